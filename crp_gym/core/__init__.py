@@ -1,0 +1,1 @@
+"""The simulation: kernels, observations and the environments over them."""

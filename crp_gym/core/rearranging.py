@@ -1,0 +1,37 @@
+"""Strict fairness: move accepted groups between coaches to let the next one in."""
+
+import numpy as np
+
+from ..offline.groups import Groups, Refusals, occupancy
+from ..offline.packing import pack
+from ..offline.seating_mip import seat_all
+from ..requests import Requests
+from ..scenario import Scenario
+
+
+class Rearranger:
+    """Decides exactly whether a request fits, looking at no later request."""
+
+    def __init__(self, scenario: Scenario, requests: Requests) -> None:
+        self.seats = scenario.seats
+        self.requests = requests
+        self.refusals = Refusals()
+
+    def make_room(self, taken: list[int], free: np.ndarray) -> tuple[list[int], np.ndarray] | None:
+        """New actions for the requests so far, and the free seats, if the next one then fits."""
+        number, reject = len(taken), len(self.seats)
+        legs, size = self.requests.legs[number], int(self.requests.size[number])
+        if free.sum(axis=0)[legs].min() < size or self.refusals.implies(legs, size):
+            return None
+        actions = np.array([*taken, -1])
+        aboard = np.flatnonzero(actions != reject)
+        groups = Groups(self.requests.legs[aboard], self.requests.size[aboard])
+        coaches = pack(self.seats, groups, start=actions[aboard])
+        if coaches is None:
+            coaches = seat_all(self.seats, groups)
+        if coaches is None:
+            self.refusals.add(legs, size)
+            return None
+        actions[aboard] = coaches
+        coaches[-1] = -1  # the policy seats the newcomer
+        return actions[:-1].tolist(), self.seats - occupancy(reject, groups, coaches)

@@ -1,0 +1,27 @@
+"""The arguments and reset options that the single and the vector environment share."""
+
+from typing import Any
+
+from ..errors import InputError, suggest
+from ..requests import Requests, check_requests
+from ..scenario import Scenario
+from .kernels import Model
+from .tables import build_model, with_script
+
+
+def check_choice(name: str, value: Any, choices: list[Any]) -> None:
+    if value not in choices:
+        raise InputError(f"Unknown {name} {value!r}. {suggest(str(value), map(str, choices))}")
+
+
+def model_for_reset(
+    scenario: Scenario, fairness: str, options: dict[str, Any] | None
+) -> tuple[Model, Requests | None]:
+    """The kernels' tables for the coming episode, and the list that it replays, if any."""
+    for name in options or ():
+        check_choice("reset option", name, ["requests"])
+    model = build_model(scenario, fairness != "none")
+    requests = (options or {}).get("requests")
+    if requests is None:
+        return model, None
+    return with_script(model, scenario, check_requests(requests, scenario)), requests

@@ -1,0 +1,1 @@
+"""Plans made with the whole episode in view, and their audit."""

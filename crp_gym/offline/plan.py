@@ -1,0 +1,35 @@
+"""A seating for a whole episode, with what is known about the best one."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..requests import Requests
+
+
+@dataclass(frozen=True)
+class Plan:
+    """No plan under the same rule earns more than `bound`; `proven` says that this one is best."""
+
+    revenue: float
+    bound: float
+    proven: bool
+    coaches: list[int | None] = field(repr=False)  # for each request; None is a rejection
+
+
+def plan_of(requests: Requests, coaches: np.ndarray, bound: float) -> Plan:
+    """The plan with these coaches (-1 rejects), given a valid `bound`."""
+    revenue = math.fsum(requests.price[coaches >= 0])
+    proven = meets(revenue, bound)
+    listed = [None if coach < 0 else coach for coach in coaches.tolist()]
+    return Plan(revenue, revenue if proven else float(bound), proven, listed)
+
+
+def meets(revenue: float, bound: float) -> bool:
+    """Whether `revenue` reaches `bound`, within the solver's absolute gap and rounding."""
+    return bool(revenue >= bound - 1e-6 - 1e-11 * revenue)
+
+
+def coach_array(coaches: list[int | None]) -> np.ndarray:
+    return np.array([-1 if coach is None else coach for coach in coaches], np.int64)

@@ -1,0 +1,1 @@
+"""Renders of the train, plots of a comparison, and the HTML report."""

@@ -1,0 +1,182 @@
+"""A train, its line and its demand, as immutable arrays."""
+
+import hashlib
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import limits
+from .errors import InputError, suggest
+
+RULES = ("none", "fcfs", "strict")
+
+
+def check_fairness(fairness: str) -> str:
+    if fairness not in RULES:
+        raise InputError(f"Unknown fairness rule {fairness!r}. {suggest(str(fairness), RULES)}")
+    return fairness
+
+
+class FrozenArrays:
+    """A frozen dataclass whose arrays are read-only, in its copies too, and compare by value."""
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+
+    def __post_init__(self) -> None:
+        for value in self._values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._values()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the contents, equal on every machine."""
+        digest = hashlib.sha256()
+        for value in self._values():
+            if isinstance(value, np.ndarray):
+                digest.update(repr(value.shape).encode() + value.astype("<f4").tobytes())
+            else:
+                digest.update(repr(value).encode())
+        return digest.hexdigest()[:16]
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b
+            for a, b in zip(self._values(), other._values(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+
+@dataclass(frozen=True)
+class Trip:
+    """A journey on sale. Stations and the class are indices into the scenario's names."""
+
+    origin: int
+    destination: int
+    fare_class: int
+    fare: float | None
+    prices: tuple[float, ...] = ()
+
+    def price(self, size: int) -> float | None:
+        """What a group pays, or None where the trip names no price for its size."""
+        if size <= len(self.prices):
+            return self.prices[size - 1]
+        return None if self.fare is None else self.fare * size
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario(FrozenArrays):
+    """What a seller knows before sales open. Get one from `load_scenario`.
+
+    A request *type* is a trip with a group size. The horizon is cut into periods, within which
+    arrival rates are constant.
+    """
+
+    name: str
+    currency: str
+    stations: tuple[str, ...]
+    legs: tuple[tuple[int, int], ...]  # the stations that each leg joins
+    classes: tuple[str, ...]  # ("",) where no trip names one
+    trips: tuple[Trip, ...]
+    seats: np.ndarray  # [coach, leg]
+    type_trip: np.ndarray  # [type]
+    type_size: np.ndarray  # [type]
+    period_edges: np.ndarray  # [period + 1], in days from 0
+    arrivals: np.ndarray  # [period, type], expected requests
+    poisson: bool = True  # otherwise a period brings at most one request, at its midpoint
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.name!r}: {self.coaches} coaches, {len(self.legs)} legs, "
+            f"{len(self.type_size)} types, {self.expected_requests:.0f} expected requests>"
+        )
+
+    @property
+    def coaches(self) -> int:
+        return len(self.seats)
+
+    @cached_property
+    def days(self) -> float:
+        return float(self.period_edges[-1])
+
+    @cached_property
+    def expected_requests(self) -> float:
+        return float(self.arrivals.sum())
+
+    @cached_property
+    def type_price(self) -> np.ndarray:
+        pairs = zip(self.type_trip.tolist(), self.type_size.tolist(), strict=True)
+        return _frozen([self.trips[trip].price(size) for trip, size in pairs], float)
+
+    @cached_property
+    def type_class(self) -> np.ndarray:
+        return _frozen([self.trips[trip].fare_class for trip in self.type_trip], np.int64)
+
+    @cached_property
+    def type_legs(self) -> np.ndarray:
+        """[type, leg]: whether the type rides the leg."""
+        routes = np.array([self.route(trip.origin, trip.destination) for trip in self.trips])
+        return _frozen(routes[self.type_trip], bool)
+
+    def route(self, origin: int, destination: int) -> np.ndarray:
+        """[leg]: the legs of the shortest way between two stations; all false if there is none."""
+        ridden = np.zeros(len(self.legs), bool)
+        reached_by = self._shortest_ways[origin]
+        while destination in reached_by:
+            ridden[reached_by[destination]] = True
+            destination = self.legs[reached_by[destination]][0]
+        return ridden
+
+    @cached_property
+    def _shortest_ways(self) -> list[dict[int, int]]:
+        """For each origin, the last leg of the way to each station that it reaches."""
+        leaving: list[list[tuple[int, int]]] = [[] for _ in self.stations]
+        for leg, (start, end) in enumerate(self.legs):
+            leaving[start].append((leg, end))
+        ways: list[dict[int, int]] = [{} for _ in self.stations]
+        for origin, reached_by in enumerate(ways):
+            queue = [origin]
+            for station in queue:
+                for leg, end in leaving[station]:
+                    if end != origin and end not in reached_by:
+                        reached_by[end] = leg
+                        queue.append(end)
+        return ways
+
+    def demand_after(self, day: float) -> np.ndarray:
+        """[type]: the requests expected after one that arrives on `day`."""
+        edges = self.period_edges
+        period = min(int(edges.searchsorted(day, "right")), len(self.arrivals)) - 1
+        left = max(edges[period + 1] - day, 0) / (edges[period + 1] - edges[period])
+        return self._later[period] + self.arrivals[period] * (left if self.poisson else 0)
+
+    @cached_property
+    def _later(self) -> np.ndarray:
+        return np.maximum(self.arrivals[::-1].cumsum(axis=0)[::-1] - self.arrivals, 0)
+
+    def scaled(self, demand: float) -> "Scenario":
+        """This scenario with every arrival rate multiplied by `demand`."""
+        if not (demand >= 0 and demand * self.expected_requests <= limits.EXPECTED_REQUESTS):
+            raise InputError(
+                f"A demand factor of {demand} is out of range: it must be 0 or more, and keep "
+                f"the expected requests within {limits.EXPECTED_REQUESTS:,}."
+            )
+        if not self.poisson and demand * self.arrivals.sum(axis=1).max() > 1 + 1e-6:
+            raise InputError(
+                f"{self.name} has at most one request a period, so its demand cannot grow by a "
+                f"factor of {demand}. Use a smaller factor."
+            )
+        return replace(self, arrivals=self.arrivals * demand)
+
+
+def _frozen(values: Any, dtype: type) -> np.ndarray:
+    array: np.ndarray = np.array(values, dtype)
+    array.setflags(write=False)
+    return array
