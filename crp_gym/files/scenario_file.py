@@ -52,3 +52,7 @@ def load_scenario(source: str | Path | Scenario) -> Scenario:
         period_edges=np.array(cuts, float) * data["days"],
         arrivals=np.array(arrivals).T.copy(),
     )
+
+
+def bundled_scenarios() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))

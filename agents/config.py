@@ -1,0 +1,43 @@
+"""The settings of a training run."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from crp_gym.files.documents import Document, validate
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Config(Document):
+    """`docs/training.md` explains each key."""
+
+    format: Literal[1] = 1
+    scenario: str = "tokaido"
+    fairness: Literal["none", "fcfs"] = "none"
+    steps: int = Field(8_000_000, ge=1)
+    seed: int = Field(0, ge=0)
+    # The recipe
+    shaped: bool = True
+    skip_forced: bool = True
+    random_starts: bool = True
+    futures: int = Field(16, ge=0, le=256)
+    network: Literal["shared", "flat"] = "shared"
+    # PPO
+    envs: int = Field(256, ge=2, le=65_536)
+    rollout: int = Field(64, ge=1, le=65_536)
+    batch: int = Field(2048, ge=2)
+    epochs: int = Field(2, ge=1)
+    learning_rate: float = Field(1.5e-3, gt=0)
+    gamma: Share = 0.9
+    gae_lambda: Share = 0.8
+    entropy: float = Field(0.0, ge=0)
+
+
+# Under FCFS a choice of coach pays only when the train is nearly full, so credit must travel far.
+_FCFS = {"rollout": 128, "gamma": 1.0, "gae_lambda": 0.97}
+
+
+def make_config(settings: dict[str, Any], source: object = "training", text: str = "") -> Config:
+    defaults = _FCFS if settings.get("fairness") == "fcfs" else {}
+    return validate(Config, defaults | settings, source, text)

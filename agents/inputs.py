@@ -1,0 +1,172 @@
+"""The network's inputs, computed from an observation and the scenario alone.
+
+A row is the *context* (the train and the request), then a block for each coach. Stored agents
+depend on every entry: a change here needs a new agent format.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym.core.observation import layout_of
+from crp_gym.jit import hot_kernel
+from crp_gym.pooled.outlook import Outlook, build_outlook, displacement, survey
+from crp_gym.pooled.packing_cost import unevenness_added
+from crp_gym.scenario import Scenario
+
+
+class Shape(NamedTuple):
+    context: int
+    coaches: int
+    coach: int
+
+    @property
+    def width(self) -> int:
+        return self.context + self.coaches * self.coach
+
+
+class Tables(NamedTuple):
+    seats: np.ndarray  # [leg, coach]
+    demand: np.ndarray  # [moment, leg + route]: passengers still expected
+    largest_coach: float
+    largest_group: float
+    price_scale: float
+    seat_fare: float  # the mean fare of a seat on a leg
+    with_lp: bool
+    free: np.ndarray  # [leg, coach], scratch
+
+
+class Inputs:
+    def __init__(self, scenario: Scenario, futures: int) -> None:
+        layout, (coaches, legs) = layout_of(scenario), scenario.seats.shape
+        self._outlook = build_outlook(scenario, max(futures, 1))
+        products = self._outlook.products
+        on_route = products.route[:, None] == np.arange(len(products.routes))
+        coming = self._outlook.futures.mean(axis=1)
+        self._tables = Tables(
+            seats=np.array(scenario.seats.T, np.int16, order="C"),
+            demand=coming @ np.hstack([products.legs, on_route]).astype(float),
+            largest_coach=layout.largest_coach,
+            largest_group=layout.size_scale,
+            price_scale=layout.price_scale,
+            seat_fare=products.seat_fare,
+            with_lp=futures > 0,
+            free=np.zeros((legs, coaches), np.int16),
+        )
+        context = 6 * legs + len(products.routes) + len(scenario.classes) + 7
+        self.shape = Shape(context, coaches, 2 * legs + 8)
+
+    def __call__(self, obs: np.ndarray) -> np.ndarray:
+        rows = np.zeros((len(obs), self.shape.width), np.float32)
+        obs = np.require(obs, np.float32, "CW")
+        _fill(self._tables, self._outlook, obs, rows, self.shape.context)
+        return rows
+
+
+@hot_kernel
+def _fill(tables: Tables, outlook: Outlook, obs: np.ndarray, rows: np.ndarray, context: int) -> None:
+    free = tables.free
+    legs, coaches = free.shape
+    block = (rows.shape[1] - context) // coaches
+    for i in range(len(obs)):
+        for coach in range(coaches):
+            for leg in range(legs):
+                free[leg, coach] = int(obs[i, coach * legs + leg] * tables.largest_coach + 0.5)
+        survey(outlook, free)
+        request = obs[i, legs * coaches :]
+        size = int(tables.largest_group * request[legs] / (1.0 - request[legs]) + 0.5)
+        fits = False
+        for coach in range(coaches):
+            at = context + coach * block
+            fits |= _coach(tables, request[:legs], size, coach, rows[i, at : at + block])
+        at = _train(tables, outlook, request[-1], rows[i])
+        if size:
+            _request(tables, outlook, request, size, fits, rows[i, at:context])
+
+
+@hot_kernel
+def _train(tables: Tables, outlook: Outlook, time_left: float, row: np.ndarray) -> int:
+    """Free seats against expected demand, and how broken up they are. Returns the entries used."""
+    free, pooled = tables.free, outlook.pooled
+    legs, coaches = free.shape
+    position = (1.0 - time_left) * (len(tables.demand) - 1)
+    moment = min(int(position), len(tables.demand) - 2)
+    now, later = tables.demand[moment], tables.demand[moment + 1]
+    for k in range(len(now)):
+        coming = now[k] + (position - moment) * (later[k] - now[k])
+        seats = pooled[k] if k < legs else outlook.carry[k - legs]
+        row[k] = 0.5 * np.log(np.float32((seats + 2.0) / (coming + 2.0)))
+    at = len(now)
+    for leg in range(legs):
+        singles = rise = steps = 0
+        for coach in range(coaches):
+            change = free[min(leg + 1, legs - 1), coach] - free[leg, coach]
+            singles += free[leg, coach] == 1
+            rise += abs(change)
+            steps += change != 0
+        rise -= abs(int(pooled[min(leg + 1, legs - 1)] - pooled[leg]))  # what no seating avoids
+        row[at] = np.sqrt(pooled[leg] / (coaches * tables.largest_coach))
+        row[at + 1] = 2.0 * singles / coaches
+        row[at + 2] = np.sqrt(2.0 * rise / (coaches * tables.largest_coach))
+        row[at + 3] = steps / coaches
+        at += 4
+    row[at] = time_left
+    return at + 1
+
+
+@hot_kernel
+def _request(
+    tables: Tables, outlook: Outlook, request: np.ndarray, size: int, fits: bool, row: np.ndarray
+) -> None:
+    legs = len(tables.free)
+    ridden = 0.0
+    for leg in range(legs):
+        row[leg] = request[leg]
+        ridden += request[leg]
+    for k in range(legs + 1, len(request) - 3):
+        row[k - 1] = request[k]
+    price = tables.price_scale * request[-3] / (1.0 - request[-3])
+    usual = tables.seat_fare * size * ridden
+    row[-6] = size / tables.largest_group
+    row[-5] = size == 1
+    row[-4] = np.log(price / usual + 0.05)
+    if tables.with_lp and fits:
+        cost = displacement(outlook, (1.0 - request[-1]) * outlook.days, request[:legs], size)
+        worthwhile = 0
+        for future_cost in outlook.costs:
+            worthwhile += future_cost < price * 1.0001
+        row[-3] = min(max(3 * (price - cost) / usual, -3.0), 3.0)
+        row[-2] = np.tanh(20 * (price - cost) / usual)
+        row[-1] = 2 * worthwhile / len(outlook.costs) - 1
+
+
+@hot_kernel
+def _coach(tables: Tables, ridden: np.ndarray, size: int, coach: int, row: np.ndarray) -> bool:
+    """The coach as it would be with the group in it; zeros, and False, where it does not fit."""
+    free = tables.free
+    legs, coaches = free.shape
+    left, untouched = 32767, True
+    for leg in range(legs):
+        untouched &= free[leg, coach] == tables.seats[leg, coach]
+        if ridden[leg]:
+            left = min(left, free[leg, coach] - size)
+    if size == 0 or left < 0:
+        return False
+    before = 0.0
+    for leg in range(legs):
+        after = free[leg, coach] - size * ridden[leg]
+        row[leg] = after / tables.largest_coach
+        if leg:
+            row[legs + leg - 1] = min(max(2 * (after - before) / tables.largest_group, -2.0), 2.0)
+        before = after
+    seats, steps = unevenness_added(free, coach, ridden, size)
+    row[-9] = seats / size
+    row[-8] = seats / tables.largest_group
+    row[-7] = steps
+    row[-6] = left / tables.largest_coach
+    row[-5] = min(left / tables.largest_group, 1.0)
+    row[-4] = left == 0
+    row[-3] = left == 1
+    row[-2] = untouched
+    row[-1] = 2 * coach / coaches - 1
+    return True

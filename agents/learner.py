@@ -1,0 +1,126 @@
+"""One stretch of PPO, from a checkpoint to the next.
+
+A stretch depends on its arguments alone, so a run gives the same agent whether it is interrupted
+or not, and wherever its stretches are computed.
+"""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnvWrapper
+
+from crp_gym.pooled.products import products_of
+from crp_gym.scenario import Scenario
+
+from .config import Config
+from .inputs import Inputs
+from .sb3_policy import TwoStagePolicy
+from .vec_env import CRPVecEnv
+
+STRETCH = 2**18  # steps between checkpoints
+_FIRST_EPISODE_SEED = 2**40  # training never meets an episode that a smaller seed scores
+
+Checkpoint = dict[str, np.ndarray]
+
+
+class Stretch(NamedTuple):
+    config: Config
+    scenario: Scenario
+    checkpoint: Checkpoint  # empty at the start
+
+
+class _NetworkView(VecEnvWrapper):
+    """The network's inputs for observations, and rewards in units of a seat's fare."""
+
+    def __init__(self, venv: CRPVecEnv, inputs: Inputs) -> None:
+        super().__init__(venv, spaces.Box(-np.inf, np.inf, (inputs.shape.width,), np.float32))
+        self._inputs = inputs
+        self._unit = products_of(venv.scenario).seat_fare * len(venv.scenario.legs)
+
+    def reset(self) -> np.ndarray:
+        return self._inputs(np.asarray(self.venv.reset()))
+
+    def step_wait(self) -> Any:
+        obs, rewards, ended, infos = self.venv.step_wait()
+        return self._inputs(np.asarray(obs)), rewards / self._unit, ended, infos
+
+
+def learn(stretch: Stretch) -> tuple[Checkpoint, dict[str, float]]:
+    """The next checkpoint, and figures for TensorBoard."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # sums, and so the agent, must not depend on the machine's cores
+    try:
+        return _learn(*stretch)
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _learn(
+    config: Config, scenario: Scenario, checkpoint: Checkpoint
+) -> tuple[Checkpoint, dict[str, float]]:
+    started = time.process_time()
+    done = int(checkpoint.get("steps", 0))
+    aids = config.model_dump(include={"shaped", "skip_forced", "random_starts"})
+    aids["random_starts"] &= not checkpoint
+    envs = CRPVecEnv(config.envs, scenario, config.fairness, **aids)
+    inputs = Inputs(scenario, config.futures)
+    model: MaskablePPO = MaskablePPO(
+        TwoStagePolicy,
+        _NetworkView(envs, inputs),
+        learning_rate=config.learning_rate,
+        n_steps=config.rollout,
+        batch_size=min(config.batch, config.envs * config.rollout),
+        n_epochs=config.epochs,
+        gamma=config.gamma,
+        gae_lambda=config.gae_lambda,
+        ent_coef=config.entropy,
+        policy_kwargs={"shape": inputs.shape, "network": config.network},
+        stats_window_size=10_000,
+        seed=int(np.random.SeedSequence([config.seed, done]).generate_state(1)[0]),
+        device="cpu",
+    )
+    model.lr_schedule = lambda _: config.learning_rate * max(
+        1 - (model.num_timesteps - config.envs * config.rollout) / config.steps, 0
+    )
+    model.set_logger(Logger(None, []))
+    envs.seed(_FIRST_EPISODE_SEED * (config.seed + 1))
+    if checkpoint:
+        envs.reset()
+        _restore(model, envs, checkpoint)
+        model._last_obs = inputs(envs.state()["obs"])
+    model.learn(min(STRETCH, config.steps - done), reset_num_timesteps=False, log_interval=2**62)
+
+    figures = {key: float(value) for key, value in model.logger.name_to_value.items()}
+    if model.ep_info_buffer:
+        figures["rollout/revenue"] = float(np.mean([e["r"] for e in model.ep_info_buffer]))
+    seconds = float(checkpoint.get("seconds", 0)) + time.process_time() - started
+    return _snapshot(model, envs) | {"seconds": np.array(seconds)}, figures
+
+
+def _snapshot(model: MaskablePPO, envs: CRPVecEnv) -> Checkpoint:
+    saved = {f"policy.{key}": value.numpy() for key, value in model.policy.state_dict().items()}
+    for index, moments in model.policy.optimizer.state_dict()["state"].items():
+        saved |= {f"adam.{index}.{key}": value.numpy() for key, value in moments.items()}
+    saved |= {f"env.{key}": value for key, value in envs.state().items()}
+    saved["starts"] = np.asarray(model._last_episode_starts)
+    return saved | {"steps": np.array(model.num_timesteps)}
+
+
+def _restore(model: MaskablePPO, envs: CRPVecEnv, saved: Checkpoint) -> None:
+    policy = model.policy
+    policy.load_state_dict({k: torch.tensor(saved[f"policy.{k}"]) for k in policy.state_dict()})
+    moments: dict[int, dict[str, torch.Tensor]] = {}
+    for key in saved:
+        if key.startswith("adam."):
+            _, index, name = key.split(".")
+            moments.setdefault(int(index), {})[name] = torch.tensor(saved[key])
+    policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": moments})
+    for key, array in envs.state().items():
+        array[...] = saved[f"env.{key}"]
+    model._last_episode_starts = saved["starts"].copy()
+    model.num_timesteps = int(saved["steps"])

@@ -1,0 +1,97 @@
+"""Running independent tasks in this process, on local cores, or on a Ray cluster."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from itertools import islice
+from typing import Any
+
+from ..errors import InputError
+
+_ATTEMPTS = 3  # a task whose worker died is tried again
+
+
+class Workers:
+    """A context whose `run` spreads tasks. A task carries all that it needs: no disk is shared.
+
+    `jobs` is a number of local processes, or None for one a core. `ray` is a cluster's address,
+    or "local" to start one.
+    """
+
+    def __init__(self, jobs: int | None = 1, ray: str | None = None) -> None:
+        if jobs is not None and jobs < 1:
+            raise InputError(f"jobs must be 1 or more, not {jobs}.")
+        self._jobs, self._address = jobs, ray
+        self._ray: Any = None
+        self._connected_here = False
+
+    def __enter__(self) -> "Workers":
+        if self._address is not None:
+            os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+            try:
+                import ray
+            except ImportError:
+                raise InputError('Ray is missing. In a clone: pip install ".[ray]"') from None
+            self._ray = ray
+            if not ray.is_initialized():
+                self._connect(self._address)
+        return self
+
+    def _connect(self, address: str) -> None:
+        local = {"num_cpus": self._jobs, "include_dashboard": False} if address == "local" else {}
+        try:
+            self._ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **local)
+        except (ConnectionError, ValueError) as error:
+            raise InputError(
+                f"No Ray cluster answers at {address}: {error} Start one with `ray start --head`."
+            ) from None
+        self._connected_here = True
+
+    def __exit__(self, *exception: object) -> None:
+        if self._connected_here:
+            self._ray.shutdown()
+
+    def run(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Each task's index and result, as it finishes."""
+        if self._ray is not None:
+            return self._on_ray(function, tasks)
+        if self._jobs == 1 or len(tasks) <= 1:
+            return (_call(function, index, task) for index, task in enumerate(tasks))
+        return self._on_cores(function, tasks)
+
+    def _on_cores(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        from joblib import Parallel, cpu_count, delayed
+
+        waiting = dict(enumerate(tasks))
+        jobs = min(self._jobs or cpu_count(), len(tasks))
+        for _ in range(_ATTEMPTS):
+            pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+            try:
+                for index, result in pool([delayed(_call)(function, *t) for t in waiting.items()]):
+                    del waiting[index]
+                    yield index, result
+                return
+            except BrokenProcessPool:
+                continue
+        raise InputError("Worker processes keep dying, perhaps for lack of memory. Use fewer jobs.")
+
+    def _on_ray(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        remote = self._ray.remote(max_retries=_ATTEMPTS)(_call)
+        waiting, running = enumerate(tasks), []
+        while True:
+            window = 4 * max(int(self._ray.cluster_resources().get("CPU", 1)), 1)
+            more = islice(waiting, max(window - len(running), 0))
+            running += [remote.remote(function, *task) for task in more]
+            if not running:
+                return
+            (finished,), running = self._ray.wait(running)
+            yield self._ray.get(finished)
+
+
+def _call(function: Callable[[Any], Any], index: int, task: Any) -> tuple[int, Any]:
+    return index, function(task)
