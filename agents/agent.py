@@ -32,13 +32,13 @@ class Agent(Policy):
         super().__init__(scenario, fairness)
         folder = folder or _shipped(scenario, fairness)
         card = read_card(folder)
-        self._weights = read_arrays(folder / WEIGHTS)
-        self._inputs = Inputs(scenario, card.config.futures)
+        self.weights = dict(sorted(read_arrays(folder / WEIGHTS).items()))
+        self._inputs = Inputs(scenario, card.config.futures, self.episodes_per_task)
         made_for = f"it was trained for {card.scenario} under fairness {card.config.fairness!r}"
         same_scenario = card.fingerprint == scenario.fingerprint
         layers = layer_sizes(self._inputs.shape, card.config.network)
         shapes = layers | {f"{name}_bias": size[1:] for name, size in layers.items()}
-        if shapes != {name: array.shape for name, array in self._weights.items()}:
+        if shapes != {name: array.shape for name, array in self.weights.items()}:
             if same_scenario:
                 raise InputError(f"{folder / WEIGHTS} does not match its agent. Train again.")
             raise UnsupportedError(
@@ -75,7 +75,7 @@ class Agent(Policy):
             legal = masks[open_].astype(bool)
             pairs = legal[:, :-1].nonzero()
             accept, score, share = forward(
-                self._weights, self._inputs.shape, self._inputs(obs[open_]), *pairs, _relu
+                self.weights, self._inputs.shape, self._inputs(obs[open_], open_), *pairs, _relu
             )
             scores, shares = np.full((2, *legal.shape), -np.inf)
             scores[pairs], shares[pairs] = score, share

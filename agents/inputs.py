@@ -37,9 +37,9 @@ class Tables(NamedTuple):
 
 
 class Inputs:
-    def __init__(self, scenario: Scenario, futures: int) -> None:
+    def __init__(self, scenario: Scenario, futures: int, trains: int) -> None:
         layout, (coaches, legs) = layout_of(scenario), scenario.seats.shape
-        self._outlook = build_outlook(scenario, max(futures, 1))
+        self._outlook = build_outlook(scenario, max(futures, 1), trains)
         products = self._outlook.products
         on_route = products.route[:, None] == np.arange(len(products.routes))
         coming = self._outlook.futures.mean(axis=1)
@@ -56,15 +56,17 @@ class Inputs:
         context = 6 * legs + len(products.routes) + len(scenario.classes) + 7
         self.shape = Shape(context, coaches, 2 * legs + 8)
 
-    def __call__(self, obs: np.ndarray) -> np.ndarray:
+    def __call__(self, obs: np.ndarray, trains: np.ndarray | None = None) -> np.ndarray:
+        """`trains` numbers the rows, so that each train's LPs start from its last solution."""
+        trains = np.arange(len(obs)) if trains is None else trains
         rows = np.zeros((len(obs), self.shape.width), np.float32)
         obs = np.require(obs, np.float32, "CW")
-        _fill(self._tables, self._outlook, obs, rows, self.shape.context)
+        _fill(self._tables, self._outlook, obs, trains, rows, self.shape.context)
         return rows
 
 
 @hot_kernel
-def _fill(tables: Tables, outlook: Outlook, obs: np.ndarray, rows: np.ndarray, context: int) -> None:
+def _fill(tables: Tables, outlook: Outlook, obs: np.ndarray, trains: np.ndarray, rows: np.ndarray, context: int) -> None:
     free = tables.free
     legs, coaches = free.shape
     block = (rows.shape[1] - context) // coaches
@@ -81,7 +83,7 @@ def _fill(tables: Tables, outlook: Outlook, obs: np.ndarray, rows: np.ndarray, c
             fits |= _coach(tables, request[:legs], size, coach, rows[i, at : at + block])
         at = _train(tables, outlook, request[-1], rows[i])
         if size:
-            _request(tables, outlook, request, size, fits, rows[i, at:context])
+            _request(tables, outlook, trains[i], request, size, fits, rows[i, at:context])
 
 
 @hot_kernel
@@ -116,7 +118,7 @@ def _train(tables: Tables, outlook: Outlook, time_left: float, row: np.ndarray) 
 
 @hot_kernel
 def _request(
-    tables: Tables, outlook: Outlook, request: np.ndarray, size: int, fits: bool, row: np.ndarray
+    tables: Tables, outlook: Outlook, train: int, request: np.ndarray, size: int, fits: bool, row: np.ndarray
 ) -> None:
     legs = len(tables.free)
     ridden = 0.0
@@ -131,7 +133,7 @@ def _request(
     row[-5] = size == 1
     row[-4] = np.log(price / usual + 0.05)
     if tables.with_lp and fits:
-        cost = displacement(outlook, (1.0 - request[-1]) * outlook.days, request[:legs], size)
+        cost = displacement(outlook, train, (1.0 - request[-1]) * outlook.days, request[:legs], size)
         worthwhile = 0
         for future_cost in outlook.costs:
             worthwhile += future_cost < price * 1.0001

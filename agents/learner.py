@@ -68,7 +68,7 @@ def _learn(
     aids = config.model_dump(include={"shaped", "skip_forced", "random_starts"})
     aids["random_starts"] &= not checkpoint
     envs = CRPVecEnv(config.envs, scenario, config.fairness, **aids)
-    inputs = Inputs(scenario, config.futures)
+    inputs = Inputs(scenario, config.futures, config.envs)
     model: MaskablePPO = MaskablePPO(
         TwoStagePolicy,
         _NetworkView(envs, inputs),

@@ -7,7 +7,7 @@ from typing import Any
 
 from crp_gym.errors import InputError
 from crp_gym.files.documents import parse_toml
-from crp_gym.files.scenario_file import load_scenario
+from crp_gym.files.scenario_file import load_scenario, scenario_beside
 from crp_gym.files.storage import claim_folder
 from crp_gym.files.text import read_text
 from crp_gym.scenario import Scenario
@@ -44,8 +44,10 @@ def train(
             f'Training needs {error.name}. In a clone of crp-gym: pip install ".[train]"'
         ) from None
 
-    text = "" if config is None else read_text(Path(config))
-    settings = parse_toml(Path(config or ""), text) | settings
+    text = ""
+    if config is not None:
+        text = read_text(Path(config))
+        settings = scenario_beside(Path(config), parse_toml(Path(config), text)) | settings
     if settings.get("fairness") == "strict":
         raise InputError("Under strict fairness every policy earns the same; train under fcfs.")
     source = settings.get("scenario", "tokaido")

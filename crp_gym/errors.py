@@ -1,6 +1,7 @@
 """The errors that a user can cure."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -20,3 +21,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not names:
         return "There are none to choose from."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters, which a terminal would obey, as spaces."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

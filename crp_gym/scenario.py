@@ -150,10 +150,12 @@ class Scenario(FrozenArrays):
                         queue.append(end)
         return ways
 
+    def period_of(self, day: float) -> int:
+        return min(int(self.period_edges.searchsorted(day, "right")), len(self.arrivals)) - 1
+
     def demand_after(self, day: float) -> np.ndarray:
         """[type]: the requests expected after one that arrives on `day`."""
-        edges = self.period_edges
-        period = min(int(edges.searchsorted(day, "right")), len(self.arrivals)) - 1
+        edges, period = self.period_edges, self.period_of(day)
         left = max(edges[period + 1] - day, 0) / (edges[period + 1] - edges[period])
         return self._later[period] + self.arrivals[period] * (left if self.poisson else 0)
 

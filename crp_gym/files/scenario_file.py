@@ -1,58 +1,208 @@
-"""Scenario files."""
+"""Scenario files: a line in TOML, or a network in Topaloglu's format."""
 
-import tomllib
+import math
+import unicodedata
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
+from typing import Annotated, Any, NoReturn
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from .. import limits
+from ..errors import InputError, suggest
 from ..scenario import Scenario, Trip
+from .documents import Document, parse_toml, place, validate
+from .text import read_text
+from .topaloglu import looks_like_topaloglu, parse_topaloglu
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
+
+
+def name_key(name: str) -> str:
+    """What names are matched by: blind to case, stray spaces and the Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _tidy(name: str) -> str:
+    if not name.strip():
+        raise ValueError("a name cannot be blank")
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def _whole(number: Any) -> Any:
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def _summing_to_one(shares: list[float]) -> list[float]:
+    if abs(math.fsum(shares) - 1) > 0.0101:
+        raise ValueError(f"the shares must add up to 1, not {math.fsum(shares):g}")
+    return shares
+
+
+def _not_all_zero(curve: list[float]) -> list[float]:
+    if max(curve) < 1e-100:
+        raise ValueError("a curve needs a value above 0")
+    return curve
+
+
+Name = Annotated[str, Field(max_length=200), AfterValidator(_tidy)]
+Amount = Annotated[float, Field(ge=0, le=limits.PRICE)]
+Seats = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=limits.SEATS)]
+Shares = Annotated[
+    list[Amount], Field(max_length=limits.GROUP_SIZE), AfterValidator(_summing_to_one)
+]
+Curve = Annotated[list[Amount], Field(min_length=1, max_length=1000), AfterValidator(_not_all_zero)]
+
+
+class _TripEntry(Document):
+    origin: Name = Field(alias="from")
+    destination: Name = Field(alias="to")
+    fare_class: Name = Field("", alias="class")
+    fare: Amount | None = None
+    prices: list[Amount] = Field([], max_length=limits.GROUP_SIZE)
+    demand: float = Field(ge=0, le=limits.EXPECTED_REQUESTS)
+    group_sizes: Shares | None = None
+    curve: Curve = [1.0]  # noqa: RUF012
+
+
+class _File(Document):
+    format: int = 1
+    name: Name | None = None
+    currency: str = Field("", max_length=200)
+    days: float = Field(ge=1e-3, le=limits.DAYS)
+    stations: list[Name] = Field(min_length=2, max_length=limits.STATIONS)
+    coaches: list[Seats] = Field(min_length=1, max_length=limits.COACHES)
+    group_sizes: Shares | None = None
+    trips: list[_TripEntry] = Field(min_length=1)
+
+
+def bundled_scenarios() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
 
 
 def load_scenario(source: str | Path | Scenario) -> Scenario:
     """A bundled scenario by its name, or the one in a file."""
     if isinstance(source, Scenario):
         return source
-    path = BUNDLED / f"{source}.toml"
-    data = tomllib.loads((path if path.is_file() else Path(source)).read_text())
-    stations = tuple(data["stations"])
-    classes = tuple(dict.fromkeys(trip.get("class", "") for trip in data["trips"]))
-    curves = [trip.get("curve", [1]) for trip in data["trips"]]
-    cuts = sorted({Fraction(i, n) for n in set(map(len, curves)) for i in range(n + 1)})
-    widths = np.diff(np.array(cuts, float))
-    trips, types, arrivals = [], [], []
-    for index, (trip, curve) in enumerate(zip(data["trips"], curves, strict=True)):
-        trips.append(
-            Trip(
-                stations.index(trip["from"]),
-                stations.index(trip["to"]),
-                classes.index(trip.get("class", "")),
-                float(trip["fare"]),
-                tuple(map(float, trip.get("prices", ()))),
-            )
+    if not isinstance(source, str | Path):
+        raise InputError(f"A scenario is a name, a path or a Scenario, not {source!r}.")
+    if source in bundled_scenarios():
+        return _bundled(str(source))
+    path = Path(source)
+    if not path.suffix and len(path.parts) < 2 and not (len(path.name) < 256 and path.is_file()):
+        cure = suggest(str(source), bundled_scenarios())
+        raise InputError(f"{str(source)!r} is no bundled scenario and no file. {cure}")
+    return parse_scenario(path, read_text(path, limits.SCENARIO_BYTES))
+
+
+@cache
+def _bundled(name: str) -> Scenario:
+    return load_scenario(BUNDLED / f"{name}.toml")
+
+
+def parse_scenario(path: Path, text: str) -> Scenario:
+    if looks_like_topaloglu(text):
+        return parse_topaloglu(path, text)
+    return _Builder(path, text).build()
+
+
+class _Builder:
+    def __init__(self, path: Path, text: str) -> None:
+        self.path, self.text = path, text
+        self.file = validate(_File, parse_toml(path, text), path, text)
+        self.stations: dict[str, int] = {}
+        self.classes: dict[str, str] = {}
+        for index, station in enumerate(self.file.stations):
+            if self.stations.setdefault(name_key(station), index) != index:
+                self.fail(f"{station!r} is listed twice. Give each stop its own name.", "stations")
+        for entry in self.file.trips:
+            self.classes.setdefault(name_key(entry.fare_class), entry.fare_class)
+        if len(self.classes) > limits.CLASSES:
+            self.fail(f"more than the limit of {limits.CLASSES} classes. Merge some.", "trips")
+
+    def fail(self, problem: str, *where: int | str) -> NoReturn:
+        raise InputError(f"{place(self.path, self.text, where)}: {problem}")
+
+    def build(self) -> Scenario:
+        file = self.file
+        if (total := sum(entry.demand for entry in file.trips)) > limits.EXPECTED_REQUESTS:
+            limit = f"the limit of {limits.EXPECTED_REQUESTS:,}"
+            self.fail(f"demand adds up to {total:,.0f} requests, over {limit}. Lower it.", "trips")
+        lengths = {len(entry.curve) for entry in file.trips}
+        cuts = sorted({Fraction(i, length) for length in lengths for i in range(length + 1)})
+        slices = {length: [int(cut * length) for cut in cuts[:-1]] for length in lengths}
+        edges = np.array(cuts, float)
+
+        trips: dict[tuple[int, int, int], Trip] = {}
+        types, arrivals = [], []
+        for index, entry in enumerate(file.trips):
+            trip, shares = self.trip(index, entry)
+            if trips.setdefault((trip.origin, trip.destination, trip.fare_class), trip) is not trip:
+                self.fail("a duplicate trip. Merge the two, or give each a class.", "trips", index)
+            weights = np.array(entry.curve)[slices[len(entry.curve)]] * np.diff(edges)
+            for size in np.flatnonzero(shares):
+                types.append((index, size + 1))
+                arrivals.append(weights / weights.sum() * entry.demand * shares[size])
+            if len(types) * max(len(cuts), len(file.stations)) > limits.TYPE_CELLS:
+                self.fail(
+                    f"trips × group sizes × stations or curve slices exceed the limit of "
+                    f"{limits.TYPE_CELLS:,}. Use fewer, and curves of one length.",
+                    "trips",
+                )
+        type_trip, type_size = np.array(types).T.copy()
+        return Scenario(
+            name=file.name or self.path.stem,
+            currency=file.currency.strip(),
+            stations=tuple(file.stations),
+            legs=tuple((i, i + 1) for i in range(len(file.stations) - 1)),
+            classes=tuple(self.classes.values()),
+            trips=tuple(trips.values()),
+            seats=np.tile(np.array(file.coaches)[:, None], len(file.stations) - 1),
+            type_trip=type_trip,
+            type_size=type_size,
+            period_edges=edges * file.days,
+            arrivals=np.array(arrivals).T.copy(),
         )
-        weights = np.array([curve[int(cut * len(curve))] for cut in cuts[:-1]]) * widths
-        shares = trip.get("group_sizes", data.get("group_sizes"))
-        for size, share in enumerate(shares, 1):
-            if share > 0:
-                types.append((index, size))
-                arrivals.append(weights / weights.sum() * trip["demand"] * share)
-    return Scenario(
-        name=data["name"],
-        currency=data["currency"],
-        stations=stations,
-        legs=tuple((i, i + 1) for i in range(len(stations) - 1)),
-        classes=classes,
-        trips=tuple(trips),
-        seats=np.tile(np.array(data["coaches"])[:, None], len(stations) - 1),
-        type_trip=np.array([trip for trip, _ in types]),
-        type_size=np.array([size for _, size in types]),
-        period_edges=np.array(cuts, float) * data["days"],
-        arrivals=np.array(arrivals).T.copy(),
+
+    def trip(self, index: int, entry: _TripEntry) -> tuple[Trip, np.ndarray]:
+        """The trip, and the shares of its group sizes."""
+        ends = []
+        for key, station in {"from": entry.origin, "to": entry.destination}.items():
+            if name_key(station) not in self.stations:
+                cure = suggest(station, self.file.stations)
+                self.fail(f"unknown station {station!r}. {cure}", "trips", index, key)
+            ends.append(self.stations[name_key(station)])
+        if ends[0] >= ends[1]:
+            self.fail(wrong_way(entry.origin, entry.destination), "trips", index)
+        shares = entry.group_sizes or self.file.group_sizes
+        if shares is None:
+            self.fail("no group_sizes. Add them here, or at the top of the file.", "trips", index)
+        largest = np.flatnonzero(shares)[-1] + 1
+        if (entry.prices or entry.fare is None) and len(entry.prices) < largest:
+            self.fail(
+                f"a price is missing. Give a fare, or prices for groups of 1 to {largest}.",
+                "trips",
+                index,
+            )
+        fare_class = list(self.classes).index(name_key(entry.fare_class))
+        trip = Trip(ends[0], ends[1], fare_class, entry.fare, tuple(entry.prices))
+        return trip, np.array(shares) / math.fsum(shares)
+
+
+def wrong_way(origin: str, destination: str) -> str:
+    if name_key(origin) == name_key(destination):
+        return f"the trip starts and ends at {origin!r}. Correct one of its stations."
+    return (
+        f"{origin!r} to {destination!r} is against the train's direction. Swap the stations, "
+        "or treat the return journey as another train."
     )
 
 
-def bundled_scenarios() -> list[str]:
-    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+def scenario_beside(config: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """A config's settings, with the path of its scenario taken from the config's own folder."""
+    source = settings.get("scenario")
+    if isinstance(source, str) and Path(source).suffix:
+        return settings | {"scenario": str(config.parent / source)}
+    return settings

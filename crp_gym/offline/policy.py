@@ -36,6 +36,9 @@ class OfflinePolicy(Policy):
         coach = self._planned[1].coaches[request.number]
         return self.scenario.coaches if coach is None else coach
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_planned": None}
+
     def _player(self, index: int) -> Policy:
         if index:
             raise InputError("An offline policy plays one environment at a time.")

@@ -17,6 +17,15 @@ class Solved(NamedTuple):
     bound: float  # no point has a lower objective
 
 
+class Row(NamedTuple):
+    """lower ≤ Σ weights · x[columns] ≤ upper"""
+
+    columns: Any
+    weights: Any
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
 def new_problem(name: str) -> pulp.LpProblem:
     return pulp.LpProblem(name, pulp.LpMinimize)
 
@@ -35,16 +44,62 @@ def values(variables: Iterable[Any]) -> np.ndarray:
     return np.array([v.varValue or 0.0 for v in variables])
 
 
-def solve(problem: pulp.LpProblem, time_limit: float | None = None, gap: float = 0.0) -> Solved:
-    """Minimise, to a relative `gap` of 0 unless told otherwise."""
+def solve(problem: pulp.LpProblem, time_limit: float | None = None) -> Solved:
+    """Minimise, to a relative gap of 0."""
     # HiGHS keeps one thread pool a process, so every solve asks for the same size.
-    problem.solve(pulp.HiGHS(msg=False, threads=1, timeLimit=time_limit, gapRel=gap))
-    highs = problem.solverModel
+    problem.solve(pulp.HiGHS(msg=False, threads=1, timeLimit=time_limit, gapRel=0))
+    return _status(problem.solverModel, bool(problem.isMIP()), 0)
+
+
+def _status(highs: highspy.Highs, integer: bool, gap: float) -> Solved:
     info, status = highs.getInfo(), highs.getModelStatus()
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     if status == highspy.HighsModelStatus.kInfeasible:
         return Solved(False, True, math.inf)
     optimal = feasible and status == highspy.HighsModelStatus.kOptimal
-    if problem.isMIP():
-        return Solved(feasible, optimal and gap == 0, info.mip_dual_bound)
+    if integer:
+        searched = optimal or status == highspy.HighsModelStatus.kTimeLimit
+        return Solved(feasible, optimal and gap == 0, info.mip_dual_bound if searched else -math.inf)
     return Solved(feasible, optimal, info.objective_function_value if optimal else -math.inf)
+
+
+class Matrix:
+    """A model handed to HiGHS as arrays: for one that grows, starts warm, or is built very often."""
+
+    def __init__(self, cost: Any, lower: Any, upper: Any, integer: Any) -> None:
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("threads", 1)
+        cost, lower, upper, integer = np.broadcast_arrays(cost, lower, upper, integer)
+        columns = np.arange(len(cost), dtype=np.int32)
+        self._highs.addVars(len(cost), lower.astype(float), upper.astype(float))
+        self._highs.changeColsCost(len(cost), columns, cost.astype(float))
+        self._highs.changeColsIntegrality(len(cost), columns, integer.astype(np.uint8))
+        self._integer = bool(integer.any())
+
+    def add(self, rows: Iterable[Row]) -> None:
+        if not (rows := list(rows)):
+            return
+        columns, weights, lower, upper = zip(*rows, strict=True)
+        lengths = np.array([len(row) for row in columns])
+        weights = [np.broadcast_to(w, n) for w, n in zip(weights, lengths, strict=True)]
+        self._highs.addRows(
+            len(rows),
+            np.array(lower, float),
+            np.array(upper, float),
+            int(lengths.sum()),
+            (lengths.cumsum() - lengths).astype(np.int32),
+            np.concatenate(columns).astype(np.int32),
+            np.concatenate(weights).astype(float),
+        )
+
+    def solve(
+        self, time_limit: float = math.inf, gap: float = 0.0, start: np.ndarray | None = None
+    ) -> tuple[Solved, np.ndarray]:
+        self._highs.setOptionValue("time_limit", max(float(time_limit), 0.0))
+        self._highs.setOptionValue("mip_rel_gap", gap)
+        if start is not None:
+            self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        self._highs.run()
+        solved = _status(self._highs, self._integer, gap)
+        return solved, np.array(self._highs.getSolution().col_value)

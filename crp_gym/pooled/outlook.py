@@ -16,6 +16,7 @@ from .products import Products, by_product, fill_room, products_of
 from .simplex import Simplex, build_simplex, solve
 
 _SLICES = 60
+_WARM_CELLS = 4_000_000
 
 
 class Outlook(NamedTuple):
@@ -23,7 +24,7 @@ class Outlook(NamedTuple):
     days: float
     futures: np.ndarray  # [moment, future, product]: passengers still to come
     fitting: np.ndarray  # [product, n]: the share of its passengers in groups of at most n
-    lp: Simplex  # a copy for each future
+    lp: Simplex  # a copy for each train and future
     # Filled by `survey`:
     room: np.ndarray  # [route, coach]
     carry: np.ndarray  # [route]: the passengers that the coaches can still take
@@ -35,10 +36,12 @@ class Outlook(NamedTuple):
     after: np.ndarray  # [leg]
 
 
-def build_outlook(scenario: Scenario, futures: int) -> Outlook:
+def build_outlook(scenario: Scenario, futures: int, trains: int = 1) -> Outlook:
+    """`trains` says how many are valued in turn: each keeps its own bases, as memory allows."""
     products = products_of(scenario)
     count, size = len(products.fare), scenario.type_size
-    lp = build_simplex(products.legs, products.fare, futures)
+    trains = max(min(trains, _WARM_CELLS // (futures * products.legs.size)), 1)
+    lp = build_simplex(products.legs, products.fare, futures * trains)
     days = np.linspace(0, scenario.days, _SLICES + 1)
     requests = [scenario.demand_after(day) for day in days]
     mean = np.array([by_product(products, left * size) for left in requests])[:, None]
@@ -87,7 +90,7 @@ def survey(outlook: Outlook, free: np.ndarray) -> None:
 
 
 @hot_kernel
-def displacement(outlook: Outlook, day: float, legs: np.ndarray, size: int) -> float:
+def displacement(outlook: Outlook, train: int, day: float, legs: np.ndarray, size: int) -> float:
     """The mean drop in the surveyed train's LP value if a group that fits takes its seats."""
     position = min(day / outlook.days, 1.0) * _SLICES
     moment = min(int(position), _SLICES - 1)
@@ -95,6 +98,7 @@ def displacement(outlook: Outlook, day: float, legs: np.ndarray, size: int) -> f
     for leg in range(len(legs)):
         outlook.after[leg] = outlook.pooled[leg] - size * legs[leg]
     total, demand = 0.0, outlook.demand
+    first = train * len(outlook.costs) % len(outlook.lp.x)
     for future in range(len(outlook.costs)):
         now, later = outlook.futures[moment, future], outlook.futures[moment + 1, future]
         for product in range(len(demand)):
@@ -102,8 +106,8 @@ def displacement(outlook: Outlook, day: float, legs: np.ndarray, size: int) -> f
             coming = now[product] + late * (later[product] - now[product])
             coming *= outlook.fitting[product, outlook.widest[route]]
             demand[product] = min(coming, outlook.carry[route])
-        cost = solve(outlook.lp, future, outlook.pooled, demand)
-        cost -= solve(outlook.lp, future, outlook.after, demand)
+        cost = solve(outlook.lp, first + future, outlook.pooled, demand)
+        cost -= solve(outlook.lp, first + future, outlook.after, demand)
         outlook.costs[future] = cost
         total += cost
     return total / len(outlook.costs)

@@ -1,0 +1,40 @@
+"""`crp train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from crp_gym.commands import options as o
+from crp_gym.errors import InputError
+
+
+def train(
+    out: Annotated[Path, Option(metavar="DIR", help="The agent's folder; it resumes a run.")],
+    config: o.Config = None,
+    scenario: o.Scenario = None,
+    fairness: o.Fairness = None,
+    steps: Annotated[int | None, Option(metavar="N", help="[default: 8000000]")] = None,
+    seed: o.Seed = None,
+    seeds: Annotated[
+        str | None, Option(metavar="K,L", help="Train an agent for each, in DIR/seed-K.")
+    ] = None,
+    jobs: o.Jobs = None,
+    ray: o.Ray = None,
+) -> None:
+    """Train a PPO agent; DIR then works as a policy name."""
+    from . import training
+
+    if seed is not None and seeds is not None:
+        raise InputError("Give --seed or --seeds, not both.")
+    folders = training.train(
+        out,
+        config,
+        seeds=None if seeds is None else o.whole_numbers("--seeds", seeds),
+        jobs=jobs,
+        ray=ray,
+        progress=True,
+        **o.given(scenario=scenario, fairness=fairness, steps=steps, seed=seed),
+    )
+    print(f"Trained. Score it with `crp compare --policies {','.join(map(str, folders))}`,")
+    print("under the same --scenario and --fairness.")

@@ -1,0 +1,42 @@
+"""The paper's online policy for FCFS."""
+
+import numpy as np
+
+from crp_gym.core.observation import Request
+from crp_gym.offline.groups import Groups
+from crp_gym.scenario import Scenario
+
+from .a_priori import a_priori, prospects_from, take_planned
+from .baseline import Baseline, Coaches
+
+
+class PreAssign(Baseline):
+    """Follow an A-Priori plan, solved each day and again for each unplanned group that fits."""
+
+    rules = ("none", "fcfs")
+    episodes_per_task = 1
+
+    def __init__(self, scenario: Scenario, fairness: str = "none") -> None:
+        super().__init__(scenario, fairness)
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
+        self.today = -1
+        self.places = np.zeros((len(self.scenario.type_size), self.scenario.coaches), np.int64)
+
+    def choose(self, request: Request, coaches: Coaches) -> int | None:
+        if not coaches.fits.any():
+            return None
+        if int(request.day) != self.today:
+            self.today = int(request.day)
+            self.prospects = prospects_from(self.scenario, self.today)
+            self.places = a_priori(coaches.free, self.prospects, previous=self.places)
+        if request.type is not None:
+            self.prospects.worth[request.type] = self.prospects.worth[request.type][1:]
+        if (coach := take_planned(self.places, request.type)) is not None:
+            return coach
+        group = Groups(request.legs[None], np.array([request.size]))
+        plan = a_priori(coaches.free, self.prospects, group, self.places)
+        self.places = plan[:-1]
+        return int(plan[-1].argmax())

@@ -1,0 +1,48 @@
+"""Re-solving the pooled LP at every request."""
+
+import numpy as np
+
+from crp_gym.core.observation import Request
+from crp_gym.errors import InputError
+from crp_gym.jit import kernel
+from crp_gym.pooled.outlook import Outlook, build_outlook, displacement, survey
+from crp_gym.scenario import Scenario
+
+from .baseline import Baseline, Coaches
+from .placement import most_level
+
+# The LP sees each future whole and splits groups, so it overrates seats, the more the fewer are left.
+_OPTIMISM = 0.35
+_UNEVENNESS = 0.05  # what a seat of unevenness costs, in fares of a seat on a leg
+
+
+class Resolve(Baseline):
+    """Accept a group that pays what it displaces, by the pooled LP of sampled futures."""
+
+    rules = default_under = ("none",)
+
+    def __init__(self, scenario: Scenario, fairness: str = "none", futures: int = 32) -> None:
+        super().__init__(scenario, fairness)
+        if futures < 1:
+            raise InputError(f"futures must be 1 or more, not {futures}.")
+        self.outlook = build_outlook(scenario, futures)
+
+    def choose(self, request: Request, coaches: Coaches) -> int | None:
+        if not coaches.fits.any():
+            return None
+        free = np.ascontiguousarray(coaches.free.T)
+        coach, cost = _quote(self.outlook, free, request.day, request.legs, request.size)
+        return coach if request.price >= cost else None
+
+
+@kernel
+def _quote(
+    outlook: Outlook, free: np.ndarray, day: float, legs: np.ndarray, size: int
+) -> tuple[int, float]:
+    """The coach for a group that fits, and what seating it there costs."""
+    coach, unevenness = most_level(free, legs, size)
+    survey(outlook, free)
+    trust = 1 - _OPTIMISM / np.sqrt(outlook.pooled[legs].min())
+    cost = displacement(outlook, 0, day, legs, size)
+    packing = _UNEVENNESS * unevenness * outlook.products.seat_fare if cost > 0 else 0.0
+    return coach, trust * cost + packing

@@ -1,0 +1,82 @@
+"""The options that several commands share."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+from typer.core import TyperCommand
+
+from ..errors import InputError
+
+Scenario = Annotated[
+    str | None, Option(metavar="S", help="A bundled name or a file.  [default: tokaido]")
+]
+Fairness = Annotated[str | None, Option(metavar="F", help="none, fcfs or strict.  [default: none]")]
+Seed = Annotated[int | None, Option(metavar="K", help="The (first) seed.  [default: 0]")]
+Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML; options override it.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Local processes.  [default: one a core]")]
+Ray = Annotated[
+    str | None, Option(metavar="[ADDRESS]", help="Run on this Ray cluster; alone, start a local one.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output file if it exists.")]
+OutFile = Annotated[Path | None, Option(metavar="FILE", help="[default: standard output]")]
+
+Departure = Annotated[str | None, Option(metavar="DATE", help="When the train of a dated log leaves.")]
+DateOrder = Annotated[str | None, Option(metavar="ORDER", help="dmy or mdy, for 03/04/2026.")]
+Decimal = Annotated[str | None, Option(metavar="MARK", help='The log\'s decimal mark, "." or ",".')]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The log's encoding, such as cp932.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of an xlsx log.")]
+
+
+class Command(TyperCommand):
+    """Lets `--ray` stand without an address, and `--requests` take a shell's list of files."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spelt_out: list[str] = []
+        for arg in [*args, "--"]:
+            is_option = arg.startswith("-")
+            if is_option and spelt_out[-1:] == ["--ray"]:
+                spelt_out.append("local")
+            elif not is_option and spelt_out[-2:-1] == ["--requests"]:
+                spelt_out.append("--requests")
+            spelt_out.append(arg)
+        return super().parse_args(ctx, spelt_out[:-1])
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def comma_list(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def whole_numbers(option: str, text: str) -> list[int]:
+    items = comma_list(text)
+    if not items or not all(item.isdecimal() and len(item) < 10 for item in items):
+        raise InputError(f"{option} takes whole numbers between commas, as in 1,2; not {text!r}.")
+    return list(map(int, items))
+
+
+@contextmanager
+def quiet_stdout() -> Iterator[None]:
+    """Send whatever is printed meanwhile to standard error, from C++ and workers too."""
+    import ctypes
+
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)

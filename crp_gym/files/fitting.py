@@ -1,0 +1,191 @@
+"""A scenario estimated from booking logs."""
+
+import json
+import math
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .. import limits
+from ..errors import InputError
+from .log import Log, Reading, read_log
+from .request_file import station_indices
+from .scenario_file import name_key, parse_scenario, wrong_way
+
+SLICES = 5
+_SIGNIFICANCE = 0.01
+_SOLD_OUT = 0.95
+
+
+class Fitted(NamedTuple):
+    text: str  # a scenario file
+    warnings: list[str]
+
+
+def fit_scenario(
+    paths: Sequence[Path],
+    coaches: list[int],
+    reading: Reading,
+    *,
+    name: str = "fitted",
+    stations: Sequence[str] = (),
+    days: float | None = None,
+    currency: str | None = None,
+    slices: int = SLICES,
+) -> Fitted:
+    """Demand is the mean count a departure, and a fare the mean paid a passenger.
+
+    A class shares its group sizes and booking curve among its trips, except with a trip whose own
+    differ significantly (chi-squared, 1%). A curve that does not differ from flat is left out.
+    """
+    if not 1 <= slices <= 1000 or not (days is None or 0 < days <= limits.DAYS):
+        raise InputError(f"--slices goes from 1 to 1,000, and --days up to {limits.DAYS:,}.")
+    logs = [read_log(path, reading, stations) for path in paths]
+    for log in logs:
+        if log.price is None:
+            raise InputError(f"{log.sheet.path}: fares need a column price. Add one.")
+    if not any(len(log.size) for log in logs):
+        raise InputError(f"{paths[0]}: there are no requests to fit. Check the file.")
+    if len(signs := sorted({log.currency for log in logs} - {""})) > 1:
+        raise InputError(f"The logs' prices are in {' and '.join(signs)}. Convert them to one.")
+    line = tuple(stations) or _station_order(logs)
+    days = days or max(math.ceil(min(max(log.time.max(initial=0) for log in logs), limits.DAYS)), 1)
+    classes: dict[str, tuple[int, str]] = {}
+    rows = np.hstack([_columns(log, line, classes, days) for log in logs])
+    origin, destination, fare_class, size = rows[:4].astype(np.int64)
+    price, moment = rows[4], np.minimum(rows[5] / days * slices, slices - 1).astype(np.int64)
+    departures = sum(len(log.departures) for log in logs)
+
+    def sizes(which: Any) -> np.ndarray:
+        return np.bincount(size[which] - 1, minlength=size.max())
+
+    def curve(which: Any) -> np.ndarray:
+        return np.bincount(moment[which], minlength=slices)
+
+    overall, trips = sizes(...), []
+    key = (origin * len(line) + destination) * len(classes) + fare_class
+    order = np.argsort(key, kind="stable")
+    by_class = [(sizes(fare_class == k), curve(fare_class == k)) for k in range(len(classes))]
+    names = [name for _, name in classes.values()]
+    for trip in np.split(order, 1 + np.flatnonzero(np.diff(key[order]))):
+        first = trip[0]
+        class_sizes, class_curve = by_class[fare_class[first]]
+        own_sizes = _choose(sizes(trip), _choose(class_sizes, overall))
+        own_curve = _choose(curve(trip), _choose(class_curve, np.ones(slices)))
+        entry: dict[str, Any] = {"from": line[origin[first]], "to": line[destination[first]]}
+        entry["class"] = names[fare_class[first]] or None
+        entry |= _prices(size[trip], price[trip], len(_shares(own_sizes)))
+        entry["demand"] = _short(len(trip) / departures)
+        entry["group_sizes"] = None if own_sizes is overall else _shares(own_sizes)
+        entry["curve"] = [_short(x) for x in own_curve / own_curve.mean()] if np.ptp(own_curve) else None
+        trips.append(entry)
+
+    head = {"format": 1, "name": name, "currency": currency or "".join(signs), "days": days}
+    head |= {"stations": line, "coaches": coaches, "group_sizes": _shares(overall)}
+    text = f"# Fitted to {len(size):,} requests for {departures:,} departure{'s' * (departures > 1)}.\n"
+    text += "".join(f"{pair}\n" for pair in _pairs(head)) + "trips = [\n"
+    text += "".join(f"  {{ {', '.join(_pairs(trip))} }},\n" for trip in trips) + "]\n"
+    parse_scenario(Path("the fitted scenario"), text)
+    return Fitted(text, _sold_out(logs, line, sum(coaches)))
+
+
+def _columns(
+    log: Log, line: tuple[str, ...], classes: dict[str, tuple[int, str]], days: float
+) -> np.ndarray:
+    origin, destination = _ends(log, line)
+    names, named = log.names("class")
+    index = [classes.setdefault(name_key(name), (len(classes), name))[0] for name in names]
+    if len(classes) > limits.CLASSES:
+        raise InputError(f"{log.sheet.path}: over the limit of {limits.CLASSES} classes. Merge some.")
+    return np.array([origin, destination, np.array(index)[named], log.size, log.price, log.days(days)])
+
+
+def _ends(log: Log, line: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    origin, destination = (station_indices(log, end, line) for end in ("origin", "destination"))
+    for row in np.flatnonzero(origin >= destination)[:1]:
+        log.sheet.fail(row, wrong_way(line[origin[row]], line[destination[row]]))
+    return origin, destination
+
+
+def _station_order(logs: list[Log]) -> tuple[str, ...]:
+    """The one order in which every trip runs forwards."""
+    spelt: dict[str, str] = {}
+    sorter: TopologicalSorter[str] = TopologicalSorter()
+    for log in logs:
+        (starts, start), (ends, end) = log.names("origin"), log.names("destination")
+        if len(spelt) + len(starts) + len(ends) > 3 * limits.STATIONS:
+            raise InputError(f"{log.sheet.path}: over the limit of {limits.STATIONS} stations.")
+        for a, b in np.unique([start, end], axis=1).T:
+            first, second = (spelt.setdefault(name_key(n), n) for n in (starts[a], ends[b]))
+            if first and second:  # `_ends` reports a missing or repeated station, with its line
+                sorter.add(second, *{first} - {second})
+    cure = "Give the line with --stations A,B,C."
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        loop = " to ".join(error.args[1])
+        raise InputError(f"Trips run both ways ({loop}). Keep one direction. {cure}") from None
+    line: list[str] = []
+    while ready := sorted(sorter.get_ready()):
+        if len(ready) > 1:
+            raise InputError(f"No trip shows whether {ready[0]!r} or {ready[1]!r} is first. {cure}")
+        line += ready
+        sorter.done(*ready)
+    return tuple(line)
+
+
+def _choose(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    """`own` counts if they are unlikely to come from the `shared` distribution, else `shared`."""
+    expected = shared / shared.sum() * own.sum()
+    large = expected >= 5  # the test needs that many; the rest form one cell
+    seen, expected = (np.append(x[large], x[~large].sum()) for x in (own, expected))
+    seen, expected = seen[expected > 0], expected[expected > 0]
+    statistic = ((seen - expected) ** 2 / expected).sum()
+    return own if len(seen) > 1 and chdtrc(len(seen) - 1, statistic) < _SIGNIFICANCE else shared
+
+
+def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]:
+    """The mean fare and, where each size has one price that is not a multiple of it, those."""
+    fare = _short(price.sum() / size.sum(), 9)
+    listed = dict(zip(size.tolist(), price.tolist(), strict=True))
+    fixed = len(np.unique([size, price], axis=1).T) == len(listed) < len(size) / 2
+    if fixed and not np.allclose(price, fare * size):
+        return {"fare": fare, "prices": [_short(listed.get(n, n * fare), 9) for n in range(1, largest + 1)]}
+    return {"fare": fare if fare < 1 or np.allclose(price, fare * size) else round(fare, 2)}
+
+
+def _short(value: float, digits: int = 4) -> float:
+    rounded = float(f"{value:.{digits}g}")
+    return int(rounded) if rounded.is_integer() else rounded
+
+
+def _shares(counts: np.ndarray) -> list[float]:
+    return [_short(share) for share in np.trim_zeros(counts, "b") / counts.sum()]
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    """TOML's strings, numbers and arrays are written as JSON's; only DEL needs more escaping."""
+    pairs = ((k, json.dumps(v, ensure_ascii=False)) for k, v in table.items() if v is not None)
+    return [f"{key} = {value}".replace("\x7f", "\\u007f") for key, value in pairs]
+
+
+def _sold_out(logs: list[Log], line: tuple[str, ...], seats: int) -> list[str]:
+    loads = []
+    for log in logs:
+        origin, destination = _ends(log, line)
+        for rows in log.departures:
+            on, off = (np.bincount(e[rows], log.size[rows], len(line)) for e in (origin, destination))
+            loads.append((on - off).cumsum()[:-1])
+    full = (np.array(loads) >= _SOLD_OUT * seats).sum(axis=0)
+    if not full.any():
+        return []
+    legs = ", ".join(f"{line[k]} to {line[k + 1]} ({full[k]} of {len(loads)})" for k in np.flatnonzero(full))
+    return [
+        f"These legs sold out, or nearly, in some departures: {legs}. If the log holds sales "
+        "alone, it lacks the requests turned away, so the fitted demand understates the real one "
+        "there. Raise it in the file, or try `crp compare --demand 1.2`."
+    ]

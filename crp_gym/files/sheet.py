@@ -1,0 +1,175 @@
+"""A log's cells, from CSV, TSV or xlsx, under the columns that its header names."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import limits
+from ..errors import InputError, suggest
+from .scenario_file import name_key
+
+COLUMNS = {
+    "origin": "origin|from|from station|origin station|departure station|boarding station",
+    "destination": "destination|to|to station|destination station|arrival station|dest",
+    "size": "size|passengers|pax|group size|party size|seats|people|persons|travellers|travelers",
+    "class": "class|fare class|booking class|ticket class",
+    "price": "price|total price|group price|total|amount|revenue|paid",
+    "fare": "fare|unit price|price per person|fare per passenger",
+    "day": "day|booking day|sale day",
+    "days_before": "days before|days before departure|days to departure|lead time",
+    "date": "date|booking date|booked|booked at|booked on|sale date|timestamp|datetime",
+    "departure": "departure|departure date|travel date",
+}
+TIMES = ("day", "days_before", "date")
+_MEANING = {
+    word.replace(" ", ""): column for column, words in COLUMNS.items() for word in words.split("|")
+}
+_HEADER_WITHIN = 50
+_UNPACKED_BYTES = 300_000_000
+
+Rows = Iterator[tuple[int, list[Any]]]
+
+
+@dataclass
+class Sheet:
+    """Cells are text, or a spreadsheet's own numbers and dates; an empty one is ""."""
+
+    path: Path
+    lines: list[int]  # of each row in the file
+    columns: dict[str, list[Any]]
+    separator: str | None  # None for xlsx
+
+    def fail(self, row: int, problem: str) -> NoReturn:
+        raise InputError(f"{self.path}, line {self.lines[row]}: {problem}")
+
+
+@lru_cache(maxsize=1024)
+def _meaning(heading: str) -> str | None:
+    """The column that a heading names; a unit in brackets, as in "Price (EUR)", is ignored."""
+    return _MEANING.get(re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name_key(heading[:100])))
+
+
+def _named(cells: list[Any]) -> int:
+    return len({_meaning(str(cell)) for cell in cells} - {None})
+
+
+def sheet_of_text(path: Path, text: str) -> Sheet:
+    def named_with(separator: str) -> int:
+        head = text[:200_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+        return max(_named(line.split(separator)) for line in head)
+
+    separator = max(",;\t|", key=named_with)
+    return _collect(path, _text_rows(path, text, separator), separator)
+
+
+def _text_rows(path: Path, text: str, separator: str) -> Rows:
+    if re.search(rf"{re.escape(separator)}{{20000}}", text):
+        raise InputError(f"{path}: a line has over 20,000 empty cells. Remove them.")
+    lines = (match[0] for match in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    first = 1
+    try:
+        for cells in reader:
+            if reader.line_num > first and any(c.count(separator) > 2 for c in cells if "\n" in c):
+                raise csv.Error("a quotation mark opens here and swallows the rows below")
+            yield first, cells
+            first = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {first}: {error}. Check the quotation marks.") from None
+
+
+def sheet_of_workbook(path: Path, content: bytes, name: str | None) -> Sheet:
+    import openpyxl
+
+    try:
+        if sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(content)).infolist()) > _UNPACKED_BYTES:
+            raise InputError(f"{path}: unpacks to over {_UNPACKED_BYTES // 10**6} MB. Split it.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            tabs = {tab.title: tab for tab in book.worksheets}
+            if name is not None and name not in tabs:
+                raise InputError(f"{path}: no sheet {name!r}. {suggest(name, tabs)}")
+            logs = [name] if name else [title for title, tab in tabs.items() if _has_header(tab)]
+            if len(logs) > 1:
+                raise InputError(
+                    f"{path}: the sheets {', '.join(logs)} all hold requests. Pick one with --sheet."
+                )
+            return _collect(path, _tab_rows(tabs[logs[0]] if logs else book.worksheets[0]), None)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl reports damage in many ways
+        raise InputError(f"{path}: not a readable xlsx file ({error}). Save it as CSV.") from None
+
+
+def _tab_rows(tab: Any) -> Rows:
+    tab.reset_dimensions()  # some writers store wrong ones, which would cut rows off
+    for line, cells in enumerate(tab.iter_rows(values_only=True), 1):
+        yield line, ["" if cell is None else cell for cell in cells]
+
+
+def _has_header(tab: Any) -> bool:
+    return any(_named(cells) >= 3 for _, cells in islice(_tab_rows(tab), _HEADER_WITHIN))
+
+
+def _collect(path: Path, rows: Rows, separator: str | None) -> Sheet:
+    head = list(islice(rows, _HEADER_WITHIN))
+    at = max(range(len(head)), key=lambda i: _named(head[i][1]), default=0)
+    header_line, header = head[at] if head else (1, [])
+    positions = _positions(f"{path}, line {header_line}", header)
+    sheet = Sheet(path, [], {column: [] for column in positions}, separator)
+    targets = [(sheet.columns[column].append, position) for column, position in positions.items()]
+    known: dict[Any, Any] = {}  # equal cells share one object
+    width, stations = len(header), (positions["origin"], positions["destination"])
+    for line, cells in chain(head[at + 1 :], rows):
+        if len(cells) != width:
+            if separator and _filled(cells[width:]):
+                raise InputError(
+                    f"{path}, line {line}: {len(cells)} cells under {width} headings. Put "
+                    f"quotation marks around a value that contains {separator!r}."
+                )
+            cells += [""] * (width - len(cells))
+        if cells == header or not (str(cells[stations[0]]).strip() or _filled(cells)):
+            continue
+        if len(sheet.lines) == limits.LOG_ROWS:
+            raise InputError(f"{path}: over the limit of {limits.LOG_ROWS:,} rows. Split it.")
+        sheet.lines.append(line)
+        for append, position in targets:
+            cell = cells[position] if separator else _plain(cells[position])
+            append(known.setdefault(cell, cell))
+    return sheet
+
+
+def _plain(cell: Any) -> Any:
+    return str(cell) if isinstance(cell, bool) else cell  # True would pass for 1
+
+
+def _filled(cells: Iterable[Any]) -> bool:
+    return any(str(cell).strip(" \t\xa0\x1a") for cell in cells)
+
+
+def _positions(place: str, header: list[Any]) -> dict[str, int]:
+    found: dict[str, list[int]] = {}
+    for position, heading in enumerate(header):
+        if column := _meaning(str(heading)):
+            found.setdefault(column, []).append(position)
+    for column, positions in found.items():
+        if len(positions) > 1:
+            both = " and ".join(repr(str(header[p])) for p in positions[:2])
+            raise InputError(f"{place}: both {both} could be the {column}. Rename one.")
+    for needed in (["origin"], ["destination"], ["size"], TIMES):
+        if not found.keys() & needed:
+            seen = ", ".join(repr(str(cell)[:30]) for cell in header[:12]) or "nothing"
+            raise InputError(
+                f"{place}: no column {' or '.join(needed)}; the header has {seen}. A log needs "
+                "day (or days_before, or date), origin, destination and size."
+            )
+    return {column: positions[0] for column, positions in found.items()}
