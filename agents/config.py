@@ -23,6 +23,7 @@ class Config(Document):
     random_starts: bool = True
     futures: int = Field(16, ge=0, le=256)
     network: Literal["shared", "flat"] = "shared"
+    teacher: str | None = None
     # PPO
     envs: int = Field(256, ge=2, le=65_536)
     rollout: int = Field(64, ge=1, le=65_536)

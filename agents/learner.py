@@ -5,7 +5,7 @@ or not, and wherever its stretches are computed.
 """
 
 import time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
@@ -15,9 +15,11 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from crp_gym.pooled.products import products_of
+from crp_gym.registry import make_policy
 from crp_gym.scenario import Scenario
 
 from .config import Config
+from .imitation import imitate
 from .inputs import Inputs
 from .sb3_policy import TwoStagePolicy
 from .vec_env import CRPVecEnv
@@ -93,6 +95,8 @@ def _learn(
         envs.reset()
         _restore(model, envs, checkpoint)
         model._last_obs = inputs(envs.state()["obs"])
+    elif config.teacher is not None:
+        imitate(cast(TwoStagePolicy, model.policy), make_policy(config.teacher, envs), envs, inputs)
     model.learn(min(STRETCH, config.steps - done), reset_num_timesteps=False, log_interval=2**62)
 
     figures = {key: float(value) for key, value in model.logger.name_to_value.items()}

@@ -87,3 +87,9 @@ def print_table(console: Console, board: Leaderboard) -> None:
     for row in board.rows:
         table.add_row(*map(Text, row))
     console.print(Text(board.title, "bold"), table, *map(Text, board.notes), sep="\n", crop=False)
+
+
+def markdown(board: Leaderboard) -> str:
+    rows = [board.header, ["---"] * len(board.header), *board.rows]
+    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return "\n\n".join([board.title, table, *board.notes]) + "\n"
