@@ -14,7 +14,9 @@ def train(
     config: o.Config = None,
     scenario: o.Scenario = None,
     fairness: o.Fairness = None,
-    steps: Annotated[int | None, Option(metavar="N", help="[default: 8000000]")] = None,
+    steps: Annotated[
+        int | None, Option(metavar="N", help="[default: 8000000; fcfs: 3000000]")
+    ] = None,
     seed: o.Seed = None,
     seeds: Annotated[
         str | None, Option(metavar="K,L", help="Train an agent for each, in DIR/seed-K.")

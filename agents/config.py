@@ -23,7 +23,7 @@ class Config(Document):
     random_starts: bool = True
     futures: int = Field(16, ge=0, le=256)
     network: Literal["shared", "flat"] = "shared"
-    teacher: str | None = None
+    teacher: str = ""
     # PPO
     envs: int = Field(256, ge=2, le=65_536)
     rollout: int = Field(64, ge=1, le=65_536)
@@ -35,8 +35,18 @@ class Config(Document):
     entropy: float = Field(0.0, ge=0)
 
 
-# Under FCFS a choice of coach pays only when the train is nearly full, so credit must travel far.
-_FCFS = {"rollout": 128, "gamma": 1.0, "gae_lambda": 0.97}
+# Under FCFS a choice of coach pays only when the train is nearly full, so credit must travel
+# undiminished. Steering pays only once it is consistent, which PPO does not find without a teacher.
+_FCFS = {
+    "teacher": "tuned-fit",
+    "steps": 3_000_000,
+    "futures": 0,
+    "envs": 64,
+    "rollout": 1024,
+    "learning_rate": 3e-4,
+    "gamma": 1.0,
+    "gae_lambda": 1.0,
+}
 
 
 def make_config(settings: dict[str, Any], source: object = "training", text: str = "") -> Config:

@@ -66,7 +66,14 @@ class Inputs:
 
 
 @hot_kernel
-def _fill(tables: Tables, outlook: Outlook, obs: np.ndarray, trains: np.ndarray, rows: np.ndarray, context: int) -> None:
+def _fill(
+    tables: Tables,
+    outlook: Outlook,
+    obs: np.ndarray,
+    trains: np.ndarray,
+    rows: np.ndarray,
+    context: int,
+) -> None:
     free = tables.free
     legs, coaches = free.shape
     block = (rows.shape[1] - context) // coaches
@@ -118,7 +125,13 @@ def _train(tables: Tables, outlook: Outlook, time_left: float, row: np.ndarray) 
 
 @hot_kernel
 def _request(
-    tables: Tables, outlook: Outlook, train: int, request: np.ndarray, size: int, fits: bool, row: np.ndarray
+    tables: Tables,
+    outlook: Outlook,
+    train: int,
+    request: np.ndarray,
+    size: int,
+    fits: bool,
+    row: np.ndarray,
 ) -> None:
     legs = len(tables.free)
     ridden = 0.0
@@ -133,7 +146,9 @@ def _request(
     row[-5] = size == 1
     row[-4] = np.log(price / usual + 0.05)
     if tables.with_lp and fits:
-        cost = displacement(outlook, train, (1.0 - request[-1]) * outlook.days, request[:legs], size)
+        cost = displacement(
+            outlook, train, (1.0 - request[-1]) * outlook.days, request[:legs], size
+        )
         worthwhile = 0
         for future_cost in outlook.costs:
             worthwhile += future_cost < price * 1.0001

@@ -86,8 +86,9 @@ def _learn(
         seed=int(np.random.SeedSequence([config.seed, done]).generate_state(1)[0]),
         device="cpu",
     )
-    model.lr_schedule = lambda _: config.learning_rate * max(
-        1 - (model.num_timesteps - config.envs * config.rollout) / config.steps, 0
+    model.lr_schedule = lambda _: (
+        config.learning_rate
+        * max(1 - (model.num_timesteps - config.envs * config.rollout) / config.steps, 0)
     )
     model.set_logger(Logger(None, []))
     envs.seed(_FIRST_EPISODE_SEED * (config.seed + 1))
@@ -95,7 +96,7 @@ def _learn(
         envs.reset()
         _restore(model, envs, checkpoint)
         model._last_obs = inputs(envs.state()["obs"])
-    elif config.teacher is not None:
+    elif config.teacher:
         imitate(cast(TwoStagePolicy, model.policy), make_policy(config.teacher, envs), envs, inputs)
     model.learn(min(STRETCH, config.steps - done), reset_num_timesteps=False, log_interval=2**62)
 

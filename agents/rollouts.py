@@ -44,15 +44,19 @@ def open_books(
 
 @kernel
 def _revalue(model: Model, trains: Trains, books: Books, outlook: Outlook, i: int) -> float:
-    """Update H, with each trip's demand capped by what can still carry it. Returns its change."""
+    """Update H, and return its change.
+
+    Each trip's demand is capped by what can still carry it, except under FCFS: shutting a trip
+    out is the only way to reject it there, and the caps would charge for that at once.
+    """
     survey(outlook, trains.free[i])
     products, demand = outlook.products, outlook.demand
     for product in range(len(demand)):
         demand[product] = 0.0
     for t, product in enumerate(products.of_type):
-        if model.kinds[t + 1].size <= outlook.widest[products.route[product]]:
+        if model.fair or model.kinds[t + 1].size <= outlook.widest[products.route[product]]:
             demand[product] += books.coming[i, t]
-    for product in range(len(demand)):
+    for product in range(0 if model.fair else len(demand)):
         demand[product] = min(demand[product], outlook.carry[products.route[product]])
     before = books.potential[i]
     books.potential[i] = solve(books.lp, i, outlook.pooled, demand)

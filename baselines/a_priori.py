@@ -17,10 +17,13 @@ from scipy.special import pdtrc
 from crp_gym.offline import solver
 from crp_gym.offline.groups import Groups
 from crp_gym.offline.packing import pack
+from crp_gym.pooled.products import products_of
 from crp_gym.scenario import Scenario
 
+from .bid_price import pooled_lp
+
 CUTOFF = 0.001
-GAP = 1e-4  # the default of Gurobi, which the paper used
+GAP = 1e-4  # of the whole sale's value; as a relative gap, the default of the paper's Gurobi
 _REPAIR_MOVES = 20_000
 
 
@@ -29,6 +32,7 @@ class Prospects(NamedTuple):
 
     groups: Groups
     worth: list[np.ndarray]  # for each kind, what seating its next, second next, ... would earn
+    slack: float  # how far from the best a MIP may stop
 
 
 def prospects_from(scenario: Scenario, day: float) -> Prospects:
@@ -48,7 +52,9 @@ def prospects_from(scenario: Scenario, day: float) -> Prospects:
         chances = list(at_least[:, 1:])
     pairs = zip(scenario.type_price, chances, strict=True)
     worth = [price * chance[chance >= CUTOFF].round(6) for price, chance in pairs]
-    return Prospects(Groups(scenario.type_legs, scenario.type_size), worth)
+    demand = scenario.arrivals.sum(axis=0) * scenario.type_size
+    value, _ = pooled_lp(products_of(scenario), scenario.seats, demand)
+    return Prospects(Groups(scenario.type_legs, scenario.type_size), worth, GAP * value)
 
 
 def a_priori(
@@ -62,31 +68,53 @@ def a_priori(
     The pooled problem's answer is packed into the coaches, starting from the `previous` plan.
     The full MIP runs only where that fails.
     """
-    groups, worth = prospects
+    groups, worth, slack = prospects
     least = np.zeros(len(worth), np.int64)
     if forced is not None:
         groups = Groups(np.vstack([groups.legs, forced.legs]), np.append(groups.size, forced.size))
         worth, least = [*worth, np.zeros(1)], np.append(least, 1)
     room = np.where(groups.legs[:, None], free, free.max()).min(axis=2) // groups.size[:, None]
     worth = [values[:most] for values, most in zip(worth, room.sum(axis=1), strict=True)]
-    counts = _solve(free.sum(axis=0)[None], room.sum(axis=1)[:, None], groups, worth, least)[:, 0]
+    counts = _pooled_counts(free.sum(axis=0), groups, worth, least, slack)
 
     kind = np.arange(len(counts)).repeat(counts)
     start = np.full(len(kind), -1)
     for k, row in enumerate(() if previous is None else previous):
         kept = np.arange(len(free)).repeat(row)[: counts[k]]
         start[kind.searchsorted(k) + np.arange(len(kept))] = kept
-    coaches = pack(free, Groups(groups.legs[kind], groups.size[kind]), start, _REPAIR_MOVES)
+    planned = Groups(groups.legs[kind], groups.size[kind])
+    coaches = pack(free, planned, start, _REPAIR_MOVES)
     if coaches is None:
-        return _solve(free, room, groups, worth, least)
+        coaches = pack(free, planned)
+    if coaches is None:
+        return np.rint(_solve(free, room, groups, worth, least, slack)).astype(np.int64)
     plan = np.zeros(room.shape, np.int64)
     np.add.at(plan, (kind, coaches), 1)
     return plan
 
 
-def _solve(
-    free: np.ndarray, room: np.ndarray, groups: Groups, worth: list[np.ndarray], least: np.ndarray
+def _pooled_counts(
+    seats: np.ndarray, groups: Groups, worth: list[np.ndarray], least: np.ndarray, slack: float
 ) -> np.ndarray:
+    """The pooled problem's groups of each kind. The MIP searches only around the LP's answer."""
+    most = np.array([[len(values)] for values in worth])
+    relaxed = _solve(seats[None], most, groups, worth, least, None)[:, 0]
+    kept = np.maximum(np.floor(relaxed + 1e-6).astype(np.int64) - 1, least)
+    core = [values[n : n + 3] for values, n in zip(worth, kept, strict=True)]
+    left = seats - (kept * groups.size) @ groups.legs
+    extra = _solve(left[None], most.clip(0, 3), groups, core, 0 * least, slack)
+    return kept + np.rint(extra[:, 0]).astype(np.int64)
+
+
+def _solve(
+    free: np.ndarray,
+    room: np.ndarray,
+    groups: Groups,
+    worth: list[np.ndarray],
+    least: np.ndarray,
+    slack: float | None,
+) -> np.ndarray:
+    """x [kind, coach], within `slack` of the best; None gives the LP."""
     runs = [np.unique(values, return_counts=True) for values in worth]  # equal u share a column
     values, lengths = (np.concatenate(part) for part in zip(*runs, strict=True))
     x = np.arange(room.size).reshape(room.shape)
@@ -96,7 +124,7 @@ def _solve(
         cost=np.append(np.zeros(room.size), -values),
         lower=0,
         upper=np.append(room, lengths),
-        integer=np.arange(room.size + len(values)) < room.size,
+        integer=np.arange(room.size + len(values)) < (0 if slack is None else room.size),
     )
     model.add(
         solver.Row(np.append(x[k], u[k]), np.repeat([1, -1], [len(free), len(u[k])]), 0, 0)
@@ -107,10 +135,12 @@ def _solve(
         solver.Row(x[groups.legs[:, leg], c], groups.size[groups.legs[:, leg]], upper=free[c, leg])
         for c, leg in np.ndindex(free.shape)
     )
-    solved, solution = model.solve(gap=GAP)
+    if len(free) == 1:
+        model.skip_preparation()
+    solved, solution = model.solve(slack=slack or 0)
     if not solved.feasible:
         raise RuntimeError("HiGHS found no A-Priori plan.")
-    return np.rint(solution[x]).astype(np.int64)
+    return solution[x]
 
 
 def take_planned(plan: np.ndarray, request_type: int | None) -> int | None:

@@ -11,7 +11,9 @@ from crp_gym.scenario import Scenario
 from .baseline import Baseline, Coaches
 
 
-def pooled_lp(products: Products, seats: np.ndarray, demand: np.ndarray) -> tuple[float, np.ndarray]:
+def pooled_lp(
+    products: Products, seats: np.ndarray, demand: np.ndarray
+) -> tuple[float, np.ndarray]:
     """The value and the legs' dual prices of the pooled LP; `demand` is passengers by type."""
     lp = build_simplex(products.legs, products.fare)
     value = solve(lp, 0, seats.sum(axis=0).astype(float), by_product(products, demand))

@@ -62,7 +62,9 @@ class BranchAndCut(OfflinePolicy):
 class _Search:
     """Holds the best fair plan so far."""
 
-    def __init__(self, scenario: Scenario, requests: Requests, seconds: float, remark1: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, requests: Requests, seconds: float, remark1: bool
+    ) -> None:
         self.deadline = time.monotonic() + seconds
         self.rng = np.random.default_rng(0)
         self.episode = join(scenario.seats, [requests])

@@ -78,7 +78,11 @@ def play(episodes: Episodes, episode: int, orders: np.ndarray, coaches: np.ndarr
     for request in range(episodes.starts[episode], episodes.starts[episode + 1]):
         route, taken = episodes.route[request], -1
         if episodes.size[request] < episodes.shut[route]:
-            if len(coaches) and coaches[request] >= 0 and _seat(episodes, request, coaches[request]):
+            if (
+                len(coaches)
+                and coaches[request] >= 0
+                and _seat(episodes, request, coaches[request])
+            ):
                 taken = coaches[request]
             else:
                 for coach in orders[route]:
@@ -126,7 +130,9 @@ def _vary(orders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 @kernel
-def tune(episodes: Episodes, orders: np.ndarray, plays: int, rng: np.random.Generator) -> np.ndarray:
+def tune(
+    episodes: Episodes, orders: np.ndarray, plays: int, rng: np.random.Generator
+) -> np.ndarray:
     """Hill-climb on the total revenue for `plays` episodes, dropping a clear loser early."""
     count = len(episodes.starts) - 1
     best, tried = np.zeros(count), np.zeros(count)
@@ -151,7 +157,11 @@ def tune(episodes: Episodes, orders: np.ndarray, plays: int, rng: np.random.Gene
 
 @kernel
 def polish(
-    episodes: Episodes, orders: np.ndarray, coaches: np.ndarray, plays: int, rng: np.random.Generator
+    episodes: Episodes,
+    orders: np.ndarray,
+    coaches: np.ndarray,
+    plays: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """With hindsight of one episode: move one group, keep the others where they still fit."""
     coaches = coaches.copy()

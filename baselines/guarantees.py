@@ -41,7 +41,9 @@ def nr_ratio(delta: float, legs: int, q: float | None = None) -> Guarantee:
     value = 0.0 if delta == 1 else max(1 - q + (1 - q + math.log(q)) / (1 - delta), 0.0)
     if legs > 1:
         return Guarantee(value, False, _REMARK_1)
-    return Guarantee(value, True, "for equal coaches, in the limit of many requests in random order")
+    return Guarantee(
+        value, True, "for equal coaches, in the limit of many requests in random order"
+    )
 
 
 def naori_raz_ratio(legs: int) -> Guarantee:

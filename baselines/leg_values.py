@@ -46,7 +46,7 @@ def leg_values(scenario: Scenario, iterations: int = 300) -> LegValues:
 
     demand = scenario.arrivals.sum(axis=0) * scenario.type_size
     weight = products.legs * (pooled_lp(products, scenario.seats, demand)[1] + 1e-9)
-    weight += 0.05 * products.legs * weight.sum(axis=1, keepdims=True)
+    weight += 0.002 * products.legs * weight.sum(axis=1, keepdims=True)
     shares = np.tile(weight / weight.sum(axis=1, keepdims=True), (len(steps), 1, 1))
     best = LegValues(np.inf, np.interp(moments, edges, scenario.period_edges), np.zeros(0))
     for iteration in range(max(min(iterations, int(_WORK / work)), 1)):
@@ -56,7 +56,9 @@ def leg_values(scenario: Scenario, iterations: int = 300) -> LegValues:
             types = np.flatnonzero(scenario.type_legs[:, leg])
             product, size = products.of_type[types], scenario.type_size[types]
             price = np.ascontiguousarray(shares[:, product, leg] * products.fare[product] * size)
-            table, accepted = _leg(seats, period, np.ascontiguousarray(chance[:, types]), price, size)
+            table, accepted = _leg(
+                seats, period, np.ascontiguousarray(chance[:, types]), price, size
+            )
             values[:, leg, : seats + 1] = table[moments]
             np.add.at(sold[:, :, leg].T, product, (accepted / steps[:, None]).T)
         bound = float(values[0, np.arange(len(pooled)), pooled].sum())

@@ -54,7 +54,9 @@ def _offline(run: Comparison) -> Iterator[Row]:
         loss = describe(100 - percent_of(run.policies[name]["revenue"], best["revenue"]))
         yield _row(f"{name}: loss to Branch&Cut, %", "under 1", with_margin(loss), loss["mean"] < 1)
     lead = run.difference("random-fit", "first-fit")
-    yield _row("random-fit − first-fit", "slightly above 0", with_margin(lead, "+"), lead["ci95"][0] > 0)
+    yield _row(
+        "random-fit − first-fit", "slightly above 0", with_margin(lead, "+"), lead["ci95"][0] > 0
+    )
 
 
 def _online(runs: dict[str, Comparison]) -> Iterator[Row]:
@@ -65,7 +67,10 @@ def _online(runs: dict[str, Comparison]) -> Iterator[Row]:
         yield _near(f"{name}: worst", worst, run.policies[name]["worst"], 1)
     for name, figures in _ROM.items():
         for days, paper, each in zip((30, 60), figures, (run, runs["60-days"]), strict=True):
-            for ties, spec in {"proportional": name, "largest first": f"{name}:ties=largest"}.items():
+            for ties, spec in {
+                "proportional": name,
+                "largest first": f"{name}:ties=largest",
+            }.items():
                 yield _near(f"{name}, {days} days, {ties}: mean", paper, each.policies[spec], 1)
 
     def on_day(policy: dict[str, Any], curve: str, day: int) -> float:
@@ -76,8 +81,18 @@ def _online(runs: dict[str, Comparison]) -> Iterator[Row]:
         lead = on_day(run.policies[name], "revenue_by_time", 15) - exact
         claim = "above 0" if sign > 0 else "below 0"
         yield _row(f"{name} − exact: revenue by day 15", claim, f"{lead:+.2f}", lead * sign > 0)
-    yield _near("fixed: seats filled in 20 days, %", 85, on_day(run.policies["fixed"], "filled_by_time", 20), 5)
-    yield _near("adaptive-rom: seats filled by the end, %", 85, run.policies["adaptive-rom"]["utilization"], 5)
+    yield _near(
+        "fixed: seats filled in 20 days, %",
+        85,
+        on_day(run.policies["fixed"], "filled_by_time", 20),
+        5,
+    )
+    yield _near(
+        "adaptive-rom: seats filled by the end, %",
+        85,
+        run.policies["adaptive-rom"]["utilization"],
+        5,
+    )
 
 
 def _fair(runs: dict[str, Comparison]) -> Iterator[Row]:
@@ -87,9 +102,21 @@ def _fair(runs: dict[str, Comparison]) -> Iterator[Row]:
         ours = with_margin(describe(lead), "+")
         yield _row(f"{name} − random-fit", f"within {limit}", ours, abs(lead.mean()) < limit)
         each = run.policies[name]["seconds"] / sum(run.data["requests"])
-        yield _row(f"{name}: seconds a request", "under 1" if limit < 0.1 else "negligible", f"{each:.1g}", each < 1)
+        yield _row(
+            f"{name}: seconds a request",
+            "under 1" if limit < 0.1 else "negligible",
+            f"{each:.1g}",
+            each < 1,
+        )
     lead = fcfs.scores("preassign") - fcfs.scores("random-fit")
     wins, losses = int((lead > 0).sum()), int((lead < 0).sum())
-    yield _row("preassign against random-fit: wins to losses", "more wins", f"{wins} to {losses}", wins > losses)
+    yield _row(
+        "preassign against random-fit: wins to losses",
+        "more wins",
+        f"{wins} to {losses}",
+        wins > losses,
+    )
     worth = np.mean(fcfs.optimum) / 1000
-    yield _row("0.1% of the revenue, JPY", "about 20,000", f"{worth:,.0f}", abs(worth / 20_000 - 1) < 0.25)
+    yield _row(
+        "0.1% of the revenue, JPY", "about 20,000", f"{worth:,.0f}", abs(worth / 20_000 - 1) < 0.25
+    )

@@ -29,14 +29,20 @@ def run_study(
     """Every run plays the same seeds, and keeps its own folder under `out`."""
     claim_folder(out, "run.json", {"episodes": episodes, "seconds": seconds})
     tokaido = load_scenario("tokaido")
-    doubled = replace(tokaido.scaled(2), name="tokaido, 60 days", period_edges=2 * tokaido.period_edges)
+    doubled = replace(
+        tokaido.scaled(2), name="tokaido, 60 days", period_edges=2 * tokaido.period_edges
+    )
     fits = {name: name for name in ("first-fit", "random-fit")}
     runs = {
         "online": (tokaido, "none", ["fixed", "fluid", "random-fit", *_ROMS]),
         "60-days": (doubled, "none", _ROMS),
         "strict": (tokaido, "strict", ["sfcfs"]),
         "fcfs": (tokaido, "fcfs", ["preassign", "random-fit"]),
-        "offline": (tokaido, "fcfs", fits | {"branch-and-cut": f"branch-and-cut:time_limit={seconds}"}),
+        "offline": (
+            tokaido,
+            "fcfs",
+            fits | {"branch-and-cut": f"branch-and-cut:time_limit={seconds}"},
+        ),
     }
     done = {}
     with Workers(jobs, ray):  # one connection to Ray for all the runs
@@ -68,15 +74,21 @@ def run_study(
 def _plots(runs: dict[str, Comparison]) -> dict[str, Figure]:
     colours = list(dict.fromkeys(name for run in runs.values() for name in run.policies))
     colours.insert(3, colours.pop(colours.index("first-fit")))
-    online, offline = (Comparison(runs[n].data | {"colours": colours}) for n in ("online", "offline"))
+    online, offline = (
+        Comparison(runs[n].data | {"colours": colours}) for n in ("online", "offline")
+    )
     best = offline.policies["branch-and-cut"]["revenue"]
-    fits = {n: percent_of(offline.policies[n]["revenue"], best) for n in ("random-fit", "first-fit")}
+    fits = {
+        n: percent_of(offline.policies[n]["revenue"], best) for n in ("random-fit", "first-fit")
+    }
     random_fit = {"random-fit": runs["fcfs"].scores("random-fit")}
     return {
         "revenue": plots.revenue(online),
         "seats": plots.seats(online),
         "profile": plots.profile(offline, "branch-and-cut"),
         "agreement-fits": bland_altman(fits, "branch-and-cut"),
-        "agreement-preassign": bland_altman({"preassign": runs["fcfs"].scores("preassign")} | random_fit),
+        "agreement-preassign": bland_altman(
+            {"preassign": runs["fcfs"].scores("preassign")} | random_fit
+        ),
         "agreement-sfcfs": bland_altman({"sfcfs": runs["strict"].scores("sfcfs")} | random_fit),
     }

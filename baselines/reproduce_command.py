@@ -10,7 +10,8 @@ from crp_gym.commands import options as o
 
 def reproduce(
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="It resumes.  [default: runs/paper or runs/paper-quick]")
+        Path | None,
+        Option(metavar="DIR", help="It resumes.  [default: runs/paper or runs/paper-quick]"),
     ] = None,
     quick: Annotated[bool, Option("--quick", help="6 episodes, and 10 s for Branch&Cut.")] = False,
     episodes: Annotated[int | None, Option(metavar="N", min=2, help="[default: 50]")] = None,

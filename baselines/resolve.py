@@ -12,8 +12,9 @@ from .baseline import Baseline, Coaches
 from .placement import most_level
 
 # The LP sees each future whole and splits groups, so it overrates seats, the more the fewer are left.
-_OPTIMISM = 0.35
-_UNEVENNESS = 0.05  # what a seat of unevenness costs, in fares of a seat on a leg
+_OPTIMISM = 1.5
+_UNEVENNESS = 0.04  # what a seat of unevenness costs, in fares of a seat on a leg
+_SMALL_COACH = 2  # in largest groups; in a larger coach, later groups even things out
 
 
 class Resolve(Baseline):
@@ -42,7 +43,8 @@ def _quote(
     """The coach for a group that fits, and what seating it there costs."""
     coach, unevenness = most_level(free, legs, size)
     survey(outlook, free)
-    trust = 1 - _OPTIMISM / np.sqrt(outlook.pooled[legs].min())
+    trust = 1 - _OPTIMISM / (outlook.pooled[legs].min() + 4)
     cost = displacement(outlook, 0, day, legs, size)
-    packing = _UNEVENNESS * unevenness * outlook.products.seat_fare if cost > 0 else 0.0
-    return coach, trust * cost + packing
+    if cost > 0 and free[:, coach].max() <= _SMALL_COACH * (outlook.fitting.shape[1] - 1):
+        return coach, trust * cost + _UNEVENNESS * unevenness * outlook.products.seat_fare
+    return coach, trust * cost

@@ -37,7 +37,10 @@ class History:
         fare = request.price / request.size
         product = self.product.setdefault(self._key(request.legs, fare), len(self.fares))
         if product == len(self.fares):  # a replayed log can bring new ones
-            self.legs, self.fares = np.vstack([self.legs, request.legs]), np.append(self.fares, fare)
+            self.legs, self.fares = (
+                np.vstack([self.legs, request.legs]),
+                np.append(self.fares, fare),
+            )
             self.groups.append(Counter())
             self.passengers = np.append(self.passengers, 0)
             self.lp = build_simplex(self.legs, self.fares)

@@ -62,7 +62,9 @@ def compare(
     line = settings["scenario"] = load_scenario(settings.get("scenario", "tokaido"))
     reading = Reading(departure, date_order, decimal, encoding, sheet)
     if requests:
-        settings["requests"] = [each for f in requests for each in read_departures(f, line, reading)]
+        settings["requests"] = [
+            each for f in requests for each in read_departures(f, line, reading)
+        ]
     elif reading != Reading():
         raise InputError("The options for reading a log need one. Add --requests FILE.")
     with o.quiet_stdout():

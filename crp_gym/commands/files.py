@@ -71,7 +71,9 @@ def sample(
 
 def fit(
     logs: Annotated[list[Path], Argument(metavar="LOG...", help="Logs of one or more departures.")],
-    coaches: Annotated[str, Option(metavar="SEATS", help="Each coach's seats: 44,68,68 or 44,2x68.")],
+    coaches: Annotated[
+        str, Option(metavar="SEATS", help="Each coach's seats: 44,68,68 or 44,2x68.")
+    ],
     stations: Annotated[
         str, Option(metavar="A,B,C", help="The line, where the trips leave its order open.")
     ] = "",

@@ -17,16 +17,21 @@ Scenario = Annotated[
 ]
 Fairness = Annotated[str | None, Option(metavar="F", help="none, fcfs or strict.  [default: none]")]
 Seed = Annotated[int | None, Option(metavar="K", help="The (first) seed.  [default: 0]")]
-Config = Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML; options override it.")]
+Config = Annotated[
+    Path | None, Option(metavar="FILE", help="Settings in TOML; options override it.")
+]
 Jobs = Annotated[int | None, Option(metavar="N", help="Local processes.  [default: one a core]")]
 Ray = Annotated[
-    str | None, Option(metavar="[ADDRESS]", help="Run on this Ray cluster; alone, start a local one.")
+    str | None,
+    Option(metavar="[ADDRESS]", help="Run on this Ray cluster; alone, start a local one."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output file if it exists.")]
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="[default: standard output]")]
 
-Departure = Annotated[str | None, Option(metavar="DATE", help="When the train of a dated log leaves.")]
+Departure = Annotated[
+    str | None, Option(metavar="DATE", help="When the train of a dated log leaves.")
+]
 DateOrder = Annotated[str | None, Option(metavar="ORDER", help="dmy or mdy, for 03/04/2026.")]
 Decimal = Annotated[str | None, Option(metavar="MARK", help='The log\'s decimal mark, "." or ",".')]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The log's encoding, such as cp932.")]

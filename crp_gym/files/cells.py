@@ -15,7 +15,9 @@ T = TypeVar("T")
 
 # A currency sign or code before or after the digits
 _CURRENCY = r"(?:[A-Z]{3}|[A-Z]{0,2}[$£¥€₹₩₽₺₪฿\\]|円|元|kr\.?|zł|Kč|Fr\.?|Ft|Rs\.?)?"
-_AMOUNT = re.compile(rf"([-+]?) ?{_CURRENCY} ?([-+]?[\d.,' ]*\d\.?(?:[eE][-+]?\d+)?)(?:[.,]-+)? ?({_CURRENCY})")
+_AMOUNT = re.compile(
+    rf"([-+]?) ?{_CURRENCY} ?([-+]?[\d.,' ]*\d\.?(?:[eE][-+]?\d+)?)(?:[.,]-+)? ?({_CURRENCY})"
+)
 _GROUPED = {
     mark: re.compile(
         rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})"
@@ -62,7 +64,11 @@ def numbers(sheet: Sheet, columns: list[str], decimal: str | None) -> dict[str, 
     """The columns as floats, NaN where empty, all read with one decimal mark."""
     readings = {column: each_distinct(sheet, column, _readings) for column in columns}
     sides = {".": 0, ",": 1}
-    marks = {mark for mark, side in sides.items() if all(r[side] is not None for c in readings.values() for r in c.values())}
+    marks = {
+        mark
+        for mark, side in sides.items()
+        if all(r[side] is not None for c in readings.values() for r in c.values())
+    }
     if decimal or len(marks) != 1:
         marks = {decimal} if decimal else marks
     if len(marks) == 2 and sheet.separator == "," and not _differ(readings, ","):
@@ -85,7 +91,9 @@ def numbers(sheet: Sheet, columns: list[str], decimal: str | None) -> dict[str, 
                     f"{column} {cell!r} does not have the decimal mark {mark!r}. "
                     "Use one mark throughout the file.",
                 )
-        values[column] = np.array([known[cell][sides[mark]] for cell in sheet.columns[column]], float)
+        values[column] = np.array(
+            [known[cell][sides[mark]] for cell in sheet.columns[column]], float
+        )
     return values
 
 
@@ -101,7 +109,10 @@ def _differ(readings: dict[str, dict[Any, Any]], containing: str) -> tuple[str, 
 def currencies(sheet: Sheet, column: str) -> dict[str, int]:
     """Each currency sign or code in a column, with its first row."""
     cells = sheet.columns[column]
-    signs = {re.sub(r"[eE][-+]?\d+|[-+−\d.,'’\s]", "", str(cell)): cell for cell in reversed(dict.fromkeys(cells))}
+    signs = {
+        re.sub(r"[eE][-+]?\d+|[-+−\d.,'’\s]", "", str(cell)): cell
+        for cell in reversed(dict.fromkeys(cells))
+    }
     same = {"€": "EUR", "£": "GBP", "¥": "JPY", "円": "JPY", "\\": "JPY", "$": "USD", "US$": "USD"}
     plain = {unicodedata.normalize("NFKC", sign): cell for sign, cell in signs.items() if sign}
     return {same.get(sign, sign): cells.index(cell) for sign, cell in plain.items()}
@@ -134,7 +145,9 @@ def _written_date(text: str, order: str | None) -> datetime:
     try:
         # Two defaults show a missing year, month or day, which must not be guessed.
         first, second = (
-            parser.parse(text, default=default, dayfirst=bool(parts) and order == "dmy", tzinfos=_zone)
+            parser.parse(
+                text, default=default, dayfirst=bool(parts) and order == "dmy", tzinfos=_zone
+            )
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
         if first == second:

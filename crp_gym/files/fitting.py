@@ -81,7 +81,9 @@ def fit_scenario(
         entry |= _prices(size[trip], price[trip], len(_shares(own_sizes)))
         entry["demand"] = _short(len(trip) / departures)
         entry["group_sizes"] = None if own_sizes is overall else _shares(own_sizes)
-        entry["curve"] = [_short(x) for x in own_curve / own_curve.mean()] if np.ptp(own_curve) else None
+        entry["curve"] = (
+            [_short(x) for x in own_curve / own_curve.mean()] if np.ptp(own_curve) else None
+        )
         trips.append(entry)
 
     head = {"format": 1, "name": name, "currency": currency or "".join(signs), "days": days}
@@ -100,8 +102,12 @@ def _columns(
     names, named = log.names("class")
     index = [classes.setdefault(name_key(name), (len(classes), name))[0] for name in names]
     if len(classes) > limits.CLASSES:
-        raise InputError(f"{log.sheet.path}: over the limit of {limits.CLASSES} classes. Merge some.")
-    return np.array([origin, destination, np.array(index)[named], log.size, log.price, log.days(days)])
+        raise InputError(
+            f"{log.sheet.path}: over the limit of {limits.CLASSES} classes. Merge some."
+        )
+    return np.array(
+        [origin, destination, np.array(index)[named], log.size, log.price, log.days(days)]
+    )
 
 
 def _ends(log: Log, line: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -154,7 +160,10 @@ def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]
     listed = dict(zip(size.tolist(), price.tolist(), strict=True))
     fixed = len(np.unique([size, price], axis=1).T) == len(listed) < len(size) / 2
     if fixed and not np.allclose(price, fare * size):
-        return {"fare": fare, "prices": [_short(listed.get(n, n * fare), 9) for n in range(1, largest + 1)]}
+        return {
+            "fare": fare,
+            "prices": [_short(listed.get(n, n * fare), 9) for n in range(1, largest + 1)],
+        }
     return {"fare": fare if fare < 1 or np.allclose(price, fare * size) else round(fare, 2)}
 
 
@@ -178,12 +187,16 @@ def _sold_out(logs: list[Log], line: tuple[str, ...], seats: int) -> list[str]:
     for log in logs:
         origin, destination = _ends(log, line)
         for rows in log.departures:
-            on, off = (np.bincount(e[rows], log.size[rows], len(line)) for e in (origin, destination))
+            on, off = (
+                np.bincount(e[rows], log.size[rows], len(line)) for e in (origin, destination)
+            )
             loads.append((on - off).cumsum()[:-1])
     full = (np.array(loads) >= _SOLD_OUT * seats).sum(axis=0)
     if not full.any():
         return []
-    legs = ", ".join(f"{line[k]} to {line[k + 1]} ({full[k]} of {len(loads)})" for k in np.flatnonzero(full))
+    legs = ", ".join(
+        f"{line[k]} to {line[k + 1]} ({full[k]} of {len(loads)})" for k in np.flatnonzero(full)
+    )
     return [
         f"These legs sold out, or nearly, in some departures: {legs}. If the log holds sales "
         "alone, it lacks the requests turned away, so the fitted demand understates the real one "

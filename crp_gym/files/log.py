@@ -62,7 +62,9 @@ class Log:
         """Each row's day since sales opened, where they last `horizon` days."""
         column = next(name for name in TIMES if name in self.sheet.columns)
         cure = "Correct it, or raise the scenario's days."
-        self.require(self.time <= horizon, column, f"is outside the {horizon:g} days on sale. {cure}")
+        self.require(
+            self.time <= horizon, column, f"is outside the {horizon:g} days on sale. {cure}"
+        )
         return horizon - self.time if self.counts_down else self.time
 
 
@@ -92,7 +94,9 @@ def read_log(path: Path, reading: Reading, known: Sequence[str] = ()) -> Log:
     _require(sheet, whole, "size", f"must be a whole number from 1 to {limits.GROUP_SIZE:,}.")
     price, signs = None, {}
     if paid:
-        _require(sheet, values[paid] <= limits.PRICE, paid, "is over the limit of 1e12. Correct it.")
+        _require(
+            sheet, values[paid] <= limits.PRICE, paid, "is over the limit of 1e12. Correct it."
+        )
         price = values[paid] * (size if paid == "fare" else 1)
         if len(signs := currencies(sheet, paid)) > 1:
             sheet.fail(max(signs.values()), f"prices are in {' and '.join(signs)}. Convert to one.")
@@ -161,7 +165,9 @@ def _days_before(sheet: Sheet, reading: Reading) -> np.ndarray:
 
     def leaves(cell: Any) -> float:
         found = moment(cell, order)
-        midnight = found.time() == datetime.min.time() and not (isinstance(cell, str) and ":" in cell)
+        midnight = found.time() == datetime.min.time() and not (
+            isinstance(cell, str) and ":" in cell
+        )
         return _seconds(found) + 86_400 * midnight
 
     booked = each_distinct(sheet, "date", lambda cell: _seconds(moment(cell, order)))

@@ -36,11 +36,15 @@ def read_requests(
 
 def read_departures(path: Path, scenario: Scenario, reading: Reading) -> list[Requests]:
     log = read_log(path, reading, scenario.stations + scenario.classes)
-    origin, destination = (station_indices(log, end, scenario.stations) for end in ("origin", "destination"))
+    origin, destination = (
+        station_indices(log, end, scenario.stations) for end in ("origin", "destination")
+    )
     count = len(scenario.stations)
     for row in np.sort(np.unique(origin * count + destination, return_index=True)[1]):
         if not scenario.route(origin[row], destination[row]).any():
-            log.sheet.fail(row, wrong_way(*(scenario.stations[end[row]] for end in (origin, destination))))
+            log.sheet.fail(
+                row, wrong_way(*(scenario.stations[end[row]] for end in (origin, destination)))
+            )
     fare_class, price = _classes_and_prices(log, scenario, origin, destination)
     columns = log.days(scenario.days), origin, destination, log.size, fare_class, price
     return [build_requests(scenario, *(c[rows] for c in columns)) for rows in log.departures]
@@ -69,7 +73,9 @@ def _classes_and_prices(
     # A scenario without classes sells one, whatever the log calls it.
     stated = [index.get(name_key(name), -1) if name and any(index) else None for name in names]
     paid = [None] * len(origin) if log.price is None else log.price.tolist()
-    keys = list(zip(*(c.tolist() for c in (origin, destination, log.size, named)), paid, strict=True))
+    keys = list(
+        zip(*(c.tolist() for c in (origin, destination, log.size, named)), paid, strict=True)
+    )
     resolved = {}
     for key in dict.fromkeys(keys):
         start, end, size, name, price = key

@@ -90,7 +90,10 @@ def sheet_of_workbook(path: Path, content: bytes, name: str | None) -> Sheet:
     import openpyxl
 
     try:
-        if sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(content)).infolist()) > _UNPACKED_BYTES:
+        if (
+            sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            > _UNPACKED_BYTES
+        ):
             raise InputError(f"{path}: unpacks to over {_UNPACKED_BYTES // 10**6} MB. Split it.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read

@@ -48,7 +48,9 @@ def readings(path: Path, content: bytes, encoding: str | None = None) -> dict[st
         if name == "utf-8":
             break
     if not found:
-        raise InputError(f"{path}, line {line}: not {encoding or 'readable'} text. Save it as UTF-8.")
+        raise InputError(
+            f"{path}, line {line}: not {encoding or 'readable'} text. Save it as UTF-8."
+        )
     return found
 
 

@@ -77,7 +77,12 @@ def parse_topaloglu(path: Path, text: str) -> Scenario:
         start, end = reader.ends(values)
         if any(leg != (0, 0) and leg not in seats for leg in [(start, 0), (0, end)]):
             reader.fail(f"no legs lead from {start} to {end} through the hub. Add them.")
-        trip = Trip(start, end, reader.whole(values[2], "the class", 0, limits.CLASSES - 1), float(values[3]))
+        trip = Trip(
+            start,
+            end,
+            reader.whole(values[2], "the class", 0, limits.CLASSES - 1),
+            float(values[3]),
+        )
         if trips.setdefault(tuple(values[:3]), trip) is not trip:
             reader.fail("a duplicate product. Remove it.")
 

@@ -51,7 +51,7 @@ def solve(problem: pulp.LpProblem, time_limit: float | None = None) -> Solved:
     return _status(problem.solverModel, bool(problem.isMIP()), 0)
 
 
-def _status(highs: highspy.Highs, integer: bool, gap: float) -> Solved:
+def _status(highs: highspy.Highs, integer: bool, slack: float) -> Solved:
     info, status = highs.getInfo(), highs.getModelStatus()
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     if status == highspy.HighsModelStatus.kInfeasible:
@@ -59,7 +59,9 @@ def _status(highs: highspy.Highs, integer: bool, gap: float) -> Solved:
     optimal = feasible and status == highspy.HighsModelStatus.kOptimal
     if integer:
         searched = optimal or status == highspy.HighsModelStatus.kTimeLimit
-        return Solved(feasible, optimal and gap == 0, info.mip_dual_bound if searched else -math.inf)
+        return Solved(
+            feasible, optimal and not slack, info.mip_dual_bound if searched else -math.inf
+        )
     return Solved(feasible, optimal, info.objective_function_value if optimal else -math.inf)
 
 
@@ -70,12 +72,19 @@ class Matrix:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
+        self._highs.setOptionValue("mip_rel_gap", 0.0)
         cost, lower, upper, integer = np.broadcast_arrays(cost, lower, upper, integer)
         columns = np.arange(len(cost), dtype=np.int32)
         self._highs.addVars(len(cost), lower.astype(float), upper.astype(float))
         self._highs.changeColsCost(len(cost), columns, cost.astype(float))
         self._highs.changeColsIntegrality(len(cost), columns, integer.astype(np.uint8))
         self._integer = bool(integer.any())
+
+    def skip_preparation(self) -> None:
+        """For a small model, presolve and sub-MIP heuristics cost more than the search itself."""
+        self._highs.setOptionValue("presolve", "off")
+        for heuristic in ("feasibility_jump", "rins", "rens", "root_reduced_cost"):
+            self._highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
 
     def add(self, rows: Iterable[Row]) -> None:
         if not (rows := list(rows)):
@@ -94,12 +103,13 @@ class Matrix:
         )
 
     def solve(
-        self, time_limit: float = math.inf, gap: float = 0.0, start: np.ndarray | None = None
+        self, time_limit: float = math.inf, slack: float = 0.0, start: np.ndarray | None = None
     ) -> tuple[Solved, np.ndarray]:
+        """Minimise, to within an absolute `slack`."""
+        self._highs.setOptionValue("mip_abs_gap", max(float(slack), 1e-6))
         self._highs.setOptionValue("time_limit", max(float(time_limit), 0.0))
-        self._highs.setOptionValue("mip_rel_gap", gap)
         if start is not None:
             self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         self._highs.run()
-        solved = _status(self._highs, self._integer, gap)
+        solved = _status(self._highs, self._integer, slack)
         return solved, np.array(self._highs.getSolution().col_value)

@@ -16,6 +16,8 @@ def bland_altman(scores: dict[str, np.ndarray], reference: str = "the optimum") 
     axes.scatter((first + second) / 2, difference, s=16, color=COLOURS[6])
     lines = [axes.axhline(y, color="grey", linestyle="--") for y in (mean - spread, mean + spread)]
     names = [f"mean {mean:+.3f}", f"limits of agreement, ±{spread:.3f}"]
-    figure.legend([axes.axhline(mean, color="grey"), lines[0]], names, loc="outside lower center", ncols=2)
+    figure.legend(
+        [axes.axhline(mean, color="grey"), lines[0]], names, loc="outside lower center", ncols=2
+    )
     axes.set(xlabel=f"mean of the two, % of {reference}", ylabel=f"{one} − {other}, points")
     return figure

@@ -22,5 +22,7 @@ def episode_gif(env: CRPEnv, policy: Any, seed: int, frames: int) -> bytes:
             pictures.append(Image.fromarray(env.render()))
     first, *rest = (picture.quantize(64, dither=Image.Dither.NONE) for picture in pictures)
     file = io.BytesIO()
-    first.save(file, "GIF", save_all=True, append_images=rest, duration=[200] * len(rest) + [2500], loop=0)
+    first.save(
+        file, "GIF", save_all=True, append_images=rest, duration=[200] * len(rest) + [2500], loop=0
+    )
     return file.getvalue()

@@ -24,7 +24,9 @@ def _series(data: dict[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, A
     """The label, figures and line style of the optimum and of each policy, best first."""
     styles = line_styles(data.get("colours", data["policies"]))
     series = [(HINDSIGHT, data["hindsight"], {"color": INK, "linestyle": "-"})]
-    return series + [(shorten(label(data, n), 28), data["policies"][n], styles[n]) for n in ranked(data)]
+    return series + [
+        (shorten(label(data, n), 28), data["policies"][n], styles[n]) for n in ranked(data)
+    ]
 
 
 def _legend(figure: Figure, lines: list[Any], names: list[str]) -> None:
@@ -97,7 +99,9 @@ def profile(comparison: "Comparison", reference: str | None = None) -> Figure:
     return figure
 
 
-def _grid(data: dict[str, Any], values: np.ndarray, rows: list[str], most: float, form: str) -> Figure:
+def _grid(
+    data: dict[str, Any], values: np.ndarray, rows: list[str], most: float, form: str
+) -> Figure:
     """A table of shaded numbers, with a column for the optimum and for each policy."""
     series = _series(data)
     longest = max(len(name) for name, _, _ in series)
@@ -143,7 +147,9 @@ def sizes(comparison: "Comparison") -> Figure:
     figure, axes = new_figure(3.2)
     series, lines = _series(data), []
     for k, (_, _, style) in enumerate(series):
-        lines += axes.plot(distinct, shares[:, k], marker=_MARKERS[k % len(_MARKERS)], ms=4, **style)
+        lines += axes.plot(
+            distinct, shares[:, k], marker=_MARKERS[k % len(_MARKERS)], ms=4, **style
+        )
     axes.set(xlabel="people in the group", ylabel="% of requests accepted", ylim=(0, 103))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid()
@@ -156,7 +162,9 @@ def empty(comparison: "Comparison") -> Figure:
     """Empty seats at departure on each leg, as a mean over the episodes."""
     data = comparison.data
     left = np.array([np.sum(policy["empty_seats"], axis=0) for _, policy, _ in _series(data)]).T
-    return _grid(data, left, leg_names(_stations(data), data["scenario"]["legs"]), left.max(), ".1f")
+    return _grid(
+        data, left, leg_names(_stations(data), data["scenario"]["legs"]), left.max(), ".1f"
+    )
 
 
 def _stations(data: dict[str, Any]) -> list[str]:

@@ -91,7 +91,9 @@ def compare(
             tasks[player, first] = Task(each.pickled, scenario, rule, demand, batch)
     tallies = _run(tasks, players, folder, Workers(jobs, ray), progress)
 
-    named = {name: tallies[players.index(e) if e in players[1:] else 0] for name, e in entrants.items()}
+    named = {
+        name: tallies[players.index(e) if e in players[1:] else 0] for name, e in entrants.items()
+    }
     settings |= {"replayed": requests is not None, "left_out": left_out}
     comparison = Comparison(summarise(scenario, settings, tallies[0], named, entrants))
     if folder is not None:

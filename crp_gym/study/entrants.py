@@ -39,7 +39,10 @@ class Model(Policy):
     def __init__(self, scenario: Scenario, fairness: str, model: Any) -> None:
         super().__init__(scenario, fairness)
         spaces = layout_of(scenario).spaces()
-        theirs = getattr(model, "observation_space", spaces[0]), getattr(model, "action_space", spaces[1])
+        theirs = (
+            getattr(model, "observation_space", spaces[0]),
+            getattr(model, "action_space", spaces[1]),
+        )
         if theirs != spaces:
             raise UnsupportedError(f"The model was made for other spaces than {scenario.name}'s.")
         self.model = getattr(model, "policy", model)  # without its environment and buffers
@@ -54,7 +57,9 @@ class Model(Policy):
 
     def predict(self, observation: np.ndarray, *_: Any, **options: Any) -> tuple[np.ndarray, Any]:
         masks = {"action_masks": options["action_masks"].astype(bool)} if self.takes_masks else {}
-        actions, self.state = self.model.predict(observation, self.state, deterministic=True, **masks)
+        actions, self.state = self.model.predict(
+            observation, self.state, deterministic=True, **masks
+        )
         return actions, self.state
 
 
@@ -92,13 +97,17 @@ def _named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(policies, Mapping):
         return {str(name): policy for name, policy in policies.items()}
     named: dict[str, Any] = {}
-    for given in policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]:
+    for given in (
+        policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
+    ):
         if isinstance(given, str | Path):
             name = str(given)
             if name in named:
                 raise InputError(f"{name} is listed twice. List it once.")
         else:
-            name = base = str(getattr(given, "name", getattr(given, "__name__", type(given).__name__)))
+            name = base = str(
+                getattr(given, "name", getattr(given, "__name__", type(given).__name__))
+            )
             while name in named:
                 name = f"{base} {int(name[len(base) :] or 1) + 1}"
         named[name] = given
@@ -158,7 +167,11 @@ def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
 def _settings(policy: Any) -> list[Any]:
     """The policy's class, its plain attributes, and a network's weights."""
     found: list[Any] = [type(policy).__qualname__]
-    found += [item for item in getattr(policy, "__dict__", {}).items() if isinstance(item[1], int | float | str)]
+    found += [
+        item
+        for item in getattr(policy, "__dict__", {}).items()
+        if isinstance(item[1], int | float | str)
+    ]
     if hasattr(model := getattr(policy, "model", None), "parameters_to_vector"):
         found.append(model.parameters_to_vector().tobytes())  # type: ignore[union-attr]
     weights = getattr(policy, "weights", None)

@@ -66,7 +66,9 @@ def _caveats(data: dict[str, Any]) -> list[str]:
         )
     for name, policy in data["policies"].items():
         if illegal := policy["illegal_actions"]:
-            notes.append(f"{name} chose {illegal:,} illegal actions, which fell back to legal ones.")
+            notes.append(
+                f"{name} chose {illegal:,} illegal actions, which fell back to legal ones."
+            )
     for name, failures in data["failures"].items():
         first = failures[0]
         notes.append(

@@ -1,13 +1,13 @@
 """Running independent tasks in this process, on local cores, or on a Ray cluster."""
 
-import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
 from itertools import islice
 from typing import Any
 
 from ..errors import InputError
+from .ray_connection import ray_connection
 
 _ATTEMPTS = 3  # a task whose worker died is tried again
 
@@ -24,35 +24,19 @@ class Workers:
             raise InputError(f"jobs must be 1 or more, not {jobs}.")
         self._jobs, self._address = jobs, ray
         self._ray: Any = None
-        self._connected_here = False
+        self._open = ExitStack()
 
     def __enter__(self) -> "Workers":
         if self._address is not None:
-            os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-            try:
-                import ray
-            except ImportError:
-                raise InputError('Ray is missing. In a clone: pip install ".[ray]"') from None
-            self._ray = ray
-            if not ray.is_initialized():
-                self._connect(self._address)
+            self._ray = self._open.enter_context(ray_connection(self._address, self._jobs))
         return self
 
-    def _connect(self, address: str) -> None:
-        local = {"num_cpus": self._jobs, "include_dashboard": False} if address == "local" else {}
-        try:
-            self._ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **local)
-        except (ConnectionError, ValueError) as error:
-            raise InputError(
-                f"No Ray cluster answers at {address}: {error} Start one with `ray start --head`."
-            ) from None
-        self._connected_here = True
-
     def __exit__(self, *exception: object) -> None:
-        if self._connected_here:
-            self._ray.shutdown()
+        self._open.close()
 
-    def run(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    def run(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
         """Each task's index and result, as it finishes."""
         if self._ray is not None:
             return self._on_ray(function, tasks)
