@@ -73,9 +73,14 @@ class Agent(Policy):
         open_ = np.flatnonzero(masks.sum(axis=1) > 1)
         if len(open_):
             legal = masks[open_].astype(bool)
-            pairs = legal[:, :-1].nonzero()
+            rows, coaches = pairs = legal[:, :-1].nonzero()
             accept, score, share = forward(
-                self.weights, self._inputs.shape, self._inputs(obs[open_], open_), *pairs, _relu
+                self.weights,
+                self._inputs.shape,
+                self._inputs(obs[open_], open_),
+                rows,
+                coaches,
+                _relu,
             )
             scores, shares = np.full((2, *legal.shape), -np.inf)
             scores[pairs], shares[pairs] = score, share

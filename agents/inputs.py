@@ -60,7 +60,7 @@ class Inputs:
         """`trains` numbers the rows, so that each train's LPs start from its last solution."""
         trains = np.arange(len(obs)) if trains is None else trains
         rows = np.zeros((len(obs), self.shape.width), np.float32)
-        obs = np.require(obs, np.float32, "CW")
+        obs = np.require(obs, np.float32, ["C", "W"])
         _fill(self._tables, self._outlook, obs, trains, rows, self.shape.context)
         return rows
 

@@ -4,7 +4,7 @@ It decides in two stages: accept or reject, and then a coach. One small network 
 that fits, and the best coach's second output adds to the logit of accepting.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from .inputs import Shape
@@ -34,7 +34,7 @@ def layer_sizes(shape: Shape, network: str) -> dict[str, tuple[int, int]]:
 
 
 def forward(
-    weights: Mapping[str, Any],
+    weights: Any,
     shape: Shape,
     inputs: Any,
     rows: Any,

@@ -132,8 +132,8 @@ def _solve(
     )
     model.add(solver.Row(x[k], 1, lower=least[k]) for k in np.flatnonzero(least))
     model.add(
-        solver.Row(x[groups.legs[:, leg], c], groups.size[groups.legs[:, leg]], upper=free[c, leg])
-        for c, leg in np.ndindex(free.shape)
+        solver.Row(x[groups.legs[:, leg], c], groups.size[groups.legs[:, leg]], upper=seats)
+        for (c, leg), seats in np.ndenumerate(free)
     )
     if len(free) == 1:
         model.skip_preparation()

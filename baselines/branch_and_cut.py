@@ -1,4 +1,4 @@
-"""The offline optimum under FCFS: a search for good fair plans, and the paper's cuts for a proof."""
+"""The offline optimum under FCFS: a search for good plans, and the paper's cuts for a proof."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""Steering under FCFS: each route tries the coaches in its own order, and takes the first to fit."""
+"""Steering under FCFS: each route takes the first coach that fits, in an order of its own."""
 
 from typing import NamedTuple
 

@@ -32,7 +32,8 @@ def remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
 def fair_bound(seats: np.ndarray, requests: Requests, forced: np.ndarray, seconds: float) -> float:
     """The LP on pooled seats, with the paper's Remark 2 (dominance):
 
-    accepting a group means having accepted each earlier one that is no larger and rides no other leg.
+    accepting a group means having accepted each earlier one that is no larger
+    and rides no other leg.
     """
     model = solver.Matrix(-requests.price, forced, 1, integer=False)
     model.add(

@@ -1,5 +1,7 @@
 """The policies that accept whatever fits."""
 
+from typing import ClassVar
+
 from crp_gym.core.observation import Request
 
 from .baseline import Baseline, Coaches
@@ -8,7 +10,7 @@ from .baseline import Baseline, Coaches
 class FirstFit(Baseline):
     """Seat each group in the first coach that fits it."""
 
-    default_under = ("none", "fcfs")
+    default_under: ClassVar[tuple[str, ...]] = ("none", "fcfs")
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         return coaches.first_fit()

@@ -29,13 +29,13 @@ def group_share(scenario: Scenario) -> float:
 
 
 def nr_best_q(delta: float) -> float:
-    """The share of requests that NR should only watch, 1 / (2 − δ). See `nr_ratio` for its reach."""
+    """The q that maximises `nr_ratio`, 1 / (2 − δ). It is proven best only where that holds."""
     _check_share("delta", delta)
     return 1 / (2 - delta)
 
 
 def nr_ratio(delta: float, legs: int, q: float | None = None) -> Guarantee:
-    """Theorem 1: 1 − q + (1 − q + ln q) / (1 − δ), which is 1 − ln(2 − δ) / (1 − δ) at the best q."""
+    """Theorem 1: 1 − q + (1 − q + ln q) / (1 − δ), or 1 − ln(2 − δ) / (1 − δ) at the best q."""
     best = nr_best_q(delta)
     q = best if q is None else _check_share("q", q)
     value = 0.0 if delta == 1 else max(1 - q + (1 - q + math.log(q)) / (1 - delta), 0.0)

@@ -76,7 +76,7 @@ def leg_values(scenario: Scenario, iterations: int = 300) -> LegValues:
 def _leg(
     seats: int, period: np.ndarray, chance: np.ndarray, price: np.ndarray, size: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """V [step, seats], and by period and type the summed chance that a request would be accepted."""
+    """V [step, seats], and [period, type] the summed chance of accepting a request."""
     values = np.zeros((len(period) + 1, seats + 1))
     for step in range(len(period) - 1, -1, -1):
         now, later = values[step], values[step + 1]
@@ -103,7 +103,7 @@ def _leg(
 @kernel
 def leg_cost(table: LegValues, day: float, free: np.ndarray, legs: np.ndarray, size: int) -> float:
     """What a group that fits costs its legs' programmes; `free` is [leg, coach]."""
-    moment = min(np.searchsorted(table.days, day, "right"), len(table.days) - 1)
+    moment = min(int(np.searchsorted(table.days, day, "right")), len(table.days) - 1)
     cost = 0.0
     for leg in range(len(legs)):
         if legs[leg]:

@@ -24,9 +24,10 @@ def paper_table(runs: dict[str, Comparison], seconds: float) -> Leaderboard:
     rows = [*_offline(runs["offline"]), *_online(runs), *_fair(runs)]
     title = f"The paper's figures and ours: {runs['online'].data['episodes']} episodes of tokaido"
     note = (
-        "Scores are percentages of the hindsight optimum, ± a 95% interval. A mean is met within "
-        "1 point (fixed 0.3; random-fit and FCFS seats 0.6; the round 85, 5), an sd within a quarter, a worst case "
-        f"within 1 point. Branch&Cut had at most {seconds:g} s an episode; the paper's had 30 minutes."
+        "Scores are percentages of the hindsight optimum, ± a 95% interval. A mean counts as met "
+        "within 1 point (fixed 0.3; random-fit and FCFS seats 0.6; the round 85, 5), an sd within "
+        f"a quarter, a worst case within 1 point. Branch&Cut had at most {seconds:g} s an episode; "
+        "the paper's had 30 minutes."
     )
     return Leaderboard(title, ["figure", "paper", "ours", "met"], rows, [note])
 

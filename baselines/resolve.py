@@ -11,7 +11,7 @@ from crp_gym.scenario import Scenario
 from .baseline import Baseline, Coaches
 from .placement import most_level
 
-# The LP sees each future whole and splits groups, so it overrates seats, the more the fewer are left.
+# The LP sees each future whole and splits groups, so it overrates the last seats.
 _OPTIMISM = 1.5
 _UNEVENNESS = 0.04  # what a seat of unevenness costs, in fares of a seat on a leg
 _SMALL_COACH = 2  # in largest groups; in a larger coach, later groups even things out

@@ -123,7 +123,8 @@ def test_xlsx_with_a_title_real_dates_and_other_sheets(tmp_path, clean):
 
 def test_shift_jis_is_told_by_the_station_names(write):
     scenario = line([4], [("東京", "京都", 14170, 1)], ["東京", "京都"])
-    text = 'day,origin,destination,size,price\n1,東京,京都,２,"28,340円"\n1,東京,京都,1,"1,014,170円"\n'
+    text = 'day,origin,destination,size,price\n1,東京,京都,２,"28,340円"\n'
+    text += '1,東京,京都,1,"1,014,170円"\n'
     assert read_requests(write("log.csv", text.encode("cp932")), scenario).price.tolist() == [
         28340,
         1014170,

@@ -53,7 +53,8 @@ from pathlib import Path
 from ray.cluster_utils import Cluster
 from test_workers import results, weights
 
-folder, node = Path(sys.argv[1]), {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 10**8}
+folder = Path(sys.argv[1])
+node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 10**8}
 cluster = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
 try:
     cluster.add_node(**node)

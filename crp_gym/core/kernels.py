@@ -76,7 +76,7 @@ GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 @hot_kernel
 def uniform(sale: Any) -> float:
     sale.stream += GOLDEN
-    return np.int64(mix(sale.stream) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(mix(sale.stream) >> np.uint64(11)) * 2.0**-53
 
 
 @hot_kernel

@@ -21,7 +21,7 @@ def build_model(scenario: Scenario, fair: bool) -> Model:
 
     alias = np.zeros(scenario.arrivals.shape, ALIAS)
     totals = np.where(periods["expected"] > 0, periods["expected"], 1.0)
-    alias["keep"] = scenario.arrivals / totals[:, None] * alias.shape[1]
+    alias["keep"] = scenario.arrivals / totals[:, None] * len(scenario.type_size)
     _pair_columns(alias)
 
     nothing = np.zeros(1, KIND)

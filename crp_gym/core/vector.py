@@ -79,7 +79,7 @@ class CRPVectorEnv(VectorEnv):
             self.model = model
         elif requests is not None or not self._started:
             raise InputError("The first reset, and one that replays requests, take no reset_mask.")
-        for i in np.flatnonzero(which):
+        for i in np.flatnonzero(which).tolist():
             if seeds[i] is not None or not self._started:
                 generator = self.np_random if seeds[i] is None else np_random(seeds[i])[0]
                 self.trains.sales["episodes"][i] = stream_key(generator)

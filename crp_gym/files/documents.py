@@ -82,7 +82,7 @@ def place(source: object, text: str, where: tuple[int | str, ...]) -> str:
     """File, line and key, as in `line.toml, line 9, trips[2].fare`; entries count from 1."""
     key = "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in where).lstrip(".")
     line = _line(text, where)
-    return ", ".join(filter(None, [str(source), line and f"line {line}", key]))
+    return ", ".join(filter(None, [str(source), f"line {line}" if line else "", key]))
 
 
 def _line(text: str, where: tuple[int | str, ...]) -> int | None:

@@ -88,7 +88,7 @@ def fit_scenario(
 
     head = {"format": 1, "name": name, "currency": currency or "".join(signs), "days": days}
     head |= {"stations": line, "coaches": coaches, "group_sizes": _shares(overall)}
-    text = f"# Fitted to {len(size):,} requests for {departures:,} departure{'s' * (departures > 1)}.\n"
+    text = f"# Fitted to {len(size):,} requests. Departures: {departures:,}.\n"
     text += "".join(f"{pair}\n" for pair in _pairs(head)) + "trips = [\n"
     text += "".join(f"  {{ {', '.join(_pairs(trip))} }},\n" for trip in trips) + "]\n"
     parse_scenario(Path("the fitted scenario"), text)

@@ -104,7 +104,7 @@ def sheet_of_workbook(path: Path, content: bytes, name: str | None) -> Sheet:
             logs = [name] if name else [title for title, tab in tabs.items() if _has_header(tab)]
             if len(logs) > 1:
                 raise InputError(
-                    f"{path}: the sheets {', '.join(logs)} all hold requests. Pick one with --sheet."
+                    f"{path}: sheets {', '.join(logs)} all hold requests. Pick one with --sheet."
                 )
             return _collect(path, _tab_rows(tabs[logs[0]] if logs else book.worksheets[0]), None)
     except InputError:

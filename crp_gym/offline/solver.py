@@ -66,7 +66,7 @@ def _status(highs: highspy.Highs, integer: bool, slack: float) -> Solved:
 
 
 class Matrix:
-    """A model handed to HiGHS as arrays: for one that grows, starts warm, or is built very often."""
+    """A model handed to HiGHS as arrays: one that grows, starts warm, or is built very often."""
 
     def __init__(self, cost: Any, lower: Any, upper: Any, integer: Any) -> None:
         self._highs = highspy.Highs()

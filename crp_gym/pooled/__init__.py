@@ -1,1 +1,1 @@
-"""The LP with each leg's coaches pooled, for policies and rewards that solve it at every request."""
+"""The LP with each leg's coaches pooled, for what solves it at every request."""

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 @contextmanager
 def progress_bar(title: str, total: int, done: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yields the function that advances it. It draws on standard error; in a log, a line a tenth."""
+    """Yields the function that advances it. On standard error; in a log, a line a tenth."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
     live = shown and console.is_terminal

@@ -66,7 +66,8 @@ class Workers:
         self, function: Callable[[Any], Any], tasks: Sequence[Any]
     ) -> Iterator[tuple[int, Any]]:
         remote = self._ray.remote(max_retries=_ATTEMPTS)(_call)
-        waiting, running = enumerate(tasks), []
+        waiting = enumerate(tasks)
+        running: list[Any] = []
         while True:
             window = 4 * max(int(self._ray.cluster_resources().get("CPU", 1)), 1)
             more = islice(waiting, max(window - len(running), 0))
