@@ -56,6 +56,7 @@ def fluid_plan(scenario: Scenario, cutoff: float = CUTOFF) -> FluidPlan:
         solver.Row(np.flatnonzero(riding), 1, upper=seats)
         for riding, seats in zip(riders, pooled, strict=True)
     )
+    model.skip_preparation()  # presolve takes minutes over so many parallel columns
     solved, x = model.solve()
     if not solved.proven:
         raise RuntimeError("HiGHS did not solve the Fluid LP.")

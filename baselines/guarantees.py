@@ -12,6 +12,8 @@ from scipy.optimize import minimize_scalar
 from crp_gym.errors import InputError
 from crp_gym.scenario import Scenario
 
+__all__ = ["best_theta", "fluid_bound", "naori_raz_ratio", "nr_best_q", "nr_ratio"]
+
 _REMARK_1 = "the proof uses Remark 1, which is false for trips of several legs"
 
 

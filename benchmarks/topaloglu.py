@@ -35,7 +35,8 @@ def main(folder: Path) -> None:
         scale = 100 / known["lr_bound"]
         theirs.append([scale * known["rev_lr"], scale * known["shao_rev_lr"]])
         ours.append([scale * np.array(result.policies[name]["revenue"]) for name in POLICIES])
-        bounds = f"{known['dlp_bound']:.0f}, {lp:.1f} | {known['lr_bound']:.0f}, {lagrangian.table.bound:.0f}"
+        bounds = f"{known['dlp_bound']:.0f}, {lp:.1f} | "
+        bounds += f"{known['lr_bound']:.0f}, {lagrangian.table.bound:.0f}"
         print(f"| {path.stem} | {bounds} | {cells(theirs[-1], ours[-1])} |", flush=True)
     # The instances share their seeds, so the interval is over each seed's mean.
     print(f"| mean | | | {cells(np.mean(theirs, axis=0), np.mean(ours, axis=0))} |")

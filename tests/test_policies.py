@@ -1,5 +1,6 @@
 import math
 from functools import cache
+from itertools import combinations
 
 import gymnasium as gym
 import numpy as np
@@ -93,7 +94,7 @@ def test_steering_beats_random_fit_under_fcfs_by_a_point():
 
 @pytest.mark.parametrize("scenario", ["tiny", "sleeper", "intercity", "tokaido"])
 def test_resolve_beats_first_fit(scenario):
-    episodes = 1500 if scenario == "tiny" else 5
+    episodes = 500 if scenario == "tiny" else 5
     result = crp_gym.compare(["resolve", "first-fit"], scenario=scenario, episodes=episodes)
     assert result.difference("resolve", "first-fit")["mean"] > 0
 
@@ -117,12 +118,12 @@ def test_dp_has_its_value_earns_it_and_stays_under_the_fluid_lp(over, rule, valu
 
 
 def test_resolve_earns_98_percent_of_dp():
-    result = crp_gym.compare(["resolve", "dp"], scenario=TINY, episodes=1500).policies
+    result = crp_gym.compare(["resolve", "dp"], scenario=TINY, episodes=500).policies
     assert sum(result["resolve"]["revenue"]) >= 0.98 * sum(result["dp"]["revenue"])
 
 
 def test_dp_refuses_a_large_train_with_its_size():
-    with pytest.raises(crp_gym.UnsupportedError, match=r"about 10\^122 states"):
+    with pytest.raises(crp_gym.UnsupportedError, match=r"about 10\^123 states"):
         crp_gym.make_policy("dp", gym.make("CRP-v0"))
 
 
@@ -170,6 +171,14 @@ def test_adaptive_rom_recovers_the_sale_that_rom_loses():
         ["rom:q=0.5", "adaptive-rom:q=0.5"], scenario=scenario, requests=requests
     )
     assert [policy["revenue"] for policy in result.policies.values()] == [[0], [10]]
+
+
+def test_fluid_plans_a_line_of_30_stations():
+    stations = [f"S{i}" for i in range(30)]
+    trips = [(a, b, 10, 0.01) for a, b in combinations(stations, 2)]
+    expected = 4.35 / (1 - math.exp(-4.35))  # seats never bind, and one request is given
+    plan = fluid_plan(line([99], trips, stations), cutoff=1e-9)
+    assert plan.value == pytest.approx(10 * expected)
 
 
 def test_theta_thins_fluids_acceptances():

@@ -67,7 +67,7 @@ def validate(model: type[D], data: dict[str, Any], source: object, text: str = "
         problem = "this key is missing. Add it."
     else:
         message = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-        problem = f"{str(error['input'])[:40]} is not allowed: {message}."
+        problem = f"{repr(error['input'])[:40]} is not allowed: {message}."
     raise InputError(f"{place(source, text, where)}: {problem}")
 
 

@@ -6,23 +6,30 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from ..errors import InputError
 from ..study.statistics import percent_of
 from .documents import validate
 
 
-class _Band(BaseModel):
+_Pair = Field(min_length=2, max_length=2)
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(strict=True)  # the data are used as they are, so none is coerced
+
+
+class _Band(_Part):
     mean: list[float]
     sd: list[float]
 
 
-class _Scores(BaseModel):
+class _Scores(_Part):
     revenue: list[float]
     mean: float
     sd: float | None
-    ci95: tuple[float, float] | None
+    ci95: Annotated[list[float], _Pair] | None
     worst: float
     utilization: float
     seconds: float
@@ -36,22 +43,22 @@ class _Scores(BaseModel):
     empty_seats: list[list[float]]
 
 
-class _Line(BaseModel):
+class _Line(_Part):
     name: str
     currency: str
     days: float
     stations: list[str]
-    legs: list[tuple[int, int]]
+    legs: list[Annotated[list[int], _Pair]]
     seats: list[list[int]]
 
 
-class _Failure(BaseModel):
+class _Failure(_Part):
     episode: int
     seed: int
     error: str
 
 
-class _Results(BaseModel):
+class _Results(_Part):
     format: int
     scenario: _Line
     fairness: str
@@ -68,7 +75,7 @@ class _Results(BaseModel):
     failures: dict[str, Annotated[list[_Failure], Field(min_length=1)]]
     hindsight: _Scores
     moments: list[float]
-    asked: list[tuple[int, int, int, int]]
+    asked: list[Annotated[list[int], Field(min_length=4, max_length=4)]]
 
 
 def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:

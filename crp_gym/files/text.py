@@ -33,7 +33,7 @@ def readings(path: Path, content: bytes, encoding: str | None = None) -> dict[st
     """The text in each encoding that the bytes could be in: one, unless it is a code page."""
     if encoding is None:
         encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:1000]:
+    if encoding is None and content[:1000].count(0) > len(content[:1000]) / 5:
         encoding = "utf-16-le" if content[1:1000:2].count(0) > content[:1000:2].count(0) else None
         encoding = encoding or "utf-16-be"
     found, line = {}, 0
