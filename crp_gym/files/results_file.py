@@ -12,7 +12,6 @@ from ..errors import InputError
 from ..study.statistics import percent_of
 from .documents import validate
 
-
 _Pair = Field(min_length=2, max_length=2)
 
 

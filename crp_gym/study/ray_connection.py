@@ -25,6 +25,7 @@ def private_ray_settings(folder: Path) -> dict[str, str]:
         "USERPROFILE": str(folder),
         "PYTHONUSERBASE": site.getuserbase(),
         "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_worker_niceness": "0",  # as local jobs run; the default starves on a busy machine
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this means loopback
     }
 
@@ -32,31 +33,28 @@ def private_ray_settings(folder: Path) -> dict[str, str]:
 @contextmanager
 def ray_connection(address: str, cores: int | None) -> Iterator[Any]:
     """Yields the module `ray`, connected. A connection that was there already stays open."""
-    with TemporaryDirectory() as folder:
-        options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
-        settings = {}
-        if address == "local":
-            settings = private_ray_settings(Path(folder))
-            home = {
-                name: os.environ[name] for name in ("HOME", "USERPROFILE") if name in os.environ
-            }
-            options |= {"num_cpus": cores, "include_dashboard": False}
-            options["runtime_env"] = {"env_vars": home}  # tasks keep the real one
-        with patch.dict(os.environ, settings):
-            try:
-                import ray
-            except ImportError:
-                raise InputError('Ray is missing. In a clone: pip install ".[ray]"') from None
-            connected = ray.is_initialized()
-            try:
-                if not connected:
-                    ray.init(address, **options)
-            except (ConnectionError, ValueError) as error:
-                raise InputError(
-                    f"No Ray cluster answers at {address}: {error} Start one with `ray start`."
-                ) from None
+    local: dict[str, Any] = (
+        {"num_cpus": cores, "include_dashboard": False} if address == "local" else {}
+    )
+    # The settings last as long as the connection: Ray keeps its access token in that home.
+    with (
+        TemporaryDirectory() as home,
+        patch.dict(os.environ, private_ray_settings(Path(home)) if local else {}),
+    ):
+        try:
+            import ray
+        except ImportError:
+            raise InputError('Ray is missing. In a clone: pip install ".[ray]"') from None
+        if ray.is_initialized():
+            yield ray
+            return
+        try:
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **local)
+        except (ConnectionError, ValueError) as error:
+            raise InputError(
+                f"No Ray cluster answers at {address}: {error} Start one with `ray start`."
+            ) from None
         try:
             yield ray
         finally:
-            if not connected:
-                ray.shutdown()
+            ray.shutdown()
