@@ -11,10 +11,11 @@ from crp_gym.scenario import Scenario
 from .baseline import Baseline, Coaches
 from .placement import most_level
 
-# The LP sees each future whole and splits groups, so it overrates the last seats.
+# The LP splits groups and pools coaches. Where a coach holds only a group or two, it therefore
+# overrates the last seats and misses what unevenness costs; in larger coaches it does neither.
+_SMALL_COACH = 2  # in largest groups
 _OPTIMISM = 1.5
 _UNEVENNESS = 0.04  # what a seat of unevenness costs, in fares of a seat on a leg
-_SMALL_COACH = 2  # in largest groups; in a larger coach, later groups even things out
 
 
 class Resolve(Baseline):
@@ -27,24 +28,25 @@ class Resolve(Baseline):
         if futures < 1:
             raise InputError(f"futures must be 1 or more, not {futures}.")
         self.outlook = build_outlook(scenario, futures)
+        self.small = bool(scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max())
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         if not coaches.fits.any():
             return None
         free = np.ascontiguousarray(coaches.free.T)
-        coach, cost = _quote(self.outlook, free, request.day, request.legs, request.size)
+        coach, cost = _quote(self.outlook, self.small, free, request.day, request.legs, request.size)
         return coach if request.price >= cost else None
 
 
 @kernel
 def _quote(
-    outlook: Outlook, free: np.ndarray, day: float, legs: np.ndarray, size: int
+    outlook: Outlook, small: bool, free: np.ndarray, day: float, legs: np.ndarray, size: int
 ) -> tuple[int, float]:
     """The coach for a group that fits, and what seating it there costs."""
     coach, unevenness = most_level(free, legs, size)
     survey(outlook, free)
-    trust = 1 - _OPTIMISM / (outlook.pooled[legs].min() + 4)
     cost = displacement(outlook, 0, day, legs, size)
-    if cost > 0 and free[:, coach].max() <= _SMALL_COACH * (outlook.fitting.shape[1] - 1):
-        return coach, trust * cost + _UNEVENNESS * unevenness * outlook.products.seat_fare
-    return coach, trust * cost
+    if small and cost > 0:
+        cost *= 1 - _OPTIMISM / (outlook.pooled[legs].min() + 4)
+        cost += _UNEVENNESS * unevenness * outlook.products.seat_fare
+    return coach, cost

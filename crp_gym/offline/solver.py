@@ -81,7 +81,7 @@ class Matrix:
         self._integer = bool(integer.any())
 
     def skip_preparation(self) -> None:
-        """For a model of few rows, presolve and sub-MIP heuristics cost more than the search itself."""
+        """For a model of few rows, presolve and sub-MIP heuristics cost more than the search."""
         self._highs.setOptionValue("presolve", "off")
         for heuristic in ("feasibility_jump", "rins", "rens", "root_reduced_cost"):
             self._highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
