@@ -34,7 +34,9 @@ class Resolve(Baseline):
         if not coaches.fits.any():
             return None
         free = np.ascontiguousarray(coaches.free.T)
-        coach, cost = _quote(self.outlook, self.small, free, request.day, request.legs, request.size)
+        coach, cost = _quote(
+            self.outlook, self.small, free, request.day, request.legs, request.size
+        )
         return coach if request.price >= cost else None
 
 
