@@ -23,6 +23,7 @@ class Config(Document):
     random_starts: bool = True
     futures: int = Field(16, ge=0, le=256)
     network: Literal["shared", "flat"] = "shared"
+    restraint: float = Field(1e-3, ge=0)
     teacher: str = ""
     # PPO
     envs: int = Field(256, ge=2, le=65_536)
@@ -41,6 +42,7 @@ _FCFS = {
     "teacher": "tuned-fit",
     "steps": 3_000_000,
     "futures": 0,
+    "restraint": 0.0,
     "envs": 64,
     "rollout": 1024,
     "learning_rate": 3e-4,

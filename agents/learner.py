@@ -81,7 +81,7 @@ def _learn(
         gamma=config.gamma,
         gae_lambda=config.gae_lambda,
         ent_coef=config.entropy,
-        policy_kwargs={"shape": inputs.shape, "network": config.network},
+        policy_kwargs={"shape": inputs.shape} | config.model_dump(include={"network", "restraint"}),
         stats_window_size=10_000,
         seed=int(np.random.SeedSequence([config.seed, done]).generate_state(1)[0]),
         device="cpu",

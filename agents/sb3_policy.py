@@ -24,8 +24,9 @@ class TwoStagePolicy(MaskableActorCriticPolicy):
         lr_schedule: Schedule,
         shape: Shape,
         network: str,
+        restraint: float,
     ) -> None:
-        self.shape, self.network = shape, network
+        self.shape, self.network, self.restraint = shape, network, restraint
         super().__init__(observation_space, action_space, lr_schedule)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -52,6 +53,10 @@ class TwoStagePolicy(MaskableActorCriticPolicy):
         scores = torch.full(grid, _NEVER).index_put((rows, coaches), score)
         shares = torch.zeros(grid).index_put((rows, coaches), share)
         accept = accept[:, None] + shares.gather(1, scores.argmax(1, keepdim=True))
+        if accept.requires_grad and self.restraint:
+            # The gradient of restraint · logit² / 2. MaskablePPO has no place for a further loss.
+            pull = self.restraint * accept.detach() / len(accept)
+            accept.register_hook(lambda gradient: gradient + pull)
         accept = accept.where(legal[:, -1:], -_NEVER).where(legal[:, :-1].any(1, True), _NEVER)
         seated = functional.logsigmoid(accept) + scores.log_softmax(1)
         return torch.cat([seated, functional.logsigmoid(-accept)], 1)

@@ -11,6 +11,7 @@ from crp_agents import CRPVecEnv, imitation, learner, train
 from crp_agents.agent import SHIPPED
 from crp_agents.config import make_config
 from crp_agents.folder import read_card
+from crp_agents.inputs import Inputs
 from crp_agents.sb3_policy import TwoStagePolicy
 from support import HERE, HUB, ROOT, line
 
@@ -92,7 +93,9 @@ def test_numpy_decides_as_the_torch_network_does():
     agent = crp_gym.make_policy("ppo", envs)
     inputs = agent._inputs
     space = gym.spaces.Box(-9, 9, (inputs.shape.width,))
-    network = TwoStagePolicy(space, envs.single_action_space, lambda _: 0, inputs.shape, "shared")
+    network = TwoStagePolicy(
+        space, envs.single_action_space, lambda _: 0, inputs.shape, "shared", 0
+    )
     network.actor.load_state_dict({k: torch.tensor(v) for k, v in agent.weights.items()})
     obs, _ = envs.reset(seed=0)
     for _ in range(100):
@@ -107,6 +110,19 @@ def test_numpy_decides_as_the_torch_network_does():
             chances[seated, actions[seated]], chances[seated, :-1].amax(1), rtol=1e-3
         )
         obs = envs.step(actions)[0]
+
+
+def test_restraint_pulls_back_a_logit_that_no_longer_explores():
+    envs = gym.make_vec("CRP-v0", 4, scenario="tiny")
+    inputs = Inputs(crp_gym.load_scenario("tiny"), 0, 4)
+    space = gym.spaces.Box(-9, 9, (inputs.shape.width,))
+    network = TwoStagePolicy(
+        space, envs.single_action_space, lambda _: 0, inputs.shape, "flat", 0.1
+    )
+    network.actor["accept_bias"].data[:] = -30
+    rows = torch.tensor(inputs(envs.reset(seed=0)[0]))
+    network.log_probabilities(rows, envs.action_masks())[:, -1].sum().backward()
+    assert network.actor["accept_bias"].grad.item() == pytest.approx(0.1 * -30, rel=0.01)
 
 
 def test_an_agent_of_format_1_plays_as_released_and_without_torch():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from crp_baselines import guarantees
 from crp_baselines.bid_price import pooled_lp
+from crp_baselines.coach_values import coach_values, least_loss
 from crp_baselines.fluid import fluid_plan
 from support import HUB, line, listed, play, random_scenario
 
@@ -115,6 +116,15 @@ def test_dp_has_its_value_earns_it_and_stays_under_the_fluid_lp(over, rule, valu
     earned = [play(env, policy, seed)[0] for seed in range(6000)]
     assert abs(np.mean(earned) - value) < 3 * np.std(earned) / math.sqrt(len(earned))
     assert fluid_plan(TINY).value >= policy.value
+
+
+def test_a_small_coach_keeps_the_gap_that_demand_can_fill():
+    couples = line([3, 3], [("A", "B", 10, 6)], "AB", sizes=(0, 1))
+    table = coach_values(couples, np.array([10.0]))
+    one_comes = 1 - 0.5**12  # in twelve steps with half a request each
+    np.testing.assert_allclose(table.values[0], np.array([0, 0, 20, 20]) * one_comes, rtol=1e-5)
+    free = np.array([[2, 3]], np.int16)
+    assert least_loss(table, free, 0.0, np.array([True]), 1)[0] == 1
 
 
 def test_resolve_earns_98_percent_of_dp():
