@@ -96,14 +96,22 @@ def a_priori(
 def _pooled_counts(
     seats: np.ndarray, groups: Groups, worth: list[np.ndarray], least: np.ndarray, slack: float
 ) -> np.ndarray:
-    """The pooled problem's groups of each kind. The MIP searches only around the LP's answer."""
+    """The pooled problem's groups of each kind. A search around the LP's answer often suffices."""
     most = np.array([[len(values)] for values in worth])
     relaxed = _solve(seats[None], most, groups, worth, least, None)[:, 0]
     kept = np.maximum(np.floor(relaxed + 1e-6).astype(np.int64) - 1, least)
     core = [values[n : n + 3] for values, n in zip(worth, kept, strict=True)]
     left = seats - (kept * groups.size) @ groups.legs
     extra = _solve(left[None], most.clip(0, 3), groups, core, 0 * least, slack)
-    return kept + np.rint(extra[:, 0]).astype(np.int64)
+    counts = kept + np.rint(extra[:, 0]).astype(np.int64)
+    if _value(worth, relaxed) - _value(worth, counts) <= slack:
+        return counts
+    return np.rint(_solve(seats[None], most, groups, worth, least, slack)[:, 0]).astype(np.int64)
+
+
+def _value(worth: list[np.ndarray], counts: np.ndarray) -> float:
+    pairs = zip(worth, counts, strict=True)
+    return sum(values @ (count - np.arange(len(values))).clip(0, 1) for values, count in pairs)
 
 
 def _solve(

@@ -51,7 +51,7 @@ class BranchAndCut(OfflinePolicy):
         bound = min(bound, fair_bound(seats, requests, sure, search.time_left() / 3))
         budget = min(_COEFFICIENTS_A_SECOND * max(self.time_limit, 10), _MAX_COEFFICIENTS)
         with_model = model_size(seats, requests) <= budget
-        search.improve(bound, search.time_left() * (0.2 if with_model else 0.95))
+        search.improve(bound, 0.2 if with_model else 0.95)
         if with_model:
             cut_bound = search.cut(FairModel(seats, requests, sure | search.forced), bound)
             bound = bound if self.remark1 else cut_bound
@@ -65,7 +65,7 @@ class _Search:
     def __init__(
         self, scenario: Scenario, requests: Requests, seconds: float, remark1: bool
     ) -> None:
-        self.deadline = time.monotonic() + seconds
+        self.limit, self.deadline = seconds, time.monotonic() + seconds
         self.rng = np.random.default_rng(0)
         self.episode = join(scenario.seats, [requests])
         self.forced = remark_1_safe(scenario.seats, requests) & remark1
@@ -102,9 +102,12 @@ class _Search:
     def reaches(self, bound: float) -> bool:
         return self.rank[0] and meets(self.rank[1], bound)
 
-    def improve(self, bound: float, seconds: float) -> None:
-        """Rounds of local search with hindsight: on the coach orders, then on single groups."""
-        episode, stop = self.episode, self.time_left() - seconds
+    def improve(self, bound: float, share: float) -> None:
+        """Rounds of local search with hindsight: on the coach orders, then on single groups.
+
+        It takes at most that `share` of the time. The clock only stops it, so its path repeats.
+        """
+        episode, seconds, stop = self.episode, self.limit * share, self.time_left() * (1 - share)
         work = len(self.best) * max(episode.seats.size, 64)
         plays = int(np.clip(_WORK_A_ROUND * min(seconds / 20, 1) / work, 1, 60 * len(self.best)))
         rounds = stalled = 0

@@ -63,4 +63,4 @@ class Exact(OfflinePolicy):
 def check_time_limit(seconds: float) -> float:
     if not seconds > 0:
         raise InputError(f"A time limit is a number of seconds above 0, not {seconds}.")
-    return float(seconds)
+    return float(min(seconds, 1e9))  # deadlines are subtracted, which infinity does not survive
