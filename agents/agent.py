@@ -53,6 +53,7 @@ class Agent(Policy):
             )
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
+        self._expect_one(obs)
         return int(self._decide(obs[None], np.asarray(mask)[None])[0])
 
     def predict(

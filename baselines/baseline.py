@@ -40,6 +40,7 @@ class Baseline(Policy):
         """A coach that fits the request, or None to reject it."""
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
+        self._expect_one(obs)
         request = self._layout.request(obs)
         coach = None if request is None else self.choose(request, Coaches(self._layout, obs, mask))
         return len(mask) - 1 if coach is None else int(coach)

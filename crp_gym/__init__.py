@@ -10,7 +10,7 @@ from .errors import InputError, UnsupportedError
 if TYPE_CHECKING:
     from .core.observation import decode
     from .core.sampling import sample_requests
-    from .files.request_file import read_requests
+    from .files.request_file import read_departures, read_requests
     from .files.scenario_file import load_scenario
     from .offline.solving import solve
     from .policy import Policy
@@ -32,6 +32,7 @@ __all__ = [
     "decode",
     "load_scenario",
     "make_policy",
+    "read_departures",
     "read_requests",
     "sample_requests",
     "solve",
@@ -47,6 +48,7 @@ _HOMES = {
     "decode": "core.observation",
     "load_scenario": "files.scenario_file",
     "make_policy": "registry",
+    "read_departures": "files.request_file",
     "read_requests": "files.request_file",
     "sample_requests": "core.sampling",
     "solve": "offline.solving",

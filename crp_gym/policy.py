@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .core.observation import layout_of
-from .errors import UnsupportedError
+from .errors import InputError, UnsupportedError
 from .scenario import RULES, Scenario, check_fairness
 
 _POLICY_STREAM = 1  # keeps a policy's draws apart from the requests of the same seed
@@ -71,6 +71,10 @@ class Policy(ABC):
                 player.reset()
             actions[index] = player.act(obs, mask)
         return actions.reshape(np.shape(observation)[:-1]), state
+
+    def _expect_one(self, obs: np.ndarray) -> None:
+        if obs.ndim != 1:
+            raise InputError("act takes one observation. For a batch, call predict(obs).")
 
     def _player(self, index: int) -> "Policy":
         while len(self._players) <= index:

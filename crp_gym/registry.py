@@ -67,11 +67,26 @@ def build_policy(
 def construct(
     name: str, factory: Any, scenario: Scenario, fairness: str, options: dict[str, Any]
 ) -> Any:
-    """Call `factory(scenario, fairness, **options)`; a plain class may take no arguments."""
-    parameters = list(inspect.signature(factory).parameters)
-    arguments = (scenario, fairness)[: len(parameters)]
+    """Call `factory(scenario, fairness, **options)`, leaving out what it does not take."""
+    signature = inspect.signature(factory)
+    context: dict[str, Any] = {"scenario": scenario, "fairness": fairness}
+    named = {key: context.pop(key) for key in list(context) if key in signature.parameters}
+    arguments: list[Any] = []
+    known = []
+    for key, parameter in signature.parameters.items():
+        required = parameter.default is parameter.empty and key not in options
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            arguments += [] if named else context.values()
+            context = {}
+        elif key not in named and parameter.kind is not parameter.VAR_KEYWORD:
+            if required and context:  # the scenario or the rule, under another name
+                named[key] = context.pop(next(iter(context)))
+            elif required:
+                raise InputError(f"{name} needs the option {key}, as in {name}:{key}=1.")
+            else:
+                known.append(key)
     try:
-        return factory(*arguments, **_typed(factory, parameters[2:], options))
+        return factory(*arguments, **named, **_typed(factory, known, options))
     except UnsupportedError as error:
         raise UnsupportedError(f"{name} cannot play here: {error}") from None
     except InputError as error:

@@ -66,7 +66,7 @@ def check_requests(requests: object, scenario: Scenario) -> Requests:
     """Refuse what the kernels, which check no bounds, could not replay on this scenario."""
     if not isinstance(requests, Requests):
         raise InputError(
-            f"Expected requests from read_requests or sample_requests, "
+            f"Expected requests from read_requests, read_departures or sample_requests, "
             f"not a {type(requests).__name__}."
         )
     line = (scenario.stations, scenario.classes, (len(requests), len(scenario.legs)))

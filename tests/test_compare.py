@@ -11,7 +11,9 @@ from support import HERE, play, without_times
 
 import crp_gym
 from crp_gym import Comparison, InputError, compare
+from crp_gym.registry import construct
 from crp_gym.study import comparing
+from crp_gym.study.policy_state import state_of
 
 CASES = HERE / "cases"
 
@@ -48,10 +50,75 @@ def test_real_demand_changes_the_episodes_but_not_the_plan():
 def test_a_policy_that_raises_is_reported_and_the_others_stand():
     result = compare([Moody, "first-fit"], scenario="tiny", episodes=8, seed=10)
     assert list(result.policies) == ["first-fit"]
-    assert result.data["failures"] == {
-        "Moody": [{"episode": 2, "seed": 12, "error": "KeyError: 'no mood'"}]
-    }
+    error = f"KeyError: 'no mood' (Moody.reset, line {Moody.reset.__code__.co_firstlineno + 2})"
+    assert result.data["failures"] == {"Moody": [{"episode": 2, "seed": 12, "error": error}]}
     assert "episode 2 (seed 12)" in repr(result)
+
+
+class Picky:
+    def __init__(self, least=(0,), needs=None):
+        self.least, self.needs, self.rng = list(least), needs, np.random.default_rng()
+
+    def reset(self, seed=None):
+        if self.needs and seed == 7:
+            self.needs.read_text()
+
+    def act(self, obs, mask):
+        return mask.argmax() if obs[-3] > self.least[0] else len(mask) - 1
+
+
+def test_a_rerun_retries_only_the_failed_episodes(tmp_path, monkeypatch):
+    settings = {"scenario": "tiny", "episodes": 10, "out": tmp_path / "run"}
+    policy = Picky(needs=tmp_path / "data")
+    assert compare([policy], **settings).data["failures"]
+    policy.needs.touch()
+    played, play_task = [], comparing.play_task
+    monkeypatch.setattr(comparing, "play_task", lambda task: played.append(task) or play_task(task))
+    assert len(compare([policy], **settings).scores("Picky")) == 10
+    assert len(played) == 1
+    assert "Picky" in Comparison.load(tmp_path / "run").policies
+    assert "Picky" in (tmp_path / "run/episodes.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("first", "same", "other"),
+    [
+        (Picky([0]), Picky([0]), Picky([1])),
+        ("resolve:futures=8", "resolve:futures=8", "resolve:futures=1"),
+    ],
+)
+def test_a_folder_never_gives_another_policys_results(first, same, other, tmp_path):
+    settings = {"scenario": "tiny", "episodes": 2, "out": tmp_path}
+    assert compare({"p": first}, **settings).data == compare({"p": same}, **settings).data
+    with pytest.raises(InputError, match="policies or their code"):
+        compare({"p": other}, **settings)
+
+
+def test_a_class_edited_in_a_notebook_is_another_policy():
+    def defined(action):
+        cell = {"__name__": "__main__"}
+        exec(f"class Mine:\n def act(self, obs, mask): return {action}", cell)
+        return state_of(cell["Mine"]())
+
+    assert defined(0) == defined(0) != defined(1)
+
+
+def test_another_process_recognises_a_finished_run(crp):
+    args = "compare", "--scenario=tiny", "--episodes=2", "--jobs=1", "--out=run", "--json"
+    policies = f"--policies=resolve,fixed,rom,dp,lagrangian,tuned-fit,{HERE / 'fixtures/agent-1'}"
+    assert crp(*args, policies).stdout == crp(*args, policies).stdout
+
+
+def test_a_class_gets_the_scenario_and_the_rule_only_where_it_asks():
+    tiny = crp_gym.load_scenario("tiny")
+    for factory, expected in {
+        lambda threshold=0.5: (threshold,): (0.5,),
+        lambda scenario, reserve=5: (scenario, reserve): (tiny, 5),
+        lambda line, rule: (line, rule): (tiny, "fcfs"),
+        lambda q=1, *, fairness="none": (q, fairness): (1, "fcfs"),
+        lambda *args, **kwargs: args: (tiny, "fcfs"),
+    }.items():
+        assert construct("mine", factory, tiny, "fcfs", {}) == expected
 
 
 def test_the_default_list_leaves_out_what_cannot_play_and_says_why():

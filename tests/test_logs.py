@@ -13,9 +13,8 @@ from mutation import mutated
 from support import line
 
 import crp_gym
-from crp_gym import InputError, limits, read_requests
-from crp_gym.files.log import Reading
-from crp_gym.files.request_file import read_departures, requests_csv
+from crp_gym import InputError, limits, read_departures, read_requests
+from crp_gym.files.request_file import requests_csv
 
 STATIONS = ["Zürich", "St. Gallen", "München"]
 LINE = line(
@@ -60,6 +59,11 @@ FORMS = {
     "case and spaces": CLEAN.upper().replace(",", " , ").replace(". G", ".\xa0 G"),
     "decomposed unicode": unicodedata.normalize("NFD", CLEAN),
     "synonyms": "Day,From,To,Passengers,Price (EUR)\n" + "".join(ROWS),
+    "a price noted as a head's": CLEAN.replace("price", "Price (EUR per person)").replace(
+        "1200.5", "600.25"
+    ),
+    "a fare noted as a group's": CLEAN.replace("price", "Fare [total]"),
+    "harmless notes": "Day (d),From (station),To,Pax (all),Price (€ incl. VAT)\n" + "".join(ROWS),
     "pax": CLEAN.replace("size", "pax"),
     "currency and thousands": CLEAN.replace("1200.5", '"€1,200.50"').replace(",30", ",30 EUR"),
     "continental thousands": SEMI.replace("1200,5", "1.200,50 €"),
@@ -177,6 +181,8 @@ def test_a_bad_row_names_the_file_the_line_and_the_cause(row, message, write):
     [
         ("", "no column origin"),
         (CLEAN.replace("size", "sise"), "no column size"),
+        (CLEAN.replace("price", "Price (cents)"), "line 1: the note"),
+        (CLEAN.replace("day", "Lead time (hours)"), "line 1: the note"),
         (CLEAN.replace("price", "pax"), "could be the size"),
         (CLEAN.replace("1200.5", "$5").replace(",30", ",€30"), "Convert to one"),
         ("day,from,to,pax\n1,St. Gallen,München,1\n", "no price.*Add a column price"),
@@ -198,9 +204,33 @@ def test_a_missing_class_follows_from_the_price_and_is_never_guessed(write):
 def test_a_departure_column_splits_the_log_into_episodes(write):
     text = "date,departure,from,to,pax\n" + "2026-04-20,2026-04-{},Zürich,München,1\n" * 3
     path = write("log.csv", text.format(29, 30, 29))
-    assert [r.day.tolist() for r in read_departures(path, LINE, Reading())] == [[20, 20], [19]]
+    assert [r.day.tolist() for r in read_departures(path, LINE)] == [[20, 20], [19]]
     with pytest.raises(InputError, match="2 departures"):
         read_requests(path, LINE)
+    assert read_requests(path, LINE, departure="2026-04-29").day.tolist() == [20, 20]
+    with pytest.raises(InputError, match="no row has the departure"):
+        read_requests(path, LINE, departure="2026-04-28")
+
+
+def test_departures_are_told_apart_and_ordered_by_their_dates(write):
+    text = "date,departure,from,to,pax\n" + "2026-04-20,{},Zürich,München,1\n" * 3
+    path = write("log.csv", text.format("2026-04-30", "29.4.2026", "29.04.2026"))
+    assert [r.day.tolist() for r in read_departures(path, LINE)] == [[20, 20], [19]]
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("day,from,to,pax,Ticket price\n1,A,B,1,9\n", "'Ticket price' is ignored"),
+        ("day,from,to,pax,Status\n1,A,B,1,cancelled\n", "every row counts"),
+        ("day,from,to,pax,Train\n1,A,B,1,7\n", "tells trains apart"),
+        ("day,from,to,pax,price\n1,A,B,1,1200 CZK\n", "in CZK, and the scenario's are in EUR"),
+        ("day,departure,from,to,pax\n1,8:00,A,B,1\n1,8:00,A,C,1\n1,8:40,B,C,1\n", "boarding times"),
+    ],
+)
+def test_a_log_that_may_mean_something_else_is_warned_about(text, doubt, write):
+    with pytest.warns(UserWarning, match=doubt):
+        read_departures(write("log.csv", text), "sleeper")
 
 
 def test_a_sampled_episode_reads_back_exactly_whatever_the_names(write):
@@ -219,6 +249,7 @@ def test_a_file_over_the_limit_is_refused(tmp_path):
         read_requests(path, LINE)
 
 
+@pytest.mark.filterwarnings("ignore:.*mutated.csv")
 @settings(max_examples=500)
 @given(st.sampled_from([CLEAN, SEMI, *DATED.values()]), st.data())
 def test_mutated_logs_meet_only_clean_errors(tmp_path_factory, text, data):

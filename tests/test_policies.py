@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from crp_baselines import guarantees
+from crp_baselines.a_priori import a_priori, prospects_from
 from crp_baselines.bid_price import pooled_lp
 from crp_baselines.coach_values import coach_values, least_loss
 from crp_baselines.fluid import fluid_plan
@@ -125,6 +126,25 @@ def test_a_small_coach_keeps_the_gap_that_demand_can_fill():
     np.testing.assert_allclose(table.values[0], np.array([0, 0, 20, 20]) * one_comes, rtol=1e-5)
     free = np.array([[2, 3]], np.int16)
     assert least_loss(table, free, 0.0, np.array([True]), 1)[0] == 1
+
+
+def test_a_priori_refills_the_seats_that_rounding_a_large_group_frees():
+    party = f"group_sizes = {[0] * 11 + [0.5, 0.5]}", 'class = "party"'
+    scenario = line([23], [("A", "B", 10, 60), ("A", "B", 11, 30, *party)], "AB")
+    plan = a_priori(scenario.seats, prospects_from(scenario, 0))
+    assert plan[:, 0] @ scenario.type_size == 23
+
+
+def test_act_refuses_a_batch_and_names_predict():
+    envs = gym.make_vec("CRP-v0", 2, scenario="sleeper")
+    obs, info = envs.reset(seed=0)
+    for name in ("first-fit", "ppo"):
+        with pytest.raises(crp_gym.InputError, match="predict"):
+            crp_gym.make_policy(name, envs).act(obs, info["action_mask"])
+    assert (
+        crp_gym.decode(obs[0], "sleeper").request.size
+        == crp_gym.sample_requests("sleeper", 0).size[0]
+    )
 
 
 def test_resolve_earns_98_percent_of_dp():

@@ -17,6 +17,8 @@ from crp_gym.files.fitting import fit_scenario
 from crp_gym.files.log import Reading
 from crp_gym.files.request_file import requests_csv
 
+BOOKINGS = ROOT / "examples/bookings.csv"
+
 TINY = (ROOT / "crp_gym/scenarios/tiny.toml").read_text()
 
 
@@ -146,3 +148,24 @@ def test_fit_warns_of_a_sold_out_leg_and_asks_for_an_open_station_order(write):
     (warning,) = fit_scenario([log], [4], Reading(), stations="ABC").warnings
     assert "A to B (1 of 1). If the log holds sales alone" in warning
     assert not fit_scenario([log], [9], Reading(), stations="ABC").warnings
+
+
+@pytest.mark.parametrize(
+    ("row", "warning"),
+    [
+        ("02.04.2025;01.05.2026;Mühlbach;Altstadt;2", "line 577: this row stretches the sale"),
+        ("02.04.2026;03.04.2026;Mühlbach;Altstadt;2", "line 577: this row's departure has 1 of"),
+        ("02.04.2026;01.05.2026;Mühlbach;Altstadt;91", "larger than the largest coach"),
+    ],
+)
+def test_fit_points_at_a_row_that_would_distort_it(row, warning, write):
+    assert not fit_scenario([BOOKINGS], [90] * 9, Reading()).warnings
+    log = write("log.csv", f"{BOOKINGS.read_text('utf-8')}{row};Saver;22,00 €\n")
+    (found,) = fit_scenario([log], [90] * 9, Reading()).warnings
+    assert warning in found
+
+
+def test_fit_finds_a_misspelt_station(write):
+    row = "02.04.2026;01.05.2026;Mühlbach;Altstad;2;Saver;22,00 €\n"
+    with pytest.raises(InputError, match=r"line 577.*Did you mean 'Altstadt'"):
+        fit_scenario([write("log.csv", BOOKINGS.read_text("utf-8") + row)], [90], Reading())

@@ -49,7 +49,6 @@ def compare(
 
     from ..errors import InputError
     from ..files.compare_file import read_compare_config
-    from ..files.log import Reading
     from ..files.request_file import read_departures
     from ..files.scenario_file import load_scenario
     from ..study import comparing
@@ -60,12 +59,14 @@ def compare(
     settings |= o.given(demand=demand, versus=versus, time_limit=time_limit)
     settings |= {} if policies is None else {"policies": o.comma_list(policies)}
     line = settings["scenario"] = load_scenario(settings.get("scenario", "tokaido"))
-    reading = Reading(departure, date_order, decimal, encoding, sheet)
+    reading = o.given(
+        departure=departure, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
+    )
     if requests:
         settings["requests"] = [
-            each for f in requests for each in read_departures(f, line, reading)
+            each for f in requests for each in read_departures(f, line, **reading)
         ]
-    elif reading != Reading():
+    elif reading:
         raise InputError("The options for reading a log need one. Add --requests FILE.")
     with o.quiet_stdout():
         comparison = comparing.compare(**settings, jobs=jobs, ray=ray, out=out, progress=True)

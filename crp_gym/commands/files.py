@@ -63,9 +63,10 @@ def sample(
     """Write the requests of one episode as CSV."""
     from ..core.sampling import sample_requests
     from ..files.request_file import requests_csv
-    from ..files.scenario_file import load_scenario
 
-    requests = sample_requests(load_scenario(scenario or "tokaido"), seed or 0)
+    if out and out.suffix.lower() in (".xlsx", ".xls", ".tsv"):
+        raise InputError(f"{out}: the episode is written as CSV. End the name in .csv.")
+    requests = sample_requests(scenario or "tokaido", seed or 0)
     _write(requests_csv(requests), out, overwrite)
 
 

@@ -3,10 +3,11 @@
 import sys
 import warnings
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
+from .. import __version__
 from ..errors import InputError, printable
 from .compare import compare, report
 from .files import fit, sample, solve
@@ -16,18 +17,32 @@ from .options import Command
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Sell a train's seats to groups: compare, train and solve.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_options)
     for command in (compare, report, solve, sample, fit, animate):
         app.command(cls=Command)(command)
     app.command("list")(list_names)
     for entry in entry_points(group="crp_gym.commands"):
         app.command(entry.name, cls=Command)(entry.load())
     return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"crp-gym {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Sell a train's seats to groups: compare, train and solve."""
 
 
 def main() -> None:

@@ -52,6 +52,14 @@ class Command(TyperCommand):
             spelt_out.append(arg)
         return super().parse_args(ctx, spelt_out[:-1])
 
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            resumes = "jobs" in ctx.params and (ctx.params.get("out") or self.name == "reproduce")
+            print(f"Interrupted.{' The same command resumes.' if resumes else ''}", file=sys.stderr)
+            raise
+
 
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user set."""
@@ -64,7 +72,7 @@ def comma_list(text: str) -> list[str]:
 
 def whole_numbers(option: str, text: str) -> list[int]:
     items = comma_list(text)
-    if not items or not all(item.isdecimal() and len(item) < 10 for item in items):
+    if not items or not all(item.isdecimal() and len(item) < 19 for item in items):
         raise InputError(f"{option} takes whole numbers between commas, as in 1,2; not {text!r}.")
     return list(map(int, items))
 

@@ -1,11 +1,13 @@
 """Where each field lies in the flat observation, and how to read it back."""
 
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
+from ..files.scenario_file import load_scenario
 from ..scenario import Scenario
 
 _BELOW_ONE = float(np.nextafter(np.float32(1), np.float32(0)))
@@ -103,8 +105,9 @@ def layout_of(scenario: Scenario) -> Layout:
     return Layout(scenario)
 
 
-def decode(obs: np.ndarray, scenario: Scenario) -> Observation:
+def decode(obs: np.ndarray, scenario: str | Path | Scenario) -> Observation:
     """Name an observation's fields: counts exactly, price and time to float32 precision."""
+    scenario = load_scenario(scenario)
     layout = layout_of(scenario)
     if obs.shape != (layout.width,):
         raise ValueError(

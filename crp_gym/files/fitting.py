@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Sequence
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +11,13 @@ from scipy.special import chdtrc
 
 from .. import limits
 from ..errors import InputError
+from .fit_warnings import fit_warnings
 from .log import Log, Reading, read_log
-from .request_file import station_indices
-from .scenario_file import name_key, parse_scenario, wrong_way
+from .scenario_file import name_key, parse_scenario
+from .station_order import station_order, trip_ends
 
 SLICES = 5
 _SIGNIFICANCE = 0.01
-_SOLD_OUT = 0.95
 
 
 class Fitted(NamedTuple):
@@ -52,7 +51,8 @@ def fit_scenario(
         raise InputError(f"{paths[0]}: there are no requests to fit. Check the file.")
     if len(signs := sorted({log.currency for log in logs} - {""})) > 1:
         raise InputError(f"The logs' prices are in {' and '.join(signs)}. Convert them to one.")
-    line = tuple(stations) or _station_order(logs)
+    line = tuple(stations) or station_order(logs)
+    days_given = days is not None
     days = days or max(math.ceil(min(max(log.time.max(initial=0) for log in logs), limits.DAYS)), 1)
     classes: dict[str, tuple[int, str]] = {}
     rows = np.hstack([_columns(log, line, classes, days) for log in logs])
@@ -92,13 +92,13 @@ def fit_scenario(
     text += "".join(f"{pair}\n" for pair in _pairs(head)) + "trips = [\n"
     text += "".join(f"  {{ {', '.join(_pairs(trip))} }},\n" for trip in trips) + "]\n"
     parse_scenario(Path("the fitted scenario"), text)
-    return Fitted(text, _sold_out(logs, line, sum(coaches)))
+    return Fitted(text, fit_warnings(logs, line, coaches, days_given))
 
 
 def _columns(
     log: Log, line: tuple[str, ...], classes: dict[str, tuple[int, str]], days: float
 ) -> np.ndarray:
-    origin, destination = _ends(log, line)
+    origin, destination = trip_ends(log, line)
     names, named = log.names("class")
     index = [classes.setdefault(name_key(name), (len(classes), name))[0] for name in names]
     if len(classes) > limits.CLASSES:
@@ -108,40 +108,6 @@ def _columns(
     return np.array(
         [origin, destination, np.array(index)[named], log.size, log.price, log.days(days)]
     )
-
-
-def _ends(log: Log, line: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-    origin, destination = (station_indices(log, end, line) for end in ("origin", "destination"))
-    for row in np.flatnonzero(origin >= destination)[:1]:
-        log.sheet.fail(row, wrong_way(line[origin[row]], line[destination[row]]))
-    return origin, destination
-
-
-def _station_order(logs: list[Log]) -> tuple[str, ...]:
-    """The one order in which every trip runs forwards."""
-    spelt: dict[str, str] = {}
-    sorter: TopologicalSorter[str] = TopologicalSorter()
-    for log in logs:
-        (starts, start), (ends, end) = log.names("origin"), log.names("destination")
-        if len(spelt) + len(starts) + len(ends) > 3 * limits.STATIONS:
-            raise InputError(f"{log.sheet.path}: over the limit of {limits.STATIONS} stations.")
-        for a, b in np.unique([start, end], axis=1).T:
-            first, second = (spelt.setdefault(name_key(n), n) for n in (starts[a], ends[b]))
-            if first and second:  # `_ends` reports a missing or repeated station, with its line
-                sorter.add(second, *{first} - {second})
-    cure = "Give the line with --stations A,B,C."
-    try:
-        sorter.prepare()
-    except CycleError as error:
-        loop = " to ".join(error.args[1])
-        raise InputError(f"Trips run both ways ({loop}). Keep one direction. {cure}") from None
-    line: list[str] = []
-    while ready := sorted(sorter.get_ready()):
-        if len(ready) > 1:
-            raise InputError(f"No trip shows whether {ready[0]!r} or {ready[1]!r} is first. {cure}")
-        line += ready
-        sorter.done(*ready)
-    return tuple(line)
 
 
 def _choose(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
@@ -180,25 +146,3 @@ def _pairs(table: dict[str, Any]) -> list[str]:
     """TOML's strings, numbers and arrays are written as JSON's; only DEL needs more escaping."""
     pairs = ((k, json.dumps(v, ensure_ascii=False)) for k, v in table.items() if v is not None)
     return [f"{key} = {value}".replace("\x7f", "\\u007f") for key, value in pairs]
-
-
-def _sold_out(logs: list[Log], line: tuple[str, ...], seats: int) -> list[str]:
-    loads = []
-    for log in logs:
-        origin, destination = _ends(log, line)
-        for rows in log.departures:
-            on, off = (
-                np.bincount(e[rows], log.size[rows], len(line)) for e in (origin, destination)
-            )
-            loads.append((on - off).cumsum()[:-1])
-    full = (np.array(loads) >= _SOLD_OUT * seats).sum(axis=0)
-    if not full.any():
-        return []
-    legs = ", ".join(
-        f"{line[k]} to {line[k + 1]} ({full[k]} of {len(loads)})" for k in np.flatnonzero(full)
-    )
-    return [
-        f"These legs sold out, or nearly, in some departures: {legs}. If the log holds sales "
-        "alone, it lacks the requests turned away, so the fitted demand understates the real one "
-        "there. Raise it in the file, or try `crp compare --demand 1.2`."
-    ]

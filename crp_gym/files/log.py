@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from .cells import currencies, each_distinct, moment, numbers, order_shown
+from .cells import currencies, numbers
+from .departures import days_before, one_departure
+from .headings import TIMES
 from .scenario_file import name_key
-from .sheet import TIMES, Sheet, sheet_of_text, sheet_of_workbook
+from .sheet import Sheet, sheet_of_text, sheet_of_workbook
 from .text import read_bytes, readings
 
 
@@ -55,14 +58,11 @@ class Log:
             index[cell] = spelt.setdefault(name_key(name), (len(spelt), name))[0]
         return [name for _, name in spelt.values()], np.array([index[c] for c in cells], np.int64)
 
-    def require(self, good: np.ndarray, column: str, problem: str) -> None:
-        _require(self.sheet, good, column, problem)
-
     def days(self, horizon: float) -> np.ndarray:
         """Each row's day since sales opened, where they last `horizon` days."""
         column = next(name for name in TIMES if name in self.sheet.columns)
         cure = "Correct it, or raise the scenario's days."
-        self.require(
+        self.sheet.require(
             self.time <= horizon, column, f"is outside the {horizon:g} days on sale. {cure}"
         )
         return horizon - self.time if self.counts_down else self.time
@@ -73,39 +73,34 @@ def _text(cell: Any) -> str:
     return re.sub(r"^'(?=[=+\-@])", "", text)  # the apostrophe that guards a spreadsheet's text
 
 
-def _require(sheet: Sheet, good: np.ndarray, column: str, problem: str) -> None:
-    if not good.all():
-        row = int(good.argmin())
-        sheet.fail(row, f"{column} {str(sheet.columns[column][row])[:40]!r} {problem}")
-
-
 def read_log(path: Path, reading: Reading, known: Sequence[str] = ()) -> Log:
     """`known` names of stations and classes help to tell the file's encoding."""
     sheet = _sheet(path, reading, known)
+    if picks := reading.departure is not None and "departure" in sheet.columns:
+        sheet = one_departure(sheet, reading.departure, reading.date_order)
     time = next(name for name in TIMES if name in sheet.columns)
     paid = next((name for name in ("price", "fare") if name in sheet.columns), None)
     columns = [name for name in (time, "size", paid) if name and name != "date"]
     values = numbers(sheet, columns, reading.decimal)
     for name, column in values.items():
-        _require(sheet, ~np.isnan(column), name, "is missing. Fill it in, or remove the row.")
-        _require(sheet, column >= 0, name, "is negative. Correct it, or remove the row.")
+        sheet.require(~np.isnan(column), name, "is missing. Fill it in, or remove the row.")
+        sheet.require(column >= 0, name, "is negative. Correct it, or remove the row.")
     size = values["size"]
     whole = (size >= 1) & (size <= limits.GROUP_SIZE) & (size == size.round())
-    _require(sheet, whole, "size", f"must be a whole number from 1 to {limits.GROUP_SIZE:,}.")
+    sheet.require(whole, "size", f"must be a whole number from 1 to {limits.GROUP_SIZE:,}.")
     price, signs = None, {}
     if paid:
-        _require(
-            sheet, values[paid] <= limits.PRICE, paid, "is over the limit of 1e12. Correct it."
-        )
+        sheet.require(values[paid] <= limits.PRICE, paid, "is over the limit of 1e12. Correct it.")
         price = values[paid] * (size if paid == "fare" else 1)
         if len(signs := currencies(sheet, paid)) > 1:
             sheet.fail(max(signs.values()), f"prices are in {' and '.join(signs)}. Convert to one.")
+    leaves = None
     if time == "date":
-        values[time] = _days_before(sheet, reading)
-    elif reading.departure is not None:
+        values[time], leaves = days_before(sheet, reading.departure, reading.date_order)
+    elif reading.departure is not None and not picks:
         raise InputError(f"{path}: time is given as {time}, not as a date. Leave out --departure.")
     log = Log(sheet, values[time], time != "day", size.astype(np.int64), price, "".join(signs), [])
-    _, departure = log.names("departure")
+    departure = log.names("departure")[1] if leaves is None else leaves
     order = np.argsort(departure, kind="stable")
     log.departures = np.split(order, 1 + np.flatnonzero(np.diff(departure[order])))
     if max(map(len, log.departures)) > limits.REQUESTS:
@@ -113,7 +108,21 @@ def read_log(path: Path, reading: Reading, known: Sequence[str] = ()) -> Log:
             f"{path}: over the limit of {limits.REQUESTS:,} requests for one departure. "
             "Add a column departure that tells the trains apart."
         )
+    for doubt in sheet.doubts + _boarding_times(log):
+        warnings.warn(f"{path}: {doubt}", stacklevel=1)
     return log
+
+
+def _boarding_times(log: Log) -> list[str]:
+    if not 1 < len(log.departures) < len(log.size):
+        return []
+    origins, origin = log.names("origin")
+    if len(origins) == 1 or any(np.ptp(origin[rows]) for rows in log.departures):
+        return []
+    return [
+        f"each of its {len(log.departures)} departures counts as a train, yet has one origin. If "
+        "those are boarding times, give a train's rows the same departure."
+    ]
 
 
 def _sheet(path: Path, reading: Reading, known: Sequence[str]) -> Sheet:
@@ -150,39 +159,3 @@ def _sense(sheet: Sheet, keys: set[str]) -> int:
     cells = {str(cell) for column in sheet.columns.values() for cell in column}
     foreign = [cell for cell in cells if not cell.isascii()]
     return sum(name_key(c) in keys or bool(re.fullmatch(r"[\d.,\s€£¥￥円]+", c)) for c in foreign)
-
-
-def _days_before(sheet: Sheet, reading: Reading) -> np.ndarray:
-    """Days before departure. A departure given without a time leaves at the end of its day."""
-    if ("departure" in sheet.columns) == (reading.departure is not None):
-        cure = "Leave out --departure" if reading.departure else "Pass --departure 2026-04-30"
-        raise InputError(
-            f"{sheet.path}: dates need the train's departure, from either the option or a "
-            f"column departure. {cure}."
-        )
-    cells = dict.fromkeys([*sheet.columns["date"], *sheet.columns.get("departure", [])])
-    order = reading.date_order or next(filter(None, map(order_shown, cells)), None)
-
-    def leaves(cell: Any) -> float:
-        found = moment(cell, order)
-        midnight = found.time() == datetime.min.time() and not (
-            isinstance(cell, str) and ":" in cell
-        )
-        return _seconds(found) + 86_400 * midnight
-
-    booked = each_distinct(sheet, "date", lambda cell: _seconds(moment(cell, order)))
-    if reading.departure is None:
-        known = each_distinct(sheet, "departure", leaves)
-        departure = np.array([known[cell] for cell in sheet.columns["departure"]])
-    else:
-        try:
-            departure = np.array(leaves(reading.departure))
-        except ValueError as error:
-            raise InputError(f"--departure {reading.departure} {error}") from None
-    before = (departure - np.array([booked[cell] for cell in sheet.columns["date"]])) / 86_400
-    _require(sheet, before >= 0, "date", "is after the departure. Correct one of them.")
-    return before
-
-
-def _seconds(when: datetime) -> float:
-    return (when.replace(tzinfo=None) - datetime(2000, 1, 1)).total_seconds()

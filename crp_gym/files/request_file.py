@@ -1,7 +1,10 @@
 """Request lists: a booking log held against a scenario, and an episode written as CSV."""
 
+import re
+import warnings
 from datetime import date
 from pathlib import Path
+from typing import TypedDict, Unpack
 
 import numpy as np
 
@@ -13,29 +16,40 @@ from .results_file import csv_text
 from .scenario_file import load_scenario, name_key, wrong_way
 
 
+class _Options(TypedDict, total=False):
+    departure: str | date | None
+    date_order: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+
+
 def read_requests(
-    path: str | Path,
-    scenario: str | Path | Scenario,
-    *,
-    departure: str | date | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
+    path: str | Path, scenario: str | Path | Scenario, **options: Unpack[_Options]
 ) -> Requests:
     """One departure's requests from a CSV, TSV or xlsx file. See `docs/formats.md`."""
-    reading = Reading(departure, date_order, decimal, encoding, sheet)
-    first, *others = read_departures(Path(path), load_scenario(scenario), reading)
+    first, *others = read_departures(path, scenario, **options)
     if others:
         raise InputError(
-            f"{path}: holds {1 + len(others)} departures, and one is needed. "
-            "Split it, or give it to `crp compare --requests`."
+            f"{path}: holds {1 + len(others)} departures, and one is needed. Pick it with "
+            "--departure, or use `crp compare --requests` or `read_departures`."
         )
     return first
 
 
-def read_departures(path: Path, scenario: Scenario, reading: Reading) -> list[Requests]:
-    log = read_log(path, reading, scenario.stations + scenario.classes)
+def read_departures(
+    path: str | Path, scenario: str | Path | Scenario, **options: Unpack[_Options]
+) -> list[Requests]:
+    """Each departure's requests: in order of date in a dated log, else as they first appear."""
+    scenario = load_scenario(scenario)
+    log = read_log(Path(path), Reading(**options), scenario.stations + scenario.classes)
+    codes = {log.currency, scenario.currency.upper()}
+    if len(codes) == 2 and all(re.fullmatch("[A-Z]{3}", code) for code in codes):
+        warnings.warn(
+            f"{path}: its prices seem to be in {log.currency}, and the scenario's are in "
+            f"{scenario.currency}. Nothing is converted.",
+            stacklevel=2,
+        )
     origin, destination = (
         station_indices(log, end, scenario.stations) for end in ("origin", "destination")
     )

@@ -6,32 +6,17 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
+
 from .. import limits
 from ..errors import InputError, suggest
-from .scenario_file import name_key
+from .headings import column_positions, count_named, doubts
 
-COLUMNS = {
-    "origin": "origin|from|from station|origin station|departure station|boarding station",
-    "destination": "destination|to|to station|destination station|arrival station|dest",
-    "size": "size|passengers|pax|group size|party size|seats|people|persons|travellers|travelers",
-    "class": "class|fare class|booking class|ticket class",
-    "price": "price|total price|group price|total|amount|revenue|paid",
-    "fare": "fare|unit price|price per person|fare per passenger",
-    "day": "day|booking day|sale day",
-    "days_before": "days before|days before departure|days to departure|lead time",
-    "date": "date|booking date|booked|booked at|booked on|sale date|timestamp|datetime",
-    "departure": "departure|departure date|travel date",
-}
-TIMES = ("day", "days_before", "date")
-_MEANING = {
-    word.replace(" ", ""): column for column, words in COLUMNS.items() for word in words.split("|")
-}
 _HEADER_WITHIN = 50
 _UNPACKED_BYTES = 300_000_000
 
@@ -46,25 +31,28 @@ class Sheet:
     lines: list[int]  # of each row in the file
     columns: dict[str, list[Any]]
     separator: str | None  # None for xlsx
+    doubts: list[str]  # about the columns that are ignored
+
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {self.lines[row]}"
 
     def fail(self, row: int, problem: str) -> NoReturn:
-        raise InputError(f"{self.path}, line {self.lines[row]}: {problem}")
+        raise InputError(f"{self.place(row)}: {problem}")
 
+    def require(self, good: np.ndarray, column: str, problem: str) -> None:
+        if not good.all():
+            row = int(good.argmin())
+            self.fail(row, f"{column} {str(self.columns[column][row])[:40]!r} {problem}")
 
-@lru_cache(maxsize=1024)
-def _meaning(heading: str) -> str | None:
-    """The column that a heading names; a unit in brackets, as in "Price (EUR)", is ignored."""
-    return _MEANING.get(re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name_key(heading[:100])))
-
-
-def _named(cells: list[Any]) -> int:
-    return len({_meaning(str(cell)) for cell in cells} - {None})
+    def only(self, rows: list[int]) -> "Sheet":
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        return replace(self, lines=[self.lines[row] for row in rows], columns=columns)
 
 
 def sheet_of_text(path: Path, text: str) -> Sheet:
     def named_with(separator: str) -> int:
         head = text[:200_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
-        return max(_named(line.split(separator)) for line in head)
+        return max(count_named(line.split(separator)) for line in head)
 
     separator = max(",;\t|", key=named_with)
     return _collect(path, _text_rows(path, text, separator), separator)
@@ -120,15 +108,15 @@ def _tab_rows(tab: Any) -> Rows:
 
 
 def _has_header(tab: Any) -> bool:
-    return any(_named(cells) >= 3 for _, cells in islice(_tab_rows(tab), _HEADER_WITHIN))
+    return any(count_named(cells) >= 3 for _, cells in islice(_tab_rows(tab), _HEADER_WITHIN))
 
 
 def _collect(path: Path, rows: Rows, separator: str | None) -> Sheet:
     head = list(islice(rows, _HEADER_WITHIN))
-    at = max(range(len(head)), key=lambda i: _named(head[i][1]), default=0)
+    at = max(range(len(head)), key=lambda i: count_named(head[i][1]), default=0)
     header_line, header = head[at] if head else (1, [])
-    positions = _positions(f"{path}, line {header_line}", header)
-    sheet = Sheet(path, [], {column: [] for column in positions}, separator)
+    positions = column_positions(f"{path}, line {header_line}", header)
+    sheet = Sheet(path, [], {column: [] for column in positions}, separator, doubts(header))
     targets = [(sheet.columns[column].append, position) for column, position in positions.items()]
     known: dict[Any, Any] = {}  # equal cells share one object
     width, stations = len(header), (positions["origin"], positions["destination"])
@@ -157,22 +145,3 @@ def _plain(cell: Any) -> Any:
 
 def _filled(cells: Iterable[Any]) -> bool:
     return any(str(cell).strip(" \t\xa0\x1a") for cell in cells)
-
-
-def _positions(place: str, header: list[Any]) -> dict[str, int]:
-    found: dict[str, list[int]] = {}
-    for position, heading in enumerate(header):
-        if column := _meaning(str(heading)):
-            found.setdefault(column, []).append(position)
-    for column, positions in found.items():
-        if len(positions) > 1:
-            both = " and ".join(repr(str(header[p])) for p in positions[:2])
-            raise InputError(f"{place}: both {both} could be the {column}. Rename one.")
-    for needed in (["origin"], ["destination"], ["size"], TIMES):
-        if not found.keys() & needed:
-            seen = ", ".join(repr(str(cell)[:30]) for cell in header[:12]) or "nothing"
-            raise InputError(
-                f"{place}: no column {' or '.join(needed)}; the header has {seen}. A log needs "
-                "day (or days_before, or date), origin, destination and size."
-            )
-    return {column: positions[0] for column, positions in found.items()}

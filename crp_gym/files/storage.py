@@ -39,10 +39,10 @@ def claim_folder(folder: Path, marker: str, settings: dict[str, Any]) -> None:
     settings = json.loads(json.dumps({"format": FORMAT} | settings))
     if (folder / marker).is_file():
         stored = read_json(folder / marker)
-        if other := [key for key in settings if stored.get(key) != settings[key]]:
+        if other := [key.replace("_", " ") for key in settings if stored.get(key) != settings[key]]:
             raise InputError(
                 f"{folder} holds a run with other settings ({', '.join(other)}). "
-                "Repeat that run's command to resume it, or choose another folder."
+                "Choose another folder, or go back to those settings to resume it."
             )
     elif folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*"))):
         raise InputError(f"{folder} exists and is not an empty folder. Choose another.")

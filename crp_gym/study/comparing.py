@@ -10,10 +10,10 @@ from ..files.documents import read_json
 from ..files.scenario_file import load_scenario
 from ..files.storage import claim_folder, write_atomically
 from ..offline.optimum import TIME_LIMIT
-from ..offline.policy import Exact
+from ..offline.policy import Exact, check_time_limit
 from ..requests import Requests, check_requests
 from ..scenario import Scenario, check_fairness
-from .comparison import Comparison
+from .comparison import SAVED_FILES, Comparison
 from .entrants import Entrant, enter, entrant
 from .playing import Outcome, Task, play_task
 from .progress import progress_bar
@@ -73,15 +73,16 @@ def compare(
     if folder is not None:
         inputs = {
             "scenario": scenario.fingerprint,
-            "policies": [(name, each.identity) for name, each in entrants.items()],
+            "policies_or_their_code": [(name, each.identity) for name, each in entrants.items()],
             "requests": [log.fingerprint for log in logs if log is not None],
-            "time_limit": time_limit,
+            "time_limit": check_time_limit(time_limit),
         }
         claim_folder(folder, "run.json", settings | inputs)
         if (folder / "results.json").exists():
             finished = Comparison.load(folder)
-            finished.save(folder, keep=True)
-            return finished
+            if not finished.data["failures"]:
+                finished.save(folder, keep=True)
+                return finished
 
     tasks = {}
     for player, each in enumerate(players):
@@ -97,12 +98,21 @@ def compare(
     settings |= {"replayed": requests is not None, "left_out": left_out}
     comparison = Comparison(summarise(scenario, settings, tallies[0], named, entrants))
     if folder is not None:
-        comparison.save(folder, keep=True)
-        for key in tasks:
+        _finish(folder, comparison, tasks)
+    return comparison
+
+
+def _finish(folder: Path, comparison: Comparison, keys: Iterable[tuple[int, int]]) -> None:
+    """Save the results. While a policy fails, the parts stay, so that a rerun retries only that."""
+    if (folder / "results.json").exists():  # this run's, with failures; the parts hold all it had
+        for name in reversed(SAVED_FILES):
+            (folder / name).unlink(missing_ok=True)
+    comparison.save(folder, keep=True)
+    if not comparison.data["failures"]:
+        for key in keys:
             _part(folder, key).unlink()
         if not any((folder / "parts").iterdir()):
             (folder / "parts").rmdir()
-    return comparison
 
 
 def _logs(
@@ -137,8 +147,11 @@ def _run(
     tallies = [Tally() for _ in players]
     waiting = []
     for key in tasks:
+        stored = []
         if folder is not None and _part(folder, key).exists():
-            tallies[key[0]].add(key[1], read_json(_part(folder, key))["outcomes"])
+            stored = read_json(_part(folder, key))["outcomes"]
+        if stored and not any("error" in outcome for outcome in stored):
+            tallies[key[0]].add(key[1], stored)
         else:
             waiting.append(key)
     total = sum(len(task.episodes) for task in tasks.values())

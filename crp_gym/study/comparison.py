@@ -18,6 +18,8 @@ from .statistics import describe, percent_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+SAVED_FILES = ("results.json", "episodes.csv", "report.html")
+
 
 class Comparison:
     """What `compare` found. `data` is the contents of `results.json`."""
@@ -29,6 +31,8 @@ class Comparison:
     def load(cls, path: str | Path) -> "Comparison":
         """Open a `results.json`, or the folder that holds one."""
         file = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+        if not file.exists() and file.with_name("run.json").exists():
+            raise InputError(f"{path} holds an unfinished run. Repeat its command to resume it.")
         return cls(check_results(read_json(file), file))
 
     @property
@@ -66,10 +70,11 @@ class Comparison:
         """
         from ..pictures.report import report_html
 
+        results, episodes, report = (Path(folder, name) for name in SAVED_FILES)
         makers = {
-            Path(folder, "results.json"): lambda: json.dumps(self.data) + "\n",
-            Path(folder, "episodes.csv"): lambda: results_csv(self.data),
-            Path(folder, "report.html"): lambda: report_html(self),
+            results: lambda: json.dumps(self.data) + "\n",
+            episodes: lambda: results_csv(self.data),
+            report: lambda: report_html(self),
         }
         if not keep and (taken := [path for path in makers if path.exists()]):
             raise InputError(f"{taken[0]} exists. Choose another folder.")

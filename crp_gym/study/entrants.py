@@ -18,6 +18,7 @@ from ..errors import InputError, UnsupportedError
 from ..policy import Policy
 from ..registry import build_policy, construct, registered
 from ..scenario import Scenario
+from .policy_state import state_of
 
 _OURS = ("crp_gym", "crp_baselines", "crp_agents")
 
@@ -154,7 +155,7 @@ def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
             cloudpickle.unregister_pickle_by_value(module)
     if by_value:
         digest.update(source.read_bytes())
-    digest.update(repr(_settings(policy)).encode())
+    digest.update(state_of(policy))
     return Entrant(
         pickled,
         digest.hexdigest()[:16],
@@ -162,19 +163,3 @@ def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
         getattr(policy, "episodes_per_task", Policy.episodes_per_task),
         setup_seconds,
     )
-
-
-def _settings(policy: Any) -> list[Any]:
-    """The policy's class, its plain attributes, and a network's weights."""
-    found: list[Any] = [type(policy).__qualname__]
-    found += [
-        item
-        for item in getattr(policy, "__dict__", {}).items()
-        if isinstance(item[1], int | float | str)
-    ]
-    if hasattr(model := getattr(policy, "model", None), "parameters_to_vector"):
-        found.append(model.parameters_to_vector().tobytes())  # type: ignore[union-attr]
-    weights = getattr(policy, "weights", None)
-    for array in weights.values() if isinstance(weights, dict) else ():
-        found.append(np.asarray(array).tobytes())
-    return found

@@ -1,5 +1,6 @@
 """A comparison's table, in words that the terminal, a notebook and the report share."""
 
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from rich import box
@@ -52,6 +53,10 @@ def leaderboard(data: dict[str, Any]) -> Leaderboard:
     title += f"{count:,} episode{'s' * (count > 1)} {source}"
     title += "" if data["demand"] == 1 else f", demand × {data['demand']:g}"
     header = ["policy", "mean ± 95%", "paired", "sd", "worst", "seats %", "time s", "µs a step"]
+    if data["replayed"]:
+        header.insert(1, printable(f"mean {data['scenario']['currency'] or 'revenue'}"))
+        for row, name in zip(rows, names, strict=True):
+            row.insert(1, f"{fmean(policies[name]['revenue']):,.0f}")
     paired = f" Paired: the difference from {peer} on the same episodes." if len(names) > 1 else ""
     notes = [f"Scores are percentages of the hindsight optimum.{paired}", *_caveats(data)]
     return Leaderboard(printable(title), header, rows, [printable(note) for note in notes])

@@ -3,6 +3,7 @@
 import math
 import pickle
 import time
+import traceback
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -59,13 +60,21 @@ def _attempt(task: Task, episodes: list[tuple[int, Requests]]) -> list[Outcome]:
             audit(task.scenario, task.fairness, requests, each.coaches, each.revenue)
     except Exception as error:  # a policy is anyone's code
         if len(episodes) == 1:
-            return [{"error": f"{type(error).__name__}: {error}"}]
+            return [{"error": _cause(error)}]
         singly = [_attempt(task, [episode])[0] for episode in episodes]
         if not any("error" in outcome for outcome in singly):
-            cause = f"{type(error).__name__}: {error}"
-            singly[-1] = {"error": f"{cause} (in this episode or one of the few before it)"}
+            singly[-1] = {"error": f"{_cause(error)} (in this episode or one of the few before it)"}
         return singly
     return [_describe(task.scenario, e[1], p) for e, p in zip(episodes, played, strict=True)]
+
+
+def _cause(error: Exception) -> str:
+    """The error, and the line of the policy's method that led to it."""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if frame.f_code.co_name in ("act", "choose", "reset", "predict", "plan"):
+            place = f" ({frame.f_code.co_qualname}, line {line})"
+    return f"{type(error).__name__}: {error}{place}"
 
 
 def _plan(policy: Any, seed: int, requests: Requests) -> _Played:
