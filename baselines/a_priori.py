@@ -25,6 +25,7 @@ from .bid_price import pooled_lp
 CUTOFF = 0.001
 GAP = 1e-4  # of the whole sale's value; as a relative gap, the default of the paper's Gurobi
 _REPAIR_MOVES = 20_000
+_NODES = 100  # of the full MIP: closing the last of the gap can take minutes
 
 
 class Prospects(NamedTuple):
@@ -145,6 +146,8 @@ def _solve(
     )
     if len(free) == 1:
         model.skip_preparation()
+    else:
+        model.limit_nodes(_NODES)
     solved, solution = model.solve(slack=slack or 0)
     if not solved.feasible:
         raise RuntimeError("HiGHS found no A-Priori plan.")

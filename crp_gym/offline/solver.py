@@ -86,6 +86,10 @@ class Matrix:
         for heuristic in ("feasibility_jump", "rins", "rens", "root_reduced_cost"):
             self._highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
 
+    def limit_nodes(self, nodes: int) -> None:
+        """Unlike a time limit, this stops the search at the same point on every machine."""
+        self._highs.setOptionValue("mip_max_nodes", nodes)
+
     def add(self, rows: Iterable[Row]) -> None:
         if not (rows := list(rows)):
             return
