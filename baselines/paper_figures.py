@@ -78,10 +78,13 @@ def _online(runs: dict[str, Comparison]) -> Iterator[Row]:
         return float(np.interp(day, run.data["moments"], policy[curve]["mean"]))
 
     exact = on_day(run.data["hindsight"], "revenue_by_time", 15)
-    for name, sign in {"random-fit": 1, "fixed": 1, "fluid": -1}.items():
+    for name, claim, low, high in (
+        ("random-fit", "above 0", 0, 100),
+        ("fixed", "slightly above 0", 0, 5),
+        ("fluid", "slightly below 0", -5, 0),
+    ):
         lead = on_day(run.policies[name], "revenue_by_time", 15) - exact
-        claim = "above 0" if sign > 0 else "below 0"
-        yield _row(f"{name} − exact: revenue by day 15", claim, f"{lead:+.2f}", lead * sign > 0)
+        yield _row(f"{name} − exact: revenue by day 15", claim, f"{lead:+.2f}", low < lead < high)
     yield _near(
         "fixed: seats filled in 20 days, %",
         85,
