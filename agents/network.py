@@ -44,7 +44,13 @@ def forward(
     """The logit of accepting [row]; then each (row, coach) pair's score and share of that logit."""
 
     def layer(name: str, x: Any) -> Any:
-        return x @ weights[name] + weights[f"{name}_bias"]
+        out = x @ weights[name]
+        out += weights[f"{name}_bias"]
+        return out
+
+    def take(x: Any, index: Any) -> Any:
+        # torch's plain indexing is several times slower, above all backwards
+        return x.index_select(0, index) if hasattr(x, "index_select") else x[index]
 
     flat = "coach1" not in weights
     trunk = relu(layer("trunk1", inputs if flat else inputs[:, : shape.context]))
@@ -53,7 +59,8 @@ def forward(
     if flat:
         scores = layer("scores", trunk)[rows, coaches]
         return accept, scores, 0 * scores
-    blocks = inputs[:, shape.context :].reshape(-1, shape.coaches, shape.coach)
-    hidden = relu(layer("coach1", blocks[rows, coaches]) + layer("advice", trunk)[rows])
-    out = layer("scores", relu(layer("coach2", hidden)))
-    return accept, out[:, 0] + layer("places", trunk)[rows, coaches], out[:, 1]
+    pairs = rows * shape.coaches + coaches
+    hidden = layer("coach1", take(inputs[:, shape.context :].reshape(-1, shape.coach), pairs))
+    hidden += take(layer("advice", trunk), rows)
+    out = layer("scores", relu(layer("coach2", relu(hidden))))
+    return accept, out[:, 0] + take(layer("places", trunk).reshape(-1), pairs), out[:, 1]
