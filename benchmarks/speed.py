@@ -139,7 +139,7 @@ def rates() -> None:
         "stock MaskablePPO, 8 environments",
         training_rate,
         stock_rate,
-        1,
+        3,
     )
     ours, mip = partial(optimum_rate, False), partial(optimum_rate, True)
     versus("proven optima a second", "the type-by-coach MIP", ours, mip, 1)
