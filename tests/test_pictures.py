@@ -136,7 +136,7 @@ def test_the_report_opens_in_a_browser_without_errors_or_requests(folder, width)
 
 def test_the_papers_study_gives_its_table_and_plots(tmp_path, monkeypatch):
     monkeypatch.setattr(paper_study, "load_scenario", lambda _: crp_gym.load_scenario("tiny"))
-    table = paper_study.run_study(tmp_path, 3, 5, 1, None)
+    table = paper_study.run_study(tmp_path, 3, 60, 1, None)  # the limit includes compiling
     rows = {row[0]: row[1:] for row in table.rows}
     fixed = crp_gym.compare(["fixed"], scenario="tiny", episodes=3).policies["fixed"]
     assert rows["fixed: worst"] == ["92.32", f"{fixed['worst']:.2f}", "no"]
