@@ -212,6 +212,13 @@ def test_a_departure_column_splits_the_log_into_episodes(write):
         read_requests(path, LINE, departure="2026-04-28")
 
 
+def test_the_other_departures_settle_the_dates_and_numbers_of_a_picked_one(write):
+    text = "date;departure;from;to;pax;price\n03/04/2026;04/04/2026;Zürich;München;1;1.234\n"
+    text += "20/04/2026;30/04/2026;Zürich;München;1;12,50\n"
+    picked = read_requests(write("log.csv", text), LINE, departure="2026-04-04")
+    assert (picked.day.tolist(), picked.price.tolist()) == ([28], [1234])
+
+
 def test_departures_are_told_apart_and_ordered_by_their_dates(write):
     text = "date,departure,from,to,pax\n" + "2026-04-20,{},Zürich,München,1\n" * 3
     path = write("log.csv", text.format("2026-04-30", "29.4.2026", "29.04.2026"))

@@ -14,7 +14,6 @@ Named = str | date | None  # the option --departure
 
 def days_before(sheet: Sheet, named: Named, order: str | None) -> tuple[np.ndarray, np.ndarray]:
     """Each row's days before its departure, and that departure in seconds."""
-    order = order or _date_order(sheet)
     if "departure" in sheet.columns:
         departure = _departures(sheet, order)
     elif named is not None:
@@ -30,9 +29,8 @@ def days_before(sheet: Sheet, named: Named, order: str | None) -> tuple[np.ndarr
     return before, departure
 
 
-def one_departure(sheet: Sheet, named: Named, order: str | None) -> Sheet:
+def departure_rows(sheet: Sheet, named: Named, order: str | None) -> list[int]:
     """The rows of the departure that `--departure` names, by its time or by its day."""
-    order = order or _date_order(sheet)
     departures, wanted = _departures(sheet, order), _named_departure(named, order)
     on_its_day = np.ceil(departures / 86_400) * 86_400 == wanted
     if not len(rows := np.flatnonzero((departures == wanted) | on_its_day)):
@@ -40,10 +38,10 @@ def one_departure(sheet: Sheet, named: Named, order: str | None) -> Sheet:
             f"{sheet.path}: no row has the departure {named}. Name one from the "
             "column departure, or leave out --departure."
         )
-    return sheet.only(rows.tolist())
+    return rows.tolist()
 
 
-def _date_order(sheet: Sheet) -> str | None:
+def date_order(sheet: Sheet) -> str | None:
     cells = dict.fromkeys([*sheet.columns.get("date", []), *sheet.columns.get("departure", [])])
     return next(filter(None, map(order_shown, cells)), None)
 

@@ -14,7 +14,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from .cells import currencies, numbers
-from .departures import days_before, one_departure
+from .departures import date_order, days_before, departure_rows
 from .headings import TIMES
 from .scenario_file import name_key
 from .sheet import Sheet, sheet_of_text, sheet_of_workbook
@@ -76,12 +76,15 @@ def _text(cell: Any) -> str:
 def read_log(path: Path, reading: Reading, known: Sequence[str] = ()) -> Log:
     """`known` names of stations and classes help to tell the file's encoding."""
     sheet = _sheet(path, reading, known)
-    if picks := reading.departure is not None and "departure" in sheet.columns:
-        sheet = one_departure(sheet, reading.departure, reading.date_order)
     time = next(name for name in TIMES if name in sheet.columns)
     paid = next((name for name in ("price", "fare") if name in sheet.columns), None)
     columns = [name for name in (time, "size", paid) if name and name != "date"]
+    # The whole file settles the decimal mark and the order of dates, whichever rows are kept.
     values = numbers(sheet, columns, reading.decimal)
+    written = reading.date_order or date_order(sheet)
+    if picks := reading.departure is not None and "departure" in sheet.columns:
+        rows = departure_rows(sheet, reading.departure, written)
+        sheet, values = sheet.only(rows), {name: column[rows] for name, column in values.items()}
     for name, column in values.items():
         sheet.require(~np.isnan(column), name, "is missing. Fill it in, or remove the row.")
         sheet.require(column >= 0, name, "is negative. Correct it, or remove the row.")
@@ -96,7 +99,7 @@ def read_log(path: Path, reading: Reading, known: Sequence[str] = ()) -> Log:
             sheet.fail(max(signs.values()), f"prices are in {' and '.join(signs)}. Convert to one.")
     leaves = None
     if time == "date":
-        values[time], leaves = days_before(sheet, reading.departure, reading.date_order)
+        values[time], leaves = days_before(sheet, reading.departure, written)
     elif reading.departure is not None and not picks:
         raise InputError(f"{path}: time is given as {time}, not as a date. Leave out --departure.")
     log = Log(sheet, values[time], time != "day", size.astype(np.int64), price, "".join(signs), [])
