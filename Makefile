@@ -15,6 +15,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python tests/import_rules.py
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py

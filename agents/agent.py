@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.errors import InputError, UnsupportedError
-from crp_gym.files.scenario_file import bundled_scenarios, load_scenario
-from crp_gym.policy import Policy
-from crp_gym.scenario import Scenario
+from crp_gym import InputError, Policy, Scenario, UnsupportedError, load_scenario
+from crp_gym.formats import bundled_scenarios
 
 from .folder import WEIGHTS, read_arrays, read_card
 from .inputs import Inputs

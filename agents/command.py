@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from crp_gym import InputError
 from crp_gym.commands import options as o
-from crp_gym.errors import InputError
 
 
 def train(

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from crp_gym.files.documents import Document, validate
+from crp_gym.formats import Document, validate
 
 Share = Annotated[float, Field(ge=0, le=1)]
 

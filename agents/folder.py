@@ -8,11 +8,8 @@ import numpy as np
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
-from crp_gym.errors import InputError
-from crp_gym.files.documents import FORMAT, Document, read_json, validate
-from crp_gym.files.storage import write_atomically
-from crp_gym.files.text import read_bytes
-from crp_gym.scenario import Scenario
+from crp_gym import InputError, Scenario
+from crp_gym.formats import FORMAT, Document, read_bytes, read_json, validate, write_atomically
 
 from .config import Config
 

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.core.observation import layout_of
+from crp_gym import Scenario
+from crp_gym.core import layout_of
 from crp_gym.jit import hot_kernel
-from crp_gym.pooled.outlook import Outlook, build_outlook, displacement, survey
-from crp_gym.pooled.packing_cost import unevenness_added
-from crp_gym.scenario import Scenario
+from crp_gym.solvers import Outlook, build_outlook, displacement, survey, unevenness_added
 
 
 class Shape(NamedTuple):

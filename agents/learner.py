@@ -14,9 +14,8 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from crp_gym.pooled.products import products_of
-from crp_gym.registry import make_policy
-from crp_gym.scenario import Scenario
+from crp_gym import Scenario, make_policy
+from crp_gym.solvers import products_of
 
 from .config import Config
 from .imitation import imitate

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.core.kernels import NO_REQUEST, SALE, Model, Trains, draw, restart, step
+from crp_gym import Scenario
+from crp_gym.core import NO_REQUEST, SALE, Model, Trains, draw, restart, step
 from crp_gym.jit import hot_kernel, kernel
-from crp_gym.pooled.outlook import Outlook, survey
-from crp_gym.pooled.simplex import Simplex, build_simplex, solve
-from crp_gym.scenario import Scenario
+from crp_gym.solvers import Outlook, Simplex, build_simplex, solve, survey
 
 
 class Books(NamedTuple):

@@ -5,14 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from crp_gym.errors import InputError
-from crp_gym.files.documents import parse_toml
-from crp_gym.files.scenario_file import load_scenario, scenario_beside
-from crp_gym.files.storage import claim_folder
-from crp_gym.files.text import read_text
-from crp_gym.scenario import Scenario
-from crp_gym.study.progress import progress_bar
-from crp_gym.study.workers import Workers
+from crp_gym import InputError, Scenario, load_scenario
+from crp_gym.formats import claim_folder, parse_toml, read_text, scenario_beside
+from crp_gym.scoring import Workers, progress_bar
 
 from .config import make_config
 from .folder import CARD, read_arrays, write_agent, write_arrays

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from crp_gym.core.kernels import restart_many
-from crp_gym.core.vector import CRPVectorEnv, make_vector_env
-from crp_gym.errors import InputError
-from crp_gym.pooled.outlook import build_outlook
-from crp_gym.scenario import Scenario
+from crp_gym import InputError, Scenario
+from crp_gym.core import CRPVectorEnv, make_vector_env, restart_many
+from crp_gym.solvers import build_outlook
 
 from . import rollouts
 

@@ -4,9 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from crp_gym.core.observation import Layout, Request, layout_of
-from crp_gym.policy import Policy
-from crp_gym.scenario import Scenario
+from crp_gym import Policy, Scenario
+from crp_gym.core import Layout, Request, layout_of
 
 
 class Coaches:

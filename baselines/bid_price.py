@@ -1,23 +1,10 @@
 """The classic bid-price control."""
 
-import numpy as np
-
-from crp_gym.core.observation import Request
-from crp_gym.errors import InputError
-from crp_gym.pooled.products import Products, by_product, products_of
-from crp_gym.pooled.simplex import build_simplex, solve
-from crp_gym.scenario import Scenario
+from crp_gym import InputError, Scenario
+from crp_gym.core import Request
+from crp_gym.solvers import pooled_lp, products_of
 
 from .baseline import Baseline, Coaches
-
-
-def pooled_lp(
-    products: Products, seats: np.ndarray, demand: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The value and the legs' dual prices of the pooled LP; `demand` is passengers by type."""
-    lp = build_simplex(products.legs, products.fare)
-    value = solve(lp, 0, seats.sum(axis=0).astype(float), by_product(products, demand))
-    return value, np.maximum(-lp.tableau[0, -1, len(products.fare) :], 0)
 
 
 class BidPrice(Baseline):

@@ -4,17 +4,13 @@ import time
 
 import numpy as np
 
-from crp_gym.offline import solver
-from crp_gym.offline.optimum import TIME_LIMIT, hindsight_optimum
-from crp_gym.offline.plan import Plan, meets, plan_of
-from crp_gym.offline.policy import OfflinePolicy, check_time_limit
-from crp_gym.requests import Requests
-from crp_gym.scenario import Scenario
+from crp_gym import Requests, Scenario
+from crp_gym.lookahead import best_steering, join, play, polish, tune, tuned_orders
+from crp_gym.scoring import OfflinePolicy, check_time_limit
+from crp_gym.solvers import TIME_LIMIT, Plan, highs, hindsight_optimum, meets, plan_of
 
-from .coach_orders import best_steering, join, play, polish, tune
-from .fair_bound import fair_bound, remark_1_safe, surely_accepted
-from .fair_model import FairModel, model_size
-from .tuned_fit import tuned_orders
+from .models.fair_bound import fair_bound, remark_1_safe, surely_accepted
+from .models.fair_model import FairModel, model_size
 
 _COEFFICIENTS_A_SECOND = 15_000  # of the time limit; HiGHS gets nowhere with a larger model
 _MAX_COEFFICIENTS = 10_000_000
@@ -121,7 +117,7 @@ class _Search:
 
     def cut(self, model: FairModel, bound: float) -> float:
         """Solve, add the cuts of the unfair rejections, and solve again. Returns the bound."""
-        master = solver.Matrix(model.cost, model.lower, 1, integer=True)
+        master = highs.Matrix(model.cost, model.lower, 1, integer=True)
         master.add(model.rows())
         while not self.reaches(bound) and self.time_left():
             start = model.point_of(self.best) if self.rank[0] else None

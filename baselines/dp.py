@@ -14,9 +14,8 @@ from typing import Literal
 
 import numpy as np
 
-from crp_gym.core.observation import Request
-from crp_gym.errors import UnsupportedError
-from crp_gym.scenario import Scenario
+from crp_gym import Scenario, UnsupportedError
+from crp_gym.core import Request
 
 from .baseline import Baseline, Coaches
 from .fluid import step_chances

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from crp_gym.core.observation import Request
+from crp_gym.core import Request
 
 from .baseline import Baseline, Coaches
 

@@ -1,10 +1,10 @@
 """The paper's Fixed policy."""
 
-from crp_gym.core.observation import Request
-from crp_gym.scenario import Scenario
+from crp_gym import Scenario
+from crp_gym.core import Request
 
-from .a_priori import a_priori, prospects_from, take_planned
 from .baseline import Baseline, Coaches
+from .models.a_priori import a_priori, prospects_from, take_planned
 
 
 class Fixed(Baseline):

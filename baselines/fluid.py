@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import pdtrc
 
-from crp_gym.core.observation import Request
-from crp_gym.errors import InputError
-from crp_gym.offline import solver
-from crp_gym.pooled.products import by_product, products_of
-from crp_gym.scenario import Scenario
+from crp_gym import InputError, Scenario
+from crp_gym.core import Request
+from crp_gym.solvers import by_product, highs, products_of
 
 from .baseline import Baseline, Coaches
 
@@ -49,11 +47,11 @@ def fluid_plan(scenario: Scenario, cutoff: float = CUTOFF) -> FluidPlan:
     blocks = np.add.reduceat(demand, starts)
     worth = np.outer(weights[starts], products.fare)
 
-    model = solver.Matrix(-worth.ravel(), 0, blocks.ravel(), integer=False)
+    model = highs.Matrix(-worth.ravel(), 0, blocks.ravel(), integer=False)
     riders = np.tile(products.legs, (len(blocks), 1)).T
     pooled = scenario.seats.sum(axis=0)
     model.add(
-        solver.Row(np.flatnonzero(riding), 1, upper=seats)
+        highs.Row(np.flatnonzero(riding), 1, upper=seats)
         for riding, seats in zip(riders, pooled, strict=True)
     )
     model.skip_preparation()  # presolve takes minutes over so many parallel columns

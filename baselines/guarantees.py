@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from crp_gym.errors import InputError
-from crp_gym.scenario import Scenario
+from crp_gym import InputError, Scenario
 
 __all__ = ["best_theta", "fluid_bound", "naori_raz_ratio", "nr_best_q", "nr_ratio"]
 

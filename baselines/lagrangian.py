@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from crp_gym.core.observation import Request
-from crp_gym.errors import InputError
-from crp_gym.scenario import Scenario
+from crp_gym import InputError, Scenario
+from crp_gym.core import Request
 
 from .baseline import Baseline, Coaches
-from .leg_values import leg_cost, leg_values
-from .placement import most_level
+from .models.leg_values import leg_cost, leg_values
+from .models.placement import most_level
 
 
 class Lagrangian(Baseline):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from crp_gym.core.observation import Request
-from crp_gym.offline.groups import Groups
-from crp_gym.scenario import Scenario
+from crp_gym import Scenario
+from crp_gym.core import Request
+from crp_gym.solvers import Groups
 
-from .a_priori import a_priori, prospects_from, take_planned
 from .baseline import Baseline, Coaches
+from .models.a_priori import a_priori, prospects_from, take_planned
 
 
 class PreAssign(Baseline):

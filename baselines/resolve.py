@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from crp_gym.core.observation import Request
-from crp_gym.errors import InputError
+from crp_gym import InputError, Scenario
+from crp_gym.core import Request
 from crp_gym.jit import kernel
-from crp_gym.pooled.outlook import Outlook, build_outlook, displacement, survey
-from crp_gym.scenario import Scenario
+from crp_gym.solvers import Outlook, build_outlook, displacement, survey
 
 from .baseline import Baseline, Coaches
-from .coach_values import NO_VALUES, CoachValues, coach_values, least_loss
-from .placement import most_level
+from .models.coach_values import NO_VALUES, CoachValues, coach_values, least_loss
+from .models.placement import most_level
 
 # The LP splits groups and pools coaches. Where a coach holds only a group or two, it therefore
 # overrates the last seats and misses what unevenness costs; in larger coaches it does neither.

@@ -5,11 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from crp_gym.core.observation import Request
-from crp_gym.errors import InputError
-from crp_gym.pooled.products import products_of
-from crp_gym.pooled.simplex import build_simplex, solve
-from crp_gym.scenario import Scenario
+from crp_gym import InputError, Scenario
+from crp_gym.core import Request
+from crp_gym.solvers import build_simplex, products_of, solve
 
 from .baseline import Baseline, Coaches
 from .guarantees import group_share, nr_best_q

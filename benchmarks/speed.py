@@ -17,9 +17,9 @@ import gymnasium as gym
 import numpy as np
 
 import crp_gym
-from crp_gym.offline.groups import Groups
-from crp_gym.offline.optimum import hindsight_optimum
-from crp_gym.offline.seating_mip import seat_best
+from crp_gym.solvers.groups import Groups
+from crp_gym.solvers.optimum import hindsight_optimum
+from crp_gym.solvers.seating_mip import seat_best
 
 TOKAIDO = crp_gym.load_scenario("tokaido")
 

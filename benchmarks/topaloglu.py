@@ -8,12 +8,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from crp_baselines.bid_price import pooled_lp
 from crp_baselines.lagrangian import Lagrangian
 
 import crp_gym
-from crp_gym.pooled.products import products_of
-from crp_gym.study.statistics import describe, with_margin
+from crp_gym.scoring.statistics import describe, with_margin
+from crp_gym.solvers.pooled import pooled_lp
+from crp_gym.solvers.products import products_of
 
 EPISODES = 1000
 POLICIES = ("lagrangian", "resolve", "bid-price")

@@ -1,70 +1,13 @@
 """Sell a train's seats to groups. Importing this package registers its Gymnasium ids."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
 import gymnasium
-
-from .errors import InputError, UnsupportedError
-
-if TYPE_CHECKING:
-    from .core.observation import decode
-    from .core.sampling import sample_requests
-    from .files.request_file import read_departures, read_requests
-    from .files.scenario_file import load_scenario
-    from .offline.solving import solve
-    from .policy import Policy
-    from .registry import make_policy
-    from .requests import Requests
-    from .scenario import Scenario
-    from .study.comparing import compare
-    from .study.comparison import Comparison
+import lazy_loader
 
 __version__ = "0.1.0"
-__all__ = [
-    "Comparison",
-    "InputError",
-    "Policy",
-    "Requests",
-    "Scenario",
-    "UnsupportedError",
-    "compare",
-    "decode",
-    "load_scenario",
-    "make_policy",
-    "read_departures",
-    "read_requests",
-    "sample_requests",
-    "solve",
-]
 
-# Loaded on first use, so that registering the ids costs no compiler, solver or plotting library.
-_HOMES = {
-    "Comparison": "study.comparison",
-    "Policy": "policy",
-    "Requests": "requests",
-    "Scenario": "scenario",
-    "compare": "study.comparing",
-    "decode": "core.observation",
-    "load_scenario": "files.scenario_file",
-    "make_policy": "registry",
-    "read_departures": "files.request_file",
-    "read_requests": "files.request_file",
-    "sample_requests": "core.sampling",
-    "solve": "offline.solving",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    return globals()[name]
-
-
-def __dir__() -> list[str]:
-    return __all__
-
+# A face lists its names in `__init__.pyi`, and loads each on first use. So registering the ids,
+# or asking for help, costs no compiler, solver or plotting library.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 for _id, _fairness in {"CRP-v0": "none", "CRP-FCFS-v0": "fcfs", "CRP-SFCFS-v0": "strict"}.items():
     # The environment enforces the order of calls itself; no wrapper then hides `action_masks`.

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 import crp_gym
-from crp_gym.files.compare_file import read_compare_config
+from crp_gym.commands.compare_config import read_compare_config
 from crp_gym.registry import registered
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,1 +1,5 @@
-"""The `crp` command line. Modules here import heavy libraries inside their commands only."""
+"""The `crp` command line, a file for each command."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,15 +1,17 @@
-"""`crp compare` and `crp report`."""
+"""`crp compare`."""
 
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from . import options as o
+from .log_options import reads_logs
 
 
+@reads_logs
 def compare(
     scenario: o.Scenario = None,
     fairness: o.Fairness = None,
@@ -38,30 +40,23 @@ def compare(
         Path | None, Option(metavar="DIR", help="Write results and a report here; it resumes.")
     ] = None,
     as_json: o.Json = False,
-    departure: o.Departure = None,
-    date_order: o.DateOrder = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
+    **reading: Any,
 ) -> None:
     """Score policies against the hindsight optimum."""
     from rich.console import Console
 
+    from ..comparison import compare as comparing
     from ..errors import InputError
-    from ..files.compare_file import read_compare_config
-    from ..files.request_file import read_departures
-    from ..files.scenario_file import load_scenario
-    from ..study import comparing
-    from ..study.leaderboard import leaderboard, print_table
+    from ..formats.scenario_file import load_scenario
+    from ..logs.request_file import read_departures
+    from ..scoring.leaderboard import leaderboard, print_table
+    from .compare_config import read_compare_config
 
     settings = read_compare_config(config) if config else {}
     settings |= o.given(scenario=scenario, fairness=fairness, episodes=episodes, seed=seed)
     settings |= o.given(demand=demand, versus=versus, time_limit=time_limit)
     settings |= {} if policies is None else {"policies": o.comma_list(policies)}
     line = settings["scenario"] = load_scenario(settings.get("scenario", "tokaido"))
-    reading = o.given(
-        departure=departure, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
-    )
     if requests:
         settings["requests"] = [
             each for f in requests for each in read_departures(f, line, **reading)
@@ -79,20 +74,3 @@ def compare(
         print(f"Report: {out / 'report.html'}", file=sys.stderr)
     if comparison.data["failures"]:
         raise Exit(1)
-
-
-def report(
-    results: Annotated[Path, Argument(help="A results.json, or its folder.")],
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="[default: report.html beside the results]")
-    ] = None,
-    overwrite: o.Overwrite = False,
-) -> None:
-    """Rebuild the HTML report from stored results."""
-    from ..files.storage import write_atomically
-    from ..pictures.report import report_html
-    from ..study.comparison import Comparison
-
-    out = out or (results if results.is_dir() else results.parent) / "report.html"
-    write_atomically(out, report_html(Comparison.load(results)), overwrite=overwrite)
-    print(f"Report: {out}", file=sys.stderr)

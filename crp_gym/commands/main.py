@@ -9,10 +9,14 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, printable
-from .compare import compare, report
-from .files import fit, sample, solve
-from .looking import animate, list_names
+from .animate import animate
+from .compare import compare
+from .fit import fit
+from .names import list_names
 from .options import Command
+from .report import report
+from .sample import sample
+from .solve import solve
 
 
 def build_app() -> typer.Typer:

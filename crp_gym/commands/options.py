@@ -29,14 +29,6 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output file if it exists.")]
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="[default: standard output]")]
 
-Departure = Annotated[
-    str | None, Option(metavar="DATE", help="When the train of a dated log leaves.")
-]
-DateOrder = Annotated[str | None, Option(metavar="ORDER", help="dmy or mdy, for 03/04/2026.")]
-Decimal = Annotated[str | None, Option(metavar="MARK", help='The log\'s decimal mark, "." or ",".')]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="The log's encoding, such as cp932.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of an xlsx log.")]
-
 
 class Command(TyperCommand):
     """Lets `--ray` stand without an address, and `--requests` take a shell's list of files."""

@@ -1,1 +1,5 @@
-"""The simulation: kernels, observations and the environments over them."""
+"""The rules and the environments."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
-from ..files.scenario_file import load_scenario
+from ..formats.scenario_file import load_scenario
 from ..jit import bind
 from ..requests import Requests
 from ..scenario import Scenario, check_fairness
@@ -151,7 +151,7 @@ class CRPEnv(gym.Env[np.ndarray, Any]):
             gym.logger.warn("render() draws nothing: pass render_mode to gym.make.")
             return None
         if self._viewer is None:
-            from ..pictures.viewer import Viewer  # loads the drawing library
+            from ..rendering.viewer import Viewer  # loads the drawing library
 
             self._viewer = Viewer(self.scenario, self.render_mode, self.metadata["render_fps"])
         return self._viewer.show(self.requests, self.seating)

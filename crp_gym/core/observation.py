@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ..files.scenario_file import load_scenario
+from ..formats.scenario_file import load_scenario
 from ..scenario import Scenario
 
 _BELOW_ONE = float(np.nextafter(np.float32(1), np.float32(0)))

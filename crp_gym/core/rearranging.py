@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..offline.groups import Groups, Refusals, occupancy
-from ..offline.packing import pack
-from ..offline.seating_mip import seat_all
 from ..requests import Requests
 from ..scenario import Scenario
+from ..solvers.groups import Groups, Refusals, occupancy
+from ..solvers.packing import pack
+from ..solvers.seating_mip import seat_all
 
 
 class Rearranger:

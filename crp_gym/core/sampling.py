@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.utils.seeding import np_random
 
 from ..errors import InputError
-from ..files.scenario_file import load_scenario
+from ..formats.scenario_file import load_scenario
 from ..requests import Requests
 from ..scenario import Scenario
 from .kernels import SALE, unroll

@@ -14,7 +14,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..errors import InputError
-from ..files.scenario_file import load_scenario
+from ..formats.scenario_file import load_scenario
 from ..jit import bind
 from ..scenario import Scenario, check_fairness
 from . import kernels

@@ -1,0 +1,4 @@
+from .training import train
+from .vec_env import CRPVecEnv
+
+__all__ = ["CRPVecEnv", "train"]

@@ -1,0 +1,29 @@
+"""The choice of coach that keeps coaches usable."""
+
+import numpy as np
+
+from crp_gym.jit import hot_kernel
+from crp_gym.solvers import unevenness_added
+
+
+@hot_kernel
+def most_level(free: np.ndarray, legs: np.ndarray, size: int) -> tuple[int, int]:
+    """The fitting coach whose `free` [leg, coach] stays most level, and the unevenness it adds.
+
+    Leaving a lone seat counts against a coach, and ties go to the tightest fit, which keeps the
+    large spaces for large groups. The coach is -1 if none fits.
+    """
+    best, best_score, best_seats = -1, np.inf, 0
+    for coach in range(free.shape[1]):
+        left, ridden, lone = 32767, 0, 0
+        for leg in range(len(legs)):
+            if legs[leg]:
+                left = min(left, free[leg, coach] - size)
+                ridden += 1
+                lone += int(free[leg, coach] - size == 1) - int(free[leg, coach] == 1)
+        if left >= 0:
+            seats, steps = unevenness_added(free, coach, legs, size)
+            score = seats + steps + 0.7 * lone / ridden + left / 32768
+            if score < best_score:
+                best, best_score, best_seats = coach, score, seats
+    return best, best_seats

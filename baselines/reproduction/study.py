@@ -1,0 +1,89 @@
+"""The paper's numerical study: its runs and its plots."""
+
+import io
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from crp_gym import Comparison, compare, load_scenario
+from crp_gym.formats import claim_folder, write_atomically
+from crp_gym.rendering import house_style
+from crp_gym.report import bland_altman, plots
+from crp_gym.scoring import Leaderboard, Workers, markdown, percent_of
+
+from .figures import paper_table
+
+_ROMS = ["rom", "adaptive-rom", "rom:ties=largest", "adaptive-rom:ties=largest"]
+
+
+def run_study(
+    out: Path, episodes: int, seconds: float, jobs: int | None, ray: str | None
+) -> Leaderboard:
+    """Every run plays the same seeds, and keeps its own folder under `out`."""
+    claim_folder(out, "run.json", {"episodes": episodes, "seconds": seconds})
+    tokaido = load_scenario("tokaido")
+    doubled = replace(
+        tokaido.scaled(2), name="tokaido, 60 days", period_edges=2 * tokaido.period_edges
+    )
+    fits = {name: name for name in ("first-fit", "random-fit")}
+    runs = {
+        "online": (tokaido, "none", ["fixed", "fluid", "random-fit", *_ROMS]),
+        "60-days": (doubled, "none", _ROMS),
+        "strict": (tokaido, "strict", ["sfcfs"]),
+        "fcfs": (tokaido, "fcfs", ["preassign", "random-fit"]),
+        "offline": (
+            tokaido,
+            "fcfs",
+            fits | {"branch-and-cut": f"branch-and-cut:time_limit={seconds}"},
+        ),
+    }
+    done = {}
+    with Workers(jobs, ray):  # one connection to Ray for all the runs
+        for number, (name, (scenario, fairness, policies)) in enumerate(runs.items(), 1):
+            print(f"Run {number} of {len(runs)}: {name}", file=sys.stderr)
+            done[name] = compare(
+                policies,
+                scenario=scenario,
+                fairness=fairness,
+                episodes=episodes,
+                jobs=jobs,
+                ray=ray,
+                out=out / name,
+                progress=True,
+            )
+            if done[name].data["failures"]:
+                raise RuntimeError(f"The run {name} failed: {done[name].data['failures']}")
+
+    table = paper_table(done, seconds)
+    write_atomically(out / "table.md", markdown(table))
+    for name, figure in _plots(done).items():
+        picture = io.BytesIO()
+        with house_style():
+            figure.savefig(picture, format="png", dpi=130)
+        write_atomically(out / f"{name}.png", picture.getvalue())
+    return table
+
+
+def _plots(runs: dict[str, Comparison]) -> dict[str, Figure]:
+    colours = list(dict.fromkeys(name for run in runs.values() for name in run.policies))
+    colours.insert(3, colours.pop(colours.index("first-fit")))
+    online: dict[str, Any] = runs["online"].data | {"colours": colours}
+    offline: dict[str, Any] = runs["offline"].data | {"colours": colours}
+    best = offline["policies"]["branch-and-cut"]["revenue"]
+    fits = {
+        n: percent_of(offline["policies"][n]["revenue"], best) for n in ("random-fit", "first-fit")
+    }
+    random_fit = {"random-fit": runs["fcfs"].scores("random-fit")}
+    return {
+        "revenue": plots.revenue(online),
+        "seats": plots.seats(online),
+        "profile": plots.profile(offline, "branch-and-cut"),
+        "agreement-fits": bland_altman(fits, "branch-and-cut"),
+        "agreement-preassign": bland_altman(
+            {"preassign": runs["fcfs"].scores("preassign")} | random_fit
+        ),
+        "agreement-sfcfs": bland_altman({"sfcfs": runs["strict"].scores("sfcfs")} | random_fit),
+    }

@@ -1,0 +1,30 @@
+from .comparison.compare import compare
+from .comparison.result import Comparison
+from .core.observation import decode
+from .core.sampling import sample_requests
+from .errors import InputError, UnsupportedError
+from .formats.scenario_file import load_scenario
+from .logs.request_file import read_departures, read_requests
+from .policy import Policy
+from .registry import make_policy
+from .requests import Requests
+from .scenario import Scenario
+from .scoring.best_plan import solve
+
+__version__: str
+__all__ = [
+    "Comparison",
+    "InputError",
+    "Policy",
+    "Requests",
+    "Scenario",
+    "UnsupportedError",
+    "compare",
+    "decode",
+    "load_scenario",
+    "make_policy",
+    "read_departures",
+    "read_requests",
+    "sample_requests",
+    "solve",
+]

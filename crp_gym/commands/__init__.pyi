@@ -1,0 +1,3 @@
+from . import options
+
+__all__ = ["options"]

@@ -1,0 +1,31 @@
+"""`crp animate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..errors import InputError
+from . import options as o
+
+
+def animate(
+    out: Annotated[Path, Option(metavar="FILE", help="The GIF to write.")],
+    policy: Annotated[str, Option(metavar="NAME")] = "first-fit",
+    scenario: o.Scenario = None,
+    fairness: o.Fairness = None,
+    seed: o.Seed = None,
+    frames: Annotated[int, Option(metavar="N", min=2, max=1000)] = 60,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Save a short animation of a policy's episode."""
+    from ..core.env import CRPEnv
+    from ..formats.storage import write_atomically
+    from ..registry import make_policy
+    from ..report.animation import episode_gif
+
+    if out.suffix.lower() != ".gif" or (seed or 0) < 0:
+        raise InputError("--out must end in .gif, and --seed must be 0 or more.")
+    env = CRPEnv(scenario or "tokaido", fairness or "none", render_mode="rgb_array")
+    gif = episode_gif(env, make_policy(policy, env), seed or 0, frames)
+    write_atomically(out, gif, overwrite=overwrite)

@@ -1,0 +1,27 @@
+"""The config file of `crp compare`."""
+
+from pathlib import Path
+from typing import Any
+
+from ..formats.documents import Document, parse_toml, validate
+from ..formats.scenario_file import scenario_beside
+from ..formats.text import read_text
+
+
+class _Config(Document):
+    format: int = 1
+    scenario: str | None = None
+    fairness: str | None = None
+    policies: list[str] | None = None
+    episodes: int | None = None
+    seed: int | None = None
+    demand: float | None = None
+    versus: str | None = None
+    time_limit: float | None = None
+
+
+def read_compare_config(path: Path) -> dict[str, Any]:
+    """The arguments for `compare` that the file sets."""
+    text = read_text(path)
+    config = validate(_Config, scenario_beside(path, parse_toml(path, text)), path, text)
+    return config.model_dump(exclude_none=True, exclude={"format"})

@@ -1,0 +1,27 @@
+"""`crp list`."""
+
+
+def list_names() -> None:
+    """List the policies and the bundled scenarios."""
+    from ..formats.scenario_file import bundled_scenarios, load_scenario
+    from ..registry import registered
+    from ..scenario import RULES
+
+    print("Policies, with the fairness rules that they play under")
+    for name, entry in sorted(registered().items()):
+        try:
+            policy = entry.load()
+        except ImportError as error:
+            print(f"  {name:15} cannot be loaded: {error}")
+            continue
+        rules = getattr(policy, "rules", RULES)
+        offline = "(offline) " if getattr(policy, "offline", False) else ""
+        summary = (policy.__doc__ or "").strip().partition("\n")[0]
+        print(f"  {name:15} {'any' if rules == RULES else ', '.join(rules):11} {offline}{summary}")
+    print("Scenarios")
+    for name in bundled_scenarios():
+        line = load_scenario(name)
+        print(
+            f"  {name:15} {line.coaches} coaches, {line.seats[:, 0].sum():,} seats, "
+            f"{len(line.legs)} legs, about {line.expected_requests:,.0f} requests"
+        )

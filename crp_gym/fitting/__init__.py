@@ -1,0 +1,1 @@
+"""From booking logs to a scenario."""

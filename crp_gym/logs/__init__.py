@@ -1,0 +1,1 @@
+"""From a user's export to checked columns."""

@@ -1,1 +1,0 @@
-"""Plans made with the whole episode in view, and their audit."""

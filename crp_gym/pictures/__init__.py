@@ -1,1 +1,0 @@
-"""Renders of the train, plots of a comparison, and the HTML report."""

@@ -1,1 +1,0 @@
-"""The LP with each leg's coaches pooled, for what solves it at every request."""

@@ -1,0 +1,3 @@
+from .style import house_style
+
+__all__ = ["house_style"]

@@ -1,0 +1,5 @@
+"""The pooled LP, packing, the optimum and the audit."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

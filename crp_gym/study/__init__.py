@@ -1,1 +1,0 @@
-"""Scoring policies on shared episodes."""

@@ -1,0 +1,156 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from crp_agents import CRPVecEnv, imitation, learner, train
+from crp_agents.agent import SHIPPED
+from crp_agents.config import make_config
+from crp_agents.folder import read_card
+from crp_agents.inputs import Inputs
+from crp_agents.sb3_policy import TwoStagePolicy
+from support import HERE, HUB, ROOT, line
+
+import crp_gym
+from crp_gym.formats.documents import parse_toml
+
+FIXTURE = HERE / "fixtures/agent-1"
+SMALL = {"scenario": "tiny", "envs": 16, "rollout": 16, "steps": 1024}
+
+
+def test_a_short_run_learns_and_its_folder_is_a_policy(crp, tmp_path):
+    crp("train", "--scenario=sleeper", "--steps=150000", "--out=run")
+    result = crp_gym.compare([tmp_path / "run", "first-fit"], scenario="sleeper", episodes=25)
+    assert result.difference(str(tmp_path / "run"), "first-fit")["ci95"][0] > 0
+    assert list((tmp_path / "run/tensorboard").iterdir())
+    assert "torch" in json.loads((tmp_path / "run/agent.json").read_text())["versions"]
+
+
+def test_an_interrupted_run_ends_with_the_same_weights(tmp_path, monkeypatch):
+    monkeypatch.setattr(learner, "STRETCH", 256)
+    train(tmp_path / "whole", **SMALL)
+    learn, calls = learner.learn, []
+
+    def interrupted(stretch):
+        calls.append(int(stretch.checkpoint.get("steps", 0)))
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return learn(stretch)
+
+    monkeypatch.setattr(learner, "learn", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path / "cut", **SMALL)
+    with pytest.raises(crp_gym.InputError, match="resumes"):
+        crp_gym.compare([tmp_path / "cut"], scenario="tiny")
+    for _ in range(2):
+        train(tmp_path / "cut", **SMALL)
+    assert calls == [0, 256, 512, 512, 768]
+    assert (
+        len({(tmp_path / run / "weights.safetensors").read_bytes() for run in ("whole", "cut")})
+        == 1
+    )
+    with pytest.raises(crp_gym.InputError, match="other settings"):
+        train(tmp_path / "cut", **SMALL, seed=1)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"scenario": HUB}, {"fairness": "fcfs"}, {"network": "flat", "futures": 0, "shaped": False}],
+)
+def test_other_scenarios_and_recipes_train_and_play(settings, tmp_path, monkeypatch):
+    monkeypatch.setattr(imitation, "DECISIONS", 256)
+    settings = SMALL | settings
+    (folder,) = train(tmp_path, **settings)
+    rule = settings.get("fairness", "none")
+    result = crp_gym.compare([folder], scenario=settings["scenario"], fairness=rule, episodes=3)
+    assert result.policies[str(folder)]["illegal_actions"] == 0
+
+
+def test_the_shaped_reward_sums_to_revenue_less_a_constant_of_the_episode():
+    constants = set()
+    for attempt in range(4):
+        envs, rng = (
+            CRPVecEnv(1, "sleeper", shaped=True, skip_forced=True),
+            np.random.default_rng(attempt),
+        )
+        envs.seed(0), envs.reset()
+        total, ended = 0.0, [False]
+        while not ended[0]:
+            assert envs.action_masks().sum() > 1
+            _, reward, ended, infos = envs.step(rng.integers(25, size=1))
+            total += float(reward[0])
+        constants.add(round(infos[0]["episode"]["r"] - total))
+    (constant,) = constants
+    assert constant >= crp_gym.solve("sleeper", crp_gym.sample_requests(envs.scenario, 0)).revenue
+
+
+def test_numpy_decides_as_the_torch_network_does():
+    envs = gym.make_vec("CRP-v0", 32, scenario="sleeper")
+    agent = crp_gym.make_policy("ppo", envs)
+    inputs = agent._inputs
+    space = gym.spaces.Box(-9, 9, (inputs.shape.width,))
+    network = TwoStagePolicy(
+        space, envs.single_action_space, lambda _: 0, inputs.shape, "shared", 0
+    )
+    network.actor.load_state_dict({k: torch.tensor(v) for k, v in agent.weights.items()})
+    obs, _ = envs.reset(seed=0)
+    for _ in range(100):
+        chances = (
+            network.log_probabilities(torch.tensor(inputs(obs)), envs.action_masks()).exp().detach()
+        )
+        np.testing.assert_allclose(chances.sum(1), 1, rtol=1e-5)
+        actions = agent.predict(obs)[0]
+        assert (actions == 24).tolist() == (chances[:, -1] > 0.5).tolist()
+        seated = np.flatnonzero(actions < 24)
+        np.testing.assert_allclose(
+            chances[seated, actions[seated]], chances[seated, :-1].amax(1), rtol=1e-3
+        )
+        obs = envs.step(actions)[0]
+
+
+def test_restraint_pulls_back_a_logit_that_no_longer_explores():
+    envs = gym.make_vec("CRP-v0", 4, scenario="tiny")
+    inputs = Inputs(crp_gym.load_scenario("tiny"), 0, 4)
+    space = gym.spaces.Box(-9, 9, (inputs.shape.width,))
+    network = TwoStagePolicy(
+        space, envs.single_action_space, lambda _: 0, inputs.shape, "flat", 0.1
+    )
+    network.actor["accept_bias"].data[:] = -30
+    rows = torch.tensor(inputs(envs.reset(seed=0)[0]))
+    network.log_probabilities(rows, envs.action_masks())[:, -1].sum().backward()
+    assert network.actor["accept_bias"].grad.item() == pytest.approx(0.1 * -30, rel=0.01)
+
+
+def test_an_agent_of_format_1_plays_as_released_and_without_torch():
+    code = f"""
+import sys, crp_gym
+sys.modules["torch"] = None
+result = crp_gym.compare([{str(FIXTURE)!r}], scenario="tiny", episodes=40)
+print(sum(*(policy["revenue"] for policy in result.policies.values())))"""
+    assert float(subprocess.check_output([sys.executable, "-c", code])) == 7986
+
+
+def test_an_agent_is_refused_or_warned_about_on_another_scenario(tmp_path):
+    with pytest.raises(crp_gym.UnsupportedError, match="trained for tiny"):
+        crp_gym.make_policy(FIXTURE, gym.make("CRP-v0"))
+    alike = line([5, 5], [("A", "B", 1, 1), ("B", "C", 1, 1), ("A", "C", 1, 1)])
+    with pytest.warns(UserWarning, match="trained for tiny"):
+        crp_gym.make_policy(FIXTURE, gym.make("CRP-v0", scenario=alike))
+    damaged = shutil.copytree(FIXTURE, tmp_path / "damaged")
+    (damaged / "weights.safetensors").write_bytes(b"x" * 50)
+    with pytest.raises(crp_gym.InputError, match="damaged"):
+        crp_gym.make_policy(damaged, gym.make("CRP-v0", scenario="tiny"))
+
+
+@pytest.mark.parametrize("name", ["tokaido", "tokaido-fcfs", "sleeper", "intercity"])
+def test_each_shipped_agent_is_small_and_came_from_its_config(name):
+    card, path = read_card(SHIPPED / name), ROOT / f"configs/train/{name}.toml"
+    assert card.config == make_config(
+        parse_toml(path, path.read_text()) | {"seed": card.config.seed}
+    )
+    assert card.fingerprint == crp_gym.load_scenario(card.scenario).fingerprint
+    assert sum(file.stat().st_size for file in (SHIPPED / name).iterdir()) < 10**6

@@ -1,0 +1,82 @@
+"""One job, two jobs and a two-node Ray cluster on loopback give the same results."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from crp_agents import train
+from support import HERE, without_times
+
+import crp_gym
+from crp_gym.scoring.ray_connection import private_ray_settings
+
+SETTINGS = {"scenario": "sleeper", "episodes": 30}
+POLICIES = ["random-fit", "resolve", "ppo"]
+TRAINING = {"scenario": "tiny", "envs": 16, "rollout": 16, "steps": 512, "seeds": [0, 1]}
+
+
+class Dying:
+    """First fit, whose worker process is killed the first time that it reaches seed 17."""
+
+    def __init__(self, marker):
+        self.marker = marker
+
+    def reset(self, seed):
+        if seed == 17 and self.marker and not self.marker.exists():
+            self.marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def act(self, obs, mask):
+        return mask.argmax()
+
+
+def results(marker=None, **where):
+    return without_times(crp_gym.compare([*POLICIES, Dying(marker)], **SETTINGS, **where).data)
+
+
+def weights(folder, **where):
+    return [
+        (run / "weights.safetensors").read_bytes() for run in train(folder, **TRAINING, **where)
+    ]
+
+
+def test_two_jobs_match_one_although_a_worker_is_killed(tmp_path):
+    assert results(tmp_path / "killed", jobs=2) == results(jobs=1)
+    assert (tmp_path / "killed").exists()
+
+
+CLUSTER = """
+import sys
+from pathlib import Path
+from ray.cluster_utils import Cluster
+from test_workers import results, weights
+
+folder = Path(sys.argv[1])
+node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 10**8}
+cluster = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
+try:
+    cluster.add_node(**node)
+    assert len(cluster.list_all_nodes()) == 2
+    assert results(folder / "killed", ray=cluster.address) == results(jobs=1)
+    spread = weights(folder / "ray", ray=cluster.address)
+    assert spread == weights(folder / "here") and spread[0] != spread[1]
+finally:
+    cluster.shutdown()
+"""
+
+
+def test_a_ray_cluster_matches_one_job_although_a_worker_is_killed(tmp_path):
+    pytest.importorskip("ray")
+    script = f"import sys; sys.path += {[str(HERE), str(HERE / 'scoring')]}\n{CLUSTER}"
+    done = subprocess.run(
+        [sys.executable, "-c", script, tmp_path],
+        env=os.environ | private_ray_settings(tmp_path),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=280,
+    )
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "killed").exists()
