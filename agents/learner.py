@@ -15,6 +15,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from crp_gym import Scenario, make_policy
+from crp_gym.seeds import TRAINING
 from crp_gym.solvers import products_of
 
 from .config import Config
@@ -24,7 +25,6 @@ from .sb3_policy import TwoStagePolicy
 from .vec_env import CRPVecEnv
 
 STRETCH = 2**18  # steps between checkpoints
-_FIRST_EPISODE_SEED = 2**40  # training never meets an episode that a smaller seed scores
 
 Checkpoint = dict[str, np.ndarray]
 
@@ -90,7 +90,7 @@ def _learn(
         * max(1 - (model.num_timesteps - config.envs * config.rollout) / config.steps, 0)
     )
     model.set_logger(Logger(None, []))
-    envs.seed(_FIRST_EPISODE_SEED * (config.seed + 1))
+    envs.seed(TRAINING.start * (config.seed + 1))
     if checkpoint:
         envs.reset()
         _restore(model, envs, checkpoint)

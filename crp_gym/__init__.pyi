@@ -3,7 +3,7 @@ from .comparison.result import Comparison
 from .core.observation import decode
 from .core.sampling import sample_requests
 from .errors import InputError, UnsupportedError
-from .formats.scenario_file import load_scenario
+from .formats.scenario_file import generate_scenario, load_scenario
 from .logs.request_file import read_departures, read_requests
 from .policy import Policy
 from .registry import make_policy
@@ -21,6 +21,7 @@ __all__ = [
     "UnsupportedError",
     "compare",
     "decode",
+    "generate_scenario",
     "load_scenario",
     "make_policy",
     "read_departures",

@@ -13,3 +13,4 @@ DAYS = 100_000
 EXPECTED_REQUESTS = 100_000
 REQUESTS = 200_000  # in one replayed episode
 TYPE_CELLS = 4_000_000  # request types × the larger of stations and periods
+VARIATION = 2  # a coefficient of variation

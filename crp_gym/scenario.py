@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,34 @@ def check_fairness(fairness: str) -> str:
     if fairness not in RULES:
         raise InputError(f"Unknown fairness rule {fairness!r}. {suggest(str(fairness), RULES)}")
     return fairness
+
+
+@dataclass(frozen=True)
+class Variation:
+    """How much demand differs between departures, as coefficients of variation.
+
+    Each episode draws one hidden factor for the whole `departure`, and one for each `trip`. They
+    are gamma-distributed with mean 1, and multiply the rates. It is false where both are 0.
+    """
+
+    departure: float = 0.0
+    trip: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("departure", "trip"):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 0 <= float(value) <= limits.VARIATION):
+                raise InputError(
+                    f"variation.{name} is a coefficient of variation from 0 to "
+                    f"{limits.VARIATION}, such as 0.25; not {value!r}."
+                )
+            object.__setattr__(self, name, float(value))
+
+    def __bool__(self) -> bool:
+        return bool(self.departure or self.trip)
+
+
+STEADY = Variation()
 
 
 class FrozenArrays:
@@ -40,7 +69,7 @@ class FrozenArrays:
         for value in self._values():
             if isinstance(value, np.ndarray):
                 digest.update(repr(value.shape).encode() + value.astype("<f4").tobytes())
-            else:
+            elif value != STEADY:  # stored agents and runs hold digests made without this field
                 digest.update(repr(value).encode())
         return digest.hexdigest()[:16]
 
@@ -91,6 +120,7 @@ class Scenario(FrozenArrays):
     period_edges: np.ndarray  # [period + 1], in days from 0
     arrivals: np.ndarray  # [period, type], expected requests
     poisson: bool = True  # otherwise a period brings at most one request, at its midpoint
+    variation: Variation = STEADY
 
     def __repr__(self) -> str:
         return (

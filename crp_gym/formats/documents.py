@@ -25,7 +25,7 @@ D = TypeVar("D", bound=BaseModel)
 
 def parse_toml(path: Path, text: str) -> dict[str, Any]:
     try:
-        return _check_format(path, tomllib.loads(text))
+        return check_format(path, tomllib.loads(text))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -40,10 +40,10 @@ def read_json(path: Path, most: int = 10**9) -> dict[str, Any]:
         raise InputError(f"{path}: not valid JSON: {error}. Restore it from a copy.") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected a JSON object. Check the path.")
-    return _check_format(path, data)
+    return check_format(path, data)
 
 
-def _check_format(path: Path, data: dict[str, Any]) -> dict[str, Any]:
+def check_format(path: object, data: dict[str, Any]) -> dict[str, Any]:
     if data.get("format", FORMAT) != FORMAT:
         raise InputError(
             f"{path}: format {data['format']!r} is unknown; this release reads format {FORMAT}. "

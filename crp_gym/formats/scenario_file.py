@@ -1,9 +1,11 @@
 """Scenario files: a line in TOML, or a network in Topaloglu's format."""
 
 import math
+import re
 import unicodedata
+from collections.abc import Mapping
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -12,12 +14,14 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from .. import limits
 from ..errors import InputError, suggest
-from ..scenario import Scenario, Trip
-from .documents import Document, parse_toml, place, validate
+from ..generator import generate_line
+from ..scenario import Scenario, Trip, Variation
+from .documents import Document, check_format, parse_toml, place, validate
 from .text import read_text
 from .topaloglu import looks_like_topaloglu, parse_topaloglu
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
+_DICT = Path("scenario")  # stands for the file in messages about a dict, and as its name
 
 
 def name_key(name: str) -> str:
@@ -67,6 +71,11 @@ class _TripEntry(Document):
     curve: Curve = [1.0]  # noqa: RUF012
 
 
+class _VariationEntry(Document):
+    departure: float = Field(0.0, ge=0, le=limits.VARIATION)
+    trip: float = Field(0.0, ge=0, le=limits.VARIATION)
+
+
 class _File(Document):
     format: int = 1
     name: Name | None = None
@@ -75,6 +84,7 @@ class _File(Document):
     stations: list[Name] = Field(min_length=2, max_length=limits.STATIONS)
     coaches: list[Seats] = Field(min_length=1, max_length=limits.COACHES)
     group_sizes: Shares | None = None
+    variation: _VariationEntry = _VariationEntry()
     trips: list[_TripEntry] = Field(min_length=1)
 
 
@@ -82,14 +92,21 @@ def bundled_scenarios() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.toml"))
 
 
-def load_scenario(source: str | Path | Scenario) -> Scenario:
-    """A bundled scenario by its name, or the one in a file."""
+def load_scenario(source: str | Path | Mapping[str, Any] | Scenario) -> Scenario:
+    """A scenario by its name, from a file, or from a dict with the keys of such a file.
+
+    A name is a bundled scenario's, or `generated-17` for `generate_scenario(17)`.
+    """
     if isinstance(source, Scenario):
         return source
+    if isinstance(source, Mapping):
+        return _Builder(_DICT, check_format(_DICT, _plain(source))).build()
     if not isinstance(source, str | Path):
-        raise InputError(f"A scenario is a name, a path or a Scenario, not {source!r}.")
+        raise InputError(f"A scenario is a name, a path, a dict or a Scenario, not {source!r}.")
     if source in bundled_scenarios():
         return _bundled(str(source))
+    if isinstance(source, str) and (generated := re.fullmatch(r"generated-([0-9]{1,30})", source)):
+        return _generated(int(generated[1]))
     path = Path(source)
     if not path.suffix and len(path.parts) < 2 and not (len(path.name) < 256 and path.is_file()):
         cure = suggest(str(source), bundled_scenarios())
@@ -102,16 +119,51 @@ def _bundled(name: str) -> Scenario:
     return load_scenario(BUNDLED / f"{name}.toml")
 
 
+def generate_scenario(seed: int, **ranges: Any) -> Scenario:
+    """A plausible line. A seed gives the same one in every release.
+
+    Each range is a number, or `(low, high)` to draw from.
+
+    Args:
+        seed: a whole number from 0. Seeds 0 to 23 are the suite.
+        **ranges: any of the following.
+
+            - `kind`: `"compartments"`, `"minibuses"` or `"open"` coaches.
+            - `legs`: 2 to 12 by default.
+            - `coaches`, `seats`, `largest_group`: by default, what suits the kind.
+            - `mixed`: whether the coaches differ in size.
+            - `classes`: fare classes, 1 to 3.
+            - `curves`: booking curves `"shared"` within a class, or `"by-trip"`.
+            - `load`: passengers who want the busiest leg, for each seat; 0.8 to 2.5 by default.
+            - `variation`: each coefficient of variation. 0 is steady demand.
+    """
+    return load_scenario(generate_line(seed, **ranges))
+
+
+@lru_cache(maxsize=32)
+def _generated(seed: int) -> Scenario:
+    return generate_scenario(seed)
+
+
+def _plain(value: Any) -> Any:
+    """What TOML would give for a dict that holds tuples, arrays or NumPy's numbers."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
+
+
 def parse_scenario(path: Path, text: str) -> Scenario:
     if looks_like_topaloglu(text):
         return parse_topaloglu(path, text)
-    return _Builder(path, text).build()
+    return _Builder(path, parse_toml(path, text), text).build()
 
 
 class _Builder:
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(self, path: Path, keys: dict[str, Any], text: str = "") -> None:
         self.path, self.text = path, text
-        self.file = validate(_File, parse_toml(path, text), path, text)
+        self.file = validate(_File, keys, path, text)
         self.stations: dict[str, int] = {}
         self.classes: dict[str, str] = {}
         for index, station in enumerate(self.file.stations):
@@ -164,6 +216,7 @@ class _Builder:
             type_size=type_size,
             period_edges=edges * file.days,
             arrivals=np.array(arrivals).T.copy(),
+            variation=Variation(file.variation.departure, file.variation.trip),
         )
 
     def trip(self, index: int, entry: _TripEntry) -> tuple[Trip, np.ndarray]:

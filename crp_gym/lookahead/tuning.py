@@ -6,9 +6,9 @@ import numpy as np
 
 from ..core.sampling import sample_requests
 from ..scenario import Scenario
+from ..seeds import TUNING
 from .coach_orders import best_steering, join, tune
 
-_FIRST_SEED = 2**39  # far from the seeds that are scored
 _EPISODES = 256
 _WORK = 2e10  # requests × coaches × legs simulated
 
@@ -18,7 +18,7 @@ def tuned_orders(scenario: Scenario) -> dict[bytes, np.ndarray]:
     """Each route's order of coaches, by the bytes of its legs, tuned on simulated episodes."""
     cost = (scenario.expected_requests + 20) * max(scenario.seats.size, 64)
     count = int(np.clip(_WORK / 100 / cost, 2, _EPISODES))
-    lists = [sample_requests(scenario, _FIRST_SEED + k) for k in range(count)]
+    lists = [sample_requests(scenario, seed) for seed in TUNING[:count]]
     episodes = join(scenario.seats, lists)
     if not len(episodes.routes):
         return {}
