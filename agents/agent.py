@@ -10,15 +10,15 @@ import numpy as np
 from crp_gym import InputError, Policy, Scenario, UnsupportedError, load_scenario
 from crp_gym.formats import bundled_scenarios
 
-from .folder import WEIGHTS, read_arrays, read_card
-from .inputs import Inputs
-from .network import forward, layer_sizes
+from .folder import TRAIN_AGAIN, WEIGHTS, Card, read_card, read_weights
+from .recipes import Checkpoint, part
 
 SHIPPED = Path(__file__).parent / "shipped"
+_GENERALISTS = {"none": "generalist", "fcfs": "generalist-fcfs"}
 
 
 class Agent(Policy):
-    """A trained PPO agent: the one shipped for this scenario and rule, or the one in `folder`."""
+    """A trained agent: the one in `folder`, else this line's shipped one, else `generalist`."""
 
     default_under = ("none", "fcfs")
     stateless = True
@@ -28,31 +28,20 @@ class Agent(Policy):
         self, scenario: Scenario, fairness: str = "none", folder: Path | None = None
     ) -> None:
         super().__init__(scenario, fairness)
-        folder = folder or _shipped(scenario, fairness)
-        card = read_card(folder)
-        self.weights = dict(sorted(read_arrays(folder / WEIGHTS).items()))
-        self._inputs = Inputs(scenario, card.config.futures, self.episodes_per_task)
-        made_for = f"it was trained for {card.scenario} under fairness {card.config.fairness!r}"
-        same_scenario = card.fingerprint == scenario.fingerprint
-        layers = layer_sizes(self._inputs.shape, card.config.network)
-        shapes = layers | {f"{name}_bias": size[1:] for name, size in layers.items()}
-        if shapes != {name: array.shape for name, array in self.weights.items()}:
-            if same_scenario:
-                raise InputError(f"{folder / WEIGHTS} does not match its agent. Train again.")
-            raise UnsupportedError(
-                f"{made_for}, with {card.coaches} coaches and {card.legs} legs; this scenario's "
-                f"coaches, legs or trips differ. {_how_to_train(scenario, fairness)}"
-            )
-        if not same_scenario or card.config.fairness != fairness:
-            warnings.warn(
-                f"{folder}: {made_for}, and may play badly here, where the "
-                f"{'rule' if same_scenario else 'scenario'} differs.",
-                stacklevel=2,
-            )
+        folder = folder or shipped_for(scenario, fairness)
+        card, self.weights = read_card(folder), read_weights(folder)
+        _check_fit(folder, card, self.weights, scenario, fairness)
+        player = part(card.config.recipe, "player").Player
+        self._playing: Policy = player(scenario, fairness, card.config, self.weights)
+        # An agent that learns the demand remembers the requests that it has seen.
+        vars(self).update(stateless=player.stateless, episodes_per_task=player.episodes_per_task)
+
+    def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
+        self._playing.reset(seed)
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        self._expect_one(obs)
-        return int(self._decide(obs[None], np.asarray(mask)[None])[0])
+        return self._playing.act(obs, mask)
 
     def predict(
         self,
@@ -62,46 +51,63 @@ class Agent(Policy):
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        rows = np.atleast_2d(observation)
-        actions = self._decide(rows, self._masks(rows, action_masks))
-        return actions.reshape(np.shape(observation)[:-1]), state
-
-    def _decide(self, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        """Accept or reject first, then the best coach: a joint argmax would lean to rejection."""
-        actions = masks.argmax(axis=1)
-        open_ = np.flatnonzero(masks.sum(axis=1) > 1)
-        if len(open_):
-            legal = masks[open_].astype(bool)
-            rows, coaches = pairs = legal[:, :-1].nonzero()
-            accept, score, share = forward(
-                self.weights,
-                self._inputs.shape,
-                self._inputs(obs[open_], open_),
-                rows,
-                coaches,
-                _relu,
-            )
-            scores, shares = np.full((2, *legal.shape), -np.inf)
-            scores[pairs], shares[pairs] = score, share
-            best = scores.argmax(axis=1)
-            rejects = legal[:, -1] & (accept + shares[np.arange(len(best)), best] < 0)
-            actions[open_] = np.where(rejects, self.scenario.coaches, best)
-        return actions
+        return self._playing.predict(observation, state, episode_start, deterministic, action_masks)
 
 
-def _relu(x: np.ndarray) -> np.ndarray:
-    return np.maximum(x, 0)
+class Generalist(Agent):
+    """One agent for any line, trained on generated lines alone."""
+
+    rules = ("none", "fcfs")
+    default_under = ()
+
+    def __init__(self, scenario: Scenario, fairness: str = "none") -> None:
+        super().__init__(scenario, fairness, shipped_for(None, fairness))
 
 
-def _shipped(scenario: Scenario, fairness: str) -> Path:
-    for folder in sorted(SHIPPED.iterdir()):
+def shipped_for(scenario: Scenario | None, fairness: str) -> Path:
+    """The folder of the line's own agent if one ships, or else the generalist's."""
+    if fairness not in _GENERALISTS:
+        raise UnsupportedError(
+            f"no agent is shipped for fairness {fairness!r}. "
+            "Every policy earns the same under that rule: use sfcfs."
+        )
+    for folder in sorted(SHIPPED.iterdir()) if scenario else ():
         card = read_card(folder)
-        if (card.fingerprint, card.config.fairness) == (scenario.fingerprint, fairness):
+        if scenario and (card.fingerprint, card.config.fairness) == (
+            scenario.fingerprint,
+            fairness,
+        ):
             return folder
-    raise UnsupportedError(
-        f"no agent is shipped for this scenario under fairness {fairness!r}. "
-        + _how_to_train(scenario, fairness)
-    )
+    if not (SHIPPED / _GENERALISTS[fairness]).exists():
+        raise UnsupportedError("no agent is shipped for this scenario.")
+    return SHIPPED / _GENERALISTS[fairness]
+
+
+def weights_fit(config: Any, weights: Checkpoint, scenario: Scenario | None) -> bool:
+    shapes = part(config.recipe, "player").shapes
+    expected = shapes(config, scenario) if config.recipe == "line" else shapes(config)
+    return bool(expected == {name: array.shape for name, array in weights.items()})
+
+
+def _check_fit(
+    folder: Path, card: Card, weights: Checkpoint, scenario: Scenario, fairness: str
+) -> None:
+    made_for = f"it was trained for {card.scenario} under fairness {card.config.fairness!r}"
+    its_line = card.fingerprint in (None, scenario.fingerprint)
+    fits = weights_fit(card.config, weights, scenario)
+    if its_line and not fits:
+        raise InputError(f"{folder / WEIGHTS} does not match its agent. {TRAIN_AGAIN}")
+    if not its_line and not (fits and (card.coaches, card.legs) == scenario.seats.shape):
+        raise UnsupportedError(
+            f"{made_for}, with {card.coaches} coaches and {card.legs} legs; this scenario's "
+            f"coaches, legs or trips differ. {_how_to_train(scenario, fairness)}"
+        )
+    if not its_line or card.config.fairness != fairness:
+        warnings.warn(
+            f"{folder}: {made_for}, and may play badly here, where the "
+            f"{'rule' if its_line else 'scenario'} differs.",
+            stacklevel=3,
+        )
 
 
 def _how_to_train(scenario: Scenario, fairness: str) -> str:
@@ -110,6 +116,6 @@ def _how_to_train(scenario: Scenario, fairness: str) -> str:
     bundled = scenario.name in bundled_scenarios() and load_scenario(scenario.name) == scenario
     source = shlex.quote(scenario.name) if bundled else "SCENARIO_FILE"
     return (
-        f"Train one with `crp train --scenario {source} --fairness {fairness} --out runs/agent`, "
-        "and give that folder as the policy."
+        f"Use `generalist`, or train one with `crp train --scenario {source} "
+        f"--fairness {fairness} --out runs/agent` and give that folder as the policy."
     )

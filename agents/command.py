@@ -15,7 +15,7 @@ def train(
     scenario: o.Scenario = None,
     fairness: o.Fairness = None,
     steps: Annotated[
-        int | None, Option(metavar="N", help="[default: 8000000; fcfs: 3000000]")
+        int | None, Option(metavar="N", help="Decisions to learn from. [default: the recipe's]")
     ] = None,
     seed: o.Seed = None,
     seeds: Annotated[
@@ -23,8 +23,11 @@ def train(
     ] = None,
     jobs: o.Jobs = None,
     ray: o.Ray = None,
+    start: Annotated[
+        str | None, Option(metavar="AGENT", help="Begin from generalist, ppo or an agent's folder.")
+    ] = None,
 ) -> None:
-    """Train a PPO agent; DIR then works as a policy name."""
+    """Train an agent; DIR then works as a policy name. --scenario generated trains a generalist."""
     from . import training
 
     if seed is not None and seeds is not None:
@@ -36,7 +39,7 @@ def train(
         jobs=jobs,
         ray=ray,
         progress=True,
-        **o.given(scenario=scenario, fairness=fairness, steps=steps, seed=seed),
+        **o.given(scenario=scenario, fairness=fairness, steps=steps, seed=seed, start=start),
     )
     print(f"Trained. Score it with `crp compare --policies {','.join(map(str, folders))}`,")
     print("under the same --scenario and --fairness.")

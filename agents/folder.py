@@ -1,71 +1,103 @@
 """A trained agent on disk: `agent.json` and `weights.safetensors`. Neither can run code."""
 
+import hashlib
+import json
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
+from typing import Any
 
 import numpy as np
+from pydantic import SerializeAsAny
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
-from crp_gym import InputError, Scenario
-from crp_gym.formats import FORMAT, Document, read_bytes, read_json, validate, write_atomically
+from crp_gym import InputError
+from crp_gym.formats import Document, read_bytes, read_json, validate, write_atomically
 
-from .config import Config
+from .recipes import ACTOR, FORMATS, GENERATED, Checkpoint, Stretch, part
 
 CARD, WEIGHTS = "agent.json", "weights.safetensors"
+TRAIN_AGAIN = "Restore it, or run the same `crp train` command again."
 _PACKAGES = ("crp-gym", "gymnasium", "numba", "numpy", "sb3-contrib", "stable-baselines3", "torch")
 
 
 class Card(Document):
-    """What an agent was made for, and how."""
+    """What an agent was made for, and how. A generalist has no fingerprint, coaches or legs."""
 
     format: int
     scenario: str
-    fingerprint: str
-    coaches: int
-    legs: int
-    config: Config
+    fingerprint: str | None
+    coaches: int | None
+    legs: int | None
+    config: SerializeAsAny[Any]  # its recipe's `Config`
+    start: str | None = None  # the agent that it began from
     steps: int
-    seconds: float  # of one core
+    seconds: float  # of processor time
     versions: dict[str, str]
 
 
-def write_agent(
-    folder: Path, config: Config, scenario: Scenario, checkpoint: dict[str, np.ndarray]
-) -> None:
-    prefix = "policy.actor."
-    weights = {k.removeprefix(prefix): v for k, v in checkpoint.items() if k.startswith(prefix)}
+def write_agent(folder: Path, run: Stretch, start: str | None) -> None:
+    scenario, checkpoint = run.scenario, run.checkpoint
     card = Card(
-        format=FORMAT,
-        scenario=scenario.name,
-        fingerprint=scenario.fingerprint,
-        coaches=scenario.coaches,
-        legs=len(scenario.legs),
-        config=config,
+        format=FORMATS[run.config.recipe],
+        scenario=GENERATED if scenario is None else scenario.name,
+        fingerprint=None if scenario is None else scenario.fingerprint,
+        coaches=None if scenario is None else scenario.coaches,
+        legs=None if scenario is None else len(scenario.legs),
+        config=run.config,
+        start=start,
         steps=int(checkpoint["steps"]),
         seconds=round(float(checkpoint["seconds"]), 1),
         versions={"python": python_version()} | {name: version(name) for name in _PACKAGES},
     )
+    weights = {k.removeprefix(ACTOR): v for k, v in checkpoint.items() if k.startswith(ACTOR)}
     write_arrays(folder / WEIGHTS, weights)
-    write_atomically(folder / CARD, card.model_dump_json(indent=2) + "\n")  # last: marks it whole
+    text = card.model_dump_json(indent=2, exclude=None if start else {"start"})
+    write_atomically(folder / CARD, text + "\n")  # last: marks it whole
 
 
 def read_card(folder: Path) -> Card:
-    if not (folder / CARD).is_file():
+    path = folder / CARD
+    if not path.is_file():
         raise InputError(
             f"{folder} holds no {CARD}. Name a folder that `crp train` has finished; "
             "the same command resumes an unfinished one."
         )
-    return validate(Card, read_json(folder / CARD), folder / CARD)
+    card = validate(Card, read_json(path, formats=tuple(FORMATS.values())), path)
+    recipe = next(name for name, number in FORMATS.items() if number == card.format)
+    card.config = validate(part(recipe, "config").Config, card.config, f"{path}, config")
+    return card
 
 
-def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
-    write_atomically(path, save({key: np.array(a, order="C") for key, a in arrays.items()}))
+def read_weights(folder: Path) -> Checkpoint:
+    weights = dict(sorted(read_arrays(folder / WEIGHTS).items()))
+    if not finite(weights):
+        raise InputError(f"{folder / WEIGHTS} holds numbers that are not finite. {TRAIN_AGAIN}")
+    return weights
 
 
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
+def finite(arrays: Checkpoint) -> bool:
+    return all(np.isfinite(array).all() for array in arrays.values())
+
+
+def digest(arrays: Checkpoint) -> str:
+    parts = (name.encode() + arrays[name].tobytes() for name in sorted(arrays))
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
+
+
+def write_arrays(path: Path, arrays: Checkpoint) -> None:
+    arrays = {key: np.array(array, order="C") for key, array in arrays.items()}
+    write_atomically(path, save(arrays, {"digest": digest(arrays)}))
+
+
+def read_arrays(path: Path) -> Checkpoint:
+    content = read_bytes(path, 10**9)
     try:
-        return load(read_bytes(path, 10**9))
-    except SafetensorError as error:
-        raise InputError(f"{path} is damaged: {error}. Restore it, or train again.") from None
+        arrays = load(content)
+    except (SafetensorError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: {error}. {TRAIN_AGAIN}") from None
+    header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+    if (header.get("__metadata__") or {}).get("digest") not in (None, digest(arrays)):
+        raise InputError(f"{path} is damaged: its numbers differ from those saved. {TRAIN_AGAIN}")
+    return arrays

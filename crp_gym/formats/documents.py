@@ -32,7 +32,9 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}. Mend it there.") from None
 
 
-def read_json(path: Path, most: int = 10**9) -> dict[str, Any]:
+def read_json(
+    path: Path, most: int = 10**9, formats: tuple[int, ...] = (FORMAT,)
+) -> dict[str, Any]:
     text = read_text(path, most)
     try:
         data = json.loads(text)
@@ -40,13 +42,16 @@ def read_json(path: Path, most: int = 10**9) -> dict[str, Any]:
         raise InputError(f"{path}: not valid JSON: {error}. Restore it from a copy.") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected a JSON object. Check the path.")
-    return check_format(path, data)
+    return check_format(path, data, formats)
 
 
-def check_format(path: object, data: dict[str, Any]) -> dict[str, Any]:
-    if data.get("format", FORMAT) != FORMAT:
+def check_format(
+    path: object, data: dict[str, Any], formats: tuple[int, ...] = (FORMAT,)
+) -> dict[str, Any]:
+    if data.get("format", FORMAT) not in formats:
+        known = ", ".join(map(str, formats))
         raise InputError(
-            f"{path}: format {data['format']!r} is unknown; this release reads format {FORMAT}. "
+            f"{path}: format {data['format']!r} is unknown; this release reads format {known}. "
             "Upgrade crp-gym, or correct the key."
         )
     return data

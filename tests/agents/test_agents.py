@@ -7,19 +7,20 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from crp_agents import CRPVecEnv, imitation, learner, train
+from crp_agents import CRPVecEnv, train
 from crp_agents.agent import SHIPPED
-from crp_agents.config import make_config
 from crp_agents.folder import read_card
-from crp_agents.inputs import Inputs
-from crp_agents.sb3_policy import TwoStagePolicy
+from crp_agents.line import imitation, learner
+from crp_agents.line.inputs import Inputs
+from crp_agents.line.sb3_policy import TwoStagePolicy
+from crp_agents.recipes import make_config
 from support import HERE, HUB, ROOT, line
 
 import crp_gym
 from crp_gym.formats.documents import parse_toml
 
 FIXTURE = HERE / "fixtures/agent-1"
-SMALL = {"scenario": "tiny", "envs": 16, "rollout": 16, "steps": 1024}
+SMALL = {"recipe": "line", "scenario": "tiny", "envs": 16, "rollout": 16, "steps": 1024}
 
 
 def test_a_short_run_learns_and_its_folder_is_a_policy(crp, tmp_path):
@@ -91,7 +92,7 @@ def test_the_shaped_reward_sums_to_revenue_less_a_constant_of_the_episode():
 def test_numpy_decides_as_the_torch_network_does():
     envs = gym.make_vec("CRP-v0", 32, scenario="sleeper")
     agent = crp_gym.make_policy("ppo", envs)
-    inputs = agent._inputs
+    inputs = agent._playing._inputs
     space = gym.spaces.Box(-9, 9, (inputs.shape.width,))
     network = TwoStagePolicy(
         space, envs.single_action_space, lambda _: 0, inputs.shape, "shared", 0

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..vec_env import CRPVecEnv
 from .inputs import Inputs
 from .sb3_policy import TwoStagePolicy
-from .vec_env import CRPVecEnv
 
 DECISIONS = 2**18
 _EPOCHS, _BATCH, _LEARNING_RATE = 5, 1024, 5e-3

@@ -4,8 +4,8 @@ A stretch depends on its arguments alone, so a run gives the same agent whether 
 or not, and wherever its stretches are computed.
 """
 
-import time
-from typing import Any, NamedTuple, cast
+import warnings
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -18,21 +18,14 @@ from crp_gym import Scenario, make_policy
 from crp_gym.seeds import TRAINING
 from crp_gym.solvers import products_of
 
+from ..recipes import Checkpoint, Stretch
+from ..vec_env import CRPVecEnv
 from .config import Config
 from .imitation import imitate
 from .inputs import Inputs
 from .sb3_policy import TwoStagePolicy
-from .vec_env import CRPVecEnv
 
 STRETCH = 2**18  # steps between checkpoints
-
-Checkpoint = dict[str, np.ndarray]
-
-
-class Stretch(NamedTuple):
-    config: Config
-    scenario: Scenario
-    checkpoint: Checkpoint  # empty at the start
 
 
 class _NetworkView(VecEnvWrapper):
@@ -56,15 +49,17 @@ def learn(stretch: Stretch) -> tuple[Checkpoint, dict[str, float]]:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # sums, and so the agent, must not depend on the machine's cores
     try:
-        return _learn(*stretch)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            return _learn(stretch.config, cast(Scenario, stretch.scenario), stretch)
     finally:
         torch.set_num_threads(threads)
 
 
 def _learn(
-    config: Config, scenario: Scenario, checkpoint: Checkpoint
+    config: Config, scenario: Scenario, stretch: Stretch
 ) -> tuple[Checkpoint, dict[str, float]]:
-    started = time.process_time()
+    checkpoint = stretch.checkpoint
     done = int(checkpoint.get("steps", 0))
     aids = config.model_dump(include={"shaped", "skip_forced", "random_starts"})
     aids["random_starts"] &= not checkpoint
@@ -75,7 +70,7 @@ def _learn(
         _NetworkView(envs, inputs),
         learning_rate=config.learning_rate,
         n_steps=config.rollout,
-        batch_size=min(config.batch, config.envs * config.rollout),
+        batch_size=_batch_size(config),
         n_epochs=config.epochs,
         gamma=config.gamma,
         gae_lambda=config.gae_lambda,
@@ -95,6 +90,9 @@ def _learn(
         envs.reset()
         _restore(model, envs, checkpoint)
         model._last_obs = inputs(envs.state()["obs"])
+    elif stretch.start:
+        actor = cast(TwoStagePolicy, model.policy).actor
+        actor.load_state_dict({name: torch.tensor(w) for name, w in stretch.start.items()})
     elif config.teacher:
         imitate(cast(TwoStagePolicy, model.policy), make_policy(config.teacher, envs), envs, inputs)
     model.learn(min(STRETCH, config.steps - done), reset_num_timesteps=False, log_interval=2**62)
@@ -102,8 +100,13 @@ def _learn(
     figures = {key: float(value) for key, value in model.logger.name_to_value.items()}
     if model.ep_info_buffer:
         figures["rollout/revenue"] = float(np.mean([e["r"] for e in model.ep_info_buffer]))
-    seconds = float(checkpoint.get("seconds", 0)) + time.process_time() - started
-    return _snapshot(model, envs) | {"seconds": np.array(seconds)}, figures
+    return _snapshot(model, envs), figures
+
+
+def _batch_size(config: Config) -> int:
+    """As configured, but leaving no last batch of one row, whose advantage SB3 turns into NaN."""
+    rows = config.envs * config.rollout
+    return next(size for size in range(min(config.batch, rows), rows + 1) if rows % size != 1)
 
 
 def _snapshot(model: MaskablePPO, envs: CRPVecEnv) -> Checkpoint:

@@ -11,7 +11,25 @@ import numpy as np
 from crp_gym import Scenario
 from crp_gym.core import layout_of
 from crp_gym.jit import hot_kernel
-from crp_gym.solvers import Outlook, build_outlook, displacement, survey, unevenness_added
+from crp_gym.solvers import (
+    Outlook,
+    build_outlook,
+    displacement,
+    products_of,
+    survey,
+    unevenness_added,
+)
+
+# The context ends with these entries on the request, which count from the end.
+SIZE, ALONE, PRICE, MARGIN, MARGIN_SIGN, WORTHWHILE = range(-6, 0)
+# A coach's block ends with these.
+UNEVEN_A_HEAD, UNEVEN, STEPS, LEFT, LEFT_IN_GROUPS, FILLED, ONE_LEFT, UNTOUCHED, PLACE = range(
+    -9, 0
+)
+# The context has these for each leg.
+FREE, SINGLE_SEATS, RISE, STEPPED = range(4)
+# The observation ends with these.
+SEEN_PRICE, SEEN_NUMBER, SEEN_TIME_LEFT = range(-3, 0)
 
 
 class Shape(NamedTuple):
@@ -22,6 +40,12 @@ class Shape(NamedTuple):
     @property
     def width(self) -> int:
         return self.context + self.coaches * self.coach
+
+
+def shape_of(scenario: Scenario) -> Shape:
+    coaches, legs = scenario.seats.shape
+    routes = len(products_of(scenario).routes)
+    return Shape(6 * legs + routes + len(scenario.classes) + 7, coaches, 2 * legs + 8)
 
 
 class Tables(NamedTuple):
@@ -52,8 +76,7 @@ class Inputs:
             with_lp=futures > 0,
             free=np.zeros((legs, coaches), np.int16),
         )
-        context = 6 * legs + len(products.routes) + len(scenario.classes) + 7
-        self.shape = Shape(context, coaches, 2 * legs + 8)
+        self.shape = shape_of(scenario)
 
     def __call__(self, obs: np.ndarray, trains: np.ndarray | None = None) -> np.ndarray:
         """`trains` numbers the rows, so that each train's LPs start from its last solution."""
@@ -87,7 +110,7 @@ def _fill(
         for coach in range(coaches):
             at = context + coach * block
             fits |= _coach(tables, request[:legs], size, coach, rows[i, at : at + block])
-        at = _train(tables, outlook, request[-1], rows[i])
+        at = _train(tables, outlook, request[SEEN_TIME_LEFT], rows[i])
         if size:
             _request(tables, outlook, trains[i], request, size, fits, rows[i, at:context])
 
@@ -113,10 +136,10 @@ def _train(tables: Tables, outlook: Outlook, time_left: float, row: np.ndarray) 
             rise += abs(change)
             steps += change != 0
         rise -= abs(int(pooled[min(leg + 1, legs - 1)] - pooled[leg]))  # what no seating avoids
-        row[at] = np.sqrt(pooled[leg] / (coaches * tables.largest_coach))
-        row[at + 1] = 2.0 * singles / coaches
-        row[at + 2] = np.sqrt(2.0 * rise / (coaches * tables.largest_coach))
-        row[at + 3] = steps / coaches
+        row[at + FREE] = np.sqrt(pooled[leg] / (coaches * tables.largest_coach))
+        row[at + SINGLE_SEATS] = 2.0 * singles / coaches
+        row[at + RISE] = np.sqrt(2.0 * rise / (coaches * tables.largest_coach))
+        row[at + STEPPED] = steps / coaches
         at += 4
     row[at] = time_left
     return at + 1
@@ -137,23 +160,23 @@ def _request(
     for leg in range(legs):
         row[leg] = request[leg]
         ridden += request[leg]
-    for k in range(legs + 1, len(request) - 3):
+    for k in range(legs + 1, len(request) + SEEN_PRICE):
         row[k - 1] = request[k]
-    price = tables.price_scale * request[-3] / (1.0 - request[-3])
+    price = tables.price_scale * request[SEEN_PRICE] / (1.0 - request[SEEN_PRICE])
     usual = tables.seat_fare * size * ridden
-    row[-6] = size / tables.largest_group
-    row[-5] = size == 1
-    row[-4] = np.log(price / usual + 0.05)
+    row[SIZE] = size / tables.largest_group
+    row[ALONE] = size == 1
+    row[PRICE] = np.log(price / usual + 0.05)
     if tables.with_lp and fits:
         cost = displacement(
-            outlook, train, (1.0 - request[-1]) * outlook.days, request[:legs], size
+            outlook, train, (1.0 - request[SEEN_TIME_LEFT]) * outlook.days, request[:legs], size
         )
         worthwhile = 0
         for future_cost in outlook.costs:
             worthwhile += future_cost < price * 1.0001
-        row[-3] = min(max(3 * (price - cost) / usual, -3.0), 3.0)
-        row[-2] = np.tanh(20 * (price - cost) / usual)
-        row[-1] = 2 * worthwhile / len(outlook.costs) - 1
+        row[MARGIN] = min(max(3 * (price - cost) / usual, -3.0), 3.0)
+        row[MARGIN_SIGN] = np.tanh(20 * (price - cost) / usual)
+        row[WORTHWHILE] = 2 * worthwhile / len(outlook.costs) - 1
 
 
 @hot_kernel
@@ -176,13 +199,13 @@ def _coach(tables: Tables, ridden: np.ndarray, size: int, coach: int, row: np.nd
             row[legs + leg - 1] = min(max(2 * (after - before) / tables.largest_group, -2.0), 2.0)
         before = after
     seats, steps = unevenness_added(free, coach, ridden, size)
-    row[-9] = seats / size
-    row[-8] = seats / tables.largest_group
-    row[-7] = steps
-    row[-6] = left / tables.largest_coach
-    row[-5] = min(left / tables.largest_group, 1.0)
-    row[-4] = left == 0
-    row[-3] = left == 1
-    row[-2] = untouched
-    row[-1] = 2 * coach / coaches - 1
+    row[UNEVEN_A_HEAD] = seats / size
+    row[UNEVEN] = seats / tables.largest_group
+    row[STEPS] = steps
+    row[LEFT] = left / tables.largest_coach
+    row[LEFT_IN_GROUPS] = min(left / tables.largest_group, 1.0)
+    row[FILLED] = left == 0
+    row[ONE_LEFT] = left == 1
+    row[UNTOUCHED] = untouched
+    row[PLACE] = 2 * coach / coaches - 1
     return True

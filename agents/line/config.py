@@ -1,18 +1,33 @@
-"""The settings of a training run."""
+"""The settings of the recipe `line`."""
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from crp_gym.formats import Document, validate
+from crp_gym.formats import Document
 
 Share = Annotated[float, Field(ge=0, le=1)]
+
+# Under FCFS a choice of coach pays only when the train is nearly full, so credit must travel
+# undiminished. Steering pays only once it is consistent, which PPO does not find without a teacher.
+_FCFS = {
+    "teacher": "tuned-fit",
+    "steps": 3_000_000,
+    "futures": 0,
+    "restraint": 0.0,
+    "envs": 64,
+    "rollout": 1024,
+    "learning_rate": 3e-4,
+    "gamma": 1.0,
+    "gae_lambda": 1.0,
+}
 
 
 class Config(Document):
     """`docs/training.md` explains each key."""
 
     format: Literal[1] = 1
+    recipe: Literal["line"] = Field("line", exclude=True)  # format 1 does not store it
     scenario: str = "tokaido"
     fairness: Literal["none", "fcfs"] = "none"
     steps: int = Field(8_000_000, ge=1)
@@ -35,22 +50,8 @@ class Config(Document):
     gae_lambda: Share = 0.8
     entropy: float = Field(0.0, ge=0)
 
-
-# Under FCFS a choice of coach pays only when the train is nearly full, so credit must travel
-# undiminished. Steering pays only once it is consistent, which PPO does not find without a teacher.
-_FCFS = {
-    "teacher": "tuned-fit",
-    "steps": 3_000_000,
-    "futures": 0,
-    "restraint": 0.0,
-    "envs": 64,
-    "rollout": 1024,
-    "learning_rate": 3e-4,
-    "gamma": 1.0,
-    "gae_lambda": 1.0,
-}
-
-
-def make_config(settings: dict[str, Any], source: object = "training", text: str = "") -> Config:
-    defaults = _FCFS if settings.get("fairness") == "fcfs" else {}
-    return validate(Config, defaults | settings, source, text)
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_rule(cls, settings: Any) -> Any:
+        fcfs = isinstance(settings, dict) and settings.get("fairness") == "fcfs"
+        return _FCFS | settings if fcfs else settings

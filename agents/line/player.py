@@ -1,0 +1,70 @@
+"""Playing an agent of format 1."""
+
+from typing import Any
+
+import numpy as np
+
+from crp_gym import Policy, Scenario
+
+from .config import Config
+from .inputs import Inputs, shape_of
+from .network import forward, layer_sizes
+
+
+def shapes(config: Config, scenario: Scenario) -> dict[str, tuple[int, ...]]:
+    layers = layer_sizes(shape_of(scenario), config.network)
+    return {**layers, **{f"{name}_bias": size[1:] for name, size in layers.items()}}
+
+
+class Player(Policy):
+    stateless = True
+    episodes_per_task = 25
+
+    def __init__(
+        self, scenario: Scenario, fairness: str, config: Config, weights: dict[str, np.ndarray]
+    ) -> None:
+        super().__init__(scenario, fairness)
+        self.weights = weights
+        self._inputs = Inputs(scenario, config.futures, self.episodes_per_task)
+
+    def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
+        self._expect_one(obs)
+        return int(self._decide(obs[None], np.asarray(mask)[None])[0])
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = False,
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, Any]:
+        rows = np.atleast_2d(observation)
+        actions = self._decide(rows, self._masks(rows, action_masks))
+        return actions.reshape(np.shape(observation)[:-1]), state
+
+    def _decide(self, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        """Accept or reject first, then the best coach: a joint argmax would lean to rejection."""
+        actions = masks.argmax(axis=1)
+        open_ = np.flatnonzero(masks.sum(axis=1) > 1)
+        if len(open_):
+            legal = masks[open_].astype(bool)
+            rows, coaches = pairs = legal[:, :-1].nonzero()
+            accept, score, share = forward(
+                self.weights,
+                self._inputs.shape,
+                self._inputs(obs[open_], open_),
+                rows,
+                coaches,
+                _relu,
+            )
+            scores, shares = np.full((2, *legal.shape), -np.inf)
+            scores[pairs], shares[pairs] = score, share
+            best = scores.argmax(axis=1)
+            rejects = legal[:, -1] & (accept + shares[np.arange(len(best)), best] < 0)
+            actions[open_] = np.where(rejects, self.scenario.coaches, best)
+        return actions
+
+
+def _relu(x: np.ndarray) -> np.ndarray:
+    return np.maximum(x, 0)

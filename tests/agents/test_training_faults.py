@@ -1,0 +1,101 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from crp_agents import train
+from safetensors.numpy import load_file, save_file
+from support import HERE
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import crp_gym
+
+# `shaped` is a key of the recipe `line` alone.
+SMALL = {"scenario": "tiny", "envs": 8, "rollout": 8, "steps": 128, "shaped": True}
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    return train(tmp_path_factory.mktemp("agent"), **SMALL)[0]
+
+
+def plays(folder):
+    return not crp_gym.compare([folder], scenario="tiny", episodes=2).data["failures"]
+
+
+def test_a_last_batch_of_one_row_leaves_the_weights_finite(tmp_path):
+    train(tmp_path, **SMALL | {"envs": 5, "rollout": 13, "batch": 32})
+    assert all(np.isfinite(w).all() for w in load_file(tmp_path / "weights.safetensors").values())
+
+
+def test_a_run_that_diverges_is_an_error_and_no_agent(tmp_path):
+    with pytest.raises(crp_gym.InputError, match="lower learning_rate"):
+        train(tmp_path, **SMALL, learning_rate=1e30)
+    assert not (tmp_path / "agent.json").exists()
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:100])
+
+
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[-8] ^= 1
+    path.write_bytes(content)
+
+
+def fill_with_nan(path):
+    save_file({name: w * np.nan for name, w in load_file(path).items()}, path)
+
+
+@pytest.mark.parametrize("damage", [cut_short, flip_a_bit, fill_with_nan])
+def test_training_again_mends_damaged_weights(damage, trained, tmp_path):
+    folder = shutil.copytree(trained, tmp_path / "run")
+    damage(folder / "weights.safetensors")
+    with pytest.raises(crp_gym.InputError, match="`crp train` command again"):
+        plays(folder)
+    train(folder, **SMALL)
+    assert plays(folder)
+    assert len({(f / "weights.safetensors").read_bytes() for f in (folder, trained)}) == 1
+
+
+def test_a_damaged_checkpoint_starts_the_run_again(trained, tmp_path):
+    shutil.copy(trained / "run.json", tmp_path)
+    (tmp_path / "checkpoint.safetensors").write_bytes(b"cut")
+    assert plays(train(tmp_path, **SMALL)[0])
+
+
+def test_training_goes_on_where_tensorboard_cannot_write(trained, tmp_path, capsys):
+    shutil.copy(trained / "run.json", tmp_path)
+    (tmp_path / "tensorboard").write_text("a file in the folder's place")
+    assert plays(train(tmp_path, **SMALL)[0])
+    assert "goes on without TensorBoard" in capsys.readouterr().err
+
+
+def test_tensorboard_reads_the_figures(trained):
+    events = EventAccumulator(str(trained / "tensorboard")).Reload()
+    assert [event.step for event in events.Scalars("train/value_loss")] == [128]
+
+
+def test_a_run_begins_from_an_agent_of_its_line(tmp_path):
+    start = HERE / "fixtures/agent-1"
+    train(tmp_path, **SMALL, start=start, learning_rate=1e-9)
+    before, after = (load_file(f / "weights.safetensors") for f in (start, tmp_path))
+    np.testing.assert_allclose(after["trunk1"], before["trunk1"], atol=1e-6)
+    assert json.loads((tmp_path / "agent.json").read_text())["start"] == str(start)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"scenario": "sleeper"}, "trips of tiny alone"),
+        ({"scenario": "generated"}, "Use --start generalist"),
+        ({"scenario": "tiny", "fairness": "fcfs"}, "under fairness 'none', not 'fcfs'"),
+        ({"scenario": "tiny", "network": "flat"}, "Leave that key out"),
+        ({"start": "generalst"}, "Did you mean 'generalist'"),
+    ],
+)
+def test_a_start_that_does_not_fit_is_refused(settings, cause, tmp_path):
+    with pytest.raises(crp_gym.InputError, match=cause):
+        train(tmp_path / "run", **{"start": HERE / "fixtures/agent-1"} | settings)
+    assert not (tmp_path / "run").exists()
