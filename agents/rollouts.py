@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.core import NO_REQUEST, SALE, Model, Trains, draw, restart, step
+from crp_gym.core import NO_REQUEST, SALE, Model, Trains, read_ahead, restart, step
 from crp_gym.jit import hot_kernel, kernel
 from crp_gym.solvers import Outlook, Simplex, build_simplex, solve, survey
 
@@ -67,11 +67,7 @@ def begin(model: Model, trains: Trains, books: Books, outlook: Outlook, i: int) 
     """Open the accounts of train `i`'s episode from where it stands."""
     if books.shaped:
         books.coming[i] = 0.0
-        books.scout[0] = trains.sales[i]
-        scout = books.scout[0]
-        while scout.kind != NO_REQUEST:
-            books.coming[i, scout.kind - 1] += model.kinds[scout.kind].size
-            draw(model, scout)
+        read_ahead(model, model.varied, trains, i, books.scout, books.coming[i])
         _revalue(model, trains, books, outlook, i)
 
 

@@ -85,8 +85,12 @@ class CRPVecEnv(VecEnv):
     def state(self) -> dict[str, np.ndarray]:
         """The live arrays that hold every train's progress, for a checkpoint to copy or fill."""
         trains, books = self._envs.trains, self._books
-        return trains._asdict() | {
+        hidden = {} if trains.hidden is None else {"hidden": trains.hidden.view(np.uint8)}
+        return hidden | {
             "sales": trains.sales.view(np.uint8),
+            "free": trains.free,
+            "obs": trains.obs,
+            "mask": trains.mask,
             "revenue": books.revenue,
             "potential": books.potential,
             "coming": books.coming,

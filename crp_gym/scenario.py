@@ -1,6 +1,8 @@
 """A train, its line and its demand, as immutable arrays."""
 
 import hashlib
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Real
@@ -34,12 +36,13 @@ class Variation:
     def __post_init__(self) -> None:
         for name in ("departure", "trip"):
             value = getattr(self, name)
-            if not (isinstance(value, Real) and 0 <= float(value) <= limits.VARIATION):
+            number = isinstance(value, Real) and not isinstance(value, bool)
+            if not (number and 0 <= value <= limits.VARIATION):
                 raise InputError(
                     f"variation.{name} is a coefficient of variation from 0 to "
                     f"{limits.VARIATION}, such as 0.25; not {value!r}."
                 )
-            object.__setattr__(self, name, float(value))
+            object.__setattr__(self, name, float(value) + 0.0)  # -0.0 has another digest
 
     def __bool__(self) -> bool:
         return bool(self.departure or self.trip)
@@ -122,6 +125,27 @@ class Scenario(FrozenArrays):
     poisson: bool = True  # otherwise a period brings at most one request, at its midpoint
     variation: Variation = STEADY
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "variation", _as_variation(self.variation))
+        if self.variation and not self.poisson:
+            raise InputError(
+                f"{self.name} has at most one request a period, so its demand cannot vary between "
+                "departures. Leave `variation` out."
+            )
+        if self.variation and (busiest := self._busiest()) > limits.BUSIEST:
+            raise InputError(
+                f"With this variation the busiest departures expect about {busiest:,.0f} requests, "
+                f"over the limit of {limits.BUSIEST:,}. Lower the variation or the demand."
+            )
+
+    def _busiest(self) -> float:
+        """The requests expected by a departure as busy as about one in 100,000."""
+        by_trip = np.bincount(self.type_trip, self.arrivals.sum(axis=0))
+        shares = by_trip / (by_trip.sum() or 1.0)
+        of_trips = self.variation.trip * math.sqrt(shares @ shares)
+        return by_trip.sum() * _rarely_passed(self.variation.departure) * _rarely_passed(of_trips)
+
     def __repr__(self) -> str:
         return (
             f"<Scenario {self.name!r}: {self.coaches} coaches, {len(self.legs)} legs, "
@@ -139,6 +163,11 @@ class Scenario(FrozenArrays):
     @cached_property
     def expected_requests(self) -> float:
         return float(self.arrivals.sum())
+
+    @cached_property
+    def trip_ends(self) -> np.ndarray:
+        """[trip, 2]: its origin and its destination."""
+        return _frozen([(trip.origin, trip.destination) for trip in self.trips], np.int64)
 
     @cached_property
     def type_price(self) -> np.ndarray:
@@ -206,6 +235,21 @@ class Scenario(FrozenArrays):
                 f"factor of {demand}. Use a smaller factor."
             )
         return replace(self, arrivals=self.arrivals * demand)
+
+
+def _as_variation(value: object) -> Variation:
+    if isinstance(value, Mapping) and set(value) <= {"departure", "trip"}:
+        return Variation(**value)
+    if not isinstance(value, Variation):
+        raise InputError(
+            f'variation is a dict such as {{"departure": 0.25, "trip": 0.3}}, not {value!r}.'
+        )
+    return value
+
+
+def _rarely_passed(cv: float) -> float:
+    """What a gamma factor of mean 1 passes about once in 100,000 (Wilson and Hilferty, 1931)."""
+    return (1 - cv**2 / 9 + 4.3 * cv / 3) ** 3
 
 
 def _frozen(values: Any, dtype: type) -> np.ndarray:

@@ -12,9 +12,8 @@ from ..jit import bind
 from ..requests import Requests
 from ..scenario import Scenario, check_fairness
 from . import kernels
-from .kernels import Model, Trains
 from .observation import layout_of
-from .sampling import requests_of_stream, stream_key
+from .sampling import announce, requests_of_stream, stream_key
 from .settings import check_choice, model_for_reset
 from .tables import build_model, build_trains, writable
 
@@ -69,8 +68,8 @@ class CRPEnv(gym.Env[np.ndarray, Any]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._model = Model._make(writable(self._model))
-        self._trains = Trains._make(writable(self._trains))
+        self._model = writable(self._model)
+        self._trains = writable(self._trains)
         self._connect()
 
     def reset(
@@ -83,6 +82,8 @@ class CRPEnv(gym.Env[np.ndarray, Any]):
             self._seeded_from = self.np_random
             episodes[0] = stream_key(self.np_random)
         self._episode_key = int(episodes[0])
+        if self._requests is None:
+            announce(self._episode_key)
         kernels.restart(self._model, self._trains, 0, self._requests is not None)
         self._taken = []
         self._running = True

@@ -1,16 +1,34 @@
-"""An episode's requests from its seed, without playing it."""
+"""Requests drawn without playing them: whole episodes by seed, or the rest of a sale."""
 
-from pathlib import Path
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium.utils.seeding import np_random
 
 from ..errors import InputError
-from ..formats.scenario_file import load_scenario
+from ..formats.scenario_file import ScenarioSource, load_scenario
 from ..requests import Requests
 from ..scenario import Scenario
-from .kernels import SALE, unroll
-from .tables import build_model
+from .arrivals import unroll
+from .tables import build_model, build_trains
+
+# Each is told the key of every episode that is about to be drawn from a seed, and may raise.
+watchers: list[Callable[[int], None]] = []
+
+
+class Arrivals(NamedTuple):
+    """The requests of many sales, end to end. Sale `k` is `starts[k]` up to `starts[k + 1]`."""
+
+    types: np.ndarray  # [request]: an index into the scenario's `type_*` arrays
+    days: np.ndarray  # [request]
+    starts: np.ndarray  # [sale + 1]
+
+    def each(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The types and days of each sale."""
+        for first, last in itertools.pairwise(self.starts.tolist()):
+            yield self.types[first:last], self.days[first:last]
 
 
 def stream_key(generator: np.random.Generator) -> int:
@@ -18,26 +36,69 @@ def stream_key(generator: np.random.Generator) -> int:
     return int(generator.bit_generator.random_raw())
 
 
-def sample_requests(scenario: str | Path | Scenario, seed: int) -> Requests:
+def announce(key: int) -> None:
+    for watcher in watchers:
+        watcher(key)
+
+
+def check_seed(seed: object) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"A seed is a whole number from 0, not {seed!r}.")
+    return int(seed)
+
+
+def sample_requests(scenario: ScenarioSource, seed: int) -> Requests:
     """The requests that an environment of this scenario meets after `reset(seed=seed)`.
 
     A policy that samples futures must not use the seed of its `reset`: that is the real episode.
+
+    Args:
+        scenario: anything that `load_scenario` takes.
+        seed: a whole number from 0.
     """
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"A seed is a whole number from 0, not {seed!r}.")
-    return requests_of_stream(load_scenario(scenario), stream_key(np_random(int(seed))[0]))
+    scenario = load_scenario(scenario)
+    types, days, _ = sample_arrivals(scenario, [seed])
+    return requests_of(scenario, types, days)
+
+
+def sample_arrivals(scenario: Scenario, seeds: Iterable[int]) -> Arrivals:
+    """The episodes that `sample_requests` gives for these seeds, as bare arrays."""
+    keys = [stream_key(np_random(check_seed(seed))[0]) for seed in seeds]
+    for key in keys:
+        announce(key)
+    return _unroll(scenario, np.array(keys, np.uint64))
+
+
+def sample_rest(
+    scenario: Scenario, day: float, factors: np.ndarray, rng: np.random.Generator
+) -> Arrivals:
+    """What follows a request on `day`, once for each row of `factors`.
+
+    `factors` is [future, trip], and multiplies each trip's rate: `Forecast.draw` gives such rows.
+    The mean by type is `scenario.demand_after(day)` times the factor of its trip.
+    """
+    factors = np.array(factors, float, order="C")
+    if factors.ndim != 2 or factors.shape[1] != len(scenario.trips):
+        raise ValueError(f"factors needs the shape (futures, {len(scenario.trips)}).")
+    if not (((factors >= 0) & (factors < 1e100)).all() and 0 <= day <= scenario.days):
+        raise ValueError(f"factors must be finite and 0 or more, and day 0 to {scenario.days:g}.")
+    if not scenario.poisson and (factors != 1).any():
+        raise ValueError(f"{scenario.name} has at most one request a period, so takes no factors.")
+    return _unroll(scenario, rng.bit_generator.random_raw(len(factors)), float(day), factors)
 
 
 def requests_of_stream(scenario: Scenario, episodes: int) -> Requests:
-    sales = np.zeros(1, SALE)
-    sales["episodes"] = episodes
-    types, days = unroll(build_model(scenario, False), sales)
-    ends = np.array([(trip.origin, trip.destination) for trip in scenario.trips])
-    origin, destination = ends[scenario.type_trip[types]].T
+    types, days, _ = _unroll(scenario, np.array([episodes], np.uint64))
+    return requests_of(scenario, types, days)
+
+
+def requests_of(scenario: Scenario, types: np.ndarray, days: np.ndarray) -> Requests:
+    """One sale of `Arrivals`, as an environment replays it."""
+    origin, destination = scenario.trip_ends[scenario.type_trip[types]].T
     return Requests(
         scenario.stations,
         scenario.classes,
-        days,
+        np.array(days),
         origin,
         destination,
         scenario.type_size[types],
@@ -45,3 +106,18 @@ def requests_of_stream(scenario: Scenario, episodes: int) -> Requests:
         scenario.type_price[types],
         scenario.type_legs[types],
     )
+
+
+def _unroll(
+    scenario: Scenario, keys: np.ndarray, day: float = 0.0, factors: np.ndarray | None = None
+) -> Arrivals:
+    varied = bool(scenario.variation) or (factors is not None and bool((factors != 1).any()))
+    model, train = build_model(scenario, False, varied), build_trains(scenario, 1, varied)
+    starts = np.zeros(len(keys) + 1, np.int64)
+    room = int(1.5 * len(keys) * scenario.expected_requests) + 100
+    while True:
+        types, days = np.empty(room, np.int64), np.empty(room)
+        unroll(model, train, keys, day, factors, types, days, starts)
+        if starts[-1] <= room:
+            return Arrivals(types[: starts[-1]], days[: starts[-1]], starts)
+        room = starts[-1]

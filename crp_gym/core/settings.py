@@ -5,7 +5,7 @@ from typing import Any
 from ..errors import InputError, suggest
 from ..requests import Requests, check_requests
 from ..scenario import Scenario
-from .kernels import Model
+from .state import Model
 from .tables import build_model, with_script
 
 

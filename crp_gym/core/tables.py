@@ -1,28 +1,36 @@
 """A scenario, laid out for the kernels."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ..jit import hot_kernel
+from .. import limits
 from ..requests import Requests
 from ..scenario import Scenario
-from .kernels import ALIAS, KIND, PERIOD, SALE, Model, Trains
+from .chance import pair_columns
 from .observation import layout_of, squash
+from .state import ALIAS, HIDDEN, KIND, PERIOD, SALE, TRIP, Model, Trains, Varied
+
+_WORTH_COMPILING = 20_000  # cells of Walker's tables; Python pairs this many in 20 ms
 
 
-@lru_cache(maxsize=8)
-def build_model(scenario: Scenario, fair: bool) -> Model:
+def build_model(scenario: Scenario, fair: bool, varied: bool = False) -> Model:
+    """`varied` asks for the tables that take factors, also where the scenario is steady."""
+    return _model(scenario, varied or bool(scenario.variation))._replace(fair=fair)
+
+
+@lru_cache(maxsize=16)
+def _model(scenario: Scenario, varied: bool) -> Model:
     periods = np.zeros(len(scenario.arrivals), PERIOD)
     periods["start"] = scenario.period_edges[:-1]
     periods["length"] = np.diff(scenario.period_edges)
     periods["expected"] = scenario.arrivals.sum(axis=1)
     periods["before"][1:] = periods["expected"].cumsum()[:-1]
-
-    alias = np.zeros(scenario.arrivals.shape, ALIAS)
-    totals = np.where(periods["expected"] > 0, periods["expected"], 1.0)
-    alias["keep"] = scenario.arrivals / totals[:, None] * len(scenario.type_size)
-    _pair_columns(alias)
+    if varied:
+        alias, by_trip = _tables_by_trip(scenario)
+    else:
+        alias, by_trip = _alias(scenario.arrivals, periods["expected"]), None
 
     nothing = np.zeros(1, KIND)
     nothing["fare_class"] = -1
@@ -35,10 +43,11 @@ def build_model(scenario: Scenario, fair: bool) -> Model:
         alias=alias,
         script=np.zeros(0),
         poisson=scenario.poisson,
-        fair=fair,
+        fair=False,
         days=scenario.days,
         seat_scale=1 / layout.largest_coach,
         number_scale=layout.number_scale,
+        varied=by_trip,
     )
     columns = scenario.type_legs, scenario.type_size, scenario.type_class, scenario.type_price
     return _with_kinds(model, scenario, *columns)
@@ -70,44 +79,51 @@ def _with_kinds(
     )
 
 
-@hot_kernel
-def _pair_columns(alias: np.ndarray) -> None:
-    """Walker's method: top up each column lighter than 1 from one that is heavier."""
-    for row in alias:
-        heaviest = 0
-        for column in range(len(row)):
-            if row[column].keep > row[heaviest].keep:
-                heaviest = column
-        for cell in row:
-            cell.other = heaviest  # for what rounding leaves unpaired
-        heavy = 0
-        for column in range(len(row)):
-            light = column
-            while row[light].keep < 1.0 and row[light].other >= 0:
-                while heavy < len(row) and row[heavy].keep < 1.0:
-                    heavy += 1
-                if heavy == len(row):
-                    break
-                row[light].other = -1 - heavy  # negative marks it as paired
-                row[heavy].keep -= 1.0 - row[light].keep
-                if heavy > column:
-                    break
-                light = heavy
-        for cell in row:
-            if cell.other < 0:
-                cell.other = -1 - cell.other
+def _alias(weights: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """Walker's table for each row of `weights`."""
+    keep = weights / np.where(totals > 0, totals, 1.0)[:, None] * weights.shape[1]
+    alias = np.zeros(weights.shape, ALIAS)
+    alias["keep"] = keep
+    small = weights.size < _WORTH_COMPILING
+    pair = getattr(pair_columns, "py_func", pair_columns) if small else pair_columns
+    for kept, other in zip(alias["keep"], alias["other"], strict=True):
+        pair(kept, other)
+    return alias
 
 
-def build_trains(scenario: Scenario, count: int) -> Trains:
+def _tables_by_trip(scenario: Scenario) -> tuple[np.ndarray, Varied]:
+    """Walker's tables of the group sizes within each trip, and the trips' rates."""
+    if (np.diff(scenario.type_trip) < 0).any():
+        raise ValueError("Where demand varies, a scenario's types must be in the order of trips.")
+    edges = scenario.type_trip.searchsorted(np.arange(len(scenario.trips) + 1))
+    trips = np.zeros((len(scenario.arrivals), len(scenario.trips)), TRIP)
+    trips["first_type"], trips["types"] = edges[:-1], np.diff(edges)
+    alias = np.zeros(scenario.arrivals.shape, ALIAS)
+    for count in set(np.diff(edges).tolist()) - {0}:
+        which = np.flatnonzero(np.diff(edges) == count)
+        types = edges[which, None] + np.arange(count)
+        weights = scenario.arrivals[:, types].reshape(-1, count)
+        totals = weights.sum(axis=1)
+        alias[:, types] = _alias(weights, totals).reshape(-1, *types.shape)
+        trips["expected"][:, which] = totals.reshape(-1, len(which))
+    variation = scenario.variation
+    return alias, Varied(trips, variation.departure**2, variation.trip**2, float(limits.BUSIEST))
+
+
+def build_trains(scenario: Scenario, count: int, varied: bool = False) -> Trains:
+    varied = varied or bool(scenario.variation)
     coaches, legs = scenario.seats.shape
     return Trains(
         sales=np.zeros(count, SALE),
         free=np.zeros((count, legs, coaches), np.int16),
         obs=np.zeros((count, layout_of(scenario).width), np.float32),
         mask=np.zeros((count, coaches + 1), np.int8),
+        hidden=np.zeros((count, len(scenario.trips)), HIDDEN) if varied else None,
     )
 
 
-def writable(arrays: Model | Trains) -> list[object]:
-    """The fields with each array copied: Ray hands arrays over read-only, which Numba refuses."""
-    return [field.copy() if isinstance(field, np.ndarray) else field for field in arrays]
+def writable(value: Any) -> Any:
+    """A named tuple with each array copied: Ray hands them over read-only, which Numba refuses."""
+    if isinstance(value, tuple):
+        return type(value)(*map(writable, value))
+    return value.copy() if isinstance(value, np.ndarray) else value

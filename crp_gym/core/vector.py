@@ -19,9 +19,8 @@ from ..jit import bind
 from ..scenario import Scenario, check_fairness
 from . import kernels
 from .env import CRPEnv
-from .kernels import Model, Trains
 from .observation import layout_of
-from .sampling import stream_key
+from .sampling import announce, stream_key
 from .settings import check_choice, model_for_reset
 from .tables import build_model, build_trains, writable
 
@@ -58,8 +57,8 @@ class CRPVectorEnv(VectorEnv):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self.model = Model._make(writable(self.model))
-        self.trains = Trains._make(writable(self.trains))
+        self.model = writable(self.model)
+        self.trains = writable(self.trains)
         self._connect()
 
     def reset(
@@ -82,7 +81,9 @@ class CRPVectorEnv(VectorEnv):
         for i in np.flatnonzero(which).tolist():
             if seeds[i] is not None or not self._started:
                 generator = self.np_random if seeds[i] is None else np_random(seeds[i])[0]
-                self.trains.sales["episodes"][i] = stream_key(generator)
+                self.trains.sales["episodes"][i] = key = stream_key(generator)
+                if requests is None:
+                    announce(key)
         kernels.restart_many(self.model, self.trains, which, requests is not None)
         self._started = True
         return self.trains.obs.copy(), self._info(np.zeros(self.num_envs, bool))

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache, lru_cache
 from pathlib import Path
@@ -19,6 +20,8 @@ from ..scenario import Scenario, Trip, Variation
 from .documents import Document, check_format, parse_toml, place, validate
 from .text import read_text
 from .topaloglu import looks_like_topaloglu, parse_topaloglu
+
+ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
 _DICT = Path("scenario")  # stands for the file in messages about a dict, and as its name
@@ -49,6 +52,12 @@ def _not_all_zero(curve: list[float]) -> list[float]:
     if max(curve) < 1e-100:
         raise ValueError("a curve needs a value above 0")
     return curve
+
+
+def _a_table(variation: Any) -> Any:
+    if not isinstance(variation, dict):
+        raise ValueError("write it as { departure = 0.25, trip = 0.3 }")
+    return variation
 
 
 Name = Annotated[str, Field(max_length=200), AfterValidator(_tidy)]
@@ -84,7 +93,7 @@ class _File(Document):
     stations: list[Name] = Field(min_length=2, max_length=limits.STATIONS)
     coaches: list[Seats] = Field(min_length=1, max_length=limits.COACHES)
     group_sizes: Shares | None = None
-    variation: _VariationEntry = _VariationEntry()
+    variation: Annotated[_VariationEntry, BeforeValidator(_a_table)] = _VariationEntry()
     trips: list[_TripEntry] = Field(min_length=1)
 
 
@@ -92,7 +101,7 @@ def bundled_scenarios() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.toml"))
 
 
-def load_scenario(source: str | Path | Mapping[str, Any] | Scenario) -> Scenario:
+def load_scenario(source: ScenarioSource) -> Scenario:
     """A scenario by its name, from a file, or from a dict with the keys of such a file.
 
     A name is a bundled scenario's, or `generated-17` for `generate_scenario(17)`.
@@ -204,7 +213,7 @@ class _Builder:
                     "trips",
                 )
         type_trip, type_size = np.array(types).T.copy()
-        return Scenario(
+        steady = Scenario(
             name=file.name or self.path.stem,
             currency=file.currency.strip(),
             stations=tuple(file.stations),
@@ -216,8 +225,11 @@ class _Builder:
             type_size=type_size,
             period_edges=edges * file.days,
             arrivals=np.array(arrivals).T.copy(),
-            variation=Variation(file.variation.departure, file.variation.trip),
         )
+        try:
+            return replace(steady, variation=Variation(**dict(file.variation)))
+        except InputError as error:
+            self.fail(str(error), "variation")
 
     def trip(self, index: int, entry: _TripEntry) -> tuple[Trip, np.ndarray]:
         """The trip, and the shares of its group sizes."""

@@ -1,0 +1,190 @@
+"""Which request comes next. It depends on the sale's stream alone, never on a decision.
+
+Where demand varies, an episode first draws its hidden factors. On entering a period it weighs the
+trips by them. A request is then a waiting time, a trip, and a group size within that trip.
+
+A kernel that takes `varied` apart from `model` does so because Numba drops a branch on an argument
+that is None, and so compiles no more than a steady scenario needs.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..jit import hot_kernel
+from .chance import GOLDEN, factor, mix, pair_columns, pick, uniform
+from .state import NO_REQUEST, Model, Trains
+
+
+@hot_kernel
+def open_sales(varied: Any, trains: Trains, i: int, replaying: bool) -> None:
+    """Start the stream of train `i`'s next episode. `draw` then gives its first request."""
+    sale = trains.sales[i]
+    sale.episodes += GOLDEN
+    sale.stream = mix(sale.episodes)
+    sale.clock = 0.0
+    sale.day = 0.0
+    sale.period = 0
+    sale.number = 0
+    sale.replaying = replaying
+    sale.over = False
+    if varied is not None:  # noqa: SIM102  Numba drops only a branch with this one condition
+        if not replaying:
+            hidden = trains.hidden[i]
+            departure = factor(sale, varied.departure)
+            for trip in range(len(hidden)):
+                hidden[trip].factor = departure * factor(sale, varied.trip)
+            _limit(varied, hidden, 0)
+            _weigh_trips(varied, sale, hidden)
+
+
+@hot_kernel
+def draw(model: Model, varied: Any, trains: Trains, i: int) -> None:
+    """Put the next request of train `i` on show."""
+    sale = trains.sales[i]
+    periods, types = model.alias.shape
+    if sale.replaying:
+        if sale.number < len(model.script):
+            sale.kind = 1 + types + sale.number
+            sale.day = model.script[sale.number]
+            return
+    elif varied is None:
+        if model.poisson:
+            sale.clock -= math.log(1.0 - uniform(sale))
+        while sale.period < periods:
+            now = sale.period
+            period = model.periods[now]
+            if model.poisson:
+                arrives = sale.clock < period.before + period.expected
+                part = (sale.clock - period.before) / period.expected
+            else:
+                arrives = uniform(sale) < period.expected
+                part = 0.5
+            if not (arrives and model.poisson):
+                sale.period += 1
+            if arrives:
+                sale.kind = 1 + pick(sale, model.alias, now, np.int64(0), types)
+                day = period.start + part * period.length
+                sale.day = day if day < model.days else model.days
+                return
+    elif _draw_varied(model, sale, trains.hidden, i):
+        return
+    sale.kind = NO_REQUEST
+    sale.day = model.days
+
+
+@hot_kernel
+def _draw_varied(model: Model, sale: Any, hidden: np.ndarray, i: int) -> bool:
+    """False once the sale is over. Waiting has no memory, so each period starts it afresh."""
+    periods = len(model.periods)
+    while sale.period < periods:
+        period = model.periods[sale.period]
+        if sale.clock > 0.0:
+            sale.day -= math.log(1.0 - uniform(sale)) * period.length / sale.clock
+            end = model.periods[sale.period + 1].start if sale.period + 1 < periods else model.days
+            if sale.day < end:
+                chosen = pick(sale, hidden, i, np.int64(0), hidden.shape[1])
+                trip = model.varied.trips[sale.period, chosen]
+                size = pick(sale, model.alias, sale.period, trip.first_type, trip.types)
+                sale.kind = 1 + trip.first_type + size
+                return True
+        sale.period += 1
+        if sale.period < periods:
+            sale.day = model.periods[sale.period].start
+            _weigh_trips(model.varied, sale, hidden[i])
+    return False
+
+
+@hot_kernel
+def _weigh_trips(varied: Any, sale: Any, hidden: np.ndarray) -> None:
+    """Set the period's expected arrivals, and its table of trips, from the factors."""
+    trips, total = varied.trips[sale.period], 0.0
+    for trip in range(len(hidden)):
+        total += trips[trip].expected * hidden[trip].factor
+    sale.clock = total
+    if total > 0.0:
+        for trip in range(len(hidden)):
+            hidden[trip].keep = trips[trip].expected * hidden[trip].factor / total * len(hidden)
+        pair_columns(hidden["keep"], hidden["other"])
+
+
+@hot_kernel
+def _limit(varied: Any, hidden: np.ndarray, first_period: int) -> None:
+    """A gamma factor has no upper bound, and an episode has: scale down what would pass it."""
+    total = 0.0
+    for period in range(first_period, len(varied.trips)):
+        for trip in range(len(hidden)):
+            total += varied.trips[period, trip].expected * hidden[trip].factor
+    if total > varied.busiest:
+        for trip in range(len(hidden)):
+            hidden[trip].factor *= varied.busiest / total
+
+
+@hot_kernel
+def read_ahead(
+    model: Model, varied: Any, trains: Trains, i: int, spare: np.ndarray, passengers: np.ndarray
+) -> None:
+    """Add up train `i`'s passengers by type, from the request on show to the end of the sale.
+
+    `spare` is one SALE, to put the train back with.
+    """
+    spare[0] = trains.sales[i]
+    sale = trains.sales[i]
+    while sale.kind != NO_REQUEST:
+        passengers[sale.kind - 1] += model.kinds[sale.kind].size
+        draw(model, varied, trains, i)
+    trains.sales[i] = spare[0]
+    if varied is not None:  # noqa: SIM102
+        if sale.kind != NO_REQUEST:
+            _weigh_trips(varied, sale, trains.hidden[i])
+
+
+@hot_kernel
+def _skip_to(model: Model, varied: Any, sale: Any, hidden: Any, day: float, factors: Any) -> None:
+    """Move an open sale to just after a request on `day`, and give it these factors."""
+    while sale.period + 1 < len(model.periods) and model.periods[sale.period + 1].start <= day:
+        sale.period += 1
+    period = model.periods[sale.period]
+    sale.day = day
+    sale.clock = period.before + (day - period.start) / period.length * period.expected
+    if not model.poisson or day >= model.days:
+        sale.period += 1
+    elif varied is not None:
+        for trip in range(len(factors)):
+            hidden[0, trip].factor = factors[trip]
+        _limit(varied, hidden[0], sale.period)
+        _weigh_trips(varied, sale, hidden[0])
+
+
+@hot_kernel
+def unroll(
+    model: Model,
+    trains: Trains,
+    keys: np.ndarray,
+    day: float,
+    factors: Any,
+    types: np.ndarray,
+    days: np.ndarray,
+    starts: np.ndarray,
+) -> None:
+    """Draw an episode for each key on train 0; with `factors` [key, trip], only its rest.
+
+    `starts` counts all the requests, also those for which `types` and `days` have no room.
+    """
+    sale, at = trains.sales[0], 0
+    for k in range(len(keys)):
+        sale.episodes = keys[k]
+        if factors is None:
+            open_sales(model.varied, trains, np.int64(0), np.bool_(False))
+        else:
+            open_sales(None, trains, np.int64(0), np.bool_(False))
+            _skip_to(model, model.varied, sale, trains.hidden, day, factors[k])
+        while True:
+            draw(model, model.varied, trains, np.int64(0))
+            if sale.kind == NO_REQUEST:
+                break
+            if at < len(types):
+                types[at], days[at] = sale.kind - 1, max(sale.day, day)
+            at += 1
+        starts[k + 1] = at
