@@ -9,7 +9,7 @@ from crp_gym.lookahead import best_steering, join, play, polish, tune, tuned_ord
 from crp_gym.scoring import OfflinePolicy, check_time_limit
 from crp_gym.solvers import TIME_LIMIT, Plan, highs, hindsight_optimum, meets, plan_of
 
-from .models.fair_bound import fair_bound, remark_1_safe, surely_accepted
+from .models.fair_bound import fair_bound, remark_1_safe, seatable, surely_accepted
 from .models.fair_model import FairModel, model_size
 
 _COEFFICIENTS_A_SECOND = 15_000  # of the time limit; HiGHS gets nowhere with a larger model
@@ -48,7 +48,7 @@ class BranchAndCut(OfflinePolicy):
         budget = min(_COEFFICIENTS_A_SECOND * max(self.time_limit, 10), _MAX_COEFFICIENTS)
         with_model = model_size(seats, requests) <= budget
         search.improve(bound, 0.2 if with_model else 0.95)
-        if with_model:
+        if with_model and search.time_left():
             cut_bound = search.cut(FairModel(seats, requests, sure | search.forced), bound)
             bound = bound if self.remark1 else cut_bound
         plan = plan_of(requests, search.best, bound)
@@ -117,7 +117,9 @@ class _Search:
 
     def cut(self, model: FairModel, bound: float) -> float:
         """Solve, add the cuts of the unfair rejections, and solve again. Returns the bound."""
-        master = highs.Matrix(model.cost, model.lower, 1, integer=True)
+        upper = np.ones(len(model.cost))
+        upper[model.y] = seatable(model.seats, model.requests)
+        master = highs.Matrix(model.cost, model.lower, upper, integer=True)
         master.add(model.rows())
         while not self.reaches(bound) and self.time_left():
             start = model.point_of(self.best) if self.rank[0] else None

@@ -13,6 +13,10 @@ class UnsupportedError(InputError):
     """A policy cannot play this scenario or this fairness rule."""
 
 
+class SolverError(RuntimeError):
+    """The solver failed, or could not decide in time what must be decided exactly."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest known one, or else the choices."""
     names = list(known)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crp_gym import Requests
-from crp_gym.solvers import alike, highs
+from crp_gym.solvers import Deadline, alike, highs, room_for
 
 
 def _demand_before(requests: Requests) -> np.ndarray:
@@ -21,6 +21,11 @@ def surely_accepted(seats: np.ndarray, requests: Requests) -> np.ndarray:
     return _demand_before(requests).sum(axis=1) < blocking
 
 
+def seatable(seats: np.ndarray, requests: Requests) -> np.ndarray:
+    """Requests that fit the empty train."""
+    return room_for(seats, requests.legs).max(axis=1) >= requests.size
+
+
 def remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
     """Requests that the paper's Remark 1 calls safe. A fair plan may well reject some."""
     delta = requests.size.max() / max(seats.max(), 1)
@@ -34,7 +39,9 @@ def fair_bound(seats: np.ndarray, requests: Requests, forced: np.ndarray, second
     accepting a group means having accepted each earlier one that is no larger
     and rides no other leg.
     """
-    model = highs.Matrix(-requests.price, forced, 1, integer=False)
+    deadline = Deadline(seconds)
+    building = deadline.share(1 / 2)  # with fewer of the rows, it is still a bound
+    model = highs.Matrix(-requests.price, forced, seatable(seats, requests), integer=False)
     model.add(
         highs.Row(np.flatnonzero(riding), requests.size[riding], upper=pooled)
         for riding, pooled in zip(requests.legs.T, seats.sum(axis=0), strict=True)
@@ -43,9 +50,11 @@ def fair_bound(seats: np.ndarray, requests: Requests, forced: np.ndarray, second
     first = [same[0] for same in types]
     legs, size = requests.legs[first], requests.size[first]
     for t, same in enumerate(types):
+        if not building.left:
+            break
         for lesser in np.flatnonzero((size <= size[t]) & (legs <= legs[t]).all(axis=1)):
             # By transitivity it is enough to tie each request to the latest such one before it.
             ranks, rows = np.unique(types[lesser].searchsorted(same), return_index=True)
             pairs = zip(types[lesser][ranks[ranks > 0] - 1], same[rows[ranks > 0]], strict=True)
             model.add(highs.Row(pair, [1, -1], lower=0) for pair in pairs)
-    return -model.solve(seconds)[0].bound
+    return -model.solve(deadline.left)[0].bound

@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from crp_gym import Comparison, compare, load_scenario
-from crp_gym.formats import claim_folder, write_atomically
+from crp_gym.formats import hold_folder, write_atomically
 from crp_gym.rendering import house_style
 from crp_gym.report import bland_altman, plots
 from crp_gym.scoring import Leaderboard, Workers, markdown, percent_of
@@ -23,7 +23,13 @@ def run_study(
     out: Path, episodes: int, seconds: float, jobs: int | None, ray: str | None
 ) -> Leaderboard:
     """Every run plays the same seeds, and keeps its own folder under `out`."""
-    claim_folder(out, "run.json", {"episodes": episodes, "seconds": seconds})
+    with hold_folder(out, "run.json", {"episodes": episodes, "seconds": seconds}):
+        return _study(out, episodes, seconds, jobs, ray)
+
+
+def _study(
+    out: Path, episodes: int, seconds: float, jobs: int | None, ray: str | None
+) -> Leaderboard:
     tokaido = load_scenario("tokaido")
     doubled = replace(
         tokaido.scaled(2), name="tokaido, 60 days", period_edges=2 * tokaido.period_edges

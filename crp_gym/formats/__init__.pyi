@@ -1,6 +1,6 @@
 from .documents import FORMAT, Document, parse_toml, read_json, validate
 from .scenario_file import bundled_scenarios, scenario_beside
-from .storage import claim_folder, write_atomically
+from .storage import claim_folder, hold_folder, write_atomically
 from .text import read_bytes, read_text
 
 __all__ = [
@@ -8,6 +8,7 @@ __all__ = [
     "Document",
     "bundled_scenarios",
     "claim_folder",
+    "hold_folder",
     "parse_toml",
     "read_bytes",
     "read_json",

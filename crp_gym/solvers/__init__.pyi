@@ -1,5 +1,6 @@
 from . import highs
-from .groups import Groups, alike
+from .deadline import Deadline
+from .groups import Groups, alike, room_for
 from .highs import Row
 from .optimum import TIME_LIMIT, hindsight_optimum
 from .outlook import Outlook, build_outlook, displacement, survey
@@ -12,6 +13,7 @@ from .unevenness import unevenness_added
 
 __all__ = [
     "TIME_LIMIT",
+    "Deadline",
     "Groups",
     "Outlook",
     "Plan",
@@ -30,6 +32,7 @@ __all__ = [
     "plan_of",
     "pooled_lp",
     "products_of",
+    "room_for",
     "solve",
     "survey",
     "unevenness_added",

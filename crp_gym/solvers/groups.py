@@ -9,12 +9,23 @@ class Groups(NamedTuple):
     legs: np.ndarray  # [group, leg]
     size: np.ndarray  # [group]
 
+    def pick(self, rows: np.ndarray) -> "Groups":
+        return Groups(self.legs[rows], self.size[rows])
+
 
 def occupancy(coach_count: int, groups: Groups, coaches: np.ndarray) -> np.ndarray:
     """[coach, leg]: the seats taken when each group sits in its coach; -1 is not aboard."""
     taken = np.zeros((coach_count + 1, groups.legs.shape[1]), np.int64)
     np.add.at(taken, coaches, groups.legs * groups.size[:, None])
     return taken[:-1]
+
+
+def room_for(seats: np.ndarray, legs: np.ndarray) -> np.ndarray:
+    """[group, coach]: the fewest seats that the coach has on any of the group's `legs`."""
+    room = np.full((len(legs), len(seats)), seats.max())
+    for leg in np.flatnonzero((seats < seats.max(axis=1, keepdims=True)).any(axis=0)):
+        room[legs[:, leg]] = np.minimum(room[legs[:, leg]], seats[:, leg])
+    return np.minimum(room, seats.max(axis=1))
 
 
 def alike(legs: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:

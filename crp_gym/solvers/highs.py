@@ -2,11 +2,19 @@
 
 import math
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 import pulp
+
+from ..errors import SolverError
+from .deadline import Deadline
+
+_Status = highspy.HighsModelStatus
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kObjectiveTarget)
+_GAP = 1e-6  # HiGHS's own absolute gap
 
 
 class Solved(NamedTuple):
@@ -44,25 +52,81 @@ def values(variables: Iterable[Any]) -> np.ndarray:
     return np.array([v.varValue or 0.0 for v in variables])
 
 
-def solve(problem: pulp.LpProblem, time_limit: float | None = None) -> Solved:
-    """Minimise, to a relative gap of 0."""
-    # HiGHS keeps one thread pool a process, so every solve asks for the same size.
-    problem.solve(pulp.HiGHS(msg=False, threads=1, timeLimit=time_limit, gapRel=0))
-    return _status(problem.solverModel, bool(problem.isMIP()), 0)
+class _PulpSolver(pulp.HiGHS):
+    """Starts the clock's remainder once PuLP has handed the model over."""
 
+    deadline: Deadline
+    target: float
 
-def _status(highs: highspy.Highs, integer: bool, slack: float) -> Solved:
-    info, status = highs.getInfo(), highs.getModelStatus()
-    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    if status == highspy.HighsModelStatus.kInfeasible:
-        return Solved(False, True, math.inf)
-    optimal = feasible and status == highspy.HighsModelStatus.kOptimal
-    if integer:
-        searched = optimal or status == highspy.HighsModelStatus.kTimeLimit
-        return Solved(
-            feasible, optimal and not slack, info.mip_dual_bound if searched else -math.inf
+    def callSolver(self, lp: pulp.LpProblem, **_: Any) -> None:
+        highs = lp.solverModel
+        unit = _rescale(
+            highs, np.array(highs.getLp().col_cost_), np.array(highs.getLp().col_upper_)
         )
-    return Solved(feasible, optimal, info.objective_function_value if optimal else -math.inf)
+        highs.setOptionValue("objective_target", self.target / unit)
+        self.solved = _run(highs, self.deadline.left, bool(lp.isMIP()), 0, unit)
+
+
+def solve(
+    problem: pulp.LpProblem, deadline: Deadline | None = None, target: float = -math.inf
+) -> Solved:
+    """Minimise to a gap of 0, or until a point reaches `target`."""
+    solver = _PulpSolver(msg=False)
+    solver.deadline, solver.target = deadline or Deadline(math.inf), target
+    try:
+        problem.solve(solver)
+    except KeyError:  # PuLP 3.3 has no name for every status of HiGHS
+        if not hasattr(solver, "solved"):
+            raise
+    return solver.solved
+
+
+def _rescale(highs: highspy.Highs, cost: np.ndarray, upper: np.ndarray) -> float:
+    """Set the costs in a unit that gives the largest five digits, and return that unit.
+
+    HiGHS's tolerances are absolute, so its proofs would otherwise depend on the unit of money.
+    A power of ten keeps round prices round, which shortens its search.
+    """
+    cost = np.where(upper > 0, cost, 0.0)
+    largest = np.abs(cost).max(initial=0)
+    unit = 10.0 ** max(math.floor(math.log10(largest)) - 4, -300) if largest else 1.0
+    highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / unit)
+    return unit
+
+
+def _run(highs: highspy.Highs, seconds: float, integer: bool, slack: float, unit: float) -> Solved:
+    options = {"threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": max(slack / unit, _GAP)}
+    for name, value in (options | {"time_limit": max(float(seconds), 0.0)}).items():
+        highs.setOptionValue(name, value)
+    # HiGHS keeps a scheduler for each calling thread, and fails where the thread count differs
+    # from the first solve's. On a thread of its own, this solve and the user's never meet.
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            ran = thread.submit(_run_alone, highs).result()
+        except KeyboardInterrupt:
+            highs.setOptionValue("time_limit", 0.0)
+            raise
+    info, status = highs.getInfo(), highs.getModelStatus()
+    if ran != highspy.HighsStatus.kError and status == _Status.kInfeasible:
+        return Solved(False, True, math.inf)
+    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    optimal = feasible and status == _Status.kOptimal
+    if ran == highspy.HighsStatus.kError or not (optimal or status in _STOPPED):
+        raise SolverError(f"HiGHS failed, with the status {highs.modelStatusToString(status)!r}.")
+    if integer:
+        # Before its first LP, HiGHS has no bound, and some versions then report 0.
+        known = optimal or info.simplex_iteration_count > 0
+        return Solved(
+            feasible, optimal and not slack, info.mip_dual_bound * unit if known else -math.inf
+        )
+    return Solved(feasible, optimal, info.objective_function_value * unit if optimal else -math.inf)
+
+
+def _run_alone(highs: highspy.Highs) -> highspy.HighsStatus:
+    try:
+        return highs.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(False)  # or the thread's end can hang on Windows
 
 
 class Matrix:
@@ -71,12 +135,10 @@ class Matrix:
     def __init__(self, cost: Any, lower: Any, upper: Any, integer: Any) -> None:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
-        self._highs.setOptionValue("mip_rel_gap", 0.0)
         cost, lower, upper, integer = np.broadcast_arrays(cost, lower, upper, integer)
         columns = np.arange(len(cost), dtype=np.int32)
         self._highs.addVars(len(cost), lower.astype(float), upper.astype(float))
-        self._highs.changeColsCost(len(cost), columns, cost.astype(float))
+        self._unit = _rescale(self._highs, cost, upper)
         self._highs.changeColsIntegrality(len(cost), columns, integer.astype(np.uint8))
         self._integer = bool(integer.any())
 
@@ -96,7 +158,7 @@ class Matrix:
         columns, weights, lower, upper = zip(*rows, strict=True)
         lengths = np.array([len(row) for row in columns])
         weights = [np.broadcast_to(w, n) for w, n in zip(weights, lengths, strict=True)]
-        self._highs.addRows(
+        added = self._highs.addRows(
             len(rows),
             np.array(lower, float),
             np.array(upper, float),
@@ -105,15 +167,18 @@ class Matrix:
             np.concatenate(columns).astype(np.int32),
             np.concatenate(weights).astype(float),
         )
+        if added == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model's rows.")
 
     def solve(
         self, time_limit: float = math.inf, slack: float = 0.0, start: np.ndarray | None = None
     ) -> tuple[Solved, np.ndarray]:
         """Minimise, to within an absolute `slack`."""
-        self._highs.setOptionValue("mip_abs_gap", max(float(slack), 1e-6))
-        self._highs.setOptionValue("time_limit", max(float(time_limit), 0.0))
         if start is not None:
             self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        self._highs.run()
-        solved = _status(self._highs, self._integer, slack)
+        solved = _run(self._highs, time_limit, self._integer, slack, self._unit)
         return solved, np.array(self._highs.getSolution().col_value)
+
+    def row_prices(self) -> np.ndarray:
+        """After an LP's solve: what one more unit of each row's upper limit would save."""
+        return -np.array(self._highs.getSolution().row_dual) * self._unit

@@ -3,10 +3,12 @@
 import numpy as np
 
 from ..jit import hot_kernel, kernel
+from .deadline import Deadline
 from .groups import Groups
 
 MOVES = 300_000
 _TEMPERATURE = 0.16
+_WORK_A_STRETCH = 3e7  # seat-legs looked at between two looks at the clock
 
 
 def pack(
@@ -17,12 +19,31 @@ def pack(
     `start` is a seating to repair, with -1 for a group still to place. The search is
     deterministic, and stops after `moves` tries.
     """
+    free, need, coaches = _first_try(seats, groups, start)
+    return coaches if free.min() >= 0 or _anneal(free, need, coaches, moves, 0) else None
+
+
+def pack_nearly(seats: np.ndarray, groups: Groups, deadline: Deadline) -> np.ndarray:
+    """A coach for each group. Where the search fails or runs out of time, some are overbooked."""
+    free, need, coaches = _first_try(seats, groups, None)
+    moves = int(np.clip(_WORK_A_STRETCH * len(seats) / (2 * need.size), 100, MOVES))
+    for stretch in range(MOVES // moves):
+        if free.min() >= 0 or not deadline.left:
+            break
+        _anneal(free, need, coaches, moves, stretch)
+    return coaches
+
+
+def _first_try(
+    seats: np.ndarray, groups: Groups, start: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The free seats [coach, leg], which may be negative; each group's need; and its coach."""
     coaches = np.full(len(groups.size), -1) if start is None else np.array(start, np.int64)
     need = np.ascontiguousarray(groups.legs * groups.size[:, None], np.int64)
     free = np.array(seats, np.int64, order="C")
     # In order of boarding, a group that fits its first leg fits the rest.
     _place(free, need, coaches, np.lexsort((-groups.size, groups.legs.argmax(axis=1))))
-    return coaches if _anneal(free, need, coaches, moves) else None
+    return free, need, coaches
 
 
 @hot_kernel
@@ -60,7 +81,7 @@ def _place(free: np.ndarray, need: np.ndarray, coaches: np.ndarray, order: np.nd
 
 
 @kernel
-def _anneal(free: np.ndarray, need: np.ndarray, coaches: np.ndarray, moves: int) -> bool:
+def _anneal(free: np.ndarray, need: np.ndarray, coaches: np.ndarray, moves: int, seed: int) -> bool:
     """Move a group to another coach, in exchange for some that it displaces there."""
     over = 0
     for seats in free.flat:
@@ -72,7 +93,7 @@ def _anneal(free: np.ndarray, need: np.ndarray, coaches: np.ndarray, moves: int)
     after, before = np.arange(count + coach_count), np.arange(count + coach_count)
     for group in range(count):
         _link(after, before, group, count + coaches[group])
-    np.random.seed(0)  # noqa: NPY002  Numba's own generator, which NumPy's users never see
+    np.random.seed(seed)  # noqa: NPY002  Numba's own generator, which NumPy's users never see
     moved = np.empty(6, np.int64)
     for _ in range(moves):
         moved[0] = int(np.random.random() * count)  # noqa: NPY002

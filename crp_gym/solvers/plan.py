@@ -27,8 +27,8 @@ def plan_of(requests: Requests, coaches: np.ndarray, bound: float) -> Plan:
 
 
 def meets(revenue: float, bound: float) -> bool:
-    """Whether `revenue` reaches `bound`, within the solver's absolute gap and rounding."""
-    return bool(revenue >= bound - 1e-6 - 1e-11 * revenue)
+    """Whether `revenue` reaches `bound`, to one part in a billion: the solver's precision."""
+    return bool(revenue >= bound * (1 - 1e-9))
 
 
 def coach_array(coaches: list[int | None]) -> np.ndarray:

@@ -8,49 +8,76 @@ them in coach c:
          Σ_{k rides l} size(k) · x(k, c) ≤ seats(c, l)   for each coach and leg
 """
 
+import math
+
 import numpy as np
 
+from ..errors import SolverError
 from . import highs
-from .groups import Groups, alike
+from .deadline import Deadline
+from .groups import Groups, alike, room_for
+
+SEATING_TIME_LIMIT = 600.0  # to decide whether given groups fit; most take milliseconds
+_BUILDING = 0.15  # of the time. Handing the model over takes longer still, and cannot be stopped
 
 
 def seat_best(
-    seats: np.ndarray, groups: Groups, price: np.ndarray, time_limit: float | None = None
+    seats: np.ndarray,
+    groups: Groups,
+    price: np.ndarray,
+    time_limit: float = math.inf,
+    enough: float = math.inf,
 ) -> tuple[np.ndarray, float]:
-    """The best coach found for each group, or -1, and a bound on the revenue of any seating."""
-    coaches, solved = _solve(seats, groups, price, time_limit, everyone=False)
-    return coaches, -solved.bound
+    """The best coach found for each group, or -1, and a bound on the revenue of any seating.
+
+    The search stops at a seating that earns `enough`.
+    """
+    coaches, solved = _solve(seats, groups, price, Deadline(time_limit), enough, everyone=False)
+    return coaches, math.fsum(price[coaches >= 0]) if solved.proven else -solved.bound
 
 
 def seat_all(seats: np.ndarray, groups: Groups) -> np.ndarray | None:
     """A coach for every group, or None where it is proven that there is no such seating."""
-    coaches, solved = _solve(seats, groups, np.zeros(len(groups.size)), None, everyone=True)
-    if not solved.proven:
-        raise RuntimeError("HiGHS stopped without deciding whether the groups fit.")
+    price, deadline = np.zeros(len(groups.size)), Deadline(SEATING_TIME_LIMIT)
+    coaches, solved = _solve(seats, groups, price, deadline, math.inf, everyone=True)
+    if not solved.proven and not solved.feasible:
+        raise SolverError(
+            f"HiGHS could not decide within {SEATING_TIME_LIMIT:g} s whether {len(price):,} groups "
+            "fit the train, and strict fairness rejects only with a proof. Use fairness fcfs."
+        )
     return coaches if solved.feasible else None
 
 
 def _solve(
-    seats: np.ndarray, groups: Groups, price: np.ndarray, time_limit: float | None, everyone: bool
+    seats: np.ndarray,
+    groups: Groups,
+    price: np.ndarray,
+    deadline: Deadline,
+    enough: float,
+    everyone: bool,
 ) -> tuple[np.ndarray, highs.Solved]:
+    building, coaches = deadline.share(_BUILDING), np.full(len(price), -1)
+    too_late = coaches, highs.Solved(False, False, -math.inf)
     kinds = alike(groups.legs, groups.size, price)
     first = np.array([members[0] for members in kinds], np.int64)
-    need = groups.legs[first] * groups.size[first, None]
+    legs, size = groups.legs[first], groups.size[first]
     problem = highs.new_problem("seating")
     x = np.empty((len(kinds), len(seats)), object)
-    for k, members in enumerate(kinds):
-        room = seats[:, groups.legs[first[k]]].min(axis=1) // groups.size[first[k]]
-        for c, most in enumerate(np.minimum(room, len(members))):
+    for k, (members, room) in enumerate(zip(kinds, room_for(seats, legs), strict=True)):
+        if not building.left:
+            return too_late
+        for c, most in enumerate(np.minimum(room // size[k], len(members))):
             x[k, c] = highs.variable(problem, f"x_{k}_{c}", most, integer=True)
         seated = highs.dot(np.ones(len(seats)), x[k])
         problem += seated == len(members) if everyone else seated <= len(members)
     for c, leg in np.ndindex(seats.shape):
-        if need[:, leg].any():
-            problem += highs.dot(need[:, leg], x[:, c]) <= float(seats[c, leg])
+        if not building.left:
+            return too_late
+        if (riding := legs[:, leg]).any():
+            problem += highs.dot(size[riding], x[riding, c]) <= float(seats[c, leg])
     problem += highs.dot(-price[first].repeat(len(seats)), x.flat)
 
-    solved = highs.solve(problem, time_limit)
-    coaches = np.full(len(price), -1)
+    solved = highs.solve(problem, deadline, -enough)
     if solved.feasible:
         counts = np.rint(highs.values(x.flat)).astype(np.int64).reshape(x.shape)
         for members, row in zip(kinds, counts, strict=True):
