@@ -1,3 +1,4 @@
+from .adapters.wrapping import wrapped
 from .comparison.compare import compare
 from .comparison.result import Comparison
 from .core.observation import decode
@@ -10,6 +11,7 @@ from .registry import make_policy
 from .requests import Requests
 from .scenario import Scenario
 from .scoring.best_plan import solve
+from .scoring.ray_connection import local_ray
 
 __version__: str
 __all__ = [
@@ -23,9 +25,11 @@ __all__ = [
     "decode",
     "generate_scenario",
     "load_scenario",
+    "local_ray",
     "make_policy",
     "read_departures",
     "read_requests",
     "sample_requests",
     "solve",
+    "wrapped",
 ]

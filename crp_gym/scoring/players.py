@@ -1,67 +1,35 @@
 """From what a user lists as policies to named, pickled ones."""
 
-import hashlib
 import inspect
 import pickle
 import sys
 import sysconfig
 import time
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
-import numpy as np
 
-from ..core.observation import layout_of
+from ..adapters.function import Function
+from ..adapters.wrapping import BehindWrappers, name_of
 from ..errors import InputError, UnsupportedError
 from ..policy import Policy
-from ..registry import build_policy, construct, registered
+from ..registry import build_policy, registered
 from ..scenario import Scenario
-from .policy_state import state_of
-
-_OURS = ("crp_gym", "crp_baselines", "crp_agents")
+from .policy_state import OUR_PACKAGES, identity_of, package_of
 
 
 class Entrant(NamedTuple):
     pickled: bytes
-    identity: str  # changes with the user's code or weights, so that old results are not resumed
+    identity: str | None  # None: it is not ours, so its stored scores may be out of date
     offline: bool
     episodes_per_task: int
     setup_seconds: float
-
-
-class Model(Policy):
-    """A Stable-Baselines3 model, playing deterministically, with masks where it takes them."""
-
-    stateless = True
-    episodes_per_task = 25
-
-    def __init__(self, scenario: Scenario, fairness: str, model: Any) -> None:
-        super().__init__(scenario, fairness)
-        spaces = layout_of(scenario).spaces()
-        theirs = (
-            getattr(model, "observation_space", spaces[0]),
-            getattr(model, "action_space", spaces[1]),
-        )
-        if theirs != spaces:
-            raise UnsupportedError(f"The model was made for other spaces than {scenario.name}'s.")
-        self.model = getattr(model, "policy", model)  # without its environment and buffers
-        self.takes_masks = "action_masks" in inspect.signature(self.model.predict).parameters
-        self.state = None
-
-    def reset(self, seed: int | None = None) -> None:
-        self.state = None  # of a recurrent model
-
-    def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        return int(self.predict(obs, action_masks=mask)[0])
-
-    def predict(self, observation: np.ndarray, *_: Any, **options: Any) -> tuple[np.ndarray, Any]:
-        masks = {"action_masks": options["action_masks"].astype(bool)} if self.takes_masks else {}
-        actions, self.state = self.model.predict(
-            observation, self.state, deterministic=True, **masks
-        )
-        return actions, self.state
+    trained_on: tuple[int, ...] = ()  # the seeds of its training, as far as they are known
 
 
 def enter(
@@ -70,96 +38,103 @@ def enter(
     """The entrants by name, and why any of the default list was left out."""
     entrants: dict[str, Entrant] = {}
     left_out = {}
-    for name, given in _named(_defaults(fairness) if policies is None else policies).items():
+    for name, given in named(defaults(fairness) if policies is None else policies).items():
         started = time.perf_counter()
         try:
-            policy = _build(name, given, scenario, fairness)
+            policy = build_policy(given, scenario, fairness, name=name)
         except UnsupportedError as error:
             if policies is not None:
                 raise
             left_out[name] = str(error)
             continue
+        if not hasattr(policy, "reset"):
+            raise InputError(f"{name} is no policy: give it reset(seed) and act(obs, mask).")
         entrants[name] = entrant(name, policy, time.perf_counter() - started)
     if not entrants:
         raise InputError("There is no policy to compare. `crp list` names them.")
     return entrants, left_out
 
 
-def _defaults(fairness: str) -> list[str]:
-    names = []
-    for name, entry in registered().items():
-        # Another package's policy is loaded only when it is asked for.
-        if entry.module.startswith(_OURS) and fairness in entry.load().default_under:
-            names.append(name)
-    return names
+def defaults(fairness: str) -> list[str]:
+    """The policies of a comparison that names none."""
+    # Another package's policy is loaded only when it is asked for.
+    return [
+        name
+        for name, entry in registered().items()
+        if package_of(entry.module) in OUR_PACKAGES and fairness in entry.load().default_under
+    ]
 
 
-def _named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+def named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    """The policies as given, each under a name of its own."""
     if isinstance(policies, Mapping):
         return {str(name): policy for name, policy in policies.items()}
-    named: dict[str, Any] = {}
-    for given in (
-        policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
-    ):
+    several = isinstance(policies, Iterable) and not isinstance(policies, str)
+    by_name: dict[str, Any] = {}
+    for given in policies if several else [policies]:
         if isinstance(given, str | Path):
             name = str(given)
-            if name in named:
+            if name in by_name:
                 raise InputError(f"{name} is listed twice. List it once.")
         else:
-            name = base = str(
-                getattr(given, "name", getattr(given, "__name__", type(given).__name__))
-            )
-            while name in named:
+            name = base = name_of(given)
+            while name in by_name:
                 name = f"{base} {int(name[len(base) :] or 1) + 1}"
-        named[name] = given
-    return named
-
-
-def _build(name: str, given: Any, scenario: Scenario, fairness: str) -> Any:
-    if isinstance(given, str | Path):
-        policy = build_policy(given, scenario, fairness)
-    elif inspect.isclass(given):
-        policy = construct(name, given, scenario, fairness, {})
-    else:
-        policy = given
-    if isinstance(policy, Policy):
-        if (policy.scenario, policy.fairness) != (scenario, fairness):
-            raise UnsupportedError(
-                f"{name} was made for {policy.scenario.name} under fairness {policy.fairness!r}. "
-                "Pass that scenario and fairness to compare, or make it anew."
-            )
-    elif not (hasattr(policy, "act") and hasattr(policy, "reset")):
-        if not hasattr(policy, "predict"):
-            raise InputError(f"{name} is no policy: give it reset(seed) and act(obs, mask).")
-        policy = Model(scenario, fairness, policy)
-    return policy
+        by_name[name] = given
+    return by_name
 
 
 def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
-    digest = hashlib.sha256()
-    module = sys.modules.get(type(policy).__module__)
-    source = Path(getattr(module, "__file__", None) or "")
-    libraries = (sysconfig.get_path(kind) for kind in ("purelib", "platlib", "stdlib"))
-    users_own = source.is_file() and not any(map(source.is_relative_to, libraries))
-    by_value = users_own and not type(policy).__module__.startswith(_OURS)
-    if by_value:  # workers may not have the user's file
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        pickled = cloudpickle.dumps(policy)
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"{name} cannot be copied: {error}. Open files and solvers in reset(), not __init__."
-        ) from None
-    finally:
-        if by_value:
-            cloudpickle.unregister_pickle_by_value(module)
-    if by_value:
-        digest.update(source.read_bytes())
-    digest.update(state_of(policy))
     return Entrant(
-        pickled,
-        digest.hexdigest()[:16],
+        _pickled(name, policy),
+        identity_of(policy),
         getattr(policy, "offline", False),
         getattr(policy, "episodes_per_task", Policy.episodes_per_task),
         setup_seconds,
+        tuple(getattr(policy, "trained_on", ())),
     )
+
+
+def warn_of_training_seeds(entrants: Mapping[str, Entrant], scored: range) -> None:
+    """Warn of each policy that is known to have trained on a seed of `scored`."""
+    for name, each in entrants.items():
+        if shared := [seed for seed in each.trained_on if int(seed) in scored]:
+            warnings.warn(
+                f"{name} was trained on {len(shared)} of the {len(scored)} seeds that it is scored "
+                f"on (the first is {min(shared)}), which may flatter it. Score it from another "
+                "seed, or train it from a seed of 1,000,000 or more.",
+                stacklevel=3,
+            )
+
+
+def _pickled(name: str, policy: Any) -> bytes:
+    with ExitStack() as undo:
+        for module in {_users_module(part) for part in _parts(policy)} - {None}:
+            cloudpickle.register_pickle_by_value(module)  # workers may not have the user's file
+            undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return cloudpickle.dumps(policy)
+        except (pickle.PicklingError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{name} cannot be copied: {error}. Open files and solvers in reset(), not "
+                "__init__, and let a function hold the network alone, not its trainer."
+            ) from None
+
+
+def _parts(policy: Any) -> Iterator[Any]:
+    """What the user gave, from inside our adapters."""
+    if isinstance(policy, BehindWrappers):
+        yield policy.wrap
+        yield from _parts(policy.policy)
+    else:
+        yield policy.function if isinstance(policy, Function) else policy
+
+
+def _users_module(part: Any) -> ModuleType | None:
+    code = part if inspect.isclass(part) or inspect.isfunction(part) else type(part)
+    module = sys.modules.get(code.__module__)
+    source = Path(getattr(module, "__file__", None) or "")
+    libraries = (sysconfig.get_path(kind) for kind in ("purelib", "platlib", "stdlib"))
+    if package_of(code.__module__) in OUR_PACKAGES or any(map(source.is_relative_to, libraries)):
+        return None
+    return module if source.is_file() else None

@@ -1,0 +1,1 @@
+"""Policies made from what other libraries give: functions, models and wrappers."""
