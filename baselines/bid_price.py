@@ -1,34 +1,48 @@
 """The classic bid-price control."""
 
+import numpy as np
+
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
+from crp_gym.demand import Forecast
 from crp_gym.solvers import pooled_lp, products_of
 
 from .baseline import Baseline, Coaches
 
 
 class BidPrice(Baseline):
-    """Accept a group that pays its legs' LP dual prices, which are refreshed a few times."""
+    """Accept a group that pays its legs' LP dual prices, which are refreshed a few times.
+
+    Where demand varies, a refresh uses the requests seen so far, unless `learn` is false.
+    """
 
     rules = default_under = ("none",)
 
-    def __init__(self, scenario: Scenario, fairness: str = "none", refreshes: int = 5) -> None:
+    def __init__(
+        self, scenario: Scenario, fairness: str = "none", refreshes: int = 5, learn: bool = True
+    ) -> None:
         super().__init__(scenario, fairness)
         if refreshes < 1:
             raise InputError(f"refreshes must be 1 or more, not {refreshes}.")
-        self.refreshes = refreshes
+        self.refreshes, self.learns = refreshes, learn and bool(scenario.variation)
         self.products = products_of(scenario)
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self.stage = -1
+        self.stage, self.seen = -1, np.zeros(len(self.scenario.trips))
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
-        stage = min(int(request.day / self.scenario.days * self.refreshes), self.refreshes - 1)
+        scenario = self.scenario
+        if self.learns and request.type is not None:
+            self.seen[scenario.type_trip[request.type]] += 1
+        stage = min(int(request.day / scenario.days * self.refreshes), self.refreshes - 1)
         if stage != self.stage:
-            demand = self.scenario.demand_after(request.day) * self.scenario.type_size
-            self.stage, self.bids = stage, pooled_lp(self.products, coaches.free, demand)[1]
+            coming = scenario.demand_after(request.day)
+            if self.learns:
+                coming = Forecast(scenario, self.seen, request.day).remaining
+            self.bids = pooled_lp(self.products, coaches.free, coming * scenario.type_size)[1]
+            self.stage = stage
         if request.price * (1 + 1e-6) >= request.size * (self.bids @ request.legs):
             return coaches.first_fit()
         return None

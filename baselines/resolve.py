@@ -1,14 +1,18 @@
 """Re-solving the pooled LP at every request."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
-from crp_gym.jit import kernel
-from crp_gym.solvers import Outlook, build_outlook, displacement, survey
+from crp_gym.jit import hot_kernel
+from crp_gym.lookahead import Futures, begin_sale, build_futures, cost_of, take_stock
+from crp_gym.scenario import STEADY
+from crp_gym.solvers import Outlook, build_outlook, displacement, products_of, survey
 
 from .baseline import Baseline, Coaches
-from .models.coach_values import NO_VALUES, CoachValues, coach_values, least_loss
+from .models.coach_values import NO_VALUES, coach_values, least_loss
 from .models.placement import most_level
 
 # The LP splits groups and pools coaches. Where a coach holds only a group or two, it therefore
@@ -18,43 +22,70 @@ _OPTIMISM = 1.5
 _UNEVENNESS = 0.04  # what a seat of unevenness costs, in fares of a seat on a leg
 _STRETCH = 2.5  # the power of demand over its mean, in the extreme futures
 
+_TIE = 1e-4  # a cost this close to the price is the LP's rounding, and the group is accepted
+_LONG_LINE = 10_000  # fares × legs, beyond which a tableau for each future is too slow
+
 
 class Resolve(Baseline):
-    """Accept a group that pays what it displaces, by the pooled LP of sampled futures."""
+    """Accept a group that pays what it displaces, by the pooled LP of sampled futures.
+
+    Where demand varies, the futures follow the requests seen so far, unless `learn` is false.
+    """
 
     rules = default_under = ("none",)
 
-    def __init__(self, scenario: Scenario, fairness: str = "none", futures: int = 64) -> None:
+    def __init__(
+        self, scenario: Scenario, fairness: str = "none", futures: int = 64, learn: bool = True
+    ) -> None:
         super().__init__(scenario, fairness)
         if futures < 1:
             raise InputError(f"futures must be 1 or more, not {futures}.")
-        self.outlook = _with_extremes(scenario, futures)
+        believed = scenario if learn else replace(scenario, variation=STEADY)
+        self.outlook: Outlook | Futures
+        if believed.variation or products_of(scenario).legs.size > _LONG_LINE:
+            self.outlook = build_futures(believed, futures)
+        else:
+            self.outlook = _with_extremes(scenario, futures)
+        self.seat_fare = products_of(scenario).seat_fare
         self.small = bool(scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max())
         self.coach_values = NO_VALUES
         if self.small:
-            survey(self.outlook, np.array(scenario.seats.T, np.int16, order="C"))
+            empty = np.array(scenario.seats.T, np.int16, order="C")
+            legs = np.eye(len(scenario.legs), dtype=bool)
+            legs.setflags(write=False)  # as a request's are, so that one kernel serves both
             seat_values = [
-                displacement(self.outlook, 0, 0.0, leg, 1) if seats else 0.0
-                for leg, seats in zip(
-                    np.eye(len(scenario.legs), dtype=bool), self.outlook.pooled, strict=True
-                )
+                self._cost(empty, 0.0, leg, 1) if empty[leg].any() else 0.0 for leg in legs
             ]
             self.coach_values = coach_values(scenario, np.array(seat_values))
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
+        if isinstance(self.outlook, Futures):
+            begin_sale(self.outlook)
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
+        if isinstance(self.outlook, Futures) and request.type is not None:
+            self.outlook.seen[self.scenario.type_trip[request.type]] += 1
         if not coaches.fits.any():
             return None
-        free = np.ascontiguousarray(coaches.free.T)
-        coach, cost = _quote(
-            self.outlook,
-            self.small,
-            self.coach_values,
-            free,
-            request.day,
-            request.legs,
-            request.size,
-        )
+        free = np.array(coaches.free.T, np.int16, order="C")
+        if len(self.coach_values.values):
+            coach, uneven = least_loss(
+                self.coach_values, free, request.day, request.legs, request.size
+            )
+        else:
+            coach, uneven = most_level(free, request.legs, request.size)
+        cost = self._cost(free, request.day, request.legs, request.size)
+        if self.small and cost > 0:
+            cost *= 1 - _OPTIMISM / (self.outlook.pooled[request.legs].min() + 4)
+            cost += _UNEVENNESS * uneven * self.seat_fare
         return coach if request.price >= cost else None
+
+    def _cost(self, free: np.ndarray, day: float, legs: np.ndarray, size: int) -> float:
+        if isinstance(self.outlook, Futures):
+            return _drawn_cost(self.outlook, free, day, legs, size)
+        return _fixed_cost(self.outlook, free, day, legs, size)
 
 
 def _with_extremes(scenario: Scenario, futures: int) -> Outlook:
@@ -72,24 +103,17 @@ def _with_extremes(scenario: Scenario, futures: int) -> Outlook:
     return build_outlook(scenario, futures)._replace(futures=np.concatenate(samples, axis=1))
 
 
-@kernel
-def _quote(
-    outlook: Outlook,
-    small: bool,
-    table: CoachValues,
-    free: np.ndarray,
-    day: float,
-    legs: np.ndarray,
-    size: int,
-) -> tuple[int, float]:
-    """The coach for a group that fits, and what seating it there costs."""
-    if len(table.values):
-        coach, unevenness = least_loss(table, free, day, legs, size)
-    else:
-        coach, unevenness = most_level(free, legs, size)
+@hot_kernel
+def _fixed_cost(
+    outlook: Outlook, free: np.ndarray, day: float, legs: np.ndarray, size: int
+) -> float:
     survey(outlook, free)
-    cost = displacement(outlook, 0, day, legs, size)
-    if small and cost > 0:
-        cost *= 1 - _OPTIMISM / (outlook.pooled[legs].min() + 4)
-        cost += _UNEVENNESS * unevenness * outlook.products.seat_fare
-    return coach, cost
+    return displacement(outlook, 0, day, legs, size)
+
+
+@hot_kernel
+def _drawn_cost(
+    futures: Futures, free: np.ndarray, day: float, legs: np.ndarray, size: int
+) -> float:
+    take_stock(futures, free, day)
+    return cost_of(futures, legs, size) * (1 - _TIE)
