@@ -1,3 +1,50 @@
+from . import highs
+from .deadline import Deadline
+from .groups import Groups, alike, room_for
+from .highs import Row
 from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
+from .optimum import TIME_LIMIT, hindsight_optimum
+from .outlook import Outlook, build_outlook, displacement, survey
+from .packing import pack
+from .paths import Paths, spread_over, sum_along
+from .plan import Plan, meets, plan_of
+from .pooled import pooled_lp
+from .products import Products, by_product, products_of
+from .simplex import Simplex, build_simplex, solve
+from .unevenness import unevenness_added
 
-__all__ = ["BASIC_DEMAND", "LegPrices", "build_leg_prices", "forget", "place", "value"]
+__all__ = [
+    "BASIC_DEMAND",
+    "TIME_LIMIT",
+    "Deadline",
+    "Groups",
+    "LegPrices",
+    "Outlook",
+    "Paths",
+    "Plan",
+    "Products",
+    "Row",
+    "Simplex",
+    "alike",
+    "build_leg_prices",
+    "build_outlook",
+    "build_simplex",
+    "by_product",
+    "displacement",
+    "forget",
+    "highs",
+    "hindsight_optimum",
+    "meets",
+    "pack",
+    "place",
+    "plan_of",
+    "pooled_lp",
+    "products_of",
+    "room_for",
+    "solve",
+    "spread_over",
+    "sum_along",
+    "survey",
+    "unevenness_added",
+    "value",
+]
