@@ -1,9 +1,11 @@
 from .adapters.wrapping import wrapped
 from .comparison.compare import compare
 from .comparison.result import Comparison
+from .comparison.suite import run_suite
+from .comparison.suite_result import Suite
 from .core.observation import decode
 from .core.sampling import sample_requests
-from .errors import InputError, UnsupportedError
+from .errors import InputError, SolverError, UnsupportedError
 from .formats.scenario_file import generate_scenario, load_scenario
 from .logs.request_file import read_departures, read_requests
 from .policy import Policy
@@ -20,6 +22,8 @@ __all__ = [
     "Policy",
     "Requests",
     "Scenario",
+    "SolverError",
+    "Suite",
     "UnsupportedError",
     "compare",
     "decode",
@@ -29,6 +33,7 @@ __all__ = [
     "make_policy",
     "read_departures",
     "read_requests",
+    "run_suite",
     "sample_requests",
     "solve",
     "wrapped",

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("CRP_QUIET", "1")  # or a slow machine adds lines to standard error
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -16,6 +16,7 @@ class _Config(Document):
     episodes: int | None = None
     seed: int | None = None
     demand: float | None = None
+    variation: float | dict[str, float] | None = None
     versus: str | None = None
     time_limit: float | None = None
 

@@ -1,5 +1,6 @@
 """The entry point. Other packages add commands in the entry-point group `crp_gym.commands`."""
 
+import io
 import sys
 import warnings
 from importlib.metadata import entry_points
@@ -8,15 +9,18 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from ..errors import InputError, printable
+from ..errors import InputError, SolverError, printable
+from ..scoring.plain_text import PLAINLY
 from .animate import animate
 from .compare import compare
 from .fit import fit
+from .heartbeat import heartbeat
 from .names import list_names
 from .options import Command
 from .report import report
 from .sample import sample
 from .solve import solve
+from .suite import suite
 
 
 def build_app() -> typer.Typer:
@@ -27,7 +31,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for command in (compare, report, solve, sample, fit, animate):
+    for command in (compare, suite, report, solve, sample, fit, animate):
         app.command(cls=Command)(command)
     app.command("list")(list_names)
     for entry in entry_points(group="crp_gym.commands"):
@@ -51,11 +55,15 @@ def _options(
 
 def main() -> None:
     warnings.showwarning = _show_warning
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=PLAINLY)
     try:
-        build_app()(prog_name="crp")
-    except InputError as error:
+        with heartbeat():
+            build_app()(prog_name="crp")
+    except (InputError, SolverError) as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

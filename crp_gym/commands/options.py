@@ -25,6 +25,22 @@ Ray = Annotated[
     str | None,
     Option(metavar="[ADDRESS]", help="Run on this Ray cluster; alone, start a local one."),
 ]
+Policies = Annotated[
+    str | None,
+    Option(
+        metavar="A,B",
+        help="Names, agents' folders, module:Class or sb3:FILE.zip; options as rom:q=0.3.",
+    ),
+]
+Versus = Annotated[
+    str | None, Option(metavar="A", help="Take paired differences from this policy.")
+]
+OutFolder = Annotated[
+    Path | None, Option(metavar="DIR", help="Write results and a report here; it resumes.")
+]
+Optima = Annotated[
+    Path | None, Option(metavar="DIR", help="Keep solved optima here, for any run to use again.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output file if it exists.")]
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="[default: standard output]")]

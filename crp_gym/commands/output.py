@@ -1,7 +1,11 @@
 """Where a command's output goes."""
 
+import json
 import sys
 from pathlib import Path
+from typing import Any
+
+from typer import Exit
 
 
 def write_text(text: str, out: Path | None, overwrite: bool) -> None:
@@ -11,3 +15,24 @@ def write_text(text: str, out: Path | None, overwrite: bool) -> None:
         sys.stdout.buffer.write(text.encode())
     else:
         write_atomically(out, text, overwrite=overwrite)
+
+
+def show_scores(
+    data: dict[str, Any], boards: list[Any], as_json: bool, out: Path | None, failed: bool
+) -> None:
+    """Print the JSON or the tables. If a policy failed, the tables say why and the status is 1."""
+    from rich.console import Console
+
+    from ..scoring.leaderboard import print_table
+
+    if as_json:
+        print(json.dumps(data))
+    if not as_json or failed:
+        console = Console(stderr=as_json, width=None if sys.stdout.isatty() else 120)
+        for number, board in enumerate(boards):
+            console.line(number > 0)
+            print_table(console, board)
+    if out:
+        print(f"Report: {out / 'report.html'}", file=sys.stderr)
+    if failed:
+        raise Exit(1)

@@ -10,7 +10,7 @@ from . import options as o
 
 
 def report(
-    results: Annotated[Path, Argument(help="A results.json, or its folder.")],
+    results: Annotated[Path, Argument(help="A results.json or suite.json, or its folder.")],
     out: Annotated[
         Path | None, Option(metavar="FILE", help="[default: report.html beside the results]")
     ] = None,
@@ -18,9 +18,16 @@ def report(
 ) -> None:
     """Rebuild the HTML report from stored results."""
     from ..comparison.result import Comparison
+    from ..comparison.suite_result import Suite
+    from ..formats.documents import read_json
     from ..formats.storage import write_atomically
-    from ..report.page import report_html
+    from ..report.page import report_html, suite_html
 
-    out = out or (results if results.is_dir() else results.parent) / "report.html"
-    write_atomically(out, report_html(Comparison.load(results).data), overwrite=overwrite)
+    file = results / "suite.json" if results.is_dir() else results
+    if file.is_file() and read_json(file).get("kind") == "suite":
+        page = suite_html(Suite.load(file).data)
+    else:
+        page = report_html(Comparison.load(results).data)
+    out = out or file.with_name("report.html")
+    write_atomically(out, page, overwrite=overwrite)
     print(f"Report: {out}", file=sys.stderr)

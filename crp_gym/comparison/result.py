@@ -1,17 +1,16 @@
 """The result of a comparison."""
 
-import io
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from rich.console import Console
 
 from ..errors import InputError, suggest
 from ..formats.documents import read_json
 from ..formats.storage import write_atomically
-from ..scoring.leaderboard import Leaderboard, leaderboard, print_table
+from ..scoring.leaderboard import Leaderboard, as_text, leaderboard
 from ..scoring.results_file import check_results, results_csv
 from ..scoring.statistics import describe, percent_of
 
@@ -22,7 +21,11 @@ SAVED_FILES = ("results.json", "episodes.csv", "report.html")
 
 
 class Comparison:
-    """What `compare` found. `data` is the contents of `results.json`."""
+    """What `compare` found. It prints as a table.
+
+    Attributes:
+        data: the contents of `results.json`.
+    """
 
     def __init__(self, data: dict[str, Any]) -> None:
         self.data = data
@@ -30,10 +33,7 @@ class Comparison:
     @classmethod
     def load(cls, path: str | Path) -> "Comparison":
         """Open a `results.json`, or the folder that holds one."""
-        file = Path(path, "results.json") if Path(path).is_dir() else Path(path)
-        if not file.exists() and file.with_name("run.json").exists():
-            raise InputError(f"{path} holds an unfinished run. Repeat its command to resume it.")
-        return cls(check_results(read_json(file), file))
+        return cls(check_results(*read_stored(path, SAVED_FILES[0])))
 
     @property
     def optimum(self) -> list[float]:
@@ -56,41 +56,63 @@ class Comparison:
         return describe(self.scores(policy) - self.scores(other))
 
     def plot(self, name: str = "scores") -> "Figure":
-        """One of scores, revenue, seats, profile, trips, sizes and empty."""
-        from ..report.plots import PLOTS
+        """A Matplotlib figure of the report.
 
-        if name not in PLOTS:
-            raise InputError(f"Unknown plot {name!r}. {suggest(name, PLOTS)}")
-        return PLOTS[name](self.data)
+        Args:
+            name: one of scores, profile, revenue, seats, trips, empty and sizes. A line with
+                several classes also has classes and class_revenue, and one whose demand varies
+                has busy and forecast.
+        """
+        from ..report.plots import plots_of
+
+        if name not in (plots := plots_of(self.data)):
+            raise InputError(f"These results have no plot {name!r}. {suggest(name, plots)}")
+        return plots[name](self.data)
 
     def save(self, folder: str | Path, *, keep: bool = False) -> None:
         """Write `results.json`, `episodes.csv` and `report.html`.
 
         It overwrites nothing: a file that exists is an error or, with `keep`, stays as it is.
         """
-        from ..report.page import report_html
+        if not keep and (taken := [name for name in SAVED_FILES if Path(folder, name).exists()]):
+            raise InputError(f"{Path(folder, taken[0])} exists. Choose another folder.")
+        self._write(Path(folder), SAVED_FILES)
 
-        results, episodes, report = (Path(folder, name) for name in SAVED_FILES)
-        makers = {
-            results: lambda: json.dumps(self.data) + "\n",
-            episodes: lambda: results_csv(self.data),
-            report: lambda: report_html(self.data),
-        }
-        if not keep and (taken := [path for path in makers if path.exists()]):
-            raise InputError(f"{taken[0]} exists. Choose another folder.")
-        for path, make in makers.items():
-            if not path.exists():
-                write_atomically(path, make())
+    def _write(self, folder: Path, names: Iterable[str]) -> None:
+        """Those of the named files that are missing."""
+
+        def page(data: dict[str, Any]) -> str:
+            from ..report.page import report_html
+
+            return report_html(data)
+
+        makers = dict(zip(SAVED_FILES, (_json_text, results_csv, page), strict=True))
+        for name in names:
+            if not (folder / name).exists():
+                write_atomically(folder / name, makers[name](self.data))
 
     def _leaderboard(self) -> Leaderboard:
         return leaderboard(self.data)
 
     def __repr__(self) -> str:
-        text = io.StringIO()
-        print_table(Console(file=text, width=110), self._leaderboard())
-        return text.getvalue().rstrip()
+        return as_text(self._leaderboard())
 
     def _repr_html_(self) -> str:
         from ..report.page import table_html
 
         return table_html(self._leaderboard())
+
+
+def read_stored(path: str | Path, name: str) -> tuple[dict[str, Any], Path]:
+    """The JSON at `path`, or in the file called `name` in that folder; and the file's path."""
+    file = Path(path, name) if Path(path).is_dir() else Path(path)
+    if not file.exists() and file.with_name("run.json").exists():
+        for other, kind in {"results.json": "Comparison", "suite.json": "Suite"}.items():
+            if file.with_name(other).exists():
+                raise InputError(f"{path} holds {other}. Open it with crp_gym.{kind}.load.")
+        raise InputError(f"{path} holds an unfinished run. Repeat its command to resume it.")
+    return read_json(file), file
+
+
+def _json_text(data: dict[str, Any]) -> str:
+    return json.dumps(data) + "\n"

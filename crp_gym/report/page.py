@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from ..scoring.leaderboard import Leaderboard, leaderboard
+from ..scoring.suite_tables import line_table, suite_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,11 +36,28 @@ def svg(figure: "Figure") -> str:
 
 
 def report_html(data: dict[str, Any]) -> str:
-    from .plots import PLOTS
+    from .plots import plots_of
 
-    figures: list[dict[str, Any]] = [
+    return _page("Policy comparison", data, [leaderboard(data)], plots_of(data).values(), [])
+
+
+def suite_html(data: dict[str, Any]) -> str:
+    from .suite_plots import suite_plots
+
+    plots = suite_plots(data).values()
+    return _page("Policies over many lines", data, suite_tables(data), plots, [line_table(data)])
+
+
+def _page(
+    heading: str,
+    data: dict[str, Any],
+    above: list[Leaderboard],
+    plots: Iterable[Callable[[dict[str, Any]], "Figure"]],
+    below: list[Leaderboard],
+) -> str:
+    figures = [
         {"caption": plot.__doc__, "svg": base64.b64encode(svg(plot(data)).encode()).decode()}
-        for plot in PLOTS.values()
+        for plot in plots
     ]
-    board, versions = leaderboard(data), data.get("versions", {})
-    return _template("report.html").render(board=board, figures=figures, versions=versions)
+    parts = {"heading": heading, "above": above, "figures": figures, "below": below}
+    return _template("report.html").render(parts, versions=data.get("versions", {}))

@@ -4,16 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..rendering.scene import leg_names
-from ..rendering.style import INK, PAPER, house_style, line_styles, new_figure, shorten
-from ..scoring.leaderboard import label, ranked
+from ..rendering.style import COLOURS, INK, PAPER, house_style, line_styles, new_figure, shorten
+from ..scoring.leaderboard import label, money, ranked
 from ..scoring.statistics import percent_of
 
 HINDSIGHT = "hindsight optimum"
 _MOST_TRIPS = 24
+_MOST_DOTS = 200  # of one policy, to keep the page small
 _MARKERS = "os^Dv<>Ph"
 
 
@@ -26,7 +28,7 @@ def _series(data: dict[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, A
     ]
 
 
-def _legend(figure: Figure, lines: list[Any], names: list[str]) -> None:
+def legend_below(figure: Figure, lines: list[Any], names: list[str]) -> None:
     """Below the plot, which grows to make room. Explicit names keep one that starts with _."""
     across = 3 if max(map(len, names), default=0) < 18 else 2
     figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(names) // across))
@@ -62,7 +64,7 @@ def _over_time(data: dict[str, Any], key: str, title: str) -> Figure:
         lines += axes.plot(days, mean, linewidth=1.6, **style)
     axes.set(xlabel="days since sales opened", ylabel=title, xlim=(0, days[-1]), ylim=(0, None))
     axes.grid()
-    _legend(figure, lines, [name for name, _, _ in series])
+    legend_below(figure, lines, [name for name, _, _ in series])
     return figure
 
 
@@ -91,7 +93,7 @@ def profile(data: dict[str, Any], reference: str | None = None) -> Figure:
     axes.set(xlabel="% of episodes", ylabel=f"at least this % of {reference or 'the optimum'}")
     axes.set_xlim(0, 100)
     axes.grid()
-    _legend(figure, lines, [name for name, _, _ in series])
+    legend_below(figure, lines, [name for name, _, _ in series])
     return figure
 
 
@@ -148,7 +150,7 @@ def sizes(data: dict[str, Any]) -> Figure:
     axes.set(xlabel="people in the group", ylabel="% of requests accepted", ylim=(0, 103))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid()
-    _legend(figure, lines, [name for name, _, _ in series])
+    legend_below(figure, lines, [name for name, _, _ in series])
     return figure
 
 
@@ -161,6 +163,81 @@ def empty(data: dict[str, Any]) -> Figure:
     )
 
 
+def _classes(data: dict[str, Any]) -> tuple[np.ndarray, list[str]]:
+    """The places and names of the classes that anyone asked for."""
+    names = [*(name or "no class" for name in data["scenario"]["classes"]), "other classes"]
+    asked = np.flatnonzero(data["asked_by_class"])
+    return asked, [shorten(names[place], 20) for place in asked]
+
+
+@house_style()
+def classes(data: dict[str, Any]) -> Figure:
+    """Requests accepted by class, in percent."""
+    places, names = _classes(data)
+    accepted = np.array([policy["accepted_by_class"] for _, policy, _ in _series(data)]).T
+    asked = np.array(data["asked_by_class"])[places, None]
+    return _grid(data, 100 * accepted[places] / asked, names, 100, ".0f")
+
+
+@house_style()
+def class_revenue(data: dict[str, Any]) -> Figure:
+    """Revenue of a departure by class, as a mean over the episodes."""
+    (places, names), series = _classes(data), _series(data)
+    figure, axes = new_figure(1.1 + 0.3 * len(series))
+    left, bars = np.zeros(len(series)), []
+    for rank, place in enumerate(places):
+        earned = np.array([policy["revenue_by_class"][place] for _, policy, _ in series])
+        shade = colormaps["Blues"](0.3 + 0.65 * rank / max(len(places) - 1, 1))
+        bars.append(axes.barh(range(len(series)), earned, 0.7, left, color=shade, edgecolor=PAPER))
+        left += earned
+    _rows(axes, [name for name, _, _ in series])
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_formatter(lambda amount, _: money(amount, left.max()))
+    axes.set_xlabel(shorten(data["scenario"]["currency"], 20) or "revenue")
+    legend_below(figure, bars, names)
+    return figure
+
+
+@house_style()
+def busy(data: dict[str, Any]) -> Figure:
+    """Score against how busy the departure was: each episode, and the means of like ones."""
+    load = 100 * np.array(data["requests"]) / (data["scenario"]["expected_requests"] or 1)
+    order = np.argsort(load, kind="stable")
+    alike = np.array_split(order, int(np.clip(len(order) // 8, 1, 6)))
+    dots = order[:: 1 + len(order) // _MOST_DOTS]
+    figure, axes = new_figure(3.4)
+    series, lines = _series(data)[1:], []
+    for k, (_, policy, style) in enumerate(series):
+        score = percent_of(policy["revenue"], data["optimum"])
+        axes.scatter(load[dots], score[dots], s=7, color=style["color"], alpha=0.3, linewidths=0)
+        means = ([values[some].mean() for some in alike] for values in (load, score))
+        lines += axes.plot(*means, marker=_MARKERS[k % len(_MARKERS)], ms=4, **style)
+    axes.set(xlabel="requests, % of those expected", ylabel="% of the hindsight optimum")
+    axes.grid()
+    legend_below(figure, lines, [name for name, _, _ in series])
+    return figure
+
+
+@house_style()
+def forecast(data: dict[str, Any]) -> Figure:
+    """The busiest episode: the forecast of its requests closes in on the truth as they come."""
+    trace = data["forecast"]
+    figure, axes = new_figure(3.4)
+    days, blue = trace["days"], COLOURS[0]
+    lines = [
+        axes.axhline(max(data["requests"]), color=INK),
+        axes.axhline(data["scenario"]["expected_requests"], color="grey", linestyle=":"),
+        *axes.plot(days, trace["mean"], color=blue, linewidth=1.8),
+        axes.fill_between(days, trace["low"], trace["high"], color=blue, alpha=0.15, linewidth=0),
+    ]
+    axes.set(xlabel=f"days since sales opened, in episode {trace['episode']}", xlim=(0, days[-1]))
+    axes.set_ylabel("requests in the whole sale")
+    legend_below(
+        figure, lines, ["the truth", "the scenario's mean", "the forecast", "its 90% interval"]
+    )
+    return figure
+
+
 def _stations(data: dict[str, Any]) -> list[str]:
     return [shorten(name, 14) for name in data["scenario"]["stations"]]
 
@@ -168,3 +245,14 @@ def _stations(data: dict[str, Any]) -> list[str]:
 PLOTS: dict[str, Callable[[dict[str, Any]], Figure]] = {
     plot.__name__: plot for plot in (scores, profile, revenue, seats, trips, empty, sizes)
 }
+
+
+def plots_of(data: dict[str, Any]) -> dict[str, Callable[[dict[str, Any]], Figure]]:
+    """The plots that every comparison has, and those that these results have data for."""
+    more = [classes, class_revenue] if np.count_nonzero(data.get("asked_by_class", [])) > 1 else []
+    variations = data["scenario"].get("variation"), data.get("variation")
+    if any(each and any(each.values()) for each in variations):
+        more.append(busy)
+    if data.get("forecast"):
+        more.append(forecast)
+    return PLOTS | {plot.__name__: plot for plot in more}

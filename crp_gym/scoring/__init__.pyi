@@ -1,3 +1,4 @@
+from .busy import activity
 from .leaderboard import Leaderboard, markdown, print_table
 from .offline_policy import OfflinePolicy, check_time_limit
 from .progress import progress_bar
@@ -8,6 +9,7 @@ __all__ = [
     "Leaderboard",
     "OfflinePolicy",
     "Workers",
+    "activity",
     "check_time_limit",
     "describe",
     "markdown",

@@ -1,5 +1,7 @@
 """A comparison's table, in words that the terminal, a notebook and the report share."""
 
+import io
+import sys
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -9,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..errors import printable
+from .plain_text import encodable
 from .statistics import describe, percent_of, with_margin
 
 
@@ -27,6 +30,13 @@ def label(data: dict[str, Any], name: str) -> str:
     return printable(name) + (" (offline)" if data["policies"][name]["offline"] else "")
 
 
+def money(amount: float, largest: float) -> str:
+    """With as many decimals as give the `largest` of its column four digits."""
+    if 0 < largest < 0.1:
+        return f"{amount:.3e}"
+    return f"{amount:,.{0 if largest >= 1000 else 2 if largest >= 10 else 4}f}"
+
+
 def leaderboard(data: dict[str, Any]) -> Leaderboard:
     policies, names, count = data["policies"], ranked(data), data["episodes"]
     online = [name for name in names if not policies[name]["offline"]]
@@ -39,6 +49,7 @@ def leaderboard(data: dict[str, Any]) -> Leaderboard:
         rows.append(
             [
                 label(data, name),
+                money(fmean(policy["revenue"]), fmean(data["optimum"])),
                 with_margin(policy),
                 "" if name == peer else with_margin(describe(scores[name] - scores[peer]), "+"),
                 "" if policy["sd"] is None else f"{policy['sd']:.2f}",
@@ -52,11 +63,20 @@ def leaderboard(data: dict[str, Any]) -> Leaderboard:
     title = f"{data['scenario']['name']}, fairness {data['fairness']}, "
     title += f"{count:,} episode{'s' * (count > 1)} {source}"
     title += "" if data["demand"] == 1 else f", demand × {data['demand']:g}"
-    header = ["policy", "mean ± 95%", "paired", "sd", "worst", "seats %", "time s", "µs a step"]
-    if data["replayed"]:
-        header.insert(1, printable(f"mean {data['scenario']['currency'] or 'revenue'}"))
-        for row, name in zip(rows, names, strict=True):
-            row.insert(1, f"{fmean(policies[name]['revenue']):,.0f}")
+    if real := data.get("variation"):
+        title += f", real variation {real['departure']:g} by departure and {real['trip']:g} by trip"
+    earned = printable(f"mean {data['scenario']['currency'] or 'revenue'}")
+    header = [
+        "policy",
+        earned,
+        "mean ± 95%",
+        "paired",
+        "sd",
+        "worst",
+        "seats %",
+        "time s",
+        "µs a step",
+    ]
     paired = f" Paired: the difference from {peer} on the same episodes." if len(names) > 1 else ""
     notes = [f"Scores are percentages of the hindsight optimum.{paired}", *_caveats(data)]
     return Leaderboard(printable(title), header, rows, [printable(note) for note in notes])
@@ -83,17 +103,31 @@ def _caveats(data: dict[str, Any]) -> list[str]:
     return notes + [f"Left out: {reason}" for reason in data["left_out"].values()]
 
 
-def print_table(console: Console, board: Leaderboard) -> None:
+def print_table(console: Console, board: Leaderboard, encoding: str | None = None) -> None:
     """Every cell is `Text`, so that a name is never read as markup."""
+
+    def text(words: str, style: str = "") -> Text:
+        return Text(encodable(words, encoding or console.encoding), style)
+
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column, heading in enumerate(board.header):
-        widest = max((len(row[column]) for row in board.rows), default=0)
+        widest = max((len(text(row[column])) for row in board.rows), default=0)
         least = widest if column and widest < 16 else None  # never break a figure
         justify: Any = "right" if column and widest < 24 else "left"
-        table.add_column(Text(heading), justify=justify, overflow="fold", min_width=least)
+        table.add_column(text(heading), justify=justify, overflow="fold", min_width=least)
     for row in board.rows:
-        table.add_row(*map(Text, row))
-    console.print(Text(board.title, "bold"), table, *map(Text, board.notes), sep="\n", crop=False)
+        table.add_row(*map(text, row))
+    console.print(text(board.title, "bold"), table, *map(text, board.notes), sep="\n", crop=False)
+
+
+def as_text(*boards: Leaderboard) -> str:
+    """Tables that `print` can show, whatever the encoding of standard output."""
+    printed, encoding = io.StringIO(), getattr(sys.stdout, "encoding", None)
+    console = Console(file=printed, width=120, force_jupyter=False, color_system=None)
+    for board in boards:
+        print_table(console, board, encoding)
+        console.print()
+    return encodable(printed.getvalue().rstrip(), encoding)
 
 
 def markdown(board: Leaderboard) -> str:

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from .busy import activity
+
 
 @contextmanager
 def progress_bar(title: str, total: int, done: int, shown: bool) -> Iterator[Callable[[int], None]]:
@@ -16,17 +18,21 @@ def progress_bar(title: str, total: int, done: int, shown: bool) -> Iterator[Cal
     bar = Progress(*columns, TimeRemainingColumn(), console=console, transient=True)
     task = bar.add_task(title, total=total, completed=done)
 
+    def state() -> str:
+        return f"{title}: {done:,} of {total:,}"
+
     def advance(amount: int) -> None:
         nonlocal done
         done += amount
         bar.advance(task, amount)
         if shown and not live and 10 * done // total > 10 * (done - amount) // total:
-            console.print(f"{title}: {done:,} of {total:,}")
+            console.print(state())
 
     if live:
         bar.start()
     try:
-        yield advance
+        with activity(state):
+            yield advance
     finally:
         if live:
             bar.stop()

@@ -12,22 +12,23 @@ from ..formats.spreadsheet import csv_text
 from .statistics import percent_of
 
 _Pair = Field(min_length=2, max_length=2)
+Interval = Annotated[list[float], _Pair]
 
 
-class _Part(BaseModel):
+class Part(BaseModel):
     model_config = ConfigDict(strict=True)  # the data are used as they are, so none is coerced
 
 
-class _Band(_Part):
+class _Band(Part):
     mean: list[float]
     sd: list[float]
 
 
-class _Scores(_Part):
+class _Scores(Part):
     revenue: list[float]
     mean: float
     sd: float | None
-    ci95: Annotated[list[float], _Pair] | None
+    ci95: Interval | None
     worst: float
     utilization: float
     seconds: float
@@ -39,24 +40,42 @@ class _Scores(_Part):
     filled_by_time: _Band
     accepted: list[int]
     empty_seats: list[list[float]]
+    accepted_by_class: list[int] = []  # early files lack this, and each other key with a default
+    revenue_by_class: list[float] = []
 
 
-class _Line(_Part):
+class _Variation(Part):
+    departure: float
+    trip: float
+
+
+class _Forecast(Part):
+    episode: int = Field(ge=0)
+    days: list[float] = Field(min_length=2)
+    mean: list[float]
+    low: list[float]
+    high: list[float]
+
+
+class _Line(Part):
     name: str
     currency: str
     days: float
     stations: list[str]
     legs: list[Annotated[list[int], _Pair]]
     seats: list[list[int]]
+    classes: list[str] = []
+    expected_requests: float = 0
+    variation: _Variation | None = None
 
 
-class _Failure(_Part):
+class Failure(Part):
     episode: int
     seed: int
     error: str
 
 
-class _Results(_Part):
+class _Results(Part):
     format: int
     scenario: _Line
     fairness: str
@@ -70,20 +89,29 @@ class _Results(_Part):
     proven: list[bool]
     requests: list[int]
     policies: dict[str, _Scores]
-    failures: dict[str, Annotated[list[_Failure], Field(min_length=1)]]
+    failures: dict[str, Annotated[list[Failure], Field(min_length=1)]]
     hindsight: _Scores
     moments: list[float]
     asked: list[Annotated[list[int], Field(min_length=4, max_length=4)]]
+    asked_by_class: list[int] = []
+    variation: _Variation | None = None
+    forecast: _Forecast | None = None
 
 
 def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:
     results = validate(_Results, data, path)
     lengths: list[tuple[Any, ...]] = [(results.episodes, results.optimum, results.proven)]
+    lengths += [(results.episodes, results.requests)]
+    classes = len(results.scenario.classes) + 1 if results.scenario.classes else 0
+    lengths += [(classes, results.asked_by_class)]
+    if forecast := results.forecast:
+        lengths += [(len(forecast.days), forecast.mean, forecast.low, forecast.high)]
     for scores in [*results.policies.values(), results.hindsight]:
         bands = scores.revenue_by_time, scores.filled_by_time
         lengths += [(results.episodes, scores.revenue, scores.seats_filled)]
         lengths += [(len(results.moments), band.mean, band.sd) for band in bands]
         lengths += [(len(results.asked), scores.accepted)]
+        lengths += [(classes, scores.accepted_by_class, scores.revenue_by_class)]
     if any(len(values) != count for count, *lists in lengths for values in lists):
         raise InputError(f"{path}: its lists differ in length. Restore it from a copy.")
     return data

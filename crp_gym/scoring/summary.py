@@ -1,11 +1,14 @@
 """From the episodes' outcomes to the contents of `results.json`."""
 
 from collections import Counter
+from dataclasses import asdict
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from ..errors import SolverError
 from ..formats.documents import FORMAT
 from ..scenario import Scenario
 from .episodes import MOMENTS, Outcome
@@ -33,6 +36,7 @@ class Tally:
             self.asked.update(outcome.pop("asked"))
             self.accepted.update(outcome.pop("accepted"))
             self.empty_seats += np.array(outcome.pop("empty_seats"))
+            outcome.pop("coaches", None)
             self.episodes[episode] = outcome
 
     def column(self, key: str) -> np.ndarray:
@@ -48,7 +52,7 @@ def summarise(
 ) -> dict[str, Any]:
     if optimum.errors:
         episode = min(optimum.errors)
-        raise RuntimeError(f"The optimum of episode {episode} failed: {optimum.errors[episode]}")
+        raise SolverError(f"The optimum of episode {episode} failed: {optimum.errors[episode]}")
     best = optimum.column("bound")
     kinds = sorted(optimum.asked, key=lambda key: tuple(map(int, key.split())))
 
@@ -72,6 +76,8 @@ def summarise(
             "filled_by_time": _band(filled),
             "accepted": [tally.accepted[key] for key in kinds],
             "empty_seats": (tally.empty_seats / len(best)).tolist(),
+            "accepted_by_class": tally.column("accepted_by_class").sum(axis=0).tolist(),
+            "revenue_by_class": tally.column("revenue_by_class").mean(axis=0).tolist(),
         }
 
     return {
@@ -83,6 +89,9 @@ def summarise(
             "stations": list(scenario.stations),
             "legs": [list(leg) for leg in scenario.legs],
             "seats": scenario.seats.tolist(),
+            "classes": list(scenario.classes),
+            "expected_requests": scenario.expected_requests,
+            "variation": asdict(scenario.variation),
         },
         **settings,
         "optimum": best.tolist(),
@@ -104,8 +113,14 @@ def summarise(
         "hindsight": scores(optimum, True, 0.0),
         "moments": np.linspace(0, scenario.days, MOMENTS + 1)[1:].tolist(),
         "asked": [[*map(int, key.split()), optimum.asked[key]] for key in kinds],
-        "versions": {name: version(name) for name in _PACKAGES},
+        "asked_by_class": optimum.column("asked_by_class").sum(axis=0).tolist(),
+        "versions": dict(versions()),
     }
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
 
 
 def _band(curves: np.ndarray) -> dict[str, list[float]]:

@@ -1,6 +1,7 @@
 """Running independent tasks in this process, on local cores, or on a Ray cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from itertools import islice
@@ -34,9 +35,16 @@ class Workers:
     def __exit__(self, *exception: object) -> None:
         self._open.close()
 
+    def forget_modules(self) -> None:
+        """End the local processes that earlier runs left: they hold modules as they were then."""
+        if "joblib" in sys.modules and self._ray is None and self._jobs != 1:
+            from joblib.externals.loky import get_reusable_executor
+
+            get_reusable_executor(reuse=True).shutdown()
+
     def run(
         self, function: Callable[[Any], Any], tasks: Sequence[Any]
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any], None, None]:
         """Each task's index and result, as it finishes."""
         if self._ray is not None:
             return self._on_ray(function, tasks)
@@ -46,7 +54,7 @@ class Workers:
 
     def _on_cores(
         self, function: Callable[[Any], Any], tasks: Sequence[Any]
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any], None, None]:
         from joblib import Parallel, cpu_count, delayed
 
         waiting = dict(enumerate(tasks))
@@ -64,7 +72,7 @@ class Workers:
 
     def _on_ray(
         self, function: Callable[[Any], Any], tasks: Sequence[Any]
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any], None, None]:
         remote = self._ray.remote(max_retries=_ATTEMPTS)(_call)
         waiting = enumerate(tasks)
         running: list[Any] = []
