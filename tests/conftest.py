@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,23 @@ def crp(tmp_path):
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs the command in this process, which is quicker. Returns standard output and error."""
+    from crp_gym.commands.main import main
+
+    def run(*args, status=0):
+        monkeypatch.setattr(sys, "argv", ["crp", *map(str, args)])
+        monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        assert (ended.value.code or 0) == status, printed.err
+        return printed
 
     return run
 

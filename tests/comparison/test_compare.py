@@ -2,18 +2,19 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
-from support import HERE, play, without_times
+from support import HERE, line, play, without_times
 
 import crp_gym
 from crp_gym import Comparison, InputError, compare
-from crp_gym.comparison import compare as comparing
+from crp_gym.comparison import run as comparing
 from crp_gym.registry import construct
-from crp_gym.scoring.policy_state import state_of
+from crp_gym.requests import build_requests
 
 CASES = HERE / "cases"
 
@@ -47,6 +48,43 @@ def test_real_demand_changes_the_episodes_but_not_the_plan():
     assert result.policies["fixed"]["mean"] < 97.5
 
 
+def test_real_variation_changes_the_episodes_but_not_the_plan():
+    stated = replace(crp_gym.load_scenario("tiny"), variation={"departure": 0.4, "trip": 0.2})
+
+    for given, real in [(0, {}), (2, {"departure": 0.8, "trip": 0.4}), ({"trip": 1}, {"trip": 1})]:
+        result = compare(["first-fit"], scenario=stated, episodes=4, variation=given)
+        truth = compare(["first-fit"], scenario=replace(stated, variation=real), episodes=4)
+        assert result.optimum == truth.optimum
+        assert result.data["scenario"]["variation"] == {"departure": 0.4, "trip": 0.2}
+    assert "real variation 0 by departure and 1 by trip" in repr(result)
+    for given, message in [(0.5, "states no variation"), (-1, "from 0"), ({"trips": 1}, "'trip'")]:
+        with pytest.raises(InputError, match=message):
+            compare(["first-fit"], scenario="tiny", variation=given)
+
+
+def test_numpy_integers_count_as_episodes_and_seeds(tmp_path):
+    given = compare("first-fit", scenario="tiny", episodes=np.int64(2), seed=np.uint8(255))
+    plain = compare("first-fit", scenario="tiny", episodes=2, seed=255)
+    assert json.dumps(without_times(given.data)) == json.dumps(without_times(plain.data))
+
+
+def test_money_and_classes_are_those_of_the_seated_requests():
+    scenario = line(
+        [2], [("A", "B", 10, 1, 'class = "saver"'), ("A", "B", 30, 1, 'class = "flex"')], "AB"
+    )
+    logs = [
+        build_requests(scenario, [1, 2, 3], [0] * 3, [1] * 3, [1] * 3, classes, prices)
+        for classes, prices in [([0, 0, 1], [10, 10, 30]), ([-1, 1, 1], [7, 30, 30])]
+    ]
+    result = compare(["first-fit"], scenario=scenario, requests=logs)
+    assert result.data["asked_by_class"] == [2, 3, 1]
+    assert result.policies["first-fit"]["accepted_by_class"] == [2, 1, 1]
+    assert result.policies["first-fit"]["revenue_by_class"] == [10, 15, 3.5]
+    assert result.data["hindsight"]["revenue_by_class"] == [5, 45, 0]
+    assert result.policies["first-fit"]["utilization"] == 100
+    assert " 28.50 " in repr(result)
+
+
 def test_a_policy_that_raises_is_reported_and_the_others_stand():
     result = compare([Moody, "first-fit"], scenario="tiny", episodes=8, seed=10)
     assert list(result.policies) == ["first-fit"]
@@ -67,15 +105,15 @@ class Picky:
         return mask.argmax() if obs[-3] > self.least[0] else len(mask) - 1
 
 
-def test_a_rerun_retries_only_the_failed_episodes(tmp_path, monkeypatch):
+def test_a_rerun_plays_only_the_policy_that_failed(tmp_path, monkeypatch):
     settings = {"scenario": "tiny", "episodes": 10, "out": tmp_path / "run"}
     policy = Picky(needs=tmp_path / "data")
-    assert compare([policy], **settings).data["failures"]
+    assert compare([policy, "first-fit"], **settings).data["failures"]
     policy.needs.touch()
     played, play_task = [], comparing.play_task
     monkeypatch.setattr(comparing, "play_task", lambda task: played.append(task) or play_task(task))
-    assert len(compare([policy], **settings).scores("Picky")) == 10
-    assert len(played) == 1
+    assert len(compare([policy, "first-fit"], **settings).scores("Picky")) == 10
+    assert len(played) == 2  # Picky's tasks; first-fit's and the optimum's were kept
     assert "Picky" in Comparison.load(tmp_path / "run").policies
     assert "Picky" in (tmp_path / "run/episodes.csv").read_text()
 
@@ -90,17 +128,8 @@ def test_a_rerun_retries_only_the_failed_episodes(tmp_path, monkeypatch):
 def test_a_folder_never_gives_another_policys_results(first, same, other, tmp_path):
     settings = {"scenario": "tiny", "episodes": 2, "out": tmp_path}
     assert compare({"p": first}, **settings).data == compare({"p": same}, **settings).data
-    with pytest.raises(InputError, match="policies or their code"):
+    with pytest.raises(InputError, match="olicies or their code"):
         compare({"p": other}, **settings)
-
-
-def test_a_class_edited_in_a_notebook_is_another_policy():
-    def defined(action):
-        cell = {"__name__": "__main__"}
-        exec(f"class Mine:\n def act(self, obs, mask): return {action}", cell)
-        return state_of(cell["Mine"]())
-
-    assert defined(0) == defined(0) != defined(1)
 
 
 def test_another_process_recognises_a_finished_run(crp):
@@ -121,10 +150,14 @@ def test_a_class_gets_the_scenario_and_the_rule_only_where_it_asks():
         assert construct("mine", factory, tiny, "fcfs", {}) == expected
 
 
-def test_the_default_list_leaves_out_what_cannot_play_and_says_why():
+def test_the_default_list_leaves_out_what_cannot_play_and_says_why(monkeypatch):
+    def refuse(self, scenario, fairness):
+        raise crp_gym.UnsupportedError("no dice.")
+
+    monkeypatch.setattr("crp_baselines.fit.RandomFit.__init__", refuse)
     result = compare(scenario="tiny", fairness="fcfs", episodes=1)
-    assert set(result.policies) == {"first-fit", "random-fit", "tuned-fit"}
-    assert "crp train" in result.data["left_out"]["ppo"]
+    assert {"first-fit", "tuned-fit"} <= set(result.policies)
+    assert result.data["left_out"]["random-fit"] == "random-fit cannot play here: no dice."
 
 
 def test_an_interrupted_comparison_resumes_and_overwrites_nothing(tmp_path, monkeypatch):
