@@ -7,8 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from crp_gym import InputError, Scenario
-from crp_gym.core import CRPVectorEnv, make_vector_env, restart_many
-from crp_gym.solvers import build_outlook
+from crp_gym.core import CRPVectorEnv, build_books, make_vector_env, open_books, restart_many
 
 from . import rollouts
 
@@ -36,11 +35,9 @@ class CRPVecEnv(VecEnv):
         if not isinstance(envs, CRPVectorEnv):
             raise InputError("For strict fairness use Stable-Baselines3's make_vec_env.")
         self._envs, self.scenario, self.fairness = envs, envs.scenario, fairness
-        self._outlook = build_outlook(self.scenario, 1)
-        self._books = rollouts.open_books(
-            self.scenario, self._outlook, num_envs, shaped, skip_forced
-        )
-        self._random_starts = random_starts
+        self._books = build_books(self.scenario, num_envs) if shaped else None
+        self._revenue = np.zeros(num_envs)
+        self._skip_forced, self._random_starts = bool(skip_forced), random_starts
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> np.ndarray:
@@ -49,15 +46,17 @@ class CRPVecEnv(VecEnv):
         envs = self._envs
         envs.reset(seed=self._seeds)
         self._reset_seeds()
-        self._books.revenue[:] = 0
+        self._revenue[:] = 0
         if self._random_starts:
             scenario = self.scenario
             wanted = scenario.demand_after(0) * scenario.type_size @ scenario.type_legs
             accept = scenario.seats.sum() / max(wanted.sum(), 1.0)
             seed = int(envs.trains.sales["stream"][0]) % 2**32
-            rollouts.stagger(envs.model, envs.trains, self._books, accept, seed)
-        for i in range(self.num_envs):
-            rollouts.begin(envs.model, envs.trains, self._books, self._outlook, i)
+            rollouts.stagger(
+                envs.model, envs.trains, self._skip_forced, accept, seed, self._revenue
+            )
+        if self._books is not None:
+            open_books(envs.model, envs.trains, self._books, np.ones(self.num_envs, bool))
         return envs.trains.obs.copy()
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -67,34 +66,31 @@ class CRPVecEnv(VecEnv):
         model, trains, books = self._envs.model, self._envs.trains, self._books
         legal = trains.mask[np.arange(self.num_envs), self._actions].tolist()
         infos: list[dict[str, Any]] = [{"illegal_action": not allowed} for allowed in legal]
-        rewards = np.empty(self.num_envs)
-        rollouts.step_all(model, trains, books, self._outlook, self._actions, rewards)
+        rewards, revenue = np.empty(self.num_envs), self._revenue
+        rollouts.step_all(model, trains, books, self._skip_forced, self._actions, revenue, rewards)
         ended = trains.sales["over"].copy()
         finished = np.flatnonzero(ended).tolist()
         for i in finished:
             infos[i]["terminal_observation"] = trains.obs[i].copy()
             infos[i]["TimeLimit.truncated"] = False
-            infos[i]["episode"] = {"r": books.revenue[i], "l": int(trains.sales["number"][i])}
+            infos[i]["episode"] = {"r": revenue[i], "l": int(trains.sales["number"][i])}
         if finished:
             restart_many(model, trains, ended, False)
-            books.revenue[ended] = 0
-        for i in finished:
-            rollouts.begin(model, trains, books, self._outlook, i)
+            revenue[ended] = 0
+            if books is not None:
+                open_books(model, trains, books, ended)
         return trains.obs.copy(), rewards.astype(np.float32), ended, infos
 
     def state(self) -> dict[str, np.ndarray]:
         """The live arrays that hold every train's progress, for a checkpoint to copy or fill."""
         trains, books = self._envs.trains, self._books
-        hidden = {} if trains.hidden is None else {"hidden": trains.hidden.view(np.uint8)}
-        return hidden | {
-            "sales": trains.sales.view(np.uint8),
-            "free": trains.free,
-            "obs": trains.obs,
-            "mask": trains.mask,
-            "revenue": books.revenue,
-            "potential": books.potential,
-            "coming": books.coming,
-        }
+        state = {"sales": trains.sales.view(np.uint8), "revenue": self._revenue}
+        state |= {"free": trains.free, "obs": trains.obs, "mask": trains.mask}
+        if trains.hidden is not None:
+            state["hidden"] = trains.hidden.view(np.uint8)
+        if books is not None:
+            state |= {"potential": books.potential, "coming": books.coming}
+        return state
 
     def action_masks(self) -> np.ndarray:
         return self._envs.action_masks()

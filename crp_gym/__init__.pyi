@@ -1,3 +1,4 @@
+from . import wrappers
 from .adapters.wrapping import wrapped
 from .comparison.compare import compare
 from .comparison.result import Comparison
@@ -37,4 +38,5 @@ __all__ = [
     "sample_requests",
     "solve",
     "wrapped",
+    "wrappers",
 ]

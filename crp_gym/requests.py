@@ -37,6 +37,11 @@ class Requests(FrozenArrays):
         """The requests that a slice or a boolean mask picks."""
         return Requests(self.stations, self.classes, *(a[which] for a in self._values()[2:]))
 
+    def followed_by(self, later: "Requests") -> "Requests":
+        """These requests, and then those of the same scenario that come `later`."""
+        columns = zip(self._values()[2:], later._values()[2:], strict=True)
+        return Requests(self.stations, self.classes, *map(np.concatenate, columns))
+
 
 def build_requests(
     scenario: Scenario,

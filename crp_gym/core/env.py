@@ -1,55 +1,103 @@
 """The Gymnasium environment."""
 
+import copy
 import operator
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium as gym
 import numpy as np
 
-from ..formats.scenario_file import load_scenario
+from ..formats.scenario_file import ScenarioSource, load_scenario
 from ..jit import bind
 from ..requests import Requests
-from ..scenario import Scenario, check_fairness
+from ..scenario import check_fairness
 from . import kernels
+from .branching import branch_generator, continued
 from .observation import layout_of
+from .regret import Regret
 from .sampling import announce, requests_of_stream, stream_key
-from .settings import check_choice, model_for_reset
-from .tables import build_model, build_trains, writable
+from .settings import check_choice, model_for_reset, reward_unit
+from .spec import PlainSpec
+from .state import NO_REQUEST
+from .tables import build_model, build_trains, with_script, writable
 
 if TYPE_CHECKING:
     from .rearranging import Rearranger
 
+_THE_TRAIN = np.ones(1, bool)
 
-class CRPEnv(gym.Env[np.ndarray, Any]):
-    """Sell one train's seats to groups, a request a step. `docs/environment.md` is the manual.
+
+class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
+    """Sell one train's seats to groups, a request a step.
+
+    A group wants to ride some legs of the line together, at a given price. Seat it in one coach for
+    its whole trip, or reject it. The aim is revenue. Make one with `gym.make("CRP-v0")`, or with
+    `CRP-FCFS-v0` or `CRP-SFCFS-v0` for the two fairness rules.
+
+    **Action.** `Discrete(coaches + 1)`: `c` seats the group in coach `c`, and the last rejects it.
+    `info["action_mask"]` (int8) and `action_masks()` (bool) say which actions are legal; one always
+    is. An illegal action becomes a rejection, or the first coach that fits where rejection is
+    forbidden, and sets `info["illegal_action"]`. An action outside the space raises.
+
+    **Observation.** A flat float32 `Box` in [0, 1]. `crp_gym.decode` names its fields.
+
+    | entries | field | scale |
+    | --- | --- | --- |
+    | coaches × legs | free seats, coach by coach | over the largest coach |
+    | legs | the request's legs | 0 or 1 |
+    | 1 | group size | x / (x + the scenario's largest group) |
+    | classes | fare class | one-hot; all 0 for a class that the scenario lacks |
+    | 1 | price | x / (x + the scenario's highest price) |
+    | 1 | requests so far | x / (x + the expected requests, or 4,096 if that is more) |
+    | 1 | time left | over the days on sale |
+
+    **Episode.** Deciding the last request terminates it. The last observation shows no request, and
+    allows only rejection; an episode without requests is one such step. The requests depend on the
+    seed of `reset` alone. `reset(options={"requests": requests})` replays a list for one episode.
+    Under `"strict"` the last `info` also has `seating`.
 
     Args:
-        scenario: a bundled name, a file, or a `Scenario`.
-        fairness: "none", "fcfs" or "strict".
-        on_illegal: "fallback" turns a masked action into a legal one; "raise" raises.
-        render_mode: "ansi", "rgb_array" or "human".
+        scenario: a name, a file, a dict or a `Scenario`: what `load_scenario` takes.
+        fairness: `"none"`: any request may be rejected. `"fcfs"`: one that fits a coach must be
+            accepted. `"strict"`: so must one that fits once accepted groups change coaches.
+        on_illegal: `"fallback"` turns an illegal action into a legal one; `"raise"` raises.
+        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
+        reward: `"price"`: what an accepted group pays. `"scaled"`: that price over `reward_unit`.
+            `"regret"`: the price, less what the decision took from the value of the requests that
+            really follow, over `reward_unit`. All three have the same best policy.
+
+    Attributes:
+        scenario: the `Scenario` on sale.
+        fairness: the rule in force.
+        reward_unit: the money in a reward of 1. It is 1 for `"price"`, and otherwise the mean price
+            of a request.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 30}  # noqa: RUF012
+    # As an environment that was pickled without these has them:
+    reward_unit = 1.0
+    _regret: Regret | None = None
 
     def __init__(
         self,
-        scenario: str | Path | Scenario = "tokaido",
+        scenario: ScenarioSource = "tokaido",
         fairness: str = "none",
         on_illegal: str = "fallback",
         render_mode: str | None = None,
+        reward: str = "price",
     ) -> None:
         check_choice("on_illegal", on_illegal, ["fallback", "raise"])
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self.scenario = load_scenario(scenario)
+        self.scenario, self._source = load_scenario(scenario), scenario
         self.fairness = check_fairness(fairness)
         self.render_mode = render_mode
+        self.reward_unit = reward_unit(self.scenario, reward)
         self.observation_space, self.action_space = layout_of(self.scenario).spaces()
         self._raise_on_illegal = on_illegal == "raise"
         self._reject = self.scenario.coaches
         self._model = build_model(self.scenario, fairness != "none")
         self._trains = build_trains(self.scenario, 1)
+        self._regret = Regret(self.scenario, 1) if reward == "regret" else None
         self._seeded_from: np.random.Generator | None = None
         self._episode_key: int | None = None
         self._requests: Requests | None = None
@@ -69,33 +117,42 @@ class CRPEnv(gym.Env[np.ndarray, Any]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self._model = writable(self._model)
-        self._trains = writable(self._trains)
+        self._trains = copy.deepcopy(self._trains)
         self._connect()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Begin an episode: that of `seed`, or else the next. The one option is `requests`."""
         self._model, self._requests = model_for_reset(self.scenario, self.fairness, options)
         super().reset(seed=seed)
         episodes = self._trains.sales["episodes"]
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             episodes[0] = stream_key(self.np_random)
-        self._episode_key = int(episodes[0])
+        self._running, self._episode_key = False, None  # until no watcher has objected
         if self._requests is None:
-            announce(self._episode_key)
+            announce(int(episodes[0]))
+        self._episode_key = int(episodes[0])
         kernels.restart(self._model, self._trains, 0, self._requests is not None)
         self._taken = []
         self._running = True
-        if self.fairness == "strict":
-            from .rearranging import Rearranger  # loads the solver
-
-            self._rearranger = Rearranger(self.scenario, self.requests)
+        self._follow_requests()
         if self.render_mode == "human":
             self.render()
         return self._obs.copy(), {"action_mask": self._mask.copy(), "illegal_action": False}
 
+    def _follow_requests(self) -> None:
+        """Set up what needs to know the episode's requests."""
+        if self._regret is not None:
+            self._regret.open(self._model, self._trains, _THE_TRAIN, self._requests)
+        if self.fairness == "strict":
+            from .rearranging import Rearranger  # loads the solver
+
+            self._rearranger = Rearranger(self.scenario, self.requests)
+
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Decide the request on show, and show the next."""
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
         try:
@@ -106,7 +163,10 @@ class CRPEnv(gym.Env[np.ndarray, Any]):
             raise ValueError(f"Action {action} is outside {self.action_space}.")
         if self._raise_on_illegal and not self._mask[action]:
             raise ValueError(f"Action {action} is masked; {self._mask.nonzero()[0]} are legal.")
-        reward, over, taken = self._step(self._model, self._trains, 0, action)
+        if self._regret is None:
+            reward, over, taken = self._step(self._model, self._trains, 0, action)
+        else:
+            reward, over, taken = self._step_with_regret(self._regret, action)
         self._taken.append(taken)
         self._running = not over
         info: dict[str, Any] = {"illegal_action": taken != action}
@@ -118,13 +178,59 @@ class CRPEnv(gym.Env[np.ndarray, Any]):
         info["action_mask"] = self._mask.copy()
         if self.render_mode == "human":
             self.render()
-        return self._obs.copy(), reward, over, False, info
+        return self._obs.copy(), reward / self.reward_unit, over, False, info
+
+    def _step_with_regret(self, regret: Regret, action: int) -> tuple[float, bool, int]:
+        regret.before(self._model, self._trains)
+        price, over, taken = self._step(self._model, self._trains, 0, action)
+        rewards = np.array([price])
+        regret.after(self._model, self._trains, _THE_TRAIN, rewards)
+        return rewards.item(), over, taken
 
     def _make_room(self, rearranger: "Rearranger") -> None:
         moved = rearranger.make_room(self._taken, self._trains.free[0].T)
         if moved is not None:
             self._taken, free = moved
             kernels.refill(self._model, self._trains, 0, np.array(free.T, np.int16, order="C"))
+
+    def branch(self, seed: int | None = None) -> Self:
+        """A copy at the same request, with a future of its own: a planner's simulator.
+
+        The rest of the sale is drawn afresh from the scenario, given the requests seen so far. It
+        owes nothing to the real future or to the episode's hidden factors, also during a replay.
+        This environment is left as it was. `copy.deepcopy` keeps the real future.
+
+        Args:
+            seed: the same seed, after the same requests, gives the same future.
+
+        Returns:
+            An environment without wrappers, ready for `step`.
+        """
+        rng, requests = branch_generator(seed), self.requests
+        sale = self._trains.sales[0]
+        on_show = sale["kind"] != NO_REQUEST
+        requests = requests[: sale["number"] + on_show]
+        if on_show:
+            requests = continued(self.scenario, requests, rng)
+        model = build_model(self.scenario, self.fairness != "none")
+        # What the copy gets in place of each of these, which spares copying them.
+        replacements = [
+            (self.scenario, self.scenario),
+            (self.spec, self.spec),
+            (self._source, None),
+            (self._taken, self._taken.copy()),
+            (self._model, with_script(model, self.scenario, requests)),
+            (self._requests, requests),
+            (self._rearranger, None),
+            (self._regret, self._regret and Regret(self.scenario, 1)),
+            (self._seeded_from, None),
+        ]
+        memo = {id(old): new for old, new in reversed(replacements) if old is not None}
+        twin = copy.deepcopy(self, memo)
+        twin.np_random, twin._episode_key = rng, 0
+        kernels.turn_to_script(twin._model, twin._trains)
+        twin._follow_requests()
+        return twin
 
     def action_masks(self) -> np.ndarray:
         """[action]: whether it is legal for the request on show."""

@@ -6,6 +6,8 @@ from ..jit import hot_kernel
 from .arrivals import draw, open_sales
 from .state import NO_REQUEST, Model, Trains
 
+FLAGS = TERMINATED, TRUNCATED, ILLEGAL, RESTARTED = range(4)  # the rows of `step_many`'s flags
+
 
 @hot_kernel
 def show(model: Model, trains: Trains, i: int) -> None:
@@ -88,19 +90,25 @@ def step_many(
     trains: Trains,
     first: int,
     last: int,
+    limit: int,
     actions: np.ndarray,
     rewards: np.ndarray,
-    ended: np.ndarray,
-    illegal: np.ndarray,
+    flags: np.ndarray,
 ) -> None:
-    """Step trains `first` to `last`. One whose episode is over starts its next instead."""
+    """Step trains `first` to `last`, and cut short each episode at `limit` steps.
+
+    One whose episode is over starts its next instead. `flags` is [flag, train], and all false.
+    """
     for i in range(first, last):
-        if trains.sales[i].over:
+        sale = trains.sales[i]
+        if sale.over:
             restart(model, trains, i, False)
-            rewards[i], ended[i], illegal[i] = 0.0, False, False
+            rewards[i], flags[RESTARTED, i] = 0.0, True
         else:
-            rewards[i], ended[i], taken = step(model, trains, i, actions[i])
-            illegal[i] = taken != actions[i]
+            rewards[i], flags[TERMINATED, i], taken = step(model, trains, i, actions[i])
+            flags[ILLEGAL, i] = taken != actions[i]
+            if sale.number >= limit or limit == 1:  # an episode without requests has one step
+                flags[TRUNCATED, i] = sale.over = True
 
 
 @hot_kernel
@@ -117,3 +125,15 @@ def first_outside(actions: np.ndarray, count: int) -> int:
         if not 0 <= actions[i] < count:
             return i
     return -1
+
+
+def turn_to_script(model: Model, trains: Trains) -> None:
+    """Let the trains go on with the model's list, and forget the streams that they drew from."""
+    sales = trains.sales
+    in_script = 1 + model.alias.shape[1] + sales["number"]
+    sales["kind"] = np.where(sales["kind"] == NO_REQUEST, NO_REQUEST, in_script)
+    sales["replaying"] = True
+    for name in ("episodes", "stream", "clock", "period"):
+        sales[name] = 0
+    if trains.hidden is not None:
+        trains.hidden[:] = 0

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, suggest
 from ..requests import Requests, check_requests
 from ..scenario import Scenario
@@ -12,6 +14,21 @@ from .tables import build_model, with_script
 def check_choice(name: str, value: Any, choices: list[Any]) -> None:
     if value not in choices:
         raise InputError(f"Unknown {name} {value!r}. {suggest(str(value), map(str, choices))}")
+
+
+def check_count(name: str, count: Any) -> int:
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"{name} must be a whole number from 1, not {count!r}.")
+    return int(count)
+
+
+def reward_unit(scenario: Scenario, reward: str) -> float:
+    """The money in a reward of 1: but for `"price"`, the mean price of a request."""
+    check_choice("reward", reward, ["price", "scaled", "regret"])
+    paid = float(scenario.arrivals.sum(axis=0) @ scenario.type_price)
+    if reward == "price":
+        return 1.0
+    return paid / scenario.expected_requests if paid else float(scenario.type_price.mean()) or 1.0
 
 
 def model_for_reset(

@@ -123,7 +123,7 @@ def build_trains(scenario: Scenario, count: int, varied: bool = False) -> Trains
 
 
 def writable(value: Any) -> Any:
-    """A named tuple with each array copied: Ray hands them over read-only, which Numba refuses."""
+    """A named tuple with read-only arrays copied: Ray hands over such, and Numba refuses them."""
     if isinstance(value, tuple):
         return type(value)(*map(writable, value))
-    return value.copy() if isinstance(value, np.ndarray) else value
+    return value.copy() if isinstance(value, np.ndarray) and not value.flags.writeable else value

@@ -1,10 +1,10 @@
 """Many trains stepped in one kernel call."""
 
+import copy
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -14,32 +14,55 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..errors import InputError
-from ..formats.scenario_file import load_scenario
+from ..formats.scenario_file import ScenarioSource, load_scenario
 from ..jit import bind
 from ..scenario import Scenario, check_fairness
 from . import kernels
 from .env import CRPEnv
+from .kernels import FLAGS
 from .observation import layout_of
+from .regret import Regret
 from .sampling import announce, stream_key
-from .settings import check_choice, model_for_reset
+from .settings import check_choice, check_count, model_for_reset, reward_unit
+from .spec import PlainSpec
 from .tables import build_model, build_trains, writable
 
+_NO_LIMIT = 2**62
 
-class CRPVectorEnv(VectorEnv):
+
+class CRPVectorEnv(PlainSpec, VectorEnv):
     """The native vector environment. It matches `SyncVectorEnv` over `CRPEnv` step for step."""
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+    # As an environment that was pickled without these has them:
+    autoreset_mode = AutoresetMode.NEXT_STEP
+    reward_unit = 1.0
+    _limit = _NO_LIMIT
+    _regret: Regret | None = None
 
     def __init__(
-        self, num_envs: int, scenario: Scenario, fairness: str, on_illegal: str, threads: int
+        self,
+        num_envs: int,
+        scenario: Scenario,
+        fairness: str,
+        on_illegal: str,
+        threads: int,
+        reward: str = "price",
+        autoreset_mode: AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
         check_choice("on_illegal", on_illegal, ["fallback", "raise"])
         self.scenario, self.fairness, self.num_envs = scenario, fairness, num_envs
+        self.autoreset_mode = autoreset_mode
+        self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
+        self.reward_unit = reward_unit(scenario, reward)
         self.single_observation_space, self.single_action_space = layout_of(scenario).spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.model = build_model(scenario, fairness != "none")
         self.trains = build_trains(scenario, num_envs)
+        self._regret = Regret(scenario, num_envs) if reward == "regret" else None
+        self._limit = min(max_episode_steps or _NO_LIMIT, _NO_LIMIT)
         self._raise_on_illegal = on_illegal == "raise"
         edges = np.linspace(0, num_envs, min(threads, num_envs) + 1).astype(int).tolist()
         self._shares = list(pairwise(edges))
@@ -47,8 +70,7 @@ class CRPVectorEnv(VectorEnv):
         self._connect()
 
     def _connect(self) -> None:
-        flags = np.zeros(0, bool)
-        example = (0, 0, np.zeros(0, np.int64), np.zeros(0), flags, flags)
+        example = (0, 0, 0, np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0), bool))
         self._step = bind(kernels.step_many, self.model, self.trains, *example)
         self._pool: ThreadPoolExecutor | None = None
 
@@ -58,7 +80,7 @@ class CRPVectorEnv(VectorEnv):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.model = writable(self.model)
-        self.trains = writable(self.trains)
+        self.trains = copy.deepcopy(self.trains)
         self._connect()
 
     def reset(
@@ -85,6 +107,8 @@ class CRPVectorEnv(VectorEnv):
                 if requests is None:
                     announce(key)
         kernels.restart_many(self.model, self.trains, which, requests is not None)
+        if self._regret is not None:
+            self._regret.open(self.model, self.trains, which, requests)
         self._started = True
         return self.trains.obs.copy(), self._info(np.zeros(self.num_envs, bool))
 
@@ -97,20 +121,61 @@ class CRPVectorEnv(VectorEnv):
         return seed
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        actions = self.check_actions(actions)
-        count = self.num_envs
-        rewards, ended, illegal = np.empty(count), np.empty(count, bool), np.empty(count, bool)
-        arrays = (actions, rewards, ended, illegal)
+        """Decide the request on show in every train."""
+        actions, regret = self.check_actions(actions), self._regret
+        if self.autoreset_mode is AutoresetMode.DISABLED and self.trains.sales["over"].any():
+            raise gym.error.ResetNeeded('An episode is over. Reset it with "reset_mask" first.')
+        rewards, flags = np.empty(self.num_envs), np.zeros((len(FLAGS), self.num_envs), bool)
+        terminated, truncated, illegal, restarted = flags
+        if regret is not None:
+            regret.before(self.model, self.trains)
+        self._step_shares(actions, rewards, flags)
+        if regret is not None:
+            regret.after(self.model, self.trains, ~restarted, rewards)
+            if restarted.any():
+                regret.open(self.model, self.trains, restarted)
+        if self.reward_unit != 1:
+            rewards /= self.reward_unit
+        final = {}
+        if (
+            self.autoreset_mode is AutoresetMode.SAME_STEP
+            and (over := terminated | truncated).any()
+        ):
+            final = self._restart_now(over, illegal)
+            illegal &= ~over
+        return self.trains.obs.copy(), rewards, terminated, truncated, self._info(illegal) | final
+
+    def _step_shares(self, *arrays: np.ndarray) -> None:
         if len(self._shares) == 1:
-            self._step(self.model, self.trains, 0, count, *arrays)
-        else:
-            self._pool = self._pool or ThreadPoolExecutor(len(self._shares) - 1)
-            work = partial(self._step, self.model, self.trains)
-            others = [self._pool.submit(work, *share, *arrays) for share in self._shares[1:]]
-            work(*self._shares[0], *arrays)
-            for other in others:
-                other.result()
-        return self.trains.obs.copy(), rewards, ended, np.zeros(count, bool), self._info(illegal)
+            self._step(self.model, self.trains, 0, self.num_envs, self._limit, *arrays)
+            return
+        self._pool = self._pool or ThreadPoolExecutor(len(self._shares) - 1)
+        work = partial(self._step, self.model, self.trains)
+        others = [self._pool.submit(work, *s, self._limit, *arrays) for s in self._shares[1:]]
+        work(*self._shares[0], self._limit, *arrays)
+        for other in others:
+            other.result()
+
+    def _restart_now(self, over: np.ndarray, illegal: np.ndarray) -> dict[str, Any]:
+        """Begin the next episodes. Returns the entries of `info` on those that ended."""
+        final_obs = np.full(self.num_envs, None, object)
+        for i in np.flatnonzero(over).tolist():
+            final_obs[i] = self.trains.obs[i].copy()
+        final_info = {
+            "action_mask": self.trains.mask * over[:, None],
+            "_action_mask": over.copy(),
+            "illegal_action": illegal & over,
+            "_illegal_action": over.copy(),
+        }
+        kernels.restart_many(self.model, self.trains, over, False)
+        if self._regret is not None:
+            self._regret.open(self.model, self.trains, over)
+        return {
+            "final_obs": final_obs,
+            "_final_obs": over.copy(),
+            "final_info": final_info,
+            "_final_info": over.copy(),
+        }
 
     def check_actions(self, actions: Any) -> np.ndarray:
         """The actions as the kernels take them. Raises before any train has moved."""
@@ -152,8 +217,11 @@ class CRPVectorEnv(VectorEnv):
             self._pool = None
 
 
-class LoopVectorEnv(SyncVectorEnv):
+class LoopVectorEnv(PlainSpec, SyncVectorEnv):
     """Single environments in a loop, for what needs Python at each step."""
+
+    fairness: str
+    reward_unit: float
 
     def action_masks(self) -> np.ndarray:
         """[environment, action]: whether it is legal."""
@@ -162,19 +230,54 @@ class LoopVectorEnv(SyncVectorEnv):
 
 def make_vector_env(
     num_envs: int = 1,
-    scenario: str | Path | Scenario = "tokaido",
+    scenario: ScenarioSource = "tokaido",
     fairness: str = "none",
     on_illegal: str = "fallback",
     threads: int = 1,
     render_mode: str | None = None,
+    reward: str = "price",
+    autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+    max_episode_steps: int | None = None,
 ) -> CRPVectorEnv | LoopVectorEnv:
-    """What `gym.make_vec` calls. Rearranging and rendering happen outside the kernels."""
-    for name, count in {"num_envs": num_envs, "threads": threads}.items():
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise InputError(f"{name} must be a whole number from 1, not {count!r}.")
-    scenario = load_scenario(scenario)
+    """Many trains, stepped at once: what `gym.make_vec` calls.
+
+    It matches Gymnasium's `SyncVectorEnv` over `CRPEnv` step for step, and adds `action_masks()`.
+    With strict fairness or a render mode it is such a loop, and so no faster.
+
+    Args:
+        num_envs: the number of trains. `reset(seed=s)` gives train `i` the seed `s + i`.
+        scenario: as for `CRPEnv`.
+        fairness: as for `CRPEnv`.
+        on_illegal: as for `CRPEnv`.
+        threads: how many share the trains. The results do not depend on it.
+        render_mode: as for `CRPEnv`.
+        reward: as for `CRPEnv`.
+        autoreset_mode: an `AutoresetMode`, or its value. `"NextStep"` begins the next episode in
+            the step after the last, and ignores that step's action. `"SameStep"` begins it at once,
+            and puts the last observation in `info["final_obs"]`. `"Disabled"` leaves it to you.
+        max_episode_steps: truncates each episode after this many steps.
+    """
+    num_envs, threads = check_count("num_envs", num_envs), check_count("threads", threads)
+    limit = None
+    if max_episode_steps not in (None, -1):  # as `gym.make` takes it
+        limit = check_count("max_episode_steps", max_episode_steps)
+    modes = [mode.value for mode in AutoresetMode]
+    check_choice("autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), modes)
+    mode, line = AutoresetMode(autoreset_mode), load_scenario(scenario)
+    envs: CRPVectorEnv | LoopVectorEnv
     if check_fairness(fairness) != "strict" and render_mode is None:
-        return CRPVectorEnv(num_envs, scenario, fairness, on_illegal, threads)
-    if threads > 1:
+        envs = CRPVectorEnv(num_envs, line, fairness, on_illegal, threads, reward, mode, limit)
+    elif threads > 1:
         raise InputError("Strict fairness and rendering run on one thread. Leave `threads` out.")
-    return LoopVectorEnv([partial(CRPEnv, scenario, fairness, on_illegal, render_mode)] * num_envs)
+    else:
+        make = partial(_single, limit, line, fairness, on_illegal, render_mode, reward)
+        envs = LoopVectorEnv([make] * num_envs, autoreset_mode=mode)
+        envs.scenario, envs.fairness, envs.reward_unit = line, fairness, reward_unit(line, reward)
+    envs._source = scenario
+    return envs
+
+
+def _single(limit: int | None, *arguments: Any) -> gym.Env:
+    env = CRPEnv(*arguments)
+    env.metadata = env.metadata.copy()  # older Gymnasiums write the autoreset mode into it
+    return env if limit is None else gym.wrappers.TimeLimit(env, limit)

@@ -18,12 +18,14 @@ from ..errors import InputError, suggest
 from ..generator import generate_line
 from ..scenario import Scenario, Trip, Variation
 from .documents import Document, check_format, parse_toml, place, validate
+from .snapshot import SNAPSHOT, read_snapshot
 from .text import read_text
 from .topaloglu import looks_like_topaloglu, parse_topaloglu
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
+_GENERATED = re.compile(r"generated-([0-9]{1,30})")
 _DICT = Path("scenario")  # stands for the file in messages about a dict, and as its name
 
 
@@ -101,6 +103,13 @@ def bundled_scenarios() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.toml"))
 
 
+def is_scenario_name(source: object) -> bool:
+    """Whether it names the same scenario on every machine."""
+    return isinstance(source, str) and bool(
+        source in bundled_scenarios() or _GENERATED.fullmatch(source)
+    )
+
+
 def load_scenario(source: ScenarioSource) -> Scenario:
     """A scenario by its name, from a file, or from a dict with the keys of such a file.
 
@@ -109,12 +118,13 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        return _Builder(_DICT, check_format(_DICT, _plain(source))).build()
+        keys = check_format(_DICT, _plain(source))
+        return read_snapshot(keys) if SNAPSHOT in keys else _Builder(_DICT, keys).build()
     if not isinstance(source, str | Path):
         raise InputError(f"A scenario is a name, a path, a dict or a Scenario, not {source!r}.")
     if source in bundled_scenarios():
         return _bundled(str(source))
-    if isinstance(source, str) and (generated := re.fullmatch(r"generated-([0-9]{1,30})", source)):
+    if isinstance(source, str) and (generated := _GENERATED.fullmatch(source)):
         return _generated(int(generated[1]))
     path = Path(source)
     if not path.suffix and len(path.parts) < 2 and not (len(path.name) < 256 and path.is_file()):

@@ -1,0 +1,192 @@
+"""The regret reward: what a decision cost, in the light of the requests that really follow.
+
+With H the pooled LP value of the requests still to come, it is price + H(after) − H(before). Over
+an episode that sums to the revenue less a constant, so it leaves the best policy unchanged. The
+future enters this reward only, never an observation.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit import hot_kernel
+from ..requests import Requests
+from ..scenario import Scenario
+from ..solvers.groups import alike
+from ..solvers.products import fill_room
+from ..solvers.simplex import Simplex, build_simplex, solve
+from .arrivals import read_ahead
+from .state import NO_REQUEST, SALE, Model, Trains
+from .tables import writable
+
+# A row of the accounts: requests that are alike. A product is a column of the LP.
+_ROW = np.dtype([("size", "i8"), ("product", "i8")])
+_ROUTE = np.dtype([("carry", "f8"), ("widest", "i8")])
+
+
+class Books(NamedTuple):
+    """The accounts of the trains that draw their requests, or else of those that replay a list."""
+
+    replaying: bool
+    row_of: np.ndarray  # [type], or [request] of the list
+    rows: np.ndarray  # _ROW
+    route_of: np.ndarray  # [product]
+    routes: np.ndarray  # [route, leg]
+    lp: Simplex  # a copy for each train, and a last one that is never solved
+    potential: np.ndarray  # [train]: H
+    coming: np.ndarray  # [train, row]: passengers, the request on show included
+    # Scratch:
+    spare: np.ndarray  # one SALE
+    room: np.ndarray  # [route, coach]
+    stock: np.ndarray  # _ROUTE: the passengers, and the largest group, that can still be carried
+    pooled: np.ndarray  # [leg]
+    demand: np.ndarray  # [product]
+
+
+def build_books(scenario: Scenario, trains: int, requests: Requests | None = None) -> Books:
+    """For the scenario's own requests, or for a list, whose trips and prices may be any."""
+    if requests is None:
+        legs, size, price = scenario.type_legs, scenario.type_size, scenario.type_price
+        row_of = np.arange(len(size))
+    else:
+        row_of, first = _labels(requests.legs, requests.size, requests.price)
+        legs, size, price = requests.legs[first], requests.size[first], requests.price[first]
+    fare = price / size
+    rows = np.zeros(len(size), _ROW)
+    rows["size"] = size
+    rows["product"], products = _labels(legs, fare.astype(np.float32))  # blind to rounding
+    route_of, routes = _labels(legs[products])
+    return Books(
+        replaying=requests is not None,
+        row_of=row_of,
+        rows=rows,
+        route_of=route_of,
+        routes=np.array(legs[products][routes], bool, order="C"),
+        lp=build_simplex(legs[products], fare[products], trains + 1),
+        potential=np.zeros(trains),
+        coming=np.zeros((trains, len(rows))),
+        spare=np.zeros(1, SALE),
+        room=np.zeros((len(routes), scenario.coaches), np.int16),
+        stock=np.zeros(len(routes), _ROUTE),
+        pooled=np.zeros(len(scenario.legs)),
+        demand=np.zeros(len(products)),
+    )
+
+
+def _labels(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each entry, the same for equal ones; and the first entry with each number."""
+    members, labels = alike(legs, *columns), np.zeros(len(legs), np.int64)
+    for label, entries in enumerate(members):
+        labels[entries] = label
+    return labels, np.array([entries[0] for entries in members], np.int64)
+
+
+def open_books(model: Model, trains: Trains, books: Books, which: np.ndarray) -> None:
+    """Open the accounts of the trains that the mask picks, from where each stands."""
+    # From a fresh basis, so that not even the rounding depends on the episodes before.
+    for array in (books.lp.tableau, books.lp.basis, books.lp.served):
+        array[:-1][which] = array[-1]
+    books.coming[which] = 0.0
+    _count_coming(model, trains, books, which)
+    _settle(model, trains, books, which, np.zeros(len(which)))
+
+
+class Regret:
+    """The regret reward of some trains. Around each step, call `before` and `after`."""
+
+    def __init__(self, scenario: Scenario, count: int) -> None:
+        self._scenario, self._count = scenario, count
+        self._books: dict[bool, Books] = {}  # by whether they are a replayed list's
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._books = {key: writable(books) for key, books in self._books.items()}
+
+    def open(
+        self, model: Model, trains: Trains, which: np.ndarray, requests: Requests | None = None
+    ) -> None:
+        """For the trains that have begun an episode. All of them begin a list together."""
+        replaying = requests is not None
+        if replaying or replaying not in self._books:
+            self._books[replaying] = build_books(self._scenario, self._count, requests)
+        if not trains.sales["replaying"].any():
+            self._books.pop(True, None)
+        open_books(model, trains, self._books[replaying], which)
+
+    def before(self, model: Model, trains: Trains) -> None:
+        for books in self._books.values():
+            _strike_all(model, trains, books)
+
+    def after(self, model: Model, trains: Trains, moved: np.ndarray, rewards: np.ndarray) -> None:
+        """Add the change in H to the prices in `rewards`, for the trains that `moved`."""
+        for books in self._books.values():
+            _settle(model, trains, books, moved, rewards)
+
+
+@hot_kernel
+def strike(model: Model, trains: Trains, books: Books, i: int) -> None:
+    """Take the request on show off those to come, as it is about to be decided."""
+    sale = trains.sales[i]
+    if sale.kind != NO_REQUEST:
+        row = books.row_of[sale.number if sale.replaying else sale.kind - 1]
+        books.coming[i, row] -= model.kinds[sale.kind].size
+
+
+@hot_kernel
+def revalue(model: Model, trains: Trains, books: Books, i: int) -> float:
+    """Update H, and return its change.
+
+    Each trip's demand is capped by what can still carry it, except under FCFS: shutting a trip
+    out is the only way to reject it there, and the caps would charge for that at once.
+    """
+    free, stock, demand = trains.free[i], books.stock, books.demand
+    for leg in range(len(free)):
+        total = 0
+        for coach in range(free.shape[1]):
+            total += free[leg, coach]
+        books.pooled[leg] = total
+    if not model.fair:
+        fill_room(books.routes, free, books.room)
+        for route in range(len(stock)):
+            total = widest = 0
+            for coach in range(free.shape[1]):
+                total += books.room[route, coach]
+                widest = max(widest, books.room[route, coach])
+            stock[route].carry, stock[route].widest = total, widest
+    for product in range(len(demand)):
+        demand[product] = 0.0
+    for index in range(len(books.rows)):
+        row = books.rows[index]
+        if model.fair or row.size <= stock[books.route_of[row.product]].widest:
+            demand[row.product] += books.coming[i, index]
+    for product in range(0 if model.fair else len(demand)):
+        demand[product] = min(demand[product], stock[books.route_of[product]].carry)
+    before = books.potential[i]
+    books.potential[i] = solve(books.lp, i, books.pooled, demand)
+    return books.potential[i] - before
+
+
+@hot_kernel
+def _count_coming(model: Model, trains: Trains, books: Books, which: np.ndarray) -> None:
+    for i in range(len(which)):
+        if which[i] and books.replaying:
+            for number in range(trains.sales[i].number, len(books.row_of)):
+                books.coming[i, books.row_of[number]] += books.rows[books.row_of[number]].size
+        elif which[i]:
+            read_ahead(model, model.varied, trains, i, books.spare, books.coming[i])
+
+
+@hot_kernel
+def _strike_all(model: Model, trains: Trains, books: Books) -> None:
+    for i in range(len(trains.sales)):
+        if trains.sales[i].replaying == books.replaying:
+            strike(model, trains, books, i)
+
+
+@hot_kernel
+def _settle(
+    model: Model, trains: Trains, books: Books, which: np.ndarray, rewards: np.ndarray
+) -> None:
+    for i in range(len(which)):
+        if which[i] and trains.sales[i].replaying == books.replaying:
+            rewards[i] += revalue(model, trains, books, i)

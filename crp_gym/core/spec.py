@@ -1,0 +1,41 @@
+"""An environment's spec that survives JSON, as Minari and `EnvSpec.to_json` need."""
+
+from dataclasses import replace
+from enum import Enum
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from ..formats.scenario_file import is_scenario_name
+from ..formats.snapshot import snapshot_of
+from ..scenario import Scenario
+
+
+class PlainSpec:
+    """Keeps the arguments in `spec` plain. A scenario that has no name is held whole.
+
+    A path would not do: the file may change, and another machine does not have it.
+    """
+
+    scenario: Scenario
+    _source: object = None  # what `scenario` was loaded from, until Gymnasium sets the spec
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self.__dict__.get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            spec = replace(spec, kwargs={k: self._plain(k, v) for k, v in spec.kwargs.items()})
+        self.__dict__["spec"], self._source = spec, None
+
+    def _plain(self, name: str, value: Any) -> Any:
+        if name == "scenario" and not is_scenario_name(value):
+            if value is self._source:
+                return snapshot_of(self.scenario)
+            return snapshot_of(value) if isinstance(value, Scenario) else value
+        if isinstance(value, np.generic):
+            return value.item()
+        return value.value if isinstance(value, Enum) and name == "autoreset_mode" else value

@@ -1,0 +1,69 @@
+"""The native vector environment against Gymnasium's own loop."""
+
+from dataclasses import replace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from support import random_scenario
+
+import crp_gym
+
+
+def assert_same(ours, theirs):
+    """Values, types and keys, all the way down."""
+    assert type(ours) is type(theirs)
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        ours, theirs = list(ours.values()), [theirs[key] for key in ours]
+    if isinstance(ours, tuple | list) or getattr(ours, "dtype", None) == np.dtype(object):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("reward", ["price", "scaled", "regret"])
+@pytest.mark.parametrize("limit", [None, 1, 4])
+def test_it_matches_sync_step_for_step(mode, reward, limit):
+    for seed, id in enumerate(["CRP-v0", "CRP-FCFS-v0", "CRP-v0", "CRP-v0", "CRP-SFCFS-v0"]):
+        scenario, rng = random_scenario(seed, requests=4), np.random.default_rng(seed)
+        if seed % 2:
+            scenario = replace(scenario, variation={"departure": 0.8, "trip": 0.5})
+        settings = {"scenario": scenario, "reward": reward, "max_episode_steps": limit}
+        native = gym.make_vec(id, 4, autoreset_mode=mode, threads=1 + (seed == 2), **settings)
+        sync = gym.make_vec(id, 4, "sync", {"autoreset_mode": mode}, **settings)
+        assert native.metadata["autoreset_mode"] == mode
+        options = {"requests": crp_gym.sample_requests(scenario, 1)} if seed in (1, 2) else {}
+        assert_same(*(e.reset(seed=seed, options=options) for e in (native, sync)))
+        for step in range(25):
+            actions = rng.integers(scenario.coaches + 1, size=4)
+            assert_same(ours := native.step(actions), sync.step(actions))
+            which = (ours[2] | ours[3]) & (mode is AutoresetMode.DISABLED)
+            which[2] |= step in (1, 12)
+            if which.any():
+                assert_same(*(e.reset(options={"reset_mask": which})[0] for e in (native, sync)))
+        native.close()
+
+
+def test_without_autoreset_a_finished_train_must_be_reset():
+    envs = gym.make_vec("CRP-v0", 2, autoreset_mode="Disabled", max_episode_steps=1)
+    envs.reset(seed=0)
+    assert envs.step([0, 0])[3].all()
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step([0, 0])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"autoreset_mode": "same_step"}, "Did you mean 'SameStep'"),
+        ({"max_episode_steps": 0}, "whole number from 1"),
+        ({"max_episode_steps": 2.5}, "whole number from 1"),
+    ],
+)
+def test_bad_settings_are_refused(settings, message):
+    with pytest.raises(crp_gym.InputError, match=message):
+        gym.make_vec("CRP-v0", 2, **settings)
