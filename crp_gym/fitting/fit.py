@@ -1,32 +1,40 @@
 """A scenario estimated from booking logs."""
 
-import json
-import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from .. import limits
 from ..errors import InputError
-from ..formats.scenario_file import name_key, parse_scenario
+from ..formats.scenario_file import parse_scenario
 from ..logs.log import Log, Reading, read_log
+from ..scenario import Scenario
+from .bookings import Bookings, bookings_of
+from .doubts import about_demand, about_the_train
 from .fit_warnings import fit_warnings
-from .station_order import station_order, trip_ends
+from .log_kind import Kind, check_kind, tell_kind
+from .scenario_text import as_counted, as_estimated, scenario_text
+from .unconstrain import MOST_SLICES, Unconstrained, unconstrain
 
 SLICES = 5
-_SIGNIFICANCE = 0.01
 
 
 class Fitted(NamedTuple):
     text: str  # a scenario file
     warnings: list[str]
+    summary: str  # which kind of log it was taken for, and how much was inferred
+    scenario: Scenario  # its trips are those of `bookings`, in order
+    kind: Kind
+    bookings: Bookings
+    found: Unconstrained
+    logs: list[Log]
 
 
 def fit_scenario(
-    paths: Sequence[Path],
+    sources: Sequence[Any],
     coaches: list[int],
     reading: Reading,
     *,
@@ -35,114 +43,69 @@ def fit_scenario(
     days: float | None = None,
     currency: str | None = None,
     slices: int = SLICES,
+    log_of: str | None = None,
 ) -> Fitted:
-    """Demand is the mean count a departure, and a fare the mean paid a passenger.
+    """Demand is the mean count a departure and, in a log of sales, what was turned away.
 
-    A class shares its group sizes and booking curve among its trips, except with a trip whose own
-    differ significantly (chi-squared, 1%). A curve that does not differ from flat is left out.
+    A fare is the mean paid a passenger. `log_of` is "sales" or "requests"; by default the log
+    tells.
     """
     if not 1 <= slices <= 1000 or not (days is None or 0 < days <= limits.DAYS):
         raise InputError(f"--slices goes from 1 to 1,000, and --days up to {limits.DAYS:,}.")
-    logs = [read_log(path, reading, stations) for path in paths]
-    for log in logs:
-        if log.price is None:
-            raise InputError(f"{log.sheet.path}: fares need a column price. Add one.")
-    if not any(len(log.size) for log in logs):
-        raise InputError(f"{paths[0]}: there are no requests to fit. Check the file.")
-    if len(signs := sorted({log.currency for log in logs} - {""})) > 1:
-        raise InputError(f"The logs' prices are in {' and '.join(signs)}. Convert them to one.")
-    line = tuple(stations) or station_order(logs)
-    days_given = days is not None
-    days = days or max(math.ceil(min(max(log.time.max(initial=0) for log in logs), limits.DAYS)), 1)
-    classes: dict[str, tuple[int, str]] = {}
-    rows = np.hstack([_columns(log, line, classes, days) for log in logs])
-    origin, destination, fare_class, size = rows[:4].astype(np.int64)
-    price, moment = rows[4], np.minimum(rows[5] / days * slices, slices - 1).astype(np.int64)
-    departures = sum(len(log.departures) for log in logs)
-
-    def sizes(which: Any) -> np.ndarray:
-        return np.bincount(size[which] - 1, minlength=size.max())
-
-    def curve(which: Any) -> np.ndarray:
-        return np.bincount(moment[which], minlength=slices)
-
-    overall, trips = sizes(...), []
-    key = (origin * len(line) + destination) * len(classes) + fare_class
-    order = np.argsort(key, kind="stable")
-    by_class = [(sizes(fare_class == k), curve(fare_class == k)) for k in range(len(classes))]
-    names = [name for _, name in classes.values()]
-    for trip in np.split(order, 1 + np.flatnonzero(np.diff(key[order]))):
-        first = trip[0]
-        class_sizes, class_curve = by_class[fare_class[first]]
-        own_sizes = _choose(sizes(trip), _choose(class_sizes, overall))
-        own_curve = _choose(curve(trip), _choose(class_curve, np.ones(slices)))
-        entry: dict[str, Any] = {"from": line[origin[first]], "to": line[destination[first]]}
-        entry["class"] = names[fare_class[first]] or None
-        entry |= _prices(size[trip], price[trip], len(_shares(own_sizes)))
-        entry["demand"] = _short(len(trip) / departures)
-        entry["group_sizes"] = None if own_sizes is overall else _shares(own_sizes)
-        entry["curve"] = (
-            [_short(x) for x in own_curve / own_curve.mean()] if np.ptp(own_curve) else None
-        )
-        trips.append(entry)
-
-    head = {"format": 1, "name": name, "currency": currency or "".join(signs), "days": days}
-    head |= {"stations": line, "coaches": coaches, "group_sizes": _shares(overall)}
-    text = f"# Fitted to {len(size):,} requests. Departures: {departures:,}.\n"
-    text += "".join(f"{pair}\n" for pair in _pairs(head)) + "trips = [\n"
-    text += "".join(f"  {{ {', '.join(_pairs(trip))} }},\n" for trip in trips) + "]\n"
-    parse_scenario(Path("the fitted scenario"), text)
-    return Fitted(text, fit_warnings(logs, line, coaches, days_given))
-
-
-def _columns(
-    log: Log, line: tuple[str, ...], classes: dict[str, tuple[int, str]], days: float
-) -> np.ndarray:
-    origin, destination = trip_ends(log, line)
-    names, named = log.names("class")
-    index = [classes.setdefault(name_key(name), (len(classes), name))[0] for name in names]
-    if len(classes) > limits.CLASSES:
-        raise InputError(
-            f"{log.sheet.path}: over the limit of {limits.CLASSES} classes. Merge some."
-        )
-    return np.array(
-        [origin, destination, np.array(index)[named], log.size, log.price, log.days(days)]
+    check_kind(log_of)
+    logs = [read_log(source, reading, stations) for source in sources]
+    bookings = bookings_of(logs, stations, days)
+    refusals = any(
+        getattr(log, "turned_away", None) is not None and log.turned_away.any() for log in logs
     )
+    kind = tell_kind(bookings, sum(coaches), log_of, refusals)
+    found = unconstrain(bookings, np.array(coaches, np.int64), slices, kind.name == "sales")
+    estimate = found.estimate
+
+    warnings = fit_warnings(logs, coaches, days is not None)
+    warnings += [] if refusals else about_the_train(bookings, sum(coaches), kind)
+    warnings += about_demand(found, days is None and not any(log.counts_down for log in logs))
+    seen, inferred = np.bincount(bookings.trip) / bookings.departures, estimate.turned_away
+    summary = f"Read as a log of {kind.name}, since {kind.reason}. "
+    if inferred.any():
+        line, trip_remarks = as_estimated(bookings, estimate), _trip_remarks(seen, found)
+        summary += (
+            f"A departure has {_count(seen.sum() + inferred.sum())} requests: "
+            f"{_count(seen.sum())} seen, and {_count(inferred.sum())} inferred to have been "
+            "turned away."
+        )
+        if slices > MOST_SLICES:
+            warnings.append(f"Curves from sales have at most {MOST_SLICES} slices, not {slices}.")
+    else:
+        line, trip_remarks = as_counted(bookings, slices), [""] * len(seen)
+        summary += f"A departure has {_count(seen.sum())} requests, all seen and none inferred."
+    if (total := seen.sum() + inferred.sum()) > limits.EXPECTED_REQUESTS and inferred.any():
+        raise InputError(
+            f"The trains sell out so early that demand would be {total:,.0f} requests, over the "
+            f"limit of {limits.EXPECTED_REQUESTS:,}. Check --coaches and --days, or pass "
+            "--log-of requests to count the log as it is."
+        )
+
+    remarks = [
+        f"Fitted to {len(bookings.trip):,} {kind.name}. Departures: {bookings.departures:,}."
+    ]
+    remarks += textwrap.wrap(summary, 98)
+    head = {"name": name, "currency": currency or bookings.currency, "coaches": coaches}
+    text = scenario_text(bookings, line, head, estimate.demand.variation, remarks, trip_remarks)
+    scenario = parse_scenario(Path("the fitted scenario"), text)
+    return Fitted(text, warnings, summary, scenario, kind, bookings, found, logs)
 
 
-def _choose(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    """`own` counts if they are unlikely to come from the `shared` distribution, else `shared`."""
-    expected = shared / shared.sum() * own.sum()
-    large = expected >= 5  # the test needs that many; the rest form one cell
-    seen, expected = (np.append(x[large], x[~large].sum()) for x in (own, expected))
-    seen, expected = seen[expected > 0], expected[expected > 0]
-    statistic = ((seen - expected) ** 2 / expected).sum()
-    return own if len(seen) > 1 and chdtrc(len(seen) - 1, statistic) < _SIGNIFICANCE else shared
+def _trip_remarks(seen: np.ndarray, found: Unconstrained) -> list[str]:
+    estimate, remarks = found.estimate, []
+    for trip, inferred in enumerate(estimate.turned_away):
+        remark = f"seen {_count(seen[trip])}, inferred {_count(inferred)}"
+        if estimate.unseen[trip].any():
+            day = estimate.unseen[trip].argmax() / estimate.slices * estimate.bookings.days
+            remark += f"; hardly on sale after day {day:.3g}"
+        remarks.append(remark + "; closed with seats left" * (trip in found.closed_by_rule))
+    return remarks
 
 
-def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]:
-    """The mean fare and, where each size has one price that is not a multiple of it, those."""
-    fare = _short(price.sum() / size.sum(), 9)
-    listed = dict(zip(size.tolist(), price.tolist(), strict=True))
-    fixed = len(np.unique([size, price], axis=1).T) == len(listed) < len(size) / 2
-    if fixed and not np.allclose(price, fare * size):
-        return {
-            "fare": fare,
-            "prices": [_short(listed.get(n, n * fare), 9) for n in range(1, largest + 1)],
-        }
-    return {"fare": fare if fare < 1 or np.allclose(price, fare * size) else round(fare, 2)}
-
-
-def _short(value: float, digits: int = 4) -> float:
-    rounded = float(f"{value:.{digits}g}")
-    return int(rounded) if rounded.is_integer() else rounded
-
-
-def _shares(counts: np.ndarray) -> list[float]:
-    return [_short(share) for share in np.trim_zeros(counts, "b") / counts.sum()]
-
-
-def _pairs(table: dict[str, Any]) -> list[str]:
-    """TOML's strings, numbers and arrays are written as JSON's; only DEL needs more escaping."""
-    pairs = ((k, json.dumps(v, ensure_ascii=False)) for k, v in table.items() if v is not None)
-    return [f"{key} = {value}".replace("\x7f", "\\u007f") for key, value in pairs]
+def _count(requests: float) -> str:
+    return f"{requests:,.0f}" if requests >= 100 else f"{round(requests, 2):.3g}"

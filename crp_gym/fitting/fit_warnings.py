@@ -3,15 +3,10 @@
 import numpy as np
 
 from ..logs.log import Log
-from .station_order import trip_ends
-
-_SOLD_OUT = 0.95
 
 
-def fit_warnings(
-    logs: list[Log], line: tuple[str, ...], coaches: list[int], days_given: bool
-) -> list[str]:
-    found = _sold_out(logs, line, sum(coaches)) + _thin_departure(logs)
+def fit_warnings(logs: list[Log], coaches: list[int], days_given: bool) -> list[str]:
+    found = _thin_departure(logs)
     if not days_given:
         found += _stray_time(logs)
     if too_large := sum(int((log.size > max(coaches)).sum()) for log in logs):
@@ -44,26 +39,4 @@ def _thin_departure(logs: list[Log]) -> list[str]:
     return [
         f"{log.sheet.place(rows[0])}: this row's departure has {len(rows)} of the usual "
         f"{usual:,.0f} requests, which lowers the fitted demand. Check its date."
-    ]
-
-
-def _sold_out(logs: list[Log], line: tuple[str, ...], seats: int) -> list[str]:
-    loads = []
-    for log in logs:
-        origin, destination = trip_ends(log, line)
-        for rows in log.departures:
-            on, off = (
-                np.bincount(e[rows], log.size[rows], len(line)) for e in (origin, destination)
-            )
-            loads.append((on - off).cumsum()[:-1])
-    full = (np.array(loads) >= _SOLD_OUT * seats).sum(axis=0)
-    if not full.any():
-        return []
-    legs = ", ".join(
-        f"{line[k]} to {line[k + 1]} ({full[k]} of {len(loads)})" for k in np.flatnonzero(full)
-    )
-    return [
-        f"These legs sold out, or nearly, in some departures: {legs}. If the log holds sales "
-        "alone, it lacks the requests turned away, so the fitted demand understates the real one "
-        "there. Raise it in the file, or try `crp compare --demand 1.2`."
     ]

@@ -50,8 +50,8 @@ def test_fit_warns_of_a_sold_out_leg_and_asks_for_an_open_station_order(write):
     log = write("log.csv", "day,from,to,pax,price\n1,A,B,2,20\n2,A,C,2,60\n")
     with pytest.raises(InputError, match=r"'B' or 'C'.*--stations"):
         fit_scenario([log], [4], Reading())
-    (warning,) = fit_scenario([log], [4], Reading(), stations="ABC").warnings
-    assert "A to B (1 of 1). If the log holds sales alone" in warning
+    (warning,) = fit_scenario([log], [4], Reading(), stations="ABC", log_of="requests").warnings
+    assert "If the log holds sales alone" in warning
     assert not fit_scenario([log], [9], Reading(), stations="ABC").warnings
 
 

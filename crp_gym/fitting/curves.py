@@ -1,0 +1,126 @@
+"""Each trip's rate in each slice of the sale, shrunk towards its class's booking curve.
+
+    log rate(trip, slice) = class curve(slice) + trip's level + trip's departure from the curve
+
+The curve and the departure are each a straight line plus a random walk. How steep and how rough
+they may be (a `Shape`) is weighed by the evidence, so trips share a curve as far as the log bears
+that out. A slice that nobody saw continues the line, and is as uncertain as the shape allows.
+The likelihood enters as a quadratic, which makes all of this Gaussian.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+_CLASS_LEVEL, _TRIP_LEVEL = 5.0, 2.0  # standard deviations: wide enough to say little
+
+
+class Shape(NamedTuple):
+    """Standard deviations of a change in the log rate over the whole sale."""
+
+    tilt: float
+    roughness: float
+
+
+# With their prior weights. The simplest shape wins where the log cannot tell.
+_OF_CLASSES = {Shape(0, 0): 0.3, Shape(3, 0): 0.25, Shape(3, 0.3): 0.15, Shape(3, 0.6): 0.15}
+_OF_CLASSES |= {Shape(3, 1.2): 0.12, Shape(3, 2.4): 0.03}
+_OF_TRIPS = {Shape(0, 0): 0.5} | {
+    Shape(tilt, roughness): 0.5 / 17
+    for tilt, roughness in itertools.product((0, 0.3, 0.6, 1.1, 1.8, 3), (0, 0.4, 1.2))
+    if tilt or roughness
+}
+Shapes = tuple[Shape, Shape]  # of the classes, and of the trips
+LOOSE: Shapes = Shape(3, 1.2), Shape(0.6, 0.4)  # to start from
+
+
+class Quadratic(NamedTuple):
+    """Log-likelihoods `pull · x - x · precision · x / 2`, one a row."""
+
+    precision: np.ndarray  # [row, slice, slice]
+    pull: np.ndarray  # [row, slice]
+
+
+class _Blurred(NamedTuple):
+    """A quadratic in x = centre + Gaussian noise, with the noise integrated out."""
+
+    of_centre: Quadratic
+    covariance: np.ndarray  # of the noise, given the centre
+    evidence: float
+
+
+class Curves:
+    """The Gaussian posterior of the log rates, for one pair of shapes."""
+
+    def __init__(self, seen: Quadratic, fare_class: np.ndarray, shapes: Shapes) -> None:
+        self._seen, self._class = seen, fare_class
+        self._trips = _blur(seen, _TRIP_LEVEL, shapes[1])
+        pooled = _by_class(self._trips.of_centre, fare_class)
+        self._classes = _blur(pooled, _CLASS_LEVEL, shapes[0])
+        self._curves = _times(self._classes.covariance, pooled.pull)
+
+    @property
+    def mean(self) -> np.ndarray:
+        """[trip, slice]."""
+        return self._given(self._curves)
+
+    @property
+    def variance(self) -> np.ndarray:
+        """[trip, slice], given the class's curve."""
+        return np.einsum("tkk->tk", self._trips.covariance)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        curves = self._curves + _noise(self._classes.covariance, rng)
+        return self._given(curves) + _noise(self._trips.covariance, rng)
+
+    def _given(self, curves: np.ndarray) -> np.ndarray:
+        centre = curves[self._class]
+        unexplained = self._seen.pull - _times(self._seen.precision, centre)
+        return centre + _times(self._trips.covariance, unexplained)
+
+
+def weigh_shapes(seen: Quadratic, fare_class: np.ndarray) -> dict[Shapes, float]:
+    """The posterior probability of each pair of shapes."""
+    scores = {}
+    for of_trips, weight in _OF_TRIPS.items():
+        trips = _blur(seen, _TRIP_LEVEL, of_trips)
+        pooled = _by_class(trips.of_centre, fare_class)
+        for of_classes, other in _OF_CLASSES.items():
+            evidence = trips.evidence + _blur(pooled, _CLASS_LEVEL, of_classes).evidence
+            scores[of_classes, of_trips] = evidence + np.log(weight * other)
+    weights = np.exp(np.array(list(scores.values())) - max(scores.values()))
+    return dict(zip(scores, (weights / weights.sum()).tolist(), strict=True))
+
+
+def _blur(seen: Quadratic, level: float, shape: Shape) -> _Blurred:
+    slices = seen.pull.shape[1]
+    time = (np.arange(slices) + 0.5) / slices
+    prior = level**2 + shape.tilt**2 * np.outer(time - 0.5, time - 0.5)
+    prior += shape.roughness**2 * np.minimum.outer(time, time)
+    # In this form no singular prior or precision is ever inverted.
+    damping = np.eye(slices) + seen.precision @ prior
+    inverse = np.linalg.inv(damping)
+    covariance = prior @ inverse
+    evidence = (seen.pull * _times(covariance, seen.pull)).sum()
+    evidence -= np.linalg.slogdet(damping)[1].sum()
+    of_centre = Quadratic(inverse @ seen.precision, _times(inverse, seen.pull))
+    return _Blurred(of_centre, covariance, evidence / 2)
+
+
+def _by_class(trips: Quadratic, fare_class: np.ndarray) -> Quadratic:
+    sums = [np.zeros((fare_class.max() + 1, *part.shape[1:])) for part in trips]
+    for total, part in zip(sums, trips, strict=True):
+        np.add.at(total, fare_class, part)
+    return Quadratic(*sums)
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("tij,tj->ti", matrices, vectors)
+
+
+def _noise(covariance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
+    # The symmetric root: unlike the eigenvectors' signs, it is the same on every machine.
+    normal = _times(vectors.transpose(0, 2, 1), rng.standard_normal(values.shape))
+    return _times(vectors, np.sqrt(values.clip(0)) * normal)
