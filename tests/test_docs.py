@@ -1,48 +1,59 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, and its links lead somewhere. `manual.py` has the conventions."""
 
 import re
-import shlex
 
 import pytest
+from manual import CRP, PAGES, blocks, follow
 from support import ROOT
 
 import crp_gym
 from crp_gym.commands.compare_config import read_compare_config
 from crp_gym.registry import registered
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize(
+    "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+@each_page
+def test_a_reader_gets_through_the_page(page, tmp_path):
+    follow(page, tmp_path)
 
 
 @pytest.mark.parametrize(
-    "code", [pytest.param(code, id=page.name) for page in PAGES for code in blocks(page, "python")]
+    "text",
+    [
+        "```python\nimport crp_gym\ncrp_gym.compare(episode=1)\n```",
+        "```sh\ncrp list && crp sample --scenario none\n```",
+        "```sh\nmake nothing\n```",
+        '```python title="mine.py"\nimport nothing\n```\n```sh\npython mine.py\n```',
+        "```sh\npython examples/nothing.py\n```",
+        "<!-- not run: slow -->\n```sh\ncrp reproduce --slow\n```",
+        "<!-- not run: slow -->\n```python\nprint(\n```",
+        "1. A list\n   ```python\n   hidden = True\n   ```",
+    ],
 )
-def test_a_python_example_runs(code, tmp_path, monkeypatch):
-    (tmp_path / "tests").symlink_to(ROOT / "tests")
-    monkeypatch.chdir(tmp_path)
-    exec(code, {"__name__": "example"})
+def test_a_wrong_example_fails(text, write, tmp_path):
+    with pytest.raises(Exception, match=r"episode|none|nothing|slow|never closed|odd fence"):
+        follow(write("page.md", text), tmp_path)
 
 
-def test_the_guide_leads_from_the_example_log_to_a_report(crp, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    for command in blocks(ROOT / "docs/own-data.md", "sh"):
-        crp(*shlex.split(command)[1:])
-    result = crp_gym.Comparison.load(tmp_path / "report")
-    assert len(result.optimum) == 8
-    assert result.difference("resolve", "first-fit")["mean"] > 0
+@each_page
+def test_the_commands_in_the_prose_have_their_flags(page):
+    for name, rest in re.findall(r"`crp\s+([a-z]+)([^`]*)`", page.read_text("utf-8")):
+        flags = {flag for each in CRP.commands[name].params for flag in each.opts}
+        assert set(re.findall(r"(?<!\S)--[a-z-]+", rest)) <= flags | {"--help"}
 
 
 def test_the_example_scenario_loads(write):
-    (text,) = blocks(ROOT / "docs/formats.md", "toml")
+    text = next(b.text for b in blocks(ROOT / "docs/formats.md") if b.language == "toml")
     assert crp_gym.load_scenario(write("coast.toml", text)).expected_requests == pytest.approx(80)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@each_page
 def test_every_link_has_its_target(page):
-    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose):
         path, _, anchor = link.partition("#")
         target = page.parent / path if path else page
         assert target.exists(), link
