@@ -1,164 +1,163 @@
-"""A booking log as checked columns, before it meets a scenario."""
+"""A booking log as checked columns, before it meets a scenario: the steps, in their order."""
 
-import re
-import unicodedata
+import logging
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..formats.scenario_file import name_key
-from ..formats.text import read_bytes, readings
-from .cells import currencies, numbers
-from .departures import date_order, days_before, departure_rows
-from .headings import TIMES
-from .sheet import Sheet, sheet_of_text, sheet_of_workbook
+from ..scenario import Scenario
+from . import doubts, groups, rows, status, timing, trips
+from .agreement import with_rivals_settled
+from .amounts import currency_of
+from .choosing import with_roles
+from .departures import is_dated, rows_of, with_departures
+from .reading import Reading
+from .roles import ROLES, TIMES
+from .sheet import Sheet, counted, first_rows
+from .sources import Source, open_sheet
 
-
-@dataclass(frozen=True)
-class Reading:
-    """What settles a log's ambiguities. Each is an option of the commands that read one."""
-
-    departure: str | date | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"--date-order is dmy or mdy, not {self.date_order!r}.")
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f'--decimal is "." or ",", not {self.decimal!r}.')
+__all__ = ["Log", "Reading", "read_log"]
 
 
 @dataclass
 class Log:
+    """Arrays with an entry for each request. The sheet has each request's first row."""
+
     sheet: Sheet
     time: np.ndarray  # days since sales opened, or before departure
     counts_down: bool
     size: np.ndarray
     price: np.ndarray | None  # for the whole group
     currency: str
-    departures: list[np.ndarray]  # the rows of each
+    departures: list[np.ndarray]  # the requests of each; those of one time in order of arrival
+    leaves: np.ndarray | None  # [departure]: seconds since 2000, where the log has dates
+    turned_away: np.ndarray  # whether a status says so
+    rows: int  # below the header, apart from empty ones
 
-    def names(self, column: str) -> tuple[list[str], np.ndarray]:
-        """A column's distinct names as first spelt, and each row's index among them."""
-        cells = self.sheet.columns.get(column) or [""] * len(self.size)
-        spelt: dict[str, tuple[int, str]] = {}
-        index = {}
-        for cell in dict.fromkeys(cells):
-            name = unicodedata.normalize("NFC", " ".join(_text(cell).split()))
-            index[cell] = spelt.setdefault(name_key(name), (len(spelt), name))[0]
-        return [name for _, name in spelt.values()], np.array([index[c] for c in cells], np.int64)
+    def names(self, role: str) -> tuple[list[str], np.ndarray]:
+        """A role's distinct names as first spelt, and each request's index among them."""
+        return self.sheet.column(role).names()
 
     def days(self, horizon: float) -> np.ndarray:
-        """Each row's day since sales opened, where they last `horizon` days."""
-        column = next(name for name in TIMES if name in self.sheet.columns)
+        """Each request's day since sales opened, where they last `horizon` days.
+
+        All of the day on which they open counts, whenever in its day the train leaves.
+        """
+        within, values = self.time <= horizon, self.sheet.values
+        if is_dated(self.sheet):
+            within |= values["travel_day"] - values["booking_day"] <= horizon
+        role = next(role for role in TIMES if role in self.sheet.roles)
         cure = "Correct it, or raise the scenario's days."
-        self.sheet.require(
-            self.time <= horizon, column, f"is outside the {horizon:g} days on sale. {cure}"
+        self.sheet.require(within, role, f"is outside the {horizon:g} days on sale. {cure}")
+        return (horizon - self.time).clip(0) if self.counts_down else self.time
+
+    @property
+    def columns(self) -> dict[str, list[str]]:
+        """Each role's headings. The size has "1" where each row is one traveller."""
+        roles = [role for role in ROLES if role in self.sheet.roles]
+        roles = [role for role in roles if role not in self.sheet.derived]
+        return {r: [self.sheet.headings[k] for k in self.sheet.roles[r]] or ["1"] for r in roles}
+
+    @property
+    def departure_count(self) -> int:
+        return len(self.departures) if len(self.size) else 0
+
+    @property
+    def counts(self) -> str:
+        return (
+            f"{counted(self.rows, 'row')} read as {counted(len(self.size), 'request')} on "
+            f"{counted(self.departure_count, 'departure')}"
         )
-        return horizon - self.time if self.counts_down else self.time
+
+    @property
+    def summary(self) -> str:
+        """How the log was read, in one line."""
+        left_out = ", ".join(f"{n:,} ({why})" for why, n in self.sheet.tally.left_out.items())
+        columns = ", ".join(f"{role}={'+'.join(at)[:60]}" for role, at in self.columns.items())
+        parts = [self.counts, *[f"Left out: {left_out}"] * bool(left_out), f"Columns: {columns}"]
+        return f"{self.sheet.path}: {'. '.join(parts)}."
 
 
-def _text(cell: Any) -> str:
-    text = f"{cell:g}" if isinstance(cell, float) else str(cell)
-    return re.sub(r"^'(?=[=+\-@])", "", text)  # the apostrophe that guards a spreadsheet's text
+def read_log(source: Source, reading: Reading, line: trips.Line = ()) -> Log:
+    """`line` is a scenario, or the stations in order, where they are known.
 
-
-def read_log(path: Path, reading: Reading, known: Sequence[str] = ()) -> Log:
-    """`known` names of stations and classes help to tell the file's encoding."""
-    sheet = _sheet(path, reading, known)
-    time = next(name for name in TIMES if name in sheet.columns)
-    paid = next((name for name in ("price", "fare") if name in sheet.columns), None)
-    columns = [name for name in (time, "size", paid) if name and name != "date"]
-    # The whole file settles the decimal mark and the order of dates, whichever rows are kept.
-    values = numbers(sheet, columns, reading.decimal)
-    written = reading.date_order or date_order(sheet)
-    if picks := reading.departure is not None and "departure" in sheet.columns:
-        rows = departure_rows(sheet, reading.departure, written)
-        sheet, values = sheet.only(rows), {name: column[rows] for name, column in values.items()}
-    for name, column in values.items():
-        sheet.require(~np.isnan(column), name, "is missing. Fill it in, or remove the row.")
-        sheet.require(column >= 0, name, "is negative. Correct it, or remove the row.")
-    size = values["size"]
-    whole = (size >= 1) & (size <= limits.GROUP_SIZE) & (size == size.round())
-    sheet.require(whole, "size", f"must be a whole number from 1 to {limits.GROUP_SIZE:,}.")
-    price, signs = None, {}
-    if paid:
-        sheet.require(values[paid] <= limits.PRICE, paid, "is over the limit of 1e12. Correct it.")
-        price = values[paid] * (size if paid == "fare" else 1)
-        if len(signs := currencies(sheet, paid)) > 1:
-            sheet.fail(max(signs.values()), f"prices are in {' and '.join(signs)}. Convert to one.")
-    leaves = None
-    if time == "date":
-        values[time], leaves = days_before(sheet, reading.departure, written)
-    elif reading.departure is not None and not picks:
-        raise InputError(f"{path}: time is given as {time}, not as a date. Leave out --departure.")
-    log = Log(sheet, values[time], time != "day", size.astype(np.int64), price, "".join(signs), [])
-    departure = log.names("departure")[1] if leaves is None else leaves
-    order = np.argsort(departure, kind="stable")
-    log.departures = np.split(order, 1 + np.flatnonzero(np.diff(departure[order])))
-    if max(map(len, log.departures)) > limits.REQUESTS:
-        raise InputError(
-            f"{path}: over the limit of {limits.REQUESTS:,} requests for one departure. "
-            "Add a column departure that tells the trains apart."
-        )
-    for doubt in sheet.doubts + _boarding_times(log):
-        warnings.warn(f"{path}: {doubt}", stacklevel=1)
+    The summary goes to the logger `crp_gym.logs`, and each doubt is a warning.
+    """
+    classes = line.classes if isinstance(line, Scenario) else ()
+    sheet = open_sheet(source, reading, (*trips.stations_of(line), *classes))
+    count = len(sheet)
+    sheet = _bookings(sheet, reading, line)
+    currency = currency_of(sheet, groups.paid_role(sheet) or "price")
+    sheet = _requests(sheet, reading)
+    log = _log(sheet, currency, count)
+    _doubt(sheet, reading, line)
+    logging.getLogger(__package__).info("%s", log.summary)
+    for doubt in sheet.tally.doubts:
+        warnings.warn(f"{sheet.path}: {doubt}", stacklevel=1)
     return log
 
 
-def _boarding_times(log: Log) -> list[str]:
-    if not 1 < len(log.departures) < len(log.size):
-        return []
-    origins, origin = log.names("origin")
-    if len(origins) == 1 or any(np.ptp(origin[rows]) for rows in log.departures):
-        return []
-    return [
-        f"each of its {len(log.departures)} departures counts as a train, yet has one origin. If "
-        "those are boarding times, give a train's rows the same departure."
-    ]
+def _bookings(sheet: Sheet, reading: Reading, line: trips.Line) -> Sheet:
+    """The rows that count, with their roles and their departures."""
+    sheet = rows.without_headers(sheet)
+    sheet = rows.without_hidden(sheet, reading)
+    sheet = rows.where(sheet, reading)
+    sheet = with_roles(sheet, reading, line)
+    sheet = trips.with_route_cut(sheet)
+    sheet = rows.without_totals(sheet)
+    rows.require_legible(sheet)
+    sheet = with_rivals_settled(sheet, reading)
+    sheet = trips.on_the_line(sheet, reading, line)
+    sheet = with_departures(sheet, reading, line)
+    return timing.with_one_time(sheet, reading, line)
 
 
-def _sheet(path: Path, reading: Reading, known: Sequence[str]) -> Sheet:
-    content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
-        return sheet_of_workbook(path, content, reading.sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old or encrypted Excel file. Save it as xlsx or CSV.")
-    if reading.sheet is not None:
-        raise InputError(f"{path}: a text file has no sheets. Leave out --sheet.")
-    sheets, errors = {}, []
-    for encoding, text in readings(path, content, reading.encoding).items():
-        try:
-            sheets[encoding] = sheet_of_text(path, text)
-        except InputError as error:
-            errors.append(error)
-    if not sheets:
-        raise errors[0]
-    first, *others = sheets.values()
-    if all(other.columns == first.columns for other in others):
-        return first
-    # Two code pages read it differently: the right one makes sense of more cells.
-    keys = set(map(name_key, known))
-    sense = {encoding: _sense(sheet, keys) for encoding, sheet in sheets.items()}
-    if len(set(sense.values())) == 1:
+def _requests(sheet: Sheet, reading: Reading) -> Sheet:
+    """One row for each group that still travels, with its time, size and price."""
+    sheet = timing.with_booking_dates(sheet, reading)
+    sheet = groups.with_amounts(sheet, reading)
+    sheet = doubts.with_ticket_price(sheet, reading)
+    doubts.doubt_copies(sheet)
+    sheet = groups.with_groups(sheet, reading)
+    sheet = groups.without_refunds(sheet, reading)
+    return timing.with_days_before(sheet, reading)
+
+
+def _log(sheet: Sheet, currency: str, count: int) -> Log:
+    values = sheet.values
+    run = values["run"] if is_dated(sheet) else first_rows(values["run"])
+    in_order = np.argsort(values.get("booked", run), kind="stable")
+    departures = [in_order[rows] for rows in rows_of(run[in_order])]
+    if max(map(len, departures)) > limits.REQUESTS:
         raise InputError(
-            f"{path}: the text could be Windows-1252 or Shift-JIS. "
-            "Pass --encoding cp1252 or --encoding cp932."
+            f"{sheet.path}: over the limit of {limits.REQUESTS:,} requests for one departure. "
+            "Name the column that tells the trains apart: --column departure=HEADING."
         )
-    return sheets[max(sense, key=sense.__getitem__)]
+    dated = "leaves" in values and len(sheet)
+    return Log(
+        sheet=sheet,
+        time=values["time"],
+        counts_down="day" not in sheet.roles,
+        size=values["size"].astype(np.int64),
+        price=values["price"] if groups.paid_role(sheet) else None,
+        currency=currency,
+        departures=departures,
+        leaves=values["leaves"][[rows[0] for rows in departures]] if dated else None,
+        turned_away=status.turned_away(sheet),
+        rows=count,
+    )
 
 
-def _sense(sheet: Sheet, keys: set[str]) -> int:
-    cells = {str(cell) for column in sheet.columns.values() for cell in column}
-    foreign = [cell for cell in cells if not cell.isascii()]
-    return sum(name_key(c) in keys or bool(re.fullmatch(r"[\d.,\s€£¥￥円]+", c)) for c in foreign)
+def _doubt(sheet: Sheet, reading: Reading, line: trips.Line) -> None:
+    if not len(sheet):
+        sheet.doubt("it holds no requests. Check the export.")
+        return
+    trips.doubt_directions(sheet, reading, line)
+    status.doubt_status(sheet, reading)
+    doubts.doubt_prices(sheet, reading)
+    doubts.doubt_currencies(sheet, reading)
+    doubts.doubt_merged_trains(sheet, reading)
+    doubts.doubt_split_trains(sheet, reading)

@@ -2,77 +2,90 @@
 
 import re
 import warnings
-from datetime import date
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
 from ..errors import InputError, suggest
-from ..formats.scenario_file import load_scenario, name_key, wrong_way
+from ..formats.scenario_file import load_scenario, name_key
 from ..formats.spreadsheet import csv_text
 from ..requests import Requests, build_requests
 from ..scenario import Scenario, Trip
-from .log import Log, Reading, read_log
-
-
-class _Options(TypedDict, total=False):
-    departure: str | date | None
-    date_order: str | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None
+from . import trips
+from .departures import departure_name
+from .log import Log, read_log
+from .reading import Options, Reading
+from .sheet import flag, text_of
+from .sources import Source
 
 
 def read_requests(
-    path: str | Path, scenario: str | Path | Scenario, **options: Unpack[_Options]
+    path: Source, scenario: str | Path | Mapping[str, Any] | Scenario, **options: Unpack[Options]
 ) -> Requests:
-    """One departure's requests from a CSV, TSV or xlsx file. See `docs/formats.md`."""
-    first, *others = read_departures(path, scenario, **options)
-    if others:
+    """One departure's requests. It takes what `read_departures` does."""
+    scenario = load_scenario(scenario)
+    log = read_log(path, Reading(**options), scenario)
+    if len(log.departures) > 1:
         raise InputError(
-            f"{path}: holds {1 + len(others)} departures, and one is needed. Pick it with "
-            "--departure, or use `crp compare --requests` or `read_departures`."
+            f"{log.sheet.path}: holds {len(log.departures)} departures, and one is needed. Pick "
+            f"it, as in {_picking(log)}, or use `crp compare --requests` or `read_departures`."
         )
-    return first
+    return _departures(log, scenario)[0]
 
 
 def read_departures(
-    path: str | Path, scenario: str | Path | Scenario, **options: Unpack[_Options]
+    path: Source, scenario: str | Path | Mapping[str, Any] | Scenario, **options: Unpack[Options]
 ) -> list[Requests]:
-    """Each departure's requests: in order of date in a dated log, else as they first appear."""
+    """Each departure's requests: in order of date in a dated log, else as they first appear.
+
+    Args:
+        path: a CSV, TSV or xlsx file, perhaps compressed; an open file; or a pandas or Polars
+            frame.
+        scenario: anything that `load_scenario` takes.
+        **options: how to read it, such as `columns={"origin": "Von"}` and
+            `where=["Status!=Cancelled"]`. `docs/logs.md` lists them.
+
+    Raises:
+        InputError: the log is faulty or ambiguous. The message names the option that settles it.
+    """
     scenario = load_scenario(scenario)
-    log = read_log(Path(path), Reading(**options), scenario.stations + scenario.classes)
+    return _departures(read_log(path, Reading(**options), scenario), scenario)
+
+
+def _picking(log: Log) -> str:
+    """The options that pick the first departure."""
+    sheet, row = log.sheet, log.departures[0][0]
+    name = departure_name(sheet, row, train=False)
+    options = [flag("departure", name)] if name else []
+    for position in sheet.roles.get("train", []):
+        train = text_of(sheet.columns[position][row])[:60]
+        options.append(flag("where", f"{sheet.label([position])}={train}"))
+    return " ".join(options)
+
+
+def _departures(log: Log, scenario: Scenario) -> list[Requests]:
     codes = {log.currency, scenario.currency.upper()}
     if len(codes) == 2 and all(re.fullmatch("[A-Z]{3}", code) for code in codes):
         warnings.warn(
-            f"{path}: its prices seem to be in {log.currency}, and the scenario's are in "
-            f"{scenario.currency}. Nothing is converted.",
-            stacklevel=2,
+            f"{log.sheet.path}: its prices seem to be in {log.currency}, and the scenario's are "
+            f"in {scenario.currency}. Nothing is converted.",
+            stacklevel=3,
         )
-    origin, destination = (
-        station_indices(log, end, scenario.stations) for end in ("origin", "destination")
-    )
-    count = len(scenario.stations)
-    for row in np.sort(np.unique(origin * count + destination, return_index=True)[1]):
-        if not scenario.route(origin[row], destination[row]).any():
-            log.sheet.fail(
-                row, wrong_way(*(scenario.stations[end[row]] for end in (origin, destination)))
-            )
+    origin, destination = (station_indices(log, end, scenario.stations) for end in trips.ENDS)
     fare_class, price = _classes_and_prices(log, scenario, origin, destination)
     columns = log.days(scenario.days), origin, destination, log.size, fare_class, price
     return [build_requests(scenario, *(c[rows] for c in columns)) for rows in log.departures]
 
 
-def station_indices(log: Log, column: str, stations: tuple[str, ...]) -> np.ndarray:
-    index = {name_key(station): i for i, station in enumerate(stations)}
-    names, rows = log.names(column)
-    for k, name in enumerate(names):
-        if name_key(name) not in index:
-            problem = f"unknown station {name!r}. {suggest(name, stations)}"
-            missing = f"the {column} is missing. Fill it in, or remove the row."
-            log.sheet.fail(int((rows == k).argmax()), problem if name else missing)
-    return np.array([index[name_key(name)] for name in names], np.int64)[rows]
+def station_indices(log: Log, end: str, stations: tuple[str, ...]) -> np.ndarray:
+    """[request]: the place of its origin or its destination among the stations."""
+    indices = trips.station_indices(log.sheet, end, stations)
+    for row in np.flatnonzero(indices < 0)[:1]:
+        name = text_of(log.sheet.column(end)[row])[:60]
+        log.sheet.fail(row, f"unknown station {name!r}. {suggest(name, stations)}")
+    return indices
 
 
 def _classes_and_prices(
@@ -94,15 +107,15 @@ def _classes_and_prices(
     for key in dict.fromkeys(keys):
         start, end, size, name, price = key
         fare_class = stated[name]
-        trips = [t for t in on_sale.get((start, end), []) if fare_class in (None, t.fare_class)]
-        if len(trips) > 1 and price is not None:
-            trips = [trip for trip in trips if abs((trip.price(size) or 0) - price) < 0.005]
+        sold = [t for t in on_sale.get((start, end), []) if fare_class in (None, t.fare_class)]
+        if len(sold) > 1 and price is not None:
+            sold = [trip for trip in sold if abs((trip.price(size) or 0) - price) < 0.005]
         if fare_class is None:
-            fare_class = trips[0].fare_class if len(trips) == 1 else index.get("", -1)
-        if price is None and (len(trips) != 1 or (price := trips[0].price(size)) is None):
+            fare_class = sold[0].fare_class if len(sold) == 1 else index.get("", -1)
+        if price is None and (len(sold) != 1 or (price := sold[0].price(size)) is None):
             journey = f"{scenario.stations[start]!r} to {scenario.stations[end]!r}"
             problem = f"the scenario has no price for {size} from {journey}. Add a column price."
-            if len(trips) > 1:
+            if len(sold) > 1:
                 problem = f"{journey} is sold in several classes. Give the row a class or a price."
             elif fare_class < 0 and names[name]:
                 problem = f"unknown class {names[name]!r}. {suggest(names[name], scenario.classes)}"

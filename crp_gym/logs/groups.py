@@ -1,0 +1,186 @@
+"""From rows to requests: sizes and prices, the rows of one group, and refunds."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from .. import limits
+from .amounts import numbers
+from .reading import Reading
+from .roles import PRICES, TIMES, words
+from .sheet import Sheet, combined, first_rows, flag, splits, text_of, void
+from .status import marked_refunds
+from .trips import ENDS
+
+_WHOLE = f"must be a whole number from 1 to {limits.GROUP_SIZE:,}."
+_CENT = 0.005
+
+
+def paid_role(sheet: Sheet) -> str | None:
+    return next((role for role in PRICES if role in sheet.roles), None)
+
+
+def with_amounts(sheet: Sheet, reading: Reading) -> Sheet:
+    """Adds each row's `size` and `paid`, both without a sign, whether it is a `refund`, and a
+    `time` that is given in days."""
+    paid = paid_role(sheet)
+    for role in PRICES:
+        sheet = sheet if role == paid else sheet.recast(role, None)
+    roles = [role for role in (*TIMES[:2], "size", paid) if role and sheet.roles.get(role)]
+    values = numbers(sheet, roles, reading.decimal)
+    size = values.setdefault("size", np.ones(len(sheet)))
+    money = values[paid] if paid else np.zeros(len(sheet))
+    refund = (size < 0) | (money < 0)
+    refund |= marked_refunds(sheet, refund)
+    for role in roles:
+        sheet.require_filled(~np.isnan(values[role]), role)
+    for role in set(roles) & set(TIMES):
+        sheet.require(refund | (values[role] >= 0), role, "is negative. Correct it.")
+        sheet = sheet.having(time=values[role])
+    sheet.require((abs(size) <= limits.GROUP_SIZE) & (size == size.round()), "size", _WHOLE)
+    if paid:
+        sheet.require(abs(money) <= limits.PRICE, paid, "is over the limit of 1e12. Correct it.")
+    return sheet.having(size=abs(size), paid=abs(money), refund=refund)
+
+
+def _references(sheet: Sheet) -> np.ndarray:
+    """[row]: a number for its reference, or -1 if it has none."""
+    names, named = sheet.column("booking").names(str)
+    return np.where(np.array([void(n) or n == "0" for n in names], bool)[named], -1, named)
+
+
+def _arrival(sheet: Sheet) -> np.ndarray:
+    """[row]: a number that grows with the time of booking."""
+    if "booked" in sheet.values:
+        return sheet.values["booked"]
+    return sheet.values["time"] * (1 if "day" in sheet.roles else -1)
+
+
+def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
+    """One row for each group: those with one reference, time, departure, trip and class.
+
+    Adds the group's `price`, the number of its `rows`, and what a refund must `match`.
+    """
+    reference, own = _references(sheet), np.arange(len(sheet))
+    refund, size, paid = (sheet.values[name] for name in ("refund", "size", "paid"))
+    match = combined(reference, sheet.values["run"], sheet.key(*ENDS, "class"))
+    alike = combined(match, _arrival(sheet), refund)
+    goes_on = {role: _goes_on(sheet, role, alike) for role in ("size", "price")}
+    alone = np.maximum.accumulate(np.where(goes_on["size"] | goes_on["price"], 0, own))
+    first = first_rows(combined(alike, np.where((reference < 0) | refund, alone, -1)))
+    rows = np.bincount(first, minlength=len(sheet))
+    if not goes_on["size"].any():
+        _refuse_repeated_size(sheet, reading, rows[first])
+    if not goes_on["price"].any():
+        sheet = _with_booking_total(sheet, reading, first, rows[first])
+    size = size * ~goes_on["size"]
+    price = paid * size if "fare" in sheet.roles else paid * ~goes_on["price"]
+    if "booking_total" in sheet.roles:
+        cure = "differs within one group. If it is each row's own, name it the price with --column."
+        sheet.require(paid == paid[first], "booking_total", cure)
+        price = paid * (first == own)
+    size, price = (np.bincount(first, each, len(sheet)) for each in (size, price))
+    price = np.where(rows > 1, price.round(9), price)
+    sheet = sheet.having(size=size, price=price, rows=rows, match=match, unnamed=reference < 0)
+    return sheet.only(first == own)
+
+
+def _goes_on(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
+    """[row]: whether a merged cell gives it and the row above one size, or one price."""
+    merged = np.zeros(len(sheet), bool)
+    for position in sheet.roles.get(role, []):
+        merged |= sheet.continues(position)
+    same = np.append(False, (np.diff(alike) == 0) & (np.diff(sheet.lines) == 1))[: len(sheet)]
+    if role == "price":
+        cure = "is in a cell merged over several requests. Unmerge it, and give each its price."
+        sheet.require(same | ~merged, role, cure)
+    return merged & same
+
+
+def _refuse_repeated_size(sheet: Sheet, reading: Reading, rows: np.ndarray) -> None:
+    """A row for each traveller may repeat the size of the whole party."""
+    several = rows > 1
+    if several.any() and (sheet.values["size"] == rows)[several].all() and "size" not in reading.named:
+        row = int(several.argmax())
+        sheet.fail(
+            row,
+            f"this booking has {rows[row]} rows, and each has the size {rows[row]}. If each row is "
+            f"one traveller, pass --column size=1. If the sizes add up, pass "
+            f"{sheet.option('size', *sheet.roles['size'])}.",
+        )
+
+
+def _with_booking_total(sheet: Sheet, reading: Reading, first: np.ndarray, rows: np.ndarray) -> Sheet:
+    """A "Booking Total" that is the same on each of a group's rows is paid once."""
+    if "price" not in sheet.roles or "price" in reading.named or not (rows > 1).any():
+        return sheet
+    said = set(words(sheet.column("price").heading))
+    if splits(first, sheet.values["paid"]) or not said & {"booking", "order", "group"}:
+        return sheet
+    return sheet.recast("booking_total", sheet.roles["price"]).recast("price", None)
+
+
+def without_refunds(sheet: Sheet, reading: Reading) -> Sheet:
+    """Each refund takes its travellers and its money from the group that it matches."""
+    refund, match = sheet.values["refund"], sheet.values["match"]
+    empty = ~refund & ((sheet.values["size"] < 1) | (sheet.values["size"] > limits.GROUP_SIZE))
+    for row in np.flatnonzero(empty)[:1]:
+        cure = f"Correct it, or leave such rows out: {sheet.without('size', row)}." if sheet.roles["size"] else ""
+        sheet.fail(row, f"size '{sheet.values['size'][row]:g}' {_WHOLE} {cure}".strip())
+    if not refund.any():
+        return sheet
+    size, price, arrival = sheet.values["size"].copy(), sheet.values["price"].copy(), _arrival(sheet)
+    in_order = np.argsort(arrival, kind="stable")
+    sold = defaultdict(list)
+    for row in in_order[(np.isin(match, match[refund]) & ~refund)[in_order]].tolist():
+        sold[match[row]].append(row)
+    unmatched = np.zeros(len(sheet), bool)
+    for row in in_order[refund[in_order]].tolist():
+        groups = [group for group in sold[match[row]] if size[group]]
+        groups = [group for group in groups if arrival[group] <= arrival[row]] or groups
+        if (shares := _shares(sheet, row, groups, size, price)) is None:
+            unmatched[row] = True
+            if reading.unmatched_refunds != "skip":
+                sheet.fail(row, _no_match(sheet, row, groups))
+        for group, travellers, money in shares or []:
+            size[group] -= travellers
+            price[group] = max(round(price[group] - money, 9), 0)
+    sheet = sheet.having(size=size, price=price)
+    sheet = sheet.drop(unmatched, "refund of no known sale")
+    sheet = sheet.drop(sheet.values["refund"], "refund")
+    return sheet.drop(sheet.values["size"] == 0, "refunded in full")
+
+
+def _shares(
+    sheet: Sheet, row: int, groups: list[int], size: np.ndarray, price: np.ndarray
+) -> list[tuple[int, float, float]] | None:
+    """What a refund takes from which of these groups; None if that is not clear."""
+    exact = [g for g in groups if size[g] == size[row] and abs(price[g] - price[row]) < _CENT]
+    if sheet.values["unnamed"][row]:
+        stated = any(re.search(r"[-−(▲△]", text_of(column[row])) for column in sheet.of("size"))
+        groups = exact or (groups if stated else [])
+        if len(set(_arrival(sheet)[groups].tolist() if len(groups) > 1 else groups)) != 1:
+            return None
+    enough = [
+        group
+        for group in groups
+        if size[group] == size[row] or (size[group] > size[row] and price[group] + _CENT > price[row])
+    ]
+    if group := (exact or enough)[-1:]:
+        return [(group[0], size[row], price[row])]
+    if groups and size[groups].sum() == size[row]:  # a booking that grew, refunded at once
+        return [(group, size[group], price[group]) for group in groups]
+    return None
+
+
+def _no_match(sheet: Sheet, row: int, groups: list[int]) -> str:
+    problem = "no sale has its reference, departure, trip and class"
+    if groups:
+        problem = f"it takes back more than {sheet.unit} {sheet.lines[groups[-1]]} has left"
+    if sheet.values["unnamed"][row]:
+        problem = f"no reference says of which sale ({flag('column', 'booking=HEADING')})"
+    return (
+        f"this row is negative, or marked as a refund, and {problem}. Correct it, or leave such "
+        "rows out: --unmatched-refunds skip."
+    )

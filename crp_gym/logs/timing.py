@@ -1,0 +1,119 @@
+"""When each request came: in days, or as a date counted back from its departure."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import InputError
+from ..scenario import Scenario
+from .amounts import likely_number
+from .dates import DAY, ORDERS
+from .departures import is_dated, order_of_dates
+from .moments import Moments, moments
+from .reading import Reading
+from .roles import TIMES
+from .sheet import Sheet, counted, first_rows
+from .trips import Line
+
+_ON_THE_WAY = DAY  # how long after boarding time a sale can be; half of it after a bare day's end
+_ROUNDED = 1.001  # days by which two counts of the same time may differ
+
+
+def with_booking_dates(sheet: Sheet, reading: Reading) -> Sheet:
+    """Adds `booked` in seconds, and its `booking_day`, to a log whose time is its dates."""
+    if not is_dated(sheet):
+        return sheet
+    when = moments(sheet, "date", order_of_dates(sheet, reading))
+    zoned = np.isfinite(when.offset[np.isfinite(when.clock)])
+    if zoned.any() and not zoned.all():
+        sheet.doubt(
+            "some booking times have an offset from UTC and some do not. Those without are taken "
+            "as UTC, which may put them out of order. Give all an offset, or none."
+        )
+    sheet = sheet.having(booked=when.seconds(), booking_day=when.day)
+    values = sheet.values
+    midnights = values["timed"].all() and not ((values["boards"] + values["ahead"]) % DAY).any()
+    if midnights and (values["booked"] > values["leaves"]).any():  # a database's bare dates
+        ends = {name: values[name] + DAY for name in ("leaves", "boards")}
+        return sheet.having(**ends, timed=~values["timed"])
+    return sheet
+
+
+def with_one_time(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
+    """Of several columns that give the time, the first is read, if the others bear it out."""
+    first, *others = [role for role in TIMES if role in sheet.roles]
+    horizon = line.days if isinstance(line, Scenario) else None
+    for other in others:
+        if len(sheet) and (agreeing := _borne_out(sheet, reading, first, other, horizon)) is None:
+            one, two = (sheet.roles[role] for role in (first, other))
+            travel = other == "date" and "departure" not in sheet.roles
+            sheet.refuse(
+                f"both {sheet.label(one)!r} and {sheet.label(two)!r} could give the time of "
+                f"booking, and they do not agree. Pass {sheet.option(other, *two)} or "
+                f"{sheet.option(first, *one)}."
+                + f" If it is the day of travel, pass {sheet.option('departure', *two)}." * travel
+            )
+        sheet = (agreeing if len(sheet) and agreeing else sheet).recast(other, None)
+    return sheet
+
+
+def _borne_out(
+    sheet: Sheet, reading: Reading, first: str, other: str, horizon: float | None
+) -> Sheet | None:
+    days = sheet.column(first).each(likely_number, float) * (1 if first == "day" else -1)
+    run = sheet.values["run"]
+    if other == "days_before":
+        steady = _steady(days + sheet.column(other).each(likely_number, float), run)
+        return sheet if steady else None
+    for when in _readings(sheet, reading):
+        booked = when.seconds()
+        if "leaves" not in sheet.values:
+            agree = _steady(days - booked / DAY, run) or not np.ptp(booked)
+        elif first == "days_before":
+            exact, whole = (sheet.values["leaves"] - booked) / DAY, sheet.values["travel_day"] - when.day
+            agree = not (np.minimum(abs(exact + days), abs(whole + days)) > _ROUNDED).any()
+        else:
+            agree = _steady(days - booked / DAY, run)
+        if agree and not (first == "day" and _of_the_month(sheet, days, when, horizon)):
+            return sheet.having(booked=booked)  # the finer time orders the rows of one day
+    return None
+
+
+def _readings(sheet: Sheet, reading: Reading) -> Iterator[Moments]:
+    for order in [reading.date_order] if reading.date_order else ORDERS:
+        with suppress(InputError):
+            yield moments(sheet, "date", order)
+
+
+def _steady(gap: np.ndarray, run: np.ndarray) -> bool:
+    """Whether two counts of days differ by the same amount throughout each departure."""
+    return not (abs(gap - gap[first_rows(run)]) > _ROUNDED).any()
+
+
+def _of_the_month(sheet: Sheet, days: np.ndarray, when: Moments, horizon: float | None) -> bool:
+    """Whether "Day" is a calendar's, and not a count of the sale."""
+    if horizon is not None and "leaves" in sheet.values:
+        by_date = horizon - (sheet.values["leaves"] - when.seconds()) / DAY
+        if (abs(by_date - days) <= _ROUNDED).all():
+            return False
+    dates = np.datetime64("2000-01-01") + when.day.astype("timedelta64[D]")
+    return bool((days == (dates - dates.astype("datetime64[M]")).astype(int) + 1).all())
+
+
+def with_days_before(sheet: Sheet, reading: Reading) -> Sheet:
+    """Adds the `time` of a dated log. A sale on the way comes at the end of the sale."""
+    if not is_dated(sheet):
+        return sheet
+    values = sheet.values
+    late = values["booked"] - values["boards"] > _ON_THE_WAY / np.where(values["timed"], 1, 2)
+    late &= values["booking_day"] > values["travel_day"]
+    if reading.late_sales != "skip":
+        cure = "Correct one of them, or leave such rows out: --late-sales skip."
+        sheet.require(~late, "date", f"is after the departure. {cure}")
+    sheet = sheet.drop(late, "sold after the journey")
+    before = (sheet.values["leaves"] - sheet.values["booked"]) / DAY
+    if on_the_way := int((before < 0).sum()):
+        note = f"{counted(on_the_way, 'request')} came after the train had left, at the sale's end"
+        sheet.tally.notes.append(note)
+    return sheet.having(time=before.clip(0))
