@@ -8,6 +8,7 @@ from .core.observation import decode
 from .core.sampling import sample_requests
 from .errors import InputError, SolverError, UnsupportedError
 from .formats.scenario_file import generate_scenario, load_scenario
+from .logs.inspection import inspect_log
 from .logs.request_file import read_departures, read_requests
 from .policy import Policy
 from .registry import make_policy
@@ -29,6 +30,7 @@ __all__ = [
     "compare",
     "decode",
     "generate_scenario",
+    "inspect_log",
     "load_scenario",
     "local_ray",
     "make_policy",

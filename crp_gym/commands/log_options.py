@@ -24,7 +24,9 @@ _FLAGS = {
         "Say what a column is, as in origin=Von. A+B joins two; size=1 is a row a traveller.",
         list[str],
     ),
-    "where": _flag("HEADING=VALUE", "Keep these rows; != leaves them out. All must hold.", list[str]),
+    "where": _flag(
+        "HEADING=VALUE", "Keep these rows; != leaves them out. All must hold.", list[str]
+    ),
     "departure": _flag("DATE", "When the train of a dated log leaves, or which one to read."),
     "other_trips": _flag("skip", "Leave out rows that run the other way or off the line."),
     "hidden_rows": _flag("skip|keep", "What to do with rows that a spreadsheet hides."),

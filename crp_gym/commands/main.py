@@ -15,6 +15,7 @@ from .animate import animate
 from .compare import compare
 from .fit import fit
 from .heartbeat import heartbeat
+from .inspect import inspect
 from .names import list_names
 from .options import Command
 from .report import report
@@ -31,7 +32,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for command in (compare, suite, report, solve, sample, fit, animate):
+    for command in (compare, suite, report, solve, sample, inspect, fit, animate):
         app.command(cls=Command)(command)
     app.command("list")(list_names)
     for entry in entry_points(group="crp_gym.commands"):

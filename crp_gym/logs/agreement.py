@@ -49,7 +49,9 @@ def _settled(sheet: Sheet, reading: Reading, role: str, rival: int, as_likely: b
         f"differ ({quoted(one[row])} and {quoted(other[row])} in {sheet.unit} {sheet.lines[row]})."
     )
     if not as_likely:
-        sheet.doubt(f"{problem} The first is read; for the other, pass {sheet.option(role, *theirs)}.")
+        sheet.doubt(
+            f"{problem} The first is read; for the other, pass {sheet.option(role, *theirs)}."
+        )
         return sheet
     options = [sheet.option(role, *positions), sheet.option(role, *theirs)]
     options += [sheet.option(role, own, rival)] * (role == "class")

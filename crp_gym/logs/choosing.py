@@ -49,7 +49,9 @@ def _named(sheet: Sheet, role: str, parts: list[str]) -> list[int] | None:
     """The columns that an option names. None are needed for `size=1`."""
     if role == "size" and parts == ["1"]:
         return []
-    headings = [h.strip() for part in parts for h in ([part] if sheet.find(part) else part.split("+"))]
+    headings = [
+        h.strip() for part in parts for h in ([part] if sheet.find(part) else part.split("+"))
+    ]
     return [sheet.position(heading, f"--column {role}") for heading in headings] or None
 
 
@@ -145,7 +147,9 @@ def _cast(sheet: Sheet, role: str, free: list[Candidate], known: set[str]) -> Sh
     chosen, rivals = [], []
     for best, *others in filter(None, pools):
         chosen.append(best.position)
-        rivals += [(o.position, o.standing == best.standing) for o in others if o.standing < _UNSURE]
+        rivals += [
+            (o.position, o.standing == best.standing) for o in others if o.standing < _UNSURE
+        ]
     if not chosen:
         return sheet
     return replace(sheet.recast(role, chosen), rivals=sheet.rivals | {role: rivals})

@@ -216,7 +216,12 @@ def _doubt_twice(
         row, later = order[k], order[k + 1]
         name, station, first, second = (
             quoted(sheet.column(role)[at])
-            for role, at in (("train", row), ("origin", row), ("departure", row), ("departure", later))
+            for role, at in (
+                ("train", row),
+                ("origin", row),
+                ("departure", row),
+                ("departure", later),
+            )
         )
         sheet.doubt(
             f"train {name} leaves {station} at {first} and at {second}. These count as two runs, "

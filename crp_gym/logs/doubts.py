@@ -40,7 +40,9 @@ def with_ticket_price(sheet: Sheet, reading: Reading) -> Sheet:
     if "ticket" not in said or "total" in said or reading.names_any(*PRICES):
         return sheet
     at = sheet.roles["price"]
-    if (sheet.values["size"] <= 1).all() or any(k in sheet.ignored for k, _ in sheet.rivals["price"]):
+    if (sheet.values["size"] <= 1).all() or any(
+        k in sheet.ignored for k, _ in sheet.rivals["price"]
+    ):
         return sheet
     growth = _growth(sheet, sheet.values["paid"], 2)
     if growth == 0:
@@ -141,7 +143,7 @@ def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
                 f"each value of {train.heading!r} counts as a train of its own. If it is a kind of "
                 "service, pass --column train= to read no train."
             )
-    elif count > 1 and origin.any() and not splits(run, origin):
+    elif count > 1 and np.any(sheet.values.get("timed", True)) and _one_origin_each(run, origin):
         if len(positions) == 2 and "departure" not in reading.named:
             cure = f"pass {sheet.option('departure', positions[0])} if one train runs a day, or "
         elif count < len(sheet):
@@ -152,6 +154,10 @@ def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
             f"each of its {count:,} departures counts as a train, yet has one origin. If those are "
             f"boarding times, {cure}name the train's column: --column train=HEADING."
         )
+
+
+def _one_origin_each(run: np.ndarray, origin: np.ndarray) -> bool:
+    return bool(origin.any()) and not splits(run, origin)
 
 
 def doubt_copies(sheet: Sheet) -> None:

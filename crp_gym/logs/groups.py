@@ -101,7 +101,11 @@ def _goes_on(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
 def _refuse_repeated_size(sheet: Sheet, reading: Reading, rows: np.ndarray) -> None:
     """A row for each traveller may repeat the size of the whole party."""
     several = rows > 1
-    if several.any() and (sheet.values["size"] == rows)[several].all() and "size" not in reading.named:
+    if (
+        several.any()
+        and (sheet.values["size"] == rows)[several].all()
+        and "size" not in reading.named
+    ):
         row = int(several.argmax())
         sheet.fail(
             row,
@@ -111,7 +115,9 @@ def _refuse_repeated_size(sheet: Sheet, reading: Reading, rows: np.ndarray) -> N
         )
 
 
-def _with_booking_total(sheet: Sheet, reading: Reading, first: np.ndarray, rows: np.ndarray) -> Sheet:
+def _with_booking_total(
+    sheet: Sheet, reading: Reading, first: np.ndarray, rows: np.ndarray
+) -> Sheet:
     """A "Booking Total" that is the same on each of a group's rows is paid once."""
     if "price" not in sheet.roles or "price" in reading.named or not (rows > 1).any():
         return sheet
@@ -126,11 +132,19 @@ def without_refunds(sheet: Sheet, reading: Reading) -> Sheet:
     refund, match = sheet.values["refund"], sheet.values["match"]
     empty = ~refund & ((sheet.values["size"] < 1) | (sheet.values["size"] > limits.GROUP_SIZE))
     for row in np.flatnonzero(empty)[:1]:
-        cure = f"Correct it, or leave such rows out: {sheet.without('size', row)}." if sheet.roles["size"] else ""
+        cure = (
+            f"Correct it, or leave such rows out: {sheet.without('size', row)}."
+            if sheet.roles["size"]
+            else ""
+        )
         sheet.fail(row, f"size '{sheet.values['size'][row]:g}' {_WHOLE} {cure}".strip())
     if not refund.any():
         return sheet
-    size, price, arrival = sheet.values["size"].copy(), sheet.values["price"].copy(), _arrival(sheet)
+    size, price, arrival = (
+        sheet.values["size"].copy(),
+        sheet.values["price"].copy(),
+        _arrival(sheet),
+    )
     in_order = np.argsort(arrival, kind="stable")
     sold = defaultdict(list)
     for row in in_order[(np.isin(match, match[refund]) & ~refund)[in_order]].tolist():
@@ -165,7 +179,8 @@ def _shares(
     enough = [
         group
         for group in groups
-        if size[group] == size[row] or (size[group] > size[row] and price[group] + _CENT > price[row])
+        if size[group] == size[row]
+        or (size[group] > size[row] and price[group] + _CENT > price[row])
     ]
     if group := (exact or enough)[-1:]:
         return [(group[0], size[row], price[row])]

@@ -168,7 +168,9 @@ def _clocks(sheet: Sheet, role: str, column: Column) -> tuple[np.ndarray, np.nda
     table[list(known)] = np.array(list(known.values()), float).reshape(-1, 2)
     clocks, offsets = table[column.codes].T
     if cells and all(getattr(cell, "year", 0) == 1900 for cell in cells):
-        clocks = clocks - DAY  # pandas puts every bare time on the day where a spreadsheet has 24:10
+        clocks = (
+            clocks - DAY
+        )  # pandas puts every bare time on the day where a spreadsheet has 24:10
     return clocks, offsets
 
 

@@ -32,7 +32,7 @@ def read_requests(
             f"{log.sheet.path}: holds {len(log.departures)} departures, and one is needed. Pick "
             f"it, as in {_picking(log)}, or use `crp compare --requests` or `read_departures`."
         )
-    return _departures(log, scenario)[0]
+    return departures_of(log, scenario)[0]
 
 
 def read_departures(
@@ -51,7 +51,7 @@ def read_departures(
         InputError: the log is faulty or ambiguous. The message names the option that settles it.
     """
     scenario = load_scenario(scenario)
-    return _departures(read_log(path, Reading(**options), scenario), scenario)
+    return departures_of(read_log(path, Reading(**options), scenario), scenario)
 
 
 def _picking(log: Log) -> str:
@@ -65,7 +65,8 @@ def _picking(log: Log) -> str:
     return " ".join(options)
 
 
-def _departures(log: Log, scenario: Scenario) -> list[Requests]:
+def departures_of(log: Log, scenario: Scenario) -> list[Requests]:
+    """The requests of a log that has been read, for each departure."""
     codes = {log.currency, scenario.currency.upper()}
     if len(codes) == 2 and all(re.fullmatch("[A-Z]{3}", code) for code in codes):
         warnings.warn(

@@ -52,7 +52,8 @@ def with_one_time(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
                 f"both {sheet.label(one)!r} and {sheet.label(two)!r} could give the time of "
                 f"booking, and they do not agree. Pass {sheet.option(other, *two)} or "
                 f"{sheet.option(first, *one)}."
-                + f" If it is the day of travel, pass {sheet.option('departure', *two)}." * travel
+                + f" If it is the day of travel, pass {sheet.option('departure', *two)}."
+                * travel
             )
         sheet = (agreeing if len(sheet) and agreeing else sheet).recast(other, None)
     return sheet
@@ -71,7 +72,10 @@ def _borne_out(
         if "leaves" not in sheet.values:
             agree = _steady(days - booked / DAY, run) or not np.ptp(booked)
         elif first == "days_before":
-            exact, whole = (sheet.values["leaves"] - booked) / DAY, sheet.values["travel_day"] - when.day
+            exact, whole = (
+                (sheet.values["leaves"] - booked) / DAY,
+                sheet.values["travel_day"] - when.day,
+            )
             agree = not (np.minimum(abs(exact + days), abs(whole + days)) > _ROUNDED).any()
         else:
             agree = _steady(days - booked / DAY, run)

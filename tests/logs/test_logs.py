@@ -168,7 +168,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(write):
         ("1,Zürich,München,1,1e999", "limit"),
         ("1,Zürich,München,1,1,200", "6 cells under 5 headings"),
         ("31,Zürich,München,1,5", "outside the 30 days"),
-        ("Total,,,3,1230.5", "not a number"),
+        ("3,,,2,99", "origin is missing"),
     ],
 )
 def test_a_bad_row_names_the_file_the_line_and_the_cause(row, message, write):
@@ -228,9 +228,9 @@ def test_departures_are_told_apart_and_ordered_by_their_dates(write):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("day,from,to,pax,Ticket price\n1,A,B,1,9\n", "'Ticket price' is ignored"),
+        ("day,from,to,pax,Price band\n1,A,B,1,9\n", "'Price band' is ignored"),
         ("day,from,to,pax,Status\n1,A,B,1,cancelled\n", "every row counts"),
-        ("day,from,to,pax,Train\n1,A,B,1,7\n", "tells trains apart"),
+        ("day,from,to,pax,Zug\n1,A,B,1,7\n1,A,B,1,8\n", "tells trains apart"),
         ("day,from,to,pax,price\n1,A,B,1,1200 CZK\n", "in CZK, and the scenario's are in EUR"),
         ("day,departure,from,to,pax\n1,8:00,A,B,1\n1,8:00,A,C,1\n1,8:40,B,C,1\n", "boarding times"),
     ],
