@@ -64,7 +64,7 @@ def _require_header(sheet: Sheet) -> None:
 
 
 def _known(line: Line) -> dict[str, set[str]]:
-    known = dict.fromkeys(ENDS, set(map(name_key, stations_of(line))))
+    known = {end: set(map(name_key, stations_of(line))) for end in ENDS}
     classes = line.classes if isinstance(line, Scenario) else ()
     return known | {"class": set(map(name_key, classes)) - {""}}
 

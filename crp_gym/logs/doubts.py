@@ -91,8 +91,8 @@ def doubt_currencies(sheet: Sheet, reading: Reading) -> None:
             codes = sorted(set(column.names()[0]) & CURRENCIES)
             if len(codes) > 1:
                 sheet.doubt(
-                    f"the column {column.heading[:60]!r} is ignored, and has {' and '.join(codes)}. "
-                    f"If those are the prices' currencies, pass {sheet.option('currency', position)}."
+                    f"the column {column.heading[:60]!r} is ignored, and has {' and '.join(codes)}."
+                    f" If the prices are in those, pass {sheet.option('currency', position)}."
                 )
 
 
@@ -143,7 +143,7 @@ def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
                 f"each value of {train.heading!r} counts as a train of its own. If it is a kind of "
                 "service, pass --column train= to read no train."
             )
-    elif count > 1 and np.any(sheet.values.get("timed", True)) and _one_origin_each(run, origin):
+    elif count > 1 and _may_be_times(sheet) and _one_origin_each(run, origin):
         if len(positions) == 2 and "departure" not in reading.named:
             cure = f"pass {sheet.option('departure', positions[0])} if one train runs a day, or "
         elif count < len(sheet):
@@ -154,6 +154,12 @@ def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
             f"each of its {count:,} departures counts as a train, yet has one origin. If those are "
             f"boarding times, {cure}name the train's column: --column train=HEADING."
         )
+
+
+def _may_be_times(sheet: Sheet) -> bool:
+    if "timed" in sheet.values:
+        return bool(sheet.values["timed"].any())
+    return sheet.column("departure").mostly(lambda cell: re.search(r"\d", text_of(cell)))
 
 
 def _one_origin_each(run: np.ndarray, origin: np.ndarray) -> bool:
@@ -169,5 +175,5 @@ def doubt_copies(sheet: Sheet) -> None:
     for row in np.flatnonzero(copy)[:1]:
         sheet.doubt(
             f"{sheet.unit} {sheet.lines[row]} repeats an earlier row in every cell, as do "
-            f"{int(copy.sum()) - 1:,} more. They add to their group; remove them if they are copies."
+            f"{int(copy.sum()) - 1:,} more. They add to their group. If copies, remove them."
         )

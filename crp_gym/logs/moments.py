@@ -25,7 +25,7 @@ class Moments(NamedTuple):
     offset: np.ndarray  # seconds ahead of UTC, or NaN
 
     def seconds(self, untimed: float = 0) -> np.ndarray:
-        """Since the epoch, in UTC where there is an offset. `untimed` is the clock of a bare day."""
+        """Since the epoch, in UTC where there is an offset. `untimed` is a bare day's clock."""
         clock = np.where(np.isnan(self.clock), untimed, self.clock)
         return self.day * DAY + clock - np.nan_to_num(self.offset)
 

@@ -48,8 +48,9 @@ ROLES = {
         "where the group boards",
         "names",
         f"origin, from, {_START} {_STOP}, origin/from name, {_START} station/stop name",
-        f"departure, source, start, boarding, origin/from {_ID}/crs/uic/nlc, origin/source crs code, "
-        f"{_START} station/stop {_ID}, journey/trip/travel origin/from, departure/boarding from",
+        f"departure, source, start, boarding, origin/from {_ID}/crs/uic/nlc, "
+        f"origin/source crs code, {_START} station/stop {_ID}, "
+        "journey/trip/travel origin/from, departure/boarding from",
         "von, ab, abfahrtsbahnhof, startbahnhof, abgangsbahnhof, einstieg, de, origine, origen, "
         "gare depart/origine, partenza, stazione partenza, da, desde, van, fran, fra, 乗車駅, "
         "発駅, 出発駅, 出发站",

@@ -202,7 +202,9 @@ class _Cells(NamedTuple):
             return {name: int(serial), f"{name} at": f"{when:%H:%M}"} if two else {name: serial}
         clock = f"{when:%I:%M %p}" if self.dates.startswith("%m") else f"{when:%H:%M}"
         if "offsets" in self.has:
-            zone = self.rng.choice(["+09:00", " GMT+9", " UTC+09:00", "Z"][: 3 + (name == "booked")])
+            zone = self.rng.choice(
+                ["+09:00", " GMT+9", " UTC+09:00", "Z"][: 3 + (name == "booked")]
+            )
             when = when - timedelta(hours=9 * (zone == "Z"))
             clock = f"{when:%H:%M:%S}{zone}"
         elif name == "leaves" and two and when.hour == 0:
