@@ -47,7 +47,7 @@ def fluid_plan(scenario: Scenario, cutoff: float = CUTOFF) -> FluidPlan:
     blocks = np.add.reduceat(demand, starts)
     worth = np.outer(weights[starts], products.fare)
 
-    model = highs.Matrix(-worth.ravel(), 0, blocks.ravel(), integer=False)
+    model = highs.Matrix(-worth.ravel(), 0, blocks.ravel(), integer=False, proof=False)
     riders = np.tile(products.legs, (len(blocks), 1)).T
     pooled = scenario.seats.sum(axis=0)
     model.add(

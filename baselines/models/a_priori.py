@@ -129,6 +129,7 @@ def _solve(
         lower=0,
         upper=np.append(room, lengths),
         integer=np.arange(room.size + len(values)) < (0 if slack is None else room.size),
+        proof=False,
     )
     model.add(
         highs.Row(np.append(x[k], u[k]), np.repeat([1, -1], [len(free), len(u[k])]), 0, 0)

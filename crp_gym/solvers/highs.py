@@ -81,7 +81,9 @@ def solve(
     return solver.solved
 
 
-def _rescale(highs: highspy.Highs, cost: np.ndarray, upper: np.ndarray) -> float:
+def _rescale(
+    highs: highspy.Highs, cost: np.ndarray, upper: np.ndarray, proof: bool = True
+) -> float:
     """Set the costs in a unit that gives the largest five digits, and return that unit.
 
     HiGHS's tolerances are absolute, so its proofs would otherwise depend on the unit of money.
@@ -90,6 +92,8 @@ def _rescale(highs: highspy.Highs, cost: np.ndarray, upper: np.ndarray) -> float
     cost = np.where(upper > 0, cost, 0.0)
     largest = np.abs(cost).max(initial=0)
     unit = 10.0 ** max(math.floor(math.log10(largest)) - 4, -300) if largest else 1.0
+    if not proof and 1 <= largest < 1e9:
+        unit = 1.0
     highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / unit)
     return unit
 
@@ -130,15 +134,19 @@ def _run_alone(highs: highspy.Highs) -> highspy.HighsStatus:
 
 
 class Matrix:
-    """A model handed to HiGHS as arrays: one that grows, starts warm, or is built very often."""
+    """A model handed to HiGHS as arrays: one that grows, starts warm, or is built very often.
 
-    def __init__(self, cost: Any, lower: Any, upper: Any, integer: Any) -> None:
+    A policy's plan is no `proof`, and keeps ordinary prices as they are: the unit decides which
+    of several equally good plans HiGHS finds, and so a policy's published scores.
+    """
+
+    def __init__(self, cost: Any, lower: Any, upper: Any, integer: Any, proof: bool = True) -> None:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         cost, lower, upper, integer = np.broadcast_arrays(cost, lower, upper, integer)
         columns = np.arange(len(cost), dtype=np.int32)
         self._highs.addVars(len(cost), lower.astype(float), upper.astype(float))
-        self._unit = _rescale(self._highs, cost, upper)
+        self._unit = _rescale(self._highs, cost, upper, proof)
         self._highs.changeColsIntegrality(len(cost), columns, integer.astype(np.uint8))
         self._integer = bool(integer.any())
 
