@@ -4,6 +4,8 @@ import re
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
+import numpy as np
+
 from ..formats.scenario_file import name_key
 from ..scenario import Scenario
 from .amounts import holds_numbers, likely_number
@@ -42,6 +44,7 @@ def with_roles(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
         sheet = sheet.recast("size", [])
     _require_roles(sheet, reading)
     _require_units(sheet, reading)
+    _refuse_calendar(sheet, reading)
     return sheet
 
 
@@ -109,6 +112,8 @@ def fits(role: str, rank: Rank, column: Column) -> bool:
     if role == "route":
         return column.mostly(route_ends) and not holds_dates(column)
     if role == "booking":
+        if {text_of(cell) for cell in column.values[:4]} - {""} == {"0", "1"}:  # yes or no
+            return False
         return column.mostly(lambda cell: re.search(r"\d|^[A-Z]{6}$", text_of(cell)))
     return holds_numbers(column) or not (holds_dates(column) or holds_clocks(column))
 
@@ -196,6 +201,8 @@ def _could_count(column: Column) -> bool:
 
 def _a_row_a_traveller(sheet: Sheet) -> bool:
     """References repeat, and no column could say how many travel."""
+    if _signs(sheet, "people"):
+        return False
     if "booking" not in sheet.roles or any(_could_count(sheet.columns[k]) for k in sheet.ignored):
         return False
     roles = ("booking", "route", "departure", *ENDS, *TIMES)
@@ -255,3 +262,22 @@ def _require_units(sheet: Sheet, reading: Reading) -> None:
                     "in days, and prices in whole units of currency. If they are, pass "
                     f"{sheet.option(role, position)}."
                 )
+
+
+def _refuse_calendar(sheet: Sheet, reading: Reading) -> None:
+    """Beside a "Month", a "Day" may be a part of a date. With a date too, `timing` decides."""
+    if "day" not in sheet.roles or "date" in sheet.roles or "day" in reading.named:
+        return
+    at = sheet.roles["day"]
+    said = words(sheet.headings[at[0]])
+    month, year = (
+        [k for k in sheet.ignored if words(sheet.headings[k]) == [*said[:-1], part]]
+        for part in ("month", "year")
+    )
+    days = sheet.columns[at[0]].each(likely_number, float)
+    if month and np.isin(days[~np.isnan(days)], range(1, 32)).all():
+        date = sheet.option("date", year[0], month[0], *at) if year else "--column date=HEADING"
+        sheet.refuse(
+            f"{sheet.label(at)!r} could be the day of the month, or count the days since sales "
+            f"opened. Pass {date} or {sheet.option('day', *at)}."
+        )

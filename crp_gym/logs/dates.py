@@ -229,6 +229,11 @@ def is_clock(cell: Any) -> bool:
     return False
 
 
+def names_zone(cell: Any) -> bool:
+    """Whether a timestamp ends in a zone's name, such as CET, with no figures for it."""
+    return isinstance(cell, str) and bool(_ZONES.get(cell.strip().rpartition(" ")[2]))
+
+
 def clock_reader(cells: list[Any]) -> Callable[[Any], Stamp] | None:
     """What reads a column of times of day: 09:30, 09.30, 0930, 093000, or a share of a day."""
     texts = [text_of(cell) for cell in cells]

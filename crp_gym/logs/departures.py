@@ -16,7 +16,7 @@ from .moments import (
     shows_order,
 )
 from .reading import Reading
-from .roles import TIMES, words
+from .roles import TIMES, meanings, words
 from .runs import boarding_order, run_starts
 from .sheet import Sheet, combined, first_rows, quoted, splits, text_of, void
 from .trips import ENDS, Line, station_indices, stations_of
@@ -131,6 +131,11 @@ def _cure(sheet: Sheet) -> str:
     dated = [position for position in sheet.ignored if holds_dates(sheet.columns[position])]
     clocks = sheet.roles.get("departure", [])
     options = [sheet.option("departure", position, *clocks) for position in dated[:3]]
+    own = sheet.roles["date"]
+    if dated and words(sheet.headings[own[0]]) == ["date"]:  # which may be the day of travel
+        swapped = sheet.option("departure", own[0], *clocks), sheet.option("date", dated[0])
+        likelier = "date" in meanings(sheet.headings[dated[0]])
+        options.insert(0 if likelier else len(options), " ".join(swapped))
     column = " or ".join(options) or "--column departure=HEADING"
     return f"Pass --departure 2026-04-30, or name its column: {column}."
 
@@ -150,12 +155,14 @@ def _with_runs(sheet: Sheet, when: Moments, train: np.ndarray, line: Line) -> Sh
             for rows in rows_of(train):
                 order = _order(boards[rows], origin[rows], destination[rows], line)
                 leaves[rows] = run_starts(boards[rows], origin[rows], order)
+            sheet = sheet.having(written_day=when.day)
             _doubt_twice(sheet, train, origin, boards, leaves)
             earlier = np.floor((np.nan_to_num(when.clock) - (boards - leaves)) / DAY)
             day = _least(combined(train, leaves), when.day + np.where(boards > leaves, earlier, 0))
     run = combined(leaves, timed, train)
     sheet = sheet.having(run=run, leaves=leaves, travel_day=day, boards=boards)
-    return sheet.having(timed=timed, ahead=np.nan_to_num(when.offset))
+    sheet = sheet.having(zoned=np.isfinite(when.offset), ahead=np.nan_to_num(when.offset))
+    return sheet.having(timed=timed)
 
 
 def _stations(sheet: Sheet, line: Line) -> tuple[np.ndarray, np.ndarray]:

@@ -1,20 +1,21 @@
 """From rows to requests: sizes and prices, the rows of one group, and refunds."""
 
-import re
 from collections import defaultdict
 
 import numpy as np
 
 from .. import limits
 from .amounts import numbers
+from .departures import is_dated
 from .reading import Reading
 from .roles import PRICES, TIMES, words
-from .sheet import Sheet, combined, first_rows, flag, splits, text_of, void
+from .sheet import Sheet, combined, counted, first_rows, flag, splits, void
 from .status import marked_refunds
 from .trips import ENDS
 
 _WHOLE = f"must be a whole number from 1 to {limits.GROUP_SIZE:,}."
 _CENT = 0.005
+_AT_ONCE = 60  # seconds
 
 
 def paid_role(sheet: Sheet) -> str | None:
@@ -41,7 +42,7 @@ def with_amounts(sheet: Sheet, reading: Reading) -> Sheet:
     sheet.require((abs(size) <= limits.GROUP_SIZE) & (size == size.round()), "size", _WHOLE)
     if paid:
         sheet.require(abs(money) <= limits.PRICE, paid, "is over the limit of 1e12. Correct it.")
-    return sheet.having(size=abs(size), paid=abs(money), refund=refund)
+    return sheet.having(size=abs(size), paid=abs(money), refund=refund, unsigned=size > 0)
 
 
 def _references(sheet: Sheet) -> np.ndarray:
@@ -50,7 +51,7 @@ def _references(sheet: Sheet) -> np.ndarray:
     return np.where(np.array([void(n) or n == "0" for n in names], bool)[named], -1, named)
 
 
-def _arrival(sheet: Sheet) -> np.ndarray:
+def arrival(sheet: Sheet) -> np.ndarray:
     """[row]: a number that grows with the time of booking."""
     if "booked" in sheet.values:
         return sheet.values["booked"]
@@ -65,7 +66,7 @@ def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
     reference, own = _references(sheet), np.arange(len(sheet))
     refund, size, paid = (sheet.values[name] for name in ("refund", "size", "paid"))
     match = combined(reference, sheet.values["run"], sheet.key(*ENDS, "class"))
-    alike = combined(match, _arrival(sheet), refund)
+    alike = combined(match, _sittings(sheet, combined(match, refund), reference >= 0), refund)
     goes_on = {role: _goes_on(sheet, role, alike) for role in ("size", "price")}
     alone = np.maximum.accumulate(np.where(goes_on["size"] | goes_on["price"], 0, own))
     first = first_rows(combined(alike, np.where((reference < 0) | refund, alone, -1)))
@@ -84,6 +85,17 @@ def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
     price = np.where(rows > 1, price.round(9), price)
     sheet = sheet.having(size=size, price=price, rows=rows, match=match, unnamed=reference < 0)
     return sheet.only(first == own)
+
+
+def _sittings(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndarray:
+    """[row]: its time of booking. A system may stamp a booking's rows some seconds apart."""
+    came = arrival(sheet)
+    if not is_dated(sheet) or not named.any():
+        return came
+    order = np.lexsort((came, kind))
+    follows = (np.diff(kind[order]) == 0) & (np.diff(came[order]) < _AT_ONCE) & named[order[1:]]
+    first = np.maximum.accumulate(np.where(np.append(False, follows), 0, np.arange(len(came))))
+    return came[order][first][np.argsort(order)]
 
 
 def _goes_on(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
@@ -140,30 +152,38 @@ def without_refunds(sheet: Sheet, reading: Reading) -> Sheet:
         sheet.fail(row, f"size '{sheet.values['size'][row]:g}' {_WHOLE} {cure}".strip())
     if not refund.any():
         return sheet
-    size, price, arrival = (
-        sheet.values["size"].copy(),
-        sheet.values["price"].copy(),
-        _arrival(sheet),
-    )
-    in_order = np.argsort(arrival, kind="stable")
+    size, price, came = sheet.values["size"].copy(), sheet.values["price"].copy(), arrival(sheet)
+    in_order = np.argsort(came, kind="stable")
     sold = defaultdict(list)
     for row in in_order[(np.isin(match, match[refund]) & ~refund)[in_order]].tolist():
         sold[match[row]].append(row)
-    unmatched = np.zeros(len(sheet), bool)
+    unmatched, slight = np.zeros((2, len(sheet)), bool)
     for row in in_order[refund[in_order]].tolist():
         groups = [group for group in sold[match[row]] if size[group]]
-        groups = [group for group in groups if arrival[group] <= arrival[row]] or groups
+        groups = [group for group in groups if came[group] <= came[row]] or groups
         if (shares := _shares(sheet, row, groups, size, price)) is None:
             unmatched[row] = True
             if reading.unmatched_refunds != "skip":
                 sheet.fail(row, _no_match(sheet, row, groups))
         for group, travellers, money in shares or []:
+            slight[row] = 2 * money * size[group] < price[group] * travellers
             size[group] -= travellers
             price[group] = max(round(price[group] - money, 9), 0)
+    _doubt_discounts(sheet, slight & sheet.values["unsigned"] & (sheet.values["paid"] > 0))
     sheet = sheet.having(size=size, price=price)
     sheet = sheet.drop(unmatched, "refund of no known sale")
     sheet = sheet.drop(sheet.values["refund"], "refund")
     return sheet.drop(sheet.values["size"] == 0, "refunded in full")
+
+
+def _doubt_discounts(sheet: Sheet, rows: np.ndarray) -> None:
+    """These refunds have no negative size, and give back under half of what was paid."""
+    if rows.any():
+        sheet.doubt(
+            f"{sheet.unit} {sheet.lines[rows.argmax()]} gives back a small part of the price, and "
+            f"is taken to cancel its travellers ({counted(int(rows.sum()), 'such row')}). If it is "
+            "a discount, give it the size 0, or leave it out with --where."
+        )
 
 
 def _shares(
@@ -172,9 +192,8 @@ def _shares(
     """What a refund takes from which of these groups; None if that is not clear."""
     exact = [g for g in groups if size[g] == size[row] and abs(price[g] - price[row]) < _CENT]
     if sheet.values["unnamed"][row]:
-        stated = any(re.search(r"[-−(▲△]", text_of(column[row])) for column in sheet.of("size"))
-        groups = exact or (groups if stated else [])
-        if len(set(_arrival(sheet)[groups].tolist() if len(groups) > 1 else groups)) != 1:
+        groups = exact or ([] if sheet.values["unsigned"][row] or not size[row] else groups)
+        if len(set(arrival(sheet)[groups].tolist() if len(groups) > 1 else groups)) != 1:
             return None
     enough = [
         group

@@ -39,7 +39,7 @@ def inspect_log(
     return {
         "file": sheet.path,
         "columns": log.columns,
-        "ignored": [sheet.headings[k] or f"#{k + 1}" for k in sheet.ignored if _is_there(log, k)],
+        "ignored": log.ignored,
         "rows": log.rows,
         "left_out": dict(sheet.tally.left_out),
         "joined": int(sheet.values["rows"].sum()) - len(sheet),
@@ -56,11 +56,6 @@ def inspect_log(
         "notes": sheet.tally.notes,
         "warnings": sheet.tally.doubts,
     }
-
-
-def _is_there(log: Log, position: int) -> bool:
-    column = log.sheet.columns[position]
-    return bool(column.heading or column.sample())
 
 
 def _in_order(log: Log, rows: np.ndarray) -> np.ndarray:

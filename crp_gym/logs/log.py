@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..scenario import Scenario
-from . import doubts, groups, rows, status, timing, trips
+from . import group_doubts, groups, price_doubts, rows, status, timing, train_doubts, trips
 from .agreement import with_rivals_settled
 from .amounts import currency_of
 from .choosing import with_roles
@@ -20,6 +20,8 @@ from .sheet import Sheet, counted, first_rows
 from .sources import Source, open_sheet
 
 __all__ = ["Log", "Reading", "read_log"]
+
+_LISTED = 4  # ignored columns in the summary
 
 
 @dataclass
@@ -62,6 +64,12 @@ class Log:
         return {r: [self.sheet.headings[k] for k in self.sheet.roles[r]] or ["1"] for r in roles}
 
     @property
+    def ignored(self) -> list[str]:
+        """The headings of the columns that no role reads. One without a heading is "#3"."""
+        columns = {k: self.sheet.columns[k] for k in self.sheet.ignored}
+        return [c.heading or f"#{k + 1}" for k, c in columns.items() if c.heading or c.sample()]
+
+    @property
     def departure_count(self) -> int:
         return len(self.departures) if len(self.size) else 0
 
@@ -77,8 +85,12 @@ class Log:
         """How the log was read, in one line."""
         left_out = ", ".join(f"{n:,} ({why})" for why, n in self.sheet.tally.left_out.items())
         columns = ", ".join(f"{role}={'+'.join(at)[:60]}" for role, at in self.columns.items())
-        parts = [self.counts, *[f"Left out: {left_out}"] * bool(left_out), f"Columns: {columns}"]
-        return f"{self.sheet.path}: {'. '.join(parts)}."
+        ignored = [heading[:30] for heading in self.ignored]
+        if len(ignored) > _LISTED + 1:
+            ignored[_LISTED:] = [f"and {len(ignored) - _LISTED:,} more"]
+        parts = {"Left out": left_out, "Columns": columns, "Ignored": ", ".join(ignored)}
+        said = "".join(f" {title}: {text}." for title, text in parts.items() if text)
+        return f"{self.sheet.path}: {self.counts}.{said}"
 
 
 def read_log(source: Source, reading: Reading, line: trips.Line = ()) -> Log:
@@ -110,6 +122,7 @@ def _bookings(sheet: Sheet, reading: Reading, line: trips.Line) -> Sheet:
     sheet = rows.without_totals(sheet)
     rows.require_legible(sheet)
     sheet = with_rivals_settled(sheet, reading)
+    sheet = price_doubts.with_price_or_fare(sheet, reading)
     sheet = trips.on_the_line(sheet, reading, line)
     sheet = with_departures(sheet, reading, line)
     return timing.with_one_time(sheet, reading, line)
@@ -119,8 +132,10 @@ def _requests(sheet: Sheet, reading: Reading) -> Sheet:
     """One row for each group that still travels, with its time, size and price."""
     sheet = timing.with_booking_dates(sheet, reading)
     sheet = groups.with_amounts(sheet, reading)
-    sheet = doubts.with_ticket_price(sheet, reading)
-    doubts.doubt_copies(sheet)
+    sheet = price_doubts.with_ticket_price(sheet, reading)
+    group_doubts.doubt_copies(sheet)
+    group_doubts.doubt_items(sheet)
+    group_doubts.doubt_sizes(sheet, reading)
     sheet = groups.with_groups(sheet, reading)
     sheet = groups.without_refunds(sheet, reading)
     return timing.with_days_before(sheet, reading)
@@ -157,7 +172,13 @@ def _doubt(sheet: Sheet, reading: Reading, line: trips.Line) -> None:
         return
     trips.doubt_directions(sheet, reading, line)
     status.doubt_status(sheet, reading)
-    doubts.doubt_prices(sheet, reading)
-    doubts.doubt_currencies(sheet, reading)
-    doubts.doubt_merged_trains(sheet, reading)
-    doubts.doubt_split_trains(sheet, reading)
+    timing.doubt_clocks(sheet)
+    group_doubts.doubt_references(sheet, reading)
+    price_doubts.doubt_prices(sheet, reading)
+    price_doubts.doubt_shared_totals(sheet, reading)
+    price_doubts.doubt_returns(sheet, reading)
+    price_doubts.doubt_currencies(sheet, reading)
+    train_doubts.doubt_merged_trains(sheet, reading)
+    train_doubts.doubt_arrivals(sheet, reading)
+    train_doubts.doubt_split_trains(sheet, reading)
+    train_doubts.doubt_night_dates(sheet, reading)

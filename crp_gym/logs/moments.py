@@ -14,7 +14,18 @@ from .roles import words
 from .sheet import Column, Sheet, joined, quoted, void
 
 _A_YEAR = 300  # days by which two-digit years, taken for days, spread a log at the least
-_SAYS_CLOCK = {"time", "hour", "uhrzeit", "zeit", "heure", "hora", "ora", "abfahrtszeit"}
+_SAYS_CLOCK = {
+    "time",
+    "hour",
+    "std",
+    "etd",
+    "uhrzeit",
+    "zeit",
+    "heure",
+    "hora",
+    "ora",
+    "abfahrtszeit",
+}
 
 
 class Moments(NamedTuple):

@@ -92,9 +92,9 @@ ROLES = {
         f"time, purchased, sold, issued, created, ordered, reserved, requested, "
         f"{_OTHER_SALE} {_WHEN}, {_OTHER_SALE} date time, booking/order created, "
         "ticket issue/purchase/sale date/time",
-        "datum, buchungstag, buchungsdatum, verkaufsdatum, kaufdatum, buchungszeit, uhrzeit, "
-        "date/heure achat/vente, fecha/hora compra/venta/reserva, data/ora acquisto, "
-        "boekingsdatum, 予約日, 購入日, 予約日時, 購入日時",
+        "insert date, datum, buchungstag, buchungsdatum, verkaufsdatum, kaufdatum, "
+        "buchungszeit, uhrzeit, date/heure achat/vente, fecha/hora compra/venta/reserva, "
+        "data/ora acquisto, boekingsdatum, 予約日, 購入日, 予約日時, 購入日時",
     ),
     "day": Role("days since sales opened", "numbers", "day, booking/sale day"),
     "days_before": Role(
@@ -110,7 +110,8 @@ ROLES = {
         "when the train leaves",
         "dates",
         f"departure, {_JOURNEY} date/time/datetime/timestamp, {_JOURNEY} date time",
-        f"departs, doj, {_JOURNEY} day, {_OTHER_JOURNEY} {_WHEN}, {_OTHER_JOURNEY} date time, "
+        f"departs, doj, {_JOURNEY} day, departure hour, "
+        f"{_OTHER_JOURNEY} {_WHEN}, {_OTHER_JOURNEY} date time, "
         f"{_PLANNED} departure, {_PLANNED} departure {_WHEN}, journey/travel/trip start {_WHEN}",
         "start date/time, reisetag, reisedatum, fahrtdatum, verkehrstag, abfahrt, abfahrtszeit, "
         "abfahrtsdatum, date/heure voyage/depart, fecha/hora viaje/salida, "
@@ -148,7 +149,7 @@ ROLES = {
         "what each traveller pays",
         "numbers",
         f"fare, unit price/fare, price/fare/amount/cost per {_PERSON}/ticket",
-        "price/fare each, unit cost",
+        "price/fare each/pp, unit cost",
         "einzelpreis, prix unitaire, precio unitario, 単価",
     ),
     "booking_total": Role("what the group pays, repeated on each of its rows", "numbers", ""),

@@ -27,7 +27,15 @@ def without_headers(sheet: Sheet) -> Sheet:
         rows = np.flatnonzero(again)
         part = Column(column.heading, column.values, column.codes[rows])
         again[rows] = part.each(lambda cell, c=column: _bare(cell) == c.heading)  # type: ignore[misc]
-    return sheet.drop(again, "repeated header")
+    sheet, known = sheet.drop(again, "repeated header"), set(sheet.headings) - {""}
+    misplaced = np.zeros(len(sheet), np.int64)
+    for column in sheet.columns:
+        others = known - {column.heading}
+        misplaced += np.isin(column.codes, [k for k, c in enumerate(column.values) if c in others])
+    for row in np.flatnonzero(misplaced > 1)[:9]:
+        if sum(_bare(column[row]) in known for column in sheet.columns) > max(3, len(known) / 2):
+            sheet.fail(row, "another header, with the columns in another order. Split the file.")
+    return sheet
 
 
 def _bare(cell: Any) -> str:
@@ -50,6 +58,8 @@ def condition(sheet: Sheet, text: str) -> tuple[int, bool, str]:
     """A --where option as its column, whether it asks for equality, and its value."""
     cuts = [(text[: m.start()].strip(), m[0], text[m.end() :]) for m in re.finditer("[!=]?=", text)]
     heading, sign, value = next((cut for cut in cuts if sheet.find(cut[0])), cuts[0])
+    if heading.endswith(("<", ">")) and not sheet.find(heading):
+        raise InputError(f"--where takes HEADING=VALUE or HEADING!=VALUE, not {text!r}.")
     return sheet.position(heading, "--where"), sign != "!=", value.strip()
 
 

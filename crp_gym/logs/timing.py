@@ -8,12 +8,12 @@ import numpy as np
 from ..errors import InputError
 from ..scenario import Scenario
 from .amounts import likely_number
-from .dates import DAY, ORDERS
+from .dates import DAY, ORDERS, names_zone
 from .departures import is_dated, order_of_dates
 from .moments import Moments, moments
 from .reading import Reading
-from .roles import TIMES
-from .sheet import Sheet, counted, first_rows
+from .roles import TIMES, words
+from .sheet import Sheet, counted, first_rows, text_of
 from .trips import Line
 
 _ON_THE_WAY = DAY  # how long after boarding time a sale can be; half of it after a bare day's end
@@ -31,13 +31,47 @@ def with_booking_dates(sheet: Sheet, reading: Reading) -> Sheet:
             "some booking times have an offset from UTC and some do not. Those without are taken "
             "as UTC, which may put them out of order. Give all an offset, or none."
         )
-    sheet = sheet.having(booked=when.seconds(), booking_day=when.day)
+    lag = _lag(sheet, when)
+    if not np.any(lag) and np.nan_to_num(when.offset).any() and not sheet.values["zoned"].any():
+        sheet.tally.notes.append("the departures have no offset from UTC, and are taken as UTC")
+    sheet = sheet.having(booked=when.seconds() + lag, booking_day=when.day)
     values = sheet.values
     midnights = values["timed"].all() and not ((values["boards"] + values["ahead"]) % DAY).any()
     if midnights and (values["booked"] > values["leaves"]).any():  # a database's bare dates
         ends = {name: values[name] + DAY for name in ("leaves", "boards")}
         return sheet.having(**ends, timed=~values["timed"])
     return sheet
+
+
+def _lag(sheet: Sheet, when: Moments) -> np.ndarray | float:
+    """What puts the bookings on the departures' clock, if only one of the two names its zone.
+
+    A name such as CET only spells out the local time, in which the other is written too.
+    """
+    offsets = np.unique(when.offset[np.isfinite(when.offset)])
+    named = {
+        role: any(column.mostly(names_zone) for column in sheet.of(role))
+        for role in ("date", "departure")
+    }
+    if named["date"] and len(offsets) and not sheet.values["zoned"].any():
+        seasons = np.ptp(offsets) <= 3600
+        return np.nan_to_num(when.offset) if seasons else 0
+    return -sheet.values["ahead"] if named["departure"] and not len(offsets) else 0
+
+
+def doubt_clocks(sheet: Sheet) -> None:
+    """A column beside the times that would change them."""
+    if not is_dated(sheet):
+        return
+    for column in (sheet.columns[position] for position in sheet.ignored):
+        halves = column.mostly(lambda cell: text_of(cell).upper() in ("AM", "PM"))
+        halves = halves and (sheet.values["booked"] % DAY < 13 * 3600).all()
+        zones = "".join(words(column.heading)) in ("timezone", "tz", "offset")
+        if (halves or zones) and len(column.used()) > 1:
+            sheet.doubt(
+                f"the column {column.heading[:60]!r} is ignored. If it belongs to a time, write it "
+                "in that time's cell, as in 9:30 PM or 21:30+09:00."
+            )
 
 
 def with_one_time(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
@@ -79,7 +113,7 @@ def _borne_out(
             agree = not (np.minimum(abs(exact + days), abs(whole + days)) > _ROUNDED).any()
         else:
             agree = _steady(days - booked / DAY, run)
-        if agree and not (first == "day" and _of_the_month(sheet, days, when, horizon)):
+        if agree and not (first == "day" and _of_a_calendar(sheet, days, when, horizon)):
             return sheet.having(booked=booked)  # the finer time orders the rows of one day
     return None
 
@@ -95,14 +129,25 @@ def _steady(gap: np.ndarray, run: np.ndarray) -> bool:
     return not (abs(gap - gap[first_rows(run)]) > _ROUNDED).any()
 
 
-def _of_the_month(sheet: Sheet, days: np.ndarray, when: Moments, horizon: float | None) -> bool:
+def _of_a_calendar(sheet: Sheet, days: np.ndarray, when: Moments, horizon: float | None) -> bool:
     """Whether "Day" is a calendar's, and not a count of the sale."""
     if horizon is not None and "leaves" in sheet.values:
         by_date = horizon - (sheet.values["leaves"] - when.seconds()) / DAY
         if (abs(by_date - days) <= _ROUNDED).all():
             return False
-    dates = np.datetime64("2000-01-01") + when.day.astype("timedelta64[D]")
-    return bool((days == (dates - dates.astype("datetime64[M]")).astype(int) + 1).all())
+    counts = [_day_of(when.day, "M")]
+    if "leaves" in sheet.values:
+        travel = sheet.values["travel_day"]
+        weekdays = [(day + 5) % 7 for day in (when.day, travel)]  # 0 is Monday
+        counts += [_day_of(travel, "M"), _day_of(when.day, "Y")]
+        counts += [each for day in weekdays for each in (day + 1, (day + 1) % 7 + 1)]
+    return any((days == count).all() for count in counts)
+
+
+def _day_of(days: np.ndarray, unit: str) -> np.ndarray:
+    """Each day's number in its month, "M", or its year, "Y"."""
+    dates = np.datetime64("2000-01-01") + days.astype("timedelta64[D]")
+    return (dates - dates.astype(f"datetime64[{unit}]")).astype(int) + 1
 
 
 def with_days_before(sheet: Sheet, reading: Reading) -> Sheet:

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections import defaultdict
+from copy import copy
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -70,10 +71,7 @@ def sheet_of_workbook(path: str, content: bytes, name: str | None, given: frozen
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(member.file_size for member in archive.infolist()) > _UNPACKED_BYTES:
-            raise InputError(
-                f"{path}: unpacks to over the limit of {_UNPACKED_BYTES // 10**6} MB. Split it."
-            )
+        _require_small(path, archive)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -89,6 +87,22 @@ def sheet_of_workbook(path: str, content: bytes, name: str | None, given: frozen
         raise
     except Exception as error:  # openpyxl reports damage in many ways
         raise InputError(f"{path}: not a readable xlsx file ({error}). Save it as CSV.") from None
+
+
+def _require_small(path: str, archive: zipfile.ZipFile) -> None:
+    if sum(member.file_size for member in archive.infolist()) > _UNPACKED_BYTES:
+        raise InputError(
+            f"{path}: unpacks to over the limit of {_UNPACKED_BYTES // 10**6} MB. Split it."
+        )
+    for member in archive.infolist():
+        # A plain read() unpacks all that is there, whatever size the archive states.
+        longer, size = copy(member), 0
+        longer.file_size += 1
+        with archive.open(longer) as file:
+            while part := file.read(2**20):
+                size += len(part)
+        if size > member.file_size:
+            raise ValueError("a part is larger than it claims")
 
 
 def _choose_tab(path: str, tabs: list[Any], name: str | None, given: frozenset[str]) -> Any:

@@ -25,7 +25,7 @@ HEADINGS = {
     "to": ["to", "destination", "arrival station", "station to", "arrival destination"],
     "class": ["class", "fare class", "ticket class"],
     "size": ["pax", "passengers", "number of passengers", "qty", "group size"],
-    "price": ["price", "amount", "total price", "amount paid"],
+    "price": ["price", "amount", "ticket revenue", "amount paid"],
     "currency": ["currency", "currency code"],
     "status": ["status", "booking status"],
     "note": ["note", "remarks"],
