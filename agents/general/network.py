@@ -1,0 +1,108 @@
+"""The network's layers, and the actor as a kernel. `model.py` is the same in torch.
+
+The actor decides in two stages: accept or reject, and then a coach. One small network scores each
+coach that fits, and the best coach's second output adds to the logit of accepting.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym.jit import hot_kernel
+
+from .inputs import COACH, CONTEXT, SALE
+from .packing import GAPS
+from .view import Shortage
+
+TRUNK, SCORER = 64, 32
+SCORE, SHARE = 0, 1  # a coach's outputs
+HINDSIGHT = 4  # inputs of the critic alone; see `rollouts.py`
+DAMAGE = GAPS + len(Shortage._fields)
+CRITIC = SALE + DAMAGE + HINDSIGHT
+
+# Each layer's inputs and outputs. Its matrix has one more row, the bias.
+ACTOR_LAYERS = {
+    "trunk1": (CONTEXT, TRUNK),
+    "trunk2": (TRUNK, TRUNK),
+    "advice": (TRUNK, SCORER),
+    "coach1": (COACH, SCORER),
+    "coach2": (SCORER, SCORER),
+    "accept": (TRUNK, 1),
+    "accept_direct": (CONTEXT, 1),
+    "scores": (SCORER, 2),
+    "scores_direct": (COACH, 2),
+}
+CRITIC_LAYERS = {
+    "critic1": (CRITIC, TRUNK),
+    "critic2": (TRUNK, TRUNK),
+    "rates": (TRUNK, DAMAGE + 1),
+}
+SHAPES = {name: (n + 1, m) for name, (n, m) in (ACTOR_LAYERS | CRITIC_LAYERS).items()}
+
+
+class Actor(NamedTuple):
+    trunk1: np.ndarray
+    trunk2: np.ndarray
+    advice: np.ndarray
+    coach1: np.ndarray
+    coach2: np.ndarray
+    accept: np.ndarray
+    accept_direct: np.ndarray
+    scores: np.ndarray
+    scores_direct: np.ndarray
+
+
+def actor_of(weights: dict[str, np.ndarray]) -> Actor:
+    return Actor(*(np.array(weights[name], np.float32, order="C") for name in Actor._fields))
+
+
+@hot_kernel
+def run(
+    actor: Actor, context: np.ndarray, coaches: np.ndarray, hidden: np.ndarray, outputs: np.ndarray
+) -> tuple[float, int]:
+    """The logit of accepting, and the best row of `coaches`. Fills in each row's `outputs`."""
+    first, trunk, advice = hidden[0], hidden[1], hidden[2, :SCORER]
+    _layer(actor.trunk1, context, False, first)
+    _layer(actor.trunk2, first, True, trunk)
+    _layer(actor.advice, trunk, True, advice)
+    best, inner, outer = 0, hidden[0, :SCORER], hidden[3, :SCORER]
+    for row in range(len(coaches)):
+        _layer(actor.coach1, coaches[row], False, inner)
+        for k in range(SCORER):
+            inner[k] += advice[k]
+        _layer(actor.coach2, inner, True, outer)
+        for k in (SCORE, SHARE):
+            outputs[row, k] = _unit(actor.scores, k, outer, True)
+            outputs[row, k] += _unit(actor.scores_direct, k, coaches[row], False)
+        if outputs[row, SCORE] > outputs[best, SCORE]:
+            best = row
+    logit = _unit(actor.accept, 0, trunk, True) + _unit(actor.accept_direct, 0, context, False)
+    return logit + outputs[best, SHARE], best
+
+
+@hot_kernel
+def _layer(matrix: np.ndarray, x: np.ndarray, relu: bool, out: np.ndarray) -> None:
+    """Sums in a fixed order, so that every processor decides alike."""
+    bias = matrix[len(x)]
+    for k in range(len(out)):
+        out[k] = bias[k]
+    floor = np.float32(0 if relu else -np.inf)
+    whole = len(x) // 4 * 4
+    for i in range(0, whole, 4):
+        a, b = max(x[i], floor), max(x[i + 1], floor)
+        c, d = max(x[i + 2], floor), max(x[i + 3], floor)
+        p, q, r, s = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        for k in range(len(out)):
+            out[k] += (a * p[k] + b * q[k]) + (c * r[k] + d * s[k])
+    for i in range(whole, len(x)):
+        a, p = max(x[i], floor), matrix[i]
+        for k in range(len(out)):
+            out[k] += a * p[k]
+
+
+@hot_kernel
+def _unit(matrix: np.ndarray, column: int, x: np.ndarray, relu: bool) -> float:
+    total, floor = matrix[len(x), column], np.float32(0 if relu else -np.inf)
+    for i in range(len(x)):
+        total += max(x[i], floor) * matrix[i, column]
+    return total

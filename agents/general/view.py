@@ -1,0 +1,197 @@
+"""What the agent knows of a line, and what it works out about the train before each decision.
+
+Amounts of money are in *seat fares*: what a seat on one leg fetches on average on this line.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym import Scenario
+from crp_gym.jit import hot_kernel
+from crp_gym.lookahead import Futures, build_futures, product_of_type
+from crp_gym.solvers import products_of, spread_over, sum_along
+
+SIZES = 12  # larger groups count as this size, where the room for them is valued
+
+LINE = np.dtype(
+    [
+        ("seat_fare", "f8"),
+        ("mean_group", "f8"),
+        ("largest_group", "f8"),
+        ("mean_coach", "f8"),
+        ("largest_coach", "f8"),
+        ("usual_price", "f8"),  # of a request, in seat fares
+    ]
+)
+# A *step* is a difference in a coach's free seats between this leg and the one before. Only a
+# group that boards here can use a rise, and only one that alights here can use a fall.
+LEG = np.dtype(
+    [
+        ("joined", "?"),  # whether a step before this leg can cost anything
+        ("stake", "f8"),  # what a seat on it is worth
+        ("boarding", "f8"),  # passengers to come who are worth seating
+        ("alighting", "f8"),  # likewise, at the start of this leg
+        ("rise_pressure", "f8"),  # all coaches' rises, as a share of those and `boarding`
+        ("fall_pressure", "f8"),
+    ],
+    align=True,
+)
+PATH = np.dtype(
+    [
+        ("first", "i8"),  # leg
+        ("wanted", "f8"),  # passengers to come who are worth seating
+        ("worth", "f8"),  # what they would pay
+        ("room_worth", "f8"),  # that, for each seat of room
+        ("tight_worth", "f8"),  # the same, but only so far as room is short
+        ("groups", "f8", SIZES + 1),  # those passengers' groups, by size
+        ("hole_worth", "f8", SIZES + 1),  # what a coach with room for n gives groups up to n
+        ("last_worth", "f8", SIZES + 1),  # the same, but only so far as such coaches are few
+    ]
+)
+
+
+class Shortage(NamedTuple):
+    """The worth of the demand to come that the coaches may fail to carry, by four measures."""
+
+    room: float
+    tight_room: float
+    holes: float
+    last_holes: float
+
+
+class View(NamedTuple):
+    futures: Futures
+    line: np.ndarray  # one LINE
+    seats: np.ndarray  # [coach, leg]
+    groups: np.ndarray  # [product, size]: groups of that size for each passenger
+    by_size: np.ndarray  # [2, n]: the share of all groups that are of size n, and of at most n
+    # Filled by `appraise`:
+    legs: np.ndarray  # LEG
+    paths: np.ndarray  # PATH
+    asking: np.ndarray  # [2, leg]: passengers to come, and what they would pay for the leg
+    # Scratch:
+    by_path: np.ndarray  # [2, path]
+    holes: np.ndarray  # [size]
+
+
+def build_view(scenario: Scenario, count: int) -> View:
+    futures, size = build_futures(scenario, count), scenario.type_size
+    demand = scenario.arrivals.sum(axis=0) + 1e-12
+    product, capped = product_of_type(scenario)[0], np.minimum(size, SIZES)
+    groups = np.zeros((len(futures.products), SIZES + 1))
+    np.add.at(groups, (product, capped), demand)
+    groups /= np.bincount(product, demand * size)[:, None]
+    shares = np.bincount(capped, demand, SIZES + 2) / demand.sum()
+
+    line = np.zeros(1, LINE)
+    line["seat_fare"] = products_of(scenario).seat_fare
+    line["mean_group"], line["largest_group"] = np.average(size, weights=demand), size.max()
+    line["mean_coach"], line["largest_coach"] = scenario.seats.mean(), scenario.seats.max()
+    line["usual_price"] = np.average(size * scenario.type_legs.sum(axis=1), weights=demand)
+
+    legs, ends = np.zeros(len(scenario.legs), LEG), np.array(scenario.legs)
+    legs["joined"][1:] = (ends[1:, 0] == ends[:-1, 1]) & (scenario.coaches > 1)
+    tree = futures.lp.paths
+    paths = np.zeros(len(tree.leg), PATH)
+    first = paths["first"]
+    for path, (parent, leg) in enumerate(zip(tree.parent, tree.leg, strict=True)):
+        first[path] = first[parent] if parent else leg
+    return View(
+        futures=futures,
+        line=line,
+        seats=np.array(scenario.seats, np.int16, order="C"),
+        groups=groups,
+        by_size=np.array([shares, shares.cumsum()]),
+        legs=legs,
+        paths=paths,
+        asking=np.zeros((2, len(legs))),
+        by_path=np.zeros((2, len(paths))),
+        holes=np.zeros(SIZES + 1),
+    )
+
+
+@hot_kernel
+def appraise(view: View, free: np.ndarray) -> Shortage:
+    """After `cost_of`: what is at stake on each leg and path, with `free` [leg, coach] seats."""
+    _count_demand(view)
+    futures, seat_fare = view.futures, view.line[0].seat_fare
+    for k in range(len(view.legs)):
+        leg = view.legs[k]
+        leg.stake = min(futures.seat_prices[k] / seat_fare, 4.0) + 0.05
+        if not len(futures.costs):
+            leg.stake = min(view.asking[1, k] / (futures.pooled[k] + 1), 2.0) + 0.05
+        rises = falls = 0
+        for coach in range(free.shape[1] if leg.joined else 0):
+            step = free[k, coach] - free[k - 1, coach]
+            rises += max(step, 0)
+            falls += max(-step, 0)
+        leg.rise_pressure = rises / (rises + leg.boarding + 1)
+        leg.fall_pressure = falls / (falls + leg.alighting + 1)
+
+    room = tight_room = holes = last_holes = 0.0
+    least, top = view.by_path[0], min(int(view.line[0].largest_group), SIZES)
+    least[0] = np.inf
+    for k in range(1, len(view.paths)):
+        path, carry = view.paths[k], futures.carry[k]
+        least[k] = min(least[futures.lp.paths.parent[k]], futures.pooled[futures.lp.paths.leg[k]])
+        path.room_worth = path.worth / (carry + path.wanted + 1)
+        path.tight_worth = path.room_worth * (path.wanted / (carry + path.wanted + 1)) ** 2
+        room += path.room_worth * (least[k] - carry)
+        tight_room += path.tight_worth * (least[k] - carry)
+        if path.wanted <= 0:
+            continue
+        for size in range(top + 1):
+            view.holes[size] = 0.0
+        for seats in futures.room[k]:
+            view.holes[min(seats, top)] += 1
+        coaches = rivals = 0.0
+        for size in range(top, 0, -1):
+            coaches += view.holes[size]
+            rivals += path.groups[size]
+            each = 1 / (coaches + rivals + 1e-9)
+            worth = path.groups[size] * size * path.worth / path.wanted
+            path.hole_worth[size] = worth * each
+            path.last_worth[size] = worth * each * each
+            holes += worth * rivals * each
+            last_holes += worth * min(each, 1.0) * (coaches > 0)
+        for size in range(1, top + 1):
+            path.hole_worth[size] += path.hole_worth[size - 1]
+            path.last_worth[size] += path.last_worth[size - 1]
+    return Shortage(room, tight_room, holes, last_holes)
+
+
+@hot_kernel
+def _count_demand(view: View) -> None:
+    """A product counts as wanted so far as its fare beats the prices of its legs."""
+    futures, seat_fare = view.futures, view.line[0].seat_fare
+    tree, bids, top = futures.lp.paths, view.by_path[0], min(int(view.line[0].largest_group), SIZES)
+    sum_along(tree, futures.seat_prices, bids)
+    for k in range(len(view.paths)):
+        view.paths[k].wanted = view.paths[k].worth = view.by_path[1, k] = 0.0
+        for size in range(top + 1):
+            view.paths[k].groups[size] = 0.0
+    for k in range(len(futures.products)):
+        at, fare = futures.lp.path[k], futures.lp.fare[k] * futures.lp.unit
+        coming = futures.products[k].coming * futures.products[k].factor
+        wanted = coming * min(max(0.5 + 2 * (fare - bids[at]) / fare, 0.0), 1.0)
+        view.by_path[1, at] += coming
+        path = view.paths[at]
+        path.wanted += wanted
+        path.worth += wanted * fare / seat_fare
+        for size in range(1, top + 1):
+            path.groups[size] += wanted * view.groups[k, size]
+
+    for k in range(len(view.legs)):
+        view.legs[k].boarding = view.legs[k].alighting = 0.0
+        view.asking[0, k] = view.asking[1, k] = 0.0
+    spread_over(tree, view.by_path[1], view.asking[0])
+    bids[0] = 0.0
+    for k in range(1, len(view.paths)):
+        path, end = view.paths[k], tree.leg[k] + 1
+        bids[k] = bids[tree.parent[k]] + 1  # its legs, from here on
+        view.by_path[1, k] = path.worth / bids[k]
+        view.legs[path.first].boarding += path.wanted
+        if end < len(view.legs):
+            view.legs[end].alighting += path.wanted
+    spread_over(tree, view.by_path[1], view.asking[1])
