@@ -95,9 +95,11 @@ def _check_fit(
     made_for = f"it was trained for {card.scenario} under fairness {card.config.fairness!r}"
     its_line = card.fingerprint in (None, scenario.fingerprint)
     fits = weights_fit(card.config, weights, scenario)
-    if its_line and not fits:
+    any_line = card.config.recipe != "line"  # its inputs mean the same on every line
+    if (its_line or any_line) and not fits:
         raise InputError(f"{folder / WEIGHTS} does not match its agent. {TRAIN_AGAIN}")
-    if not its_line and not (fits and (card.coaches, card.legs) == scenario.seats.shape):
+    alike = fits and (card.coaches, card.legs) == scenario.seats.shape
+    if not (its_line or any_line or alike):
         raise UnsupportedError(
             f"{made_for}, with {card.coaches} coaches and {card.legs} legs; this scenario's "
             f"coaches, legs or trips differ. {_how_to_train(scenario, fairness)}"

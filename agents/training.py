@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from importlib.util import find_spec
@@ -13,7 +14,7 @@ import numpy as np
 from joblib import cpu_count
 
 from crp_gym import InputError, Scenario, load_scenario
-from crp_gym.formats import claim_folder, parse_toml, read_json, read_text, scenario_beside
+from crp_gym.formats import hold_folder, parse_toml, read_json, read_text, scenario_beside
 from crp_gym.scoring import Workers, progress_bar
 
 from .agent import weights_fit
@@ -33,6 +34,10 @@ from .recipes import ACTOR, GENERATED, Checkpoint, Stretch, make_config, part
 from .start import begin_from
 
 CHECKPOINT, RUN = "checkpoint.safetensors", "run.json"
+_BLIND = (
+    "The recipe 'line' plans for the mean demand, and does not learn how busy a departure is. "
+    "Leave `recipe` and that recipe's keys out to train an agent that does."
+)
 
 
 def train(
@@ -83,7 +88,7 @@ def train(
     if seeds is not None:
         folders = {Path(out, f"seed-{k}"): {"seed": k} for k in seeds}
     runs = {}
-    with ExitStack():
+    with ExitStack() as held:
         for folder, own in folders.items():
             each, weights = _recipe_of(folder) | settings | own, {}
             if start is None:
@@ -93,7 +98,9 @@ def train(
             identity = json.loads(made.model_dump_json())
             identity["scenario"] = scenario.fingerprint if scenario else GENERATED
             identity["start"] = digest(weights) if weights else None
-            claim_folder(folder, RUN, identity)
+            held.enter_context(hold_folder(folder, RUN, identity))
+            if made.recipe == "line" and scenario and scenario.variation:
+                warnings.warn(_BLIND, stacklevel=2)
             if not _finished(folder, scenario):
                 runs[folder] = Stretch(made, scenario, _checkpoint(folder), weights, 1)
         threads = 1 if ray else max((jobs or cpu_count()) // max(len(runs), 1), 1)

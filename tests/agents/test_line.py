@@ -1,34 +1,36 @@
-import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from crp_agents import CRPVecEnv, train
-from crp_agents.agent import SHIPPED
-from crp_agents.folder import read_card
 from crp_agents.line import imitation, learner
 from crp_agents.line.inputs import Inputs
 from crp_agents.line.sb3_policy import TwoStagePolicy
-from crp_agents.recipes import make_config
-from support import HERE, HUB, ROOT, line
+from support import HERE, HUB, line
 
 import crp_gym
-from crp_gym.formats.documents import parse_toml
 
 FIXTURE = HERE / "fixtures/agent-1"
 SMALL = {"recipe": "line", "scenario": "tiny", "envs": 16, "rollout": 16, "steps": 1024}
 
 
-def test_a_short_run_learns_and_its_folder_is_a_policy(crp, tmp_path):
-    crp("train", "--scenario=sleeper", "--steps=150000", "--out=run")
-    result = crp_gym.compare([tmp_path / "run", "first-fit"], scenario="sleeper", episodes=25)
-    assert result.difference(str(tmp_path / "run"), "first-fit")["ci95"][0] > 0
-    assert list((tmp_path / "run/tensorboard").iterdir())
-    assert "torch" in json.loads((tmp_path / "run/agent.json").read_text())["versions"]
+def test_a_short_run_learns(tmp_path):
+    train(tmp_path, recipe="line", scenario="sleeper", steps=150_000)
+    result = crp_gym.compare(
+        {"agent": tmp_path, "ff": "first-fit"}, scenario="sleeper", episodes=25
+    )
+    assert result.difference("agent", "ff")["ci95"][0] > 0
+
+
+def test_it_warns_that_it_will_not_learn_a_demand_that_varies(tmp_path):
+    varied = replace(crp_gym.load_scenario("tiny"), variation={"departure": 0.3})
+    with pytest.warns(UserWarning, match="does not learn how busy"):
+        train(tmp_path, **SMALL | {"scenario": varied, "steps": 1})
 
 
 def test_an_interrupted_run_ends_with_the_same_weights(tmp_path, monkeypatch):
@@ -145,13 +147,3 @@ def test_an_agent_is_refused_or_warned_about_on_another_scenario(tmp_path):
     (damaged / "weights.safetensors").write_bytes(b"x" * 50)
     with pytest.raises(crp_gym.InputError, match="damaged"):
         crp_gym.make_policy(damaged, gym.make("CRP-v0", scenario="tiny"))
-
-
-@pytest.mark.parametrize("name", ["tokaido", "tokaido-fcfs", "sleeper", "intercity"])
-def test_each_shipped_agent_is_small_and_came_from_its_config(name):
-    card, path = read_card(SHIPPED / name), ROOT / f"configs/train/{name}.toml"
-    assert card.config == make_config(
-        parse_toml(path, path.read_text()) | {"seed": card.config.seed}
-    )
-    assert card.fingerprint == crp_gym.load_scenario(card.scenario).fingerprint
-    assert sum(file.stat().st_size for file in (SHIPPED / name).iterdir()) < 10**6

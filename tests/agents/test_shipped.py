@@ -1,0 +1,37 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from crp_agents.agent import SHIPPED
+from crp_agents.folder import read_card
+from crp_agents.recipes import make_config
+from support import ROOT
+
+import crp_gym
+from crp_gym.formats.documents import parse_toml
+
+
+@pytest.mark.parametrize("folder", sorted(SHIPPED.iterdir()), ids=lambda folder: folder.name)
+def test_each_shipped_agent_is_small_and_came_from_its_config(folder):
+    card, path = read_card(folder), ROOT / f"configs/train/{folder.name}.toml"
+    settings = parse_toml(path, path.read_text()) | {"seed": card.config.seed}
+    assert card.start == settings.pop("start", None)
+    adapting = getattr(card.config, "ADAPTING", {}) if card.start else {}
+    assert card.config == make_config(adapting | settings)
+    if folder.name.startswith("generalist"):
+        assert (card.scenario, card.fingerprint, card.start) == ("generated", None, None)
+    else:
+        assert card.fingerprint == crp_gym.load_scenario(card.scenario).fingerprint
+    assert card.seconds < 2 * 2 * 3600
+    assert sum(file.stat().st_size for file in folder.iterdir()) < 10**6
+
+
+@pytest.mark.parametrize(("scenario", "own"), [("sleeper", True), ("tiny", False)])
+def test_ppo_is_the_lines_own_agent_or_else_the_generalist(scenario, own):
+    env = gym.make("CRP-v0", scenario=scenario)
+    ppo, generalist = (crp_gym.make_policy(name, env).weights for name in ("ppo", "generalist"))
+    assert np.array_equal(ppo["trunk1"], generalist["trunk1"]) != own
+
+
+def test_the_generalist_beats_bid_prices_on_a_line_that_it_never_saw():
+    result = crp_gym.compare(["generalist", "bid-price"], scenario="intercity-varied", episodes=6)
+    assert result.difference("generalist", "bid-price")["ci95"][0] > 0
