@@ -16,7 +16,7 @@ from crp_gym.solvers.pooled import pooled_lp
 from crp_gym.solvers.products import products_of
 
 EPISODES = 1000
-POLICIES = ("lagrangian", "resolve", "bid-price")
+POLICIES = ("lagrangian", "resolve", "generalist", "bid-price")
 
 
 def main(folder: Path) -> None:
@@ -24,7 +24,7 @@ def main(folder: Path) -> None:
     published = {row.pop("instance"): {k: float(v) for k, v in row.items()} for row in rows}
     header = ["instance", "LP: published, ours", "Lagrangian bound: published, ours"]
     print("|", " | ".join([*header, "published", "mirror", *POLICIES]), "|")
-    print("|" + " --- |" * 8)
+    print("|" + " --- |" * (5 + len(POLICIES)))
     theirs, ours = [], []
     for path in sorted(folder.glob("rm_*.txt")):
         scenario, known = crp_gym.load_scenario(path), published[path.stem]
