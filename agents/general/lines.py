@@ -8,7 +8,7 @@ from crp_gym import Scenario, generate_scenario
 from crp_gym.scenario import Trip
 
 # Small coaches have the most to teach, and the shortest sales.
-_KINDS = ("compartments",) * 7 + ("minibuses",) * 4 + ("open",) * 4 + ("hub",)
+_KINDS = ("compartments",) * 6 + ("minibuses",) * 4 + ("open",) * 4 + ("hub",) * 2
 
 
 def training_line(seed: int) -> Scenario:

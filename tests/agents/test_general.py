@@ -150,4 +150,4 @@ for line in ("tiny", "sleeper", "intercity-varied"):
     result = crp_gym.compare([{str(FIXTURE)!r}], scenario=line, episodes=2, jobs=1)
     print(sum(*(policy["revenue"] for policy in result.policies.values())))"""
     printed = subprocess.check_output([sys.executable, "-c", code])
-    assert list(map(float, printed.split())) == [0, 0, 0]
+    assert list(map(float, printed.split())) == [406, 39454, 154291]

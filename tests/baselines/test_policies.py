@@ -227,7 +227,7 @@ def test_theta_thins_fluids_acceptances():
         ("rom:ties=small", "none", "proportional"),
         ("fixd", "none", "Did you mean 'fixed'"),
         ("nowhere:Policy", "none", "cannot import"),
-        ("ppo", "none", "crp train --scenario tiny --fairness none"),
+        ("ppo", "strict", "use sfcfs"),
     ],
 )
 def test_a_policy_that_cannot_be_made_says_why(spec, rule, message):
