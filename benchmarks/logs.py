@@ -54,8 +54,9 @@ def write_log(path: Path, rows: int, form: str) -> Path:
         file.write("Booked,Departure,From,To,Pax,Price\n")
         for day, ahead, origin, destination, size, cents in np.column_stack(columns).tolist():
             leaves = datetime(2026, 3, 1, 8, 30) + timedelta(days=day)
+            paid = size * cents / 100
             times = f"{leaves - timedelta(seconds=ahead):{form}},{leaves:{form}}"
-            file.write(f"{times},{'ABCD'[origin]},{'ABCD'[destination]},{size},{cents / 100:.2f}\n")
+            file.write(f"{times},{'ABCD'[origin]},{'ABCD'[destination]},{size},{paid:.2f}\n")
     return path
 
 

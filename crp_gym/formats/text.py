@@ -91,7 +91,9 @@ def unpacked(path: str, content: bytes, most: int = limits.FILE_BYTES) -> bytes:
 
 def plain_lines(text: str) -> str:
     """The text with one kind of line end, and no byte-order mark."""
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff")
+    if "\r\r" in text:
+        text = re.sub(r"\r\r+", "\r", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
 def readings(path: Path | str, content: bytes, encoding: str | None = None) -> dict[str, str]:

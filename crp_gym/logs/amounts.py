@@ -126,7 +126,7 @@ def _possible(pairs: list[Readings]) -> str:
 
 
 def _sign(cell: Any) -> str:
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or not cell.strip("0123456789.,-"):
         return ""
     text = unicodedata.normalize("NFKC", cell[:100])
     return re.sub(r"[eE][-+]?\d+|[-+−–▲△()=\"\d.,'’\s]", "", text)
@@ -150,8 +150,8 @@ def currency_of(sheet: Sheet, paid: str) -> str:
     """The one currency of the prices: by their signs, their column's heading, or its own column."""
     signs: dict[str, int] = {}  # with its first row
     for column in sheet.of(paid):
-        spelt = {_code(_sign(column.values[code])): code for code in reversed(column.used())}
-        signs |= {sign: column.first_row(code) for sign, code in spelt.items() if sign}
+        spelt = {_sign(column.values[code]): code for code in reversed(column.used())}
+        signs |= {_code(sign): column.first_row(code) for sign, code in spelt.items() if sign}
     codes = {_LIKELY_CODE_OF.get(sign, sign): row for sign, row in signs.items()}
     if len(codes) > 1:
         cure = "Convert to one, or keep the rows of one with --where."

@@ -5,7 +5,7 @@ A timestamp is cut into its day and its clock, and each is read once, however ma
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -30,6 +30,8 @@ _USUAL = re.compile(  # a short cut for most timestamps
     r"([0-3]?\d):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?",
     re.ASCII,
 )
+_HOUR = re.compile(r"[ T]\d\d?$", re.ASCII)
+_PAST_THE_HOUR = re.compile(r"([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?((?: ?[A-Za-z+-].*)?)", re.ASCII)
 _NO_DAY = re.compile(r"1899|(?:1900|1970)\D0?1\D0?1$|^0?1\D0?1\D(?:1900|1970)")  # before a clock
 _OFFSET = re.compile(r"(?:GMT|UTC|UT)? ?([-+])(\d\d?)(?::?(\d\d))?(?![\d/.-])")
 _ZONE_NAME = re.compile(r"\b(?:Z|UTC?|[A-Z]{1,3}T|MES?Z|MSK|[A-Z][a-z]+/[A-Z]\w+)\b")
@@ -79,6 +81,32 @@ def stamp(cell: Any) -> Stamp:
     if isinstance(cell, time | timedelta):
         return Stamp("", _seconds(cell) if isinstance(cell, time) else cell.total_seconds())
     return _counted(float(cell))
+
+
+def stamps(cells: Iterable[Any]) -> Iterator[tuple[str | int, float | None, float | None]]:
+    """`stamp` for many cells. Those of one hour share its reading. A faulty cell has no day."""
+    hours: dict[tuple[str, str], Stamp | None] = {}
+    pasts: dict[str, tuple[float, str] | None] = {}
+    for cell in cells:
+        if type(cell) is str:
+            head, _, tail = cell.partition(":")
+            if tail not in pasts:
+                past = _PAST_THE_HOUR.fullmatch(tail)
+                pasts[tail] = (60 * int(past[1]) + float(past[2] or 0), past[3]) if past else None
+            if known := pasts[tail]:
+                if (key := (head, known[1])) not in hours:
+                    hours[key] = _if_sound(":00".join(key)) if _HOUR.search(head) else None
+                if (hour := hours[key]) and hour[1] is not None:
+                    yield hour[0], hour[1] + known[0], hour[2]
+                    continue
+        yield _if_sound(cell)
+
+
+def _if_sound(cell: Any) -> Stamp:
+    try:
+        return stamp(cell)
+    except (ValueError, OverflowError):
+        return Stamp("")
 
 
 def _seconds(when: datetime | time) -> float:

@@ -6,18 +6,26 @@ from collections import Counter
 from contextlib import suppress
 from itertools import chain, islice
 
+from .. import limits
 from ..errors import InputError
 from .header import HEADER_WITHIN, Row, Rows, find_header, gather
 from .sheet import Sheet
 
 _SEPARATORS = ",;\t|"
+_LINES = 4 * limits.LOG_ROWS  # with empty ones, and those of long notes
+_LINE = 200_000  # characters
 _END = "\ud800"  # no decoded text has it, so a cell that does has swallowed the end of the file
 _FIGURE = re.compile(r"\W*\d.*")
 
 
 def sheet_of_text(path: str, text: str, given: frozenset[str]) -> Sheet:
+    if text.count("\n") > _LINES:
+        raise InputError(f"{path}: over the limit of {limits.LOG_ROWS:,} rows. Split it.")
+    if long := re.search(rf"(?m)^.{{{_LINE}}}", text):
+        line = text.count("\n", 0, long.start()) + 1
+        raise InputError(f"{path}, line {line}: over {_LINE:,} characters. A row is one line.")
     separator = max(_SEPARATORS, key=lambda each: _fitness(text[:200_000], each, given))
-    if re.search(rf"(?<!{re.escape(separator)}){re.escape(separator)}{{20000}}", text):
+    if separator * 20_000 in text:
         raise InputError(f"{path}: a line has over 20,000 empty cells. Remove them.")
     return gather(path, _rows(path, text, separator), given, separator)
 
@@ -35,7 +43,7 @@ def _fitness(text: str, separator: str, given: frozenset[str]) -> tuple[int, int
 
 
 def _rows(path: str, text: str, separator: str) -> Rows:
-    lines = chain((match[0] for match in re.finditer(r".*\n|.+", text)), [_END])
+    lines = chain(map(re.Match.group, re.finditer(r".*\n|.+", text)), [_END])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     first = 1
     try:

@@ -14,7 +14,7 @@ from .sheet import Column, Sheet, blank, text_of
 
 HEADER_WITHIN = 50  # rows
 _CELLS = 50_000_000
-_BATCH_CELLS = 20_000
+_BATCH_CELLS = 2000  # so few rows die young, which spares the garbage collector
 
 Row = tuple[int, list[Any]]  # its line, and its cells
 Rows = Iterator[Row]
@@ -61,7 +61,7 @@ def gather(path: str, rows: Rows, given: frozenset[str], separator: str | None =
     batches: list[list[np.ndarray]] = [[np.zeros(0, np.int32)] for _ in headings]
     lines: list[int] = []
     body = _body(path, chain(head[at + 1 :], rows), width, separator)
-    while batch := list(islice(body, 1 + _BATCH_CELLS // max(width, 1))):
+    while batch := list(islice(body, 50 + _BATCH_CELLS // max(width, 1))):
         lines += [line for line, _ in batch]
         if len(lines) > limits.LOG_ROWS:
             raise InputError(f"{path}: over the limit of {limits.LOG_ROWS:,} rows. Split it.")

@@ -1,7 +1,9 @@
 """Columns of dates and times. The whole file settles the order of day, month and year."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,16 +71,11 @@ def has_clock(column: Column) -> bool:
 
 def _stamps(column: Column) -> _Stamps:
     if "stamps" not in column.memo:
-        days: dict[str | int, int] = {}
-        rows = []
-        for cell in column.values:
-            try:
-                day, clock, offset = dates.stamp(cell)
-            except (ValueError, OverflowError):
-                day, clock, offset = "", None, None  # `moments` names the fault, if the row is kept
-            rows.append((days.setdefault(day, len(days)), clock, offset))
-        day_of, clocks, offsets = np.array(rows, float).reshape(-1, 3).T
-        column.memo["stamps"] = _Stamps(list(days), day_of.astype(np.int64), clocks, offsets)
+        days: defaultdict[str | int, int] = defaultdict(count().__next__)
+        parts = list(chain.from_iterable(dates.stamps(column.values)))
+        day_of = np.fromiter(map(days.__getitem__, parts[::3]), np.int64)
+        clocks, offsets = (np.array(parts[k::3], float) for k in (1, 2))
+        column.memo["stamps"] = _Stamps(list(days), day_of, clocks, offsets)
     return column.memo["stamps"]
 
 

@@ -14,10 +14,10 @@ from ..formats.spreadsheet import csv_text
 from ..requests import Requests, build_requests
 from ..scenario import Scenario, Trip
 from . import trips
-from .departures import departure_name
+from .departures import departure_name, rows_of
 from .log import Log, read_log
 from .reading import Options, Reading
-from .sheet import flag, text_of
+from .sheet import combined, first_rows, flag, text_of
 from .sources import Source
 
 
@@ -100,29 +100,32 @@ def _classes_and_prices(
     index = {name_key(name): k for k, name in enumerate(scenario.classes)}
     # A scenario without classes sells one, whatever the log calls it.
     stated = [index.get(name_key(name), -1) if name and any(index) else None for name in names]
-    paid = [None] * len(origin) if log.price is None else log.price.tolist()
-    keys = list(
-        zip(*(c.tolist() for c in (origin, destination, log.size, named)), paid, strict=True)
-    )
-    resolved = {}
-    for key in dict.fromkeys(keys):
-        start, end, size, name, price = key
+    fare_classes, prices = np.zeros(len(origin), np.int64), np.zeros(len(origin))
+    alike = first_rows(combined(origin, destination, log.size, named))
+    for rows in rows_of(alike) if len(alike) else []:
+        start, end, size, name = (int(c[rows[0]]) for c in (origin, destination, log.size, named))
         fare_class = stated[name]
         sold = [t for t in on_sale.get((start, end), []) if fare_class in (None, t.fare_class)]
-        if len(sold) > 1 and price is not None:
-            sold = [trip for trip in sold if abs((trip.price(size) or 0) - price) < 0.005]
         if fare_class is None:
             fare_class = sold[0].fare_class if len(sold) == 1 else index.get("", -1)
-        if price is None and (len(sold) != 1 or (price := sold[0].price(size)) is None):
+        fare_classes[rows] = fare_class
+        if log.price is not None:
+            prices[rows] = log.price[rows]
+            if stated[name] is None and len(sold) > 1:
+                asked = np.array([trip.price(size) or 0 for trip in sold])
+                matches = abs(prices[rows, None] - asked) < 0.005
+                told = np.array([trip.fare_class for trip in sold])[matches.argmax(axis=1)]
+                fare_classes[rows] = np.where(matches.sum(axis=1) == 1, told, fare_class)
+        elif len(sold) == 1 and (price := sold[0].price(size)) is not None:
+            prices[rows] = price
+        else:
             journey = f"{scenario.stations[start]!r} to {scenario.stations[end]!r}"
             problem = f"the scenario has no price for {size} from {journey}. Add a column price."
             if len(sold) > 1:
                 problem = f"{journey} is sold in several classes. Give the row a class or a price."
             elif fare_class < 0 and names[name]:
                 problem = f"unknown class {names[name]!r}. {suggest(names[name], scenario.classes)}"
-            log.sheet.fail(keys.index(key), problem)
-        resolved[key] = fare_class, price
-    fare_classes, prices = np.array([resolved[key] for key in keys], float).reshape(-1, 2).T
+            log.sheet.fail(rows[0], problem)
     return fare_classes, prices
 
 

@@ -23,15 +23,15 @@ _MOST_NOTES = 2000  # rows without a trip that are looked at one by one
 def without_headers(sheet: Sheet) -> Sheet:
     """Exports that were pasted together, or printed on pages, repeat their header."""
     again = np.ones(len(sheet), bool)
-    for column in sheet.columns:
+    for column in sorted(sheet.columns, key=lambda column: len(column.values)):
         rows = np.flatnonzero(again)
         part = Column(column.heading, column.values, column.codes[rows])
         again[rows] = part.each(lambda cell, c=column: _bare(cell) == c.heading)  # type: ignore[misc]
     sheet, known = sheet.drop(again, "repeated header"), set(sheet.headings) - {""}
     misplaced = np.zeros(len(sheet), np.int64)
     for column in sheet.columns:
-        others = known - {column.heading}
-        misplaced += np.isin(column.codes, [k for k, c in enumerate(column.values) if c in others])
+        for other in known.intersection(column.values) - {column.heading}:
+            misplaced += column.codes == column.values.index(other)
     for row in np.flatnonzero(misplaced > 1)[:9]:
         if sum(_bare(column[row]) in known for column in sheet.columns) > max(3, len(known) / 2):
             sheet.fail(row, "another header, with the columns in another order. Split the file.")
@@ -98,7 +98,7 @@ def without_totals(sheet: Sheet) -> Sheet:
     ends = [sheet.column(role) for role in ("origin", "destination")]
     times = next(sheet.of(role) for role in TIMES if role in sheet.roles)
     no_trip = np.logical_and.reduce([end.each(_no_name) for end in ends])
-    odd = no_trip | times[0].each(lambda cell: blank(cell) or says_total(cell))
+    odd = no_trip | times[0].each(_no_time)
     rows = np.flatnonzero(odd)
     labelled = np.zeros(len(sheet), bool)
     for column in sheet.only(rows).columns:
@@ -119,6 +119,12 @@ def without_totals(sheet: Sheet) -> Sheet:
     for reason in ("total", "not a booking"):
         sheet = sheet.drop(sheet.values["reason"] == reason, reason)
     return sheet
+
+
+def _no_time(cell: Any) -> bool:
+    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1].isdigit()):
+        return False
+    return blank(cell) or says_total(cell)
 
 
 def _no_name(cell: Any) -> bool:

@@ -19,6 +19,7 @@ T = TypeVar("T")
 
 UNSAVED = "=(a formula with no saved value)"  # stands in for such a cell
 _NOTHING = {"-", "--", "–", "—", "n/a", "#n/a", "null", "none", "nan", "nat", "<na>", "\\n", "?"}
+_FIGURES = "0123456789-/.:, +TZ"  # of numbers and timestamps
 _TOTAL = re.compile(
     r"\b(?:(?:sub|grand)?total[se]?|sum|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|(?:gesamt)?ergebnis"
     r"|totaal|totalt|summa|suma|somme|razem|celkem)\b|[合小総总][計计]"
@@ -51,7 +52,8 @@ def void(cell: Any) -> bool:
 
 
 def says_total(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(_TOTAL.search(cell[:200].lower()))
+    worded = isinstance(cell, str) and cell.strip(_FIGURES)  # the quick test first
+    return bool(worded and _TOTAL.search(cell[:200].lower()))
 
 
 def _telling(cell: Any) -> bool:
@@ -76,14 +78,24 @@ def combined(*keys: np.ndarray) -> np.ndarray:
     """One whole number for each row, equal where all the keys are."""
     result = np.zeros(len(keys[0]), np.int64)
     for key in keys:
-        kinds, kind = np.unique(key, return_inverse=True)
-        result = np.unique(result * len(kinds) + kind, return_inverse=True)[1]
+        kinds, kind = _ranked(key)
+        result = _ranked(result * len(kinds) + kind)[1]
     return result
+
+
+def _ranked(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, and each row's index among them. Small whole numbers need no sorting."""
+    if key.dtype.kind in "bi" and len(key) and 0 <= key.min() <= key.max() <= 8 * len(key):
+        present = np.bincount(key) > 0
+        return np.flatnonzero(present), (present.cumsum() - 1)[key.astype(np.int64)]
+    return np.unique(key, return_inverse=True)
 
 
 def first_rows(key: np.ndarray) -> np.ndarray:
     """[row]: the first row that has its key."""
-    _, first, kind = np.unique(key, return_index=True, return_inverse=True)
+    kinds, kind = _ranked(key)
+    first = np.full(len(kinds), len(key))
+    np.minimum.at(first, kind, np.arange(len(key)))
     return first[kind]
 
 
@@ -114,8 +126,7 @@ class Column:
 
     def used(self) -> list[int]:
         """The codes that the rows have, in order of first appearance."""
-        codes, first = np.unique(self.codes, return_index=True)
-        return codes[np.argsort(first)].tolist()
+        return self.codes[first_rows(self.codes) == np.arange(len(self.codes))].tolist()
 
     def distinct(self) -> list[Any]:
         return [self.values[code] for code in self.used()]
@@ -135,7 +146,7 @@ class Column:
 
     def each(self, read: Callable[[Any], Any], dtype: type = bool) -> np.ndarray:
         """[row]: what `read` makes of its cell."""
-        codes, code_of = np.unique(self.codes, return_inverse=True)
+        codes, code_of = _ranked(self.codes)
         return np.array([read(self.values[code]) for code in codes.tolist()], dtype)[code_of]
 
     def names(self, key: Callable[[str], str] = name_key) -> tuple[list[str], np.ndarray]:
