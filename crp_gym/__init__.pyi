@@ -1,9 +1,12 @@
 from . import wrappers
 from .adapters.wrapping import wrapped
+from .assessment.assess import assess
+from .assessment.result import Assessment
 from .comparison.compare import compare
 from .comparison.result import Comparison
 from .comparison.suite import run_suite
 from .comparison.suite_result import Suite
+from .core.encoding import encode
 from .core.observation import decode
 from .core.sampling import sample_requests
 from .errors import InputError, SolverError, UnsupportedError
@@ -19,6 +22,7 @@ from .scoring.ray_connection import local_ray
 
 __version__: str
 __all__ = [
+    "Assessment",
     "Comparison",
     "InputError",
     "Policy",
@@ -27,8 +31,10 @@ __all__ = [
     "SolverError",
     "Suite",
     "UnsupportedError",
+    "assess",
     "compare",
     "decode",
+    "encode",
     "generate_scenario",
     "inspect_log",
     "load_scenario",

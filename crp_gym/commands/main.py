@@ -12,6 +12,7 @@ from .. import __version__
 from ..errors import InputError, SolverError, printable
 from ..scoring.plain_text import PLAINLY
 from .animate import animate
+from .assess import assess
 from .compare import compare
 from .fit import fit
 from .heartbeat import heartbeat
@@ -32,7 +33,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for command in (compare, suite, report, solve, sample, inspect, fit, animate):
+    for command in (compare, suite, report, solve, sample, inspect, fit, assess, animate):
         app.command(cls=Command)(command)
     app.command("list")(list_names)
     for entry in entry_points(group="crp_gym.commands"):

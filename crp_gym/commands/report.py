@@ -10,22 +10,30 @@ from . import options as o
 
 
 def report(
-    results: Annotated[Path, Argument(help="A results.json or suite.json, or its folder.")],
+    results: Annotated[Path, Argument(help="A folder of results, or its JSON file.")],
     out: Annotated[
         Path | None, Option(metavar="FILE", help="[default: report.html beside the results]")
     ] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Rebuild the HTML report from stored results."""
+    from ..assessment.result import Assessment
     from ..comparison.result import Comparison
     from ..comparison.suite_result import Suite
     from ..formats.documents import read_json
     from ..formats.storage import write_atomically
+    from ..report.assessment_page import assessment_html
     from ..report.page import report_html, suite_html
 
-    file = results / "suite.json" if results.is_dir() else results
-    if file.is_file() and read_json(file).get("kind") == "suite":
+    stored = (
+        [results / "suite.json", results / "assessment.json"] if results.is_dir() else [results]
+    )
+    file = next(filter(Path.is_file, stored), stored[0])
+    kind = read_json(file).get("kind") if file.is_file() else None
+    if kind == "suite":
         page = suite_html(Suite.load(file).data)
+    elif kind == "assessment":
+        page = assessment_html(Assessment.load(file).data)
     else:
         page = report_html(Comparison.load(results).data)
     out = out or file.with_name("report.html")

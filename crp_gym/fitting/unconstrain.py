@@ -85,7 +85,7 @@ def _fell_silent(estimate: Estimate) -> np.ndarray:
         unlikely = gammaincc(np.maximum(chances, 1), silence.clip(0)) < _FALSE_ALARM / len(silence)
         return unlikely & (silence > _SILENCE * chances)
 
-    fare_class = bookings.trips[:, 2]
-    of_class = too_long(np.bincount(fare_class, silence), np.bincount(fare_class, chances))
-    suspect = too_long(silence, chances) | (of_class[fare_class] & (silence > chances))
-    return np.flatnonzero(suspect)
+    fare_class, alone = bookings.trips[:, 2], too_long(silence, chances)
+    # A trip that is plain by itself casts no suspicion on the rest of its class.
+    of_class = too_long(*(np.bincount(fare_class, x * ~alone) for x in (silence, chances)))
+    return np.flatnonzero(alone | (of_class[fare_class] & (silence > chances)))

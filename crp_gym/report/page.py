@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 
 
 @cache
-def _template(name: str) -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     return jinja2.Environment(loader=loader, autoescape=True).get_template(name)
 
 
 def table_html(board: Leaderboard) -> str:
-    return _template("table.html").render(board=board)
+    return template("table.html").render(board=board)
 
 
 def svg(figure: "Figure") -> str:
@@ -60,4 +60,4 @@ def _page(
         for plot in plots
     ]
     parts = {"heading": heading, "above": above, "figures": figures, "below": below}
-    return _template("report.html").render(parts, versions=data.get("versions", {}))
+    return template("report.html").render(parts, versions=data.get("versions", {}))

@@ -1,0 +1,47 @@
+"""What may make an assessment's answer wrong, beyond what its interval allows for."""
+
+from typing import Any
+
+import numpy as np
+
+from ..fitting.bookings import Bookings
+from ..fitting.fit import Fitted
+
+ENOUGH = 20  # departures
+_FARE_SPREAD = 0.1  # of the mean fare
+
+
+def caveats(fitted: Fitted, check: dict[str, Any]) -> list[str]:
+    found, bookings = [], fitted.bookings
+    if missed := [row["name"] for row in check["measures"] if not row["agrees"]]:
+        found.append(
+            f"The fit to the first {check['fitted_on']} departures does not predict the last "
+            f"{check['checked_on']} ({'; '.join(missed)}). Demand or fares may have changed, or "
+            "the seats were not sold to whoever came first. The interval does not allow for "
+            "that: assess alike departures together, such as one weekday of one season."
+        )
+    if bookings.departures < ENOUGH:
+        found.append(
+            f"{bookings.departures} departures are too few for a firm answer: the interval is "
+            f"wide, and the check of the fit is weak. Export {ENOUGH} or more; 60 are plenty."
+        )
+    if len(fitted.found.closed_by_rule):
+        found.append(
+            "The gains are over first fit, which sells to whoever fits. A railway that closes "
+            "trips by its own rules may have part of them already: compare each policy's "
+            "revenue with the log's."
+        )
+    if (spread := _fare_spread(bookings)) > _FARE_SPREAD:
+        found.append(
+            f"Fares differ by {spread:.0%} within a trip, class and group size, and the fit "
+            "charges everyone the mean. If late buyers pay more, the gains are understated. Give "
+            "each fare level a class of its own, as with --column class=CLASS+TARIFF."
+        )
+    return found + fitted.warnings
+
+
+def _fare_spread(bookings: Bookings) -> float:
+    """The mean distance of a price from that of its kind, over the mean price."""
+    kind = bookings.trip * len(bookings.sizes) + bookings.size_index
+    usual = np.bincount(kind, bookings.price)[kind] / np.bincount(kind)[kind]
+    return float(np.abs(bookings.price - usual).mean() / bookings.price.mean())

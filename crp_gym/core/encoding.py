@@ -1,0 +1,159 @@
+"""From a booking system's own state to an observation and a mask."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..errors import InputError, suggest
+from ..formats.scenario_file import ScenarioSource, load_scenario, name_key
+from ..scenario import Scenario, check_fairness
+from .observation import layout_of, squash
+
+
+def encode(
+    scenario: ScenarioSource,
+    free: ArrayLike,
+    *,
+    origin: str | int,
+    destination: str | int,
+    size: int,
+    day: float,
+    fare_class: str | int | None = None,
+    price: float | None = None,
+    number: int | None = None,
+    fairness: str = "none",
+) -> tuple[np.ndarray, np.ndarray]:
+    """The observation and the mask that an environment would show: the inverse of `decode`.
+
+    With these, a booking system can ask any policy about one request: `policy.act(obs, mask)`.
+
+    Args:
+        scenario: the line that the policy was made for. Load it once, if you encode often.
+        free: the free seats, as [coach, leg].
+        origin: where the group boards: a station's name, or its index.
+        destination: where it leaves.
+        size: the people in the group.
+        day: the days since sales opened.
+        fare_class: a class's name or index. It is needed where the trip has several, unless a
+            `price` is given: the request then has the class with that price, or none.
+        price: what the whole group would pay; by default what the scenario charges.
+        number: how many requests came before this one, refused ones included; by default as many
+            as the scenario expects by `day`.
+        fairness: "none", or "fcfs", whose mask forbids rejecting a group that fits.
+
+    Returns:
+        A float32 observation, and an int8 mask with an entry for each coach and one for rejection.
+
+    Raises:
+        InputError: the seats or the request do not belong to this scenario.
+    """
+    scenario = load_scenario(scenario)
+    if check_fairness(fairness) == "strict":
+        raise InputError(
+            'Under "strict" the mask depends on how earlier groups could change coaches, which '
+            'free seats do not show. Use "fcfs", or play the requests in an environment.'
+        )
+    seats = _free_seats(scenario, free)
+    ends = (
+        _index("origin", origin, scenario.stations),
+        _index("destination", destination, scenario.stations),
+    )
+    if not (legs := scenario.route(*ends)).any():
+        raise InputError(
+            f"No train runs {_journey(scenario, ends)}. Check the order of origin and destination."
+        )
+    size = int(_within("size", size, 1, limits.GROUP_SIZE, whole=True))
+    day = _within("day", day, 0, scenario.days)
+    if number is None:
+        number = int(max(scenario.expected_requests - scenario.demand_after(day).sum(), 0))
+    number = int(_within("number", number, 0, limits.REQUESTS, whole=True))
+    chosen, price = _class_and_price(scenario, ends, size, fare_class, price)
+
+    layout = layout_of(scenario)
+    obs = np.zeros(layout.width, np.float32)
+    obs[: layout.legs_at] = seats.ravel() * (1 / layout.largest_coach)
+    obs[layout.legs_at : layout.size_at] = legs
+    obs[layout.size_at] = squash(size, layout.size_scale)
+    if chosen is not None:
+        obs[layout.size_at + 1 + chosen] = 1
+    obs[layout.price_at] = squash(price, layout.price_scale)
+    obs[-2:] = number / (number + layout.number_scale), 1 - day / scenario.days
+    fits = seats[:, legs].min(axis=1) >= size
+    return obs, np.append(fits, fairness == "none" or not fits.any()).astype(np.int8)
+
+
+def _free_seats(scenario: Scenario, free: ArrayLike) -> np.ndarray:
+    try:
+        seats = np.asarray(free, float)
+    except (TypeError, ValueError):
+        raise InputError("free must be a table of numbers, with a row for each coach.") from None
+    if seats.shape != scenario.seats.shape:
+        raise InputError(
+            f"free needs a row for each coach and a column for each leg: the shape "
+            f"{scenario.seats.shape}, not {seats.shape}."
+        )
+    possible = (seats >= 0) & (seats <= scenario.seats) & (seats == seats.round())
+    for coach, leg in np.argwhere(~possible):
+        raise InputError(
+            f"free[{coach}][{leg}] is {seats[coach, leg]:g}. It must be a whole number from 0 to "
+            f"that coach's {scenario.seats[coach, leg]} seats."
+        )
+    return seats
+
+
+def _within(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:
+    if not (isinstance(value, Real) and low <= float(value) <= high) or (whole and value % 1):
+        raise InputError(
+            f"{name} must be a {'whole ' * whole}number from {low:g} to {high:g}, not {value!r}."
+        )
+    return float(value)
+
+
+def _index(what: str, given: Any, names: Sequence[str]) -> int:
+    if isinstance(given, Integral):
+        return int(_within(f"{what}, as an index,", given, 0, len(names) - 1))
+    for index, name in enumerate(names):
+        if isinstance(given, str) and name_key(name) == name_key(given):
+            return index
+    raise InputError(f"Unknown {what} {given!r}. {suggest(str(given), filter(None, names))}")
+
+
+def _class_and_price(
+    scenario: Scenario, ends: tuple[int, int], size: int, fare_class: Any, price: Any
+) -> tuple[int | None, float]:
+    listed = {
+        trip.fare_class: trip.price(size)
+        for trip in scenario.trips
+        if (trip.origin, trip.destination) == ends
+    }
+    if price is not None:
+        price = _within("price", price, 0, limits.PRICE * limits.GROUP_SIZE)
+    chosen: int | None
+    if fare_class is not None:
+        chosen = _index("fare_class", fare_class, scenario.classes)
+    elif len(listed) == 1 or len(scenario.classes) == 1:
+        chosen = next(iter(listed), 0)
+    elif price is not None:
+        alike = [k for k, each in listed.items() if each is not None and np.isclose(each, price)]
+        return (alike[0] if len(alike) == 1 else None), price
+    elif listed:
+        names = ", ".join(repr(scenario.classes[k]) for k in listed)
+        raise InputError(
+            f"Tickets {_journey(scenario, ends)} have classes. Give fare_class: {names}."
+        )
+    else:
+        chosen = -1
+    if price is None and (price := listed.get(chosen)) is None:
+        raise InputError(
+            f"{scenario.name} has no price for {size} of that class {_journey(scenario, ends)}. "
+            "Give price."
+        )
+    return chosen, price
+
+
+def _journey(scenario: Scenario, ends: tuple[int, int]) -> str:
+    return f"from {scenario.stations[ends[0]]} to {scenario.stations[ends[1]]}"

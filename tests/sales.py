@@ -1,0 +1,28 @@
+"""Logs of sales from a known line."""
+
+import numpy as np
+
+import crp_gym
+from crp_gym.fitting.replay import sold_by_first_fit
+from crp_gym.formats.spreadsheet import csv_text
+
+
+def first_fit_sales(scenario, requests):
+    groups = np.column_stack([requests.origin, requests.destination, requests.size])
+    seats, legs = scenario.seats[:, 0], len(scenario.legs)
+    return requests[sold_by_first_fit(seats, legs, [0, len(requests)], groups)]
+
+
+def sold(scenario, seeds):
+    return [first_fit_sales(scenario, crp_gym.sample_requests(scenario, seed)) for seed in seeds]
+
+
+def log_text(departures):
+    rows = [["departure", "day", "origin", "destination", "size", "class", "price"]]
+    for number, each in enumerate(departures):
+        columns = each.day, each.origin, each.destination, each.size, each.fare_class, each.price
+        rows += [
+            [f"d{number:03}", day, each.stations[a], each.stations[b], n, each.classes[k], price]
+            for day, a, b, n, k, price in zip(*(c.tolist() for c in columns), strict=True)
+        ]
+    return csv_text(rows)
