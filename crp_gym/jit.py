@@ -9,7 +9,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.extending import is_jitted
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
+
+from .jit_parts import SUPPORTED, CompactKernel, Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,9 +44,9 @@ def _digests(function: Any) -> tuple[str, ...]:
         caller = waiting.pop()
         for name in caller.__code__.co_names:
             callee = caller.__globals__.get(name)
-            if is_jitted(callee) and callee.py_func not in reached:
-                reached.add(callee.py_func)
-                waiting.append(callee.py_func)
+            if isinstance(callee, Dispatcher | _Intrinsic) and callee.__wrapped__ not in reached:
+                reached.add(callee.__wrapped__)
+                waiting.append(callee.__wrapped__)
     return tuple(sorted({_digest(each.__code__.co_filename) for each in reached}))
 
 
@@ -52,22 +55,32 @@ def _digest(path: str) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
-def _compile(function: F, **options: Any) -> F:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if is_jitted(compiled):
-        with suppress(RuntimeError):  # no writable folder for the cache
-            compiled._cache = _Cache(function)
+def _compile(kind: type[Kernel], function: F, **options: Any) -> F:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    if SUPPORTED:
+        compiled = kind(function, {}, options | {"nopython": True})
+    else:
+        compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # no writable folder for the cache
+        compiled._cache = _Cache(function)
     return cast(F, compiled)
 
 
 def kernel(function: F) -> F:
     """Compile a function, keeping the machine code on disk where that is possible."""
-    return _compile(function)
+    return _compile(Kernel, function)
 
 
 def hot_kernel(function: F) -> F:
     """A kernel that allocates nothing, and so can skip the reference counting of its arrays."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(Kernel, function, _nrt=False, forceinline=True)
+
+
+def compact_kernel(function: F) -> F:
+    """A hot kernel whose loops are too short to gain from being unrolled or vectorised."""
+    return _compile(CompactKernel, function, _nrt=False, forceinline=True)
 
 
 def bind(function: F, *example: Any) -> F:

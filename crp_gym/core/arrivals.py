@@ -14,6 +14,7 @@ import numpy as np
 
 from ..jit import hot_kernel
 from .chance import GOLDEN, factor, mix, pair_columns, pick, uniform
+from .machine import prefetch
 from .state import NO_REQUEST, Model, Trains
 
 
@@ -54,7 +55,7 @@ def draw(model: Model, varied: Any, trains: Trains, i: int) -> None:
             sale.clock -= math.log(1.0 - uniform(sale))
         while sale.period < periods:
             now = sale.period
-            period = model.periods[now]
+            period = model.periods[np.uintp(now)]
             if model.poisson:
                 arrives = sale.clock < period.before + period.expected
                 part = (sale.clock - period.before) / period.expected
@@ -94,6 +95,17 @@ def _draw_varied(model: Model, sale: Any, hidden: np.ndarray, i: int) -> bool:
             sale.day = model.periods[sale.period].start
             _weigh_trips(model.varied, sale, hidden[i])
     return False
+
+
+@hot_kernel
+def fetch_ahead(varied: Any, trains: Trains, i: int) -> None:
+    """Start to load the cell of the table of trips that the next `draw` will most likely read.
+
+    The tables of many trains outgrow the processor's cache. This changes nothing but the speed.
+    """
+    if varied is not None:
+        bits = mix(trains.sales[i].stream + GOLDEN + GOLDEN) >> np.uint64(32)
+        prefetch(trains.hidden, i, np.int64(bits) * trains.hidden.shape[1] >> 32)
 
 
 @hot_kernel

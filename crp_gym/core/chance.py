@@ -52,8 +52,10 @@ def pick(sale: Any, table: np.ndarray, row: int, first: int, count: int) -> int:
     """One of `count` columns from `first`, by their row of Walker's table; counted from 0."""
     point = uniform(sale) * count
     column = np.int64(point)
-    cell = table[row, first + column]
-    return column + (point - column >= cell.keep) * (cell.other - column)
+    cell = table[np.uintp(row), np.uintp(first + column)]
+    # 1 from `keep` on. A comparison would become a jump, which the processor cannot foresee.
+    moves = np.int64(math.copysign(0.5, point - column - cell.keep) + 0.5)
+    return column + moves * (cell.other - column)
 
 
 @hot_kernel

@@ -108,7 +108,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
 
     def _connect(self) -> None:
         self._obs, self._mask = self._trains.obs[0], self._trains.mask[0]
-        self._step = bind(kernels.step, self._model, self._trains, 0, 0)
+        self._step = bind(kernels.play, self._model, self._trains, 0, 0)
         self._viewer: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -134,7 +134,8 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         if self._requests is None:
             announce(int(episodes[0]))
         self._episode_key = int(episodes[0])
-        kernels.restart(self._model, self._trains, 0, self._requests is not None)
+        start = kernels.BEGIN if self._requests is None else kernels.REPLAY
+        self._step(self._model, self._trains, 0, start)
         self._taken = []
         self._running = True
         self._follow_requests()

@@ -1,117 +1,160 @@
-"""The seating rules. Every environment steps through these functions."""
+"""The seating rules. Every environment steps through these functions.
+
+An index is cast to `uintp` where that spares the inner loop Numba's test for a negative one.
+"""
 
 import numpy as np
 
-from ..jit import hot_kernel
-from .arrivals import draw, open_sales
+from ..jit import compact_kernel, hot_kernel
+from .arrivals import draw, fetch_ahead, open_sales
+from .machine import claim, copy_rows, mark_fitting
 from .state import NO_REQUEST, Model, Trains
 
 FLAGS = TERMINATED, TRUNCATED, ILLEGAL, RESTARTED = range(4)  # the rows of `step_many`'s flags
+BEGIN, REPLAY = -1, -2
+_BLOCK = 32
 
 
-@hot_kernel
+@compact_kernel
 def show(model: Model, trains: Trains, i: int) -> None:
     """Write the mask, and the request's part of the observation."""
     legs, coaches = model.seats.shape
-    sale, obs, mask, free = trains.sales[i], trains.obs[i], trains.mask[i], trains.free[i]
-    kind = model.kinds[sale.kind]
-    route = model.routes[kind.route]
-    for coach in range(coaches):
-        mask[coach] = kind.size > 0
-    request = obs[legs * coaches :]
+    sale, obs = trains.sales[i], trains.obs[i]
+    kind = model.kinds[np.uintp(sale.kind)]
+    route = model.routes[np.uintp(kind.route)]
+    fits = mark_fitting(trains.free[i], route, kind.size, trains.mask[i])
+    trains.mask[i, coaches] = not (model.fair & fits)
+
     for leg in range(legs):
-        need = np.int16(kind.size * route[leg])
-        seats = free[leg]
-        for coach in range(coaches):
-            mask[coach] &= seats[coach] >= need
-        request[leg] = route[leg]
-    must_accept = False
-    if model.fair:
-        for coach in range(coaches):
-            must_accept |= mask[coach] != 0
-    mask[coaches] = not must_accept
-
-    rest = request[legs:]
-    classes = len(rest) - 4
-    rest[0] = kind.size_seen
-    for fare_class in range(classes):
-        rest[1 + fare_class] = fare_class == kind.fare_class
-    rest[classes + 1] = kind.price_seen
-    rest[classes + 2] = sale.number / (sale.number + model.number_scale)
-    rest[classes + 3] = 1.0 - sale.day / model.days
+        obs[np.uintp(legs * coaches + leg)] = route[leg]
+    size_at, price_at = legs * coaches + legs, len(obs) - 3
+    for field in range(size_at + 1, price_at):
+        obs[np.uintp(field)] = 0.0
+    obs[np.uintp(size_at + 1 + kind.fare_class)] = 1.0  # for no class, the next line undoes it
+    obs[np.uintp(size_at)] = kind.size_seen
+    obs[np.uintp(price_at)] = kind.price_seen
+    obs[np.uintp(price_at + 1)] = sale.number / (sale.number + model.number_scale)
+    obs[np.uintp(price_at + 2)] = 1.0 - sale.day / model.days
 
 
-@hot_kernel
-def refill(model: Model, trains: Trains, i: int, free: np.ndarray) -> None:
-    """Set a train's free seats, [leg, coach], and show its request against them."""
+@compact_kernel
+def _set_free(model: Model, trains: Trains, i: int, free: np.ndarray) -> None:
     legs, coaches = model.seats.shape
     for leg in range(legs):
         for coach in range(coaches):
             trains.free[i, leg, coach] = free[leg, coach]
             trains.obs[i, coach * legs + leg] = free[leg, coach] * model.seat_scale
+
+
+@compact_kernel
+def _decide(model: Model, trains: Trains, i: int, action: int) -> tuple[float, int]:
+    """Seat or reject the request on show. Returns the reward and the action taken."""
+    legs, coaches = model.seats.shape
+    sale, mask = trains.sales[i], trains.mask[i]
+    if not mask[np.uintp(action)]:
+        action = coaches if mask[coaches] else 0
+        while not mask[action]:
+            action += 1
+    reward = 0.0
+    if action < coaches:
+        kind = model.kinds[np.uintp(sale.kind)]
+        reward, size, coach = kind.price, kind.size, np.uintp(action)
+        for leg in range(legs):
+            left = trains.free[i, leg, coach] - size * model.routes[np.uintp(kind.route), leg]
+            trains.free[i, leg, coach] = left
+            trains.obs[i, np.uintp(action * legs + leg)] = left * model.seat_scale
+    sale.number += sale.kind != NO_REQUEST
+    return reward, action
+
+
+@compact_kernel
+def refill(model: Model, trains: Trains, i: int, free: np.ndarray) -> None:
+    """Set a train's free seats, [leg, coach], and show its request against them."""
+    _set_free(model, trains, i, free)
     show(model, trains, i)
 
 
-@hot_kernel
+@compact_kernel
 def restart(model: Model, trains: Trains, i: int, replaying: bool) -> None:
     open_sales(model.varied, trains, i, replaying)
     draw(model, model.varied, trains, i)
     refill(model, trains, i, model.seats)
 
 
-@hot_kernel
+@compact_kernel
 def step(model: Model, trains: Trains, i: int, action: int) -> tuple[float, bool, int]:
     """Decide the request on show. Returns the reward, the episode's end, and the action taken."""
-    legs, coaches = model.seats.shape
-    sale, mask = trains.sales[i], trains.mask[i]
-    if not mask[action]:
-        action = coaches if mask[coaches] else 0
-        while not mask[action]:
-            action += 1
-    reward = 0.0
-    if action < coaches:
-        kind = model.kinds[sale.kind]
-        reward = kind.price
-        for leg in range(legs):
-            left = trains.free[i, leg, action] - kind.size * model.routes[kind.route, leg]
-            trains.free[i, leg, action] = left
-            trains.obs[i, action * legs + leg] = left * model.seat_scale
+    sale = trains.sales[i]
+    reward, taken = _decide(model, trains, i, action)
     if sale.kind != NO_REQUEST:
-        sale.number += 1
         draw(model, model.varied, trains, i)
     sale.over = sale.kind == NO_REQUEST
+    show(model, trains, i)
+    return reward, sale.over, taken
+
+
+@compact_kernel
+def play(model: Model, trains: Trains, i: int, action: int) -> tuple[float, bool, int]:
+    """`step`; or `restart`, for the actions BEGIN and REPLAY. As one, they compile sooner."""
+    sale, reward = trains.sales[i], 0.0
+    if action < 0:
+        open_sales(model.varied, trains, i, action == REPLAY)
+        _set_free(model, trains, i, model.seats)
+    else:
+        reward, action = _decide(model, trains, i, action)
+    if (action < 0) | (sale.kind != NO_REQUEST):
+        draw(model, model.varied, trains, i)
+    sale.over = (action >= 0) & (sale.kind == NO_REQUEST)
     show(model, trains, i)
     return reward, sale.over, action
 
 
-@hot_kernel
+@compact_kernel
 def step_many(
     model: Model,
     trains: Trains,
-    first: int,
-    last: int,
     limit: int,
     actions: np.ndarray,
     rewards: np.ndarray,
     flags: np.ndarray,
+    obs: np.ndarray,
+    claimed: np.ndarray,
 ) -> None:
-    """Step trains `first` to `last`, and cut short each episode at `limit` steps.
+    """Step the trains, cut short each episode at `limit` steps, and copy the observations to `obs`.
 
     One whose episode is over starts its next instead. `flags` is [flag, train], and all false.
+    Threads share the work by `claimed`, which counts the trains taken. A block of trains goes
+    through each stage together: the processor can then overlap their draws.
     """
-    for i in range(first, last):
-        sale = trains.sales[i]
-        if sale.over:
-            restart(model, trains, i, False)
-            rewards[i], flags[RESTARTED, i] = 0.0, True
-        else:
-            rewards[i], flags[TERMINATED, i], taken = step(model, trains, i, actions[i])
-            flags[ILLEGAL, i] = taken != actions[i]
-            if sale.number >= limit or limit == 1:  # an episode without requests has one step
-                flags[TRUNCATED, i] = sale.over = True
+    while True:
+        first = claim(claimed, _BLOCK)
+        if first >= len(actions):
+            return
+        last = first + _BLOCK if first + _BLOCK < len(actions) else len(actions)
+        block = range(np.uintp(first), np.uintp(last))
+        for i in block:
+            if trains.sales[i].over:
+                open_sales(model.varied, trains, i, np.bool_(False))
+                _set_free(model, trains, i, model.seats)
+                rewards[i], flags[RESTARTED, i] = 0.0, True
+            else:
+                fetch_ahead(model.varied, trains, i)
+                rewards[i], taken = _decide(model, trains, i, actions[i])
+                flags[ILLEGAL, i] = taken != actions[i]
+        for i in block:
+            if flags[RESTARTED, i] | (trains.sales[i].kind != NO_REQUEST):
+                draw(model, model.varied, trains, i)
+        for i in block:
+            sale = trains.sales[i]
+            if not flags[RESTARTED, i]:
+                flags[TERMINATED, i] = sale.over = sale.kind == NO_REQUEST
+                if sale.number >= limit or limit == 1:  # an episode without requests has one step
+                    flags[TRUNCATED, i] = sale.over = True
+            show(model, trains, i)
+        copy_rows(trains.obs, obs, first, last)
 
 
-@hot_kernel
+@compact_kernel
 def restart_many(model: Model, trains: Trains, which: np.ndarray, replaying: bool) -> None:
     for i in range(len(which)):
         if which[i]:
@@ -121,7 +164,10 @@ def restart_many(model: Model, trains: Trains, which: np.ndarray, replaying: boo
 @hot_kernel
 def first_outside(actions: np.ndarray, count: int) -> int:
     """The index of the first action that is not in range(count), or -1."""
-    for i in range(len(actions)):
+    outside = False
+    for i in range(len(actions)):  # with no early exit, this takes several at a time
+        outside |= np.uint64(actions[i]) >= np.uint64(count)
+    for i in range(len(actions) if outside else 0):
         if not 0 <= actions[i] < count:
             return i
     return -1

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import gymnasium as gym
@@ -38,6 +37,7 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
     autoreset_mode = AutoresetMode.NEXT_STEP
     reward_unit = 1.0
     _limit = _NO_LIMIT
+    _helpers = 0
     _regret: Regret | None = None
 
     def __init__(
@@ -64,18 +64,21 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         self._regret = Regret(scenario, num_envs) if reward == "regret" else None
         self._limit = min(max_episode_steps or _NO_LIMIT, _NO_LIMIT)
         self._raise_on_illegal = on_illegal == "raise"
-        edges = np.linspace(0, num_envs, min(threads, num_envs) + 1).astype(int).tolist()
-        self._shares = list(pairwise(edges))
+        self._helpers = min(threads, num_envs) - 1
         self._started = False
         self._connect()
 
     def _connect(self) -> None:
-        example = (0, 0, 0, np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0), bool))
+        whole, flags = np.zeros(0, np.int64), np.zeros((0, 0), bool)
+        example = (0, whole, np.zeros(0), flags, self.trains.obs, whole)
         self._step = bind(kernels.step_many, self.model, self.trains, *example)
         self._pool: ThreadPoolExecutor | None = None
+        self._first_outside = bind(kernels.first_outside, whole, 0)
+        self._actions = self.scenario.coaches + 1
+        self._everyone = np.ones(self.num_envs, bool)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_step": None, "_pool": None}
+        return self.__dict__ | {"_step": None, "_first_outside": None, "_pool": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -126,10 +129,11 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         if self.autoreset_mode is AutoresetMode.DISABLED and self.trains.sales["over"].any():
             raise gym.error.ResetNeeded('An episode is over. Reset it with "reset_mask" first.')
         rewards, flags = np.empty(self.num_envs), np.zeros((len(FLAGS), self.num_envs), bool)
-        terminated, truncated, illegal, restarted = flags
+        terminated, truncated, illegal, restarted = flags[0], flags[1], flags[2], flags[3]
         if regret is not None:
             regret.before(self.model, self.trains)
-        self._step_shares(actions, rewards, flags)
+        obs = np.empty(self.trains.obs.shape, np.float32)
+        self._step_all(actions, rewards, flags, obs)
         if regret is not None:
             regret.after(self.model, self.trains, ~restarted, rewards)
             if restarted.any():
@@ -143,18 +147,20 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         ):
             final = self._restart_now(over, illegal)
             illegal &= ~over
-        return self.trains.obs.copy(), rewards, terminated, truncated, self._info(illegal) | final
+            obs[over] = self.trains.obs[over]
+        return obs, rewards, terminated, truncated, self._info(illegal) | final
 
-    def _step_shares(self, *arrays: np.ndarray) -> None:
-        if len(self._shares) == 1:
-            self._step(self.model, self.trains, 0, self.num_envs, self._limit, *arrays)
+    def _step_all(self, *arrays: np.ndarray) -> None:
+        arguments = self.model, self.trains, self._limit, *arrays, np.zeros(1, np.int64)
+        if not self._helpers:
+            self._step(*arguments)
             return
-        self._pool = self._pool or ThreadPoolExecutor(len(self._shares) - 1)
-        work = partial(self._step, self.model, self.trains)
-        others = [self._pool.submit(work, *s, self._limit, *arrays) for s in self._shares[1:]]
-        work(*self._shares[0], self._limit, *arrays)
+        self._pool = self._pool or ThreadPoolExecutor(self._helpers)
+        others = [self._pool.submit(self._step, *arguments) for _ in range(self._helpers)]
+        self._step(*arguments)
         for other in others:
-            other.result()
+            if not other.cancel():  # one that has not begun would find no train left
+                other.result()
 
     def _restart_now(self, over: np.ndarray, illegal: np.ndarray) -> dict[str, Any]:
         """Begin the next episodes. Returns the entries of `info` on those that ended."""
@@ -187,7 +193,7 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
                 f"Expected {self.num_envs} whole numbers, not {actions.dtype} {actions.shape}."
             )
         actions = actions.astype(np.int64)
-        if (bad := kernels.first_outside(actions, self.scenario.coaches + 1)) >= 0:
+        if (bad := self._first_outside(actions, self._actions)) >= 0:
             raise ValueError(f"Action {actions[bad]} is outside {self.single_action_space}.")
         if self._raise_on_illegal:
             legal = self.trains.mask[np.arange(self.num_envs), actions] | self.trains.sales["over"]
@@ -197,12 +203,11 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         return actions
 
     def _info(self, illegal: np.ndarray) -> dict[str, Any]:
-        everyone = np.ones(self.num_envs, bool)
         return {
             "action_mask": self.trains.mask.copy(),
-            "_action_mask": everyone,
+            "_action_mask": self._everyone.copy(),
             "illegal_action": illegal,
-            "_illegal_action": everyone.copy(),
+            "_illegal_action": self._everyone.copy(),
         }
 
     def action_masks(self) -> np.ndarray:

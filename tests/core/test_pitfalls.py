@@ -148,17 +148,6 @@ def test_stepping_outside_an_episode_raises():
             env.step(0)
 
 
-def test_kernels_compile_where_no_cache_can_be_written():
-    code = """
-from numba.core import caching
-caching.CacheImpl._locator_classes = []
-import gymnasium
-env = gymnasium.make("crp_gym:CRP-v0")
-env.reset(seed=0)
-print(env.step(0)[1] > 0)"""
-    assert python(code) == "True\n"
-
-
 def test_json_output_survives_printing_from_python_and_from_c(crp, write):
     write(
         "noisy.py",

@@ -67,3 +67,32 @@ def test_without_autoreset_a_finished_train_must_be_reset():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(crp_gym.InputError, match=message):
         gym.make_vec("CRP-v0", 2, **settings)
+
+
+@pytest.mark.parametrize("coaches", [1, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33, 500])
+def test_the_mask_is_right_for_any_number_of_coaches(coaches):
+    """The kernel compares 16, 8, 4 or 1 coaches at a time."""
+    rng = np.random.default_rng(coaches)
+    scenario = random_scenario(4, requests=60)
+    seats = rng.choice([0, 1, 2, 3, 10_000], (coaches, len(scenario.legs)), p=[0.24] * 4 + [0.04])
+    scenario = replace(scenario, seats=seats)
+    envs = gym.make_vec("CRP-FCFS-v0", 3, scenario=scenario)
+    obs, info = envs.reset(seed=0)
+    for _ in range(70):
+        for row, mask in zip(obs, info["action_mask"], strict=True):
+            free, request, _ = crp_gym.decode(row, scenario)
+            fits = free[:, request.legs].min(axis=1) >= request.size if request else [0] * coaches
+            assert mask.tolist() == [*fits, not any(fits)]
+        obs, *_, info = envs.step(rng.integers(coaches + 1, size=3))
+
+
+def test_threads_share_many_trains_and_change_nothing():
+    one, three = (
+        gym.make_vec("CRP-v0", 5001, scenario="tiny", threads=n, max_episode_steps=9)
+        for n in (1, 3)
+    )
+    assert_same(one.reset(seed=0), three.reset(seed=0))
+    for actions in np.random.default_rng(0).integers(3, size=(30, 5001)):
+        assert_same(stepped := one.step(actions), three.step(actions))
+        assert_same(stepped[0], one.trains.obs)
+    three.close()
