@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -29,7 +30,19 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}. Mend it there.") from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_cure(text, str(error))}") from None
+
+
+def _cure(text: str, error: str) -> str:
+    """Pasted text brings characters that look right: a no-break space, or curly quotes."""
+    if at := re.search(r"at line (\d+), column (\d+)", error):
+        found = text.split("\n")[int(at[1]) - 1][int(at[2]) - 1 :]
+        if not found[:1].isascii():
+            name = unicodedata.name(found[0], "unknown character").lower()
+            return f"There is a {name} (U+{ord(found[0]):04X}) there. Retype it in plain ASCII."
+        if found:
+            return f"Mend it at {found[:30]!r}."
+    return "Mend it there."
 
 
 def read_json(
@@ -50,6 +63,8 @@ def check_format(
 ) -> dict[str, Any]:
     if data.get("format", FORMAT) not in formats:
         known = ", ".join(map(str, formats))
+        if data["format"] in map(str, formats):
+            raise InputError(f"{path}: format is a number. Write it without quotes.")
         raise InputError(
             f"{path}: format {data['format']!r} is unknown; this release reads format {known}. "
             "Upgrade crp-gym, or correct the key."

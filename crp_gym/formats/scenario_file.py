@@ -174,6 +174,8 @@ def _plain(value: Any) -> Any:
 
 
 def parse_scenario(path: Path, text: str) -> Scenario:
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Check the path, or save the scenario again.")
     if looks_like_topaloglu(text):
         return parse_topaloglu(path, text)
     return _Builder(path, parse_toml(path, text), text).build()

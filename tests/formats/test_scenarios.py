@@ -100,3 +100,19 @@ def test_mutated_scenarios_meet_only_clean_errors(tmp_path_factory, content):
         assert "mutated.toml" in str(error)
     else:
         assert np.isfinite(crp_gym.sample_requests(scenario, 0).price).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("\n", "the file is empty"),
+        ('format = "1"', "format is a number. Write it without quotes"),
+        ("days = 3\nname =\u00a0'x'", r"line 2.*no-break space \(U\+00A0\)"),
+        ("name = “coast”", "left double quotation mark"),
+        ("```toml\ndays = 3", "Mend it at '```toml'"),
+        ("days = [", "end of document.*Mend it there"),
+    ],
+)
+def test_pasted_or_empty_text_has_its_cause_named(text, message, write):
+    with pytest.raises(crp_gym.InputError, match=message):
+        crp_gym.load_scenario(write("pasted.toml", text))
