@@ -1,181 +1,179 @@
-"""Each speed beside its peer, in one run. Run it on an idle machine: `make benchmark`."""
+"""Each speed beside its peer or the last release, in one run. Use an idle machine.
 
+python benchmarks/speed.py [ROW ...]
+"""
+
+import argparse
+import json
 import os
 import platform
-import statistics
-import subprocess
-import sys
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import cached_property
+from pathlib import Path
+from statistics import median
 
-import gymnasium as gym
-import numpy as np
+from installs import RELEASE, ROOT, Install, install_release
+from long_line import write_line
 
-import crp_gym
-from crp_gym.solvers.groups import Groups
-from crp_gym.solvers.optimum import hindsight_optimum
-from crp_gym.solvers.seating_mip import seat_best
-
-TOKAIDO = crp_gym.load_scenario("tokaido")
-
-
-def seconds(work: Callable[[], Any]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
+FIRST_STEP = "import gymnasium as g; e = g.make('crp_gym:CRP-v0'); e.reset(seed=0); e.step(0)"
+CRP = "-m", "crp_gym"
+RELEASED_DEFAULTS = "first-fit,random-fit,fluid,fixed,bid-price,resolve,ppo"
+THE_RELEASE = f"`{RELEASE}`"
 
 
 def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def table(*header: str) -> None:
-    print()
-    row(*header)
-    row(*["---"] * len(header))
+def rate_row(measure: str, ours: float, peer: str, theirs: float) -> None:
+    form = ",.0f" if theirs > 100 else ".1f"
+    row(measure, f"{ours:{form}}/s", peer, f"{theirs:{form}}/s", f"{ours / theirs:.2f}×")
 
 
-def versus(
-    measure: str,
-    peer: str,
-    ours: Callable[[], float],
-    theirs: Callable[[], float],
-    repeats: int = 5,
-) -> None:
-    """The median rates of alternating runs."""
-    pairs = [(ours(), theirs()) for _ in range(repeats)]
-    mine, other = map(statistics.median, zip(*pairs, strict=True))
-    form = ",.0f" if other > 100 else ".1f"
-    row(measure, f"{mine:{form}}", peer, f"{other:{form}}", f"{mine / other:.1f}×")
+def time_row(measure: str, ours: float, peer: str, theirs: float) -> None:
+    row(measure, f"{ours:.2f} s", peer, f"{theirs:.2f} s", f"{theirs / ours:.2f}×")
 
 
-def single_rate(id: str, steps: int = 100_000) -> float:
-    """Uniformly random actions, drawn beforehand, with resets."""
-    env: Any = gym.make(id)
-    env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=steps).tolist()
-    started = time.perf_counter()
-    for action in actions:
-        _, _, terminated, truncated, _ = env.step(action)
-        if terminated or truncated:
-            env.reset()
-    return steps / (time.perf_counter() - started)
+class Rows:
+    """Each public method prints one or more rows; a ratio above 1 means that we are faster."""
 
+    def __init__(self, work: Path, options: argparse.Namespace) -> None:
+        self._work, self._options = work, options
+        self._ours = Install(ROOT, work / "ours")
+        self._long_line = str((options.long_line or write_line(work / "long.toml")).resolve())
 
-def vector_rate(id: str, count: int = 1024, steps: int = 6000, **options: Any) -> float:
-    envs: Any = gym.make_vec(id, count, **options)
-    envs.reset(seed=0)
-    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(100, count))
-    started = time.perf_counter()
-    for step in range(steps):
-        envs.step(actions[step % 100])
-    rate = count * steps / (time.perf_counter() - started)
-    envs.close()
-    return rate
+    @cached_property
+    def _release(self) -> Install:
+        return install_release(self._work / "release")
 
+    def first_step(self) -> None:
+        def cold(install: Install) -> float:
+            install.forget_compiled()
+            return install.run("-c", FIRST_STEP).seconds
 
-def training_rate(steps: int = 2**19) -> float:
-    from crp_agents import train
+        runs = [(cold(self._ours), cold(self._release)) for _ in range(3)]
+        ours, theirs = map(median, zip(*runs, strict=True))
+        time_row("first `gym.make`, reset and step, no cache", ours, THE_RELEASE, theirs)
 
-    with tempfile.TemporaryDirectory() as folder:
-        return steps / seconds(partial(train, folder, steps=steps))
+    def start(self) -> None:
+        def quickest(*arguments: str) -> float:
+            return min(self._ours.run(*arguments).seconds for _ in range(3))
 
+        peer = "`import gymnasium`", quickest("-c", "import gymnasium")
+        time_row("`import crp_gym`", quickest("-c", "import crp_gym"), *peer)
+        time_row("`crp --help`", quickest(*CRP, "--help"), *peer)
 
-def stock_rate(steps: int = 2**14) -> float:
-    from sb3_contrib import MaskablePPO
-    from stable_baselines3.common.env_util import make_vec_env
+    def compare(self) -> None:
+        both = self._ours, self._release
+        for install in both:
+            install.forget_compiled()
+        for state in ("no cache", "compiled"):
+            ours, theirs = (i.run(*CRP, "compare", "--policies", RELEASED_DEFAULTS) for i in both)
+            time_row(f"`crp compare`, {state}", ours.seconds, THE_RELEASE, theirs.seconds)
+            time_row("its longest silence", ours.silence, THE_RELEASE, theirs.silence)
 
-    model = MaskablePPO("MlpPolicy", make_vec_env("CRP-v0", 8), seed=0)
-    return steps / seconds(partial(model.learn, steps))
+    def single(self) -> None:
+        crp = {"id": "CRP-v0"}
+        ours, cartpole = self._ours.probe("rates", crp, {"id": "CartPole-v1"}, repeats=3)
+        rate_row("`gym.make`, steps", ours, "`CartPole-v1`", cartpole)
+        rate_row("`gym.make`, steps", ours, THE_RELEASE, *self._release.probe("rates", crp))
 
+    def vector(self) -> None:
+        crp = {"id": "CRP-v0", "count": 1024}
+        ours, cartpole = self._ours.probe("rates", crp, crp | {"id": "CartPole-v1"})
+        rate_row("1,024 environments", ours, "CartPole's vector environment", cartpole)
+        rate_row("1,024 environments", ours, THE_RELEASE, *self._release.probe("rates", crp))
 
-def optimum_rate(full_mip: bool, episodes: int = 10) -> float:
-    lists = [crp_gym.sample_requests(TOKAIDO, seed) for seed in range(episodes)]
-    started = time.perf_counter()
-    for r in lists:
-        if full_mip:
-            seat_best(TOKAIDO.seats, Groups(r.legs, r.size), r.price)
-        elif not hindsight_optimum(TOKAIDO, r).proven:
-            raise RuntimeError("An optimum was not proven.")
-    return episodes / (time.perf_counter() - started)
+    def threads(self) -> None:
+        wide = {"id": "CRP-v0", "count": 16_384, "steps": 400}
+        ways = wide, wide | {"threads": 2}, wide | {"processes": 2}
+        one, two, apart = self._ours.probe("rates", *ways, repeats=3)
+        rate_row("16,384 environments, `threads=2`", two, "one thread", one)
+        rate_row("the same, in two independent processes", apart, "one thread", one)
 
+    def variation(self) -> None:
+        for count, measure in ((0, "one environment"), (1024, "1,024 environments")):
+            steady = {"id": "CRP-v0", "count": count, "steps": 2000, "scenario": "intercity"}
+            varied = steady | {"scenario": "intercity-varied"}
+            ours, now = self._ours.probe("rates", varied, steady, repeats=3)
+            (released,) = self._release.probe("rates", steady, repeats=3)
+            rate_row(f"`intercity-varied`, {measure}", ours, "`intercity`", now)
+            rate_row("the same", ours, f"`intercity` at {THE_RELEASE}", released)
 
-def command(*args: str, repeats: int = 1, **env: str) -> float:
-    run = partial(
-        subprocess.run,
-        [sys.executable, *args],
-        env=os.environ | env,
-        capture_output=True,
-        check=True,
-    )
-    return statistics.median(seconds(run) for _ in range(repeats))
-
-
-def peak_megabytes(work: Callable[[], Any]) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def rates() -> None:
-    training_rate(1), optimum_rate(False, 1)  # compiles
-    table("measure", "ours", "peer", "peer's", "ratio")
-    for measure, peer, rate in (
-        ("`gym.make`, steps a second", "`CartPole-v1`", single_rate),
-        ("`gym.make_vec`, 1,024, one thread", "CartPole's native one", vector_rate),
-    ):
-        versus(measure, peer, partial(rate, "CRP-v0"), partial(rate, "CartPole-v1"))
-    wide = partial(vector_rate, "CRP-v0", 16_384, 300)
-    versus("`gym.make_vec`, 16,384, two threads", "one thread", partial(wide, threads=2), wide, 3)
-    versus(
-        "`crp train`, steps a second",
-        "stock MaskablePPO, 8 environments",
-        training_rate,
-        stock_rate,
-        3,
-    )
-    ours, mip = partial(optimum_rate, False), partial(optimum_rate, True)
-    versus("proven optima a second", "the type-by-coach MIP", ours, mip, 1)
-
-
-def commands() -> None:
-    table("command", "seconds")
-    row("`import gymnasium`", f"{command('-c', 'import gymnasium', repeats=5):.2f}")
-    row("`import crp_gym`", f"{command('-c', 'import crp_gym', repeats=5):.2f}")
-    row("`crp --help`", f"{command('-m', 'crp_gym', '--help', repeats=5):.2f}")
-    with tempfile.TemporaryDirectory() as cache:
-        for run in ("first run", "compiled"):
-            took = command("-m", "crp_gym", "compare", NUMBA_CACHE_DIR=cache)
-            row(f"`crp compare`, {run}", f"{took:.0f}")
-
-
-def scaling() -> None:
-    table("`compare` of first-fit and fluid, one job", "seconds", "peak MB")
-    cases = {
-        "`tokaido`, 5 episodes": (TOKAIDO, 5),
-        "10× the demand": (TOKAIDO.scaled(10), 5),
-        "10× the coaches": (replace(TOKAIDO, seats=np.tile(TOKAIDO.seats, (10, 1))), 5),
-        "10× the episodes": (TOKAIDO, 50),
-    }
-    crp_gym.compare(["first-fit"], episodes=1)
-    for name, (scenario, episodes) in cases.items():
-        work = partial(
-            crp_gym.compare, ["first-fit", "fluid"], scenario=scenario, episodes=episodes
+    def _policy(self, measure: str, policy: str, scenario: str, fairness: str) -> None:
+        played = policy, scenario, fairness, self._options.episodes
+        ours, theirs = (i.probe("episodes", *played) for i in (self._ours, self._release))
+        time_row(f"{measure}, an episode", ours["seconds"], THE_RELEASE, theirs["seconds"])
+        earned, before = sum(ours["revenue"]), sum(theirs["revenue"])
+        row(
+            "its revenue", f"{earned:,.0f}", THE_RELEASE, f"{before:,.0f}", f"{earned / before:.4f}"
         )
-        row(name, f"{seconds(work):.2f}", f"{peak_megabytes(work):.1f}")
-    used = peak_megabytes(partial(vector_rate, "CRP-v0", steps=10))
-    print(f"\n1,024 environments allocate {used:.1f} MB at their peak.")
+
+    def resolve(self) -> None:
+        self._policy("`resolve` on the long line", "resolve", self._long_line, "none")
+
+    def preassign(self) -> None:
+        self._policy("`preassign` on `sleeper`", "preassign", "sleeper", "fcfs")
+
+    def long_compare(self) -> None:
+        count = self._options.long_episodes
+        flags = "--scenario", self._long_line, "--episodes", count, "--json"
+        run = self._ours.run(*CRP, "compare", *flags, watch_memory=True)
+        data = json.loads(run.output)
+        row(
+            f"`crp compare` on the long line: {count} episodes of {', '.join(data['policies'])}",
+            f"{run.seconds:.0f} s, {run.megabytes:,.0f} MB, silent for at most {run.silence:.1f} s",
+            *[""] * 3,
+        )
+
+    def optimum(self) -> None:
+        ours, mip = self._ours.probe("optimum_rates")
+        rate_row("proven optima", ours, "the type-by-coach MIP", mip)
+
+    def stock_ppo(self) -> None:
+        ours, stock = self._ours.probe("training_rates")
+        rate_row("training, recipe `line`", ours, "stock MaskablePPO, 8 environments", stock)
+
+    def growth(self) -> None:
+        base = {"stations": 4, "coaches": 4, "requests": 400, "episodes": 2}
+        grown, cases = [*base, "coaches and requests"], []
+        for keys in ["", *grown]:
+            *line, episodes = (size * 10 if key in keys else size for key, size in base.items())
+            cases.append((str(write_line(self._work / f"{len(cases)}.toml", *line)), episodes))
+        small, *large = self._ours.probe("growth", ["first-fit", "fluid", "resolve"], *cases)
+        for keys, found in zip(grown, large, strict=True):
+            row(
+                f"`compare` at ten times the {keys}",
+                "{seconds:.2f} s, {megabytes:.1f} MB".format(**found),
+                "the small line",
+                "{seconds:.2f} s, {megabytes:.1f} MB".format(**small),
+                f"{found['seconds'] / small['seconds']:.1f}× the time, "
+                f"{found['megabytes'] / small['megabytes']:.1f}× the memory",
+            )
+
+
+def main() -> None:
+    names = [name.replace("_", "-") for name in vars(Rows) if not name.startswith("_")]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add = parser.add_argument
+    add("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(names)}; by default all")
+    add("--episodes", type=int, default=1, metavar="N", help="of resolve and preassign (1)")
+    add("--long-episodes", type=int, default=50, metavar="N", help="of long-compare (50)")
+    add("--long-line", type=Path, metavar="FILE", help="in place of the generated line")
+    options = parser.parse_args()
+    if unknown := [name for name in options.rows if name not in names]:
+        parser.error(f"no row {unknown[0]!r}. Choose from {', '.join(names)}.")
+    if min(options.episodes, options.long_episodes) < 1:
+        parser.error("a number of episodes is 1 or more.")
+
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    row("measure", "ours", "peer", "peer's", "ratio")
+    row(*["---"] * 5)
+    with tempfile.TemporaryDirectory() as work:
+        rows = Rows(Path(work), options)
+        for name in options.rows or names:
+            getattr(rows, name.replace("-", "_"))()
 
 
 if __name__ == "__main__":
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    rates()
-    commands()
-    scaling()
+    main()
