@@ -137,6 +137,7 @@ def _code(sign: str) -> str:
 
 
 def _likely_code(sign: str) -> str:
+    sign = unicodedata.normalize("NFKC", sign).rstrip(".")
     return _LIKELY_CODE_OF.get(sign, _code(sign))
 
 

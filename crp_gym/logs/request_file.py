@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -76,8 +77,23 @@ def departures_of(log: Log, scenario: Scenario) -> list[Requests]:
         )
     origin, destination = (station_indices(log, end, scenario.stations) for end in trips.ENDS)
     fare_class, price = _classes_and_prices(log, scenario, origin, destination)
+    _doubt_classes(log, scenario)
     columns = log.days(scenario.days), origin, destination, log.size, fare_class, price
     return [build_requests(scenario, *(c[rows] for c in columns)) for rows in log.departures]
+
+
+def _doubt_classes(log: Log, scenario: Scenario) -> None:
+    """A class that the scenario lacks is played as written, but may be a slip."""
+    known = {name_key(name) for name in scenario.classes} - {""}
+    names = [name[:60] for name in log.names("class")[0] if name]
+    unknown = [name for name in names if name_key(name) not in known] if known else []
+    near = [n for n in unknown[:300] if get_close_matches(name_key(n), known, cutoff=0.9)]
+    for name in (unknown if unknown == names else near)[:1]:
+        warnings.warn(
+            f"{log.sheet.path}: the scenario has no class {name!r}, so no policy plans for it. "
+            f"{suggest(name, scenario.classes)} For another column, pass --column class=HEADING.",
+            stacklevel=4,
+        )
 
 
 def station_indices(log: Log, end: str, stations: tuple[str, ...]) -> np.ndarray:

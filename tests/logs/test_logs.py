@@ -201,6 +201,12 @@ def test_a_missing_class_follows_from_the_price_and_is_never_guessed(write):
         read_requests(write("b.csv", "day,from,to,pax\n1,A,B,2\n"), "intercity")
 
 
+@pytest.mark.parametrize("rows", ["1,A,B,1,9,Standard", "1,A,B,1,9,saver.\n1,A,B,1,9,flex"])
+def test_a_class_that_looks_like_a_slip_is_warned_about(rows, write):
+    with pytest.warns(UserWarning, match="the scenario has no class"):
+        read_requests(write("log.csv", f"day,from,to,pax,price,class\n{rows}"), "intercity")
+
+
 def test_a_departure_column_splits_the_log_into_episodes(write):
     text = "date,departure,from,to,pax\n" + "2026-04-20,2026-04-{},Zürich,München,1\n" * 3
     path = write("log.csv", text.format(29, 30, 29))
