@@ -36,7 +36,8 @@ def station_order(logs: list[Log]) -> tuple[str, ...]:
         sorter.prepare()
     except CycleError as error:
         loop = " to ".join(error.args[1])
-        raise InputError(f"Trips run both ways ({loop}). Keep one direction. {cure}") from None
+        keep = "Keep one direction with --other-trips skip."
+        raise InputError(f"Trips run both ways ({loop}). {cure} {keep}") from None
     line: list[str] = []
     while ready := sorted(sorter.get_ready()):
         if len(ready) > 1:

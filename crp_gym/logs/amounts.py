@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ def readings(cell: Any) -> Readings:
     """A cell's value with a decimal point and with a decimal comma; NaN if it is empty."""
     if isinstance(cell, int | float):
         return float(cell), float(cell)
+    if isinstance(cell, timedelta):  # a frame's difference of two dates
+        return (cell / timedelta(days=1),) * 2
     text = str(cell)
     whole, point, part = text.partition(".")
     if text.isascii() and whole.isdigit() and (not point or (part.isdigit() and len(part) != 3)):

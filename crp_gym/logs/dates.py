@@ -131,6 +131,8 @@ def _written(cell: str) -> Stamp:
         day, hours, minutes, seconds = usual.groups("0")
         return Stamp(day, 3600 * int(hours) + 60 * int(minutes) + float(seconds))
     text = cell[:100].strip().lstrip("'")
+    if lacks_hour(text):
+        raise ValueError("is what a spreadsheet shows of a time: no hour. Export it again in full.")
     if not text.isascii():
         text = re.sub(r"\(\w\)|日|秒", " ", unicodedata.normalize("NFKC", text)).replace("−", "-")
         text = re.sub(r"(\d+)時(\d+)分(\d+)?", lambda m: f"{m[1]}:{m[2]}:{m[3] or 0}", text)
@@ -255,6 +257,11 @@ def is_clock(cell: Any) -> bool:
         found = stamp(cell)
         return found.day == "" and found.clock is not None
     return False
+
+
+def lacks_hour(cell: Any) -> bool:
+    """Excel shows a time with a fraction of a second as 45:12.3, and saves a CSV file so."""
+    return isinstance(cell, str) and bool(re.fullmatch(r"\d\d:\d\d\.\d", cell))
 
 
 def names_zone(cell: Any) -> bool:

@@ -34,15 +34,18 @@ def with_amounts(sheet: Sheet, reading: Reading) -> Sheet:
     money = values[paid] if paid else np.zeros(len(sheet))
     refund = (size < 0) | (money < 0)
     refund |= marked_refunds(sheet, refund)
+    unpriced, money = np.isnan(money), np.nan_to_num(money, posinf=np.inf, neginf=-np.inf)
     for role in roles:
-        sheet.require_filled(~np.isnan(values[role]), role)
+        if role not in ("price", "booking_total") or "booking" not in sheet.roles:
+            sheet.require_filled(~np.isnan(values[role]), role)
     for role in set(roles) & set(TIMES):
         sheet.require(refund | (values[role] >= 0), role, "is negative. Correct it.")
         sheet = sheet.having(time=values[role])
     sheet.require((abs(size) <= limits.GROUP_SIZE) & (size == size.round()), "size", _WHOLE)
     if paid:
         sheet.require(abs(money) <= limits.PRICE, paid, "is over the limit of 1e12. Correct it.")
-    return sheet.having(size=abs(size), paid=abs(money), refund=refund, unsigned=size > 0)
+    sheet = sheet.having(refund=refund, unsigned=size > 0, unpriced=unpriced)
+    return sheet.having(size=abs(size), paid=abs(money))
 
 
 def _references(sheet: Sheet) -> np.ndarray:
@@ -71,6 +74,10 @@ def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
     alone = np.maximum.accumulate(np.where(goes_on["size"] | goes_on["price"], 0, own))
     first = first_rows(combined(alike, np.where((reference < 0) | refund, alone, -1)))
     rows = np.bincount(first, minlength=len(sheet))
+    if sheet.values["unpriced"].any():
+        _require_priced_once(sheet, first)
+        if "booking_total" in sheet.roles:
+            paid = np.bincount(first, paid)[first]
     if not goes_on["size"].any():
         _refuse_repeated_size(sheet, reading, rows[first])
     if not goes_on["price"].any():
@@ -108,6 +115,14 @@ def _goes_on(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
         cure = "is in a cell merged over several requests. Unmerge it, and give each its price."
         sheet.require(same | ~merged, role, cure)
     return merged & same
+
+
+def _require_priced_once(sheet: Sheet, first: np.ndarray) -> None:
+    """Rows may lack a price where every group has it on one of its rows."""
+    priced = ~sheet.values["unpriced"]
+    count = np.bincount(first, priced, len(sheet))[first]
+    sheet.require_filled(count > 0 if count.max() <= 1 else priced, paid_role(sheet) or "price")
+    sheet.tally.notes.append("each group has its price on one of its rows")
 
 
 def _refuse_repeated_size(sheet: Sheet, reading: Reading, rows: np.ndarray) -> None:

@@ -16,6 +16,7 @@ from .reading import Options, Reading
 from .roles import ROLES
 from .sheet import counted, text_of
 from .sources import Source
+from .trips import both_ways
 
 _SHOWN = 5  # departures and requests
 
@@ -35,6 +36,11 @@ def inspect_log(
         raise InputError("The scenario has its stations. Leave out --stations.")
     log = read_log(path, Reading(**options), load_scenario(scenario) if scenario else stations)
     sheet, departures = log.sheet, log.departures[: log.departure_count]
+    if not (scenario or stations) and (pair := both_ways(sheet)):
+        sheet.tally.notes.append(
+            f"rows run both ways between {pair[0][:60]} and {pair[1][:60]}; to keep one "
+            "direction, pass --stations A,B,C and --other-trips skip"
+        )
     first = np.concatenate([[], *(_in_order(log, rows) for rows in departures[:_SHOWN])])
     return {
         "file": sheet.path,

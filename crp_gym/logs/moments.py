@@ -52,7 +52,7 @@ class _Stamps(NamedTuple):
 
 def holds_clocks(column: Column) -> bool:
     """Whether a column has times of day. Bare digits count only under a heading that says so."""
-    if column.mostly(dates.is_clock):
+    if column.mostly(lambda cell: dates.is_clock(cell) or dates.lacks_hour(cell)):
         return True
     said, cells = set(words(column.heading)), column.sample()
     if not said & _SAYS_CLOCK or "date" in said or not cells:

@@ -160,7 +160,7 @@ ROLES = {
         "record locator",
         f"booking, order, reservation, reference, transaction, locator, reference number/code/id, "
         f"transaction/confirmation/purchase/sale {_ID}, transaction reference number, "
-        "booking confirmation number",
+        "booking confirmation number, basket/cart/party/group id/reference",
         "buchungsnummer, auftragsnummer, auftrag, buchung, dossier, localizador, "
         "codice prenotazione, 予約番号",
     ),
@@ -174,7 +174,8 @@ ROLES = {
 }
 # Columns that no role reads, but that say something about the others
 SIGNS = {
-    "traveller": f"passenger, traveller, traveler, name, seat, berth, "
+    "traveller": f"passenger, traveller, traveler, name, seat, berth, age, platform, "
+    f"coach/car/carriage/wagon, coach/car/carriage/wagon {_ID}, "
     f"passenger/traveller/traveler/seat/berth/ticket {_ID}, "
     "passenger/traveller/traveler/pax name/type/index/sequence/age/id, first/last/full name",
     "people": f"{_AGES}, number/count/quantity/pax/passengers {_AGES}, erwachsene, kinder",

@@ -101,8 +101,11 @@ def without_totals(sheet: Sheet) -> Sheet:
     odd = no_trip | times[0].each(_no_time)
     rows = np.flatnonzero(odd)
     labelled = np.zeros(len(sheet), bool)
-    for column in sheet.only(rows).columns:
-        labelled[rows] |= column.each(says_total)
+    part = sheet.only(rows)
+    time = next(part.of(role)[0] for role in TIMES if role in part.roles)
+    for column in part.columns:
+        brief = column.each(lambda cell: len(text_of(cell).split()) <= 2)  # and no booking's note
+        labelled[rows] |= column.each(says_total) & (brief | no_trip[rows] | (column is time))
     last = np.flatnonzero(~odd).max(initial=-1)
     reasons = np.where(labelled, "total", "").astype(object)
     for row in np.flatnonzero(no_trip & ~labelled)[-_MOST_NOTES:]:

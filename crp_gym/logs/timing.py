@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
 
 import numpy as np
 
 from ..errors import InputError
 from ..scenario import Scenario
 from .amounts import likely_number
-from .dates import DAY, ORDERS, names_zone
+from .dates import DAY, ORDERS, days_by_order, is_date, names_zone, stamp
 from .departures import is_dated, order_of_dates
 from .moments import Moments, moments
 from .reading import Reading
 from .roles import TIMES, words
-from .sheet import Sheet, counted, first_rows, text_of
+from .sheet import Sheet, counted, first_rows, quoted, text_of
 from .trips import Line
 
 _ON_THE_WAY = DAY  # how long after boarding time a sale can be; half of it after a bare day's end
@@ -57,6 +58,21 @@ def _lag(sheet: Sheet, when: Moments) -> np.ndarray | float:
         seasons = np.ptp(offsets) <= 3600
         return np.nan_to_num(when.offset) if seasons else 0
     return -sheet.values["ahead"] if named["departure"] and not len(offsets) else 0
+
+
+def doubt_swapped_dates(sheet: Sheet) -> None:
+    """A spreadsheet of another country converts 03/04 the wrong way round, and leaves 13/04."""
+    for column in (*sheet.of("date"), *sheet.of("departure")):
+        converted = [cell for cell in column.values if isinstance(cell, date)]
+        if not converted or max(cell.day for cell in converted) > 12:
+            continue
+        left = [cell for cell in column.values if isinstance(cell, str) and is_date(cell)]
+        if left and all(None in days_by_order(stamp(cell).day)[:2] for cell in left[:1000]):
+            sheet.doubt(
+                f"under {column.heading[:60]!r}, dates up to the 12th are a spreadsheet's own, and "
+                f"later ones are text, such as {quoted(left[0])}. It may have swapped the day and "
+                "month of the former. Read the CSV file from which it was made."
+            )
 
 
 def doubt_clocks(sheet: Sheet) -> None:

@@ -104,3 +104,11 @@ def doubt_directions(sheet: Sheet, reading: Reading, line: Line) -> None:
     """Without a line, nothing says which way is the other."""
     if reading.other_trips == "skip" and not stations_of(line):
         sheet.doubt("--other-trips skip leaves out nothing without a line. Add --stations A,B,C.")
+
+
+def both_ways(sheet: Sheet) -> tuple[str, str] | None:
+    """Two stations between which rows run in either direction."""
+    (starts, start), (ends, end) = (sheet.column(role).names() for role in ENDS)
+    pairs = [(starts[a], ends[b]) for a, b in np.unique([start, end], axis=1).T]
+    keys = {(name_key(a), name_key(b)) for a, b in pairs}
+    return next(((a, b) for a, b in pairs if (name_key(b), name_key(a)) in keys), None)

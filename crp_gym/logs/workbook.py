@@ -7,6 +7,7 @@ import zipfile
 from collections import defaultdict
 from copy import copy
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 from xml.parsers import expat
@@ -18,6 +19,7 @@ from .sheet import UNSAVED, Sheet
 _UNPACKED_BYTES = 300_000_000
 _LAST_ROW = 1_048_576  # of a worksheet
 _LAYOUT = re.compile(rb"hidden=|mergeCell|[<:]f[ >/]")
+_CURRENCY = re.compile(r'\[\$([^\]-]+)|" ?([A-Z]{3}|kr|zł|Kč) ?"|([€£¥₹]|(?<!\[)\$)')
 _LIKELY_LOG = 6  # a header that names three roles
 
 
@@ -81,7 +83,9 @@ def sheet_of_workbook(path: str, content: bytes, name: str | None, given: frozen
             )
             layout = _Layout(archive.read(tab._worksheet_path), bool(never_calculated))
             merged: defaultdict[int, list[int]] = defaultdict(list)
-            sheet = gather(path, _as_shown(_rows(tab), layout, merged), given)
+            currencies = set(map(_currency, book._number_formats)) - {""}
+            rows = _rows(tab, with_currencies=len(currencies) > 1)
+            sheet = gather(path, _as_shown(rows, layout, merged), given)
             return replace(sheet, hidden=frozenset(layout.hidden), merged=dict(merged))
     except InputError:
         raise
@@ -125,13 +129,28 @@ def _choose_tab(path: str, tabs: list[Any], name: str | None, given: frozenset[s
     return titled[max(scores, key=scores.__getitem__)]
 
 
-def _rows(tab: Any) -> Rows:
+def _rows(tab: Any, with_currencies: bool = False) -> Rows:
     tab.reset_dimensions()  # some writers store wrong ones, which would cut rows off
-    for line, cells in enumerate(tab.iter_rows(values_only=True), 1):
+    for line, cells in enumerate(tab.iter_rows(values_only=not with_currencies), 1):
+        if with_currencies:
+            cells = list(map(_with_currency, cells))
         if line > _LAST_ROW:
             raise ValueError("it has more rows than a worksheet can")
         # True would pass for 1.
         yield line, ["" if c is None else str(c) if isinstance(c, bool) else c for c in cells]
+
+
+def _with_currency(cell: Any) -> Any:
+    """A number's currency may be in its format alone."""
+    if type(cell.value) in (int, float) and (sign := _currency(cell.number_format)):
+        return f"{cell.value:.6f} {sign}"
+    return cell.value
+
+
+@lru_cache(maxsize=256)
+def _currency(number_format: str) -> str:
+    found = _CURRENCY.search(number_format)
+    return next(filter(None, found.groups())) if found else ""
 
 
 def _as_shown(rows: Rows, layout: _Layout, merged: defaultdict[int, list[int]]) -> Rows:

@@ -53,6 +53,10 @@ def test_a_log_without_rows_is_shown_too(command):
     assert "no requests" in json.loads(printed.out)["warnings"][0]
 
 
+def test_without_a_line_both_directions_are_pointed_out(command):
+    assert "both ways between A and C" in command("inspect", FOLDER / "both-directions.csv").out
+
+
 def test_a_missing_column_lists_the_headings_and_the_options_to_try(command, write):
     error = command("inspect", write("log.csv", LOG), status=2).err
     assert "'Ref No', 'Sold', 'Travel Date', 'Von', 'Nach'" in error

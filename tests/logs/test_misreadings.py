@@ -4,7 +4,9 @@ import io
 import re
 import shlex
 import warnings
+from datetime import date
 
+import openpyxl
 import pytest
 from support import HERE
 
@@ -63,6 +65,14 @@ READ = {
     ),
     "a booking's total on each row": (
         f"PNR,Booked,Departure,From,To,Booking Total / K1,{SOLD},A,C,40 / K1,{SOLD},A,C,40",
+        "AC 2 40",
+    ),
+    "a price on a booking's first row alone": (
+        f"PNR,Booked,Departure,From,To,Total / K1,{SOLD},A,C,40 / K1,{SOLD},A,C,",
+        "AC 2 40",
+    ),
+    "travellers with an age and a coach": (
+        f"Basket ID,Age,Coach,Booked,Departure,From,To / 7,30,2,{SOLD},A,C / 7,8,2,{SOLD},A,C",
         "AC 2 40",
     ),
     "stations under Departure and Arrival": (
@@ -199,6 +209,18 @@ TOLD = {
         f"{DATED},Time Zone / {SOLD},A,C,2,40,UTC / {SOLD},A,C,2,40,Asia/Tokyo",
         "'Time Zone' is ignored",
     ),
+    "one traveller's price missing": (
+        f"PNR,{DATED} / K1,{SOLD},A,C,1,9 / K1,{SOLD},A,C,1,9 / K1,{SOLD},A,C,1,",
+        "line 4: the price is missing",
+    ),
+    "a booking without a day, and a total in its note": (
+        "day,from,to,pax,Note / 1,A,C,2,x / ,A,C,2,paid in total",
+        "line 3: the day is missing",
+    ),
+    "times that a spreadsheet cut short": (
+        f"Booking Time,{DATED} / 15:12.0,{SOLD},A,C,2,40",
+        "no hour",
+    ),
     "two exports pasted together": (
         f"{DATED} / {SOLD},A,C,2,40 / Booked,Departure,From,To,Price,Pax / {SOLD},A,C,20,1",
         "line 3: another header",
@@ -247,3 +269,28 @@ def test_what_no_option_settles_is_told(name):
 def test_a_zones_name_is_local_time_unless_both_times_have_a_zone(booked, departure, day):
     log = io.StringIO(f"{DATED}\n2026-04-10 {booked},2026-05-01 {departure},A,C,2,40")
     assert read_departures(log, LINE)[0].day.tolist() == [day]
+
+
+def workbook(rows, formats=()):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in [DATED.split(","), *rows]:
+        book.active.append(row)
+    for cell, number_format in formats:
+        book.active[cell].number_format = number_format
+    book.save(file)
+    return io.BytesIO(file.getvalue())
+
+
+def test_currencies_in_the_cells_formats_count():
+    rows = [[*SOLD.split(","), "A", "C", 2, price] for price in (40.125, 440)]
+    euros = ("F2", "#,##0.00 [$€-407]")
+    with pytest.raises(InputError, match="EUR and SEK"):
+        read_departures(workbook(rows, [euros, ("F3", '0.00" SEK"')]), LINE)
+    (found,) = read_departures(workbook(rows, [euros, ("F3", '"€"0.00'), ("H9", "£0")]), LINE)
+    assert found.price.tolist() == [40.125, 440]
+
+
+def test_dates_that_a_spreadsheet_converted_by_halves_are_warned_about():
+    rows = [[booked, "2026-05-20", "A", "C", 2, 40] for booked in (date(2026, 5, 4), "13/05/2026")]
+    with pytest.warns(UserWarning, match="swapped the day and month"):
+        read_departures(workbook(rows), LINE)

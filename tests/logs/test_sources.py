@@ -52,6 +52,13 @@ def test_a_frame_gives_what_its_file_does(name):
         assert read_departures(frame, LINE) == read_departures(path, LINE)
 
 
+def test_a_frames_difference_of_dates_counts_in_days():
+    import pandas as pd
+
+    frame = pd.DataFrame({"lead time": [pd.Timedelta(hours=84)], "from": "A", "to": "C", "pax": 2})
+    assert read_departures(frame, LINE)[0].day.tolist() == [26.5]
+
+
 def test_a_fault_in_a_frame_names_its_row():
     import pandas as pd
 
