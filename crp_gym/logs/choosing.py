@@ -13,10 +13,11 @@ from .dates import is_date
 from .moments import has_clock, holds_clocks, holds_dates
 from .reading import Reading
 from .roles import PRICES, ROLES, TIMES, Rank, as_noted, meanings, words
-from .sheet import Column, Sheet, combined, first_rows, flag, text_of
+from .sheet import Column, Sheet, combined, first_rows, flag, splits, text_of
 from .trips import ENDS, Line, route_ends, stations_of
 
 _UNSURE = 3  # the standing of a sure heading over the wrong kind of cells
+_LASTS = frozenset({"travel", "journey", "trip", "ride", "run"})
 _MOST_HEADINGS = 40  # in a message
 
 
@@ -125,7 +126,7 @@ def _needless(
     if role == "route":
         return any(end in sheet.roles for end in ENDS)
     if role == "date" and not any(holds_dates(sheet.columns[each.position]) for each in free):
-        others = any(time in sheet.roles for time in TIMES)
+        others = any(each.standing < _UNSURE for time in TIMES[:2] for each in found[time])
         return others or all(each.standing == Rank.FALLBACK for each in free)
     kin = next((kin for kin in (TIMES, PRICES) if role in kin), ())
     better = any(each.standing < _UNSURE for other in kin for each in found[other])
@@ -143,6 +144,7 @@ def _cast(sheet: Sheet, role: str, free: list[Candidate], known: set[str]) -> Sh
     free = sorted(free, key=lambda each: (each.standing, not (known and familiar(each))))
     pools = [free]
     if ROLES[role].holds == "dates":
+        free = [each for each in free if not _is_duration(sheet, each.position)]
         clocks = [each for each in free if holds_clocks(sheet.columns[each.position])]
         days = [each for each in free if each not in clocks]
         days.sort(key=lambda each: (each.standing, not has_clock(sheet.columns[each.position])))
@@ -158,6 +160,23 @@ def _cast(sheet: Sheet, role: str, free: list[Candidate], known: set[str]) -> Sh
     if not chosen:
         return sheet
     return replace(sheet.recast(role, chosen), rivals=sheet.rivals | {role: rivals})
+
+
+def may_be_duration(heading: str) -> bool:
+    said = words(heading)
+    return len(said) == 2 and "time" in said and bool(_LASTS.intersection(said))
+
+
+def _is_duration(sheet: Sheet, position: int) -> bool:
+    """A "Journey Time" is when the train leaves only beside a "Journey Date", and not always."""
+    column = sheet.columns[position]
+    if not may_be_duration(column.heading) or holds_dates(column):
+        return False
+    sibling = {*words(column.heading), "date"} - {"time"}
+    if not any(set(words(heading)) == sibling for heading in sheet.headings):
+        return True
+    short = all(re.match(r"0?[0-4]\D", text_of(cell)) for cell in column.sample())
+    return short and not splits(sheet.key(*ENDS, "route"), column.codes)
 
 
 def _is_bare_time(column: Column) -> bool:

@@ -39,7 +39,8 @@ _ZONE_NAME = re.compile(r"\b(?:Z|UTC?|[A-Z]{1,3}T|MES?Z|MSK|[A-Z][a-z]+/[A-Z]\w+
 _ZONES = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1}
 _ZONES |= {"CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9}
 _ZONES |= {"EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
-_COMPACT = re.compile(r"(\d{8})[T _]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?(Z|[-+]\d{2,4})?")
+_DIGITS = r"(\d\d)(\d\d)(\d\d(?:\.\d+)?)?(Z|[-+]\d{2,4})?"  # a time of day without colons
+_COMPACT = re.compile(rf"(\d{{8}})[T _]?{_DIGITS}")
 _DAY_WITH_OFFSET = re.compile(r"(\d{4}-\d\d-\d\d) ?(Z|(?:GMT|UTC)?[-+]\d\d?:\d\d|(?:GMT|UTC).*)")
 _THREE_NUMBERS = re.compile(r"(?:[^\W\d]+\.?,? )?(\d{1,4})[./ -] ?(\d\d?)[./ -] ?(\d{1,4})\.?")
 _MONTHS = {  # in German, French, Spanish, Italian and Dutch, where English would not do
@@ -134,11 +135,13 @@ def _written(cell: str) -> Stamp:
     if lacks_hour(text):
         raise ValueError("is what a spreadsheet shows of a time: no hour. Export it again in full.")
     if not text.isascii():
-        text = re.sub(r"\(\w\)|日|秒", " ", unicodedata.normalize("NFKC", text)).replace("−", "-")
+        text = re.sub(r"\(\w\)|日(?!T)|秒", " ", unicodedata.normalize("NFKC", text)).replace(
+            "−", "-"
+        )
         text = re.sub(r"(\d+)時(\d+)分(\d+)?", lambda m: f"{m[1]}:{m[2]}:{m[3] or 0}", text)
-        text = re.sub(r"(?<=\d)[年月]", "-", text).strip()
+        text = re.sub(r"(?<=\d)[年月]", "-", text).replace("日", "").strip()
     if ":" not in text:
-        if compact := _COMPACT.fullmatch(text):
+        if compact := _COMPACT.fullmatch(text) or _digits_after_a_day(text):
             day, hours, minutes, seconds, zone = compact.groups("")
             text = f"{day} {hours}:{minutes}:{seconds or 0}{zone}"
         elif re.fullmatch(r"\d{5}([.,]\d+)?|\d{10}([.,]\d+)?|\d{13}|\d{8}\.0", text):
@@ -163,6 +166,12 @@ def _written(cell: str) -> Stamp:
     if _NO_DAY.search(day):
         day = ""
     return Stamp(day, 3600 * hour_of_day + 60 * int(minutes) + second, offset)
+
+
+def _digits_after_a_day(text: str) -> re.Match[str] | None:
+    """13.4.26 0905, but not 13 April 2026."""
+    found = re.fullmatch(rf"(.*\S)(?:T|  ?){_DIGITS}", text)
+    return found if found and days_by_order(found[1]) != (None, None, None) else None
 
 
 @lru_cache(maxsize=4096)
@@ -265,8 +274,8 @@ def lacks_hour(cell: Any) -> bool:
 
 
 def names_zone(cell: Any) -> bool:
-    """Whether a timestamp ends in a zone's name, such as CET, with no figures for it."""
-    return isinstance(cell, str) and bool(_ZONES.get(cell.strip().rpartition(" ")[2]))
+    """Whether a timestamp has a zone's name, such as CET. UTC is an offset, not a name."""
+    return isinstance(cell, str) and any(map(_ZONES.get, cell[:100].split()))
 
 
 def clock_reader(cells: list[Any]) -> Callable[[Any], Stamp] | None:

@@ -124,6 +124,7 @@ def _bookings(sheet: Sheet, reading: Reading, line: trips.Line) -> Sheet:
     sheet = with_rivals_settled(sheet, reading)
     sheet = price_doubts.with_price_or_fare(sheet, reading)
     sheet = trips.on_the_line(sheet, reading, line)
+    sheet = train_doubts.with_one_train_a_day(sheet, reading, line)
     sheet = with_departures(sheet, reading, line)
     return timing.with_one_time(sheet, reading, line)
 

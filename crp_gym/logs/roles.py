@@ -31,7 +31,7 @@ class Role(NamedTuple):
 _STOP = "station/stop/city/location/point/place"
 _START = "origin/from/departure/boarding/start/source/embarkation"
 _END = "destination/to/arrival/alighting/end/deboarding/disembarkation"
-_PEOPLE = "passengers/pax/people/persons/travellers/travelers/seats"
+_PEOPLE = "passengers/pax/people/persons/travellers/travelers"
 _PERSON = "passenger/pax/person/traveller/traveler/seat/head"
 _AGES = "adult/adults/child/children/kids/senior/seniors/youth/youths/student/students"
 _WHEN = "date/day/time/datetime/timestamp"
@@ -76,10 +76,11 @@ ROLES = {
     "size": Role(
         "how many travel",
         "numbers",
-        f"size, {_PEOPLE}, group/party size, number/count/total/quantity {_PEOPLE}, "
+        f"size, seats, {_PEOPLE}, group/party size, number/count/total/quantity {_PEOPLE}, "
         f"{_PERSON}/ticket count/quantity",
         f"quantity, tickets, guests, places, berths, number/total tickets/guests/places/berths, "
-        f"{_PEOPLE}/tickets/quantity booked/sold/reserved/requested, "
+        "number/count/total/quantity seats, "
+        f"{_PEOPLE}/seats/tickets/quantity booked/sold/reserved/requested, "
         "number seats/tickets booked/sold",
         "count, units, reisende, personen, anzahl, anzahl reisende/personen, fahrgaste, voyageurs, "
         "passagers, nombre voyageurs/passagers, viajeros, pasajeros, plazas, passeggeri, "

@@ -13,7 +13,7 @@ from .dates import DAY, ORDERS, days_by_order, is_date, names_zone, stamp
 from .departures import is_dated, order_of_dates
 from .moments import Moments, moments
 from .reading import Reading
-from .roles import TIMES, words
+from .roles import TIMES, Rank, meanings, words
 from .sheet import Sheet, counted, first_rows, quoted, text_of
 from .trips import Line
 
@@ -32,7 +32,7 @@ def with_booking_dates(sheet: Sheet, reading: Reading) -> Sheet:
             "some booking times have an offset from UTC and some do not. Those without are taken "
             "as UTC, which may put them out of order. Give all an offset, or none."
         )
-    lag = _lag(sheet, when)
+    lag = _lag(sheet, reading, when)
     if not np.any(lag) and np.nan_to_num(when.offset).any() and not sheet.values["zoned"].any():
         sheet.tally.notes.append("the departures have no offset from UTC, and are taken as UTC")
     sheet = sheet.having(booked=when.seconds() + lag, booking_day=when.day)
@@ -44,7 +44,7 @@ def with_booking_dates(sheet: Sheet, reading: Reading) -> Sheet:
     return sheet
 
 
-def _lag(sheet: Sheet, when: Moments) -> np.ndarray | float:
+def _lag(sheet: Sheet, reading: Reading, when: Moments) -> np.ndarray | float:
     """What puts the bookings on the departures' clock, if only one of the two names its zone.
 
     A name such as CET only spells out the local time, in which the other is written too.
@@ -54,6 +54,7 @@ def _lag(sheet: Sheet, when: Moments) -> np.ndarray | float:
         role: any(column.mostly(names_zone) for column in sheet.of(role))
         for role in ("date", "departure")
     }
+    named["departure"] |= "departure" not in sheet.roles and names_zone(reading.departure)
     if named["date"] and len(offsets) and not sheet.values["zoned"].any():
         seasons = np.ptp(offsets) <= 3600
         return np.nan_to_num(when.offset) if seasons else 0
@@ -105,7 +106,10 @@ def with_one_time(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
                 + f" If it is the day of travel, pass {sheet.option('departure', *two)}."
                 * travel
             )
-        sheet = (agreeing if len(sheet) and agreeing else sheet).recast(other, None)
+        sheet = agreeing if len(sheet) and agreeing else sheet
+        vague = meanings(sheet.column(first).heading).get(first) == Rank.FALLBACK
+        finer = vague and other == "date" and "leaves" in sheet.values
+        sheet = sheet.recast(first if finer else other, None)
     return sheet
 
 

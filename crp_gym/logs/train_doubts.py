@@ -4,10 +4,13 @@ import re
 
 import numpy as np
 
-from .moments import holds_clocks, holds_dates
+from ..errors import InputError
+from .choosing import may_be_duration
+from .moments import holds_clocks, holds_dates, moments
 from .reading import Reading
 from .roles import Rank, meanings, words
 from .sheet import Column, Sheet, combined, splits, text_of
+from .trips import Line, station_indices, stations_of
 
 _LIKE_A_TRAIN = re.compile(r"\btrain(?! class| type)|\bservice\b(?! fee| charge| class)|\bzug")
 _A_RUN = re.compile(
@@ -18,6 +21,36 @@ _A_TRAIN = re.compile(r"(?:ICE?|E[CN]|IR|R[BEJ]|RJX|NJ|TGV|TER|AVE|FR) ?\d{1,5}"
 _OF_SOMETHING_ELSE = re.compile(
     r"arriv|ankunft|actual|delay|duration|birth|dob|updat|modif|cancel|refund|return|expir|export"
 )
+_A_HOP = 3 * 3600  # seconds; a longer wait between two stations' times suggests another train
+
+
+def with_one_train_a_day(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
+    """No train is named, and each day has one time for each station, as one train would."""
+    at = sheet.roles.get("departure", [])
+    if "train" in sheet.roles or "departure" in reading.named or not at or not len(sheet):
+        return sheet
+    labels = len(at) == 1 and words(sheet.headings[at[0]]) == ["departure"]  # each names one
+    if labels or not holds_clocks(sheet.columns[at[-1]]):
+        return sheet
+    try:
+        clock = moments(sheet.recast("departure", at[-1:]), "departure", "dmy", day=0).clock
+    except InputError:
+        return sheet
+    by_day = sheet.recast("departure", at[:-1] or None)
+    day, stations = by_day.key("departure"), stations_of(line)
+    origin = station_indices(sheet, "origin", stations) if stations else sheet.key("origin")
+    order = np.lexsort((clock, day))
+    gap, step = (np.diff(each[order])[np.diff(day[order]) == 0] for each in (clock, origin))
+    onward = (step > 0) if stations else (step != 0)
+    plausible = np.where(gap == 0, step == 0, onward & (gap <= _A_HOP))
+    if not (gap.any() and plausible.all()) or splits(combined(day, origin), clock):
+        return sheet
+    sheet.doubt(
+        f"{sheet.label(at[-1:])!r} is taken as the boarding times of one train a day. If so, pass "
+        f"{sheet.option('departure', *at[:-1])}. If each time is a train of its own, pass "
+        f"{sheet.option('departure', *at)}."
+    )
+    return by_day
 
 
 def doubt_merged_trains(sheet: Sheet, reading: Reading) -> None:
@@ -35,6 +68,8 @@ def doubt_merged_trains(sheet: Sheet, reading: Reading) -> None:
             option, within = sheet.option("train", position), sheet.values["run"]
         elif not timed and len(departure) < 2 and holds_clocks(column):
             option, within = sheet.option("departure", *departure, position), stop
+            if may_be_duration(column.heading):
+                within = combined(stop, sheet.key("destination"))
         elif not departure and "departure" not in reading.named and _like_days(sheet, position):
             option, within = sheet.option("departure", position), sheet.values["run"]
         elif named.get("departure") == Rank.SURE and open_train and not holds_dates(column):
@@ -67,7 +102,7 @@ def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
     if "train" in sheet.roles:
         train = sheet.column("train")
         vague = "train" not in reading.named and words(train.heading) == ["service"]
-        worded = not train.mostly(lambda cell: re.search(r"\d", text_of(cell)))
+        worded = not train.mostly(lambda cell: re.search(r"\d(?!st|nd|\.)", text_of(cell)))
         if vague and worded and splits(sheet.key("departure"), run):
             sheet.doubt(
                 f"each value of {train.heading!r} counts as a train of its own. If it is a kind of "

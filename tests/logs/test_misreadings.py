@@ -75,6 +75,15 @@ READ = {
         f"Basket ID,Age,Coach,Booked,Departure,From,To / 7,30,2,{SOLD},A,C / 7,8,2,{SOLD},A,C",
         "AC 2 40",
     ),
+    "how long the journey takes": (
+        f"{DATED},Travel Time / {SOLD},A,C,2,40,2:10 / {SOLD},A,B,1,10,1:05",
+        "AC 2 40, AB 1 10",
+    ),
+    "when the journey begins": (
+        f"Booked,Journey Date,Journey Time,From,To,Pax / {SOLD},12:10,A,C,2 / {SOLD},7:05,A,B,1",
+        "AB 1 10 | AC 2 40",
+    ),
+    "a time of day beside a count of days": ("day,Sale Time,from,to,pax / 1,9:05,A,C,2", "AC 2 40"),
     "stations under Departure and Arrival": (
         f"Booked,Travel Date,Departure,Arrival,Pax,Price / {SOLD},A,C,2,40",
         "AC 2 40",
@@ -172,6 +181,11 @@ ASKED = {
         " / N7,2026-04-13,2026-05-02,01:15,B,C,4",
         "--column 'departure=Travel Date'",
         "AC 2 40, BC 3 30 | AB 1 10, BC 4 40",
+    ),
+    "boarding times, and no train": (
+        f"{DATED},Departure Time / {SOLD},A,C,2,40,08:00 / {SOLD},B,C,1,10,08:40",
+        "--column departure=Departure",
+        "AC 2 40, BC 1 10",
     ),
     "return tickets": (
         f"{DATED},Return Date / {SOLD},A,C,2,80,2026-05-05 / {SOLD},A,C,1,20,",
