@@ -78,8 +78,6 @@ def shipped_for(scenario: Scenario | None, fairness: str) -> Path:
             fairness,
         ):
             return folder
-    if not (SHIPPED / _GENERALISTS[fairness]).exists():
-        raise UnsupportedError("no agent is shipped for this scenario.")
     return SHIPPED / _GENERALISTS[fairness]
 
 

@@ -8,7 +8,6 @@ A recipe is a package with three modules:
 """
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,11 +47,7 @@ def make_config(settings: dict[str, Any], source: object = "training", text: str
     rule, generated = settings.get("fairness", "none"), settings.get("scenario") == GENERATED
     if rule == "strict":
         raise InputError("Under strict fairness every policy earns the same; train under fcfs.")
-    able = [
-        r
-        for r in _PREFERRED
-        if find_spec(f"{__package__}.{r}") and rule in _RULES[r] and not (generated and r == "line")
-    ]
+    able = [r for r in _PREFERRED if rule in _RULES[r] and not (generated and r == "line")]
     recipe = settings.get("recipe")
     if recipe is None:
         unknown = {r: settings.keys() - part(r, "config").Config.model_fields.keys() for r in able}

@@ -10,7 +10,7 @@ from .agent import shipped_for, weights_fit
 from .folder import read_card, read_weights
 from .recipes import Checkpoint, make_config
 
-_INHERITED = ("recipe", "futures", "network")  # they decide what the weights mean
+_INHERITED = ("recipe", "futures", "network", "orders")  # they decide what the weights mean
 
 
 def begin_from(

@@ -8,6 +8,21 @@ from ..jit import hot_kernel, kernel
 from ..requests import Requests
 
 
+class Packed(NamedTuple):
+    """A coach's free seats as bit fields, one a leg, so that one subtraction tests many legs.
+
+    Each field has a guard bit on top, which a group that does not fit borrows.
+    """
+
+    guards: int
+    seats: np.ndarray  # [word, coach]
+    ones: np.ndarray  # [route, word]: a 1 in the field of each leg
+    size: np.ndarray  # [request], cut to what a field holds
+    kind: np.ndarray  # [request]: its route and size; the one before is smaller, or unused
+    free: np.ndarray  # scratch, like `seats`
+    passed: np.ndarray  # scratch [kind]: the ranks that have been found too full
+
+
 class Episodes(NamedTuple):
     """Request lists end to end, for simulating many orders on."""
 
@@ -19,6 +34,7 @@ class Episodes(NamedTuple):
     price: np.ndarray
     free: np.ndarray  # scratch, like `seats`
     shut: np.ndarray  # scratch [route]: the smallest group that has found no coach
+    packed: Packed
 
 
 def join(seats: np.ndarray, lists: list[Requests]) -> Episodes:
@@ -26,15 +42,39 @@ def join(seats: np.ndarray, lists: list[Requests]) -> Episodes:
     packed = np.ascontiguousarray(np.packbits(legs, axis=1))
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, route = np.unique(keys, return_index=True, return_inverse=True)
+    size = np.concatenate([requests.size for requests in lists])
     return Episodes(
         seats=np.array(seats, np.int64, order="C"),
         routes=np.array(legs[first], np.int64, order="C"),
         starts=np.cumsum([0, *map(len, lists)]),
         route=route,
-        size=np.concatenate([requests.size for requests in lists]),
+        size=size,
         price=np.concatenate([requests.price for requests in lists]),
         free=np.zeros(seats.shape, np.int64),
         shut=np.zeros(len(first), np.int64),
+        packed=_pack(seats, legs[first], route, size),
+    )
+
+
+def _pack(seats: np.ndarray, routes: np.ndarray, route: np.ndarray, size: np.ndarray) -> Packed:
+    too_large = int(seats.max()) + 1
+    width = (too_large - 1).bit_length() + 1
+    fields = 63 // width
+    word, field = np.divmod(np.arange(seats.shape[1]), fields)
+    units = np.zeros((len(word), word[-1] + 1), np.int64)
+    units[np.arange(len(word)), word] = 1 << (field * width)
+    guards = sum(1 << (width * (k + 1) - 1) for k in range(fields))
+    size = np.minimum(size, too_large).astype(np.int64)
+    kinds, kind = np.unique(route * (too_large + 1) + size, return_inverse=True)
+    full = np.ascontiguousarray((seats.astype(np.int64) @ units + guards).T)
+    return Packed(
+        guards=guards,
+        seats=full,
+        ones=routes.astype(np.int64) @ units,
+        size=size,
+        kind=(kind + route + 1).astype(np.uint32),
+        free=full.copy(),
+        passed=np.zeros(len(kinds) + len(routes) + 1, np.uint16),
     )
 
 
@@ -98,9 +138,40 @@ def play(episodes: Episodes, episode: int, orders: np.ndarray, coaches: np.ndarr
     return earned
 
 
-@kernel
+@hot_kernel
 def revenue(episodes: Episodes, episode: int, orders: np.ndarray) -> float:
-    return play(episodes, episode, orders, episodes.route[:0])
+    """What `play` earns by the orders alone. Seats only go, so no coach is tried twice in vain."""
+    guards, seats, ones, sizes, kinds, free, passed = episodes.packed
+    words, coaches = seats.shape
+    for word in range(words):
+        for coach in range(coaches):
+            free[word, coach] = seats[word, coach]
+    for each in range(len(passed)):
+        passed[each] = 0
+    earned, last = 0.0, np.uint64(coaches)
+    # Unsigned indices spare Numba's test for negative ones.
+    for request in range(
+        np.uint64(episodes.starts[episode]), np.uint64(episodes.starts[episode + 1])
+    ):
+        kind, route, size = kinds[request], np.uint64(episodes.route[request]), sizes[request]
+        rank = np.uint64(max(passed[kind], passed[kind - np.uint32(1)]))
+        need = ones[route, 0] * size
+        while rank < last:
+            tried = np.uint64(orders[route, rank])
+            left = free[0, tried] - need
+            if left & guards == guards:
+                kept = guards
+                for word in range(1, words):
+                    kept &= free[word, tried] - ones[route, word] * size
+                if kept == guards:
+                    free[0, tried] = left
+                    for word in range(1, words):
+                        free[word, tried] -= ones[route, word] * size
+                    earned += episodes.price[request]
+                    break
+            rank += np.uint64(1)
+        passed[kind] = rank
+    return earned
 
 
 @kernel
@@ -130,6 +201,22 @@ def _vary(orders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 @kernel
+def _alike(seats: np.ndarray, orders: np.ndarray, varied: np.ndarray) -> bool:
+    """Whether the orders differ only in the names of equal coaches, and so earn the same."""
+    renamed = np.empty(len(seats), np.int64)
+    for rank in range(len(seats)):
+        renamed[orders[0, rank]] = varied[0, rank]
+        for leg in range(seats.shape[1]):
+            if seats[orders[0, rank], leg] != seats[varied[0, rank], leg]:
+                return False
+    for route in range(1, len(orders)):
+        for rank in range(len(seats)):
+            if renamed[orders[route, rank]] != varied[route, rank]:
+                return False
+    return True
+
+
+@kernel
 def tune(
     episodes: Episodes, orders: np.ndarray, plays: int, rng: np.random.Generator
 ) -> np.ndarray:
@@ -142,9 +229,10 @@ def tune(
         varied = _vary(orders, rng)
         gain = squares = 0.0
         first = int(rng.random() * count)
+        same = _alike(episodes.seats, orders, varied)
         for n in range(1, count + 1):
             episode = (first + n) % count
-            tried[episode] = revenue(episodes, episode, varied)
+            tried[episode] = best[episode] if same else revenue(episodes, episode, varied)
             gain += tried[episode] - best[episode]
             squares += (tried[episode] - best[episode]) ** 2
             plays -= 1

@@ -46,6 +46,27 @@ def test_no_decision_changes_when_the_later_requests_are_replaced(name, rule):
         )
 
 
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [
+        ("ppo", "sleeper"),
+        ("rollout:futures=8", "sleeper"),
+        ("generalist", "generated-1000006"),  # its demand varies
+        ("rollout:futures=8", "generated-1000006"),
+    ],
+)
+def test_no_choice_of_coach_under_fcfs_depends_on_the_later_requests(name, source):
+    scenario = crp_gym.load_scenario(source)
+    env = gym.make("CRP-v0", scenario=scenario, fairness="fcfs")
+    policy = crp_gym.make_policy(name, env)
+    first, second = (crp_gym.sample_requests(scenario, seed) for seed in (0, 100))
+    count = len(first) // 3
+    chosen = play(env, policy, 0, first)[1][:count]
+    assert chosen != play(env, crp_gym.make_policy("tuned-fit", env), 0, first)[1][:count]
+    for other in (spliced(scenario, first, second, count), first[:count]):
+        assert play(env, policy, 0, other)[1][:count] == chosen
+
+
 def test_the_offline_policy_fails_that_test():
     env = gym.make("CRP-v0", scenario=TINY)
     policy, cheap = crp_gym.make_policy("exact", env), [(0, 2, 3, 1), (0, 2, 3, 1)]

@@ -1,0 +1,116 @@
+"""What the network learns from: states of its own play, with each choice tried by rollouts.
+
+A *lesson* is one state of a train with several requests, as many as the rollouts' lanes hold. Each
+is seated in each of its choices, and all those trains then meet the same futures.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym import Scenario
+from crp_gym.core import sample_arrivals
+from crp_gym.lookahead import LANES, Rollouts, placed
+from crp_gym.seeds import TRAINING
+
+from .config import Config
+from .inputs import choices_of
+from .line import build_line
+from .network import Weights
+from .seller import Seller
+
+MOST_REQUESTS = 16  # in a lesson
+_LEAST_SCALE = 0.04  # or lines on which nothing matters would count the most
+
+
+class Lesson(NamedTuple):
+    routes: np.ndarray  # [route, ROUTE]
+    choices: np.ndarray  # [choice, CHOICE]
+    effects: np.ndarray  # [choice, route × EFFECT]
+    request: np.ndarray  # [choice]: whose choice it is
+    gain: np.ndarray  # [choice]: over the request's first, in mean prices of a request
+    scale: float = 1.0  # of the gains on its line
+
+
+class Asked(NamedTuple):
+    """A request of an episode."""
+
+    trip: int
+    size: int
+    day: float
+
+
+def requests_in(scenario: Scenario, types: np.ndarray, days: np.ndarray) -> list[Asked]:
+    columns = scenario.type_trip[types], scenario.type_size[types], days
+    return list(map(Asked, *(column.tolist() for column in columns)))
+
+
+def sell(seller: Seller, free: np.ndarray, request: Asked) -> int | None:
+    """Decide a request as `Player` does, and take its seats from `free`."""
+    line, (trip, size, day) = seller.line, request
+    seller.seen[trip] += 1
+    route = line.trip_route[trip]
+    coach = seller.decide(free, line.orders[route], line.routes[route], size, day)
+    if coach is not None:
+        free[coach] -= size * line.routes[route]
+    return coach
+
+
+def gather(
+    scenario: Scenario,
+    orders: np.ndarray,
+    weights: Weights,
+    config: Config,
+    states: int,
+    rng: np.random.Generator,
+) -> list[Lesson]:
+    """The lessons of that many states. A state that leaves no choice gives none."""
+    line, rollouts = build_line(scenario, orders), Rollouts(scenario, orders)
+    each = int(np.clip(scenario.expected_requests / 8, 16, 96))  # a long sale costs more to play
+    seeds = rng.integers(TRAINING.start, TRAINING.stop, -(-states // each))
+    lessons = []
+    for episode, sale in enumerate(sample_arrivals(scenario, seeds).each()):
+        requests, free, done = requests_in(scenario, *sale), line.seats.copy(), 0
+        seller = Seller(line, weights, config.margin, np.zeros(len(scenario.trips)))
+        stops = rng.permutation(len(requests))[: min(each, states - episode * each)]
+        for stop in np.sort(stops).tolist():
+            for request in requests[done : stop + 1]:
+                sell(seller, free, request)
+            done = stop + 1
+            coming = requests[done : done + MOST_REQUESTS]
+            day = requests[stop].day
+            if lesson := _lesson(seller, rollouts, free, day, coming, config.rollouts, rng):
+                lessons.append(lesson)
+    spread = sum(lesson.gain.var() for lesson in lessons) / max(len(lessons), 1)
+    return [lesson._replace(scale=float(np.sqrt(spread + _LEAST_SCALE**2))) for lesson in lessons]
+
+
+def _lesson(
+    seller: Seller,
+    rollouts: Rollouts,
+    free: np.ndarray,
+    day: float,
+    coming: list[Asked],
+    futures: int,
+    rng: np.random.Generator,
+) -> Lesson | None:
+    """The episode's `coming` requests serve as samples of who might be asking now."""
+    line, scenario, asked, lanes = seller.line, rollouts.scenario, [], 0
+    for trip, size, _ in coming:
+        route = line.trip_route[trip]
+        choices = choices_of(free, line.orders[route], line.routes[route], size)[:LANES]
+        if len(choices) > 1 and lanes + len(choices) <= LANES:
+            asked.append((choices, line.routes[route], size))
+            lanes += len(choices)
+    if not asked:
+        return None
+    train = seller.look(free, day)
+    inputs = zip(*(seller.inputs(train, free, *each) for each in asked), strict=True)
+    own, effects = map(np.concatenate, inputs)
+    request = np.repeat(np.arange(len(asked)), [len(choices) for choices, _, _ in asked])
+    needs = np.array([size * rides for _, rides, size in asked])[request]
+    trains = placed(free, np.concatenate([choices for choices, _, _ in asked]), needs)
+    earned = rollouts.sample(trains, seller.seen, day, futures, rng).mean(axis=0)
+    price = scenario.arrivals.sum(axis=0) @ scenario.type_price / scenario.expected_requests
+    gain = (earned - earned[request.searchsorted(request)]) / (price or 1.0)
+    return Lesson(train.routes, own, effects, request, gain)

@@ -1,0 +1,99 @@
+"""What the agent expects of the rest of the sale. It looks ahead anew once in each slice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym.demand import expected_by, weigh
+from crp_gym.jit import kernel
+
+from .flow import Flow, add_flow, empty_flow
+from .line import SLICES, Line
+
+_POINTS = 8  # of the departure's posterior; only its mean is needed
+
+
+class Outlook(NamedTuple):
+    made: np.ndarray  # [1]: the slice in which it was made, or -1
+    rates: np.ndarray  # [slice, route]: passengers
+    fares: np.ndarray  # [slice, route]: a head
+    later: np.ndarray  # [slice + 1, route]: passengers from then on
+    later_money: np.ndarray  # [slice + 1, route]
+    by_coach: Flow  # with each route in its order of coaches
+    pooled: Flow  # with the train as one large coach
+
+
+def empty_outlook(line: Line) -> Outlook:
+    (coaches, legs), routes = line.seats.shape, len(line.routes)
+    return Outlook(
+        made=np.full(1, -1),
+        rates=np.zeros((SLICES, routes)),
+        fares=np.zeros((SLICES, routes)),
+        later=np.zeros((SLICES + 1, routes)),
+        later_money=np.zeros((SLICES + 1, routes)),
+        by_coach=empty_flow(coaches, legs, routes),
+        pooled=empty_flow(1, legs, routes),
+    )
+
+
+@kernel
+def demand_factors(line: Line, seen: np.ndarray, day: float) -> np.ndarray:
+    """[trip]: `Forecast.factors`, on a coarse grid."""
+    expected, factors = np.zeros(len(seen)), np.zeros(len(seen))
+    levels, weights = np.zeros(_POINTS), np.zeros(_POINTS)
+    expected_by(line.prior, day, expected)
+    weigh(line.prior, seen, expected, levels, weights)
+    variance = line.prior.trip
+    for point in range(_POINTS):
+        departure = np.exp(levels[point])
+        for trip in range(len(seen)):
+            given = (1 + variance * seen[trip]) / (1 + variance * departure * expected[trip])
+            factors[trip] += weights[point] * departure * given
+    return factors
+
+
+@kernel
+def look_ahead(
+    line: Line, outlook: Outlook, free: np.ndarray, seen: np.ndarray, day: float
+) -> float:
+    """Renew the outlook if it is of another slice. Returns the time, in slices."""
+    first = 0
+    while first < SLICES - 1 and line.edges[first + 1] <= day:
+        first += 1
+    part = (day - line.edges[first]) / max(line.edges[first + 1] - line.edges[first], 1e-12)
+    now = first + min(max(part, 0.0), 0.999)
+    if outlook.made[0] == first:
+        return now
+    outlook.made[0] = first
+
+    (coaches, legs), routes = free.shape, len(line.routes)
+    factors, rates, fares = demand_factors(line, seen, day), outlook.rates, outlook.fares
+    for each in range(SLICES - 1, first - 1, -1):
+        for route in range(routes):
+            rates[each, route] = fares[each, route] = 0.0
+        for trip in range(len(factors)):
+            rates[each, line.trip_route[trip]] += factors[trip] * line.passengers[each, trip]
+            fares[each, line.trip_route[trip]] += factors[trip] * line.money[each, trip]
+        for route in range(routes):
+            money = fares[each, route]
+            outlook.later[each, route] = outlook.later[each + 1, route] + rates[each, route]
+            outlook.later_money[each, route] = outlook.later_money[each + 1, route] + money
+            fares[each, route] = money / max(rates[each, route], 1e-12)
+
+    pooled, one_coach = np.zeros((1, legs), np.int64), np.zeros((routes, 1), np.int64)
+    for coach in range(coaches):
+        for leg in range(legs):
+            pooled[0, leg] += free[coach, leg]
+    for flow in (outlook.by_coach, outlook.pooled):
+        flow.worth.fill(0)
+        flow.fills.fill(0)
+        flow.left.fill(0)
+        flow.closes.fill(0)
+    luck = np.zeros(routes)
+    for draw in range(len(line.luck)):
+        for route in range(routes):
+            spread = 1 / np.sqrt(outlook.later[first, route] / (1.5 * line.group) + 1)
+            luck[route] = max(1 + spread * line.luck[draw, route], 0.05)
+        add_flow(line, line.orders, free, rates, fares, luck, now, outlook.by_coach)
+        add_flow(line, one_coach, pooled, rates, fares, luck, now, outlook.pooled)
+    return now
