@@ -14,12 +14,11 @@ from pathlib import Path
 import crp_gym
 from crp_gym.scoring.statistics import with_margin
 
-CONFIG = Path(__file__).parents[1] / "configs/train/tokaido-quick.toml"
 SEEDS = (0, 1, 2)
 
 
 def seconds_to_train(out: Path, *flags: str) -> float:
-    command = [sys.executable, "-m", "crp_gym", "train", f"--config={CONFIG}", f"--out={out}"]
+    command = [sys.executable, "-m", "crp_gym", "train", "--scenario=tokaido", f"--out={out}"]
     started = time.perf_counter()
     subprocess.run([*command, *flags], check=True, capture_output=True)
     return time.perf_counter() - started

@@ -12,12 +12,12 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class Config(Document):
     """`docs/training.md` explains each key."""
 
-    ADAPTING: ClassVar[dict[str, Any]] = {"steps": 4_000_000, "imitation": 0, "learning_rate": 5e-4}
+    ADAPTING: ClassVar[dict[str, Any]] = {"steps": 4_000_000, "imitation": 0, "learning_rate": 1e-3}
 
     recipe: Literal["general"] = "general"
     scenario: str = "tokaido"
     fairness: Literal["none"] = "none"
-    steps: int = Field(4_000_000, ge=1)
+    steps: int = Field(3_000_000, ge=1)
     seed: int = Field(0, ge=0, le=1_000_000)
     futures: int = Field(24, ge=0, le=256)
     imitation: int = Field(200_000, ge=0)
