@@ -81,7 +81,8 @@ def numbers(sheet: Sheet, roles: list[str], decimal: str | None) -> dict[str, np
     """
     read = [(r, column, sheet.read(r, column, readings)) for r in roles for column in sheet.of(r)]
     mark = decimal or _decimal_mark(sheet, read)
-    side, values = _MARKS.index(mark), {}
+    side = _MARKS.index(mark)
+    values: dict[str, np.ndarray] = {}
     for role, column, known in read:
         table = np.zeros(len(column.values))
         for code, pair in known.items():

@@ -121,8 +121,8 @@ def _counted(number: float) -> Stamp:
         return Stamp(day - _SERIAL_OF_EPOCH, clock or None)
     for per_second in (1, 1000):
         if 9e8 <= number / per_second < 4e9:
-            day, rest = divmod(number / per_second - _UNIX_OF_EPOCH, DAY)
-            return Stamp(int(day), rest, 0)
+            days, rest = divmod(number / per_second - _UNIX_OF_EPOCH, DAY)
+            return Stamp(int(days), rest, 0)
     digits = f"{number:.0f}" if number.is_integer() else str(number)
     return _written(digits) if _COMPACT.fullmatch(digits) else Stamp(digits)
 

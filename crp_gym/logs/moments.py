@@ -72,7 +72,7 @@ def has_clock(column: Column) -> bool:
 def _stamps(column: Column) -> _Stamps:
     if "stamps" not in column.memo:
         days: defaultdict[str | int, int] = defaultdict(count().__next__)
-        parts = list(chain.from_iterable(dates.stamps(column.values)))
+        parts: list[Any] = list(chain.from_iterable(dates.stamps(column.values)))
         day_of = np.fromiter(map(days.__getitem__, parts[::3]), np.int64)
         clocks, offsets = (np.array(parts[k::3], float) for k in (1, 2))
         column.memo["stamps"] = _Stamps(list(days), day_of, clocks, offsets)
