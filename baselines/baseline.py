@@ -6,6 +6,7 @@ import numpy as np
 
 from crp_gym import Policy, Scenario
 from crp_gym.core import Layout, Request, layout_of
+from crp_gym.jit import hot_kernel
 
 
 class Coaches:
@@ -22,9 +23,24 @@ class Coaches:
         """[coach, leg]: the free seats, decoded anew at each use."""
         return self._layout.free(self._obs)
 
+    @property
+    def free_by_leg(self) -> np.ndarray:
+        """[leg, coach]: the same in int16, as kernels take it."""
+        free = np.empty(self._layout.scenario.seats.shape[::-1], np.int16)
+        _read_free(self._obs, self._layout.largest_coach, free)
+        return free
+
     def first_fit(self) -> int | None:
         coach = int(self.fits.argmax())
-        return coach if self.fits[coach] else None
+        return coach if self.fits.item(coach) else None
+
+
+@hot_kernel
+def _read_free(obs: np.ndarray, largest_coach: float, free: np.ndarray) -> None:
+    legs, coaches = free.shape
+    for coach in range(coaches):
+        for leg in range(legs):
+            free[leg, coach] = obs[coach * legs + leg] * largest_coach + 0.5
 
 
 class Baseline(Policy):
@@ -39,7 +55,8 @@ class Baseline(Policy):
         """A coach that fits the request, or None to reject it."""
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        self._expect_one(obs)
+        if obs.ndim != 1:
+            self._expect_one(obs)
         request = self._layout.request(obs)
         coach = None if request is None else self.choose(request, Coaches(self._layout, obs, mask))
         return len(mask) - 1 if coach is None else int(coach)

@@ -31,6 +31,7 @@ class BidPrice(Baseline):
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         self.stage, self.seen = -1, np.zeros(len(self.scenario.trips))
+        self.by_route: dict[bytes, float] = {}  # the sum of the bids, by the bytes of the legs
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         scenario = self.scenario
@@ -42,7 +43,9 @@ class BidPrice(Baseline):
             if self.learns:
                 coming = Forecast(scenario, self.seen, request.day).remaining
             self.bids = pooled_lp(self.products, coaches.free, coming * scenario.type_size)[1]
-            self.stage = stage
-        if request.price * (1 + 1e-6) >= request.size * (self.bids @ request.legs):
+            self.stage, self.by_route = stage, {}
+        if (bid := self.by_route.get(route := request.legs.tobytes())) is None:
+            bid = self.by_route[route] = float(self.bids @ request.legs)
+        if request.price * (1 + 1e-6) >= request.size * bid:
             return coaches.first_fit()
         return None

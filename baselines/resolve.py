@@ -1,19 +1,23 @@
 """Re-solving the pooled LP at every request."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
-from crp_gym.jit import hot_kernel
-from crp_gym.lookahead import Futures, begin_sale, build_futures, cost_of, take_stock
+from crp_gym.jit import bind, hot_kernel
+from crp_gym.lookahead import Futures, begin_sale, build_futures, cost_against, cost_of, take_stock
 from crp_gym.scenario import STEADY
-from crp_gym.solvers import Outlook, build_outlook, displacement, products_of, survey
+from crp_gym.solvers import Outlook, build_outlook, products_of
 
 from .baseline import Baseline, Coaches
 from .models.coach_values import NO_VALUES, coach_values, least_loss
 from .models.placement import most_level
+from .models.steady_cost import build_screen, steady_cost
 
 # The LP splits groups and pools coaches. Where a coach holds only a group or two, it therefore
 # overrates the last seats and misses what unevenness costs; in larger coaches it does neither.
@@ -30,6 +34,7 @@ class Resolve(Baseline):
     """Accept a group that pays what it displaces, by the pooled LP of sampled futures.
 
     Where demand varies, the futures follow the requests seen so far, unless `learn` is false.
+    On a long line, only as many futures are solved as it takes to settle the decision.
     """
 
     rules = default_under = ("none",)
@@ -42,19 +47,20 @@ class Resolve(Baseline):
             raise InputError(f"futures must be 1 or more, not {futures}.")
         believed = scenario if learn else replace(scenario, variation=STEADY)
         self.outlook: Outlook | Futures
-        if believed.variation or products_of(scenario).legs.size > _LONG_LINE:
+        self.long = products_of(scenario).legs.size > _LONG_LINE
+        if believed.variation or self.long:
             self.outlook = build_futures(believed, futures)
         else:
             self.outlook = _with_extremes(scenario, futures)
+            self.screen = build_screen(self.outlook)
         self.seat_fare = products_of(scenario).seat_fare
         self.small = bool(scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max())
         self.coach_values = NO_VALUES
         if self.small:
             empty = np.array(scenario.seats.T, np.int16, order="C")
             legs = np.eye(len(scenario.legs), dtype=bool)
-            legs.setflags(write=False)  # as a request's are, so that one kernel serves both
             seat_values = [
-                self._cost(empty, 0.0, leg, 1) if empty[leg].any() else 0.0 for leg in legs
+                self._cost(empty, 0.0, leg, 1, 0.0) if empty[leg].any() else 0.0 for leg in legs
             ]
             self.coach_values = coach_values(scenario, np.array(seat_values))
         self.reset()
@@ -67,25 +73,40 @@ class Resolve(Baseline):
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         if isinstance(self.outlook, Futures) and request.type is not None:
             self.outlook.seen[self.scenario.type_trip[request.type]] += 1
-        if not coaches.fits.any():
+        if coaches.first_fit() is None:
             return None
-        free = np.array(coaches.free.T, np.int16, order="C")
+        free = coaches.free_by_leg
         if len(self.coach_values.values):
             coach, uneven = least_loss(
                 self.coach_values, free, request.day, request.legs, request.size
             )
         else:
             coach, uneven = most_level(free, request.legs, request.size)
-        cost = self._cost(free, request.day, request.legs, request.size)
+        edge = 0.0 if self.small else request.price
+        cost = self._cost(free, request.day, request.legs, request.size, edge)
         if self.small and cost > 0:
             cost *= 1 - _OPTIMISM / (self.outlook.pooled[request.legs].min() + 4)
             cost += _UNEVENNESS * uneven * self.seat_fare
         return coach if request.price >= cost else None
 
-    def _cost(self, free: np.ndarray, day: float, legs: np.ndarray, size: int) -> float:
+    @cached_property
+    def _cost(self) -> Callable[[np.ndarray, float, np.ndarray, int, float], float]:
+        """A group's cost, from the free seats, the day, its legs and size, and the edge.
+
+        The edge is the cost at which the decision turns, and so where precision matters.
+        """
+        kernel: Any
+        state: tuple[Any, ...] = (self.outlook,)
         if isinstance(self.outlook, Futures):
-            return _drawn_cost(self.outlook, free, day, legs, size)
-        return _fixed_cost(self.outlook, free, day, legs, size)
+            kernel = _sampled_cost if self.long and not self.small else _drawn_cost
+        else:
+            kernel, state = steady_cost, (self.outlook, self.screen)
+        free = np.array(self.scenario.seats.T, np.int16, order="C")
+        legs = np.frombuffer(bytes(len(free)), bool)  # read-only, as a request's are
+        return partial(bind(kernel, *state, free, 0.0, legs, 1, 0.0), *state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cost"}
 
 
 def _with_extremes(scenario: Scenario, futures: int) -> Outlook:
@@ -104,16 +125,16 @@ def _with_extremes(scenario: Scenario, futures: int) -> Outlook:
 
 
 @hot_kernel
-def _fixed_cost(
-    outlook: Outlook, free: np.ndarray, day: float, legs: np.ndarray, size: int
-) -> float:
-    survey(outlook, free)
-    return displacement(outlook, 0, day, legs, size)
-
-
-@hot_kernel
 def _drawn_cost(
-    futures: Futures, free: np.ndarray, day: float, legs: np.ndarray, size: int
+    futures: Futures, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
 ) -> float:
     take_stock(futures, free, day)
     return cost_of(futures, legs, size) * (1 - _TIE)
+
+
+@hot_kernel
+def _sampled_cost(
+    futures: Futures, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
+) -> float:
+    take_stock(futures, free, day)
+    return cost_against(futures, legs, size, edge) * (1 - _TIE)

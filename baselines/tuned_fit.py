@@ -19,6 +19,7 @@ class TunedFit(Baseline):
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         order = self.orders.get(request.legs.tobytes())
-        if order is None or not coaches.fits.any():
+        if order is None:
             return coaches.first_fit()
-        return int(order[coaches.fits[order].argmax()])
+        coach = order.item(coaches.fits[order].argmax())
+        return int(coach) if coaches.fits.item(coach) else None

@@ -152,8 +152,8 @@ def _solve(
 
 def take_planned(plan: np.ndarray, request_type: int | None) -> int | None:
     """Use up one planned place of this type, and return its coach."""
-    if request_type is None or not plan[request_type].any():
+    if request_type is None or not len(coaches := plan[request_type].nonzero()[0]):
         return None
-    coach = int(plan[request_type].nonzero()[0][0])
+    coach = coaches.item(0)
     plan[request_type, coach] -= 1
     return coach

@@ -82,8 +82,9 @@ class Layout:
             if len(self._seen) > 50_000:
                 self._seen.clear()
             fields = self._seen[group] = self._group(obs)
-        number = round(unsquash(obs.item(-2), self.number_scale))
-        return Request._make((*fields, number, (1 - obs.item(-1)) * self.scenario.days))
+        seen, day = obs.item(-2), (1 - obs.item(-1)) * self.scenario.days
+        number = round(self.number_scale * seen / (1 - seen))  # `unsquash`, without a call
+        return tuple.__new__(Request, (*fields, number, day))
 
     def _group(self, obs: np.ndarray) -> tuple[Any, ...]:
         legs = obs[self.legs_at : self.size_at] > 0

@@ -1,5 +1,13 @@
 from .coach_orders import best_steering, join, play, polish, tune
-from .futures import Futures, begin_sale, build_futures, cost_of, product_of_type, take_stock
+from .futures import (
+    Futures,
+    begin_sale,
+    build_futures,
+    cost_against,
+    cost_of,
+    product_of_type,
+    take_stock,
+)
 from .lanes import LANES
 from .rollouts import Rollouts, placed
 from .tally import Tally
@@ -13,6 +21,7 @@ __all__ = [
     "begin_sale",
     "best_steering",
     "build_futures",
+    "cost_against",
     "cost_of",
     "join",
     "order_table",

@@ -10,6 +10,7 @@ seats, and the extreme ones break that tie towards the safer side.
 Agents of format 2 read these values: a change to them needs a new agent format.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -37,6 +38,9 @@ _SPREADS = 512  # rows of the table of quantiles
 _POINTS = 32  # of the grid for the departure's factor
 _NOBODY = 0.1  # passengers
 _MAX_CELLS = 60_000_000
+# `cost_against` solves at least the fewest futures, and stops when the price is so many standard
+# errors away, or when a standard error is this share of the price.
+_FEWEST, _SURE, _CLOSE = 4, 3.0, 0.005
 
 # A product is a trip at one fare a head.
 PRODUCT = np.dtype(
@@ -53,6 +57,7 @@ SALE = np.dtype(
         ("moment", "i8"),  # of the last draw
         ("coming", "f8"),  # requests, at the mean
         ("doubt", "f8"),  # the coefficient of variation of the departure's factor
+        ("turn", "i8"),  # the future that `cost_against` solved last
     ]
 )
 
@@ -66,6 +71,7 @@ class Futures(NamedTuple):
     quantiles: np.ndarray  # [spread, stratum], over the mean
     strata: np.ndarray  # [future, product]
     usual: int  # futures that are not stretched; they come first
+    stride: int  # a step through the futures that meets them all, and mixes their kinds
     poisson: bool
     # The sale so far:
     sale: np.ndarray  # one SALE
@@ -123,6 +129,9 @@ def build_futures(scenario: Scenario, count: int) -> Futures:
         quantiles=np.hstack([_quantiles(usual, 1.0), _quantiles(count - usual, _STRETCH)]),
         strata=strata.astype(np.uint32),
         usual=usual,
+        stride=next(
+            n for n in range(max(int(0.38 * count), 1), count + 1) if math.gcd(n, count) == 1
+        ),
         poisson=scenario.poisson,
         sale=np.zeros(1, SALE),
         seen=np.zeros(len(scenario.trips)),
@@ -143,7 +152,7 @@ def build_futures(scenario: Scenario, count: int) -> Futures:
 
 def begin_sale(futures: Futures) -> None:
     """Afterwards, add 1 to `seen` for the trip of every request."""
-    futures.seen[:], futures.sale["moment"] = 0, -1
+    futures.seen[:], futures.sale["moment"], futures.sale["turn"] = 0, -1, 0
     forget(futures.lp)
 
 
@@ -253,23 +262,61 @@ def _quantile(levels: np.ndarray, weights: np.ndarray, rank: float) -> float:
 @hot_kernel
 def cost_of(futures: Futures, legs: np.ndarray, size: int) -> float:
     """After `take_stock`: what a group that fits would displace, on average over the futures."""
-    lp, products, total = futures.lp, futures.products, 0.0
+    lp, total = futures.lp, 0.0
     for leg in range(len(legs)):
         futures.seat_prices[leg] = 0.0
     for future in range(len(futures.costs)):
-        shares, count = futures.shares[future], 0
-        for k in futures.asked[future]:
-            if k < 0:
-                break
-            count = place(lp, count, k, min(shares[k] * products[k].coming, products[k].carry))
-        for row, k in enumerate(lp.basis[future]):
-            if k >= 0:
-                lp.by_leg[BASIC_DEMAND, row] = min(
-                    shares[k] * products[k].coming, products[k].carry
-                )
-        value(lp, future, count, futures.pooled)
+        count = _solve(futures, future)
         for leg in range(len(legs)):
             futures.seat_prices[leg] += lp.prices[future, leg] * lp.unit / len(futures.costs)
         futures.costs[future] = loss(lp, future, count, legs, size)
         total += futures.costs[future] / len(futures.costs)
     return total
+
+
+@hot_kernel
+def cost_against(futures: Futures, legs: np.ndarray, size: int, price: float) -> float:
+    """An estimate of `cost_of` that is just good enough to tell whether `price` covers it.
+
+    Each future's last leg prices give a guess. Futures are then solved in turn, and their mean
+    surprise corrects the guess, until its standard error is small beside the distance to `price`,
+    or beside `price` itself. It fills neither `costs` nor `seat_prices`.
+    """
+    lp, count, sale, guess = futures.lp, len(futures.costs), futures.sale[0], 0.0
+    for future in range(count):
+        guess += _at_last_prices(lp, future, legs, size) / count
+    cost = total = squares = 0.0
+    for solved in range(1, count + 1):
+        sale.turn = (sale.turn + futures.stride) % count
+        surprise = -_at_last_prices(lp, sale.turn, legs, size)
+        surprise += loss(lp, sale.turn, _solve(futures, sale.turn), legs, size)
+        total, squares = total + surprise, squares + surprise**2
+        cost = guess + total / solved
+        if solved >= _FEWEST:
+            variance = (squares - total**2 / solved) / (solved - 1) * (1 / solved - 1 / count)
+            if variance <= max(abs(price - cost) / _SURE, _CLOSE * price) ** 2:
+                break
+    return cost
+
+
+@hot_kernel
+def _at_last_prices(lp: LegPrices, future: int, legs: np.ndarray, size: int) -> float:
+    total = 0.0
+    for leg in range(len(legs)):
+        total += legs[leg] * lp.prices[future, leg]
+    return total * size * lp.unit
+
+
+@hot_kernel
+def _solve(futures: Futures, future: int) -> int:
+    """Solve one future's LP for the seats in stock. Returns the number of its orders."""
+    lp, products, shares, count = futures.lp, futures.products, futures.shares[future], 0
+    for k in futures.asked[future]:
+        if k < 0:
+            break
+        count = place(lp, count, k, min(shares[k] * products[k].coming, products[k].carry))
+    for row, k in enumerate(lp.basis[future]):
+        if k >= 0:
+            lp.by_leg[BASIC_DEMAND, row] = min(shares[k] * products[k].coming, products[k].carry)
+    value(lp, future, count, futures.pooled)
+    return count

@@ -4,7 +4,6 @@ import math
 import pickle
 import time
 import traceback
-from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -82,10 +81,10 @@ def _audited(task: Task, episodes: list[_Episode]) -> list[Played]:
             with no_foresight(secret):
                 played = _play_together(policy, task, episodes)
         else:
-            played = []
+            env, played = CRPEnv(task.scenario, task.fairness), []
             for number, episode in enumerate(episodes):
                 with no_foresight(secret[number:]):
-                    played.append(_play(policy, task, episode.seed, episode.requests))
+                    played.append(_play(policy, env, episode.seed, episode.requests))
         for episode, each in zip(episodes, played, strict=True):
             audit(task.scenario, task.fairness, episode.requests, each.coaches, each.revenue)
     return played
@@ -128,8 +127,7 @@ def played_of(plan: Plan, seconds: float) -> Played:
     return Played(coaches, plan.revenue, seconds, extra)
 
 
-def _play(policy: Any, task: Task, seed: int, requests: Requests) -> Played:
-    env = CRPEnv(task.scenario, task.fairness)
+def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
     started = time.perf_counter()
     obs, info = env.reset(seed=seed, options={"requests": requests})
     policy.reset(seed=seed)
@@ -190,5 +188,8 @@ def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcom
 
 def _count(requests: Requests) -> dict[str, int]:
     """The groups of each "origin destination size"."""
-    keys = zip(*(c.tolist() for c in (requests.origin, requests.destination, requests.size)))  # noqa: B905
-    return {"{} {} {}".format(*key): count for key, count in Counter(keys).items()}
+    columns = requests.origin, requests.destination, requests.size
+    keys = np.ravel_multi_index(columns, [column.max(initial=0) + 1 for column in columns])
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    rows = np.column_stack([*(column[first] for column in columns), counts]).tolist()
+    return {f"{origin} {destination} {size}": count for origin, destination, size, count in rows}

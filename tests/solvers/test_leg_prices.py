@@ -4,7 +4,7 @@ from scipy.optimize import linprog
 from support import HUB
 
 import crp_gym
-from crp_gym.lookahead import build_futures, cost_of, product_of_type, take_stock
+from crp_gym.lookahead import build_futures, cost_against, cost_of, product_of_type, take_stock
 
 
 def by_highs(legs, fare, seats, demand):
@@ -30,3 +30,27 @@ def test_each_future_costs_what_highs_says_as_a_train_fills(source):
             assert cost == pytest.approx(before - after, abs=1e-4 * size * fare.max())
             costs.append(cost)
     assert max(costs) > 0
+
+
+def test_a_cost_that_is_just_good_enough_decides_nearly_as_the_full_one_with_fewer_solves():
+    scenario = crp_gym.load_scenario("intercity-varied")
+    full, quick = build_futures(scenario, 64), build_futures(scenario, 64)
+    free, requests = (
+        np.array(scenario.seats.T, np.int16, order="C"),
+        crp_gym.sample_requests(scenario, 0),
+    )
+    lost = earned = solves = 0
+    for day, legs, size, price in zip(
+        requests.day, requests.legs, requests.size, requests.price, strict=True
+    ):
+        if len(fitting := np.flatnonzero(free[legs].min(axis=0) >= size)):
+            take_stock(full, free, day), take_stock(quick, free, day)
+            turn, cost = int(quick.sale["turn"][0]), cost_of(full, legs.copy(), size)
+            accepted = price >= cost_against(quick, legs.copy(), size, price)
+            solves += (int(quick.sale["turn"][0]) - turn) * pow(quick.stride, -1, 64) % 64 or 64
+            lost += abs(price - cost) * (accepted != (price >= cost))
+            if accepted:
+                free[legs, fitting[0]] -= size
+                earned += price
+    assert lost < 1e-3 * earned
+    assert solves < 32 * len(requests)

@@ -1,0 +1,45 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from crp_baselines import resolve
+from crp_baselines.models.steady_cost import build_screen, steady_cost
+from support import HUB, play
+
+import crp_gym
+from crp_gym.solvers import build_outlook, displacement, survey
+
+
+@pytest.mark.parametrize("source", ["tokaido", "sleeper", HUB])
+def test_the_screened_cost_is_the_solved_one_and_to_the_last_bit_at_the_edge(source):
+    scenario = crp_gym.load_scenario(source)
+    plain, quick = build_outlook(scenario, 16), build_outlook(scenario, 16)
+    screen, requests = build_screen(quick), crp_gym.sample_requests(scenario, 0)
+    free = np.array(scenario.seats.T, np.int16, order="C")
+    for number, (day, size) in enumerate(zip(requests.day, requests.size, strict=True)):
+        legs = np.frombuffer(requests.legs[number].tobytes(), bool)
+        if len(fitting := np.flatnonzero(free[legs].min(axis=0) >= size)):
+            survey(plain, free)
+            cost = displacement(plain, 0, day, legs, size)
+            found = steady_cost(quick, screen, free, day, legs, size, cost if number % 2 else -1.0)
+            assert found == (cost if number % 2 else pytest.approx(cost, abs=1e-6))
+            free[legs, fitting[0]] -= size
+
+
+def test_a_copy_of_resolve_has_lps_of_its_own():
+    env = gym.make("CRP-v0", scenario="intercity-varied")
+    policy = crp_gym.make_policy("resolve:futures=4", env)
+    played = play(env, policy)
+    twin = copy.deepcopy(policy)
+    assert play(env, twin) == played
+
+
+def test_the_way_for_long_lines_earns_nearly_the_same(monkeypatch):
+    env = gym.make("CRP-v0", scenario="intercity-varied")
+    usual = crp_gym.make_policy("resolve", env)
+    monkeypatch.setattr(resolve, "_LONG_LINE", 0)
+    long = crp_gym.make_policy("resolve", env)
+    earned = [sum(play(env, policy, seed)[0] for seed in range(3)) for policy in (usual, long)]
+    assert earned[1] == pytest.approx(earned[0], rel=0.01)
+    assert play(env, long, 0) == play(env, long, 0)
