@@ -214,9 +214,10 @@ def play(runs: Sequence[Run], workers: Workers, progress: bool) -> None:
     total = sum(len(run.players) * len(run.episodes.logs) for run in runs)
     done = total - sum(len(task.episodes) for task in tasks)
     with workers, progress_bar("Episodes", total, done, progress) as advance:
-        if any(each.identity is None for run in runs for each in run.players):
+        ours = all(each.identity is not None for run in runs for each in run.players)
+        if not ours:
             workers.forget_modules()
-        with closing(workers.run(play_task, tasks)) as finished:
+        with closing(workers.run(play_task, tasks, trusted=ours)) as finished:
             for index, outcomes in finished:
                 run, key = waiting[index]
                 run.record(key, outcomes)

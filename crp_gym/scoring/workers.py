@@ -1,16 +1,20 @@
 """Running independent tasks in this process, on local cores, or on a Ray cluster."""
 
 import sys
+import threading
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import islice
+from queue import SimpleQueue
 from typing import Any
 
 from ..errors import InputError
 from .ray_connection import ray_connection
 
 _ATTEMPTS = 3  # a task whose worker died is tried again
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Workers:
@@ -43,14 +47,53 @@ class Workers:
             get_reusable_executor(reuse=True).shutdown()
 
     def run(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any]
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], trusted: bool = False
     ) -> Generator[tuple[int, Any], None, None]:
-        """Each task's index and result, as it finishes."""
+        """Each task's index and result, as it finishes.
+
+        Tasks that are `trusted` not to harm their process also run in this one, as one of the jobs.
+        """
         if self._ray is not None:
             return self._on_ray(function, tasks)
         if self._jobs == 1 or len(tasks) <= 1:
             return (_call(function, index, task) for index, task in enumerate(tasks))
-        return self._on_cores(function, tasks)
+        return (self._here_and_on_cores if trusted else self._on_cores)(function, tasks)
+
+    def _here_and_on_cores(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any]
+    ) -> Generator[tuple[int, Any], None, None]:
+        """This process begins at the front and the others at the back, so each compiles less."""
+        from joblib import cpu_count
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        others = min(self._jobs or cpu_count(), len(tasks)) - 1
+        waiting, finished = deque(enumerate(tasks)), SimpleQueue[tuple[int, Any]]()
+        left = set(range(len(tasks)))
+        pool = ProcessPoolExecutor(max(others, 1), env=_ONE_THREAD)
+
+        def feed() -> None:
+            with suppress(Exception):  # none is waiting; or one failed, and is left to this process
+                while True:
+                    finished.put(pool.submit(_call, function, *waiting.pop()).result())
+
+        feeders = [threading.Thread(target=feed, daemon=True) for _ in range(others)]
+        try:
+            for feeder in feeders:
+                feeder.start()
+            while left:
+                if finished.empty() and (task := _first_of(waiting)):
+                    finished.put(_call(function, *task))
+                if not finished.empty():
+                    index, result = finished.get()
+                    left.remove(index)
+                    yield index, result
+                elif busy := [feeder for feeder in feeders if feeder.is_alive()]:
+                    busy[0].join(0.05)
+                elif finished.empty():  # even now that no feeder can add to it
+                    waiting.extend((index, tasks[index]) for index in sorted(left))
+        finally:
+            waiting.clear()
+            pool.shutdown(kill_workers=True)
 
     def _on_cores(
         self, function: Callable[[Any], Any], tasks: Sequence[Any]
@@ -84,6 +127,13 @@ class Workers:
                 return
             (finished,), running = self._ray.wait(running)
             yield self._ray.get(finished)
+
+
+def _first_of(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
+    try:
+        return waiting.popleft()
+    except IndexError:  # another thread may take the last at any time
+        return None
 
 
 def _call(function: Callable[[Any], Any], index: int, task: Any) -> tuple[int, Any]:

@@ -11,6 +11,7 @@ from support import HERE, without_times
 
 import crp_gym
 from crp_gym.scoring.ray_connection import private_ray_settings
+from crp_gym.scoring.workers import Workers
 
 SETTINGS = {"scenario": "sleeper", "episodes": 30}
 POLICIES = ["random-fit", "resolve", "ppo"]
@@ -47,11 +48,32 @@ def test_two_jobs_match_one_although_a_worker_is_killed(tmp_path):
     assert (tmp_path / "killed").exists()
 
 
+def test_this_process_is_one_of_the_jobs_and_takes_over_from_a_worker_that_dies():
+    home = os.getpid()
+
+    def square_at_home(number):
+        if os.getpid() != home:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return number**2
+
+    finished = Workers(jobs=2).run(square_at_home, range(6), trusted=True)
+    assert sorted(finished) == [(n, n**2) for n in range(6)]
+
+
+def suite(**where):
+    played = crp_gym.run_suite(["random-fit", "resolve"], lines=[4, 7], episodes=6, **where)
+    return without_times(played.data)
+
+
+def test_the_suite_on_two_jobs_matches_one():
+    assert suite(jobs=2) == suite(jobs=1)
+
+
 CLUSTER = """
 import sys
 from pathlib import Path
 from ray.cluster_utils import Cluster
-from test_workers import results, weights
+from test_workers import results, suite, weights
 
 folder = Path(sys.argv[1])
 node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 10**8}
@@ -60,6 +82,7 @@ try:
     cluster.add_node(**node)
     assert len(cluster.list_all_nodes()) == 2
     assert results(folder / "killed", ray=cluster.address) == results(jobs=1)
+    assert suite(ray=cluster.address) == suite(jobs=1)
     spread = weights(folder / "ray", ray=cluster.address)
     assert spread == weights(folder / "here") and spread[0] != spread[1]
 finally:
