@@ -19,6 +19,7 @@ lint: $(VENV)/.dev
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/training.py
 
 docs: $(VENV)/.dev
 	$(BIN)/python docs/build_site.py

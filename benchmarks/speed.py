@@ -8,6 +8,7 @@ import json
 import os
 import platform
 import tempfile
+import time
 from functools import cached_property
 from pathlib import Path
 from statistics import median
@@ -15,7 +16,13 @@ from statistics import median
 from installs import RELEASE, ROOT, Install, install_release
 from long_line import write_line
 
-FIRST_STEP = "import gymnasium as g; e = g.make('crp_gym:CRP-v0'); e.reset(seed=0); e.step(0)"
+FIRST_STEP = """
+import gymnasium, time
+env = gymnasium.make("crp_gym:CRP-v0")
+env.reset(seed=0)
+env.step(0)
+print(time.time())
+"""
 CRP = "-m", "crp_gym"
 RELEASED_DEFAULTS = "first-fit,random-fit,fluid,fixed,bid-price,resolve,ppo"
 THE_RELEASE = f"`{RELEASE}`"
@@ -49,7 +56,8 @@ class Rows:
     def first_step(self) -> None:
         def cold(install: Install) -> float:
             install.forget_compiled()
-            return install.run("-c", FIRST_STEP).seconds
+            started = time.time()
+            return float(install.run("-c", FIRST_STEP).output) - started
 
         runs = [(cold(self._ours), cold(self._release)) for _ in range(3)]
         ours, theirs = map(median, zip(*runs, strict=True))

@@ -115,7 +115,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         return self.__dict__ | {"_obs": None, "_mask": None, "_step": None, "_viewer": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self._restore(state)
         self._model = writable(self._model)
         self._trains = copy.deepcopy(self._trains)
         self._connect()

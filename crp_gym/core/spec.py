@@ -20,16 +20,22 @@ class PlainSpec:
 
     scenario: Scenario
     _source: object = None  # what `scenario` was loaded from, until Gymnasium sets the spec
+    _spec: EnvSpec | None = None
 
     @property
     def spec(self) -> EnvSpec | None:
-        return self.__dict__.get("spec")
+        return self._spec
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
             spec = replace(spec, kwargs={k: self._plain(k, v) for k, v in spec.kwargs.items()})
-        self.__dict__["spec"], self._source = spec, None
+        self._spec, self._source = spec, None
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        """Not through `__dict__`: once that is touched, every attribute is slower to read."""
+        for name, value in state.items():
+            setattr(self, "_spec" if name == "spec" else name, value)
 
     def _plain(self, name: str, value: Any) -> Any:
         if name == "scenario" and not is_scenario_name(value):

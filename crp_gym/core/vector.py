@@ -81,7 +81,7 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         return self.__dict__ | {"_step": None, "_first_outside": None, "_pool": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self._restore(state)
         self.model = writable(self.model)
         self.trains = copy.deepcopy(self.trains)
         self._connect()
