@@ -1,6 +1,8 @@
 """Logs of sales from a known line."""
 
+import gymnasium as gym
 import numpy as np
+from support import play
 
 import crp_gym
 from crp_gym.fitting.replay import sold_by_first_fit
@@ -15,6 +17,15 @@ def first_fit_sales(scenario, requests):
 
 def sold(scenario, seeds):
     return [first_fit_sales(scenario, crp_gym.sample_requests(scenario, seed)) for seed in seeds]
+
+
+def sold_by(name, scenario, seeds):
+    env, departures = gym.make("CRP-v0", scenario=scenario).unwrapped, []
+    policy = crp_gym.make_policy(name, env)
+    for seed in seeds:
+        play(env, policy, seed)
+        departures.append(env.requests[np.array([coach is not None for coach in env.seating])])
+    return departures
 
 
 def log_text(departures):

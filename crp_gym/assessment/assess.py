@@ -198,6 +198,7 @@ def _about_the_log(fitted: Fitted) -> dict[str, Any]:
         "name": fitted.scenario.name,
         "kind": fitted.kind.name,
         "summary": fitted.summary,
+        "controlled": [bookings.trip_name(trip) for trip in fitted.found.controlled],
         "departures": bookings.departures,
         "rows": len(bookings.trip),
         "stations": list(bookings.stations),

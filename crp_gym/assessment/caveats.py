@@ -6,6 +6,7 @@ import numpy as np
 
 from ..fitting.bookings import Bookings
 from ..fitting.fit import Fitted
+from ..fitting.steering import HIDDEN
 
 ENOUGH = 20  # departures
 _FARE_SPREAD = 0.1  # of the mean fare
@@ -25,11 +26,12 @@ def caveats(fitted: Fitted, check: dict[str, Any]) -> list[str]:
             f"{bookings.departures} departures are too few for a firm answer: the interval is "
             f"wide, and the check of the fit is weak. Export {ENOUGH} or more; 60 are plenty."
         )
-    if len(fitted.found.closed_by_rule):
+    if len(fitted.found.controlled):
         found.append(
             "The gains are over first fit, which sells to whoever fits. A railway that closes "
             "trips by its own rules may have part of them already: compare each policy's "
-            "revenue with the log's."
+            "revenue with the log's. The interval is widened by a guess: that those trips have up "
+            f"to {HIDDEN:g} times the demand that the log shows."
         )
     if (spread := _fare_spread(bookings)) > _FARE_SPREAD:
         found.append(

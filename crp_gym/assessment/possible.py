@@ -9,6 +9,7 @@ import numpy as np
 from ..core.sampling import Arrivals, sample_arrivals
 from ..fitting.estimate import Demand
 from ..fitting.replay import sold_by_first_fit
+from ..fitting.steering import hidden_factors
 from ..fitting.unconstrain import Unconstrained
 from ..scenario import Scenario
 from ..seeds import TUNING
@@ -34,7 +35,10 @@ def possible_departures(
     for number in range(demands):
         # Sales cannot tell a trip that the railway closed from one whose buyers stopped coming.
         estimate = (found.if_never_closed if number % 4 == 3 else None) or found.estimate
-        real = with_demand(fitted, estimate.draw(rng), estimate.bookings.sizes)
+        demand = estimate.draw(rng)
+        hidden = hidden_factors(found.controlled, len(demand.rates), rng)
+        demand = demand._replace(rates=demand.rates * hidden[:, None])
+        real = with_demand(fitted, demand, estimate.bookings.sizes)
         yield departures_of(real, each, rng)
 
 

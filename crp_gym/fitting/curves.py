@@ -70,6 +70,10 @@ class Curves:
         """[trip, slice], given the class's curve."""
         return np.einsum("tkk->tk", self._trips.covariance)
 
+    def variance_of_mean(self, weights: np.ndarray) -> np.ndarray:
+        """[trip]: likewise, of its log rates averaged with `weights` [trip, slice]."""
+        return (weights * _times(self._trips.covariance, weights)).sum(axis=1)
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         curves = self._curves + _noise(self._classes.covariance, rng)
         return self._given(curves) + _noise(self._trips.covariance, rng)

@@ -53,7 +53,14 @@ def about_demand(found: Unconstrained, ends_with_last_sale: bool) -> list[str]:
         doubts.append(
             f"These trips stopped selling while they had seats: {named(found.closed_by_rule)}. "
             "The railway seems to close them by rules of its own, so each counts as closed from "
-            "its last sale. If buyers just stopped coming, their demand is overstated."
+            "its last sale. If buyers just stopped coming, their demand is overstated; if they "
+            "were also closed for a while before, it is understated."
+        )
+    if len(found.held_back):
+        doubts.append(
+            "The departures fill too much alike for chance, so the railway seems to open and close "
+            "trips as it goes. Sales do not show when, and the demand of those that pay least for "
+            f"their seats is understated: {named(found.held_back)}. Log the refused requests too."
         )
     guessed = estimate.unseen_in_class.any(axis=1)
     if len(trips := np.flatnonzero(estimate.unseen.any(axis=1) & ~guessed)):

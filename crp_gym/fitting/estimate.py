@@ -17,6 +17,7 @@ from .bookings import Bookings
 from .curves import LOOSE, Curves, Quadratic, Shapes, weigh_shapes
 from .on_sale import OnSale
 from .sharing import differs
+from .siblings import borrowed
 from .spread import (
     Spread,
     clear_variation,
@@ -128,7 +129,7 @@ class Estimate:
         now = np.log(self.rates) - self._offset - self._lift
         pull = self._by_slice - fitted + np.einsum("tij,tj->ti", precision, now)
         self._seen = Quadratic(precision, pull)
-        curves = Curves(self._seen, self._class, shapes)
+        curves = self._curves = Curves(self._seen, self._class, shapes)
         self._lift = np.minimum(curves.variance / 2, 0.5)
         step = (curves.mean - now).clip(-1.5, 1.5)
         self.rates = np.exp((now + step + self._lift).clip(-20, 12) + self._offset)
@@ -167,17 +168,31 @@ class Estimate:
         return self._of_class(~self.unseen) == 0
 
     @cached_property
+    def _while_closed(self) -> np.ndarray:
+        """[trip]: the requests of all departures after it closed, by its own sales and curve."""
+        closed = self.by(np.ones_like(self.on_sale.until)) - self.by(self.on_sale.until)
+        return np.einsum("dt,dts,ts->t", self.factors, closed, self.shares)
+
+    @cached_property
+    def _borrowed(self) -> np.ndarray:
+        """[trip]: what the other classes of its journey make of that, as a factor."""
+        rates = self.rates * self._selling + 1e-12
+        variance = self._curves.variance_of_mean(_normalised(rates))
+        return borrowed(self.bookings.trips, rates.sum(axis=1), variance)
+
+    @cached_property
     def turned_away(self) -> np.ndarray:
         """[trip]: the requests a departure that the log lacks."""
-        closed = self.by(np.ones_like(self.on_sale.until)) - self.by(self.on_sale.until)
-        asked = np.einsum("dt,dts,ts->t", self.factors, closed, self.shares)
+        asked = self._while_closed * self._borrowed
         late = np.bincount(self.bookings.trip[~self.on_sale.counted], minlength=len(asked))
         return np.maximum(asked - late, 0) / self.bookings.departures
 
     @cached_property
     def demand(self) -> Demand:
         variation = clear_variation(self.spread, self.counts, self._expected())
-        return Demand(self.rates * self._selling, self.shares, variation)
+        unseen = self._while_closed / (self._while_closed + self.counts.sum(axis=0) + 1e-12)
+        level = 1 + unseen * (self._borrowed - 1)
+        return Demand(self.rates * self._selling * level[:, None], self.shares, variation)
 
     def draw(self, rng: np.random.Generator) -> Demand:
         """A demand that could as well have given these sales."""

@@ -5,12 +5,15 @@ it is no later than the true one, and is chosen from earlier sales alone: ending
 sales, and biases nothing.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from .bookings import Bookings
-from .replay import FIRST_FIT, LAST_FIT, ROOMIEST, close_sales, sold_by_first_fit
+from .replay import AT_RANDOM, FIRST_FIT, close_sales, sold_by_first_fit
+
+_RANDOM_SEATINGS = 6  # these break up the free seats most, and so close long trips first
 
 
 class OnSale(NamedTuple):
@@ -34,8 +37,8 @@ def under_first_fit(bookings: Bookings, coaches: np.ndarray) -> OnSale:
 
 
 def under_any_rule(bookings: Bookings, coaches: np.ndarray) -> OnSale:
-    """Cautious: while three unlike ways of seating all leave room for two such groups."""
-    return _replayed(bookings, coaches, [FIRST_FIT, LAST_FIT, ROOMIEST], twice=True)
+    """Cautious: while many ways of seating all leave room for two such groups."""
+    return _replayed(bookings, coaches, range(AT_RANDOM + _RANDOM_SEATINGS), twice=True)
 
 
 def last_rows(bookings: Bookings, on_sale: OnSale) -> np.ndarray:
@@ -63,7 +66,7 @@ def _groups(bookings: Bookings) -> np.ndarray:
     return np.ascontiguousarray(np.column_stack([bookings.trips[bookings.trip, :2], bookings.size]))
 
 
-def _replayed(bookings: Bookings, coaches: np.ndarray, rules: list[int], twice: bool) -> OnSale:
+def _replayed(bookings: Bookings, coaches: np.ndarray, rules: Iterable[int], twice: bool) -> OnSale:
     routes, route = np.unique(bookings.trips[:, :2], axis=0, return_inverse=True)
     routes, groups, rows = np.ascontiguousarray(routes), _groups(bookings), len(bookings.trip)
     sizes = np.minimum(bookings.sizes, coaches.max())  # a larger group was split

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..jit import hot_kernel, kernel
 
-FIRST_FIT, LAST_FIT, ROOMIEST = range(3)
+# The ways of seating a group. Each number from `AT_RANDOM` on is another run of chance.
+FIRST_FIT, LAST_FIT, ROOMIEST, AT_RANDOM = range(4)
 
 
 @hot_kernel
@@ -17,12 +18,23 @@ def _room(free: np.ndarray, origin: int, destination: int) -> int:
 
 
 @hot_kernel
-def _choose(free: np.ndarray, origin: int, destination: int, size: int, rule: int) -> int:
+def _luck(key: int) -> int:
+    """A positive number that looks random, and is the same on every machine."""
+    for _ in range(2):
+        key = (key ^ key >> 16) % 2**32 * 0x45D9F3B % 2**32
+    return 1 + (key ^ key >> 16)
+
+
+@hot_kernel
+def _choose(free: np.ndarray, origin: int, destination: int, size: int, rule: int, row: int) -> int:
     chosen, most = -1, 0
     for coach in range(len(free)):
         room = _room(free[coach], origin, destination)
-        if room >= size and (rule != ROOMIEST or room > most):
-            chosen, most = coach, room
+        if room < size:
+            continue
+        merit = room if rule < AT_RANDOM else _luck(_luck(_luck(rule) + row) + coach)
+        if rule < ROOMIEST or merit > most:
+            chosen, most = coach, merit
             if rule == FIRST_FIT:
                 break
     return chosen
@@ -69,7 +81,7 @@ def first_fit(
         _refill(free, seats)
         for row in range(starts[departure], starts[departure + 1]):
             origin, destination, size = groups[row, 0], groups[row, 1], groups[row, 2]
-            coach = _choose(free, origin, destination, size, FIRST_FIT)
+            coach = _choose(free, origin, destination, size, FIRST_FIT, row)
             sold[row] = coach >= 0
             if coach >= 0:
                 for leg in range(origin, destination):
@@ -97,7 +109,7 @@ def close_sales(
         pairs = _largest_group(free, 0, 1, True) if twice else 0
         for row in range(starts[departure], starts[departure + 1]):
             origin, destination, size = groups[row, 0], groups[row, 1], groups[row, 2]
-            coach = _choose(free, origin, destination, size, rule)
+            coach = _choose(free, origin, destination, size, rule, row)
             if coach < 0:
                 _scatter(free, origin, destination, size)
             else:

@@ -16,10 +16,12 @@ from .on_sale import (
     under_first_fit,
     until_last_sale,
 )
+from .steering import held_back, steered_legs
 
 MOST_SLICES = 30
 _CELLS = 6_000_000  # departures × trips × sizes or slices; a larger log is sampled
 _FALSE_ALARM = 0.002
+_SLOWLY = 0.9  # of the sales expected; the estimate itself may be off by less
 _SILENCE = 1.3  # times what chance gives; less does no harm
 
 
@@ -28,6 +30,12 @@ class Unconstrained(NamedTuple):
     exact: bool  # first fit explains the log, so its closing times are known
     closed_by_rule: np.ndarray  # the trips that stopped selling while they had room
     if_never_closed: Estimate | None  # if those trips' demand just stopped, where there are any
+    held_back: np.ndarray  # the trips that the railway seems to open and close as the train fills
+
+    @property
+    def controlled(self) -> np.ndarray:
+        """The trips that were not simply sold to whoever came."""
+        return np.union1d(self.held_back, self.closed_by_rule)
 
 
 def unconstrain(bookings: Bookings, coaches: np.ndarray, slices: int, sales: bool) -> Unconstrained:
@@ -35,7 +43,8 @@ def unconstrain(bookings: Bookings, coaches: np.ndarray, slices: int, sales: boo
     bookings, slices = _within_memory(bookings, slices), min(slices, MOST_SLICES)
     nothing = np.zeros(0, np.int64)
     if not sales:
-        return Unconstrained(Estimate(bookings, always(bookings), slices), True, nothing, None)
+        estimate = Estimate(bookings, always(bookings), slices)
+        return Unconstrained(estimate, True, nothing, None, nothing)
     cautious = under_any_rule(bookings, coaches)
     exact = first_fit_seats_all(bookings, coaches)
     if exact:
@@ -43,10 +52,12 @@ def unconstrain(bookings: Bookings, coaches: np.ndarray, slices: int, sales: boo
         exact = not _last_seats_sold_slowly(estimate, cautious)
     if not exact:
         estimate = Estimate(bookings, cautious, slices)
-    if not len(closed := _fell_silent(estimate)):
-        return Unconstrained(estimate, exact, closed, None)
-    shorter = until_last_sale(bookings, estimate.on_sale, closed)
-    return Unconstrained(Estimate(bookings, shorter, slices), exact, closed, estimate)
+    if_never_closed, steered = None, steered_legs(estimate)
+    if len(closed := _fell_silent(estimate)):
+        shorter = until_last_sale(bookings, estimate.on_sale, closed)
+        estimate, if_never_closed = Estimate(bookings, shorter, slices), estimate
+        steered |= steered_legs(estimate)
+    return Unconstrained(estimate, exact, closed, if_never_closed, held_back(estimate, steered))
 
 
 def _within_memory(bookings: Bookings, slices: int) -> Bookings:
@@ -62,7 +73,7 @@ def _last_seats_sold_slowly(estimate: Estimate, cautious: OnSale) -> bool:
     doubtful = estimate.by(estimate.on_sale.until) - estimate.by(cautious.until)
     expected = np.einsum("dt,dts,ts->", estimate.factors, doubtful, estimate.shares)
     sold = (estimate.on_sale.counted & ~cautious.counted).sum()
-    return bool(sold < expected - 3 * expected**0.5)
+    return bool(sold < min(expected - 3 * expected**0.5, _SLOWLY * expected))
 
 
 def _fell_silent(estimate: Estimate) -> np.ndarray:

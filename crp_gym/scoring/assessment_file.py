@@ -26,6 +26,7 @@ class _Log(Part):
     name: str
     kind: Literal["sales", "requests"]
     summary: str
+    controlled: list[str]
     departures: int
     rows: int
     stations: list[str] = Field(min_length=2)

@@ -25,7 +25,9 @@ def answer(data: dict[str, Any]) -> str:
             f"This log shows no sure gain over first fit{rule}: the best policy, {name}, would "
             f"earn about {amount} {'more' if gain['amount'] >= 0 else 'less'} a departure"
         )
-    doubt = "" if data["check"]["passed"] else ", but the fit fails its check"
+    doubts = ["the railway seems to hold seats back already"] * bool(data["log"]["controlled"])
+    doubts += ["the fit fails its check"] * (not data["check"]["passed"])
+    doubt = f", but {', and '.join(doubts)}" if doubts else ""
     return printable(f"{words} ({percent}; 95% interval {low} to {high}){doubt}.")
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sales import log_text, sold
+from sales import log_text, sold, sold_by
 from scipy.stats import poisson
 from support import HERE, line
 
@@ -97,6 +97,12 @@ def test_the_check_fails_when_the_later_departures_differ(tmp_path):
     result = assess(tmp_path, sold(LINE, range(30)) + sold(LINE.scaled(0.4), range(30, 40)))
     assert result.answer.endswith("but the fit fails its check.")
     assert "first 30 departures does not predict the last 10 (revenue;" in result.caveats[0]
+
+
+def test_the_answer_says_when_the_railway_already_holds_seats_back(tmp_path):
+    result = assess(tmp_path, sold_by("bid-price:refreshes=40", LINE, range(60)))
+    assert "but the railway seems to hold seats back already" in result.answer
+    assert result.data["log"]["controlled"] == [f"A to 東京 ({SAVER})"]
 
 
 def test_a_train_that_never_fills_gains_nothing(tmp_path):

@@ -1,13 +1,13 @@
 """Finding the demand that a log of sales lacks."""
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from sales import first_fit_sales, log_text, sold
-from support import line, play
+from sales import log_text, sold, sold_by
+from support import line
 
 import crp_gym
 from crp_gym.fitting.fit import fit_scenario
+from crp_gym.fitting.siblings import borrowed
 from crp_gym.logs.reading import Reading
 
 CLASSES = line(
@@ -35,11 +35,8 @@ def demands(scenario):
 
 
 def test_the_replay_sells_what_the_policy_first_fit_sells():
-    env = gym.make("CRP-v0", scenario="sleeper").unwrapped
-    for seed in range(5):
-        play(env, crp_gym.make_policy("first-fit", env), seed)
-        seated = np.array([coach is not None for coach in env.seating])
-        assert first_fit_sales(env.scenario, env.requests) == env.requests[seated]
+    real = crp_gym.load_scenario("sleeper")
+    assert sold(real, range(5)) == sold_by("first-fit", real, range(5))
 
 
 @pytest.mark.parametrize("name", ["sleeper", "intercity-varied"])
@@ -52,6 +49,28 @@ def test_sales_of_60_departures_give_the_demand_and_its_variation(name, write):
     assert vars(fitted.scenario.variation) == pytest.approx(vars(real.variation), abs=0.08)
     assert fitted.summary.startswith("Read as a log of sales")
     assert fitted.text.count("# seen ") == len(real.trips)
+
+
+def test_the_seats_need_not_have_been_chosen_by_first_fit(write):
+    real = crp_gym.load_scenario("intercity")
+    fitted = fit(write, real, sold_by("random-fit", real, range(20)))
+    assert fitted.scenario.expected_requests == pytest.approx(real.expected_requests, rel=0.1)
+    assert not len(fitted.found.controlled)
+
+
+def test_a_railway_that_steers_its_sales_is_told_which_trips_are_understated(write):
+    real = line([40], [("A", "B", 10, 40, 'class = "saver"'), ("A", "B", 30, 20, 'class = "flex"')])
+    fitted = fit(write, real, sold_by("bid-price:refreshes=40", real, range(40)))
+    assert any("is understated: A to B (saver)." in warning for warning in fitted.warnings)
+
+
+def test_a_trip_borrows_from_its_siblings_only_where_journeys_share_a_mix():
+    trips = np.array([(0, end, k) for end in range(1, 13) for k in range(2)])
+    demand, variance = trips[:, 1] * (1.0 + trips[:, 2]), np.append(0.2, np.full(23, 1e-3))
+    demand[0] = 2  # the others say 1
+    assert borrowed(trips, demand, variance)[:3] == pytest.approx([0.5, 1, 1], abs=0.03)
+    unlike = demand * np.random.default_rng(0).lognormal(0, 1.5, 24)
+    assert borrowed(trips, unlike, variance / 10) == pytest.approx(np.ones(24), abs=0.05)
 
 
 def test_a_log_of_requests_is_counted_as_it_is(write):
