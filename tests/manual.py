@@ -9,6 +9,9 @@ The folder has copies of the clone's `examples`, `configs` and `tests`. Of a fen
 - one below a line `<!-- not run: why -->` is only parsed.
 
 Episodes, lines and steps are cut to the few that `SMALL` allows, and nothing leaves this process.
+
+`python tests/manual.py PAGE` follows a page at its full size instead. It prints the output to
+quote, and renews each picture of the page that the blocks save under the same name.
 """
 
 import inspect
@@ -17,6 +20,7 @@ import runpy
 import shlex
 import shutil
 import sys
+import tempfile
 from contextlib import contextmanager, redirect_stdout
 from functools import wraps
 from importlib import import_module
@@ -67,12 +71,12 @@ def blocks(page):
     return found
 
 
-def follow(page, folder):
+def follow(page, folder, small=SMALL):
     """Returns the names that the page's Python left."""
     for part in ("examples", "configs", "tests"):
         shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("__pycache__"))
     names = {"__name__": "example"}
-    with _reading(page, folder):
+    with _reading(page, folder, small):
         for block in blocks(page):
             if block.file:
                 Path(block.file).write_text(block.text, "utf-8")
@@ -112,15 +116,17 @@ def _crp(words, runs):
         assert not CRP.main(words[:end], "crp", standalone_mode=False), shlex.join(words)
     if words[end : end + 1] == [">"]:
         Path(words[end + 1]).write_text(printed.getvalue(), "utf-8")
+    else:
+        print(printed.getvalue(), end="")
 
 
 @contextmanager
-def _reading(page, folder):
+def _reading(page, folder, small):
     text, reading = page.read_text("utf-8"), [page]
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.syspath_prepend(folder)
-        for name, limits in SMALL.items():
+        for name, limits in small.items():
             if name.startswith("crp_") or name.partition(":")[0] in text:  # torch loads slowly
                 _shrink(patch, name, limits, reading)
         try:
@@ -158,3 +164,15 @@ def _shrink(patch, name, limits, reading):
     ours = [each for key, each in sys.modules.items() if key.startswith("crp_")]
     for holder in [owner, *(each for each in ours if vars(each).get(attribute) is function)]:
         patch.setattr(holder, attribute, small)
+
+
+def renew(page):
+    with tempfile.TemporaryDirectory() as folder:
+        follow(page, Path(folder), small={"crp_gym:compare": _HERE, "crp_agents:train": _HERE})
+        for link in re.findall(r"!\[[^]]*\]\(([^)]+)\)", page.read_text("utf-8")):
+            if (made := Path(folder, Path(link).name)).exists():
+                shutil.copyfile(made, page.parent / link)
+
+
+if __name__ == "__main__":
+    renew(Path(sys.argv[1]).resolve())
