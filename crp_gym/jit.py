@@ -16,6 +16,8 @@ from .jit_parts import SUPPORTED, CompactKernel, Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_COMPILED: Any = Dispatcher, _Intrinsic
+
 
 class _Cache(FunctionCache):
     """Numba's cache, made safe to lose: what cannot be read or written is compiled again."""
@@ -44,7 +46,7 @@ def _digests(function: Any) -> tuple[str, ...]:
         caller = waiting.pop()
         for name in caller.__code__.co_names:
             callee = caller.__globals__.get(name)
-            if isinstance(callee, Dispatcher | _Intrinsic) and callee.__wrapped__ not in reached:
+            if isinstance(callee, _COMPILED) and callee.__wrapped__ not in reached:
                 reached.add(callee.__wrapped__)
                 waiting.append(callee.__wrapped__)
     return tuple(sorted({_digest(each.__code__.co_filename) for each in reached}))
@@ -59,6 +61,7 @@ def _compile(kind: type[Kernel], function: F, **options: Any) -> F:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any
     if SUPPORTED:
         compiled = kind(function, {}, options | {"nopython": True})
     else:

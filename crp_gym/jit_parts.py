@@ -92,7 +92,7 @@ class Kernel(CPUDispatcher):
     """Itself to Python, and its part to other kernels."""
 
     @cached_property
-    def _part(self) -> _Part:
+    def _part(self) -> Any:
         options = self.targetoptions | {"no_cpython_wrapper": True}
         return _Part(self.py_func, {}, options, _PartCompiler)
 

@@ -19,7 +19,7 @@ from .state import NO_REQUEST, Model, Trains
 
 
 @hot_kernel
-def open_sales(varied: Any, trains: Trains, i: int, replaying: bool) -> None:
+def open_sales(varied: Any, trains: Trains, i: Any, replaying: Any) -> None:
     """Start the stream of train `i`'s next episode. `draw` then gives its first request."""
     sale = trains.sales[i]
     sale.episodes += GOLDEN
@@ -41,7 +41,7 @@ def open_sales(varied: Any, trains: Trains, i: int, replaying: bool) -> None:
 
 
 @hot_kernel
-def draw(model: Model, varied: Any, trains: Trains, i: int) -> None:
+def draw(model: Model, varied: Any, trains: Trains, i: Any) -> None:
     """Put the next request of train `i` on show."""
     sale = trains.sales[i]
     periods, types = model.alias.shape
@@ -80,13 +80,13 @@ def _draw_varied(model: Model, sale: Any, hidden: np.ndarray, i: int) -> bool:
     """False once the sale is over. Waiting has no memory, so each period starts it afresh."""
     periods = len(model.periods)
     while sale.period < periods:
-        period = model.periods[sale.period]
+        now, following = np.uintp(sale.period), np.uintp(sale.period + 1)
         if sale.clock > 0.0:
-            sale.day -= math.log(1.0 - uniform(sale)) * period.length / sale.clock
-            end = model.periods[sale.period + 1].start if sale.period + 1 < periods else model.days
+            sale.day -= math.log(1.0 - uniform(sale)) * model.periods[now].length / sale.clock
+            end = model.periods[following].start if sale.period + 1 < periods else model.days
             if sale.day < end:
                 chosen = pick(sale, hidden, i, np.int64(0), hidden.shape[1])
-                trip = model.varied.trips[sale.period, chosen]
+                trip = model.varied.trips[now, np.uintp(chosen)]
                 size = pick(sale, model.alias, sale.period, trip.first_type, trip.types)
                 sale.kind = 1 + trip.first_type + size
                 return True

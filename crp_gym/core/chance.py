@@ -48,7 +48,7 @@ def factor(sale: Any, variance: float) -> float:
 
 
 @hot_kernel
-def pick(sale: Any, table: np.ndarray, row: int, first: int, count: int) -> int:
+def pick(sale: Any, table: np.ndarray, row: int, first: Any, count: int) -> int:
     """One of `count` columns from `first`, by their row of Walker's table; counted from 0."""
     point = uniform(sale) * count
     column = np.int64(point)

@@ -166,7 +166,7 @@ def first_outside(actions: np.ndarray, count: int) -> int:
     """The index of the first action that is not in range(count), or -1."""
     outside = False
     for i in range(len(actions)):  # with no early exit, this takes several at a time
-        outside |= np.uint64(actions[i]) >= np.uint64(count)
+        outside |= (actions[i] < 0) | (actions[i] >= count)
     for i in range(len(actions) if outside else 0):
         if not 0 <= actions[i] < count:
             return i

@@ -3,9 +3,10 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+intrinsic: Any = extending.intrinsic  # its declared type counts the argument that Numba passes
 
 _LANES = 16, 8, 4, 1  # how many coaches one instruction compares: the most that the train has
 _INDEX, _ZERO = cgutils.intp_t, cgutils.intp_t(0)

@@ -57,7 +57,7 @@ def count(tally: Tally, first_train: int, obs: np.ndarray, out: np.ndarray) -> i
     for row in range(len(obs)):
         i, shown = first_train + row, obs[row]
         squashed = np.float64(shown[width - 2])
-        number = np.int64(tally.number_scale * squashed / (1.0 - squashed) + 0.5)
+        number = int(tally.number_scale * squashed / (1.0 - squashed) + 0.5)
         on_show = shown[tally.size_at] > 0
         if number == 0:
             tally.numbers[i] = -1

@@ -151,7 +151,8 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         return obs, rewards, terminated, truncated, self._info(illegal) | final
 
     def _step_all(self, *arrays: np.ndarray) -> None:
-        arguments = self.model, self.trains, self._limit, *arrays, np.zeros(1, np.int64)
+        claimed = np.zeros(1, np.int64)
+        arguments: Any = self.model, self.trains, self._limit, *arrays, claimed
         if not self._helpers:
             self._step(*arguments)
             return

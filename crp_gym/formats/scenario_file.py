@@ -83,8 +83,8 @@ class _TripEntry(Document):
 
 
 class _VariationEntry(Document):
-    departure: float = Field(0.0, ge=0, le=limits.VARIATION)
-    trip: float = Field(0.0, ge=0, le=limits.VARIATION)
+    departure: float = Field(default=0.0, ge=0, le=limits.VARIATION)
+    trip: float = Field(default=0.0, ge=0, le=limits.VARIATION)
 
 
 class _File(Document):

@@ -66,7 +66,9 @@ def snapshot_of(scenario: Scenario) -> dict[str, Any]:
 
 def read_snapshot(data: dict[str, Any]) -> Scenario:
     fields = validate(_Snapshot, data, "scenario").snapshot
-    trips = [Trip(**dict(trip) | {"prices": tuple(trip.prices)}) for trip in fields.trips]
+    trips = [
+        Trip(t.origin, t.destination, t.fare_class, t.fare, tuple(t.prices)) for t in fields.trips
+    ]
     _require(_in_step(fields, trips))
     scenario = Scenario(
         name=fields.name,
