@@ -26,13 +26,17 @@ _ARRIVALS_A_STEP = 0.05  # of the Runge-Kutta integration
 
 
 class DynamicProgramme(Baseline):
-    """The best online policy, from the exact recursion; `value` is its expected revenue.
+    """The exact recursion: the best online policy, unless demand varies between departures.
+
+    `value` is its expected revenue. Where demand varies it plans for the mean and learns nothing,
+    so it is not optimal, and `value` is None.
 
     `over="steps"` is the paper's form: blind to the clock, and given at least one request.
     """
 
     rules = ("none", "fcfs")
     episodes_per_task = 100
+    value: float | None
 
     def __init__(
         self, scenario: Scenario, fairness: str = "none", over: Literal["time", "steps"] = "time"
@@ -52,6 +56,8 @@ class DynamicProgramme(Baseline):
         self.moves = np.where(fits, states - (need @ self.strides.T)[:, :, None], -1)
         self.table = self._over_steps() if over == "steps" else self._over_time()
         del self.moves
+        if scenario.variation:
+            self.value = None
 
     def _gain(self, values: np.ndarray, rates: np.ndarray) -> np.ndarray:
         after = np.append(values, -np.inf)[self.moves].max(axis=1)

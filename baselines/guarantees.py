@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from crp_gym import InputError, Scenario
 
@@ -43,7 +42,9 @@ def nr_ratio(delta: float, legs: int, q: float | None = None) -> Guarantee:
     if legs > 1:
         return Guarantee(value, False, _REMARK_1)
     return Guarantee(
-        value, True, "for equal coaches, in the limit of many requests in random order"
+        value,
+        True,
+        "for equal coaches, in the limit of many requests, of known number, in random order",
     )
 
 
@@ -67,7 +68,9 @@ def fluid_bound(coaches: int, seats: int, legs: int, delta: float, theta: float 
         return Guarantee(value, False, "its tail bound needs a positive deviation, 1/δ − θω")
     if legs > 1 and coaches > 1:
         return Guarantee(value, False, _REMARK_1)
-    return Guarantee(value, True, "for equal coaches and demand that is steady over time")
+    return Guarantee(
+        value, True, "for equal coaches, and demand steady over time and between departures"
+    )
 
 
 def best_theta(coaches: int, seats: int, legs: int, delta: float) -> tuple[float, Guarantee]:
@@ -75,6 +78,7 @@ def best_theta(coaches: int, seats: int, legs: int, delta: float) -> tuple[float
 
     The paper's θ = 1 for groups of two or more lies outside that range.
     """
+    from scipy.optimize import minimize_scalar  # slow to load, and every comparison imports `rom`
 
     def loss(theta: float) -> float:
         return -fluid_bound(coaches, seats, legs, delta, theta).value

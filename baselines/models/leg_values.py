@@ -4,7 +4,8 @@ A product's fare is shared among its legs, α(i, p, l) in period i. Leg l alone 
 
     V(τ, s) = V(τ + 1, s) + Σ_t λ(τ, t) · max(0, size(t) · α + V(τ + 1, s − size(t)) − V(τ + 1, s))
 
-For any shares, Σ_l V(0, seats(l)) bounds every online policy. Subgradient steps lower it.
+For any shares, Σ_l V(0, seats(l)) bounds every online policy, unless demand varies between
+departures. Subgradient steps lower it.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ _MOMENTS = 600  # of each leg's table that are kept
 
 
 class LegValues(NamedTuple):
-    bound: float  # proven for arrivals by period; approximate for Poisson arrivals
+    bound: float  # proven for arrivals by period; approximate for steady Poisson arrivals
     days: np.ndarray  # [moment]
     values: np.ndarray  # [moment, leg, free seats]: expected from that day on
 
