@@ -12,7 +12,7 @@ import pytest
 from support import EXPECTED, case, line, listed, random_scenario
 
 import crp_gym
-from crp_gym.solvers import Deadline, Groups, meets, relaxations, seating_mip
+from crp_gym.solvers import Deadline, Groups, meets, relaxations
 
 
 def users_own_solve(threads):
@@ -126,8 +126,9 @@ def test_a_search_stopped_at_its_first_plan_reports_the_bound_and_not_that_plan(
     assert plan.revenue <= best.revenue <= plan.bound
 
 
-def test_the_time_limit_counts_the_building_of_the_model(monkeypatch):
-    """On a clock that only the building moves: a second for each variable."""
+@pytest.fixture
+def now(monkeypatch):
+    """A clock that only the building of a model moves: a second for each variable."""
     now, add = [0.0], pulp.LpProblem.add_variable
 
     def slowly(*args):
@@ -136,6 +137,18 @@ def test_the_time_limit_counts_the_building_of_the_model(monkeypatch):
 
     monkeypatch.setattr(pulp.LpProblem, "add_variable", slowly)
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    return now
+
+
+def test_the_time_limit_counts_the_building_of_the_model(now):
+    scenario = line([4] * 5, [("A", "B", 1, 1)], "AB")
+    requests = listed(scenario, *[(0, 1, 3, price) for price in range(1, 201)])
+    plan = crp_gym.solve(scenario, requests, time_limit=100)
+    assert now[0] <= 100
+    assert plan.revenue <= 196 + 197 + 198 + 199 + 200 <= plan.bound
+
+
+def test_a_model_that_is_not_built_in_time_leaves_a_good_plan_and_its_bound(now):
     scenario = crp_gym.load_scenario("generated-0")
     plan = crp_gym.solve(scenario, crp_gym.sample_requests(scenario, 1_000_005), time_limit=100)
     assert now[0] <= 100
@@ -144,8 +157,15 @@ def test_the_time_limit_counts_the_building_of_the_model(monkeypatch):
 
 def test_strict_fairness_out_of_time_is_an_error_and_never_a_rejection(monkeypatch):
     scenario, requests = case("no-pooling")
-    monkeypatch.setattr(seating_mip, "SEATING_TIME_LIMIT", 0.0)
-    with pytest.raises(crp_gym.SolverError, match="could not decide"):
+    status = highspy.Highs.getModelStatus
+
+    def out_of_time(self):
+        if 60 < self.getOptionValue("time_limit")[1] < np.inf:  # a generous limit, and only that
+            return highspy.HighsModelStatus.kTimeLimit
+        return status(self)
+
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", out_of_time)
+    with pytest.raises(RuntimeError, match="could not decide"):
         crp_gym.solve(scenario, requests, "strict")
     result = crp_gym.compare(["sfcfs"], scenario=scenario, fairness="strict", requests=requests)
     assert list(result.data["failures"]) == ["sfcfs"]
