@@ -8,6 +8,11 @@ from crp_gym.solvers import Groups
 
 from .baseline import Baseline, Coaches
 from .models.a_priori import a_priori, prospects_from, take_planned
+from .models.plan_search import searched_plan
+
+# In many coaches that each hold few groups, the MIP takes seconds and a local search does as well.
+_MANY_COACHES = 8
+_SMALL_COACH = 2  # in largest groups
 
 
 class PreAssign(Baseline):
@@ -18,6 +23,8 @@ class PreAssign(Baseline):
 
     def __init__(self, scenario: Scenario, fairness: str = "none") -> None:
         super().__init__(scenario, fairness)
+        small = scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max()
+        self.planner = searched_plan if small and scenario.coaches >= _MANY_COACHES else a_priori
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
@@ -31,12 +38,12 @@ class PreAssign(Baseline):
         if int(request.day) != self.today:
             self.today = int(request.day)
             self.prospects = prospects_from(self.scenario, self.today)
-            self.places = a_priori(coaches.free, self.prospects, previous=self.places)
+            self.places = self.planner(coaches.free, self.prospects, None, self.places)
         if request.type is not None:
             self.prospects.worth[request.type] = self.prospects.worth[request.type][1:]
         if (coach := take_planned(self.places, request.type)) is not None:
             return coach
         group = Groups(request.legs[None], np.array([request.size]))
-        plan = a_priori(coaches.free, self.prospects, group, self.places)
+        plan = self.planner(coaches.free, self.prospects, group, self.places)
         self.places = plan[:-1]
         return int(plan[-1].argmax())

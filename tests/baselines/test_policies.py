@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
@@ -9,15 +10,19 @@ from crp_baselines import guarantees
 from crp_baselines.fluid import fluid_plan
 from crp_baselines.models.a_priori import a_priori, prospects_from
 from crp_baselines.models.coach_values import coach_values, least_loss
+from crp_baselines.models.plan_search import searched_plan
 from support import HUB, line, listed, play, random_scenario
 
 import crp_gym
 from crp_gym.registry import build_policy, registered
 from crp_gym.requests import build_requests
+from crp_gym.scenario import Variation
+from crp_gym.solvers import Groups
 from crp_gym.solvers.pooled import pooled_lp
 from crp_gym.solvers.products import products_of
 
 TINY = crp_gym.load_scenario("tiny")
+VARIED = replace(TINY, variation=Variation(0.3, 0.3))
 CLASSES = {name: entry.load() for name, entry in registered().items()}
 PAIRS = [(name, rule) for name, policy in CLASSES.items() for rule in policy.rules]
 ONLINE = [(name, rule) for name, rule in PAIRS if not CLASSES[name].offline]
@@ -67,14 +72,54 @@ def test_no_choice_of_coach_under_fcfs_depends_on_the_later_requests(name, sourc
         assert play(env, policy, 0, other)[1][:count] == chosen
 
 
-def test_the_offline_policy_fails_that_test():
+def reads_the_hidden_factors(name, rule, policy=None):
+    """Whether a decision changes when the same first requests come without their episode.
+
+    A seeded episode has hidden factors, and draws from them. Its replay lacks them, and goes on
+    as a departure does that is three times as busy.
+    """
+    env = gym.make("CRP-v0", scenario=VARIED, fairness=rule)
+    policy = policy(env) if policy else crp_gym.make_policy(name, env)
+    for seed in range(4):
+        first, busy = (crp_gym.sample_requests(s, seed) for s in (VARIED, VARIED.scaled(3)))
+        count = 2 * len(first) // 3
+        other = spliced(VARIED, first, busy, count)
+        # The replay comes first, while the environment still holds another episode's factors.
+        if play(env, policy, seed, other)[1][:count] != play(env, policy, seed)[1][:count]:
+            return True
+    return False
+
+
+@pytest.mark.parametrize(("name", "rule"), [p for p in ONLINE if p != ("ppo", "strict")])
+def test_where_demand_varies_no_decision_depends_on_later_requests_or_hidden_factors(name, rule):
+    assert not reads_the_hidden_factors(name, rule)
+
+
+def test_a_policy_that_peeks_at_the_hidden_factors_fails_that_test():
+    class Peeking(crp_gym.Policy):
+        def __init__(self, env):
+            super().__init__(VARIED)
+            self.hidden = env.unwrapped._trains.hidden
+
+        def act(self, obs, mask):
+            return np.random.default_rng(list(self.hidden.tobytes())).choice(mask.nonzero()[0])
+
+    assert reads_the_hidden_factors("", "none", Peeking)
+
+
+def test_dp_claims_no_value_where_demand_varies(command):
+    assert build_policy("dp", VARIED, "none").value is None
+    assert "unless demand varies" in " ".join(command("list").out.split())
+
+
+def test_the_offline_policy_changes_its_decisions_with_the_later_requests():
     env = gym.make("CRP-v0", scenario=TINY)
     policy, cheap = crp_gym.make_policy("exact", env), [(0, 2, 3, 1), (0, 2, 3, 1)]
     assert play(env, policy, 0, listed(TINY, *cheap))[0] == 2
     assert play(env, policy, 0, listed(TINY, *cheap, *[(0, 2, 3, 9)] * 2))[1][:2] == [2, 2]
 
 
-@pytest.mark.parametrize(("name", "rule"), [pair for pair in PAIRS if pair[0] != "ppo"])
+@pytest.mark.parametrize(("name", "rule"), [p for p in PAIRS if p != ("ppo", "strict")])
 def test_every_policy_plays_legally_on_other_lines_and_unforeseen_requests(name, rule):
     scenario = line([4, 2], [("A", "B", 10, 3), ("B", "C", 5, 3)], sizes=[0.5, 0.5])
     odd = listed(
@@ -154,6 +199,24 @@ def test_a_priori_refills_the_seats_that_rounding_a_large_group_frees():
     scenario = line([23], [("A", "B", 10, 60), ("A", "B", 11, 30, *party)], "AB")
     plan = a_priori(scenario.seats, prospects_from(scenario, 0))
     assert plan[:, 0] @ scenario.type_size == 23
+
+
+@pytest.mark.parametrize("forced", [None, Groups(np.array([[True, True]]), np.array([4]))])
+def test_the_searched_plan_fits_and_is_worth_as_much_as_the_mips(forced):
+    trips = [("A", "B", 10, 9), ("B", "C", 12, 7), ("A", "C", 19, 8)]
+    scenario = line([4, 3] * 4, trips, sizes=[0.3, 0.4, 0.3])
+    prospects, kinds = prospects_from(scenario, 0), len(scenario.type_size)
+    plan = searched_plan(scenario.seats, prospects, forced, np.zeros((kinds, 8), int))
+    need = [*scenario.type_legs * scenario.type_size[:, None], [4, 4]][: len(plan)]
+    assert plan.min() >= 0 and (plan.T @ need <= scenario.seats).all()
+    assert plan[kinds:].sum() == (forced is not None)
+
+    def worth(plan):
+        return sum(w[:n].sum() for w, n in zip(prospects.worth, plan[:kinds].sum(1), strict=True))
+
+    assert worth(plan) == pytest.approx(
+        worth(a_priori(scenario.seats, prospects, forced)), rel=2e-3
+    )
 
 
 def test_act_refuses_a_batch_and_names_predict():
