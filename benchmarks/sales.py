@@ -35,8 +35,8 @@ from crp_gym.scoring.episodes import Task, seatings
 from crp_gym.scoring.players import enter
 
 BUNDLED = ("intercity", "intercity-varied", "tokaido", "sleeper")
-LINES = {"shared": (100, 30), "by-trip": (200, 15)}  # the first seed, and how many
-PLAYED, MEASURED = 40_000, 4_000_000  # requests, for a true gain
+LINES = {"shared": (100, 24), "by-trip": (200, 10)}  # the first seed, and how many
+PLAYED, MEASURED = 25_000, 4_000_000  # requests, for a true gain
 
 
 class Trial(NamedTuple):
