@@ -8,47 +8,47 @@ import argparse
 
 import gymnasium as gym
 import numpy as np
+from rich.progress import track
 from scipy import stats
 
 import crp_gym
 
-
-def revenue_after(env: gym.Env, action: int) -> float:
-    """Of `action`, and of first fit from there to the end."""
-    revenue, over = 0.0, False
-    while not over:
-        _, price, over, _, info = env.step(action)
-        revenue += price
-        action = info["action_mask"].argmax()
-    return revenue
+SCENARIO = "sleeper"
 
 
 def plan(env: gym.Env, mask: np.ndarray, seeds: list[int]) -> int:
-    """The first coach that fits, or rejection: whichever earns more in the same futures."""
-    options = np.flatnonzero(mask)[[0, -1]]
-    if options[0] == options[1]:
-        return options[0]
-    # A copy of the environment would replay the real future. A branch draws its own.
-    return max(options, key=lambda a: sum(revenue_after(env.unwrapped.branch(s), a) for s in seeds))
+    """The first coach that fits, or rejection: whichever is regretted less in the same futures."""
+
+    def worth(action: int) -> float:
+        # A copy of the environment would replay the real future. A branch draws its own, and
+        # its regret reward judges the action by all of that future, so one step is enough.
+        return sum(env.unwrapped.branch(seed).step(action)[1] for seed in seeds)
+
+    first, last = np.flatnonzero(mask)[[0, -1]]
+    return first if first == last else max(first, last, key=worth)
 
 
-def play(env: gym.Env, seed: int, futures: int, rng: np.random.Generator) -> float:
-    (_, info), revenue, over = env.reset(seed=seed), 0.0, False
+def play(seed: int, futures: int, rng: np.random.Generator) -> float:
+    """The revenue of an episode. The real episode's reward knows the future, so it is not used."""
+    env = gym.make("CRP-v0", scenario=SCENARIO, reward="regret")
+    scenario = env.unwrapped.scenario
+    (obs, info), revenue, over = env.reset(seed=seed), 0.0, False
     while not over:
-        seeds = rng.integers(2**40, 2**63, futures).tolist()
-        _, price, over, _, info = env.step(plan(env, info["action_mask"], seeds))
-        revenue += price
+        action = plan(env, info["action_mask"], rng.integers(2**40, 2**63, futures).tolist())
+        if action < scenario.coaches:
+            revenue += crp_gym.decode(obs, scenario).request.price
+        obs, _, over, _, info = env.step(action)
     return revenue
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--futures", type=int, default=16, help="for each decision")
+    parser.add_argument("--futures", type=int, default=8, help="for each decision")
     parser.add_argument("--episodes", type=int, default=20, help="to score on")
     args = parser.parse_args()
-    env, rng = gym.make("CRP-v0", scenario="sleeper"), np.random.default_rng(0)
-    revenues = [play(env, seed, args.futures, rng) for seed in range(args.episodes)]
-    result = crp_gym.compare(["first-fit"], scenario="sleeper", episodes=args.episodes)
+    rng = np.random.default_rng(0)
+    revenues = [play(seed, args.futures, rng) for seed in track(range(args.episodes), "Planning")]
+    result = crp_gym.compare(["first-fit"], scenario=SCENARIO, episodes=args.episodes)
     scores, base = 100 * np.array(revenues) / result.optimum, result.scores("first-fit")
     for name, values in {"planner": scores, "first-fit": base, "gain": scores - base}.items():
         margin = stats.sem(values) * stats.t.ppf(0.975, len(values) - 1)
