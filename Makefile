@@ -25,20 +25,26 @@ docs: $(VENV)/.dev
 	$(BIN)/python docs/build_site.py
 
 # Runs each example briefly, with the real libraries. They are not ours to depend on, and some
-# conflict, so each file in examples/requirements has an environment.
+# conflict, so each file in examples/requirements has an environment. `make -j2` is quicker.
 OTHERS = $(VENV)/examples/others
 RLLIB = $(VENV)/examples/rllib
-BRIEFLY = --steps 4096 --episodes 2
+BRIEFLY = --steps 2048 --episodes 2
+EXAMPLES = $(basename $(wildcard examples/train_*.py)) examples/clone_minari examples/plan_with_branch
+.PHONY: $(EXAMPLES)
 
-examples: $(OTHERS)/.ready $(RLLIB)/.ready
-	$(OTHERS)/bin/python examples/train_sb3.py $(BRIEFLY)
-	$(OTHERS)/bin/python examples/train_torch.py $(BRIEFLY)
-	$(RLLIB)/bin/python examples/train_rllib.py $(BRIEFLY)
-	$(OTHERS)/bin/python examples/train_torchrl.py $(BRIEFLY)
-	$(OTHERS)/bin/python examples/train_tianshou.py $(BRIEFLY)
-	$(OTHERS)/bin/python examples/clone_minari.py $(BRIEFLY)
-	$(OTHERS)/bin/python examples/plan_with_branch.py --futures 2 --episodes 2
+examples: $(EXAMPLES)
 	$(OTHERS)/bin/pytest -q tests/adapters/test_minari.py
+
+$(filter-out examples/train_rllib,$(EXAMPLES)): $(OTHERS)/.ready
+	$(OTHERS)/bin/python $@.py $(BRIEFLY)
+
+examples/train_rllib: $(RLLIB)/.ready
+	$(RLLIB)/bin/python $@.py $(BRIEFLY)
+
+examples/plan_with_branch: BRIEFLY = --futures 2 --episodes 2
+
+# One install at a time, since each writes crp_gym.egg-info.
+$(RLLIB)/.ready: | $(OTHERS)/.ready
 
 $(VENV)/examples/%/.ready: examples/requirements/%.txt pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(@D)

@@ -37,6 +37,8 @@ SECTIONS = {  # a page that is not named here goes under "More"
 }
 PICTURES = {".gif", ".png", ".svg"}
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:|#)[^)#\s]+")
+# A field's comment serves as its docstring.
+FIELD = re.compile(r"^( {4}\w+: [^#\n]*[^,(\[{\s])  # (?!type:|noqa)(.+)$", re.MULTILINE)
 
 
 def public_names() -> dict[str, Any]:
@@ -130,7 +132,7 @@ def build(folder: Path) -> Path:
     for package, source in PACKAGES.items():  # under their import names, and without the stubs
         for file in (ROOT / source).rglob("*.py"):
             copy = folder / "packages" / package / file.relative_to(ROOT / source)
-            write(copy, file.read_text("utf-8"))
+            write(copy, FIELD.sub(r'\1\n    """\2 """', file.read_text("utf-8")))
     for page in manual():
         copy_page(page, folder / "pages")
     navigation = [*manual_navigation(), {"API reference": write_reference(folder / "pages")}]

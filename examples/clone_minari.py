@@ -86,4 +86,6 @@ if __name__ == "__main__":
         env = dataset.recover_environment().unwrapped
         policy = clone(dataset)
     line = {"scenario": env.scenario, "fairness": env.fairness}
-    print(crp_gym.compare([policy, "first-fit"], **line, episodes=args.episodes, progress=True))
+    result = crp_gym.compare([policy, "first-fit"], **line, episodes=args.episodes, progress=True)
+    print(result)
+    raise SystemExit(1 if result.data["failures"] else 0)

@@ -73,8 +73,8 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     with crp_gym.local_ray(cores=2):
         policy = as_policy(train(args.steps, args.seed))
-    print(
-        crp_gym.compare(
-            [policy, "first-fit"], scenario="intercity", episodes=args.episodes, progress=True
-        )
+    result = crp_gym.compare(
+        [policy, "first-fit"], scenario="intercity", episodes=args.episodes, progress=True
     )
+    print(result)
+    raise SystemExit(1 if result.data["failures"] else 0)

@@ -42,8 +42,8 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     model = train(args.steps, args.seed)
     # `compare` takes the statistics of `VecNormalize` from the model.
-    print(
-        crp_gym.compare(
-            [model, "first-fit"], scenario="intercity", episodes=args.episodes, progress=True
-        )
+    result = crp_gym.compare(
+        [model, "first-fit"], scenario="intercity", episodes=args.episodes, progress=True
     )
+    print(result)
+    raise SystemExit(1 if result.data["failures"] else 0)

@@ -95,4 +95,6 @@ if __name__ == "__main__":
     args = parser.parse_args()
     torch.set_num_threads(1)
     policies = {"tianshou": train(args.steps, args.seed).act, "first-fit": "first-fit"}
-    print(crp_gym.compare(policies, scenario="intercity", episodes=args.episodes, progress=True))
+    result = crp_gym.compare(policies, scenario="intercity", episodes=args.episodes, progress=True)
+    print(result)
+    raise SystemExit(1 if result.data["failures"] else 0)

@@ -82,8 +82,8 @@ if __name__ == "__main__":
     args = parser.parse_args()
     torch.set_num_threads(1)
     policy = as_policy(train(args.steps, args.seed))
-    print(
-        crp_gym.compare(
-            [policy, "first-fit"], scenario="intercity", episodes=args.episodes, progress=True
-        )
+    result = crp_gym.compare(
+        [policy, "first-fit"], scenario="intercity", episodes=args.episodes, progress=True
     )
+    print(result)
+    raise SystemExit(1 if result.data["failures"] else 0)

@@ -159,7 +159,10 @@ def _shrink(patch, name, limits, reading):
                 given = call.arguments if key in signature.parameters else settings
                 number = isinstance(most, int) and given.get(key) is not None
                 given[key] = min(given[key], most) if number else most
-        return function(*call.args, **call.kwargs)
+        result = function(*call.args, **call.kwargs)
+        failures = getattr(result, "data", {}).get("failures")  # a policy's error does not raise
+        assert not failures, failures
+        return result
 
     ours = [each for key, each in sys.modules.items() if key.startswith("crp_")]
     for holder in [owner, *(each for each in ours if vars(each).get(attribute) is function)]:

@@ -24,6 +24,7 @@ def test_a_reader_gets_through_the_page(page, tmp_path):
     "text",
     [
         "```python\nimport crp_gym\ncrp_gym.compare(episode=1)\n```",
+        "```python\nimport crp_gym\ncrp_gym.compare([lambda *_: nothing], scenario='tiny')\n```",
         "```sh\ncrp list && crp sample --scenario none\n```",
         "```sh\nmake nothing\n```",
         '```python title="mine.py"\nimport nothing\n```\n```sh\npython mine.py\n```',
