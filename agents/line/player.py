@@ -67,4 +67,5 @@ class Player(Policy):
 
 
 def _relu(x: np.ndarray) -> np.ndarray:
-    return np.maximum(x, 0)
+    """In place. NumPy compares with an array of zeros several times faster than with the number."""
+    return np.maximum(x, np.zeros(x.shape, x.dtype), out=x)
