@@ -1,6 +1,7 @@
 """The plumbing between an observation and a rule written in the railway's words."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,8 +32,9 @@ class Coaches:
         return free
 
     def first_fit(self) -> int | None:
-        coach = int(self.fits.argmax())
-        return coach if self.fits.item(coach) else None
+        fits = self.fits if self.fits.itemsize == 1 else self.fits != 0
+        coach = fits.tobytes().find(1)  # several times quicker than `argmax`
+        return coach if coach >= 0 else None
 
 
 @hot_kernel
@@ -60,3 +62,16 @@ class Baseline(Policy):
         request = self._layout.request(obs)
         coach = None if request is None else self.choose(request, Coaches(self._layout, obs, mask))
         return len(mask) - 1 if coach is None else int(coach)
+
+    def _follow(self, obs: np.ndarray, mask: np.ndarray) -> Callable[[], int]:
+        if type(self).act is not Baseline.act:
+            return super()._follow(obs, mask)
+        on_show, coaches = self._layout.follow(obs), Coaches(self._layout, obs, mask)
+        choose, reject = self.choose, len(mask) - 1
+
+        def act() -> int:
+            request = on_show()
+            coach = None if request is None else choose(request, coaches)
+            return reject if coach is None else coach
+
+        return act

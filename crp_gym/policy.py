@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -71,6 +72,10 @@ class Policy(ABC):
                 player.reset()
             actions[index] = player.act(obs, mask)
         return actions.reshape(np.shape(observation)[:-1]), state
+
+    def _follow(self, obs: np.ndarray, mask: np.ndarray) -> Callable[[], int]:
+        """`act`, for an observation and a mask that change in place."""
+        return lambda: self.act(obs.copy(), mask.copy())
 
     def _expect_one(self, obs: np.ndarray) -> None:
         if obs.ndim != 1:

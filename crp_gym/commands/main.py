@@ -1,5 +1,7 @@
 """The entry point. Other packages add commands in the entry-point group `crp_gym.commands`."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -56,6 +58,9 @@ def _options(
 
 
 def main() -> None:
+    # The libraries load many objects that never die. Searching them for garbage is slow.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,5 +1,6 @@
 """Where each field lies in the flat observation, and how to read it back."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -85,6 +86,19 @@ class Layout:
         seen, day = obs.item(-2), (1 - obs.item(-1)) * self.scenario.days
         number = round(self.number_scale * seen / (1 - seen))  # `unsquash`, without a call
         return tuple.__new__(Request, (*fields, number, day))
+
+    def follow(self, obs: np.ndarray) -> Callable[[], Request | None]:
+        """`request`, made quicker for an observation that changes in place."""
+        group, entries = obs[self.legs_at : self.price_at + 1].data.tobytes, obs.data
+        known, scale, days = self._seen.get, self.number_scale, self.scenario.days
+
+        def request() -> Request | None:
+            if (fields := known(group())) is None:
+                return self.request(obs)
+            number = round(scale * entries[-2] / (1 - entries[-2]))
+            return tuple.__new__(Request, fields + (number, (1 - entries[-1]) * days))  # noqa: RUF005
+
+        return request
 
     def _group(self, obs: np.ndarray) -> tuple[Any, ...]:
         legs = obs[self.legs_at : self.size_at] > 0

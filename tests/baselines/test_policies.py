@@ -139,6 +139,14 @@ def test_every_policy_plays_legally_on_other_lines_and_unforeseen_requests(name,
         assert result.scores(name).max() <= 100 + 1e-9
 
 
+@pytest.mark.parametrize(("name", "rule"), [p for p in ONLINE if p != ("ppo", "strict")])
+def test_a_comparison_earns_what_the_policy_does_step_by_step(name, rule):
+    env = gym.make("CRP-v0", scenario=TINY, fairness=rule)
+    policy = crp_gym.make_policy(name, env)
+    result = crp_gym.compare({name: policy}, scenario=TINY, fairness=rule, episodes=3)
+    assert result.policies[name]["revenue"] == [play(env, policy, seed)[0] for seed in range(3)]
+
+
 def test_ppo_plays_unforeseen_requests():
     scenario = crp_gym.load_scenario("sleeper")
     odd = listed(scenario, (0, 6, 9, 1e9), (0, 1, 1, 0), (0, 6, 2, 1e4))
