@@ -1,6 +1,7 @@
 """Playing an agent of format 2."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,6 @@ from .decision import Desk, build_desk, judge
 from .network import SHAPES, Actor, actor_of
 from .view import View, build_view
 
-_entry: list[Callable[..., int]] = []  # `_choose`, bound to its one signature
-
 
 def shapes(config: Config) -> dict[str, tuple[int, int]]:
     return SHAPES
@@ -29,8 +28,8 @@ class Player(Policy):
         super().__init__(scenario, fairness)
         self._layout, self._actor = layout_of(scenario), actor_of(weights)
         self._view, self._desk = build_view(scenario, config.futures), build_desk(scenario)
-        self._trips = scenario.type_trip.tolist()
-        self._products = product_of_type(scenario)[0].tolist()
+        kinds = zip(scenario.type_trip.tolist(), product_of_type(scenario)[0].tolist(), strict=True)
+        self._kinds: dict[int | None, tuple[int, int]] = dict(enumerate(kinds))  # by type
         self._free = np.zeros(scenario.seats.T.shape, np.int16)
         self._obs = np.zeros(self._layout.width, np.float32)
         self._mask = np.zeros(scenario.coaches + 1, np.int8)
@@ -40,30 +39,23 @@ class Player(Policy):
         begin_sale(self._view.futures)
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        self._expect_one(obs)
-        request, reject = self._layout.request(obs), self.scenario.coaches
+        if obs.ndim != 1:
+            self._expect_one(obs)
+        request = self._layout.request(obs)
         if request is None:
-            return reject
-        product = -1
-        if request.type is not None:
-            self._view.futures.seen[self._trips[request.type]] += 1
-            product = self._products[request.type]
-        self._mask[:] = mask
-        if self._mask.argmax() == reject:
-            return reject
-        self._obs[:] = obs
-        given: tuple[Any, ...] = (
-            self._actor,
-            self._view,
-            self._desk,
-            self._obs,
-            self._mask,
-            self._free,
-        )
-        given += (float(request.day), request.legs, request.size, float(request.price), product)
-        if not _entry:
-            _entry.append(bind(_choose, *given))
-        return _entry[0](*given)
+            return len(mask) - 1
+        trip, product = self._kinds.get(request.type, (-1, -1))
+        self._obs[:], self._mask[:] = obs, mask
+        return self._decide(request.day, request.legs, request.size, request.price, trip, product)
+
+    @cached_property
+    def _decide(self) -> Callable[..., int]:
+        state = self._actor, self._view, self._desk, self._obs, self._mask, self._free
+        legs = np.frombuffer(bytes(len(self._free)), bool)  # read-only, as a request's are
+        return partial(bind(_choose, *state, 0.0, legs, 1, 0.0, 0, 0), *state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_decide"}
 
 
 @hot_kernel
@@ -78,8 +70,12 @@ def _choose(
     legs: np.ndarray,
     size: int,
     price: float,
+    trip: int,
     product: int,
 ) -> int:
+    """`trip` and `product` are -1 for a request that the scenario does not foresee."""
+    if trip >= 0:
+        view.futures.seen[trip] += 1
     coaches, fits = free.shape[1], False
     for coach in range(coaches):
         fits |= mask[coach] != 0
