@@ -137,8 +137,8 @@ def _real_tickets(scenario: Scenario, log: Bookings, sales: bool) -> _Tickets:
 
 def _simulated_tickets(scenario: Scenario, departures: Departures, prices: np.ndarray) -> _Tickets:
     (types, days, starts), sold = departures
-    of_type = (column[types[sold]] for column in (scenario.type_trip, scenario.type_size, prices))
-    return _Tickets(len(starts) - 1, departures.departure[sold], *of_type, days[sold])
+    trip, size, price = (x[types[sold]] for x in (scenario.type_trip, scenario.type_size, prices))
+    return _Tickets(len(starts) - 1, departures.departure[sold], trip, size, price, days[sold])
 
 
 def _figures(scenario: Scenario, tickets: _Tickets) -> _Figures:

@@ -33,7 +33,8 @@ def entrants_of(
     policies: Iterable[Any] | Mapping[str, Any] | None, fitted: Scenario, fairness: str
 ) -> tuple[dict[str, Entrant], dict[str, str]]:
     """The policies by name, set up for the fitted line; and why a default one was left out."""
-    entrants, left_out = {}, {}
+    entrants: dict[str, Entrant] = {}
+    left_out = {}
     for name, given in named(_DEFAULTS[fairness] if policies is None else policies).items():
         if name == BASE:
             if not (isinstance(given, str) and given == BASE):

@@ -126,7 +126,7 @@ def bookings_of(logs: list[Log], stations: Sequence[str], days: float | None) ->
 
 def _in_order_of_date(logs: list[Log]) -> np.ndarray:
     """The order of all the logs' departures; as given, where one log has no dates."""
-    dates = [log.leaves for log in logs if getattr(log, "leaves", None) is not None]
+    dates = [log.leaves for log in logs if log.leaves is not None]
     if len(dates) < len(logs):
         return np.arange(sum(len(log.departures) for log in logs))
     return np.argsort(np.concatenate(dates), kind="stable")

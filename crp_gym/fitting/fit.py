@@ -55,9 +55,7 @@ def fit_scenario(
     check_kind(log_of)
     logs = [read_log(source, reading, stations) for source in sources]
     bookings = bookings_of(logs, stations, days)
-    refusals = any(
-        getattr(log, "turned_away", None) is not None and log.turned_away.any() for log in logs
-    )
+    refusals = any(log.turned_away is not None and log.turned_away.any() for log in logs)
     kind = tell_kind(bookings, sum(coaches), log_of, refusals)
     found = unconstrain(bookings, np.array(coaches, np.int64), slices, kind.name == "sales")
     estimate = found.estimate

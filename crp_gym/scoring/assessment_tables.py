@@ -19,7 +19,7 @@ def answer(data: dict[str, Any]) -> str:
     if gain["ci95"][0] > 0:
         words = f"{name} would earn about {amount} more a departure than first fit{rule}"
     elif max(map(abs, gain["ci95"])) < 0.005:
-        words = f"No policy would gain over first fit{rule}: the best, {name}, earns the same"
+        words = f"The best policy tried, {name}, would earn the same as first fit{rule}"
     else:
         words = (
             f"This log shows no sure gain over first fit{rule}: the best policy, {name}, would "

@@ -108,7 +108,7 @@ def test_the_answer_says_when_the_railway_already_holds_seats_back(tmp_path):
 def test_a_train_that_never_fills_gains_nothing(tmp_path):
     departures = [crp_gym.sample_requests(LINE, seed) for seed in range(10)]
     result = assess(tmp_path, departures, "500")
-    assert result.answer.startswith("No policy would gain over first fit")
+    assert result.answer.startswith("The best policy tried, bid-price, would earn the same")
     assert "10 departures are too few for a firm answer" in result.caveats[-1]
 
 
