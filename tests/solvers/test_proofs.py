@@ -100,6 +100,13 @@ def test_each_relaxation_bounds_the_enumerated_optimum_more_tightly_than_the_las
         assert choices[-1].bound == pytest.approx(best)
 
 
+@pytest.mark.parametrize(("seats", "seconds"), [(5000, 60), (5, 0)])
+def test_a_relaxation_that_is_too_large_or_too_late_still_bounds(seats, seconds):
+    groups, price = Groups(np.ones((3, 1), bool), np.array([3, 3, 2])), np.array([4.0, 4, 1])
+    for relax in (relaxations.pooled_passengers, relaxations.pooled_groups, relaxations.leg_by_leg):
+        assert relax(np.full((2, 1), seats), groups, price, Deadline(seconds)).bound >= 9 - 1e-9
+
+
 def test_where_groups_would_have_to_change_coach_the_full_mip_decides():
     scenario = replace(line([1, 1], [("A", "C", 1, 1)]), seats=np.array([[2, 1], [1, 2]]))
     requests = listed(
