@@ -1,6 +1,7 @@
 """The result of a run of the suite."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -78,7 +79,8 @@ class Suite:
         paths = [Path(folder, name) for name in SUITE_FILES]
         if not keep and (taken := [path for path in paths if path.exists()]):
             raise InputError(f"{taken[0]} exists. Choose another folder.")
-        for path, make in zip(paths, (json.dumps, suite_csv, suite_html), strict=True):
+        makers: list[Callable[[Any], str]] = [json.dumps, suite_csv, suite_html]
+        for path, make in zip(paths, makers, strict=True):
             if not path.exists():
                 write_atomically(path, make(self.data))
 

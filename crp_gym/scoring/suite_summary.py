@@ -48,7 +48,7 @@ def summarise_suite(
     """
     data = {"format": FORMAT, "kind": "suite", **settings}
     data["lines"] = [line | _proof(results.get(line["name"])) for line in lines]
-    policies = {
+    policies: dict[str, dict[str, Any]] = {
         name: _policy(name, results) | {"cannot_play": why} for name, why in cannot_play.items()
     }
     for policy in policies.values():
@@ -60,7 +60,7 @@ def summarise_suite(
     best = sorted(
         whole, key=lambda n: (n != reference, policies[n]["offline"], -policies[n]["mean"])
     )
-    versus = settings["versus"] or next(iter(best), None)
+    versus: Any = settings["versus"] or next(iter(best), None)
     for name, policy in policies.items():
         paired = versus not in (None, name)
         policy["paired"] = (

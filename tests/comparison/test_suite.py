@@ -107,6 +107,14 @@ def test_the_suite_is_24_lines_of_three_kinds_and_counts_unproven_optima():
     assert repr(suite).startswith("The suite")
 
 
+def test_the_doubt_is_the_mean_gap_between_the_best_plans_and_their_bounds():
+    settings = {"episodes": 3, "time_limit": 1e-9}
+    (line,) = run_suite(["first-fit"], lines=[15], **settings).data["lines"]
+    alone = crp_gym.compare(["first-fit"], scenario="generated-15", seed=150_000, **settings).data
+    gaps = 100 - 100 * np.divide(alone["hindsight"]["revenue"], alone["optimum"])
+    assert line["doubt"] == pytest.approx(gaps.mean()) != 0
+
+
 def test_an_interrupted_suite_resumes_and_its_report_can_be_rebuilt(tmp_path, monkeypatch, command):
     options = {"policies": ["random-fit"], "lines": [4, 7], "episodes": 2}
     expected, played, play_task = run_suite(**options), [], run.play_task

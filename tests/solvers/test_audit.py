@@ -9,6 +9,7 @@ from support import line, listed
 import crp_gym
 from crp_gym.scoring import episodes
 from crp_gym.solvers.audit import AuditError, audit
+from crp_gym.solvers.groups import Refusals
 
 LINE = line([3, 2], [("A", "C", 1, 1)])
 EPISODES = [
@@ -56,6 +57,14 @@ def test_the_audit_passes_exactly_the_plans_that_keep_the_rule(rule, rows):
 def test_a_plan_of_the_wrong_shape_or_a_trifle_off_is_refused(coaches, revenue):
     with pytest.raises(AuditError):
         audit(LINE, "none", listed(LINE, *EPISODES[0]), np.array(coaches), revenue)
+
+
+def test_a_refusal_covers_only_groups_as_large_on_all_of_its_legs():
+    refusals = Refusals()
+    refusals.add(np.array([True, True, False]), 3)
+    asked = [([1, 1, 0], 3), ([1, 1, 1], 4), ([1, 1, 0], 2), ([0, 1, 1], 3)]
+    implied = [refusals.implies(np.array(legs, bool), size) for legs, size in asked]
+    assert implied == [True, True, False, False]
 
 
 def test_a_comparison_audits_what_the_environment_lets_pass(monkeypatch):
