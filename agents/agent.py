@@ -3,7 +3,7 @@
 import shlex
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _GENERALISTS = {"none": "generalist", "fcfs": "generalist-fcfs"}
 class Agent(Policy):
     """A trained agent: the one in `folder`, else this line's shipped one, else `generalist`."""
 
-    default_under = ("none", "fcfs")
+    default_under: ClassVar[tuple[str, ...]] = ("none", "fcfs")
     stateless = True
     episodes_per_task = 25
 

@@ -90,7 +90,8 @@ def train(
     runs = {}
     with ExitStack() as held:
         for folder, own in folders.items():
-            each, weights = _recipe_of(folder) | settings | own, {}
+            each = _recipe_of(folder) | settings | own
+            weights: Checkpoint = {}
             if start is None:
                 made = make_config(each, config or "training", text)
             else:

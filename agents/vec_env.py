@@ -84,7 +84,8 @@ class CRPVecEnv(VecEnv):
     def state(self) -> dict[str, np.ndarray]:
         """The live arrays that hold every train's progress, for a checkpoint to copy or fill."""
         trains, books = self._envs.trains, self._books
-        state = {"sales": trains.sales.view(np.uint8), "revenue": self._revenue}
+        state: dict[str, np.ndarray] = {"sales": trains.sales.view(np.uint8)}
+        state["revenue"] = self._revenue
         state |= {"free": trains.free, "obs": trains.obs, "mask": trains.mask}
         if trains.hidden is not None:
             state["hidden"] = trains.hidden.view(np.uint8)

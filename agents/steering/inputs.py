@@ -104,7 +104,7 @@ def survey(line: Line, outlook: Outlook, free: np.ndarray, now: float) -> Survey
         refused = max(_after(outlook.later, route, closes), 0.0)
         served, carry, widest = max(demand[route] - refused, 0.0), 0, 0
         for rank in range(coaches):
-            coach = np.uint64(line.orders[route, rank])
+            coach = np.uint64(line.orders[route, rank])  # type: ignore[assignment]
             reach[route, coach] = (served + 1) / (served + 1 + 3 * carry)
             carry += room[route, coach]
             widest = max(widest, room[route, coach])

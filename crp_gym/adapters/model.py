@@ -152,9 +152,10 @@ def _last_input_was_normalised(model: Any) -> bool | None:
     boxes = [(box, values) for box, values in parts if isinstance(box, gym.spaces.Box)]
     if any(((values < box.low) & (box.low == 0)).any() for box, values in boxes):
         return True
-    plain = boxes and all((box.low == 0).all() for box, _ in boxes)
+    plain = bool(boxes) and all((box.low == 0).all() for box, _ in boxes)
     # The very first input is its own mean, and so is normalised to nearly 0.
-    return False if plain and getattr(model, "num_timesteps", 0) else None
+    trained = getattr(model, "num_timesteps", 0)
+    return False if plain and trained else None
 
 
 def _training_envs(model: Any) -> list[gym.Env]:

@@ -40,7 +40,7 @@ def load_model(file: str, stats: str | None = None) -> Any:
     return model
 
 
-def _network(model: Any, weights: dict[str, Any]) -> Any:
+def _network(model: Any, weights: Any) -> Any:
     options = dict(model.policy_kwargs)
     if hasattr(model, "gamma"):  # ARS alone has no discount, and no optimiser
         options["lr_schedule"] = lambda _: 0.0

@@ -39,7 +39,7 @@ def test_both_checkers_pass_without_a_warning(id):
 @pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])
 def test_stock_ppo_trains_and_joins_a_comparison(algorithm):
     model = algorithm("MlpPolicy", gym.make("CRP-v0"), n_steps=64, n_epochs=1, seed=0).learn(128)
-    (result,) = crp_gym.compare([model], episodes=1).policies.values()
+    (result,) = crp_gym.compare([model], episodes=1, seed=1).policies.values()
     assert (result["illegal_actions"] > 0) == (algorithm is PPO)
     with pytest.raises(crp_gym.UnsupportedError, match="other spaces"):
         crp_gym.compare([model], scenario="tiny")
