@@ -36,6 +36,12 @@ def test_a_difference_is_paired_and_the_table_takes_it_from_the_best_online_poli
     assert "68.75 ± 59.67" in repr(result)
 
 
+def test_pairing_removes_the_luck_that_two_policies_share():
+    twins = crp_gym.compare(["first-fit", "random-fit"], scenario=LINE, requests=EPISODES)
+    assert twins.difference("first-fit", "random-fit") == {"mean": 0, "sd": 0, "ci95": [0, 0]}
+    assert "+0.00 ± 0.00" in repr(twins)
+
+
 def test_one_episode_has_no_interval():
     result = crp_gym.compare(["first-fit"], scenario=LINE, requests=EPISODES[0])
     assert result.policies["first-fit"]["ci95"] is None

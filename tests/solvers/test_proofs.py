@@ -12,7 +12,7 @@ import pytest
 from support import EXPECTED, case, line, listed, random_scenario
 
 import crp_gym
-from crp_gym.solvers import Deadline, Groups, meets, relaxations
+from crp_gym.solvers import Deadline, Groups, meets, optimum, relaxations
 
 
 def users_own_solve(threads):
@@ -83,6 +83,28 @@ def test_a_plan_a_cent_short_of_its_bound_is_not_proven():
     requests = listed(scenario, (0, 1, 3, 50_000), (0, 1, 3, 50_000), (0, 1, 2, 0.01))
     plan = crp_gym.solve(scenario, requests, time_limit=1e-9)
     assert (plan.revenue, plan.bound, plan.proven) == (100_000, 100_000.01, False)
+
+
+def test_a_score_without_a_proof_is_a_share_of_the_bound_and_not_of_the_best_plan():
+    scenario = line([4, 4], [("A", "B", 1, 1)], "AB")
+    requests = listed(scenario, (0, 1, 3, 45), (0, 1, 3, 45), (0, 1, 2, 10))
+    result = crp_gym.compare(["first-fit"], scenario=scenario, requests=requests, time_limit=1e-9)
+    assert (result.data["optimum"], result.data["proven"]) == ([100], [False])
+    assert result.scores("first-fit").tolist() == [90]
+
+
+def test_the_full_mip_goes_on_from_a_plan_that_is_nearly_the_best(monkeypatch):
+    monkeypatch.setattr(optimum, "pack_nearly", lambda _, groups, __: np.zeros_like(groups.size))
+    scenario = line([7, 6, 5], [("A", "C", 1, 1)])
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        trips = rng.choice([(0, 1), (1, 2), (0, 2)], 24).tolist()
+        sizes, cents = rng.integers(1, 5, 24).tolist(), rng.integers(100, size=24) / 100
+        rows = [
+            (a, b, n, 100 * n * (b - a) + c)
+            for (a, b), n, c in zip(trips, sizes, cents, strict=True)
+        ]
+        assert crp_gym.solve(scenario, listed(scenario, *rows)).proven
 
 
 @pytest.mark.parametrize("seed", range(30))
