@@ -130,7 +130,7 @@ def build_futures(scenario: Scenario, count: int) -> Futures:
         strata=strata.astype(np.uint32),
         usual=usual,
         stride=next(
-            n for n in range(max(int(0.38 * count), 1), count + 1) if math.gcd(n, count) == 1
+            n for n in range(max(int(0.38 * count), 1), count + 2) if math.gcd(n, count) == 1
         ),
         poisson=scenario.poisson,
         sale=np.zeros(1, SALE),

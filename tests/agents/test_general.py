@@ -39,6 +39,13 @@ def test_a_short_run_learns_and_its_folder_is_a_policy(command, tmp_path):
     assert card["format"] == 2 and "torch" in card["versions"]
 
 
+@pytest.mark.parametrize("futures", [0, 1])
+def test_an_agent_with_hardly_any_futures_trains_and_plays(futures, tmp_path):
+    (folder,) = train(tmp_path, **SMALL, futures=futures)
+    result = crp_gym.compare([folder], scenario=VARIED, episodes=1)
+    assert not result.data["failures"] and len(result.policies) == 1
+
+
 def test_the_weights_depend_on_neither_interruptions_nor_cores(tmp_path, monkeypatch):
     monkeypatch.setattr(learner, "STRETCH", 256)
     train(tmp_path / "whole", **SMALL)
