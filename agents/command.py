@@ -1,5 +1,6 @@
 """`crp train`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +30,8 @@ def train(
 ) -> None:
     """Train an agent; DIR then works as a policy name. --scenario generated trains a generalist."""
     from . import training
+    from .folder import read_card
+    from .recipes import GENERATED
 
     if seed is not None and seeds is not None:
         raise InputError("Give --seed or --seeds, not both.")
@@ -41,5 +44,8 @@ def train(
         progress=True,
         **o.given(scenario=scenario, fairness=fairness, steps=steps, seed=seed, start=start),
     )
-    print(f"Trained. Score it with `crp compare --policies {','.join(map(str, folders))}`,")
-    print("under the same --scenario and --fairness.")
+    trained = read_card(folders[0]).config
+    where = ["compare", "--scenario", scenario or trained.scenario]
+    scoring = ["suite"] if trained.scenario == GENERATED else where
+    scoring += ["--fairness", trained.fairness, "--policies", ",".join(map(str, folders))]
+    print(f"Trained. Score it with `crp {shlex.join(scoring)}`.")

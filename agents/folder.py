@@ -60,6 +60,10 @@ def write_agent(folder: Path, run: Stretch, start: str | None) -> None:
 def read_card(folder: Path) -> Card:
     path = folder / CARD
     if not path.is_file():
+        if seeds := sorted(str(card.parent) for card in folder.glob(f"seed-*/{CARD}")):
+            raise InputError(
+                f"{folder} holds an agent for each seed. Name one: {', '.join(seeds)}."
+            )
         raise InputError(
             f"{folder} holds no {CARD}. Name a folder that `crp train` has finished; "
             "the same command resumes an unfinished one."

@@ -24,6 +24,10 @@ def begin_from(
         cure = suggest(start, ["generalist", "ppo"])
         raise InputError(f"start: {start!r} is no agent's folder, and no shipped agent. {cure}")
     card, weights = read_card(folder), read_weights(folder)
+    if card.fingerprint and "scenario" not in settings and card.scenario != "tokaido":
+        raise InputError(
+            f"start: {start} was trained on {card.scenario}. Name this run's line with --scenario."
+        )
     unfit = f"start: {start} does not fit this run. It was trained"
     if card.config.fairness != rule:
         raise InputError(

@@ -12,6 +12,7 @@ import numpy as np
 from ..comparison.settings import check_episodes, check_seed
 from ..errors import InputError
 from ..fitting.coaches import coach_seats
+from ..fitting.fares import WIDE, fare_spread
 from ..fitting.fit import SLICES, Fitted, fit_scenario
 from ..logs.reading import Options, Reading
 from ..scenario import check_fairness
@@ -47,6 +48,7 @@ def assess(
     slices: int = SLICES,
     currency: str | None = None,
     log_of: str | None = None,
+    cut_off: str | None = None,
     episodes: int | None = None,
     seed: int = 0,
     jobs: int | None = 1,
@@ -73,6 +75,8 @@ def assess(
         currency: its name; by default as the logs show.
         log_of: "sales", or "requests" if those turned away are listed too; by default the logs
             tell.
+        cut_off: "skip" or "keep" the departures during whose sale the logs begin or end. By
+            default they are kept, with a warning.
         episodes: about how many departures each policy sells, and 12 at least. By default enough
             for 100,000 requests.
         seed: of the simulation.
@@ -110,6 +114,7 @@ def assess(
             currency=currency,
             slices=slices,
             log_of=log_of,
+            cut_off=cut_off,
         )
     _expect_enough(fitted)
     scenario = fitted.scenario
@@ -199,6 +204,8 @@ def _about_the_log(fitted: Fitted) -> dict[str, Any]:
         "kind": fitted.kind.name,
         "summary": fitted.summary,
         "controlled": [bookings.trip_name(trip) for trip in fitted.found.controlled],
+        "cut_off": fitted.cut_off,
+        "mixed_fares": fare_spread(bookings) > WIDE,
         "departures": bookings.departures,
         "rows": len(bookings.trip),
         "stations": list(bookings.stations),

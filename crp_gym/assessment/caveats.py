@@ -2,14 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
-from ..fitting.bookings import Bookings
 from ..fitting.fit import Fitted
 from ..fitting.steering import HIDDEN
 
 ENOUGH = 20  # departures
-_FARE_SPREAD = 0.1  # of the mean fare
 
 
 def caveats(fitted: Fitted, check: dict[str, Any]) -> list[str]:
@@ -33,17 +29,4 @@ def caveats(fitted: Fitted, check: dict[str, Any]) -> list[str]:
             "revenue with the log's. The interval is widened by a guess: that those trips have up "
             f"to {HIDDEN:g} times the demand that the log shows."
         )
-    if (spread := _fare_spread(bookings)) > _FARE_SPREAD:
-        found.append(
-            f"Fares differ by {spread:.0%} within a trip, class and group size, and the fit "
-            "charges everyone the mean. If late buyers pay more, the gains are understated. Give "
-            "each fare level a class of its own, as with --column class=CLASS+TARIFF."
-        )
     return found + fitted.warnings
-
-
-def _fare_spread(bookings: Bookings) -> float:
-    """The mean distance of a price from that of its kind, over the mean price."""
-    kind = bookings.trip * len(bookings.sizes) + bookings.size_index
-    usual = np.bincount(kind, bookings.price)[kind] / np.bincount(kind)[kind]
-    return float(np.abs(bookings.price - usual).mean() / bookings.price.mean())

@@ -22,6 +22,7 @@ def assess(
     slices: f.Slices = 5,
     currency: f.Currency = None,
     log_of: f.LogOf = None,
+    cut_off: f.CutOff = None,
     episodes: Annotated[
         int | None,
         Option(
@@ -51,6 +52,7 @@ def assess(
             slices=slices,
             currency=currency,
             log_of=log_of,
+            cut_off=cut_off,
             episodes=episodes,
             jobs=jobs,
             out=out,

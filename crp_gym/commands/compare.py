@@ -54,13 +54,10 @@ def compare(
     settings |= o.given(demand=demand, versus=versus, time_limit=time_limit)
     settings |= {} if policies is None else {"policies": o.comma_list(policies)}
     settings |= {} if variation is None else {"variation": _variation(variation)}
+    named = "scenario" in settings
     line = settings["scenario"] = load_scenario(settings.get("scenario", "tokaido"))
     if requests:
-        from ..logs.request_file import read_departures
-
-        settings["requests"] = [
-            each for f in requests for each in read_departures(f, line, **reading)
-        ]
+        settings["requests"] = _departures(requests, line, reading, named)
     elif reading:
         raise InputError("The options for reading a log need one. Add --requests FILE.")
     with o.quiet_stdout():
@@ -68,6 +65,21 @@ def compare(
             **settings, jobs=jobs, ray=ray, out=out, optima=optima, progress=True
         ).data
     show_scores(data, [leaderboard(data)], as_json, out, bool(data["failures"]))
+
+
+def _departures(files: list[Path], line: Any, reading: dict[str, Any], named: bool) -> list[Any]:
+    from ..logs.log import Reading, read_log
+    from ..logs.request_file import departures_of
+
+    try:
+        return departures_of([read_log(file, Reading(**reading), line) for file in files], line)
+    except InputError as error:
+        if named:
+            raise
+        raise InputError(
+            f"{error} The log was held against {line.name}: for your own line, pass --scenario "
+            "FILE, which `crp fit` makes."
+        ) from None
 
 
 def _variation(text: str) -> float | dict[str, float]:

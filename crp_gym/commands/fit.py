@@ -28,6 +28,10 @@ LogOf = Annotated[
         help="sales, or requests if it lists those turned away too.  [default: as the logs show]",
     ),
 ]
+CutOff = Annotated[
+    str | None,
+    Option(metavar="skip|keep", help="For departures during whose sale the logs begin or end."),
+]
 
 
 @reads_logs
@@ -39,6 +43,7 @@ def fit(
     slices: Slices = 5,
     currency: Currency = None,
     log_of: LogOf = None,
+    cut_off: CutOff = None,
     out: o.OutFile = None,
     overwrite: o.Overwrite = False,
     **reading: Any,
@@ -58,6 +63,7 @@ def fit(
         currency=currency,
         slices=slices,
         log_of=log_of,
+        cut_off=cut_off,
     )
     write_text(fitted.text, out, overwrite)
     print(fitted.summary, file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -58,6 +59,16 @@ class Command(TyperCommand):
             elif not is_option and spelt_out[-2:-1] == ["--requests"]:
                 spelt_out.append("--requests")
             spelt_out.append(arg)
+        flags = [arg.partition("=")[0] for arg in spelt_out]
+        for option in self.params:
+            if (
+                not option.multiple
+                and sum(map(flags.count, option.opts)) > 1
+                and option.opts[0].startswith("-")
+            ):
+                warnings.warn(
+                    f"{option.opts[0]} is given twice, and only the last counts.", stacklevel=1
+                )
         return super().parse_args(ctx, spelt_out[:-1])
 
     def invoke(self, ctx: Any) -> Any:

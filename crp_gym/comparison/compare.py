@@ -1,8 +1,11 @@
 """Scoring policies on the same episodes."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from ..formats.scenario_file import load_scenario
@@ -19,6 +22,8 @@ from .run import Episodes, Run, play
 from .settings import check_episodes, check_seed, check_versus, real_variation
 
 EPISODES = 50
+_FEWEST_SALES = 50  # requests; a shorter list is likelier to be made by hand
+_SOLD_OUT = 0.95
 _MAX_EPISODES = 1_000_000
 
 
@@ -104,4 +109,21 @@ def _logs(
             f"The requests are the episodes ({len(logs)} of them). "
             "Leave out episodes, demand and variation."
         )
-    return [check_requests(log, scenario) for log in logs]
+    checked = [check_requests(log, scenario) for log in logs]
+    _doubt_sales(scenario, checked)
+    return [*checked]
+
+
+def _doubt_sales(scenario: Scenario, logs: list[Requests]) -> None:
+    if sum(map(len, logs)) < _FEWEST_SALES:
+        return
+    seats = scenario.seats.sum(axis=0)
+    fullest = np.max([log.size @ log.legs for log in logs], axis=0)
+    expected = (scenario.arrivals.sum(axis=0) * scenario.type_size) @ scenario.type_legs
+    if (fullest <= seats).all() and (np.maximum(expected, fullest / _SOLD_OUT) > seats).any():
+        warnings.warn(
+            "These requests never overfill the train, so they look like tickets sold. Such a log "
+            "lacks those who were turned away, and makes first fit look perfect. To judge "
+            "policies by sales, use `crp assess`.",
+            stacklevel=4,
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..formats.scenario_file import name_key
+from ..logs.joining import Departure, leaving_times
 from ..logs.log import Log
 from .station_order import station_order, trip_ends
 
@@ -83,7 +84,9 @@ class Bookings:
         return f"{name} ({self.classes[fare_class]})" if self.classes[fare_class] else name
 
 
-def bookings_of(logs: list[Log], stations: Sequence[str], days: float | None) -> Bookings:
+def bookings_of(
+    logs: list[Log], departures: list[Departure], stations: Sequence[str], days: float | None
+) -> Bookings:
     """`stations` and `days` are as the logs show, unless given."""
     for log in logs:
         if log.price is None:
@@ -96,10 +99,9 @@ def bookings_of(logs: list[Log], stations: Sequence[str], days: float | None) ->
     days = days or max(math.ceil(min(max(log.time.max(initial=0) for log in logs), limits.DAYS)), 1)
     classes: dict[str, tuple[int, str]] = {}
     columns = [_columns(log, line, classes, days) for log in logs]
-    parts = [
-        each[:, rows] for log, each in zip(logs, columns, strict=True) for rows in log.departures
-    ]
-    parts = [parts[k] for k in _in_order_of_date(logs)]
+    parts = [np.hstack([columns[log][:, rows] for log, rows in each]) for each in departures]
+    if (dates := leaving_times(logs, departures)) is not None:
+        parts = [parts[k] for k in np.argsort(dates, kind="stable")]
     departure = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
     rows = np.hstack(parts)
     rows = rows[:, np.lexsort((rows[-1], departure))]
@@ -122,14 +124,6 @@ def bookings_of(logs: list[Log], stations: Sequence[str], days: float | None) ->
         price=price,
         day=day,
     )
-
-
-def _in_order_of_date(logs: list[Log]) -> np.ndarray:
-    """The order of all the logs' departures; as given, where one log has no dates."""
-    dates = [log.leaves for log in logs if log.leaves is not None]
-    if len(dates) < len(logs):
-        return np.arange(sum(len(log.departures) for log in logs))
-    return np.argsort(np.concatenate(dates), kind="stable")
 
 
 def _columns(

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from ..logs.joining import Departure
 from ..logs.log import Log
 
 
-def fit_warnings(logs: list[Log], coaches: list[int], days_given: bool) -> list[str]:
-    found = _thin_departure(logs)
+def fit_warnings(
+    logs: list[Log], departures: list[Departure], coaches: list[int], days_given: bool
+) -> list[str]:
+    found = _thin_departure(logs, departures)
     if not days_given:
         found += _stray_time(logs)
     if too_large := sum(int((log.size > max(coaches)).sum()) for log in logs):
@@ -30,13 +33,13 @@ def _stray_time(logs: list[Log]) -> list[str]:
     ]
 
 
-def _thin_departure(logs: list[Log]) -> list[str]:
-    departures = [(log, rows) for log in logs for rows in log.departures if len(rows)]
-    usual = np.median([len(rows) for _, rows in departures])
-    log, rows = min(departures, key=lambda departure: len(departure[1]))
-    if len(rows) >= usual / 10:
+def _thin_departure(logs: list[Log], departures: list[Departure]) -> list[str]:
+    counts = np.array([sum(len(rows) for _, rows in parts) for parts in departures])
+    usual, fewest = np.median(counts[counts > 0]), counts[counts > 0].min()
+    if fewest >= usual / 10:
         return []
+    log, rows = departures[int((counts == fewest).argmax())][0]
     return [
-        f"{log.sheet.place(rows[0])}: this row's departure has {len(rows)} of the usual "
+        f"{logs[log].sheet.place(rows[0])}: this row's departure has {fewest} of the usual "
         f"{usual:,.0f} requests, which lowers the fitted demand. Check its date."
     ]

@@ -42,7 +42,7 @@ def tell_kind(bookings: Bookings, seats: int, log_of: str | None, refusals: bool
     counted = f"{over:,} of {len(peaks):,} departures"
     if full >= 3 * over:
         return Kind(
-            "sales", f"{full:,} departures stop at the {seats:,} seats, and {over:,} pass them"
+            "sales", f"{full:,} departures stop at the {seats:,} seats, with {over:,} over them"
         )
     return Kind("requests", f"on {counted} a leg has more passengers than its {seats:,} seats")
 

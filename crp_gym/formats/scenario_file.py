@@ -130,7 +130,14 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     if not path.suffix and len(path.parts) < 2 and not (len(path.name) < 256 and path.is_file()):
         cure = suggest(str(source), bundled_scenarios())
         raise InputError(f"{str(source)!r} is no bundled scenario and no file. {cure}")
-    return parse_scenario(path, read_text(path, limits.SCENARIO_BYTES))
+    try:
+        return parse_scenario(path, read_text(path, limits.SCENARIO_BYTES))
+    except InputError:
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx") and path.is_file():
+            raise InputError(
+                f"{path} is no scenario. To make one from a log, run `crp fit`."
+            ) from None
+        raise
 
 
 @cache

@@ -5,10 +5,12 @@ import re
 import numpy as np
 
 from .amounts import likely_number
+from .departures import is_dated
 from .groups import arrival
 from .reading import Reading
 from .roles import Rank, meanings, words
 from .sheet import Sheet, combined, counted, first_rows, quoted, text_of, void
+from .trips import ENDS
 
 _ITEM = re.compile(r"item|product|article|type|category|description|artikel|leistung")
 _NO_TRAVELLER = re.compile(
@@ -19,6 +21,7 @@ _NO_TRAVELLER = re.compile(
 _ROW_ID = re.compile(r"(?:ticket|row|record)?(?:id|number)")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)  # a spreadsheet's 1.23457E+15
 _COACH = {"coach", "car", "carriage", "wagon", "wagen"}
+_ADULTS = {"adult", "adults", "erwachsene"}
 _FEW = 50  # values of a column that says what was sold
 _A_PARTY = 8  # a median size above this is more like a seat's number
 
@@ -66,9 +69,12 @@ def doubt_sizes(sheet: Sheet, reading: Reading) -> None:
         return
     ages = [k for k in sheet.ignored if "people" in meanings(sheet.headings[k])]
     counts = [np.nan_to_num(sheet.columns[k].each(likely_number, float)) for k in ages]
-    if (abs(sum(counts, np.zeros(len(sheet)))) > size).any():
+    total = abs(sum(counts, np.zeros(len(sheet))))
+    adults = any(_ADULTS.intersection(words(sheet.headings[k])) for k in ages)
+    if (total > size).any() or (total.any() and not adults):
+        how = "at times more than" if (total > size).any() else "may not be counted in"
         sheet.doubt(
-            f"{sheet.label(ages)!r} is ignored, and at times more than {sheet.label(at)!r}. Pass "
+            f"{sheet.label(ages)!r} is ignored, and {how} {sheet.label(at)!r}. Pass "
             f"{sheet.option('size', *at)}, or to add them {sheet.option('size', *at, *ages)}."
         )
     seats = words(sheet.headings[at[0]]) in (["seats"], ["places"], ["berths"])
@@ -77,6 +83,22 @@ def doubt_sizes(sheet: Sheet, reading: Reading) -> None:
         sheet.doubt(
             f"{sheet.label(at)!r} is taken as how many travel. If so, pass "
             f"{sheet.option('size', *at)}. If it is a seat's number, pass --column size=1."
+        )
+
+
+def doubt_tickets(sheet: Sheet, reading: Reading) -> None:
+    """Without a reference, a group's tickets are so many travellers alone."""
+    if "booking" in {*sheet.roles, *reading.named} or not is_dated(sheet):
+        return
+    booked, at = sheet.values["booked"], sheet.roles["date"]
+    groups = len(np.unique(combined(booked, sheet.values["run"], sheet.key(*ENDS, "class"))))
+    twins, by_chance = len(sheet) - groups, groups - len(np.unique(booked))
+    if (sheet.values["size"] == 1).all() and twins >= 10 + by_chance + len(sheet) / 20:
+        sheet.doubt(
+            f"{counted(twins, 'row')} share their time, trip and class with an earlier one, and "
+            "each counts as a traveller alone. To join them into groups, pass "
+            f"{sheet.option('date', *at)} {sheet.option('booking', *at)}. If they are alone, pass "
+            "--column booking=."
         )
 
 

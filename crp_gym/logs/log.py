@@ -173,8 +173,10 @@ def _doubt(sheet: Sheet, reading: Reading, line: trips.Line) -> None:
         return
     trips.doubt_directions(sheet, reading, line)
     status.doubt_status(sheet, reading)
+    status.doubt_ledger(sheet, reading)
     timing.doubt_swapped_dates(sheet)
     timing.doubt_clocks(sheet)
+    group_doubts.doubt_tickets(sheet, reading)
     group_doubts.doubt_references(sheet, reading)
     price_doubts.doubt_prices(sheet, reading)
     price_doubts.doubt_shared_totals(sheet, reading)

@@ -15,6 +15,8 @@ from .sheet import Sheet, combined, flag, splits, text_of
 from .trips import ENDS
 
 _LIKE_A_PRICE = re.compile(r"price|fare|cost|amount|paid|revenue|preis|prix")
+_A_RETURN = re.compile(r"\b(?:return|round.?trip|aller.retour)$")
+_FEW = 50  # values of a column that names a kind of ticket
 _CLEARLY = 0.25  # how near to a whole power of the size the prices must grow
 _APART = 2  # times; discounts and fees explain less
 _ENOUGH = 30  # requests, to doubt a heading that is plain
@@ -146,8 +148,16 @@ def doubt_returns(sheet: Sheet, reading: Reading) -> None:
         column = sheet.columns[position]
         if {"return", "inbound"} & set(words(column.heading)) and holds_dates(column):
             keep = flag("where", f"{sheet.label([position])}=")
-            sheet.doubt(
-                f"the column {column.heading[:60]!r} is ignored: a return ticket counts as its "
-                f"outward journey, at its whole price. To leave those out, pass {keep}."
-            )
-            return
+        elif len(column.used()) <= _FEW and (returns := column.each(_is_a_return)).any():
+            keep = sheet.unlike(position, int(returns.argmax()))
+        else:
+            continue
+        sheet.doubt(
+            f"the column {column.heading[:60]!r} is ignored: a return ticket counts as its "
+            f"outward journey, at its whole price. To leave those out, pass {keep}."
+        )
+        return
+
+
+def _is_a_return(cell: object) -> bool:
+    return bool(_A_RETURN.search(text_of(cell)[:60].lower()))

@@ -16,6 +16,7 @@ from ..requests import Requests, build_requests
 from ..scenario import Scenario, Trip
 from . import trips
 from .departures import departure_name, rows_of
+from .joining import joined_departures
 from .log import Log, read_log
 from .reading import Options, Reading
 from .sheet import combined, first_rows, flag, text_of
@@ -33,7 +34,7 @@ def read_requests(
             f"{log.sheet.path}: holds {len(log.departures)} departures, and one is needed. Pick "
             f"it, as in {_picking(log)}, or use `crp compare --requests` or `read_departures`."
         )
-    return departures_of(log, scenario)[0]
+    return departures_of([log], scenario)[0]
 
 
 def read_departures(
@@ -52,7 +53,7 @@ def read_departures(
         InputError: the log is faulty or ambiguous. The message names the option that settles it.
     """
     scenario = load_scenario(scenario)
-    return departures_of(read_log(path, Reading(**options), scenario), scenario)
+    return departures_of([read_log(path, Reading(**options), scenario)], scenario)
 
 
 def _picking(log: Log) -> str:
@@ -66,20 +67,27 @@ def _picking(log: Log) -> str:
     return " ".join(options)
 
 
-def departures_of(log: Log, scenario: Scenario) -> list[Requests]:
-    """The requests of a log that has been read, for each departure."""
+def departures_of(logs: list[Log], scenario: Scenario) -> list[Requests]:
+    """The requests of logs that have been read, for each departure."""
+    columns, departures = [_columns(log, scenario) for log in logs], []
+    for parts in joined_departures(logs):
+        picked = ([column[rows] for column in columns[log]] for log, rows in parts)
+        departures.append(build_requests(scenario, *map(np.concatenate, zip(*picked, strict=True))))
+    return departures
+
+
+def _columns(log: Log, scenario: Scenario) -> tuple[np.ndarray, ...]:
     codes = {log.currency, scenario.currency.upper()}
     if len(codes) == 2 and all(re.fullmatch("[A-Z]{3}", code) for code in codes):
         warnings.warn(
             f"{log.sheet.path}: its prices seem to be in {log.currency}, and the scenario's are "
             f"in {scenario.currency}. Nothing is converted.",
-            stacklevel=3,
+            stacklevel=5,
         )
     origin, destination = (station_indices(log, end, scenario.stations) for end in trips.ENDS)
     fare_class, price = _classes_and_prices(log, scenario, origin, destination)
     _doubt_classes(log, scenario)
-    columns = log.days(scenario.days), origin, destination, log.size, fare_class, price
-    return [build_requests(scenario, *(c[rows] for c in columns)) for rows in log.departures]
+    return log.days(scenario.days), origin, destination, log.size, fare_class, price
 
 
 def _doubt_classes(log: Log, scenario: Scenario) -> None:
@@ -92,7 +100,7 @@ def _doubt_classes(log: Log, scenario: Scenario) -> None:
         warnings.warn(
             f"{log.sheet.path}: the scenario has no class {name!r}, so no policy plans for it. "
             f"{suggest(name, scenario.classes)} For another column, pass --column class=HEADING.",
-            stacklevel=4,
+            stacklevel=6,
         )
 
 

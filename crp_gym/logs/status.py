@@ -13,10 +13,13 @@ from .sheet import Column, Sheet, counted, flag, text_of, void
 _FEW = 50  # values; a column with more is no status
 _STATUS = re.compile(r"status|\bstate\b|zustand|statut|estado|stato|outcome|result|状態")
 _TYPE = re.compile(r"type|kind|action|operation|event|transaction|\bart\b|vorgang")
-_A_REFUND = re.compile(r"refund|cancell?ation|reversal|storno|erstattung|remboursement|払戻し?")
+_A_REFUND = re.compile(
+    r"refund|cancell?ation|reversal|void|storno|erstattung|remboursement|払戻し?"
+)
 _UNDONE = re.compile(
     r"(?<!non-)(?<!non )(?<!not )(?<!no )\b(?:cancel(?!l?able)|refund(?!able)|void|stornier|storno"
-    r"|annul|anulad|erstatt|rembours[eé]e?\b|expired|failed|deleted|unpaid|abandoned|exchanged"
+    r"|annul|anulad|erstatt|rembours[eé]e?\b|expired|failed|deleted|unpaid|abandoned"
+    r"|exchange(?:d|$)"
     r"|cxl|canx)|取消|払戻|キャンセル"
 )
 _TURNED_AWAY = re.compile(
@@ -27,6 +30,7 @@ _STANDS = re.compile(
     r"confirmed|cnf|ok|valid|paid|booked|sold|sale|issued|ticketed|active|completed?|used|accepted"
     r"|success(?:ful)?|travell?ed|checked.in|boarded|on time|delayed|gültig|bestätigt|bezahlt"
 )
+_SIDES = ({"dr", "cr"}, {"debit", "credit"}, {"soll", "haben"})
 _NO = {"no", "n", "false", "f", "0", "0.00", "0,00", "nein", "non"}
 
 
@@ -82,6 +86,19 @@ def doubt_status(sheet: Sheet, reading: Reading) -> None:
                 f"the column {column.heading[:60]!r} is ignored, so every row counts as a request, "
                 f"with {counted(int(odd.sum()), 'row')} like {names[named[row]][:60]!r}. To leave "
                 f"those out, pass {cure}."
+            )
+
+
+def doubt_ledger(sheet: Sheet, reading: Reading) -> None:
+    """Which side of the books is a sale depends on whose books they are."""
+    settled = {condition(sheet, text)[0] for text in reading.conditions}
+    for position, column in _candidates(sheet).items():
+        said = set(words(column.heading))
+        sides = any(both <= said for both in _SIDES) and not said & {"card", "cards"}
+        if sides and position not in settled and len(column.names()[0]) > 1:
+            sheet.doubt(
+                f"the column {column.heading[:60]!r} is ignored, so a reversal counts as a sale. "
+                "Give reversals a negative amount, or keep one side with --where."
             )
 
 

@@ -132,7 +132,7 @@ def _turned_away_by(data: dict[str, Any], view: str) -> Figure:
 
 @house_style()
 def turned_away_by_trip(data: dict[str, Any]) -> Figure:
-    """Turned away by trip; of many trips, the 16 most asked for."""
+    """Turned away by trip, for up to 16 trips: the most asked for."""
     return _turned_away_by(data, "trip")
 
 

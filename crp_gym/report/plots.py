@@ -128,7 +128,7 @@ def _accepted(data: dict[str, Any], keys: np.ndarray) -> tuple[np.ndarray, np.nd
 
 @house_style()
 def trips(data: dict[str, Any]) -> Figure:
-    """Requests accepted by trip, in percent; of many trips, the 24 most asked for."""
+    """Requests accepted by trip, in percent, for up to 24 trips: the most asked for."""
     stations = _stations(data)
     keys = np.array([row[0] * len(stations) + row[1] for row in data["asked"]], np.int64)
     distinct, asked, shares = _accepted(data, keys)

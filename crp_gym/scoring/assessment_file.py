@@ -27,6 +27,8 @@ class _Log(Part):
     kind: Literal["sales", "requests"]
     summary: str
     controlled: list[str]
+    cut_off: int = 0
+    mixed_fares: bool = False
     departures: int
     rows: int
     stations: list[str] = Field(min_length=2)

@@ -26,6 +26,8 @@ def answer(data: dict[str, Any]) -> str:
             f"earn about {amount} {'more' if gain['amount'] >= 0 else 'less'} a departure"
         )
     doubts = ["the railway seems to hold seats back already"] * bool(data["log"]["controlled"])
+    doubts += ["the log lacks a part of some sales"] * bool(data["log"].get("cut_off"))
+    doubts += ["the classes mix different fares"] * bool(data["log"].get("mixed_fares"))
     doubts += ["the fit fails its check"] * (not data["check"]["passed"])
     doubt = f", but {', and '.join(doubts)}" if doubts else ""
     return printable(f"{words} ({percent}; 95% interval {low} to {high}){doubt}.")

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -158,3 +159,11 @@ for line in ("tiny", "sleeper", "intercity-varied"):
     print(sum(*(policy["revenue"] for policy in result.policies.values())))"""
     printed = subprocess.check_output([sys.executable, "-c", code])
     assert list(map(float, printed.split())) == [406, 39454, 154291]
+
+
+def test_a_folder_of_seeds_and_a_start_from_another_line_are_explained(tmp_path):
+    shutil.copytree(SHIPPED / "intercity-varied", tmp_path / "run/seed-3")
+    with pytest.raises(crp_gym.InputError, match=r"Name one: .*seed-3"):
+        train(tmp_path / "new", start=tmp_path / "run")
+    with pytest.raises(crp_gym.InputError, match=r"trained on intercity-varied\. Name this run's"):
+        train(tmp_path / "new", start=tmp_path / "run/seed-3")

@@ -7,7 +7,7 @@ import threading
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 
 import pytest
-from support import line_text
+from support import ROOT, line_text
 
 import crp_gym
 from crp_gym.commands import heartbeat
@@ -71,3 +71,16 @@ def test_a_silent_command_says_what_it_is_doing_on_standard_error_only(command, 
     with redirect_stderr(Listening()):
         out, _ = command(*args, "--jobs=1", "--json")
     assert len(json.loads(out)["policies"]) == 1
+
+
+@pytest.mark.filterwarnings("always")
+def test_an_option_that_is_given_twice_is_not_dropped_in_silence(command):
+    twice = command("sample", "--scenario=tiny", "--seed", 1, "--seed=2")
+    assert "--seed is given twice" in twice.err
+    assert twice.out == command("sample", "--scenario=tiny", "--seed=2").out
+
+
+def test_a_log_in_the_wrong_place_points_to_fit(command):
+    log = ROOT / "examples/sales.csv"
+    for option in ("--scenario", "--requests"):
+        assert "`crp fit`" in command("compare", option, log, status=2).err

@@ -42,6 +42,11 @@ def keywords(flags):
 
 
 READ = {
+    "a sale that a later row voids": (
+        f"PNR,Type,{DATED} / K1,SALE,{SOLD},A,C,2,40 / K1,VOID,{SOLD},A,C,2,40"
+        f" / K2,SALE,{SOLD},A,B,1,10",
+        "AB 1 10",
+    ),
     "rows stamped seconds apart": (
         "PNR,Booked,Departure,From,To,Pax,Price / K1,2026-04-10 10:00:59,2026-05-01,A,C,1,20"
         " / K1,2026-04-10 10:01:01,2026-05-01,A,C,1,20 / K1,2026-04-10 10:05,2026-05-01,A,C,1,9",
@@ -103,6 +108,26 @@ READ = {
 }
 # The log, the options that its message offers, and the reading with them
 ASKED = {
+    "fewer children than passengers, and no adults": (
+        "day,from,to,Pax,Children / 1,A,C,2,1",
+        "--column size=Pax+Children",
+        "AC 3 60",
+    ),
+    "a type of ticket that is a return": (
+        f"Ticket Type,{DATED} / Single,{SOLD},A,C,1,20 / Day Return,{SOLD},A,C,1,40",
+        "--where 'Ticket Type!=Day Return'",
+        "AC 1 20",
+    ),
+    "an exchange": (
+        f"Type,{DATED} / Sale,{SOLD},A,C,1,20 / Exchange,{SOLD},A,C,1,5",
+        "--where 'Type!=Exchange'",
+        "AC 1 20",
+    ),
+    "a row for each ticket, and no reference": (
+        DATED + "".join(f" / 2026-04-1{k} 10:0{k},2026-05-01,A,C,1,20" * 4 for k in range(4)),
+        "--column date=Booked --column booking=Booked",
+        ", ".join(["AC 4 80"] * 4),
+    ),
     "a cost beside the fare": (
         "day,from,to,pax,Fare,Cost / 1,A,C,2,20,3",
         "--column fare=Fare",
@@ -209,6 +234,7 @@ ASKED = {
     ),
 }
 TOLD = {
+    "debits and credits": (f"Dr/Cr,{DATED} / CR,{SOLD},A,C,1,20 / DR,{SOLD},A,C,1,20", "reversal"),
     "a discount": (f"PNR,{DATED} / K1,{SOLD},A,C,1,20 / K1,{SOLD},A,C,1,-5", "is a discount"),
     "copies": (f"Ticket ID,{DATED} / 7,{SOLD},A,C,2,40 / 7,{SOLD},A,C,2,40", "line 3 repeats"),
     "an order's total on both journeys": (
