@@ -21,6 +21,9 @@ CUTOFF = 0.001
 GAP = 1e-4  # of the whole sale's value; as a relative gap, the default of the paper's Gurobi
 _REPAIR_MOVES = 20_000
 _NODES = 100  # of the full MIP: closing the last of the gap can take minutes
+_POOLED_NODES = 2000
+_LONG_LINE = 50_000  # legs ridden by all kinds together; beyond it the pooled MIP takes minutes too
+_IN_DOUBT = 400  # kinds that the pooled MIP of a long line may change
 
 
 class Prospects(NamedTuple):
@@ -71,7 +74,8 @@ def a_priori(
         worth, least = [*worth, np.zeros(1)], np.append(least, 1)
     room = np.where(groups.legs[:, None], free, free.max()).min(axis=2) // groups.size[:, None]
     worth = [values[:most] for values, most in zip(worth, room.sum(axis=1), strict=True)]
-    counts = _pooled_counts(free.sum(axis=0), groups, worth, least, slack)
+    pooled = _counts_in_doubt if groups.legs.sum() > _LONG_LINE else _pooled_counts
+    counts = pooled(free.sum(axis=0), groups, worth, least, slack)
 
     kind = np.arange(len(counts)).repeat(counts)
     start = np.full(len(kind), -1)
@@ -105,6 +109,26 @@ def _pooled_counts(
     return np.rint(_solve(seats[None], most, groups, worth, least, slack)[:, 0]).astype(np.int64)
 
 
+def _counts_in_doubt(
+    seats: np.ndarray, groups: Groups, worth: list[np.ndarray], least: np.ndarray, slack: float
+) -> np.ndarray:
+    """The LP's counts, but for the kinds that it is least sure of, which the pooled MIP settles."""
+    most = np.array([[len(values)] for values in worth])
+    model, x = _model(seats[None], most, groups, worth, least, integer=False)
+    counts = np.floor(model.solve()[1][x[:, 0]] + 1e-6).astype(np.int64)
+    costs = groups.size * (groups.legs @ model.row_prices()[-len(seats) :])
+    margins = [
+        abs(values[max(n - 1, 0) : n + 1] - cost).min(initial=np.inf)
+        for values, n, cost in zip(worth, counts, costs, strict=True)
+    ]
+    rows = np.argsort(margins, kind="stable")[:_IN_DOUBT]
+    counts[rows] = 0
+    left = seats - (counts * groups.size) @ groups.legs
+    their_worth = [worth[k] for k in rows]
+    counts[rows] = _pooled_counts(left, groups.pick(rows), their_worth, least[rows], slack)
+    return counts
+
+
 def _value(worth: list[np.ndarray], counts: np.ndarray) -> float:
     pairs = zip(worth, counts, strict=True)
     return sum(values @ (count - np.arange(len(values))).clip(0, 1) for values, count in pairs)
@@ -119,6 +143,22 @@ def _solve(
     slack: float | None,
 ) -> np.ndarray:
     """x [kind, coach], within `slack` of the best; None gives the LP."""
+    model, x = _model(free, room, groups, worth, least, integer=slack is not None)
+    solved, solution = model.solve(slack=slack or 0)
+    if not solved.feasible:
+        raise RuntimeError("HiGHS found no A-Priori plan.")
+    return solution[x]
+
+
+def _model(
+    free: np.ndarray,
+    room: np.ndarray,
+    groups: Groups,
+    worth: list[np.ndarray],
+    least: np.ndarray,
+    integer: bool,
+) -> tuple[highs.Matrix, np.ndarray]:
+    """The model, whose last rows are the seats', and the columns of x."""
     runs = [np.unique(values, return_counts=True) for values in worth]  # equal u share a column
     values, lengths = (np.concatenate(part) for part in zip(*runs, strict=True))
     x = np.arange(room.size).reshape(room.shape)
@@ -128,7 +168,7 @@ def _solve(
         cost=np.append(np.zeros(room.size), -values),
         lower=0,
         upper=np.append(room, lengths),
-        integer=np.arange(room.size + len(values)) < (0 if slack is None else room.size),
+        integer=np.arange(room.size + len(values)) < room.size * integer,
         proof=False,
     )
     model.add(
@@ -142,12 +182,8 @@ def _solve(
     )
     if len(free) == 1:
         model.skip_preparation()
-    else:
-        model.limit_nodes(_NODES)
-    solved, solution = model.solve(slack=slack or 0)
-    if not solved.feasible:
-        raise RuntimeError("HiGHS found no A-Priori plan.")
-    return solution[x]
+    model.limit_nodes(_POOLED_NODES if len(free) == 1 else _NODES)
+    return model, x
 
 
 def take_planned(plan: np.ndarray, request_type: int | None) -> int | None:
