@@ -119,18 +119,24 @@ def step_many(
     flags: np.ndarray,
     obs: np.ndarray,
     claimed: np.ndarray,
+    thread: int,
 ) -> None:
     """Step the trains, cut short each episode at `limit` steps, and copy the observations to `obs`.
 
     One whose episode is over starts its next instead. `flags` is [flag, train], and all false.
-    Threads share the work by `claimed`, which counts the trains taken. A block of trains goes
-    through each stage together: the processor can then overlap their draws.
+    Each thread begins with its own share of the trains, which so stay in its core's cache, and then
+    helps the others. `claimed[share, 0]` counts the trains taken. A block of trains goes through
+    each stage together: the processor can then overlap their draws.
     """
-    while True:
-        first = claim(claimed, _BLOCK)
-        if first >= len(actions):
-            return
-        last = first + _BLOCK if first + _BLOCK < len(actions) else len(actions)
+    shares, share = len(claimed), thread
+    while share < thread + shares:
+        part = share % shares
+        first = part * len(actions) // shares + claim(claimed[part], _BLOCK)
+        end = (part + 1) * len(actions) // shares
+        if first >= end:
+            share += 1
+            continue
+        last = first + _BLOCK if first + _BLOCK < end else end
         block = range(np.uintp(first), np.uintp(last))
         for i in block:
             if trains.sales[i].over:

@@ -70,8 +70,8 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
 
     def _connect(self) -> None:
         whole, flags = np.zeros(0, np.int64), np.zeros((0, 0), bool)
-        example = (0, whole, np.zeros(0), flags, self.trains.obs, whole)
-        self._step = bind(kernels.step_many, self.model, self.trains, *example)
+        example = (0, whole, np.zeros(0), flags, self.trains.obs, whole.reshape(0, 1), 0)
+        self._step: Any = bind(kernels.step_many, self.model, self.trains, *example)
         self._pool: ThreadPoolExecutor | None = None
         self._first_outside = bind(kernels.first_outside, whole, 0)
         self._actions = self.scenario.coaches + 1
@@ -151,14 +151,14 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         return obs, rewards, terminated, truncated, self._info(illegal) | final
 
     def _step_all(self, *arrays: np.ndarray) -> None:
-        claimed = np.zeros(1, np.int64)
+        claimed = np.zeros((1 + self._helpers, 16), np.int64)  # rows in cache lines of their own
         arguments: Any = self.model, self.trains, self._limit, *arrays, claimed
         if not self._helpers:
-            self._step(*arguments)
+            self._step(*arguments, 0)
             return
         self._pool = self._pool or ThreadPoolExecutor(self._helpers)
-        others = [self._pool.submit(self._step, *arguments) for _ in range(self._helpers)]
-        self._step(*arguments)
+        others = [self._pool.submit(self._step, *arguments, k) for k in range(1, len(claimed))]
+        self._step(*arguments, 0)
         for other in others:
             if not other.cancel():  # one that has not begun would find no train left
                 other.result()
