@@ -12,7 +12,7 @@ from ..formats.scenario_file import load_scenario
 from ..requests import Requests, check_requests
 from ..scenario import Scenario, check_fairness
 from ..scoring.busy import activity
-from ..scoring.episodes import real_scenario
+from ..scoring.episodes import real_scenario, warm_up
 from ..scoring.offline_policy import check_time_limit
 from ..scoring.players import enter
 from ..scoring.workers import Workers
@@ -79,22 +79,23 @@ def compare(
     real_scenario(scenario, demand, real)  # refuses what is out of range, before the slow part
     played = Episodes(scenario, fairness, check_seed(seed), logs, float(demand), real)
     workers = Workers(jobs, ray)
-    with activity("Setting up the policies"):
-        entrants, left_out = enter(policies, scenario, fairness)
-    check_versus(versus, entrants)
-    run = Run(
-        played,
-        entrants,
-        time_limit=time_limit,
-        versus=versus,
-        left_out=left_out,
-        folder=None if out is None else Path(out),
-        optima=optima,
-    )
-    with run.open():
-        play([run], workers, progress)
-        with activity("Writing the results"):
-            return run.finish()
+    with workers.head_start(warm_up, scenario):
+        with activity("Setting up the policies"):
+            entrants, left_out = enter(policies, scenario, fairness)
+        check_versus(versus, entrants)
+        run = Run(
+            played,
+            entrants,
+            time_limit=time_limit,
+            versus=versus,
+            left_out=left_out,
+            folder=None if out is None else Path(out),
+            optima=optima,
+        )
+        with run.open():
+            play([run], workers, progress)
+            with activity("Writing the results"):
+                return run.finish()
 
 
 def _logs(

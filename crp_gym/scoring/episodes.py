@@ -53,6 +53,12 @@ def real_scenario(scenario: Scenario, demand: float, variation: Variation | None
     return real if variation is None else replace(real, variation=variation)
 
 
+def warm_up(scenario: Scenario) -> None:
+    """Compile what every task on this line needs, or load it from the cache."""
+    deal(scenario, 0)
+    CRPEnv(scenario).reset(seed=0)
+
+
 def play_task(task: Task) -> list[Outcome]:
     """An outcome for each episode. A policy's error is an outcome too."""
     return _attempt(task, _episodes(task))

@@ -3,9 +3,9 @@
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from queue import SimpleQueue
 from typing import Any
@@ -30,6 +30,7 @@ class Workers:
         self._jobs, self._address = jobs, ray
         self._ray: Any = None
         self._open = ExitStack()
+        self._early: Any = None  # the pool of `head_start`
 
     def __enter__(self) -> "Workers":
         if self._address is not None:
@@ -38,6 +39,25 @@ class Workers:
 
     def __exit__(self, *exception: object) -> None:
         self._open.close()
+
+    @contextmanager
+    def head_start(self, prepare: Callable[..., Any], *arguments: Any) -> Iterator[None]:
+        """Let one local process load and compile, by `prepare`, while this one makes the tasks."""
+        if self._address is not None or self._jobs == 1 or self._cores() == 1:
+            yield
+            return
+        self._early = _one_process()
+        try:
+            self._early.submit(prepare, *arguments)  # an error will come again in a task
+            yield
+        finally:
+            self._early.shutdown(kill_workers=True)
+            self._early = None
+
+    def _cores(self) -> int:
+        from joblib import cpu_count
+
+        return self._jobs or cpu_count()
 
     def forget_modules(self) -> None:
         """End the local processes that earlier runs left: they hold modules as they were then."""
@@ -63,20 +83,17 @@ class Workers:
         self, function: Callable[[Any], Any], tasks: Sequence[Any]
     ) -> Generator[tuple[int, Any], None, None]:
         """This process begins at the front and the others at the back, so each compiles less."""
-        from joblib import cpu_count
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        others = min(self._jobs or cpu_count(), len(tasks)) - 1
+        others = min(self._cores(), len(tasks)) - 1
         waiting, finished = deque(enumerate(tasks)), SimpleQueue[tuple[int, Any]]()
         left = set(range(len(tasks)))
-        pool = ProcessPoolExecutor(max(others, 1), env=_ONE_THREAD)
+        pools = [(k == 0 and self._early) or _one_process() for k in range(others)]
 
-        def feed() -> None:
+        def feed(pool: Any) -> None:
             with suppress(Exception):  # none is waiting; or one failed, and is left to this process
                 while True:
                     finished.put(pool.submit(_call, function, *waiting.pop()).result())
 
-        feeders = [threading.Thread(target=feed, daemon=True) for _ in range(others)]
+        feeders = [threading.Thread(target=feed, args=(pool,), daemon=True) for pool in pools]
         try:
             for feeder in feeders:
                 feeder.start()
@@ -93,15 +110,16 @@ class Workers:
                     waiting.extend((index, tasks[index]) for index in sorted(left))
         finally:
             waiting.clear()
-            pool.shutdown(kill_workers=True)
+            for pool in pools:
+                pool.shutdown(kill_workers=True)
 
     def _on_cores(
         self, function: Callable[[Any], Any], tasks: Sequence[Any]
     ) -> Generator[tuple[int, Any], None, None]:
-        from joblib import Parallel, cpu_count, delayed
+        from joblib import Parallel, delayed
 
         waiting = dict(enumerate(tasks))
-        jobs = min(self._jobs or cpu_count(), len(tasks))
+        jobs = min(self._cores(), len(tasks))
         for _ in range(_ATTEMPTS):
             pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
             try:
@@ -127,6 +145,12 @@ class Workers:
                 return
             (finished,), running = self._ray.wait(running)
             yield self._ray.get(finished)
+
+
+def _one_process() -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(1, env=_ONE_THREAD)
 
 
 def _first_of(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
