@@ -1,5 +1,6 @@
 """Running independent tasks in this process, on local cores, or on a Ray cluster."""
 
+import gc
 import sys
 import threading
 from collections import deque
@@ -150,7 +151,8 @@ class Workers:
 def _one_process() -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
-    return ProcessPoolExecutor(1, env=_ONE_THREAD)
+    # Loading makes many objects that never die, and searching them for garbage is slow.
+    return ProcessPoolExecutor(1, initializer=gc.set_threshold, initargs=(50_000,), env=_ONE_THREAD)
 
 
 def _first_of(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
