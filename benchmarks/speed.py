@@ -13,8 +13,11 @@ from functools import cached_property
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 from installs import RELEASE, ROOT, Install, install_release
 from long_line import write_line
+
+from crp_gym.scoring.statistics import describe, with_margin
 
 FIRST_STEP = """
 import gymnasium, time
@@ -112,10 +115,9 @@ class Rows:
         played = policy, scenario, fairness, self._options.episodes
         ours, theirs = (i.probe("episodes", *played) for i in (self._ours, self._release))
         time_row(f"{measure}, an episode", ours["seconds"], THE_RELEASE, theirs["seconds"])
-        earned, before = sum(ours["revenue"]), sum(theirs["revenue"])
-        row(
-            "its revenue", f"{earned:,.0f}", THE_RELEASE, f"{before:,.0f}", f"{earned / before:.4f}"
-        )
+        earned, before = np.array(ours["revenue"]), np.array(theirs["revenue"])
+        gain = with_margin(describe(100 * (earned / before - 1)), "+") + "%"
+        row("its revenue", f"{earned.mean():,.0f}", THE_RELEASE, f"{before.mean():,.0f}", gain)
 
     def resolve(self) -> None:
         self._policy("`resolve` on the long line", "resolve", self._long_line, "none")
