@@ -28,6 +28,7 @@ _STRETCH = 2.5  # the power of demand over its mean, in the extreme futures
 
 _TIE = 1e-4  # a cost this close to the price is the LP's rounding, and the group is accepted
 _LONG_LINE = 10_000  # fares × legs, beyond which a tableau for each future is too slow
+_RARE = 0.01  # passengers. A long line has so many rare products that together they matter
 
 
 class Resolve(Baseline):
@@ -48,7 +49,9 @@ class Resolve(Baseline):
         believed = scenario if learn else replace(scenario, variation=STEADY)
         self.outlook: Outlook | Futures
         self.long = products_of(scenario).legs.size > _LONG_LINE
-        if believed.variation or self.long:
+        if self.long:
+            self.outlook = build_futures(believed, futures, nobody=_RARE)
+        elif believed.variation:
             self.outlook = build_futures(believed, futures)
         else:
             self.outlook = _with_extremes(scenario, futures)

@@ -36,7 +36,6 @@ _MOMENTS = 40  # how often in a sale the futures are drawn anew
 _STRETCH = 2.5  # of the spread, in the extreme futures
 _SPREADS = 512  # rows of the table of quantiles
 _POINTS = 32  # of the grid for the departure's factor
-_NOBODY = 0.1  # passengers
 _MAX_CELLS = 60_000_000
 # `cost_against` solves at least the fewest futures, and stops when the price is so many standard
 # errors away, or when a standard error is this share of the price.
@@ -73,6 +72,7 @@ class Futures(NamedTuple):
     usual: int  # futures that are not stretched; they come first
     stride: int  # a step through the futures that meets them all, and mixes their kinds
     poisson: bool
+    nobody: float  # a future leaves out a product with fewer passengers, which saves time
     # The sale so far:
     sale: np.ndarray  # one SALE
     seen: np.ndarray  # [trip]
@@ -98,7 +98,7 @@ def product_of_type(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return product, first
 
 
-def build_futures(scenario: Scenario, count: int) -> Futures:
+def build_futures(scenario: Scenario, count: int, nobody: float = 0.1) -> Futures:
     product, first = product_of_type(scenario)
     size, (coaches, legs) = scenario.type_size, scenario.seats.shape
     if count * (len(first) + 2 * legs**2) > _MAX_CELLS:
@@ -133,6 +133,7 @@ def build_futures(scenario: Scenario, count: int) -> Futures:
             n for n in range(max(int(0.38 * count), 1), count + 2) if math.gcd(n, count) == 1
         ),
         poisson=scenario.poisson,
+        nobody=nobody,
         sale=np.zeros(1, SALE),
         seen=np.zeros(len(scenario.trips)),
         expected=np.zeros(len(scenario.trips)),
@@ -238,7 +239,7 @@ def _draw(futures: Futures, day: float) -> None:
             )
             spread = min(int(_SPREADS * (1 - 1 / (1 + np.sqrt(variance)))), _SPREADS - 1)
             quantile = futures.quantiles[spread, futures.strata[future, k]]
-            anyone = quantile * passengers > _NOBODY
+            anyone = quantile * passengers > futures.nobody
             futures.shares[future, k], futures.asked[future, asked] = factor * quantile * anyone, k
             asked += anyone
         futures.asked[future, asked] = -1
