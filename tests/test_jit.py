@@ -34,11 +34,11 @@ def test_a_truncated_cache_is_compiled_again_and_mended(tmp_path):
     cache = tmp_path / "cache"
     assert run(PLAY, cache) == rewards()
     for pattern in ("*.nbi", "*.nbc"):  # the index, and the machine code
-        (file,) = cache.rglob(pattern)
-        whole = file.stat().st_size
-        os.truncate(file, whole // 2)
+        sizes = {file: file.stat().st_size for file in cache.rglob(pattern)}
+        for file, whole in sizes.items():
+            os.truncate(file, whole // 2)
         assert run(PLAY, cache) == rewards()
-        assert file.stat().st_size > 0.9 * whole
+        assert min(file.stat().st_size / whole for file, whole in sizes.items()) > 0.9
 
 
 def test_a_full_disk_costs_only_the_cache(tmp_path):
