@@ -33,7 +33,7 @@ EXAMPLES = $(basename $(wildcard examples/train_*.py)) examples/clone_minari exa
 .PHONY: $(EXAMPLES)
 
 examples: $(EXAMPLES)
-	$(OTHERS)/bin/pytest -q tests/adapters/test_minari.py
+	$(OTHERS)/bin/pytest -q tests/policies/test_minari.py
 
 $(filter-out examples/train_rllib,$(EXAMPLES)): $(OTHERS)/.ready
 	$(OTHERS)/bin/python $@.py $(BRIEFLY)

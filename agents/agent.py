@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from crp_gym import InputError, Policy, Scenario, UnsupportedError, load_scenario
-from crp_gym.formats import bundled_scenarios
+from crp_gym.lines import bundled_scenarios
 
 from .folder import TRAIN_AGAIN, WEIGHTS, Card, read_card, read_weights
 from .recipes import Checkpoint, part

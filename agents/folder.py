@@ -13,7 +13,7 @@ from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from crp_gym import InputError
-from crp_gym.formats import Document, read_bytes, read_json, validate, write_atomically
+from crp_gym.runtime import Document, read_bytes, read_json, validate, write_atomically
 
 from .recipes import ACTOR, FORMATS, GENERATED, Checkpoint, Stretch, part
 

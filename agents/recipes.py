@@ -14,7 +14,7 @@ import numpy as np
 
 from crp_gym import InputError, Scenario
 from crp_gym.errors import suggest
-from crp_gym.formats import validate
+from crp_gym.runtime import validate
 
 FORMATS = {"line": 1, "general": 2, "steering": 3}
 GENERATED = "generated"  # as a scenario: ever new lines from the generator

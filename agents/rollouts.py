@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.core import Model, Trains, restart, revalue, step, strike
-from crp_gym.jit import hot_kernel
+from crp_gym.core import EnvParams, EnvState, remove_request, restart, step, update_potential
+from crp_gym.runtime import hot_kernel
 
 
 @hot_kernel
 def _decide(
-    model: Model, trains: Trains, books: Any, i: int, action: int, skip_forced: bool
+    model: EnvParams, trains: EnvState, shaping: Any, i: int, action: int, skip_forced: bool
 ) -> float:
     """Take the action, and then any forced steps. Returns the revenue."""
     earned = 0.0
     while True:
-        if books is not None:
-            strike(model, trains, books, i)
+        if shaping is not None:
+            remove_request(model, trains, shaping, i)
         earned += step(model, trains, i, action)[0]  # a masked action falls back to the forced one
         choices = 0
         for legal in trains.mask[i]:
@@ -27,25 +27,30 @@ def _decide(
 
 @hot_kernel
 def step_all(
-    model: Model,
-    trains: Trains,
-    books: Any,
+    model: EnvParams,
+    trains: EnvState,
+    shaping: Any,
     skip_forced: bool,
     actions: np.ndarray,
     revenue: np.ndarray,
     rewards: np.ndarray,
 ) -> None:
-    """With `books` the reward is the regret, and with None the price."""
+    """With `shaping` the reward is the regret, and with None the price."""
     for i in range(len(actions)):
-        rewards[i] = _decide(model, trains, books, i, actions[i], skip_forced)
+        rewards[i] = _decide(model, trains, shaping, i, actions[i], skip_forced)
         revenue[i] += rewards[i]
-        if books is not None:
-            rewards[i] += revalue(model, trains, books, i)
+        if shaping is not None:
+            rewards[i] += update_potential(model, trains, shaping, i)
 
 
 @hot_kernel
 def stagger(
-    model: Model, trains: Trains, skip_forced: bool, accept: float, seed: int, revenue: np.ndarray
+    model: EnvParams,
+    trains: EnvState,
+    skip_forced: bool,
+    accept: float,
+    seed: int,
+    revenue: np.ndarray,
 ) -> None:
     """Move each train to a random one of its decisions, accepting that share of requests."""
     np.random.seed(seed)  # noqa: NPY002  Numba's own generator

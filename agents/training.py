@@ -14,8 +14,8 @@ import numpy as np
 from joblib import cpu_count
 
 from crp_gym import InputError, Scenario, load_scenario
-from crp_gym.formats import hold_folder, parse_toml, read_json, read_text, scenario_beside
-from crp_gym.scoring import Workers, progress_bar
+from crp_gym.lines import scenario_beside
+from crp_gym.runtime import Workers, hold_folder, parse_toml, progress_bar, read_json, read_text
 
 from .agent import weights_fit
 from .board import Board

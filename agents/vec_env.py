@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from crp_gym import InputError, Scenario
-from crp_gym.core import CRPVectorEnv, build_books, make_vector_env, open_books, restart_many
+from crp_gym.core import CRPVectorEnv, build_shaping, make_vector_env, restart_many, start_shaping
 
 from . import rollouts
 
@@ -35,7 +35,7 @@ class CRPVecEnv(VecEnv):
         if not isinstance(envs, CRPVectorEnv):
             raise InputError("For strict fairness use Stable-Baselines3's make_vec_env.")
         self._envs, self.scenario, self.fairness = envs, envs.scenario, fairness
-        self._books = build_books(self.scenario, num_envs) if shaped else None
+        self._shaping = build_shaping(self.scenario, num_envs) if shaped else None
         self._revenue = np.zeros(num_envs)
         self._skip_forced, self._random_starts = bool(skip_forced), random_starts
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
@@ -55,19 +55,21 @@ class CRPVecEnv(VecEnv):
             rollouts.stagger(
                 envs.model, envs.trains, self._skip_forced, accept, seed, self._revenue
             )
-        if self._books is not None:
-            open_books(envs.model, envs.trains, self._books, np.ones(self.num_envs, bool))
+        if self._shaping is not None:
+            start_shaping(envs.model, envs.trains, self._shaping, np.ones(self.num_envs, bool))
         return envs.trains.obs.copy()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = self._envs.check_actions(actions)
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        model, trains, books = self._envs.model, self._envs.trains, self._books
+        model, trains, shaping = self._envs.model, self._envs.trains, self._shaping
         legal = trains.mask[np.arange(self.num_envs), self._actions].tolist()
         infos: list[dict[str, Any]] = [{"illegal_action": not allowed} for allowed in legal]
         rewards, revenue = np.empty(self.num_envs), self._revenue
-        rollouts.step_all(model, trains, books, self._skip_forced, self._actions, revenue, rewards)
+        rollouts.step_all(
+            model, trains, shaping, self._skip_forced, self._actions, revenue, rewards
+        )
         ended = trains.sales["over"].copy()
         finished = np.flatnonzero(ended).tolist()
         for i in finished:
@@ -77,20 +79,20 @@ class CRPVecEnv(VecEnv):
         if finished:
             restart_many(model, trains, ended, False)
             revenue[ended] = 0
-            if books is not None:
-                open_books(model, trains, books, ended)
+            if shaping is not None:
+                start_shaping(model, trains, shaping, ended)
         return trains.obs.copy(), rewards.astype(np.float32), ended, infos
 
     def state(self) -> dict[str, np.ndarray]:
         """The live arrays that hold every train's progress, for a checkpoint to copy or fill."""
-        trains, books = self._envs.trains, self._books
+        trains, shaping = self._envs.trains, self._shaping
         state: dict[str, np.ndarray] = {"sales": trains.sales.view(np.uint8)}
         state["revenue"] = self._revenue
         state |= {"free": trains.free, "obs": trains.obs, "mask": trains.mask}
         if trains.hidden is not None:
             state["hidden"] = trains.hidden.view(np.uint8)
-        if books is not None:
-            state |= {"potential": books.potential, "coming": books.coming}
+        if shaping is not None:
+            state |= {"potential": shaping.potential, "coming": shaping.coming}
         return state
 
     def action_masks(self) -> np.ndarray:

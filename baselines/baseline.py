@@ -7,7 +7,7 @@ import numpy as np
 
 from crp_gym import Policy, Scenario
 from crp_gym.core import Layout, Request, layout_of
-from crp_gym.jit import hot_kernel
+from crp_gym.runtime import hot_kernel
 
 
 class Coaches:

@@ -4,7 +4,7 @@ import numpy as np
 
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
-from crp_gym.demand import Forecast
+from crp_gym.lines import Forecast
 from crp_gym.solvers import pooled_lp, products_of
 
 from .baseline import Baseline, Coaches

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from crp_gym import Requests, Scenario
-from crp_gym.lookahead import best_steering, join, play, polish, tune, tuned_orders
-from crp_gym.scoring import OfflinePolicy, check_time_limit
+from crp_gym.evaluation import OfflinePolicy, check_time_limit
+from crp_gym.policies import best_steering, join, play, polish, tune, tuned_orders
 from crp_gym.solvers import TIME_LIMIT, Plan, highs, hindsight_optimum, meets, plan_of
 
 from .models.fair_bound import fair_bound, remark_1_safe, seatable, surely_accepted

@@ -9,10 +9,19 @@ import numpy as np
 
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
-from crp_gym.jit import bind, hot_kernel
-from crp_gym.lookahead import Futures, begin_sale, build_futures, cost_against, cost_of, take_stock
+from crp_gym.policies import (
+    Futures,
+    Outlook,
+    begin_sale,
+    build_futures,
+    build_outlook,
+    cost_against,
+    cost_of,
+    take_stock,
+)
+from crp_gym.runtime import bind, hot_kernel
 from crp_gym.scenario import STEADY
-from crp_gym.solvers import Outlook, build_outlook, products_of
+from crp_gym.solvers import products_of
 
 from .baseline import Baseline, Coaches
 from .models.coach_values import NO_VALUES, coach_values, least_loss

@@ -4,7 +4,7 @@ import numpy as np
 
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
-from crp_gym.lookahead import Rollouts, Tally, order_table, placed, tuned_orders
+from crp_gym.policies import Rollouts, Tally, order_table, placed, tuned_orders
 
 from .baseline import Baseline, Coaches
 

@@ -2,7 +2,7 @@
 
 from crp_gym import Scenario
 from crp_gym.core import Request
-from crp_gym.lookahead import tuned_orders
+from crp_gym.policies import tuned_orders
 
 from .baseline import Baseline, Coaches
 

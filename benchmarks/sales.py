@@ -25,14 +25,14 @@ from sales_logs import demand_error, sell, write_log
 
 import crp_gym
 from crp_gym import Scenario
-from crp_gym.assessment.possible import departures_of
-from crp_gym.assessment.yardsticks import yardsticks
 from crp_gym.core.sampling import requests_of
-from crp_gym.fitting.fit import fit_scenario
-from crp_gym.logs.reading import Reading
+from crp_gym.evaluation.episodes import Task, seatings
+from crp_gym.evaluation.players import enter
 from crp_gym.requests import build_requests
-from crp_gym.scoring.episodes import Task, seatings
-from crp_gym.scoring.players import enter
+from crp_gym.sales.assessment.possible import departures_of
+from crp_gym.sales.assessment.yardsticks import yardsticks
+from crp_gym.sales.fitting.fit import fit_scenario
+from crp_gym.sales.logs.reading import Reading
 
 BUNDLED = ("intercity", "intercity-varied", "tokaido", "sleeper")
 LINES = {"shared": (100, 24), "by-trip": (200, 10)}  # the first seed, and how many

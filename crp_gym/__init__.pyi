@@ -1,24 +1,24 @@
 from . import wrappers
-from .adapters.wrapping import wrapped
-from .assessment.assess import assess
-from .assessment.result import Assessment
-from .comparison.compare import compare
-from .comparison.result import Comparison
-from .comparison.suite import run_suite
-from .comparison.suite_result import Suite
 from .core.encoding import encode
 from .core.observation import decode
 from .core.sampling import sample_requests
 from .errors import InputError, SolverError, UnsupportedError
-from .formats.scenario_file import generate_scenario, load_scenario
-from .logs.inspection import inspect_log
-from .logs.request_file import read_departures, read_requests
+from .evaluation.best_plan import solve
+from .evaluation.compare import compare
+from .evaluation.result import Comparison
+from .evaluation.suites.result import Suite
+from .evaluation.suites.run_suite import run_suite
+from .lines.scenario_file import generate_scenario, load_scenario
+from .policies.adapters.wrapping import wrapped
+from .policies.registry import make_policy
 from .policy import Policy
-from .registry import make_policy
 from .requests import Requests
+from .runtime.ray_connection import local_ray
+from .sales.assessment.assess import assess
+from .sales.assessment.result import Assessment
+from .sales.logs.inspection import inspect_log
+from .sales.logs.request_file import read_departures, read_requests
 from .scenario import Scenario
-from .scoring.best_plan import solve
-from .scoring.ray_connection import local_ray
 
 __version__: str
 __all__ = [

@@ -1,5 +1,5 @@
 """`python -m crp_gym` is `crp`."""
 
-from .commands.main import main
+from crp_gym.commands.main import main
 
 main()

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .core.observation import layout_of
-from .errors import InputError, UnsupportedError
-from .scenario import RULES, Scenario, check_fairness
+from crp_gym.core.observation import layout_of
+from crp_gym.errors import InputError, UnsupportedError
+from crp_gym.scenario import RULES, Scenario, check_fairness
 
 _POLICY_STREAM = 1  # keeps a policy's draws apart from the requests of the same seed
 

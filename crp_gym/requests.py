@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from crp_gym.errors import InputError
+from crp_gym.scenario import FrozenArrays, Scenario
+
 from . import limits
-from .errors import InputError
-from .scenario import FrozenArrays, Scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from crp_gym.errors import InputError, suggest
+
 from . import limits
-from .errors import InputError, suggest
 
 RULES = ("none", "fcfs", "strict")
 

@@ -9,13 +9,13 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from .core.branching import count_by_trip
-from .core.observation import layout_of
-from .core.settings import check_choice
-from .core.tables import writable
-from .core.tally import build_tally, count
-from .errors import InputError
-from .scenario import Scenario
+from crp_gym.core.branching import count_by_trip
+from crp_gym.core.observation import layout_of
+from crp_gym.core.settings import check_choice
+from crp_gym.core.tables import writable
+from crp_gym.core.tally import build_tally, count
+from crp_gym.errors import InputError
+from crp_gym.scenario import Scenario
 
 __all__ = ["DemandSoFar", "MaskInObservation"]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import crp_gym
-from crp_gym.formats.scenario_file import parse_scenario
+from crp_gym.lines.scenario_file import parse_scenario
 from crp_gym.requests import build_requests
 
 HERE = Path(__file__).parent

@@ -8,7 +8,7 @@ from support import ROOT
 
 import crp_gym
 from crp_gym.commands.compare_config import read_compare_config
-from crp_gym.registry import registered
+from crp_gym.policies.registry import registered
 
 each_page = pytest.mark.parametrize(
     "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix()

@@ -11,7 +11,7 @@ from support import line
 
 import crp_gym
 from crp_gym import seeds
-from crp_gym.comparison.suite import SEEDS_A_LINE
+from crp_gym.evaluation.suites.run_suite import SEEDS_A_LINE
 
 
 @pytest.fixture

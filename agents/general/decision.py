@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.jit import hot_kernel
-from crp_gym.lookahead import cost_of, take_stock
+from crp_gym.policies import cost_of, take_stock
+from crp_gym.runtime import hot_kernel
 
 from .inputs import (
     COACH,

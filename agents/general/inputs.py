@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crp_gym.jit import hot_kernel
+from crp_gym.runtime import hot_kernel
 
 from .packing import GAPS, gaps_of, room_lost
 from .view import SIZES, Shortage, View

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.jit import hot_kernel
+from crp_gym.runtime import hot_kernel
 
 from .view import SIZES, Shortage, View
 

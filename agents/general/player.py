@@ -8,8 +8,8 @@ import numpy as np
 
 from crp_gym import Policy, Scenario
 from crp_gym.core import layout_of
-from crp_gym.jit import bind, hot_kernel
-from crp_gym.lookahead import begin_sale, product_of_type
+from crp_gym.policies import begin_sale, product_of_type
+from crp_gym.runtime import bind, hot_kernel
 
 from .config import Config
 from .decision import Desk, build_desk, judge

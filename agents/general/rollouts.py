@@ -11,8 +11,8 @@ import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import sample_arrivals
-from crp_gym.jit import hot_kernel
-from crp_gym.lookahead import begin_sale, product_of_type
+from crp_gym.policies import begin_sale, product_of_type
+from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
 
 from .decision import Desk, Verdict, build_desk, judge

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.jit import hot_kernel
-from crp_gym.lookahead import Futures, build_futures, product_of_type
+from crp_gym.policies import Futures, build_futures, product_of_type
+from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import products_of, spread_over, sum_along
 
 SIZES = 12  # larger groups count as this size, where the room for them is valued

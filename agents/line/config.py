@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from crp_gym.formats import Document
+from crp_gym.runtime import Document
 
 Share = Annotated[float, Field(ge=0, le=1)]
 

@@ -10,15 +10,9 @@ import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import layout_of
-from crp_gym.jit import hot_kernel
-from crp_gym.solvers import (
-    Outlook,
-    build_outlook,
-    displacement,
-    products_of,
-    survey,
-    unevenness_added,
-)
+from crp_gym.policies import Outlook, build_outlook, displacement, survey
+from crp_gym.runtime import hot_kernel
+from crp_gym.solvers import products_of, unevenness_added
 
 # The context ends with these entries on the request, which count from the end.
 SIZE, ALONE, PRICE, MARGIN, MARGIN_SIGN, WORTHWHILE = range(-6, 0)

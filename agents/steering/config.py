@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from crp_gym.formats import Document
+from crp_gym.runtime import Document
 
 
 class Config(Document):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.jit import hot_kernel, kernel
+from crp_gym.runtime import hot_kernel, kernel
 
 from .line import SLICES, Line
 

@@ -7,7 +7,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from crp_gym import Scenario, generate_scenario
-from crp_gym.lookahead import LANES, order_table, tuned_orders
+from crp_gym.policies import LANES, order_table, tuned_orders
 from crp_gym.seeds import TRAINING
 from crp_gym.solvers import products_of
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import sample_arrivals
-from crp_gym.lookahead import LANES, Rollouts, placed
+from crp_gym.policies import LANES, Rollouts, placed
 from crp_gym.seeds import TRAINING
 
 from .config import Config

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.demand import Prior, prior_of
+from crp_gym.lines import Prior, prior_of
 from crp_gym.solvers import products_of
 
 SLICES = 24

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.jit import kernel
+from crp_gym.runtime import kernel
 
 from .inputs import CHOICE, EFFECT, ROUTE
 

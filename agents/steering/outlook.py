@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.demand import expected_by, weigh
-from crp_gym.jit import kernel
+from crp_gym.lines import expected_by, weigh
+from crp_gym.runtime import kernel
 
 from .flow import Flow, add_flow, empty_flow
 from .line import SLICES, Line

@@ -4,7 +4,7 @@ import numpy as np
 
 from crp_gym import Policy, Scenario
 from crp_gym.core import layout_of
-from crp_gym.lookahead import Tally, order_table, tuned_orders
+from crp_gym.policies import Tally, order_table, tuned_orders
 
 from .config import Config
 from .line import build_line

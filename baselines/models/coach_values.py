@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.jit import hot_kernel
+from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import unevenness_added
 
 _MOMENTS = 12

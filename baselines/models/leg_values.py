@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario, UnsupportedError
-from crp_gym.jit import kernel
+from crp_gym.runtime import kernel
 from crp_gym.solvers import pooled_lp, products_of
 
 _ARRIVALS_A_STEP = 0.5  # Poisson demand is approximated by steps of at most one request

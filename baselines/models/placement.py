@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crp_gym.jit import hot_kernel
+from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import unevenness_added
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.jit import hot_kernel, kernel
+from crp_gym.runtime import hot_kernel, kernel
 from crp_gym.solvers import Groups, room_for
 
 from .a_priori import Prospects

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.jit import hot_kernel
-from crp_gym.solvers import Outlook, solve, survey
+from crp_gym.policies import Outlook, survey
+from crp_gym.runtime import hot_kernel
+from crp_gym.solvers import solve
 
 _FEASIBLE = 5e-10  # in seats; half of what the simplex lets pass
 _LEVEL, _SHIFT, _EXCESS = range(3)

@@ -21,7 +21,7 @@ def reproduce(
     """Redo the paper's numerical study, and draw its plots."""
     from rich.console import Console
 
-    from crp_gym.scoring import print_table
+    from crp_gym.evaluation import print_table
 
     from .study import run_study
 

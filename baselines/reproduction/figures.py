@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crp_gym import Comparison
-from crp_gym.scoring import Leaderboard, describe, percent_of, with_margin
+from crp_gym.evaluation import Leaderboard, describe, percent_of, with_margin
 
 Row = list[str]
 

@@ -9,10 +9,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from crp_gym import Comparison, compare, load_scenario
-from crp_gym.formats import hold_folder, write_atomically
-from crp_gym.rendering import house_style
-from crp_gym.report import bland_altman, plots
-from crp_gym.scoring import Leaderboard, Workers, markdown, percent_of
+from crp_gym.core import house_style
+from crp_gym.evaluation import Leaderboard, markdown, percent_of
+from crp_gym.evaluation.report import bland_altman, plots
+from crp_gym.runtime import Workers, hold_folder, write_atomically
 
 from .figures import paper_table
 

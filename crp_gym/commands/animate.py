@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import InputError
+from crp_gym.errors import InputError
+
 from . import options as o
 
 
@@ -19,10 +20,10 @@ def animate(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Save a short animation of a policy's episode."""
-    from ..core.env import CRPEnv
-    from ..formats.storage import write_atomically
-    from ..registry import make_policy
-    from ..report.animation import episode_gif
+    from crp_gym.core.env import CRPEnv
+    from crp_gym.evaluation.report.animation import episode_gif
+    from crp_gym.policies.registry import make_policy
+    from crp_gym.runtime.files.storage import write_atomically
 
     if out.suffix.lower() != ".gif" or (seed or 0) < 0:
         raise InputError("--out must end in .gif, and --seed must be 0 or more.")

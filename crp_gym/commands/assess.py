@@ -39,8 +39,8 @@ def assess(
     **reading: Any,
 ) -> None:
     """Estimate from sales what each policy would gain over first fit."""
-    from ..assessment import assess as assessing
-    from ..scoring.assessment_tables import answer, check_table, gain_table
+    from crp_gym.sales.assessment import assess as assessing
+    from crp_gym.sales.assessment.tables import answer, check_table, gain_table
 
     with o.quiet_stdout():
         data = assessing.assess(

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..errors import InputError
+from crp_gym.errors import InputError
+
 from . import options as o
 from .log_options import reads_logs
 from .output import show_scores
@@ -44,9 +45,10 @@ def compare(
     **reading: Any,
 ) -> None:
     """Score policies against the hindsight optimum."""
-    from ..comparison import compare as comparing
-    from ..formats.scenario_file import load_scenario
-    from ..scoring.leaderboard import leaderboard
+    from crp_gym.evaluation import compare as comparing
+    from crp_gym.evaluation.leaderboard import leaderboard
+    from crp_gym.lines.scenario_file import load_scenario
+
     from .compare_config import read_compare_config
 
     settings = read_compare_config(config) if config else {}
@@ -68,8 +70,8 @@ def compare(
 
 
 def _departures(files: list[Path], line: Any, reading: dict[str, Any], named: bool) -> list[Any]:
-    from ..logs.log import Reading, read_log
-    from ..logs.request_file import departures_of
+    from crp_gym.sales.logs.log import Reading, read_log
+    from crp_gym.sales.logs.request_file import departures_of
 
     try:
         return departures_of([read_log(file, Reading(**reading), line) for file in files], line)

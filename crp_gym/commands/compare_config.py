@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from ..formats.documents import Document, parse_toml, validate
-from ..formats.scenario_file import scenario_beside
-from ..formats.text import read_text
+from crp_gym.lines.scenario_file import scenario_beside
+from crp_gym.runtime.files.documents import Document, parse_toml, validate
+from crp_gym.runtime.files.text import read_text
 
 
 class _Config(Document):

@@ -49,9 +49,9 @@ def fit(
     **reading: Any,
 ) -> None:
     """Make a scenario from booking logs, with the demand that was turned away."""
-    from ..fitting.coaches import coach_seats
-    from ..fitting.fit import fit_scenario
-    from ..logs.log import Reading
+    from crp_gym.sales.fitting.coaches import coach_seats
+    from crp_gym.sales.fitting.fit import fit_scenario
+    from crp_gym.sales.logs.log import Reading
 
     fitted = fit_scenario(
         logs,

@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from types import FrameType
 from typing import Any, TextIO, cast
 
-from ..scoring.busy import current_activity
+from crp_gym.runtime.busy import current_activity
 
 SILENCE = 1.5  # seconds; the rest of the two is for a thread's wait on a busy machine
 _STARTING = 0.2  # Python's own start, before there is anyone to speak

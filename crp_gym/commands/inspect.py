@@ -23,7 +23,7 @@ def inspect(
     **reading: Any,
 ) -> None:
     """Show how a booking log is read."""
-    from ..logs.inspection import inspect_log, inspection_text
+    from crp_gym.sales.logs.inspection import inspect_log, inspection_text
 
     with summaries(shown=False):
         data = inspect_log(log, scenario, stations=o.comma_list(stations), **reading)

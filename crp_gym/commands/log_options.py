@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..errors import InputError, printable
+from crp_gym.errors import InputError, printable
+
 from .options import given
 
 

@@ -10,9 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
-from ..errors import InputError, SolverError, printable
-from ..scoring.plain_text import PLAINLY
+from crp_gym import __version__
+from crp_gym.errors import InputError, SolverError, printable
+from crp_gym.runtime.plain_text import PLAINLY
+
 from .animate import animate
 from .assess import assess
 from .compare import compare

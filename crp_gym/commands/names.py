@@ -3,9 +3,9 @@
 
 def list_names() -> None:
     """List the policies and the bundled scenarios."""
-    from ..formats.scenario_file import bundled_scenarios, load_scenario
-    from ..registry import registered
-    from ..scenario import RULES
+    from crp_gym.lines.scenario_file import bundled_scenarios, load_scenario
+    from crp_gym.policies.registry import registered
+    from crp_gym.scenario import RULES
 
     print("Policies, with the fairness rules that they play under")
     for name, entry in sorted(registered().items()):

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Option
 from typer.core import TyperCommand
 
-from ..errors import InputError
+from crp_gym.errors import InputError
 
 Scenario = Annotated[
     str | None, Option(metavar="S", help="A bundled name or a file.  [default: tokaido]")

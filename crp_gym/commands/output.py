@@ -9,7 +9,7 @@ from typer import Exit
 
 
 def write_text(text: str, out: Path | None, overwrite: bool) -> None:
-    from ..formats.storage import write_atomically
+    from crp_gym.runtime.files.storage import write_atomically
 
     if out is None:
         sys.stdout.buffer.write(text.encode())
@@ -23,7 +23,7 @@ def show_scores(
     """Print the JSON or the tables. If a policy failed, the tables say why and the status is 1."""
     from rich.console import Console
 
-    from ..scoring.leaderboard import print_table
+    from crp_gym.evaluation.leaderboard import print_table
 
     if as_json:
         print(json.dumps(data))

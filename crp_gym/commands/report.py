@@ -17,13 +17,13 @@ def report(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Rebuild the HTML report from stored results."""
-    from ..assessment.result import Assessment
-    from ..comparison.result import Comparison
-    from ..comparison.suite_result import Suite
-    from ..formats.documents import read_json
-    from ..formats.storage import write_atomically
-    from ..report.assessment_page import assessment_html
-    from ..report.page import report_html, suite_html
+    from crp_gym.evaluation.report.page import report_html, suite_html
+    from crp_gym.evaluation.result import Comparison
+    from crp_gym.evaluation.suites.result import Suite
+    from crp_gym.runtime.files.documents import read_json
+    from crp_gym.runtime.files.storage import write_atomically
+    from crp_gym.sales.assessment.page import assessment_html
+    from crp_gym.sales.assessment.result import Assessment
 
     stored = (
         [results / "suite.json", results / "assessment.json"] if results.is_dir() else [results]

@@ -1,6 +1,7 @@
 """`crp sample`."""
 
-from ..errors import InputError
+from crp_gym.errors import InputError
+
 from . import options as o
 from .output import write_text
 
@@ -12,8 +13,8 @@ def sample(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write the requests of one episode as CSV."""
-    from ..core.sampling import sample_requests
-    from ..logs.request_file import requests_csv
+    from crp_gym.core.sampling import sample_requests
+    from crp_gym.sales.logs.request_file import requests_csv
 
     if out and out.suffix.lower() in (".xlsx", ".xls", ".tsv"):
         raise InputError(f"{out}: the episode is written as CSV. End the name in .csv.")

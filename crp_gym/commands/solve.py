@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import InputError, printable
+from crp_gym.errors import InputError, printable
+
 from . import options as o
 from .log_options import reads_logs
 
@@ -25,9 +26,9 @@ def solve(
     **reading: Any,
 ) -> None:
     """Find the best offline plan for a request list."""
-    from ..formats.scenario_file import load_scenario
-    from ..logs.request_file import read_requests
-    from ..scoring import best_plan as solving
+    from crp_gym.evaluation import best_plan as solving
+    from crp_gym.lines.scenario_file import load_scenario
+    from crp_gym.sales.logs.request_file import read_requests
 
     if remark1 and fairness != "fcfs":
         raise InputError("--remark1 goes with --fairness fcfs.")

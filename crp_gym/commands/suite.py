@@ -30,8 +30,8 @@ def suite(
     as_json: o.Json = False,
 ) -> None:
     """Score policies on the suite of 24 generated lines."""
-    from ..comparison.suite import run_suite
-    from ..scoring.suite_tables import suite_tables
+    from crp_gym.evaluation.suites.run_suite import run_suite
+    from crp_gym.evaluation.suites.tables import suite_tables
 
     settings = o.given(fairness=fairness, episodes=episodes, seed=seed, time_limit=time_limit)
     settings |= {} if policies is None else {"policies": o.comma_list(policies)}

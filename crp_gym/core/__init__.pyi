@@ -1,32 +1,34 @@
 from .arrivals import read_ahead
 from .kernels import restart, restart_many, step
 from .observation import Layout, Request, layout_of
-from .regret import Books, build_books, open_books, revalue, strike
+from .regret import Shaping, build_shaping, remove_request, start_shaping, update_potential
+from .rendering.style import house_style
 from .sampling import Arrivals, requests_of, sample_arrivals, sample_rest
-from .state import NO_REQUEST, SALE, Model, Trains
+from .state import NO_REQUEST, SALE, EnvParams, EnvState
 from .vector import CRPVectorEnv, make_vector_env
 
 __all__ = [
     "NO_REQUEST",
     "SALE",
     "Arrivals",
-    "Books",
     "CRPVectorEnv",
+    "EnvParams",
+    "EnvState",
     "Layout",
-    "Model",
     "Request",
-    "Trains",
-    "build_books",
+    "Shaping",
+    "build_shaping",
+    "house_style",
     "layout_of",
     "make_vector_env",
-    "open_books",
     "read_ahead",
+    "remove_request",
     "requests_of",
     "restart",
     "restart_many",
-    "revalue",
     "sample_arrivals",
     "sample_rest",
+    "start_shaping",
     "step",
-    "strike",
+    "update_potential",
 ]

@@ -12,14 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel
+
 from .chance import GOLDEN, factor, mix, pair_columns, pick, uniform
 from .machine import prefetch
-from .state import NO_REQUEST, Model, Trains
+from .state import NO_REQUEST, EnvParams, EnvState
 
 
 @hot_kernel
-def open_sales(varied: Any, trains: Trains, i: Any, replaying: Any) -> None:
+def open_sales(varied: Any, trains: EnvState, i: Any, replaying: Any) -> None:
     """Start the stream of train `i`'s next episode. `draw` then gives its first request."""
     sale = trains.sales[i]
     sale.episodes += GOLDEN
@@ -41,7 +42,7 @@ def open_sales(varied: Any, trains: Trains, i: Any, replaying: Any) -> None:
 
 
 @hot_kernel
-def draw(model: Model, varied: Any, trains: Trains, i: Any) -> None:
+def draw(model: EnvParams, varied: Any, trains: EnvState, i: Any) -> None:
     """Put the next request of train `i` on show."""
     sale = trains.sales[i]
     periods, types = model.alias.shape
@@ -76,7 +77,7 @@ def draw(model: Model, varied: Any, trains: Trains, i: Any) -> None:
 
 
 @hot_kernel
-def _draw_varied(model: Model, sale: Any, hidden: np.ndarray, i: int) -> bool:
+def _draw_varied(model: EnvParams, sale: Any, hidden: np.ndarray, i: int) -> bool:
     """False once the sale is over. Waiting has no memory, so each period starts it afresh."""
     periods = len(model.periods)
     while sale.period < periods:
@@ -98,7 +99,7 @@ def _draw_varied(model: Model, sale: Any, hidden: np.ndarray, i: int) -> bool:
 
 
 @hot_kernel
-def fetch_ahead(varied: Any, trains: Trains, i: int) -> None:
+def fetch_ahead(varied: Any, trains: EnvState, i: int) -> None:
     """Start to load the cell of the table of trips that the next `draw` will most likely read.
 
     The tables of many trains outgrow the processor's cache. This changes nothing but the speed.
@@ -135,7 +136,12 @@ def _limit(varied: Any, hidden: np.ndarray, first_period: int) -> None:
 
 @hot_kernel
 def read_ahead(
-    model: Model, varied: Any, trains: Trains, i: int, spare: np.ndarray, passengers: np.ndarray
+    model: EnvParams,
+    varied: Any,
+    trains: EnvState,
+    i: int,
+    spare: np.ndarray,
+    passengers: np.ndarray,
 ) -> None:
     """Add up train `i`'s passengers by type, from the request on show to the end of the sale.
 
@@ -153,7 +159,9 @@ def read_ahead(
 
 
 @hot_kernel
-def _skip_to(model: Model, varied: Any, sale: Any, hidden: Any, day: float, factors: Any) -> None:
+def _skip_to(
+    model: EnvParams, varied: Any, sale: Any, hidden: Any, day: float, factors: Any
+) -> None:
     """Move an open sale to just after a request on `day`, and give it these factors."""
     while sale.period + 1 < len(model.periods) and model.periods[sale.period + 1].start <= day:
         sale.period += 1
@@ -171,8 +179,8 @@ def _skip_to(model: Model, varied: Any, sale: Any, hidden: Any, day: float, fact
 
 @hot_kernel
 def unroll(
-    model: Model,
-    trains: Trains,
+    model: EnvParams,
+    trains: EnvState,
     keys: np.ndarray,
     day: float,
     factors: Any,

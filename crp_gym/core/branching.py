@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..demand import Forecast
-from ..requests import Requests
-from ..scenario import Scenario
+from crp_gym.lines.demand import Forecast
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+
 from .sampling import check_seed, requests_of, sample_rest
 
 _BRANCH_STREAM = 2  # keeps a branch apart from the episode, and from a policy, of the same seed

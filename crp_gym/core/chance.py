@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

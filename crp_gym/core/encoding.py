@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..errors import InputError, suggest
-from ..formats.scenario_file import ScenarioSource, load_scenario, name_key
-from ..scenario import Scenario, check_fairness
+from crp_gym import limits
+from crp_gym.errors import InputError, suggest
+from crp_gym.lines.scenario_file import ScenarioSource, load_scenario, name_key
+from crp_gym.scenario import Scenario, check_fairness
+
 from .observation import layout_of, squash
 
 

@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any, Self
 import gymnasium as gym
 import numpy as np
 
-from ..formats.scenario_file import ScenarioSource, load_scenario
-from ..jit import bind
-from ..requests import Requests
-from ..scenario import check_fairness
+from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
+from crp_gym.requests import Requests
+from crp_gym.runtime.jit import bind
+from crp_gym.scenario import check_fairness
+
 from . import kernels
 from .branching import branch_generator, continued
 from .observation import layout_of
 from .regret import Regret
 from .sampling import announce, requests_of_stream, stream_key
-from .settings import check_choice, model_for_reset, reward_unit
+from .settings import check_choice, params_for_reset, reward_unit
 from .spec import PlainSpec
 from .state import NO_REQUEST
-from .tables import build_model, build_trains, with_script, writable
+from .tables import build_params, build_state, with_script, writable
 
 if TYPE_CHECKING:
     from .rearranging import Rearranger
@@ -96,8 +97,8 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         self.observation_space, self.action_space = layout_of(self.scenario).spaces()
         self._raise_on_illegal = on_illegal == "raise"
         self._reject = self.scenario.coaches
-        self._model = build_model(self.scenario, fairness != "none")
-        self._trains = build_trains(self.scenario, 1)
+        self._model = build_params(self.scenario, fairness != "none")
+        self._trains = build_state(self.scenario, 1)
         self._regret = Regret(self.scenario, 1) if reward == "regret" else None
         self._seeded_from: np.random.Generator | None = None
         self._episode_key: int | None = None
@@ -125,7 +126,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode: that of `seed`, or else the next. The one option is `requests`."""
-        self._model, self._requests = model_for_reset(self.scenario, self.fairness, options)
+        self._model, self._requests = params_for_reset(self.scenario, self.fairness, options)
         super().reset(seed=seed)
         episodes = self._trains.sales["episodes"]
         if self.np_random is not self._seeded_from:
@@ -234,7 +235,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         requests = requests[: sale["number"] + on_show]
         if on_show:
             requests = continued(self.scenario, requests, rng)
-        model = build_model(self.scenario, self.fairness != "none")
+        model = build_params(self.scenario, self.fairness != "none")
         # What the copy gets in place of each of these, which spares copying them.
         replacements = [
             (self.scenario, self.scenario),
@@ -280,7 +281,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             gym.logger.warn("render() draws nothing: pass render_mode to gym.make.")
             return None
         if self._viewer is None:
-            from ..rendering.viewer import Viewer  # loads the drawing library
+            from .rendering.viewer import Viewer  # loads the drawing library
 
             self._viewer = Viewer(self.scenario, self.render_mode, self.metadata["render_fps"])
         return self._viewer.show(self.requests, self.seating)

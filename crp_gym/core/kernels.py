@@ -5,10 +5,11 @@ An index is cast to `uintp` where that spares the inner loop Numba's test for a 
 
 import numpy as np
 
-from ..jit import compact_kernel, hot_kernel
+from crp_gym.runtime.jit import compact_kernel, hot_kernel
+
 from .arrivals import draw, fetch_ahead, open_sales
 from .machine import claim, copy_rows, mark_fitting
-from .state import NO_REQUEST, Model, Trains
+from .state import NO_REQUEST, EnvParams, EnvState
 
 FLAGS = TERMINATED, TRUNCATED, ILLEGAL, RESTARTED = range(4)  # the rows of `step_many`'s flags
 BEGIN, REPLAY = -1, -2
@@ -16,7 +17,7 @@ _BLOCK = 32
 
 
 @compact_kernel
-def show(model: Model, trains: Trains, i: int) -> None:
+def show(model: EnvParams, trains: EnvState, i: int) -> None:
     """Write the mask, and the request's part of the observation."""
     legs, coaches = model.seats.shape
     sale, obs = trains.sales[i], trains.obs[i]
@@ -38,7 +39,7 @@ def show(model: Model, trains: Trains, i: int) -> None:
 
 
 @compact_kernel
-def _set_free(model: Model, trains: Trains, i: int, free: np.ndarray) -> None:
+def _set_free(model: EnvParams, trains: EnvState, i: int, free: np.ndarray) -> None:
     legs, coaches = model.seats.shape
     for leg in range(legs):
         for coach in range(coaches):
@@ -47,7 +48,7 @@ def _set_free(model: Model, trains: Trains, i: int, free: np.ndarray) -> None:
 
 
 @compact_kernel
-def _decide(model: Model, trains: Trains, i: int, action: int) -> tuple[float, int]:
+def _decide(model: EnvParams, trains: EnvState, i: int, action: int) -> tuple[float, int]:
     """Seat or reject the request on show. Returns the reward and the action taken."""
     legs, coaches = model.seats.shape
     sale, mask = trains.sales[i], trains.mask[i]
@@ -68,21 +69,21 @@ def _decide(model: Model, trains: Trains, i: int, action: int) -> tuple[float, i
 
 
 @compact_kernel
-def refill(model: Model, trains: Trains, i: int, free: np.ndarray) -> None:
+def refill(model: EnvParams, trains: EnvState, i: int, free: np.ndarray) -> None:
     """Set a train's free seats, [leg, coach], and show its request against them."""
     _set_free(model, trains, i, free)
     show(model, trains, i)
 
 
 @compact_kernel
-def restart(model: Model, trains: Trains, i: int, replaying: bool) -> None:
+def restart(model: EnvParams, trains: EnvState, i: int, replaying: bool) -> None:
     open_sales(model.varied, trains, i, replaying)
     draw(model, model.varied, trains, i)
     refill(model, trains, i, model.seats)
 
 
 @compact_kernel
-def step(model: Model, trains: Trains, i: int, action: int) -> tuple[float, bool, int]:
+def step(model: EnvParams, trains: EnvState, i: int, action: int) -> tuple[float, bool, int]:
     """Decide the request on show. Returns the reward, the episode's end, and the action taken."""
     sale = trains.sales[i]
     reward, taken = _decide(model, trains, i, action)
@@ -94,7 +95,7 @@ def step(model: Model, trains: Trains, i: int, action: int) -> tuple[float, bool
 
 
 @compact_kernel
-def play(model: Model, trains: Trains, i: int, action: int) -> tuple[float, bool, int]:
+def play(model: EnvParams, trains: EnvState, i: int, action: int) -> tuple[float, bool, int]:
     """`step`; or `restart`, for the actions BEGIN and REPLAY. As one, they compile sooner."""
     sale, reward = trains.sales[i], 0.0
     if action < 0:
@@ -111,8 +112,8 @@ def play(model: Model, trains: Trains, i: int, action: int) -> tuple[float, bool
 
 @compact_kernel
 def step_many(
-    model: Model,
-    trains: Trains,
+    model: EnvParams,
+    trains: EnvState,
     limit: int,
     actions: np.ndarray,
     rewards: np.ndarray,
@@ -161,7 +162,7 @@ def step_many(
 
 
 @compact_kernel
-def restart_many(model: Model, trains: Trains, which: np.ndarray, replaying: bool) -> None:
+def restart_many(model: EnvParams, trains: EnvState, which: np.ndarray, replaying: bool) -> None:
     for i in range(len(which)):
         if which[i]:
             restart(model, trains, i, replaying)
@@ -179,7 +180,7 @@ def first_outside(actions: np.ndarray, count: int) -> int:
     return -1
 
 
-def turn_to_script(model: Model, trains: Trains) -> None:
+def turn_to_script(model: EnvParams, trains: EnvState) -> None:
     """Let the trains go on with the model's list, and forget the streams that they drew from."""
     sales = trains.sales
     in_script = 1 + model.alias.shape[1] + sales["number"]

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ..formats.scenario_file import load_scenario
-from ..scenario import Scenario
+from crp_gym.lines.scenario_file import load_scenario
+from crp_gym.scenario import Scenario
 
 _BELOW_ONE = float(np.nextafter(np.float32(1), np.float32(0)))
 _MIN_NUMBER_SCALE = 4096.0  # float32 then tells apart all numbers up to `limits.REQUESTS`

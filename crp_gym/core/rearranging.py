@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..requests import Requests
-from ..scenario import Scenario
-from ..solvers.groups import Groups, Refusals, occupancy
-from ..solvers.packing import pack
-from ..solvers.seating_mip import seat_all
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+from crp_gym.solvers.groups import Groups, Refusals, occupancy
+from crp_gym.solvers.packing import pack
+from crp_gym.solvers.seating_mip import seat_all
 
 
 class Rearranger:

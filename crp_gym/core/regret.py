@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import hot_kernel
-from ..requests import Requests
-from ..scenario import Scenario
-from ..solvers.groups import alike
-from ..solvers.products import fill_room
-from ..solvers.simplex import Simplex, build_simplex, solve
+from crp_gym.requests import Requests
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.scenario import Scenario
+from crp_gym.solvers.groups import alike
+from crp_gym.solvers.products import fill_room
+from crp_gym.solvers.simplex import Simplex, build_simplex, solve
+
 from .arrivals import read_ahead
-from .state import NO_REQUEST, SALE, Model, Trains
+from .state import NO_REQUEST, SALE, EnvParams, EnvState
 from .tables import writable
 
 # A row of the accounts: requests that are alike. A product is a column of the LP.
@@ -24,7 +25,7 @@ _ROW = np.dtype([("size", "i8"), ("product", "i8")])
 _ROUTE = np.dtype([("carry", "f8"), ("widest", "i8")])
 
 
-class Books(NamedTuple):
+class Shaping(NamedTuple):
     """The accounts of the trains that draw their requests, or else of those that replay a list."""
 
     replaying: bool
@@ -43,7 +44,7 @@ class Books(NamedTuple):
     demand: np.ndarray  # [product]
 
 
-def build_books(scenario: Scenario, trains: int, requests: Requests | None = None) -> Books:
+def build_shaping(scenario: Scenario, trains: int, requests: Requests | None = None) -> Shaping:
     """For the scenario's own requests, or for a list, whose trips and prices may be any."""
     if requests is None:
         legs, size, price = scenario.type_legs, scenario.type_size, scenario.type_price
@@ -56,7 +57,7 @@ def build_books(scenario: Scenario, trains: int, requests: Requests | None = Non
     rows["size"] = size
     rows["product"], products = _labels(legs, fare.astype(np.float32))  # blind to rounding
     route_of, routes = _labels(legs[products])
-    return Books(
+    return Shaping(
         replaying=requests is not None,
         row_of=row_of,
         rows=rows,
@@ -81,14 +82,14 @@ def _labels(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndar
     return labels, np.array([entries[0] for entries in members], np.int64)
 
 
-def open_books(model: Model, trains: Trains, books: Books, which: np.ndarray) -> None:
+def start_shaping(model: EnvParams, trains: EnvState, shaping: Shaping, which: np.ndarray) -> None:
     """Open the accounts of the trains that the mask picks, from where each stands."""
     # From a fresh basis, so that not even the rounding depends on the episodes before.
-    for array in (books.lp.tableau, books.lp.basis, books.lp.served):
+    for array in (shaping.lp.tableau, shaping.lp.basis, shaping.lp.served):
         array[:-1][which] = array[-1]
-    books.coming[which] = 0.0
-    _count_coming(model, trains, books, which)
-    _settle(model, trains, books, which, np.zeros(len(which)))
+    shaping.coming[which] = 0.0
+    _count_coming(model, trains, shaping, which)
+    _settle(model, trains, shaping, which, np.zeros(len(which)))
 
 
 class Regret:
@@ -96,97 +97,105 @@ class Regret:
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         self._scenario, self._count = scenario, count
-        self._books: dict[bool, Books] = {}  # by whether they are a replayed list's
+        self._shaping: dict[bool, Shaping] = {}  # by whether they are a replayed list's
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._books = {key: writable(books) for key, books in self._books.items()}
+        self._shaping = {key: writable(shaping) for key, shaping in self._shaping.items()}
 
     def open(
-        self, model: Model, trains: Trains, which: np.ndarray, requests: Requests | None = None
+        self,
+        model: EnvParams,
+        trains: EnvState,
+        which: np.ndarray,
+        requests: Requests | None = None,
     ) -> None:
         """For the trains that have begun an episode. All of them begin a list together."""
         replaying = requests is not None
-        if replaying or replaying not in self._books:
-            self._books[replaying] = build_books(self._scenario, self._count, requests)
+        if replaying or replaying not in self._shaping:
+            self._shaping[replaying] = build_shaping(self._scenario, self._count, requests)
         if not trains.sales["replaying"].any():
-            self._books.pop(True, None)
-        open_books(model, trains, self._books[replaying], which)
+            self._shaping.pop(True, None)
+        start_shaping(model, trains, self._shaping[replaying], which)
 
-    def before(self, model: Model, trains: Trains) -> None:
-        for books in self._books.values():
-            _strike_all(model, trains, books)
+    def before(self, model: EnvParams, trains: EnvState) -> None:
+        for shaping in self._shaping.values():
+            _remove_requests(model, trains, shaping)
 
-    def after(self, model: Model, trains: Trains, moved: np.ndarray, rewards: np.ndarray) -> None:
+    def after(
+        self, model: EnvParams, trains: EnvState, moved: np.ndarray, rewards: np.ndarray
+    ) -> None:
         """Add the change in H to the prices in `rewards`, for the trains that `moved`."""
-        for books in self._books.values():
-            _settle(model, trains, books, moved, rewards)
+        for shaping in self._shaping.values():
+            _settle(model, trains, shaping, moved, rewards)
 
 
 @hot_kernel
-def strike(model: Model, trains: Trains, books: Books, i: int) -> None:
+def remove_request(model: EnvParams, trains: EnvState, shaping: Shaping, i: int) -> None:
     """Take the request on show off those to come, as it is about to be decided."""
     sale = trains.sales[i]
     if sale.kind != NO_REQUEST:
-        row = books.row_of[sale.number if sale.replaying else sale.kind - 1]
-        books.coming[i, row] -= model.kinds[sale.kind].size
+        row = shaping.row_of[sale.number if sale.replaying else sale.kind - 1]
+        shaping.coming[i, row] -= model.kinds[sale.kind].size
 
 
 @hot_kernel
-def revalue(model: Model, trains: Trains, books: Books, i: int) -> float:
+def update_potential(model: EnvParams, trains: EnvState, shaping: Shaping, i: int) -> float:
     """Update H, and return its change.
 
     Each trip's demand is capped by what can still carry it, except under FCFS: shutting a trip
     out is the only way to reject it there, and the caps would charge for that at once.
     """
-    free, stock, demand = trains.free[i], books.stock, books.demand
+    free, stock, demand = trains.free[i], shaping.stock, shaping.demand
     for leg in range(len(free)):
         total = 0
         for coach in range(free.shape[1]):
             total += free[leg, coach]
-        books.pooled[leg] = total
+        shaping.pooled[leg] = total
     if not model.fair:
-        fill_room(books.routes, free, books.room)
+        fill_room(shaping.routes, free, shaping.room)
         for route in range(len(stock)):
             total = widest = 0
             for coach in range(free.shape[1]):
-                total += books.room[route, coach]
-                widest = max(widest, books.room[route, coach])
+                total += shaping.room[route, coach]
+                widest = max(widest, shaping.room[route, coach])
             stock[route].carry, stock[route].widest = total, widest
     for product in range(len(demand)):
         demand[product] = 0.0
-    for index in range(len(books.rows)):
-        row = books.rows[index]
-        if model.fair or row.size <= stock[books.route_of[row.product]].widest:
-            demand[row.product] += books.coming[i, index]
+    for index in range(len(shaping.rows)):
+        row = shaping.rows[index]
+        if model.fair or row.size <= stock[shaping.route_of[row.product]].widest:
+            demand[row.product] += shaping.coming[i, index]
     for product in range(0 if model.fair else len(demand)):
-        demand[product] = min(demand[product], stock[books.route_of[product]].carry)
-    before = books.potential[i]
-    books.potential[i] = solve(books.lp, i, books.pooled, demand)
-    return books.potential[i] - before
+        demand[product] = min(demand[product], stock[shaping.route_of[product]].carry)
+    before = shaping.potential[i]
+    shaping.potential[i] = solve(shaping.lp, i, shaping.pooled, demand)
+    return shaping.potential[i] - before
 
 
 @hot_kernel
-def _count_coming(model: Model, trains: Trains, books: Books, which: np.ndarray) -> None:
+def _count_coming(model: EnvParams, trains: EnvState, shaping: Shaping, which: np.ndarray) -> None:
     for i in range(len(which)):
-        if which[i] and books.replaying:
-            for number in range(trains.sales[i].number, len(books.row_of)):
-                books.coming[i, books.row_of[number]] += books.rows[books.row_of[number]].size
+        if which[i] and shaping.replaying:
+            for number in range(trains.sales[i].number, len(shaping.row_of)):
+                shaping.coming[i, shaping.row_of[number]] += shaping.rows[
+                    shaping.row_of[number]
+                ].size
         elif which[i]:
-            read_ahead(model, model.varied, trains, i, books.spare, books.coming[i])
+            read_ahead(model, model.varied, trains, i, shaping.spare, shaping.coming[i])
 
 
 @hot_kernel
-def _strike_all(model: Model, trains: Trains, books: Books) -> None:
+def _remove_requests(model: EnvParams, trains: EnvState, shaping: Shaping) -> None:
     for i in range(len(trains.sales)):
-        if trains.sales[i].replaying == books.replaying:
-            strike(model, trains, books, i)
+        if trains.sales[i].replaying == shaping.replaying:
+            remove_request(model, trains, shaping, i)
 
 
 @hot_kernel
 def _settle(
-    model: Model, trains: Trains, books: Books, which: np.ndarray, rewards: np.ndarray
+    model: EnvParams, trains: EnvState, shaping: Shaping, which: np.ndarray, rewards: np.ndarray
 ) -> None:
     for i in range(len(which)):
-        if which[i] and trains.sales[i].replaying == books.replaying:
-            rewards[i] += revalue(model, trains, books, i)
+        if which[i] and trains.sales[i].replaying == shaping.replaying:
+            rewards[i] += update_potential(model, trains, shaping, i)

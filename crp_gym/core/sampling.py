@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.utils.seeding import np_random
 
-from ..errors import InputError
-from ..formats.scenario_file import ScenarioSource, load_scenario
-from ..requests import Requests
-from ..scenario import Scenario
+from crp_gym.errors import InputError
+from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+
 from .arrivals import unroll
-from .tables import build_model, build_trains
+from .tables import build_params, build_state
 
 # Each is told the key of every episode that is about to be drawn from a seed, and may raise.
 watchers: list[Callable[[int], None]] = []
@@ -112,7 +113,7 @@ def _unroll(
     scenario: Scenario, keys: np.ndarray, day: float = 0.0, factors: np.ndarray | None = None
 ) -> Arrivals:
     varied = bool(scenario.variation) or (factors is not None and bool((factors != 1).any()))
-    model, train = build_model(scenario, False, varied), build_trains(scenario, 1, varied)
+    model, train = build_params(scenario, False, varied), build_state(scenario, 1, varied)
     starts = np.zeros(len(keys) + 1, np.int64)
     room = int(1.5 * len(keys) * scenario.expected_requests) + 100
     while True:

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggest
-from ..requests import Requests, check_requests
-from ..scenario import Scenario
-from .state import Model
-from .tables import build_model, with_script
+from crp_gym.errors import InputError, suggest
+from crp_gym.requests import Requests, check_requests
+from crp_gym.scenario import Scenario
+
+from .state import EnvParams
+from .tables import build_params, with_script
 
 
 def check_choice(name: str, value: Any, choices: list[Any]) -> None:
@@ -31,13 +32,13 @@ def reward_unit(scenario: Scenario, reward: str) -> float:
     return paid / scenario.expected_requests if paid else float(scenario.type_price.mean()) or 1.0
 
 
-def model_for_reset(
+def params_for_reset(
     scenario: Scenario, fairness: str, options: dict[str, Any] | None
-) -> tuple[Model, Requests | None]:
+) -> tuple[EnvParams, Requests | None]:
     """The kernels' tables for the coming episode, and the list that it replays, if any."""
     for name in options or ():
         check_choice("reset option", name, ["requests"])
-    model = build_model(scenario, fairness != "none")
+    model = build_params(scenario, fairness != "none")
     requests = (options or {}).get("requests")
     if requests is None:
         return model, None

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from ..formats.scenario_file import is_scenario_name
-from ..formats.snapshot import snapshot_of
-from ..scenario import Scenario
+from crp_gym.lines.scenario_file import is_scenario_name
+from crp_gym.lines.snapshot import snapshot_of
+from crp_gym.scenario import Scenario
 
 
 class PlainSpec:

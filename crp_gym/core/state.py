@@ -47,7 +47,7 @@ class Varied(NamedTuple):
     busiest: float  # the most requests that an episode may expect
 
 
-class Model(NamedTuple):
+class EnvParams(NamedTuple):
     """What all the trains of one environment share."""
 
     seats: np.ndarray  # [leg, coach]
@@ -64,7 +64,7 @@ class Model(NamedTuple):
     varied: Any = None  # `Varied`. For None, Numba compiles none of the code that reads it
 
 
-class Trains(NamedTuple):
+class EnvState(NamedTuple):
     """The state of each train on sale."""
 
     sales: np.ndarray  # SALE

@@ -5,23 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..requests import Requests
-from ..scenario import Scenario
+from crp_gym import limits
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+
 from .chance import pair_columns
 from .observation import layout_of, squash
-from .state import ALIAS, HIDDEN, KIND, PERIOD, SALE, TRIP, Model, Trains, Varied
+from .state import ALIAS, HIDDEN, KIND, PERIOD, SALE, TRIP, EnvParams, EnvState, Varied
 
 _WORTH_COMPILING = 20_000  # cells of Walker's tables; Python pairs this many in 20 ms
 
 
-def build_model(scenario: Scenario, fair: bool, varied: bool = False) -> Model:
+def build_params(scenario: Scenario, fair: bool, varied: bool = False) -> EnvParams:
     """`varied` asks for the tables that take factors, also where the scenario is steady."""
     return _model(scenario, varied or bool(scenario.variation))._replace(fair=fair)
 
 
 @lru_cache(maxsize=16)
-def _model(scenario: Scenario, varied: bool) -> Model:
+def _model(scenario: Scenario, varied: bool) -> EnvParams:
     periods = np.zeros(len(scenario.arrivals), PERIOD)
     periods["start"] = scenario.period_edges[:-1]
     periods["length"] = np.diff(scenario.period_edges)
@@ -35,7 +36,7 @@ def _model(scenario: Scenario, varied: bool) -> Model:
     nothing = np.zeros(1, KIND)
     nothing["fare_class"] = -1
     layout = layout_of(scenario)
-    model = Model(
+    model = EnvParams(
         seats=np.array(scenario.seats.T, np.int16, order="C"),
         routes=np.zeros((1, len(scenario.legs)), np.int8),
         kinds=nothing,
@@ -53,20 +54,20 @@ def _model(scenario: Scenario, varied: bool) -> Model:
     return _with_kinds(model, scenario, *columns)
 
 
-def with_script(model: Model, scenario: Scenario, requests: Requests) -> Model:
-    """A model from `build_model`, able to replay `requests` too."""
+def with_script(model: EnvParams, scenario: Scenario, requests: Requests) -> EnvParams:
+    """A model from `build_params`, able to replay `requests` too."""
     columns = requests.legs, requests.size, requests.fare_class, requests.price
     return _with_kinds(model, scenario, *columns)._replace(script=np.array(requests.day, float))
 
 
 def _with_kinds(
-    model: Model,
+    model: EnvParams,
     scenario: Scenario,
     legs: np.ndarray,
     size: np.ndarray,
     fare_class: np.ndarray,
     price: np.ndarray,
-) -> Model:
+) -> EnvParams:
     layout = layout_of(scenario)
     kinds = np.zeros(len(size), KIND)
     kinds["route"] = len(model.routes) + np.arange(len(size))
@@ -110,10 +111,10 @@ def _tables_by_trip(scenario: Scenario) -> tuple[np.ndarray, Varied]:
     return alias, Varied(trips, variation.departure**2, variation.trip**2, float(limits.BUSIEST))
 
 
-def build_trains(scenario: Scenario, count: int, varied: bool = False) -> Trains:
+def build_state(scenario: Scenario, count: int, varied: bool = False) -> EnvState:
     varied = varied or bool(scenario.variation)
     coaches, legs = scenario.seats.shape
-    return Trains(
+    return EnvState(
         sales=np.zeros(count, SALE),
         free=np.zeros((count, legs, coaches), np.int16),
         obs=np.zeros((count, layout_of(scenario).width), np.float32),

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..demand import Prior, expected_by, prior_of
-from ..jit import hot_kernel
-from ..scenario import Scenario
+from crp_gym.lines.demand import Prior, expected_by, prior_of
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.scenario import Scenario
+
 from .observation import layout_of
 
 

@@ -12,19 +12,20 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..errors import InputError
-from ..formats.scenario_file import ScenarioSource, load_scenario
-from ..jit import bind
-from ..scenario import Scenario, check_fairness
+from crp_gym.errors import InputError
+from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
+from crp_gym.runtime.jit import bind
+from crp_gym.scenario import Scenario, check_fairness
+
 from . import kernels
 from .env import CRPEnv
 from .kernels import FLAGS
 from .observation import layout_of
 from .regret import Regret
 from .sampling import announce, stream_key
-from .settings import check_choice, check_count, model_for_reset, reward_unit
+from .settings import check_choice, check_count, params_for_reset, reward_unit
 from .spec import PlainSpec
-from .tables import build_model, build_trains, writable
+from .tables import build_params, build_state, writable
 
 _NO_LIMIT = 2**62
 
@@ -59,8 +60,8 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         self.single_observation_space, self.single_action_space = layout_of(scenario).spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self.model = build_model(scenario, fairness != "none")
-        self.trains = build_trains(scenario, num_envs)
+        self.model = build_params(scenario, fairness != "none")
+        self.trains = build_state(scenario, num_envs)
         self._regret = Regret(scenario, num_envs) if reward == "regret" else None
         self._limit = min(max_episode_steps or _NO_LIMIT, _NO_LIMIT)
         self._raise_on_illegal = on_illegal == "raise"
@@ -98,7 +99,7 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         seeds = self._seeds(seed)
         if which.shape != (self.num_envs,) or len(seeds) != self.num_envs:
             raise InputError(f"Seeds and reset_mask need {self.num_envs} entries, one a train.")
-        model, requests = model_for_reset(self.scenario, self.fairness, options)
+        model, requests = params_for_reset(self.scenario, self.fairness, options)
         if which.all():
             self.model = model
         elif requests is not None or not self._started:

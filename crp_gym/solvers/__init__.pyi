@@ -4,7 +4,6 @@ from .groups import Groups, alike, room_for
 from .highs import Row
 from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
 from .optimum import TIME_LIMIT, hindsight_optimum
-from .outlook import Outlook, build_outlook, displacement, survey
 from .packing import pack
 from .paths import Paths, spread_over, sum_along
 from .plan import Plan, meets, plan_of
@@ -19,7 +18,6 @@ __all__ = [
     "Deadline",
     "Groups",
     "LegPrices",
-    "Outlook",
     "Paths",
     "Plan",
     "Products",
@@ -27,10 +25,8 @@ __all__ = [
     "Simplex",
     "alike",
     "build_leg_prices",
-    "build_outlook",
     "build_simplex",
     "by_product",
-    "displacement",
     "forget",
     "highs",
     "hindsight_optimum",
@@ -44,7 +40,6 @@ __all__ = [
     "solve",
     "spread_over",
     "sum_along",
-    "survey",
     "unevenness_added",
     "value",
 ]

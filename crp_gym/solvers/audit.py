@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..requests import Requests
-from ..scenario import Scenario
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+
 from .groups import Groups, Refusals, occupancy
 from .seating_mip import seat_all
 

@@ -9,7 +9,8 @@ import highspy
 import numpy as np
 import pulp
 
-from ..errors import SolverError
+from crp_gym.errors import SolverError
+
 from .deadline import Deadline
 
 _Status = highspy.HighsModelStatus

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel
+
 from .paths import Paths, add_along, spread_over, sum_along
 from .simplex import dot
 

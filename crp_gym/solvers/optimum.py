@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from ..requests import Requests
-from ..scenario import Scenario
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+
 from .deadline import Deadline
 from .groups import Groups, occupancy, room_for
 from .packing import pack_nearly

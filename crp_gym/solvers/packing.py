@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..jit import hot_kernel, kernel
+from crp_gym.runtime.jit import hot_kernel, kernel
+
 from .deadline import Deadline
 from .groups import Groups
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel
 
 
 class Paths(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..requests import Requests
+from crp_gym.requests import Requests
 
 
 @dataclass(frozen=True)

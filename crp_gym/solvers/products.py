@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import hot_kernel
-from ..scenario import Scenario
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.scenario import Scenario
+
 from .groups import alike
 
 

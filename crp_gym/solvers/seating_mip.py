@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from ..errors import SolverError
+from crp_gym.errors import SolverError
+
 from . import highs
 from .deadline import Deadline
 from .groups import Groups, alike, room_for

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import UnsupportedError
-from ..jit import hot_kernel
+from crp_gym.errors import UnsupportedError
+from crp_gym.runtime.jit import hot_kernel
 
 _TOLERANCE = 1e-9
 _MAX_CELLS = 60_000_000

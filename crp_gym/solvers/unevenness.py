@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel
 
 
 @hot_kernel

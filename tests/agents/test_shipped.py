@@ -7,7 +7,7 @@ from crp_agents.recipes import make_config
 from support import ROOT
 
 import crp_gym
-from crp_gym.formats.documents import parse_toml
+from crp_gym.runtime.files.documents import parse_toml
 
 
 @pytest.mark.parametrize("folder", sorted(SHIPPED.iterdir()), ids=lambda folder: folder.name)

@@ -20,8 +20,8 @@ from support import HERE, HUB, line, play
 
 import crp_gym
 from crp_gym.core import sample_arrivals
-from crp_gym.demand import Forecast
-from crp_gym.lookahead import order_table, tuned_orders
+from crp_gym.lines.demand import Forecast
+from crp_gym.policies import order_table, tuned_orders
 from crp_gym.seeds import TRAINING
 
 FIXTURE = HERE / "fixtures/agent-3"

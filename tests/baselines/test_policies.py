@@ -14,7 +14,7 @@ from crp_baselines.models.plan_search import searched_plan
 from support import HUB, line, listed, play, random_scenario
 
 import crp_gym
-from crp_gym.registry import build_policy, registered
+from crp_gym.policies.registry import build_policy, registered
 from crp_gym.requests import build_requests
 from crp_gym.scenario import Variation
 from crp_gym.solvers import Groups

@@ -9,8 +9,7 @@ from crp_baselines.models.steady_cost import build_screen, steady_cost
 from support import HUB, play
 
 import crp_gym
-from crp_gym.lookahead import take_stock
-from crp_gym.solvers import build_outlook, displacement, survey
+from crp_gym.policies import build_outlook, displacement, survey, take_stock
 
 
 @pytest.mark.parametrize("source", ["tokaido", "sleeper", HUB])

@@ -5,7 +5,7 @@ import json
 import pytest
 from support import HERE
 
-FOLDER = HERE / "logs/exports"
+FOLDER = HERE / "sales/logs/exports"
 LOG = """Ref No,Sold,Travel Date,Von,Nach,Price,State,Agent
 K1,2026-04-10,2026-05-01,A,C,20,ok,x
 K1,2026-04-10,2026-05-01,A,C,10,ok,x

@@ -7,7 +7,7 @@ import pytest
 from support import line, listed
 
 import crp_gym
-from crp_gym.scoring import episodes
+from crp_gym.evaluation import episodes
 from crp_gym.solvers.audit import AuditError, audit
 from crp_gym.solvers.groups import Refusals
 
@@ -78,6 +78,6 @@ def test_a_comparison_audits_what_the_environment_lets_pass(monkeypatch):
 
 def test_solve_audits_its_plan(monkeypatch):
     overbooked = crp_gym.solvers.Plan(15, 15, True, [0] * 4)
-    monkeypatch.setattr(crp_gym.scoring.offline_policy.Exact, "plan", lambda *_: overbooked)
+    monkeypatch.setattr(crp_gym.evaluation.offline_policy.Exact, "plan", lambda *_: overbooked)
     with pytest.raises(AuditError, match="overbooked"):
         crp_gym.solve(LINE, listed(LINE, *EPISODES[0]))

@@ -4,7 +4,13 @@ from scipy.optimize import linprog
 from support import HUB
 
 import crp_gym
-from crp_gym.lookahead import build_futures, cost_against, cost_of, product_of_type, take_stock
+from crp_gym.policies import (
+    build_futures,
+    cost_against,
+    cost_of,
+    product_of_type,
+    take_stock,
+)
 
 
 def by_highs(legs, fare, seats, demand):

@@ -1,1 +1,0 @@
-"""Comparing policies: on one line, on the suite, and on a railway's own sales."""

@@ -1,0 +1,5 @@
+"""Scoring policies: on one line, on a suite of lines, and in a report."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,131 @@
+"""Scoring policies on the same episodes."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crp_gym.errors import InputError
+from crp_gym.lines.scenario_file import load_scenario
+from crp_gym.requests import Requests, check_requests
+from crp_gym.runtime.busy import activity
+from crp_gym.runtime.workers import Workers
+from crp_gym.scenario import Scenario, check_fairness
+from crp_gym.solvers.optimum import TIME_LIMIT
+
+from .episodes import real_scenario, warm_up
+from .offline_policy import check_time_limit
+from .players import enter
+from .result import Comparison
+from .run import Episodes, Run, play
+from .settings import check_episodes, check_seed, check_versus, real_variation
+
+EPISODES = 50
+_FEWEST_SALES = 50  # requests; a shorter list is likelier to be made by hand
+_SOLD_OUT = 0.95
+_MAX_EPISODES = 1_000_000
+
+
+def compare(
+    policies: Iterable[Any] | Mapping[str, Any] | None = None,
+    *,
+    scenario: str | Path | Mapping[str, Any] | Scenario = "tokaido",
+    fairness: str = "none",
+    episodes: int | None = None,
+    seed: int = 0,
+    requests: Requests | Sequence[Requests] | None = None,
+    demand: float = 1.0,
+    variation: float | Mapping[str, float] = 1.0,
+    versus: str | None = None,
+    time_limit: float = TIME_LIMIT,
+    jobs: int | None = 1,
+    ray: str | None = None,
+    out: str | Path | None = None,
+    optima: str | Path | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Score policies on the same episodes, in percent of each episode's hindsight optimum.
+
+    Args:
+        policies: names, policy objects or classes, functions `f(obs, mask)`, Stable-Baselines3
+            models or `"sb3:FILE.zip"`, and what `wrapped` returns; a dict names them. By default,
+            the quick ones that can play here.
+        scenario: anything that `load_scenario` takes.
+        fairness: "none", "fcfs" or "strict".
+        episodes: 50 by default. With `requests`, each list is one episode.
+        seed: episode `i` is `reset(seed=seed + i)`.
+        requests: lists to replay, such as `read_departures` returns, in place of sampled ones.
+        demand: real demand as a multiple of the scenario's, which policies still plan for.
+        variation: likewise the real variation: a multiple of the scenario's (0 is steady demand),
+            or the coefficients themselves, as in `{"departure": 0.25, "trip": 0.3}`.
+        versus: the policy that paired differences are taken from; by default the best online.
+        time_limit: seconds for each episode's optimum; an unproven one is replaced by its bound.
+        jobs: local processes, or None for one a core. The results do not depend on it.
+        ray: a Ray cluster's address, or "local".
+        out: a folder for the results and the report. The same call resumes an interrupted one.
+        optima: a folder that keeps solved optima, for any run that meets the same episodes.
+        progress: show progress on standard error.
+
+    Returns:
+        The scores. A policy that raised has none, and is listed in `data["failures"]`.
+
+    Raises:
+        InputError: a setting is wrong, or `out` belongs to another run.
+    """
+    scenario, fairness = load_scenario(scenario), check_fairness(fairness)
+    real, time_limit = real_variation(scenario, variation), check_time_limit(time_limit)
+    logs = _logs(scenario, requests, episodes, as_stated=demand == 1 and real is None)
+    real_scenario(scenario, demand, real)  # refuses what is out of range, before the slow part
+    played = Episodes(scenario, fairness, check_seed(seed), logs, float(demand), real)
+    workers = Workers(jobs, ray)
+    with workers.head_start(warm_up, scenario):
+        with activity("Setting up the policies"):
+            entrants, left_out = enter(policies, scenario, fairness)
+        check_versus(versus, entrants)
+        run = Run(
+            played,
+            entrants,
+            time_limit=time_limit,
+            versus=versus,
+            left_out=left_out,
+            folder=None if out is None else Path(out),
+            optima=optima,
+        )
+        with run.open():
+            play([run], workers, progress)
+            with activity("Writing the results"):
+                return run.finish()
+
+
+def _logs(
+    scenario: Scenario, requests: Any, episodes: int | None, as_stated: bool
+) -> list[Requests | None]:
+    """For each episode, the list to replay, or None to sample one."""
+    if requests is None:
+        return [None] * check_episodes(EPISODES if episodes is None else episodes, _MAX_EPISODES)
+    logs = list(requests) if isinstance(requests, list | tuple) else [requests]
+    if not logs or episodes not in (None, len(logs)) or not as_stated:
+        raise InputError(
+            f"The requests are the episodes ({len(logs)} of them). "
+            "Leave out episodes, demand and variation."
+        )
+    checked = [check_requests(log, scenario) for log in logs]
+    _doubt_sales(scenario, checked)
+    return [*checked]
+
+
+def _doubt_sales(scenario: Scenario, logs: list[Requests]) -> None:
+    if sum(map(len, logs)) < _FEWEST_SALES:
+        return
+    seats = scenario.seats.sum(axis=0)
+    fullest = np.max([log.size @ log.legs for log in logs], axis=0)
+    expected = (scenario.arrivals.sum(axis=0) * scenario.type_size) @ scenario.type_legs
+    if (fullest <= seats).all() and (np.maximum(expected, fullest / _SOLD_OUT) > seats).any():
+        warnings.warn(
+            "These requests never overfill the train, so they look like tickets sold. Such a log "
+            "lacks those who were turned away, and makes first fit look perfect. To judge "
+            "policies by sales, use `crp assess`.",
+            stacklevel=4,
+        )

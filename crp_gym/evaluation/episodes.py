@@ -1,0 +1,204 @@
+"""Playing and auditing episodes: the work that a comparison hands to its workers."""
+
+import math
+import pickle
+import time
+import traceback
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from crp_gym.core.env import CRPEnv
+from crp_gym.errors import SolverError
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario, Variation
+from crp_gym.solvers.audit import audit
+from crp_gym.solvers.groups import Groups, occupancy
+from crp_gym.solvers.plan import Plan, coach_array
+
+from .foresight import deal, no_foresight
+
+MOMENTS = 30  # points of the curves over time
+_OURS = ("crp_gym", "crp_baselines", "crp_agents", "contextlib")
+
+Outcome = dict[str, Any]  # plain JSON; a failed episode has only "error"
+
+
+class Task(NamedTuple):
+    policy: bytes  # pickled, so that each task starts from the same state on every worker
+    scenario: Scenario
+    fairness: str
+    demand: float
+    episodes: list[tuple[int, Requests | None]]  # the seed, and the log to replay if any
+    variation: Variation | None = None  # the real one, where it is not the scenario's
+
+
+class Played(NamedTuple):
+    coaches: np.ndarray  # for each request; -1 is a rejection
+    revenue: float
+    seconds: float
+    extra: dict[str, Any]
+
+
+class _Episode(NamedTuple):
+    seed: int
+    requests: Requests
+    sampled: bool  # the seed gives away its requests
+
+
+def real_scenario(scenario: Scenario, demand: float, variation: Variation | None) -> Scenario:
+    """What the requests are drawn from, while the policies plan for `scenario`."""
+    real = scenario if demand == 1 else scenario.scaled(demand)
+    return real if variation is None else replace(real, variation=variation)
+
+
+def warm_up(scenario: Scenario) -> None:
+    """Compile what every task on this line needs, or load it from the cache."""
+    deal(scenario, 0)
+    CRPEnv(scenario).reset(seed=0)
+
+
+def play_task(task: Task) -> list[Outcome]:
+    """An outcome for each episode. A policy's error is an outcome too."""
+    return _attempt(task, _episodes(task))
+
+
+def seatings(task: Task) -> list[np.ndarray]:
+    """For each episode, the audited coach of each request, or -1. A policy's error is raised."""
+    return [each.coaches for each in _audited(task, _episodes(task))]
+
+
+def _episodes(task: Task) -> list[_Episode]:
+    real = real_scenario(task.scenario, task.demand, task.variation)
+    return [
+        _Episode(seed, deal(real, seed) if log is None else log, log is None)
+        for seed, log in task.episodes
+    ]
+
+
+def _audited(task: Task, episodes: list[_Episode]) -> list[Played]:
+    with threadpool_limits(1):
+        policy = pickle.loads(task.policy)
+        secret = [episode.seed for episode in episodes if episode.sampled]
+        if getattr(policy, "offline", False):
+            played = [_plan(policy, episode) for episode in episodes]
+        elif getattr(policy, "stateless", False):
+            with no_foresight(secret):
+                played = _play_together(policy, task, episodes)
+        else:
+            env, played = CRPEnv(task.scenario, task.fairness), []
+            for number, episode in enumerate(episodes):
+                with no_foresight(secret[number:]):
+                    played.append(_play(policy, env, episode.seed, episode.requests))
+        for episode, each in zip(episodes, played, strict=True):
+            audit(task.scenario, task.fairness, episode.requests, each.coaches, each.revenue)
+    return played
+
+
+def _attempt(task: Task, episodes: list[_Episode]) -> list[Outcome]:
+    try:
+        played = _audited(task, episodes)
+    except Exception as error:  # a policy is anyone's code
+        if len(episodes) == 1 or isinstance(error, SolverError):  # which may have taken minutes
+            return [{"error": _cause(error)}] * len(episodes)
+        singly = [_attempt(task, [episode])[0] for episode in episodes]
+        if not any("error" in outcome for outcome in singly):
+            singly[-1] = {"error": f"{_cause(error)} (in this episode or one of the few before it)"}
+        return singly
+    return [outcome_of(task.scenario, e.requests, p) for e, p in zip(episodes, played, strict=True)]
+
+
+def _cause(error: Exception) -> str:
+    """The error, and the line of the policy that led to it: the user's own, if there is one."""
+    place, users = "", False
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        method = frame.f_code.co_name in ("act", "choose", "reset", "predict", "plan")
+        ours = str(frame.f_globals.get("__name__")).partition(".")[0] in _OURS
+        if (method or not (ours or users)) and not (ours and users):
+            place, users = f" ({frame.f_code.co_qualname}, line {line})", not ours
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _plan(policy: Any, episode: _Episode) -> Played:
+    started = time.perf_counter()
+    policy.reset(seed=episode.seed)
+    plan = policy.plan(episode.requests)
+    return played_of(plan, time.perf_counter() - started)
+
+
+def played_of(plan: Plan, seconds: float) -> Played:
+    coaches = coach_array(plan.coaches)
+    extra = {"bound": float(plan.bound), "proven": bool(plan.proven), "coaches": coaches.tolist()}
+    return Played(coaches, plan.revenue, seconds, extra)
+
+
+def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
+    started = time.perf_counter()
+    obs, info = env.reset(seed=seed, options={"requests": requests})
+    policy.reset(seed=seed)
+    revenue, illegal, over = 0.0, 0, False
+    if type(policy).__module__.startswith("crp_baselines.") and env.fairness != "strict":
+        (revenue, illegal), over = env._play_out(policy._follow), True
+    while not over:
+        obs, reward, over, _, info = env.step(policy.act(obs, info["action_mask"]))
+        revenue += reward
+        illegal += info["illegal_action"]
+    seconds = time.perf_counter() - started
+    return Played(coach_array(env.seating), revenue, seconds, {"illegal": illegal})
+
+
+def _play_together(policy: Any, task: Task, episodes: list[_Episode]) -> list[Played]:
+    """One call of `predict` a step for all the episodes."""
+    envs = [CRPEnv(task.scenario, task.fairness) for _ in episodes]
+    started = time.perf_counter()
+    first = [env.reset(seed=s, options={"requests": r}) for env, (s, r, _) in zip(envs, episodes)]  # noqa: B905
+    obs, masks = np.array([o for o, _ in first]), np.array([i["action_mask"] for _, i in first])
+    policy.reset(seed=episodes[0].seed)
+    revenue, illegal, running = [0.0] * len(envs), [0] * len(envs), list(range(len(envs)))
+    while running:
+        actions = policy.predict(obs, deterministic=True, action_masks=masks)[0].tolist()
+        for i in running.copy():
+            obs[i], reward, over, _, info = envs[i].step(actions[i])
+            masks[i] = info["action_mask"]
+            revenue[i] += reward
+            illegal[i] += info["illegal_action"]
+            if over:
+                running.remove(i)
+    seconds = (time.perf_counter() - started) / len(envs)
+    return [
+        Played(coach_array(env.seating), revenue[i], seconds, {"illegal": illegal[i]})
+        for i, env in enumerate(envs)
+    ]
+
+
+def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcome:
+    sold = requests[played.coaches >= 0]
+    groups = Groups(requests.legs, requests.size)
+    empty = scenario.seats - occupancy(scenario.coaches, groups, played.coaches)
+    ends = sold.day.searchsorted(np.linspace(0, scenario.days, MOMENTS + 1)[1:], "right")
+    seat_legs = np.append(0, (sold.size * sold.legs.sum(axis=1)).cumsum())
+    classes = len(scenario.classes) + 1  # the last is for those that the scenario lacks
+    return played.extra | {
+        "revenue": math.fsum(sold.price),
+        "seconds": played.seconds,
+        "requests": len(requests),
+        "revenue_by_time": np.append(0, sold.price.cumsum())[ends].tolist(),
+        "seat_legs_by_time": seat_legs[ends].tolist(),
+        "asked": _count(requests),
+        "accepted": _count(sold),
+        "empty_seats": empty.tolist(),
+        "asked_by_class": np.bincount(requests.fare_class % classes, None, classes).tolist(),
+        "accepted_by_class": np.bincount(sold.fare_class % classes, None, classes).tolist(),
+        "revenue_by_class": np.bincount(sold.fare_class % classes, sold.price, classes).tolist(),
+    }
+
+
+def _count(requests: Requests) -> dict[str, int]:
+    """The groups of each "origin destination size"."""
+    columns = requests.origin, requests.destination, requests.size
+    keys = np.ravel_multi_index(columns, [column.max(initial=0) + 1 for column in columns])
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    rows = np.column_stack([*(column[first] for column in columns), counts]).tolist()
+    return {f"{origin} {destination} {size}": count for origin, destination, size, count in rows}

@@ -1,0 +1,32 @@
+"""How the forecast of one sale's requests closes in on the truth, for the report."""
+
+from typing import Any
+
+import numpy as np
+
+from crp_gym.lines.demand import Forecast
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+
+from .episodes import MOMENTS
+
+LEVEL = 0.9
+
+
+def forecast_trace(scenario: Scenario, requests: Requests) -> dict[str, Any]:
+    """On each of `days`, the forecast of the whole sale: the requests seen and those to come."""
+    index = {(t.origin, t.destination, t.fare_class): i for i, t in enumerate(scenario.trips)}
+    keys = (
+        column.tolist() for column in (requests.origin, requests.destination, requests.fare_class)
+    )
+    trips = np.array([index.get(key, -1) for key in zip(*keys, strict=True)], np.int64)
+    days = np.linspace(0, scenario.days, MOMENTS + 1)
+    trace: dict[str, Any] = {"days": days.tolist(), "mean": [], "low": [], "high": []}
+    for day in days:
+        seen = trips[requests.day <= day]
+        counts = np.bincount(seen[seen >= 0], minlength=len(scenario.trips))
+        forecast = Forecast(scenario, counts, day)
+        coming = (float(forecast.remaining.sum()), *forecast.interval(LEVEL, draws=1000))
+        for key, value in zip(("mean", "low", "high"), coming, strict=True):
+            trace[key].append(round(len(seen) + value, 1))
+    return trace

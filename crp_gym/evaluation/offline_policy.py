@@ -1,0 +1,66 @@
+"""Policies that see the whole episode."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from crp_gym.core.observation import layout_of
+from crp_gym.errors import InputError
+from crp_gym.policy import Policy
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+from crp_gym.solvers.optimum import TIME_LIMIT, hindsight_optimum
+from crp_gym.solvers.plan import Plan
+
+
+class OfflinePolicy(Policy):
+    """Plans an episode from all its requests, and then follows the plan."""
+
+    offline = True
+    episodes_per_task = 1
+    env: Any = None  # where `act` reads the requests; `make_policy` sets it
+    _planned: tuple[Requests, Plan] | None = None
+
+    @abstractmethod
+    def plan(self, requests: Requests) -> Plan: ...
+
+    def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
+        if self.env is None:
+            raise InputError("An offline policy acts only in the environment given to make_policy.")
+        request = layout_of(self.scenario).request(obs)
+        if request is None:
+            return self.scenario.coaches
+        if self._planned is None or self._planned[0] is not self.env.requests:
+            self._planned = self.env.requests, self.plan(self.env.requests)
+        coach = self._planned[1].coaches[request.number]
+        return self.scenario.coaches if coach is None else coach
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_planned": None}
+
+    def _player(self, index: int) -> Policy:
+        if index:
+            raise InputError("An offline policy plays one environment at a time.")
+        return self
+
+
+class Exact(OfflinePolicy):
+    """The hindsight optimum, free to reject."""
+
+    rules = ("none",)
+
+    def __init__(
+        self, scenario: Scenario, fairness: str = "none", time_limit: float = TIME_LIMIT
+    ) -> None:
+        super().__init__(scenario, fairness)
+        self.time_limit = check_time_limit(time_limit)
+
+    def plan(self, requests: Requests) -> Plan:
+        return hindsight_optimum(self.scenario, requests, self.time_limit)
+
+
+def check_time_limit(seconds: float) -> float:
+    if not seconds > 0:
+        raise InputError(f"A time limit is a number of seconds above 0, not {seconds}.")
+    return float(min(seconds, 1e9))  # deadlines are subtracted, which infinity does not survive

@@ -1,0 +1,55 @@
+"""A folder of solved hindsight optima, which any number of runs may share.
+
+A file is named by a digest of the whole problem: the seats, and each request's legs, size and
+price. So it cannot go stale, and serves under every fairness rule. Its plan is audited at each use.
+"""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from crp_gym.requests import Requests
+from crp_gym.runtime.files.storage import read_sealed, write_sealed
+from crp_gym.scenario import Scenario
+from crp_gym.solvers.audit import audit
+from crp_gym.solvers.plan import plan_of
+
+from .episodes import Outcome, outcome_of, played_of
+
+
+class Optima:
+    def __init__(self, folder: Path, time_limit: float) -> None:
+        self.folder, self.time_limit = folder, time_limit
+
+    def find(self, scenario: Scenario, requests: Requests) -> Outcome | None:
+        """The stored optimum, unless it is unproven and was given less time than this run gives."""
+        problem = _digest(scenario, requests)
+        stored = read_sealed(self.folder / f"{problem}.json", problem)
+        if stored is None or (not stored["proven"] and stored["time_limit"] < self.time_limit):
+            return None
+        coaches = np.array(stored["coaches"], np.int64)
+        plan = plan_of(requests, coaches, stored["bound"])
+        audit(scenario, "none", requests, coaches, stored["revenue"])
+        return outcome_of(scenario, requests, played_of(plan, stored["seconds"]))
+
+    def keep(self, scenario: Scenario, requests: Requests, outcome: Outcome) -> None:
+        problem = _digest(scenario, requests)
+        content = {
+            key: outcome[key] for key in ("revenue", "bound", "proven", "coaches", "seconds")
+        }
+        write_sealed(
+            self.folder / f"{problem}.json", problem, content | {"time_limit": self.time_limit}
+        )
+
+
+def _digest(scenario: Scenario, requests: Requests) -> str:
+    digest = hashlib.sha256()
+    for array in (
+        scenario.seats,
+        np.packbits(requests.legs, axis=1),
+        requests.size,
+        requests.price,
+    ):
+        digest.update(repr(array.shape).encode() + array.astype("<f8").tobytes())
+    return digest.hexdigest()[:32]

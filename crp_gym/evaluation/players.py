@@ -1,0 +1,141 @@
+"""From what a user lists as policies to named, pickled ones."""
+
+import inspect
+import pickle
+import sys
+import sysconfig
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from crp_gym.errors import InputError, UnsupportedError
+from crp_gym.policies.adapters.function import Function
+from crp_gym.policies.adapters.wrapping import BehindWrappers, name_of
+from crp_gym.policies.registry import build_policy, registered
+from crp_gym.policy import Policy
+from crp_gym.scenario import Scenario
+
+from .policy_state import OUR_PACKAGES, identity_of, package_of
+
+
+class Entrant(NamedTuple):
+    pickled: bytes
+    identity: str | None  # None: it is not ours, so its stored scores may be out of date
+    offline: bool
+    episodes_per_task: int
+    setup_seconds: float
+    trained_on: tuple[int, ...] = ()  # the seeds of its training, as far as they are known
+
+
+def enter(
+    policies: Iterable[Any] | Mapping[str, Any] | None, scenario: Scenario, fairness: str
+) -> tuple[dict[str, Entrant], dict[str, str]]:
+    """The entrants by name, and why any of the default list was left out."""
+    entrants: dict[str, Entrant] = {}
+    left_out = {}
+    for name, given in named(defaults(fairness) if policies is None else policies).items():
+        started = time.perf_counter()
+        try:
+            policy = build_policy(given, scenario, fairness, name=name)
+        except UnsupportedError as error:
+            if policies is not None:
+                raise
+            left_out[name] = str(error)
+            continue
+        if not hasattr(policy, "reset"):
+            raise InputError(f"{name} is no policy: give it reset(seed) and act(obs, mask).")
+        entrants[name] = entrant(name, policy, time.perf_counter() - started)
+    if not entrants:
+        raise InputError("There is no policy to compare. `crp list` names them.")
+    return entrants, left_out
+
+
+def defaults(fairness: str) -> list[str]:
+    """The policies of a comparison that names none."""
+    # Another package's policy is loaded only when it is asked for.
+    return [
+        name
+        for name, entry in registered().items()
+        if package_of(entry.module) in OUR_PACKAGES and fairness in entry.load().default_under
+    ]
+
+
+def named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    """The policies as given, each under a name of its own."""
+    if isinstance(policies, Mapping):
+        return {str(name): policy for name, policy in policies.items()}
+    several = isinstance(policies, Iterable) and not isinstance(policies, str)
+    by_name: dict[str, Any] = {}
+    for given in policies if several else [policies]:
+        if isinstance(given, str | Path):
+            name = str(given)
+            if name in by_name:
+                raise InputError(f"{name} is listed twice. List it once.")
+        else:
+            name = base = name_of(given)
+            while name in by_name:
+                name = f"{base} {int(name[len(base) :] or 1) + 1}"
+        by_name[name] = given
+    return by_name
+
+
+def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
+    return Entrant(
+        _pickled(name, policy),
+        identity_of(policy),
+        getattr(policy, "offline", False),
+        getattr(policy, "episodes_per_task", Policy.episodes_per_task),
+        setup_seconds,
+        tuple(getattr(policy, "trained_on", ())),
+    )
+
+
+def warn_of_training_seeds(entrants: Mapping[str, Entrant], scored: range) -> None:
+    """Warn of each policy that is known to have trained on a seed of `scored`."""
+    for name, each in entrants.items():
+        if shared := [seed for seed in each.trained_on if int(seed) in scored]:
+            warnings.warn(
+                f"{name} was trained on {len(shared)} of the {len(scored)} seeds that it is scored "
+                f"on (the first is {min(shared)}), which may flatter it. Score it from another "
+                "seed, or train it from a seed of 1,000,000 or more.",
+                stacklevel=3,
+            )
+
+
+def _pickled(name: str, policy: Any) -> bytes:
+    with ExitStack() as undo:
+        for module in {_users_module(part) for part in _parts(policy)} - {None}:
+            cloudpickle.register_pickle_by_value(module)  # workers may not have the user's file
+            undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return cloudpickle.dumps(policy)
+        except (pickle.PicklingError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{name} cannot be copied: {error}. Open files and solvers in reset(), not "
+                "__init__, and let a function hold the network alone, not its trainer."
+            ) from None
+
+
+def _parts(policy: Any) -> Iterator[Any]:
+    """What the user gave, from inside our adapters."""
+    if isinstance(policy, BehindWrappers):
+        yield policy.wrap
+        yield from _parts(policy.policy)
+    else:
+        yield policy.function if isinstance(policy, Function) else policy
+
+
+def _users_module(part: Any) -> ModuleType | None:
+    code = part if inspect.isclass(part) or inspect.isfunction(part) else type(part)
+    module = sys.modules.get(code.__module__)
+    source = Path(getattr(module, "__file__", None) or "")
+    libraries = (sysconfig.get_path(kind) for kind in ("purelib", "platlib", "stdlib"))
+    if package_of(code.__module__) in OUR_PACKAGES or any(map(source.is_relative_to, libraries)):
+        return None
+    return module if source.is_file() else None

@@ -1,0 +1,28 @@
+"""An episode as a GIF."""
+
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from crp_gym.core.env import CRPEnv
+
+
+def episode_gif(env: CRPEnv, policy: Any, seed: int, frames: int) -> bytes:
+    """At most `frames` pictures, evenly spread over the requests, with a pause on the last."""
+    obs, info = env.reset(seed=seed)
+    policy.reset(seed=seed)
+    steps = max(len(env.requests), 1)
+    shown = set(np.linspace(0, steps, frames).round().astype(int).tolist())
+    pictures = [Image.fromarray(env.render())]
+    for step in range(1, steps + 1):
+        obs, _, _, _, info = env.step(policy.act(obs, info["action_mask"]))
+        if step in shown:
+            pictures.append(Image.fromarray(env.render()))
+    first, *rest = (picture.quantize(64, dither=Image.Dither.NONE) for picture in pictures)
+    file = io.BytesIO()
+    first.save(
+        file, "GIF", save_all=True, append_images=rest, duration=[200] * len(rest) + [2500], loop=0
+    )
+    return file.getvalue()

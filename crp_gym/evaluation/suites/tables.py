@@ -1,0 +1,105 @@
+"""The suite's tables, in words that the terminal, a notebook and the report share."""
+
+from collections.abc import Iterator
+from statistics import fmean
+from typing import Any
+
+from crp_gym.errors import printable
+from crp_gym.evaluation.leaderboard import Leaderboard, label
+from crp_gym.evaluation.statistics import with_margin
+from crp_gym.seeds import SUITE_LINES
+
+from .summary import lines_of
+
+NONE = "n/a"
+
+
+def ranked(data: dict[str, Any]) -> list[str]:
+    """Best first, and then those without a mean."""
+    means = {name: policy["mean"] for name, policy in data["policies"].items()}
+    return sorted(means, key=lambda name: (means[name] is None, -(means[name] or 0)))
+
+
+def suite_tables(data: dict[str, Any]) -> list[Leaderboard]:
+    """The scores overall and by kind, and the paired differences by kind."""
+    tables = [_overall(data), _by_kind(data, "Scores by kind of train and of demand", paired=False)]
+    if any(policy["paired"] for policy in data["policies"].values()):
+        title = printable(f"Paired differences from {data['versus']}, by kind")
+        tables.append(_by_kind(data, title, paired=True))
+    return tables
+
+
+def line_table(data: dict[str, Any]) -> Leaderboard:
+    names = ranked(data)
+    rows = []
+    for line in data["lines"]:
+        scores = (data["policies"][name]["scores"].get(line["name"]) for name in names)
+        facts = (str(line[key]) for key in ("name", "kind", "demand", "coaches", "legs"))
+        rows.append([*facts, *(f"{fmean(each):.2f}" if each else NONE for each in scores)])
+    header = ["line", "kind", "demand", "coaches", "legs", *(label(data, name) for name in names)]
+    return Leaderboard("Scores by line", header, rows, [])
+
+
+def _cell(figures: dict[str, Any] | None, sign: str = "") -> str:
+    return NONE if figures is None or figures["mean"] is None else with_margin(figures, sign)
+
+
+def _overall(data: dict[str, Any]) -> Leaderboard:
+    count, rows = len(data["lines"]), []
+    for name in ranked(data):
+        policy = data["policies"][name]
+        worst, playing = policy["worst_line"], policy["seconds"] - policy["setup_seconds"]
+        rows.append(
+            [
+                label(data, name),
+                _cell(policy),
+                _cell(policy["paired"], "+") if policy["paired"] else "",
+                f"{worst['mean']:.2f} on {worst['name']}" if worst else NONE,
+                f"{len(policy['scores'])} of {count}",
+                f"{1e6 * playing / policy['requests']:,.0f}" if policy["requests"] else NONE,
+            ]
+        )
+    whole = sorted(line["number"] for line in data["lines"]) == list(SUITE_LINES)
+    title = "The suite" if whole else f"{count} chosen line{'s' * (count > 1)}, not the suite"
+    title += f", fairness {data['fairness']}, {data['episodes']:,} episode"
+    title += f"{'s' * (data['episodes'] > 1)} a line from seed {data['seed']}"
+    note = "Scores are percentages of the hindsight optimum; intervals are over lines and episodes."
+    if any(policy["paired"] for policy in data["policies"].values()):
+        note += f" Paired: the difference from {data['versus']} on the same episodes."
+    header = ["policy", "mean ± 95%", "paired", "worst line", "lines", "µs a step"]
+    return Leaderboard(title, header, rows, [printable(n) for n in (note, *_caveats(data))])
+
+
+def _by_kind(data: dict[str, Any], title: str, paired: bool) -> Leaderboard:
+    kinds, rows = list(next(iter(data["policies"].values()))["by_kind"]), []
+    for name in ranked(data):
+        policy = data["policies"][name]
+        if figures := policy["paired"] if paired else policy:
+            cells = (_cell(figures["by_kind"][kind], "+" * paired) for kind in kinds)
+            rows.append([label(data, name), *cells])
+    return Leaderboard(
+        title, ["policy", *(f"{k} ({len(lines_of(data, k))})" for k in kinds)], rows, []
+    )
+
+
+def _caveats(data: dict[str, Any]) -> Iterator[str]:
+    lines = data["lines"]
+    if unproven := sum(line["unproven"] for line in lines):
+        yield (
+            f"The optimum is unproven in {unproven} of the {len(lines) * data['episodes']:,} "
+            "episodes. Its upper bound stands in, which lowers a mean by at most "
+            f"{fmean(line['doubt'] for line in lines):.2g} points."
+        )
+    for name, policy in data["policies"].items():
+        if illegal := policy["illegal_actions"]:
+            yield f"{name} chose {illegal:,} illegal actions, which fell back to legal ones."
+        for line, reason in list(policy["cannot_play"].items())[:1]:
+            yield (
+                f"{name} has no mean: it cannot play {len(policy['cannot_play'])} of the lines, "
+                f"first {line}. {reason}"
+            )
+        for line, (first, *_) in list(policy["failures"].items())[:1]:
+            yield (
+                f"{name} has no mean: it failed on {len(policy['failures'])} of the lines, first "
+                f"on {line} (seed {first['seed']}): {first['error']}"
+            )

@@ -1,0 +1,293 @@
+"""Scenario files: a line in TOML, or a network in Topaloglu's format."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from crp_gym import limits
+from crp_gym.errors import InputError, suggest
+from crp_gym.runtime.files.documents import Document, check_format, parse_toml, place, validate
+from crp_gym.runtime.files.text import read_text
+from crp_gym.scenario import Scenario, Trip, Variation
+
+from .generator import generate_line
+from .snapshot import SNAPSHOT, read_snapshot
+from .topaloglu import looks_like_topaloglu, parse_topaloglu
+
+ScenarioSource = str | Path | Mapping[str, Any] | Scenario
+
+BUNDLED = Path(__file__).parent.parent / "scenarios"
+_GENERATED = re.compile(r"generated-([0-9]{1,30})")
+_DICT = Path("scenario")  # stands for the file in messages about a dict, and as its name
+
+
+def name_key(name: str) -> str:
+    """What names are matched by: blind to case, stray spaces and the Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _tidy(name: str) -> str:
+    if not name.strip():
+        raise ValueError("a name cannot be blank")
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def _whole(number: Any) -> Any:
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def _summing_to_one(shares: list[float]) -> list[float]:
+    if abs(math.fsum(shares) - 1) > 0.0101:
+        raise ValueError(f"the shares must add up to 1, not {math.fsum(shares):g}")
+    return shares
+
+
+def _not_all_zero(curve: list[float]) -> list[float]:
+    if max(curve) < 1e-100:
+        raise ValueError("a curve needs a value above 0")
+    return curve
+
+
+def _a_table(variation: Any) -> Any:
+    if not isinstance(variation, dict):
+        raise ValueError("write it as { departure = 0.25, trip = 0.3 }")
+    return variation
+
+
+Name = Annotated[str, Field(max_length=200), AfterValidator(_tidy)]
+Amount = Annotated[float, Field(ge=0, le=limits.PRICE)]
+Seats = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=limits.SEATS)]
+Shares = Annotated[
+    list[Amount], Field(max_length=limits.GROUP_SIZE), AfterValidator(_summing_to_one)
+]
+Curve = Annotated[list[Amount], Field(min_length=1, max_length=1000), AfterValidator(_not_all_zero)]
+
+
+class _TripEntry(Document):
+    origin: Name = Field(alias="from")
+    destination: Name = Field(alias="to")
+    fare_class: Name = Field("", alias="class")
+    fare: Amount | None = None
+    prices: list[Amount] = Field([], max_length=limits.GROUP_SIZE)
+    demand: float = Field(ge=0, le=limits.EXPECTED_REQUESTS)
+    group_sizes: Shares | None = None
+    curve: Curve = [1.0]  # noqa: RUF012
+
+
+class _VariationEntry(Document):
+    departure: float = Field(default=0.0, ge=0, le=limits.VARIATION)
+    trip: float = Field(default=0.0, ge=0, le=limits.VARIATION)
+
+
+class _File(Document):
+    format: int = 1
+    name: Name | None = None
+    currency: str = Field("", max_length=200)
+    days: float = Field(ge=1e-3, le=limits.DAYS)
+    stations: list[Name] = Field(min_length=2, max_length=limits.STATIONS)
+    coaches: list[Seats] = Field(min_length=1, max_length=limits.COACHES)
+    group_sizes: Shares | None = None
+    variation: Annotated[_VariationEntry, BeforeValidator(_a_table)] = _VariationEntry()
+    trips: list[_TripEntry] = Field(min_length=1)
+
+
+def bundled_scenarios() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+
+
+def is_scenario_name(source: object) -> bool:
+    """Whether it names the same scenario on every machine."""
+    return isinstance(source, str) and bool(
+        source in bundled_scenarios() or _GENERATED.fullmatch(source)
+    )
+
+
+def load_scenario(source: ScenarioSource) -> Scenario:
+    """A scenario by its name, from a file, or from a dict with the keys of such a file.
+
+    A name is a bundled scenario's, or `generated-17` for `generate_scenario(17)`.
+    """
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        keys = check_format(_DICT, _plain(source))
+        return read_snapshot(keys) if SNAPSHOT in keys else _Builder(_DICT, keys).build()
+    if not isinstance(source, str | Path):
+        raise InputError(f"A scenario is a name, a path, a dict or a Scenario, not {source!r}.")
+    if source in bundled_scenarios():
+        return _bundled(str(source))
+    if isinstance(source, str) and (generated := _GENERATED.fullmatch(source)):
+        return _generated(int(generated[1]))
+    path = Path(source)
+    if not path.suffix and len(path.parts) < 2 and not (len(path.name) < 256 and path.is_file()):
+        cure = suggest(str(source), bundled_scenarios())
+        raise InputError(f"{str(source)!r} is no bundled scenario and no file. {cure}")
+    try:
+        return parse_scenario(path, read_text(path, limits.SCENARIO_BYTES))
+    except InputError:
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx") and path.is_file():
+            raise InputError(
+                f"{path} is no scenario. To make one from a log, run `crp fit`."
+            ) from None
+        raise
+
+
+@cache
+def _bundled(name: str) -> Scenario:
+    return load_scenario(BUNDLED / f"{name}.toml")
+
+
+def generate_scenario(seed: int, **ranges: Any) -> Scenario:
+    """A plausible line. A seed gives the same one in every release.
+
+    Each range is a number, or `(low, high)` to draw from.
+
+    Args:
+        seed: a whole number from 0. Seeds 0 to 23 are the suite.
+        **ranges: any of the following.
+
+            - `kind`: `"compartments"`, `"minibuses"` or `"open"` coaches.
+            - `legs`: 2 to 12 by default.
+            - `coaches`, `seats`, `largest_group`: by default, what suits the kind.
+            - `mixed`: whether the coaches differ in size.
+            - `classes`: fare classes, 1 to 3.
+            - `curves`: booking curves `"shared"` within a class, or `"by-trip"`.
+            - `load`: passengers who want the busiest leg, for each seat; 0.8 to 2.5 by default.
+            - `variation`: each coefficient of variation. 0 is steady demand.
+    """
+    return load_scenario(generate_line(seed, **ranges))
+
+
+@lru_cache(maxsize=32)
+def _generated(seed: int) -> Scenario:
+    return generate_scenario(seed)
+
+
+def _plain(value: Any) -> Any:
+    """What TOML would give for a dict that holds tuples, arrays or NumPy's numbers."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def parse_scenario(path: Path, text: str) -> Scenario:
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Check the path, or save the scenario again.")
+    if looks_like_topaloglu(text):
+        return parse_topaloglu(path, text)
+    return _Builder(path, parse_toml(path, text), text).build()
+
+
+class _Builder:
+    def __init__(self, path: Path, keys: dict[str, Any], text: str = "") -> None:
+        self.path, self.text = path, text
+        self.file = validate(_File, keys, path, text)
+        self.stations: dict[str, int] = {}
+        self.classes: dict[str, str] = {}
+        for index, station in enumerate(self.file.stations):
+            if self.stations.setdefault(name_key(station), index) != index:
+                self.fail(f"{station!r} is listed twice. Give each stop its own name.", "stations")
+        for entry in self.file.trips:
+            self.classes.setdefault(name_key(entry.fare_class), entry.fare_class)
+        if len(self.classes) > limits.CLASSES:
+            self.fail(f"more than the limit of {limits.CLASSES} classes. Merge some.", "trips")
+
+    def fail(self, problem: str, *where: int | str) -> NoReturn:
+        raise InputError(f"{place(self.path, self.text, where)}: {problem}")
+
+    def build(self) -> Scenario:
+        file = self.file
+        if (total := sum(entry.demand for entry in file.trips)) > limits.EXPECTED_REQUESTS:
+            limit = f"the limit of {limits.EXPECTED_REQUESTS:,}"
+            self.fail(f"demand adds up to {total:,.0f} requests, over {limit}. Lower it.", "trips")
+        lengths = {len(entry.curve) for entry in file.trips}
+        cuts = sorted({Fraction(i, length) for length in lengths for i in range(length + 1)})
+        slices = {length: [int(cut * length) for cut in cuts[:-1]] for length in lengths}
+        edges = np.array(cuts, float)
+
+        trips: dict[tuple[int, int, int], Trip] = {}
+        types, arrivals = [], []
+        for index, entry in enumerate(file.trips):
+            trip, shares = self.trip(index, entry)
+            if trips.setdefault((trip.origin, trip.destination, trip.fare_class), trip) is not trip:
+                self.fail("a duplicate trip. Merge the two, or give each a class.", "trips", index)
+            weights = np.array(entry.curve)[slices[len(entry.curve)]] * np.diff(edges)
+            for size in np.flatnonzero(shares):
+                types.append((index, size + 1))
+                arrivals.append(weights / weights.sum() * entry.demand * shares[size])
+            if len(types) * max(len(cuts), len(file.stations)) > limits.TYPE_CELLS:
+                self.fail(
+                    f"trips × group sizes × stations or curve slices exceed the limit of "
+                    f"{limits.TYPE_CELLS:,}. Use fewer, and curves of one length.",
+                    "trips",
+                )
+        type_trip, type_size = np.array(types).T.copy()
+        steady = Scenario(
+            name=file.name or self.path.stem,
+            currency=file.currency.strip(),
+            stations=tuple(file.stations),
+            legs=tuple((i, i + 1) for i in range(len(file.stations) - 1)),
+            classes=tuple(self.classes.values()),
+            trips=tuple(trips.values()),
+            seats=np.tile(np.array(file.coaches)[:, None], len(file.stations) - 1),
+            type_trip=type_trip,
+            type_size=type_size,
+            period_edges=edges * file.days,
+            arrivals=np.array(arrivals).T.copy(),
+        )
+        try:
+            return replace(steady, variation=Variation(**dict(file.variation)))
+        except InputError as error:
+            self.fail(str(error), "variation")
+
+    def trip(self, index: int, entry: _TripEntry) -> tuple[Trip, np.ndarray]:
+        """The trip, and the shares of its group sizes."""
+        ends = []
+        for key, station in {"from": entry.origin, "to": entry.destination}.items():
+            if name_key(station) not in self.stations:
+                cure = suggest(station, self.file.stations)
+                self.fail(f"unknown station {station!r}. {cure}", "trips", index, key)
+            ends.append(self.stations[name_key(station)])
+        if ends[0] >= ends[1]:
+            self.fail(wrong_way(entry.origin, entry.destination), "trips", index)
+        shares = entry.group_sizes or self.file.group_sizes
+        if shares is None:
+            self.fail("no group_sizes. Add them here, or at the top of the file.", "trips", index)
+        largest = np.flatnonzero(shares)[-1] + 1
+        if (entry.prices or entry.fare is None) and len(entry.prices) < largest:
+            self.fail(
+                f"a price is missing. Give a fare, or prices for groups of 1 to {largest}.",
+                "trips",
+                index,
+            )
+        fare_class = list(self.classes).index(name_key(entry.fare_class))
+        trip = Trip(ends[0], ends[1], fare_class, entry.fare, tuple(entry.prices))
+        return trip, np.array(shares) / math.fsum(shares)
+
+
+def wrong_way(origin: str, destination: str) -> str:
+    if name_key(origin) == name_key(destination):
+        return f"the trip starts and ends at {origin!r}. Correct one of its stations."
+    return (
+        f"{origin!r} to {destination!r} is against the train's direction. Swap the stations, "
+        "or treat the return journey as another train."
+    )
+
+
+def scenario_beside(config: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """A config's settings, with the path of its scenario taken from the config's own folder."""
+    source = settings.get("scenario")
+    if isinstance(source, str) and Path(source).suffix:
+        return settings | {"scenario": str(config.parent / source)}
+    return settings

@@ -1,5 +1,0 @@
-"""Simulating the rest of a sale, for policies and agents alike."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

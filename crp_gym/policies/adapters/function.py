@@ -1,0 +1,38 @@
+"""A plain function as a policy."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from crp_gym.errors import InputError
+from crp_gym.policy import Policy
+from crp_gym.scenario import Scenario
+
+
+class Function(Policy):
+    """Plays `function(obs, mask)`, whose mask is boolean."""
+
+    def __init__(self, scenario: Scenario, fairness: str, function: Callable[..., Any]) -> None:
+        super().__init__(scenario, fairness)
+        try:
+            inspect.signature(function).bind("obs", "mask")
+        except TypeError as error:
+            raise InputError(f"a policy is called as f(obs, mask), but: {error}.") from None
+        except ValueError:
+            pass  # a compiled function need not tell its signature
+        self.function = function
+
+    def act(self, obs: Any, mask: np.ndarray) -> int:
+        action = self.function(obs, mask.astype(bool))
+        # A network's answer is an array or a tensor, often with a batch axis.
+        return action.item() if hasattr(action, "item") else action
+
+
+def takes_observations(function: Callable[..., Any]) -> bool:
+    """Whether `module:function` is itself the policy, and not a maker of one."""
+    if inspect.isclass(function):
+        return False
+    first, second, *_ = [*inspect.signature(function).parameters, "", ""]
+    return first.startswith("obs") or "mask" in second

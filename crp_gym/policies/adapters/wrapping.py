@@ -1,0 +1,165 @@
+"""Playing behind a user's observation wrappers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from crp_gym.core.observation import layout_of
+from crp_gym.errors import InputError
+from crp_gym.policy import Policy
+from crp_gym.scenario import Scenario
+
+Wrap = Callable[[gym.Env], gym.Env]
+
+_ONLY_OBSERVATIONS = "Leave that wrapper out of wrap, and do its work in the policy."
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    """A policy and its wrappers, before the scenario is known."""
+
+    policy: Any
+    wrap: Wrap
+
+    @property
+    def name(self) -> str:
+        return name_of(self.policy)
+
+
+def wrapped(policy: Any, wrap: Wrap) -> Wrapped:
+    """A policy that plays behind the observation wrappers that it was trained with.
+
+    The wrappers get each observation, mask and price of the episode in turn, so those that
+    remember, such as a frame stack, work too. They never get the coming requests.
+
+    Args:
+        policy: a function `f(obs, mask)`, a Stable-Baselines3 model, `"sb3:FILE.zip"`, or an
+            object with `reset` and `act`. Its `obs` is what the wrappers make.
+        wrap: takes an environment and returns it wrapped. A wrapper's class will do.
+
+    Returns:
+        A policy for `compare` or `make_policy`. They refuse wrappers that change actions, and
+        a `NormalizeObservation` without the statistics of the training.
+    """
+    if not callable(wrap):
+        raise InputError(
+            "wrapped(policy, wrap) needs a function from an environment to the wrapped one, "
+            f"such as lambda env: MyWrapper(env), not a {type(wrap).__name__}."
+        )
+    if isinstance(policy, Wrapped):  # the outer wrappers see the environment first
+        return Wrapped(policy.policy, lambda env: policy.wrap(wrap(env)))
+    return Wrapped(policy, wrap)
+
+
+def name_of(policy: Any) -> str:
+    """What a table calls a policy that was given no name."""
+    if isinstance(policy, str):
+        return policy
+    return str(getattr(policy, "name", getattr(policy, "__name__", type(policy).__name__)))
+
+
+class _StandIn(gym.Env[np.ndarray, Any]):
+    """Shows the wrappers what the policy was shown. It has no episode of its own to give away."""
+
+    def __init__(self, scenario: Scenario, fairness: str) -> None:
+        self.scenario, self.fairness = scenario, fairness
+        self.observation_space, self.action_space = layout_of(scenario).spaces()
+        self.show(np.zeros(layout_of(scenario).width, np.float32), np.ones(scenario.coaches + 1))
+
+    def show(self, obs: np.ndarray, mask: np.ndarray, reward: float = 0.0) -> None:
+        self._obs, self._mask, self._reward = obs, mask, reward
+        self.actions: list[Any] = []  # that reached it since
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        return self._obs.copy(), self._info()
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self.actions.append(action)
+        return self._obs.copy(), self._reward, False, False, self._info()
+
+    def action_masks(self) -> np.ndarray:
+        return self._mask.astype(bool)
+
+    def _info(self) -> dict[str, Any]:
+        return {"action_mask": self._mask.astype(np.int8), "illegal_action": False}
+
+
+class BehindWrappers(Policy):
+    """Passes each observation through `wrap`, to the policy that `build(space)` makes."""
+
+    def __init__(
+        self, scenario: Scenario, fairness: str, wrap: Wrap, build: Callable[[gym.Space], Any]
+    ) -> None:
+        super().__init__(scenario, fairness)
+        self.wrap = wrap
+        self.policy = build(self._wrapped_env().observation_space)
+        if getattr(self.policy, "offline", False):
+            raise InputError("an offline policy observes nothing. Pass it without wrapped.")
+        self.trained_on = getattr(self.policy, "trained_on", ())
+        self._env: Any = None
+        self._last: tuple[int, float] | None = None  # the action, and the price that it earned
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_env": None, "_last": None}
+
+    def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
+        if hasattr(self.policy, "reset"):
+            self.policy.reset(seed=seed)
+        self._env, self._last = self._wrapped_env(), None
+
+    def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
+        self._expect_one(obs)
+        if self._env is None:
+            self.reset()
+        action = self.policy.act(self._observe(obs, mask), mask)
+        self._last = action, self._price_earned(obs, mask, action)
+        return action
+
+    def _observe(self, obs: np.ndarray, mask: np.ndarray) -> Any:
+        stand_in = self._env.unwrapped
+        if self._last is None:
+            stand_in.show(obs, mask)
+            seen, sent = self._env.reset(seed=int(self.rng.integers(2**63)))[0], []
+        else:
+            stand_in.show(obs, mask, self._last[1])
+            seen, sent = self._env.step(self._last[0])[0], [self._last[0]]
+        if stand_in.actions != sent:
+            raise InputError(f"A wrapper changes, repeats or adds actions. {_ONLY_OBSERVATIONS}")
+        return seen
+
+    def _price_earned(self, obs: np.ndarray, mask: np.ndarray, action: int) -> float:
+        request = layout_of(self.scenario).request(obs)
+        legal = action in range(len(mask)) and mask[action]
+        # The environment rejects for a masked action where it may, and else seats the group.
+        seated = action < self.scenario.coaches if legal else not mask[-1]
+        return request.price if request and seated else 0.0
+
+    def _wrapped_env(self) -> gym.Env:
+        stand_in = _StandIn(self.scenario, self.fairness)
+        env = self.wrap(stand_in)
+        if not isinstance(env, gym.Env) or env.unwrapped is not stand_in:
+            raise InputError(
+                "wrap must return the environment that it is given, inside Gymnasium wrappers."
+            )
+        layer = env
+        while isinstance(layer, gym.Wrapper):
+            _prepare(layer)
+            layer = layer.env
+        return env
+
+
+def _prepare(wrapper: gym.Wrapper) -> None:
+    if isinstance(wrapper, gym.ActionWrapper) or wrapper.action_space != wrapper.env.action_space:
+        raise InputError(f"{type(wrapper).__name__} changes actions. {_ONLY_OBSERVATIONS}")
+    if isinstance(wrapper, gym.wrappers.NormalizeObservation):
+        if wrapper.obs_rms.count < 1:
+            raise InputError(
+                "a new NormalizeObservation lacks the statistics of the training. "
+                "In wrap, set its obs_rms to that of the training's wrapper."
+            )
+        wrapper.update_running_mean = False

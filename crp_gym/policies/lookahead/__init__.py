@@ -1,0 +1,1 @@
+"""Simulating the rest of a sale, for policies and agents alike."""

@@ -1,0 +1,113 @@
+"""What a group's seats would earn later, averaged over a fixed sample of future demand.
+
+A future gives each product a quantile of its remaining passengers (a gamma distribution with
+their mean and variance), in a Latin hypercube. It comes from the scenario, never from the episode.
+Trained agents read these values: a change to them needs a new agent format.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.scenario import Scenario
+from crp_gym.solvers.products import Products, by_product, fill_room, products_of
+from crp_gym.solvers.simplex import Simplex, build_simplex, solve
+
+_SLICES = 60
+_WARM_CELLS = 4_000_000
+
+
+class Outlook(NamedTuple):
+    products: Products
+    days: float
+    futures: np.ndarray  # [moment, future, product]: passengers still to come
+    fitting: np.ndarray  # [product, n]: the share of its passengers in groups of at most n
+    lp: Simplex  # a copy for each train and future
+    # Filled by `survey`:
+    room: np.ndarray  # [route, coach]
+    carry: np.ndarray  # [route]: the passengers that the coaches can still take
+    widest: np.ndarray  # [route]: the largest group that still fits
+    pooled: np.ndarray  # [leg]
+    # Filled by `displacement`:
+    costs: np.ndarray  # [future]
+    demand: np.ndarray  # [product]
+    after: np.ndarray  # [leg]
+
+
+def build_outlook(scenario: Scenario, futures: int, trains: int = 1) -> Outlook:
+    """`trains` says how many are valued in turn: each keeps its own bases, as memory allows."""
+    products = products_of(scenario)
+    count, size = len(products.fare), scenario.type_size
+    trains = max(min(trains, _WARM_CELLS // (futures * products.legs.size)), 1)
+    lp = build_simplex(products.legs, products.fare, futures * trains)
+    days = np.linspace(0, scenario.days, _SLICES + 1)
+    requests = [scenario.demand_after(day) for day in days]
+    mean = np.array([by_product(products, left * size) for left in requests])[:, None]
+    variance = np.array([by_product(products, left * size**2) for left in requests])[:, None]
+    ranks = np.random.RandomState(0).rand(futures, count).argsort(axis=0)  # a frozen generator
+    shape = np.maximum(mean**2 / np.maximum(variance, 1e-12), 0.02)
+    quantiles = gammaincinv(shape, (ranks + 0.5) / futures)
+    quantiles *= mean / quantiles.mean(axis=1, keepdims=True)
+
+    fitting = np.zeros((count, size.max() + 1))
+    np.add.at(fitting, (products.of_type, size), scenario.arrivals.sum(axis=0) * size)
+    fitting = fitting.cumsum(axis=1)
+    routes, legs = products.routes.shape
+    return Outlook(
+        products=products,
+        days=scenario.days,
+        futures=np.ascontiguousarray(quantiles),
+        fitting=fitting / np.maximum(fitting[:, -1:], 1e-12),
+        lp=lp,
+        room=np.zeros((routes, scenario.coaches), np.int16),
+        carry=np.zeros(routes),
+        widest=np.zeros(routes, np.int64),
+        pooled=np.zeros(legs),
+        costs=np.zeros(futures),
+        demand=np.zeros(count),
+        after=np.zeros(legs),
+    )
+
+
+@hot_kernel
+def survey(outlook: Outlook, free: np.ndarray) -> None:
+    """Take stock of a train's free seats, [leg, coach]."""
+    fill_room(outlook.products.routes, free, outlook.room)
+    for route in range(len(outlook.room)):
+        total = widest = 0
+        for seats in outlook.room[route]:
+            total += seats
+            widest = max(widest, seats)
+        outlook.carry[route] = total
+        outlook.widest[route] = min(widest, outlook.fitting.shape[1] - 1)
+    for leg in range(len(free)):
+        total = 0
+        for seats in free[leg]:
+            total += seats
+        outlook.pooled[leg] = total
+
+
+@hot_kernel
+def displacement(outlook: Outlook, train: int, day: float, legs: np.ndarray, size: int) -> float:
+    """The mean drop in the surveyed train's LP value if a group that fits takes its seats."""
+    position = min(day / outlook.days, 1.0) * _SLICES
+    moment = min(int(position), _SLICES - 1)
+    late = position - moment
+    for leg in range(len(legs)):
+        outlook.after[leg] = outlook.pooled[leg] - size * legs[leg]
+    total, demand = 0.0, outlook.demand
+    first = train * len(outlook.costs) % len(outlook.lp.x)
+    for future in range(len(outlook.costs)):
+        now, later = outlook.futures[moment, future], outlook.futures[moment + 1, future]
+        for product in range(len(demand)):
+            route = outlook.products.route[product]
+            coming = now[product] + late * (later[product] - now[product])
+            coming *= outlook.fitting[product, outlook.widest[route]]
+            demand[product] = min(coming, outlook.carry[route])
+        cost = solve(outlook.lp, first + future, outlook.pooled, demand)
+        cost -= solve(outlook.lp, first + future, outlook.after, demand)
+        outlook.costs[future] = cost
+        total += cost
+    return total / len(outlook.costs)

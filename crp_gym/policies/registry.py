@@ -1,0 +1,229 @@
+"""From a policy's name to the policy.
+
+A name is an entry of the group `crp_gym.policies`, a folder written by `crp train`,
+`sb3:FILE.zip` or `module:Class`. Options follow it, as in `rom:q=0.3:ties=largest`.
+"""
+
+import inspect
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, get_type_hints
+
+import gymnasium as gym
+from pydantic import TypeAdapter, ValidationError
+
+from crp_gym.errors import InputError, UnsupportedError, suggest
+from crp_gym.policy import Policy
+from crp_gym.scenario import Scenario
+
+from .adapters.function import Function, takes_observations
+from .adapters.model import Model
+from .adapters.model_file import load_model
+from .adapters.wrapping import BehindWrappers, Wrapped, name_of
+
+_FOLDER_POLICY = "ppo"  # the entry that opens a trained agent, given as its option `folder`
+
+
+@cache
+def registered() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group="crp_gym.policies")}
+
+
+def make_policy(name: Any, env: Any, **options: Any) -> Any:
+    """The policy called `name`, for the scenario and fairness rule of `env`.
+
+    Args:
+        name: a name from `crp list`, a trained agent's folder, `"sb3:FILE.zip"` or
+            `"module:Class"`; or anything else that `compare` takes as a policy.
+        env: a single or a vector environment. An offline policy needs a single one.
+        **options: the policy's options. They may also follow the name, as in `"rom:q=0.3"`.
+
+    Returns:
+        An object with `reset(seed)` and `act(obs, mask)`.
+
+    Raises:
+        InputError: the name or an option is unknown.
+        UnsupportedError: the policy cannot play this scenario or this rule.
+    """
+    if isinstance(env, gym.Env | gym.vector.VectorEnv):
+        env = env.unwrapped
+    if not hasattr(env, "scenario") and hasattr(env, "get_attr"):
+        scenario, fairness = env.get_attr("scenario")[0], env.get_attr("fairness")[0]
+    elif hasattr(env, "scenario"):
+        scenario, fairness = env.scenario, env.fairness
+    else:
+        raise InputError(f"make_policy needs a CRP environment, not a {type(env).__name__}.")
+    policy = build_policy(name, scenario, fairness, options)
+    if getattr(policy, "offline", False):
+        if not isinstance(env, gym.Env):
+            raise UnsupportedError(f"{name} is offline, and needs a single environment.")
+        policy.env = env
+    return policy
+
+
+def build_policy(
+    given: Any,
+    scenario: Scenario,
+    fairness: str,
+    options: dict[str, Any] | None = None,
+    *,
+    name: str | None = None,
+    seen: gym.Space | None = None,
+) -> Any:
+    """A policy from a name, a class, an object, a function or a model.
+
+    `name` is for messages. `seen` is the space of the observations behind the user's wrappers.
+    """
+    options = options or {}
+    if isinstance(given, str | Path):
+        name, *settings = re.split(r":(?=\w+=)", str(given))
+        options = dict(setting.split("=", 1) for setting in settings) | options
+        if name in registered() and not isinstance(given, Path):
+            return construct(name, registered()[name].load(), scenario, fairness, options)
+        if name and Path(name).is_dir():
+            agent = registered()[_FOLDER_POLICY].load()
+            return construct(name, agent, scenario, fairness, options | {"folder": name})
+        if _names_a_model(name):
+            given, options = _saved_model(name, options), {}
+        elif _makes_policies(given := _imported(name)):
+            given, options = construct(name, given, scenario, fairness, options), {}
+    name = name or name_of(given)
+    if inspect.isclass(given):
+        given, options = construct(name, given, scenario, fairness, options), {}
+    if options:
+        raise InputError(f"{name} takes no options. Leave out {', '.join(options)}.")
+    return _adapted(name, given, scenario, fairness, seen)
+
+
+def _adapted(
+    name: str, given: Any, scenario: Scenario, fairness: str, seen: gym.Space | None
+) -> Any:
+    if isinstance(given, Policy) and (given.scenario, given.fairness) != (scenario, fairness):
+        raise UnsupportedError(
+            f"{name} was made for {given.scenario.name} under fairness {given.fairness!r}. "
+            "Pass that scenario and fairness to compare, or make it anew."
+        )
+    if hasattr(given, "act") and (hasattr(given, "reset") or not hasattr(given, "predict")):
+        return given
+    with _errors_of(name):
+        if isinstance(given, Wrapped):
+            return BehindWrappers(
+                scenario,
+                fairness,
+                given.wrap,
+                lambda seen: build_policy(given.policy, scenario, fairness, name=name, seen=seen),
+            )
+        if hasattr(given, "predict"):
+            return Model(scenario, fairness, given, seen)
+        if callable(given):
+            return Function(scenario, fairness, given)
+    raise InputError(
+        f"{name} is no policy: give it reset(seed) and act(obs, mask), "
+        "or pass a function f(obs, mask)."
+    )
+
+
+@contextmanager
+def _errors_of(name: str) -> Iterator[None]:
+    """Begins a refusal with the policy's name, once."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((f"{name}: ", f"{name} cannot play here: ")):
+            raise
+        if isinstance(error, UnsupportedError):
+            raise UnsupportedError(f"{name} cannot play here: {error}") from None
+        raise InputError(f"{name}: {error}") from None
+
+
+def _names_a_model(name: str) -> bool:
+    """`sb3:Mine` is a class where the working folder has a module `sb3`."""
+    return name.startswith("sb3:") and not (
+        name.removeprefix("sb3:").isidentifier() and Path("sb3.py").is_file()
+    )
+
+
+def _saved_model(name: str, options: dict[str, Any]) -> Any:
+    _search_working_folder()  # for the classes of a custom network
+    with _errors_of(name):
+        for key in options.keys() - {"stats"}:
+            raise InputError(f"unknown option {key!r}. {suggest(key, ['stats'])}")
+        return load_model(name.removeprefix("sb3:"), options.get("stats"))
+
+
+def _makes_policies(imported: Any) -> bool:
+    return callable(imported) and not takes_observations(imported)
+
+
+def construct(
+    name: str, factory: Any, scenario: Scenario, fairness: str, options: dict[str, Any]
+) -> Any:
+    """Call `factory(scenario, fairness, **options)`, leaving out what it does not take."""
+    signature = inspect.signature(factory)
+    context: dict[str, Any] = {"scenario": scenario, "fairness": fairness}
+    named = {key: context.pop(key) for key in list(context) if key in signature.parameters}
+    arguments: list[Any] = []
+    known = []
+    for key, parameter in signature.parameters.items():
+        required = parameter.default is parameter.empty and key not in options
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            arguments += [] if named else context.values()
+            context = {}
+        elif key not in named and parameter.kind is not parameter.VAR_KEYWORD:
+            if required and context:  # the scenario or the rule, under another name
+                named[key] = context.pop(next(iter(context)))
+            elif required:
+                raise InputError(f"{name} needs the option {key}, as in {name}:{key}=1.")
+            else:
+                known.append(key)
+    with _errors_of(name):
+        return factory(*arguments, **named, **_typed(factory, known, options))
+
+
+def _typed(factory: Any, known: list[str], options: dict[str, Any]) -> dict[str, Any]:
+    """The options, each converted to the type that the policy's signature gives it."""
+    if not options:
+        return {}
+    hints = get_type_hints(factory.__init__ if inspect.isclass(factory) else factory)
+    typed = {}
+    for key, value in options.items():
+        if key not in known:
+            raise InputError(f"unknown option {key!r}. {suggest(key, known)}")
+        try:
+            adapter = TypeAdapter(hints.get(key, Any), config={"arbitrary_types_allowed": True})
+            typed[key] = adapter.validate_python(value)
+        except ValidationError as error:
+            raise InputError(f"option {key}={value}: {error.errors()[0]['msg']}.") from None
+    return typed
+
+
+def _search_working_folder() -> None:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # an installed command does not
+
+
+def _imported(name: str) -> Any:
+    if not re.fullmatch(r"\w[\w.]*:\w+", name):
+        cure = suggest(name, registered())
+        if name.endswith(".zip"):
+            cure = f"If it is a Stable-Baselines3 model that you trust, write sb3:{name}."
+        raise InputError(f"{name!r} is no policy, folder or module:Class. {cure}")
+    module_name, attribute = name.split(":")
+    _search_working_folder()
+    try:
+        module = import_module(module_name)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(
+            f"{name}: cannot import {module_name}: {error}. Mend it, or run from its folder."
+        ) from None
+    if not hasattr(module, attribute):
+        known = [key for key, value in vars(module).items() if callable(value)]
+        raise InputError(f"{name}: there is no class {attribute}. {suggest(attribute, known)}")
+    return getattr(module, attribute)

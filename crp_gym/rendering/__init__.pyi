@@ -1,3 +1,0 @@
-from .style import house_style
-
-__all__ = ["house_style"]

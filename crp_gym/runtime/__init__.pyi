@@ -1,0 +1,26 @@
+from .busy import activity
+from .files.documents import FORMAT, Document, parse_toml, read_json, validate
+from .files.storage import claim_folder, hold_folder, write_atomically
+from .files.text import read_bytes, read_text
+from .jit import bind, hot_kernel, kernel
+from .progress import progress_bar
+from .workers import Workers
+
+__all__ = [
+    "FORMAT",
+    "Document",
+    "Workers",
+    "activity",
+    "bind",
+    "claim_folder",
+    "hold_folder",
+    "hot_kernel",
+    "kernel",
+    "parse_toml",
+    "progress_bar",
+    "read_bytes",
+    "read_json",
+    "read_text",
+    "validate",
+    "write_atomically",
+]

@@ -1,0 +1,1 @@
+"""Reading and writing files: text, checked documents, CSV, and safe storage."""

@@ -1,0 +1,115 @@
+"""Writing files so that an interruption loses nothing."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from crp_gym.errors import InputError
+
+from .documents import FORMAT, read_json
+
+_LOCK = ".lock"
+
+
+def write_atomically(path: Path, content: str | bytes, *, overwrite: bool = True) -> None:
+    """Afterwards `path` holds all of `content`, or what it held before."""
+    if not overwrite:
+        refuse_existing(path)
+    draft = path.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(
+                    content.encode(errors="replace") if isinstance(content, str) else content
+                )
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}. Choose another path.") from None
+
+
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path} exists. Choose another path, or pass --overwrite.")
+
+
+@contextmanager
+def hold_folder(folder: Path, marker: str, settings: dict[str, Any]) -> Iterator[None]:
+    """Claim `folder` as `claim_folder` does, and refuse any other run until the block ends.
+
+    The lock is the operating system's, so a process that is killed frees it.
+    """
+    from filelock import FileLock, Timeout  # slow to import, and most programs hold no folder
+
+    resumed = _recognise(folder, marker, settings)  # first, to leave nothing in a stranger's folder
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder} is in use by another run. Wait for it to end, or choose another folder."
+        ) from None
+    except OSError as error:
+        # A finished run on a read-only disk can still be opened; nobody is writing there.
+        if not resumed or os.access(folder, os.W_OK):
+            raise InputError(
+                f"{folder}: cannot write: {error.strerror}. Choose another path."
+            ) from None
+    try:
+        claim_folder(folder, marker, settings)
+        yield
+    finally:
+        lock.release()
+
+
+def claim_folder(folder: Path, marker: str, settings: dict[str, Any]) -> None:
+    """Reserve a new or empty folder for a run, or recognise the one that this run left."""
+    if not _recognise(folder, marker, settings):
+        text = json.dumps({"format": FORMAT} | settings, indent=2)
+        write_atomically(folder / marker, text + "\n")
+
+
+def _recognise(folder: Path, marker: str, settings: dict[str, Any]) -> bool:
+    """Whether `folder` holds this run. One that holds anything else is refused."""
+    settings = json.loads(json.dumps({"format": FORMAT} | settings))
+    taken = folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*")))
+    if not taken:
+        return False
+    if not (folder / marker).is_file():
+        raise InputError(f"{folder} exists and is not an empty folder. Choose another.")
+    stored = read_json(folder / marker)
+    if other := [key.replace("_", " ") for key in settings if stored.get(key) != settings[key]]:
+        raise InputError(
+            f"{folder} holds a run with other settings ({', '.join(other)}). "
+            "Choose another folder, or go back to those settings to resume it."
+        )
+    return True
+
+
+def write_sealed(path: Path, subject: str, content: Any) -> None:
+    """Store JSON that can be worked out again, with a digest of it and of what it answers."""
+    sealed = {"format": FORMAT, "digest": _seal(subject, content), "content": content}
+    write_atomically(path, json.dumps(sealed))
+
+
+def read_sealed(path: Path, subject: str) -> Any:
+    """The content, or None where the file is missing, damaged, or answers something else."""
+    try:
+        sealed = json.loads(path.read_bytes())
+        return sealed["content"] if sealed["digest"] == _seal(subject, sealed["content"]) else None
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return None
+
+
+def _seal(subject: str, content: Any) -> str:
+    return hashlib.sha256(json.dumps([subject, content]).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""From a railway's sales export to a gain in money."""

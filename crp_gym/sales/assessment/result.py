@@ -1,0 +1,95 @@
+"""The result of an assessment."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from crp_gym.errors import InputError, suggest
+from crp_gym.evaluation.leaderboard import as_text
+from crp_gym.runtime.files.documents import read_json
+from crp_gym.runtime.files.storage import refuse_existing, write_atomically
+
+from .assessment_file import check_assessment, gains_csv, seats_csv
+from .tables import answer, check_table, gain_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SAVED_FILES = ("assessment.json", "scenario.toml", "gains.csv", "seat-worth.csv", "report.html")
+
+
+class Assessment:
+    """What `assess` found. It prints as the answer, and tables of the gains and the check.
+
+    Attributes:
+        data: the contents of `assessment.json`.
+    """
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self.data = data
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Assessment":
+        """Open an `assessment.json`, or the folder that holds one."""
+        file = Path(path, SAVED_FILES[0]) if Path(path).is_dir() else Path(path)
+        return cls(check_assessment(read_json(file), file))
+
+    @property
+    def answer(self) -> str:
+        """The finding, in one sentence."""
+        return answer(self.data)
+
+    @property
+    def gain(self) -> dict[str, dict[str, Any]]:
+        """Each policy's `amount` a departure, and its `percent` and `ci95` of first fit's."""
+        return self.data["gain"]
+
+    @property
+    def caveats(self) -> list[str]:
+        """What the log could not tell, and whatever else may make the answer wrong."""
+        return self.data["caveats"]
+
+    def plot(self, name: str = "gains") -> "Figure":
+        """A Matplotlib figure of the report.
+
+        Args:
+            name: one of gains, check_revenue, check_sold_out, gain_by_trip, gain_by_size,
+                turned_away_by_trip, turned_away_by_size and seat_worth. A line with several
+                classes also has gain_by_class and turned_away_by_class.
+        """
+        from .plots import assessment_plots
+
+        if name not in (plots := assessment_plots(self.data)):
+            raise InputError(f"This assessment has no plot {name!r}. {suggest(name, plots)}")
+        return plots[name](self.data)
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write `assessment.json`, `scenario.toml`, `gains.csv`, `seat-worth.csv` and the report.
+
+        A file that exists is an error, unless `overwrite` is true.
+        """
+        from .page import assessment_html
+
+        check_folder(Path(folder), overwrite)
+        data = self.data
+        texts = json.dumps(data) + "\n", data["scenario"], gains_csv(data), seats_csv(data)
+        for name, text in zip(SAVED_FILES, (*texts, assessment_html(data)), strict=True):
+            write_atomically(Path(folder, name), text)
+
+    def __repr__(self) -> str:
+        return as_text(gain_table(self.data, self.answer), check_table(self.data))
+
+    def _repr_html_(self) -> str:
+        from crp_gym.evaluation.report.page import table_html
+
+        return table_html(gain_table(self.data, self.answer)) + table_html(check_table(self.data))
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Refuse now what would be refused after the slow part."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{folder}: cannot write a folder there. Choose another path.")
+    for name in () if overwrite else SAVED_FILES:
+        refuse_existing(folder / name)

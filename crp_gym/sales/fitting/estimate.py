@@ -1,0 +1,229 @@
+"""Demand as sales over time on sale.
+
+Groups of a size ask for a trip at the rate
+
+    rate(trip, slice) · share(trip, size) · D(departure) · T(departure, trip)
+
+and the log counts them while the trip is on sale. Each part is updated in turn until all settle.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym.scenario import Variation
+
+from .bookings import Bookings
+from .curves import LOOSE, Curves, Quadratic, Shapes, weigh_shapes
+from .on_sale import OnSale
+from .sharing import differs
+from .siblings import borrowed
+from .spread import (
+    Spread,
+    clear_variation,
+    departure_factors,
+    draw_variation,
+    fit_spread,
+    trip_factors,
+)
+
+_ROUNDS, _STEPS = 4, 15  # the shapes and the spread are fitted once a round
+_BLIND = 0.02  # a slice counts as unseen if it was on sale for less than this share of its time
+# The doubt that each unseen fifth of the sale adds to a log rate, whatever the seen part suggests:
+_OF_TRIP, _OF_LINE, _OF_UNSEEN_CLASS = 0.2, 0.05, 0.2
+_WILDEST = 3.0  # a drawn log rate stays within this of the estimate
+
+
+class Demand(NamedTuple):
+    rates: np.ndarray  # [trip, slice]: requests a departure
+    shares: np.ndarray  # [trip, size]
+    variation: Variation
+
+
+class Estimate:
+    """What the counted sales say about demand, and how firmly."""
+
+    def __init__(self, bookings: Bookings, on_sale: OnSale, slices: int) -> None:
+        self.bookings, self.on_sale, self.slices = bookings, on_sale, slices
+        self._class = bookings.trips[:, 2]
+        departures, trips, sizes = on_sale.until.shape
+        in_slice = np.minimum(bookings.moment * slices, slices - 1).astype(np.int64)
+        self._by_slice = self._count(bookings.trip, in_slice, (trips, slices))
+        self._by_size = self._count(bookings.trip, bookings.size_index, (trips, sizes))
+        self.counts = self._count(bookings.departure, bookings.trip, (departures, trips))
+
+        sold = np.bincount(bookings.trip, minlength=trips)
+        self._offset = np.log(np.maximum(sold, 0.5) / departures / slices)[:, None]
+        self.rates = np.exp(self._offset).repeat(slices, axis=1)
+        self.shares = np.tile(_normalised(self._by_size.sum(axis=0) + 0.5), (trips, 1))
+        self.spread, self._departures = Spread(), np.ones(departures)
+        self._lift = np.zeros_like(self.rates)
+        self._exposure = self._time_on_sale()
+        self._selling = self._slices_with_demand()
+        self._solve()
+
+    def _count(self, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+        cells = (rows * shape[1] + columns)[self.on_sale.counted]
+        return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+
+    def _solve(self) -> None:
+        shapes = LOOSE
+        for round in range(_ROUNDS):
+            if round:
+                self.spread = fit_spread(self.counts, self._expected(), self.spread)
+                self._shapes = weigh_shapes(self._seen, self._class)
+                shapes = max(self._shapes, key=self._shapes.__getitem__)
+            for step in range(_STEPS):
+                before = self.rates
+                factors = departure_factors(self.spread, self.counts, self._expected())
+                self._departures = factors / factors.mean()
+                self._update_rates(shapes)
+                if step % 3 == 0:
+                    self._update_shares()
+                    self._exposure = self._time_on_sale()
+                if step and np.abs(self.rates - before).sum() < 1e-4 * before.sum():
+                    break
+
+    def _time_on_sale(self) -> np.ndarray:
+        """[departure, trip, slice]: the share of the slice, averaged over the sizes."""
+        ends = self.on_sale.until * self.slices
+        each = [((ends - k).clip(0, 1) * self.shares).sum(axis=2) for k in range(self.slices)]
+        return np.stack(each, axis=2)
+
+    def _slices_with_demand(self) -> np.ndarray:
+        """[trip, slice]: false where the class was on sale and plainly found no buyer."""
+        time = self._exposure.sum(axis=0)
+        usual = self._by_slice.sum(axis=1) / np.maximum(time.sum(axis=1), 1e-9)
+        sold, expected = (self._of_class(x) for x in (self._by_slice, usual[:, None] * time))
+        selling = (sold > 0) | (expected < 10)
+        for k in range(1, self.slices):  # nor does demand that has ended return unseen
+            selling[:, k] &= selling[:, k - 1] | (sold[:, k:].sum(axis=1) > 0)
+        return selling
+
+    def _of_class(self, values: np.ndarray) -> np.ndarray:
+        """[trip, ...]: the sum over the trips of its class."""
+        total = np.zeros((self._class.max() + 1, *values.shape[1:]))
+        np.add.at(total, self._class, values)
+        return total[self._class]
+
+    def _expected(self) -> np.ndarray:
+        """[departure, trip]: counted sales, were both factors 1."""
+        return np.einsum("dtk,tk->dt", self._exposure, self.rates * self._selling)
+
+    @property
+    def factors(self) -> np.ndarray:
+        """[departure, trip]: the mean of D · T."""
+        column = self._departures[:, None]
+        return column * trip_factors(self.spread, self.counts, column * self._expected())
+
+    def _update_rates(self, shapes: Shapes) -> None:
+        """A step of Newton's method, with the T's integrated out."""
+        means = self._exposure * (self.rates * self._selling) * self._departures[:, None, None]
+        total = means.sum(axis=2)
+        weights = trip_factors(self.spread, self.counts, total)
+        fitted = np.einsum("dt,dtk->tk", weights, means)
+        shared = means * (self.spread.trip * weights / (1 + self.spread.trip * total))[:, :, None]
+        precision = fitted[:, :, None] * np.eye(self.slices)
+        precision -= shared.transpose(1, 2, 0) @ means.transpose(1, 0, 2)
+        # `rates` are means, which lie half a variance above the centre of the log rates.
+        now = np.log(self.rates) - self._offset - self._lift
+        pull = self._by_slice - fitted + np.einsum("tij,tj->ti", precision, now)
+        self._seen = Quadratic(precision, pull)
+        curves = self._curves = Curves(self._seen, self._class, shapes)
+        self._lift = np.minimum(curves.variance / 2, 0.5)
+        step = (curves.mean - now).clip(-1.5, 1.5)
+        self.rates = np.exp((now + step + self._lift).clip(-20, 12) + self._offset)
+
+    def by(self, moments: np.ndarray) -> np.ndarray:
+        """Requests expected by `moments` [departure, trip, size], were shares and factors 1."""
+        rates = self.rates * self._selling
+        position = moments * self.slices
+        whole = np.minimum(position.astype(np.int64), self.slices - 1)
+        trip = np.arange(len(rates))[:, None]
+        return (rates.cumsum(axis=1) - rates)[trip, whole] + (position - whole) * rates[trip, whole]
+
+    def _update_shares(self) -> None:
+        """The line's shares, or a class's or a trip's own where they clearly differ."""
+        chances = np.einsum("dt,dts->ts", self.factors, self.by(self.on_sale.until))
+        counts = self._by_size
+        overall = _normalised((counts.sum(axis=0) + 1e-3) / (chances.sum(axis=0) + 1e-3))
+        if not counts.sum(axis=0).all():  # a size that was sold only in doubtful times
+            sold = np.bincount(self.bookings.size_index, minlength=len(overall))
+            overall = _normalised(np.where(counts.any(axis=0), overall, _normalised(sold + 1e-3)))
+        self.overall_shares = overall
+        for fare_class in np.unique(self._class):
+            trips = np.flatnonzero(self._class == fare_class)
+            shared = _own_shares(counts[trips].sum(axis=0), chances[trips].sum(axis=0), overall)
+            for trip in trips:
+                self.shares[trip] = _own_shares(counts[trip], chances[trip], shared)
+
+    @cached_property
+    def unseen(self) -> np.ndarray:
+        """[trip, slice]: where there may be demand, and the trip was hardly ever on sale."""
+        return (self._exposure.mean(axis=0) < _BLIND) & self._selling
+
+    @cached_property
+    def unseen_in_class(self) -> np.ndarray:
+        """[trip, slice]: where that holds for every trip of its class."""
+        return self._of_class(~self.unseen) == 0
+
+    @cached_property
+    def _while_closed(self) -> np.ndarray:
+        """[trip]: the requests of all departures after it closed, by its own sales and curve."""
+        closed = self.by(np.ones_like(self.on_sale.until)) - self.by(self.on_sale.until)
+        return np.einsum("dt,dts,ts->t", self.factors, closed, self.shares)
+
+    @cached_property
+    def _borrowed(self) -> np.ndarray:
+        """[trip]: what the other classes of its journey make of that, as a factor."""
+        rates = self.rates * self._selling + 1e-12
+        variance = self._curves.variance_of_mean(_normalised(rates))
+        return borrowed(self.bookings.trips, rates.sum(axis=1), variance)
+
+    @cached_property
+    def turned_away(self) -> np.ndarray:
+        """[trip]: the requests a departure that the log lacks."""
+        asked = self._while_closed * self._borrowed
+        late = np.bincount(self.bookings.trip[~self.on_sale.counted], minlength=len(asked))
+        return np.maximum(asked - late, 0) / self.bookings.departures
+
+    @cached_property
+    def demand(self) -> Demand:
+        variation = clear_variation(self.spread, self.counts, self._expected())
+        unseen = self._while_closed / (self._while_closed + self.counts.sum(axis=0) + 1e-12)
+        level = 1 + unseen * (self._borrowed - 1)
+        return Demand(self.rates * self._selling * level[:, None], self.shares, variation)
+
+    def draw(self, rng: np.random.Generator) -> Demand:
+        """A demand that could as well have given these sales."""
+        shapes = list(self._shapes)[rng.choice(len(self._shapes), p=list(self._shapes.values()))]
+        centre = np.log(self.rates) - self._offset
+        change = Curves(self._seen, self._class, shapes).draw(rng) - centre
+        scale = (5 / self.slices) ** 0.5
+        of_class = rng.normal(0, _OF_UNSEEN_CLASS, (self._class.max() + 1, self.slices))
+        blind = rng.normal(0, _OF_TRIP, change.shape) + rng.normal(0, _OF_LINE, self.slices)
+        blind = blind * self.unseen + of_class[self._class] * self.unseen_in_class
+        change += scale * blind.cumsum(axis=1)
+        # These departures may have been busier or quieter than most.
+        others = max(self.bookings.departures - 1, 1)
+        change += (self.spread.departure / others) ** 0.5 * rng.standard_t(max(others, 2))
+        seen = self._of_class(self._by_size)[np.unique(self._class, return_index=True)[1]] + 1
+        mix = (rng.gamma(seen) / seen)[np.unique(self._class, return_inverse=True)[1]]
+        return Demand(
+            self.demand.rates * np.exp(change.clip(-_WILDEST, _WILDEST)),
+            _normalised(self.shares * mix),
+            draw_variation(self.spread, self.counts, self._expected(), rng),
+        )
+
+
+def _own_shares(counts: np.ndarray, chances: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    expected = shared * chances
+    if not counts.any() or not differs(counts, expected):
+        return shared
+    expected *= counts.sum() / expected.sum()
+    return _normalised(shared * np.where(expected >= 1, counts / np.maximum(expected, 1), 1))
+
+
+def _normalised(weights: np.ndarray) -> np.ndarray:
+    return weights / weights.sum(axis=-1, keepdims=True)

@@ -1,0 +1,57 @@
+"""Whether a log holds the tickets sold, or every request.
+
+Taking requests for sales only wastes the rows that came once the train was full. Taking sales for
+requests loses the demand turned away. So a log is one of sales unless it overfills the train.
+"""
+
+from typing import NamedTuple
+
+from crp_gym.errors import InputError
+
+from .bookings import Bookings
+
+KINDS = ("sales", "requests")
+_AT_CEILING = 0.99
+
+
+class Kind(NamedTuple):
+    name: str
+    reason: str
+
+
+def check_kind(log_of: str | None) -> None:
+    if log_of not in (None, *KINDS):
+        raise InputError(f"--log-of is sales or requests, not {log_of!r}.")
+
+
+def tell_kind(bookings: Bookings, seats: int, log_of: str | None, refusals: bool) -> Kind:
+    """`refusals`: a column marks some rows as turned away."""
+    if refusals and log_of == "sales":
+        raise InputError(
+            "--log-of sales: some rows are marked as turned away. Leave out the option, or keep "
+            "the rows that were sold with --where."
+        )
+    if log_of is not None:
+        return Kind(log_of, "--log-of says so")
+    if refusals:
+        return Kind("requests", "some rows are marked as turned away")
+    peaks = bookings.loads.max(axis=1)
+    over = int((peaks > seats).sum())
+    full = int((peaks >= _AT_CEILING * seats).sum()) - over
+    if not over:
+        return Kind("sales", f"no leg ever has more passengers than its {seats:,} seats")
+    counted = f"{over:,} of {len(peaks):,} departures"
+    if full >= 3 * over:
+        return Kind(
+            "sales", f"{full:,} departures stop at the {seats:,} seats, with {over:,} over them"
+        )
+    return Kind("requests", f"on {counted} a leg has more passengers than its {seats:,} seats")
+
+
+def other_ceiling(bookings: Bookings, seats: int) -> tuple[int, int] | None:
+    """A load other than `seats` at which many departures stop, and how many do."""
+    peaks = bookings.loads.max(axis=1)
+    top = int(peaks.max())
+    at_top, just_under = int((peaks == top).sum()), int((peaks == top - 1).sum())
+    piled = at_top >= max(5, len(peaks) / 5, 2 * just_under)
+    return (top, at_top) if piled and top != seats and top > 3 else None

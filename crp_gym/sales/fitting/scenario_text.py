@@ -1,0 +1,136 @@
+"""The scenario file that a fit writes."""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crp_gym.scenario import Variation
+
+from .bookings import Bookings
+from .estimate import Estimate
+from .sharing import differs
+
+
+class TripDemand(NamedTuple):
+    demand: float
+    sizes: np.ndarray | None  # weights from size 1; None: the line's
+    curve: np.ndarray
+
+
+class LineDemand(NamedTuple):
+    sizes: np.ndarray
+    trips: list[TripDemand]
+
+
+def as_counted(bookings: Bookings, slices: int) -> LineDemand:
+    """Mean counts. A class shares its sizes and its curve, except with a trip whose own differ."""
+    size, fare_class = bookings.size, bookings.trips[bookings.trip, 2]
+    moment = np.minimum(bookings.day / bookings.days * slices, slices - 1).astype(np.int64)
+
+    def sizes(which: Any) -> np.ndarray:
+        return np.bincount(size[which] - 1, minlength=bookings.sizes[-1])
+
+    def curve(which: Any) -> np.ndarray:
+        return np.bincount(moment[which], minlength=slices)
+
+    def choose(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        return own if differs(own, shared) else shared
+
+    overall, trips = sizes(...), []
+    of_class = {
+        k: (
+            choose(sizes(fare_class == k), overall),
+            choose(curve(fare_class == k), np.ones(slices)),
+        )
+        for k in np.unique(fare_class)
+    }
+    for rows in rows_by_trip(bookings):
+        class_sizes, class_curve = of_class[fare_class[rows[0]]]
+        own = choose(sizes(rows), class_sizes)
+        demand = len(rows) / bookings.departures
+        trips.append(
+            TripDemand(demand, None if own is overall else own, choose(curve(rows), class_curve))
+        )
+    return LineDemand(overall, trips)
+
+
+def as_estimated(bookings: Bookings, estimate: Estimate) -> LineDemand:
+    """What was sold, and what the estimate says was turned away."""
+
+    def from_one(shares: np.ndarray) -> np.ndarray:
+        return np.bincount(bookings.sizes - 1, shares)
+
+    demands = np.bincount(bookings.trip) / bookings.departures + estimate.turned_away
+    return LineDemand(
+        from_one(estimate.overall_shares),
+        [
+            TripDemand(demand, None if (own == estimate.overall_shares).all() else from_one(own), c)
+            for demand, own, c in zip(demands, estimate.shares, estimate.demand.rates, strict=True)
+        ],
+    )
+
+
+def rows_by_trip(bookings: Bookings) -> list[np.ndarray]:
+    order = np.argsort(bookings.trip, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(np.diff(bookings.trip[order])))
+
+
+def scenario_text(
+    bookings: Bookings,
+    line: LineDemand,
+    head: dict[str, Any],
+    variation: Variation,
+    remarks: list[str],
+    trip_remarks: list[str],
+) -> str:
+    """`head` has the name, the currency and the coaches. The remarks become comments."""
+    keys = {"format": 1, "name": head["name"], "currency": head["currency"], "days": bookings.days}
+    keys |= {"stations": bookings.stations, "coaches": head["coaches"]}
+    lines = [f"# {remark}" for remark in remarks]
+    lines += _pairs(keys | {"group_sizes": _shares(line.sizes)})
+    if variation:
+        lines.append(f"variation = {{ {', '.join(_pairs(vars(variation)))} }}")
+    lines.append("trips = [")
+    for (origin, destination, fare_class), rows, trip, remark in zip(
+        bookings.trips, rows_by_trip(bookings), line.trips, trip_remarks, strict=True
+    ):
+        shares = _shares(line.sizes if trip.sizes is None else trip.sizes)
+        curve = [_short(x) for x in trip.curve / trip.curve.mean()]
+        entry: dict[str, Any] = {"from": bookings.stations[origin]}
+        entry |= {"to": bookings.stations[destination]}
+        entry["class"] = bookings.classes[fare_class] or None
+        entry |= _prices(bookings.size[rows], bookings.price[rows], len(shares))
+        entry["demand"] = _short(trip.demand)
+        entry["group_sizes"] = None if trip.sizes is None else shares
+        entry["curve"] = curve if np.ptp(curve) else None
+        lines.append(f"  {{ {', '.join(_pairs(entry))} }},{f'  # {remark}' if remark else ''}")
+    return "\n".join([*lines, "]\n"])
+
+
+def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]:
+    """The mean fare and, where each size has one price that is not a multiple of it, those."""
+    fare = _short(price.sum() / size.sum(), 9)
+    listed = dict(zip(size.tolist(), price.tolist(), strict=True))
+    fixed = len(np.unique([size, price], axis=1).T) == len(listed) < len(size) / 2
+    if fixed and not np.allclose(price, fare * size):
+        return {
+            "fare": fare,
+            "prices": [_short(listed.get(n, n * fare), 9) for n in range(1, largest + 1)],
+        }
+    return {"fare": fare if fare < 1 or np.allclose(price, fare * size) else round(fare, 2)}
+
+
+def _short(value: float, digits: int = 4) -> float:
+    rounded = float(f"{value:.{digits}g}")
+    return int(rounded) if rounded.is_integer() else rounded
+
+
+def _shares(counts: np.ndarray) -> list[float]:
+    return [_short(share) for share in np.trim_zeros(counts, "b") / counts.sum()]
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    """TOML's strings, numbers and arrays are written as JSON's; only DEL needs more escaping."""
+    pairs = ((k, json.dumps(v, ensure_ascii=False)) for k, v in table.items() if v is not None)
+    return [f"{key} = {value}".replace("\x7f", "\\u007f") for key, value in pairs]

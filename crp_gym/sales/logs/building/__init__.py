@@ -1,0 +1,1 @@
+"""From rows to the requests of each departure."""

@@ -1,0 +1,236 @@
+"""From rows to requests: sizes and prices, the rows of one group, and refunds."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from crp_gym import limits
+from crp_gym.sales.logs.parsing.amounts import numbers
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.roles.headings import PRICES, TIMES, words
+from crp_gym.sales.logs.sheet import Sheet, combined, counted, first_rows, flag, splits, void
+
+from .departures import is_dated
+from .status import marked_refunds
+from .trips import ENDS
+
+_WHOLE = f"must be a whole number from 1 to {limits.GROUP_SIZE:,}."
+_CENT = 0.005
+_AT_ONCE = 60  # seconds
+
+
+def paid_role(sheet: Sheet) -> str | None:
+    return next((role for role in PRICES if role in sheet.roles), None)
+
+
+def with_amounts(sheet: Sheet, reading: Reading) -> Sheet:
+    """Adds each row's `size` and `paid`, both without a sign, whether it is a `refund`, and a
+    `time` that is given in days."""
+    paid = paid_role(sheet)
+    for role in PRICES:
+        sheet = sheet if role == paid else sheet.recast(role, None)
+    roles = [role for role in (*TIMES[:2], "size", paid) if role and sheet.roles.get(role)]
+    values = numbers(sheet, roles, reading.decimal)
+    size = values.setdefault("size", np.ones(len(sheet)))
+    money = values[paid] if paid else np.zeros(len(sheet))
+    refund = (size < 0) | (money < 0)
+    refund |= marked_refunds(sheet, refund)
+    unpriced, money = np.isnan(money), np.nan_to_num(money, posinf=np.inf, neginf=-np.inf)
+    for role in roles:
+        if role not in ("price", "booking_total") or "booking" not in sheet.roles:
+            sheet.require_filled(~np.isnan(values[role]), role)
+    for role in set(roles) & set(TIMES):
+        sheet.require(refund | (values[role] >= 0), role, "is negative. Correct it.")
+        sheet = sheet.having(time=values[role])
+    sheet.require((abs(size) <= limits.GROUP_SIZE) & (size == size.round()), "size", _WHOLE)
+    if paid:
+        sheet.require(abs(money) <= limits.PRICE, paid, "is over the limit of 1e12. Correct it.")
+    sheet = sheet.having(refund=refund, unsigned=size > 0, unpriced=unpriced)
+    return sheet.having(size=abs(size), paid=abs(money))
+
+
+def _references(sheet: Sheet) -> np.ndarray:
+    """[row]: a number for its reference, or -1 if it has none."""
+    names, named = sheet.column("booking").names(str)
+    return np.where(np.array([void(n) or n == "0" for n in names], bool)[named], -1, named)
+
+
+def arrival(sheet: Sheet) -> np.ndarray:
+    """[row]: a number that grows with the time of booking."""
+    if "booked" in sheet.values:
+        return sheet.values["booked"]
+    return sheet.values["time"] * (1 if "day" in sheet.roles else -1)
+
+
+def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
+    """One row for each group: those with one reference, time, departure, trip and class.
+
+    Adds the group's `price`, the number of its `rows`, and what a refund must `match`.
+    """
+    reference, own = _references(sheet), np.arange(len(sheet))
+    refund, size, paid = (sheet.values[name] for name in ("refund", "size", "paid"))
+    match = combined(reference, sheet.values["run"], sheet.key(*ENDS, "class"))
+    alike = combined(match, _sittings(sheet, combined(match, refund), reference >= 0), refund)
+    goes_on = {role: _goes_on(sheet, role, alike) for role in ("size", "price")}
+    alone = np.maximum.accumulate(np.where(goes_on["size"] | goes_on["price"], 0, own))
+    first = first_rows(combined(alike, np.where((reference < 0) | refund, alone, -1)))
+    rows = np.bincount(first, minlength=len(sheet))
+    if sheet.values["unpriced"].any():
+        _require_priced_once(sheet, first)
+        if "booking_total" in sheet.roles:
+            paid = np.bincount(first, paid)[first]
+    if not goes_on["size"].any():
+        _refuse_repeated_size(sheet, reading, rows[first])
+    if not goes_on["price"].any():
+        sheet = _with_booking_total(sheet, reading, first, rows[first])
+    size = size * ~goes_on["size"]
+    price = paid * size if "fare" in sheet.roles else paid * ~goes_on["price"]
+    if "booking_total" in sheet.roles:
+        cure = "differs within one group. If it is each row's own, name it the price with --column."
+        sheet.require(paid == paid[first], "booking_total", cure)
+        price = paid * (first == own)
+    size, price = (np.bincount(first, each, len(sheet)) for each in (size, price))
+    price = np.where(rows > 1, price.round(9), price)
+    sheet = sheet.having(size=size, price=price, rows=rows, match=match, unnamed=reference < 0)
+    return sheet.only(first == own)
+
+
+def _sittings(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndarray:
+    """[row]: its time of booking. A system may stamp a booking's rows some seconds apart."""
+    came = arrival(sheet)
+    if not is_dated(sheet) or not named.any():
+        return came
+    order = np.lexsort((came, kind))
+    follows = (np.diff(kind[order]) == 0) & (np.diff(came[order]) < _AT_ONCE) & named[order[1:]]
+    first = np.maximum.accumulate(np.where(np.append(False, follows), 0, np.arange(len(came))))
+    return came[order][first][np.argsort(order)]
+
+
+def _goes_on(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
+    """[row]: whether a merged cell gives it and the row above one size, or one price."""
+    merged = np.zeros(len(sheet), bool)
+    for position in sheet.roles.get(role, []):
+        merged |= sheet.continues(position)
+    same = np.append(False, (np.diff(alike) == 0) & (np.diff(sheet.lines) == 1))[: len(sheet)]
+    if role == "price":
+        cure = "is in a cell merged over several requests. Unmerge it, and give each its price."
+        sheet.require(same | ~merged, role, cure)
+    return merged & same
+
+
+def _require_priced_once(sheet: Sheet, first: np.ndarray) -> None:
+    """Rows may lack a price where every group has it on one of its rows."""
+    priced = ~sheet.values["unpriced"]
+    count = np.bincount(first, priced, len(sheet))[first]
+    sheet.require_filled(count > 0 if count.max() <= 1 else priced, paid_role(sheet) or "price")
+    sheet.tally.notes.append("each group has its price on one of its rows")
+
+
+def _refuse_repeated_size(sheet: Sheet, reading: Reading, rows: np.ndarray) -> None:
+    """A row for each traveller may repeat the size of the whole party."""
+    several = rows > 1
+    if (
+        several.any()
+        and (sheet.values["size"] == rows)[several].all()
+        and "size" not in reading.named
+    ):
+        row = int(several.argmax())
+        sheet.fail(
+            row,
+            f"this booking has {rows[row]} rows, and each has the size {rows[row]}. If each row is "
+            f"one traveller, pass --column size=1. If the sizes add up, pass "
+            f"{sheet.option('size', *sheet.roles['size'])}.",
+        )
+
+
+def _with_booking_total(
+    sheet: Sheet, reading: Reading, first: np.ndarray, rows: np.ndarray
+) -> Sheet:
+    """A "Booking Total" that is the same on each of a group's rows is paid once."""
+    if "price" not in sheet.roles or "price" in reading.named or not (rows > 1).any():
+        return sheet
+    said = set(words(sheet.column("price").heading))
+    if splits(first, sheet.values["paid"]) or not said & {"booking", "order", "group"}:
+        return sheet
+    return sheet.recast("booking_total", sheet.roles["price"]).recast("price", None)
+
+
+def without_refunds(sheet: Sheet, reading: Reading) -> Sheet:
+    """Each refund takes its travellers and its money from the group that it matches."""
+    refund, match = sheet.values["refund"], sheet.values["match"]
+    empty = ~refund & ((sheet.values["size"] < 1) | (sheet.values["size"] > limits.GROUP_SIZE))
+    for row in np.flatnonzero(empty)[:1]:
+        cure = (
+            f"Correct it, or leave such rows out: {sheet.without('size', row)}."
+            if sheet.roles["size"]
+            else ""
+        )
+        sheet.fail(row, f"size '{sheet.values['size'][row]:g}' {_WHOLE} {cure}".strip())
+    if not refund.any():
+        return sheet
+    size, price, came = sheet.values["size"].copy(), sheet.values["price"].copy(), arrival(sheet)
+    in_order = np.argsort(came, kind="stable")
+    sold = defaultdict(list)
+    for row in in_order[(np.isin(match, match[refund]) & ~refund)[in_order]].tolist():
+        sold[match[row]].append(row)
+    unmatched, slight = np.zeros((2, len(sheet)), bool)
+    for row in in_order[refund[in_order]].tolist():
+        groups = [group for group in sold[match[row]] if size[group]]
+        groups = [group for group in groups if came[group] <= came[row]] or groups
+        if (shares := _shares(sheet, row, groups, size, price)) is None:
+            unmatched[row] = True
+            if reading.unmatched_refunds != "skip":
+                sheet.fail(row, _no_match(sheet, row, groups))
+        for group, travellers, money in shares or []:
+            slight[row] = 2 * money * size[group] < price[group] * travellers
+            size[group] -= travellers
+            price[group] = max(round(price[group] - money, 9), 0)
+    _doubt_discounts(sheet, slight & sheet.values["unsigned"] & (sheet.values["paid"] > 0))
+    sheet = sheet.having(size=size, price=price)
+    sheet = sheet.drop(unmatched, "refund of no known sale")
+    sheet = sheet.drop(sheet.values["refund"], "refund")
+    return sheet.drop(sheet.values["size"] == 0, "refunded in full")
+
+
+def _doubt_discounts(sheet: Sheet, rows: np.ndarray) -> None:
+    """These refunds have no negative size, and give back under half of what was paid."""
+    if rows.any():
+        sheet.doubt(
+            f"{sheet.unit} {sheet.lines[rows.argmax()]} gives back a small part of the price, and "
+            f"is taken to cancel its travellers ({counted(int(rows.sum()), 'such row')}). If it is "
+            "a discount, give it the size 0, or leave it out with --where."
+        )
+
+
+def _shares(
+    sheet: Sheet, row: int, groups: list[int], size: np.ndarray, price: np.ndarray
+) -> list[tuple[int, float, float]] | None:
+    """What a refund takes from which of these groups; None if that is not clear."""
+    exact = [g for g in groups if size[g] == size[row] and abs(price[g] - price[row]) < _CENT]
+    if sheet.values["unnamed"][row]:
+        groups = exact or ([] if sheet.values["unsigned"][row] or not size[row] else groups)
+        if len(set(arrival(sheet)[groups].tolist() if len(groups) > 1 else groups)) != 1:
+            return None
+    enough = [
+        group
+        for group in groups
+        if size[group] == size[row]
+        or (size[group] > size[row] and price[group] + _CENT > price[row])
+    ]
+    if group := (exact or enough)[-1:]:
+        return [(group[0], size[row], price[row])]
+    if groups and size[groups].sum() == size[row]:  # a booking that grew, refunded at once
+        return [(group, size[group], price[group]) for group in groups]
+    return None
+
+
+def _no_match(sheet: Sheet, row: int, groups: list[int]) -> str:
+    problem = "no sale has its reference, departure, trip and class"
+    if groups:
+        problem = f"it takes back more than {sheet.unit} {sheet.lines[groups[-1]]} has left"
+    if sheet.values["unnamed"][row]:
+        problem = f"no reference says of which sale ({flag('column', 'booking=HEADING')})"
+    return (
+        f"this row is negative, or marked as a refund, and {problem}. Correct it, or leave such "
+        "rows out: --unmatched-refunds skip."
+    )

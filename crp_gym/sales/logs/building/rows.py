@@ -1,0 +1,182 @@
+"""The steps that leave rows out before any is read: by the user's options, or as no booking."""
+
+import re
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from crp_gym.errors import InputError, suggest
+from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.opening.header import row_text
+from crp_gym.sales.logs.parsing.amounts import likely_number
+from crp_gym.sales.logs.parsing.dates import is_date
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.roles.headings import PRICES, TIMES
+from crp_gym.sales.logs.sheet import (
+    UNSAVED,
+    Column,
+    Sheet,
+    blank,
+    counted,
+    flag,
+    says_total,
+    text_of,
+    void,
+)
+
+_RULE = re.compile(r"[-=_+|\s]{3,}")
+_PAGE = re.compile(r"(?i)\W*(page|seite|página|pagina) \d+( ?(of|von|sur|de|di|/) ?\d+)?\W*")
+_MOST_NOTES = 2000  # rows without a trip that are looked at one by one
+
+
+def without_headers(sheet: Sheet) -> Sheet:
+    """Exports that were pasted together, or printed on pages, repeat their header."""
+    again = np.ones(len(sheet), bool)
+    for column in sorted(sheet.columns, key=lambda column: len(column.values)):
+        rows = np.flatnonzero(again)
+        part = Column(column.heading, column.values, column.codes[rows])
+        again[rows] = part.each(lambda cell, c=column: _bare(cell) == c.heading)  # type: ignore[misc]
+    sheet, known = sheet.drop(again, "repeated header"), set(sheet.headings) - {""}
+    misplaced = np.zeros(len(sheet), np.int64)
+    for column in sheet.columns:
+        for other in known.intersection(column.values) - {column.heading}:
+            misplaced += column.codes == column.values.index(other)
+    for row in np.flatnonzero(misplaced > 1)[:9]:
+        if sum(_bare(column[row]) in known for column in sheet.columns) > max(3, len(known) / 2):
+            sheet.fail(row, "another header, with the columns in another order. Split the file.")
+    return sheet
+
+
+def _bare(cell: Any) -> str:
+    return text_of(cell).lstrip("\ufeff")
+
+
+def without_hidden(sheet: Sheet, reading: Reading) -> Sheet:
+    hidden = np.isin(sheet.lines, list(sheet.hidden))
+    if reading.hidden_rows == "skip":
+        return sheet.drop(hidden, "hidden")
+    if hidden.any() and reading.hidden_rows is None:
+        sheet.doubt(
+            f"the sheet has {counted(int(hidden.sum()), 'hidden row')}, as a filter leaves them, "
+            "and hidden rows are read. Pass --hidden-rows skip, or --hidden-rows keep."
+        )
+    return sheet
+
+
+def condition(sheet: Sheet, text: str) -> tuple[int, bool, str]:
+    """A --where option as its column, whether it asks for equality, and its value."""
+    cuts = [(text[: m.start()].strip(), m[0], text[m.end() :]) for m in re.finditer("[!=]?=", text)]
+    heading, sign, value = next((cut for cut in cuts if sheet.find(cut[0])), cuts[0])
+    if heading.endswith(("<", ">")) and not sheet.find(heading):
+        raise InputError(f"--where takes HEADING=VALUE or HEADING!=VALUE, not {text!r}.")
+    return sheet.position(heading, "--where"), sign != "!=", value.strip()
+
+
+def where(sheet: Sheet, reading: Reading) -> Sheet:
+    for text in reading.conditions:
+        position, equal, value = condition(sheet, text)
+        column = sheet.columns[position]
+        _require_saved(sheet, column)
+        keys = [name_key(text_of(cell)) for cell in column.values]
+        same = np.array([key == name_key(text_of(value)) for key in keys], bool)
+        if not same.any() and not np.isnan(number := likely_number(value)):
+            same = np.array([likely_number(cell) == number for cell in column.values], bool)
+        if not same.any() and len(sheet):
+            _no_such_value(sheet, column, text, equal, value)
+        had, sheet = len(sheet), sheet.drop(same[column.codes] != equal, f"--where {text}")
+        if had and not len(sheet):
+            raise InputError(
+                f"{sheet.path}: no row is left after {flag('where', text)}. All the conditions "
+                "must hold at once; != leaves a value out."
+            )
+    return sheet
+
+
+def _no_such_value(sheet: Sheet, column: Column, text: str, equal: bool, value: str) -> None:
+    known = list(dict.fromkeys(text_of(cell)[:60] for cell in column.values[:1000]))
+    problem = f"{flag('where', text)}: no row has {value!r} under {column.heading[:60]!r}."
+    if equal:
+        raise InputError(f"{sheet.path}: {problem} {suggest(value, known)}")
+    if value:
+        near = get_close_matches(value, known, n=1)
+        sheet.doubt(f"{problem} So it leaves none out.{f' {suggest(value, near)}' * bool(near)}")
+
+
+def without_totals(sheet: Sheet) -> Sheet:
+    """Totals, ruled lines, page numbers and a report's closing words."""
+    ends = [sheet.column(role) for role in ("origin", "destination")]
+    times = next(sheet.of(role) for role in TIMES if role in sheet.roles)
+    no_trip = np.logical_and.reduce([end.each(_no_name) for end in ends])
+    odd = no_trip | times[0].each(_no_time)
+    rows = np.flatnonzero(odd)
+    labelled = np.zeros(len(sheet), bool)
+    part = sheet.only(rows)
+    time = next(part.of(role)[0] for role in TIMES if role in part.roles)
+    for column in part.columns:
+        brief = column.each(lambda cell: len(text_of(cell).split()) <= 2)  # and no booking's note
+        labelled[rows] |= column.each(says_total) & (brief | no_trip[rows] | (column is time))
+    last = np.flatnonzero(~odd).max(initial=-1)
+    reasons = np.where(labelled, "total", "").astype(object)
+    for row in np.flatnonzero(no_trip & ~labelled)[-_MOST_NOTES:]:
+        cells = [column[row] for column in sheet.columns if not blank(column[row])]
+        text = row_text(cells)
+        if _RULE.fullmatch(text) or _PAGE.fullmatch(text) or text in sheet.above:
+            reasons[row] = "not a booking"
+        elif row > last >= 0 and _adds_up(sheet, row, ~odd):
+            reasons[row] = "total"
+        elif row > last >= 0 and _is_remark(cells):
+            # Between bookings, such a line may head a train's section, so there it is refused.
+            reasons[row] = "not a booking"
+    sheet = sheet.having(reason=reasons)
+    for reason in ("total", "not a booking"):
+        sheet = sheet.drop(sheet.values["reason"] == reason, reason)
+    return sheet
+
+
+def _no_time(cell: Any) -> bool:
+    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1].isdigit()):
+        return False
+    return blank(cell) or says_total(cell)
+
+
+def _no_name(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return False
+    return void(cell) or says_total(cell) or bool(_RULE.fullmatch(cell) or _PAGE.fullmatch(cell))
+
+
+def _is_remark(cells: list[Any]) -> bool:
+    """Words, and not the start of a row that was cut short."""
+    first = text_of(cells[0]) if cells else ""
+    worded = re.search(r"[^\W\d]{3}", first) and re.search(r"[ :]", first)
+    return len(cells) <= 2 and bool(worded) and not is_date(first)
+
+
+def _adds_up(sheet: Sheet, row: int, bookings: np.ndarray) -> bool:
+    columns = [c for role in ("size", *PRICES) for c in sheet.of(role) if not blank(c[row])]
+    sums = [np.nansum(column.each(likely_number, float)[bookings]) for column in columns]
+    stated = [likely_number(column[row]) for column in columns]
+    unsaved = [column[row] == UNSAVED for column in columns]
+    return bool(columns) and bool((np.isclose(stated, sums, atol=0.02) | unsaved).all())
+
+
+def require_legible(sheet: Sheet) -> None:
+    """Refuse what would spoil a column that is read. In the others it does no harm."""
+    for role in sheet.roles:
+        for column in sheet.of(role):
+            _require_saved(sheet, column)
+            if sheet.unsure_encoding and not all(cell.isascii() for cell in column.distinct()):
+                raise InputError(
+                    f"{sheet.path}: the text could be Windows-1252 or Shift-JIS. "
+                    "Pass --encoding cp1252 or --encoding cp932."
+                )
+
+
+def _require_saved(sheet: Sheet, column: Column) -> None:
+    if UNSAVED in column.values and (rows := column.codes == column.values.index(UNSAVED)).any():
+        sheet.fail(
+            int(rows.argmax()),
+            f"{column.heading[:60]!r} has a formula with no saved value. Open the file in a "
+            "spreadsheet and save it, which calculates them.",
+        )

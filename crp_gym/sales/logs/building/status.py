@@ -1,0 +1,110 @@
+"""Columns that say what became of a booking: refunded, cancelled, or turned away."""
+
+import re
+
+import numpy as np
+
+from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.roles.headings import words
+from crp_gym.sales.logs.sheet import Column, Sheet, counted, flag, text_of, void
+
+from .rows import condition
+
+_FEW = 50  # values; a column with more is no status
+_STATUS = re.compile(r"status|\bstate\b|zustand|statut|estado|stato|outcome|result|状態")
+_TYPE = re.compile(r"type|kind|action|operation|event|transaction|\bart\b|vorgang")
+_A_REFUND = re.compile(
+    r"refund|cancell?ation|reversal|void|storno|erstattung|remboursement|払戻し?"
+)
+_UNDONE = re.compile(
+    r"(?<!non-)(?<!non )(?<!not )(?<!no )\b(?:cancel(?!l?able)|refund(?!able)|void|stornier|storno"
+    r"|annul|anulad|erstatt|rembours[eé]e?\b|expired|failed|deleted|unpaid|abandoned"
+    r"|exchange(?:d|$)"
+    r"|cxl|canx)|取消|払戻|キャンセル"
+)
+_TURNED_AWAY = re.compile(
+    r"refused|denied|rejected|turned away|sold ?out|no (?:availability|seats)|unavailable|regret"
+    r"|abgelehnt|ausgebucht"
+)
+_STANDS = re.compile(
+    r"confirmed|cnf|ok|valid|paid|booked|sold|sale|issued|ticketed|active|completed?|used|accepted"
+    r"|success(?:ful)?|travell?ed|checked.in|boarded|on time|delayed|gültig|bestätigt|bezahlt"
+)
+_SIDES = ({"dr", "cr"}, {"debit", "credit"}, {"soll", "haben"})
+_NO = {"no", "n", "false", "f", "0", "0.00", "0,00", "nein", "non"}
+
+
+def _candidates(sheet: Sheet, heading: re.Pattern[str] | None = None) -> dict[int, Column]:
+    return {
+        position: column
+        for position in sheet.ignored
+        if not heading or heading.search(" ".join(words(sheet.headings[position])))
+        if len((column := sheet.columns[position]).used()) <= _FEW
+    }
+
+
+def _says(column: Column, pattern: re.Pattern[str], whole: bool = True) -> np.ndarray:
+    test = pattern.fullmatch if whole else pattern.search
+    return column.each(lambda cell: bool(test(name_key(text_of(cell)[:60]))))
+
+
+def marked_refunds(sheet: Sheet, negative: np.ndarray) -> np.ndarray:
+    """[row]: whether a ledger calls it a refund, though it writes its amounts without a sign."""
+    marked = np.zeros(len(sheet), bool)
+    if "booking" in sheet.roles and not negative.any():
+        for column in _candidates(sheet, _TYPE).values():
+            marked |= _says(column, _A_REFUND)
+    return marked
+
+
+def turned_away(sheet: Sheet) -> np.ndarray:
+    """[row]: whether a status says that the request got no seat."""
+    marks = [_says(column, _TURNED_AWAY) for column in _candidates(sheet, _STATUS).values()]
+    return np.logical_or.reduce([np.zeros(len(sheet), bool), *marks])
+
+
+def doubt_status(sheet: Sheet, reading: Reading) -> None:
+    """A cancelled booking asked for seats too, so only the user can say whether it counts."""
+    settled = {condition(sheet, text)[0] for text in reading.conditions}
+    for position in sheet.ignored:
+        column, heading = sheet.columns[position], " ".join(words(sheet.headings[position]))
+        few = len(column.used()) <= _FEW
+        odd = _says(column, _UNDONE, whole=False) if few else np.zeros(len(sheet), bool)
+        cure = ""
+        if not odd.any() and position not in settled:
+            if _UNDONE.search(heading) and not re.search("polic|fee|term|rule|deadline", heading):
+                odd = column.each(lambda cell: not (void(cell) or text_of(cell).lower() in _NO))
+                cure = _keep_first(sheet, position, ~odd)
+            elif few and _STATUS.search(heading) and len(column.names()[0]) > 1:
+                odd = ~(_says(column, _STANDS) | _says(column, _TURNED_AWAY) | column.each(void))
+        if odd.any():
+            row = int(odd.argmax())
+            names, named = column.names()
+            firsts = np.flatnonzero(odd)[np.unique(named[odd], return_index=True)[1]]
+            cure = cure or " ".join(sheet.unlike(position, each) for each in firsts[:4])
+            sheet.doubt(
+                f"the column {column.heading[:60]!r} is ignored, so every row counts as a request, "
+                f"with {counted(int(odd.sum()), 'row')} like {names[named[row]][:60]!r}. To leave "
+                f"those out, pass {cure}."
+            )
+
+
+def doubt_ledger(sheet: Sheet, reading: Reading) -> None:
+    """Which side of the books is a sale depends on whose books they are."""
+    settled = {condition(sheet, text)[0] for text in reading.conditions}
+    for position, column in _candidates(sheet).items():
+        said = set(words(column.heading))
+        sides = any(both <= said for both in _SIDES) and not said & {"card", "cards"}
+        if sides and position not in settled and len(column.names()[0]) > 1:
+            sheet.doubt(
+                f"the column {column.heading[:60]!r} is ignored, so a reversal counts as a sale. "
+                "Give reversals a negative amount, or keep one side with --where."
+            )
+
+
+def _keep_first(sheet: Sheet, position: int, kept: np.ndarray) -> str:
+    if not kept.any():
+        return ""
+    value = text_of(sheet.columns[position][int(kept.argmax())])
+    return flag("where", f"{sheet.label([position])}={value}")

@@ -1,0 +1,114 @@
+"""The stations of each row, and the rows that are not on the line."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from crp_gym.errors import InputError, suggest
+from crp_gym.lines.scenario_file import name_key, wrong_way
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.sheet import Column, Sheet, counted, text_of
+from crp_gym.scenario import Scenario
+
+Line = Scenario | Sequence[str]  # or its stations in order; none where it is not known
+ENDS = ("origin", "destination")
+
+_BETWEEN = [re.compile(p) for p in (r" ?(?:→|=>|->|>|⇒) ?", r" [-–—] ", r" to ", r" ?[-–—/|] ?")]
+_SKIP = "To leave out the rows that run the other way or off the line, pass --other-trips skip."
+
+
+def stations_of(line: Line) -> tuple[str, ...]:
+    return line.stations if isinstance(line, Scenario) else tuple(line)
+
+
+def route_ends(cell: Any) -> list[str] | None:
+    """The two stations of "A - B", by the plainest mark that cuts it in two."""
+    cuts = (between.split(text_of(cell)[:200]) for between in _BETWEEN)
+    return next((parts for parts in cuts if len(parts) == 2 and all(parts)), None)
+
+
+def with_route_cut(sheet: Sheet) -> Sheet:
+    """The origin and the destination, where one column has both. A cell in doubt gives neither."""
+    if "route" not in sheet.roles:
+        return sheet
+    route = sheet.column("route")
+    ends = [route_ends(cell) or ["", ""] for cell in route.values]
+    derived = {
+        end: Column(route.heading, [pair[side] for pair in ends], route.codes)
+        for side, end in enumerate(ENDS)
+    }
+    roles = sheet.roles | dict.fromkeys(ENDS, sheet.roles["route"])
+    return replace(sheet, derived=derived, roles=roles)
+
+
+def station_indices(sheet: Sheet, end: str, stations: Sequence[str]) -> np.ndarray:
+    """[row]: the station's place on the line, or -1."""
+    index = {name_key(station): k for k, station in enumerate(stations)}
+    names, named = sheet.column(end).names()
+    return np.array([index.get(name_key(name), -1) for name in names], np.int64)[named]
+
+
+def on_the_line(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
+    for end in ENDS:
+        names, named = sheet.column(end).names()
+        filled = np.array([bool(name) for name in names], bool)[named]
+        if "route" in sheet.roles:
+            sheet.require(filled, "route", "is not two stations. Write it as A - B.")
+        sheet.require_filled(filled, end)
+    if not (stations := stations_of(line)):
+        return sheet
+    origin, destination = (station_indices(sheet, end, stations) for end in ENDS)
+    off = (origin < 0) | (destination < 0)
+    wrong = ~off & ~_runs(line, origin, destination)
+    if reading.other_trips != "skip":
+        for row in np.flatnonzero(off | wrong)[:1]:
+            start, end = (text_of(sheet.column(end)[row])[:60] for end in ENDS)
+            name = start if origin[row] < 0 else end
+            problem = f"unknown station {name!r}. {suggest(name, stations)}"
+            sheet.fail(row, f"{problem if off[row] else wrong_way(start, end)} {_SKIP}")
+    if len(sheet) and (off | wrong).all():
+        raise InputError(
+            f"{sheet.path}: no row runs along the line from {stations[0]!r} to {stations[-1]!r}. "
+            "Check the stations' names and their order."
+        )
+    _doubt_misspelt(sheet, stations)
+    return sheet.drop(off, "off the line").drop(wrong[~off], "the other way")
+
+
+def _runs(line: Line, origin: np.ndarray, destination: np.ndarray) -> np.ndarray:
+    if not isinstance(line, Scenario):
+        return origin < destination
+    count = len(line.stations)
+    pairs, pair_of = np.unique(origin.clip(0) * count + destination.clip(0), return_inverse=True)
+    return np.array([line.route(*divmod(p, count)).any() for p in pairs.tolist()], bool)[pair_of]
+
+
+def _doubt_misspelt(sheet: Sheet, stations: tuple[str, ...]) -> None:
+    known = {name_key(station): station for station in stations}
+    for end in ENDS:
+        names, named = sheet.column(end).names()
+        for k, name in enumerate(names[:300]):
+            near = get_close_matches(name_key(name[:60]), known, n=1, cutoff=0.82)
+            if near and name_key(name) not in known and not name.isdigit():
+                sheet.doubt(
+                    f"the {end} {name[:60]!r} ({counted(int((named == k).sum()), 'row')}) is left "
+                    f"out as off the line. If it means {known[near[0]]!r}, correct it."
+                )
+
+
+def doubt_directions(sheet: Sheet, reading: Reading, line: Line) -> None:
+    """Without a line, nothing says which way is the other."""
+    if reading.other_trips == "skip" and not stations_of(line):
+        sheet.doubt("--other-trips skip leaves out nothing without a line. Add --stations A,B,C.")
+
+
+def both_ways(sheet: Sheet) -> tuple[str, str] | None:
+    """Two stations between which rows run in either direction."""
+    (starts, start), (ends, end) = (sheet.column(role).names() for role in ENDS)
+    pairs = [(starts[a], ends[b]) for a, b in np.unique([start, end], axis=1).T]
+    keys = {(name_key(a), name_key(b)) for a, b in pairs}
+    return next(((a, b) for a, b in pairs if (name_key(b), name_key(a)) in keys), None)

@@ -1,0 +1,124 @@
+"""Where the sizes of the groups may be wrong, each with the option that settles it."""
+
+import re
+
+import numpy as np
+
+from crp_gym.sales.logs.building.departures import is_dated
+from crp_gym.sales.logs.building.groups import arrival
+from crp_gym.sales.logs.building.trips import ENDS
+from crp_gym.sales.logs.parsing.amounts import likely_number
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.roles.headings import Rank, meanings, words
+from crp_gym.sales.logs.sheet import Sheet, combined, counted, first_rows, quoted, text_of, void
+
+_ITEM = re.compile(r"item|product|article|type|category|description|artikel|leistung")
+_NO_TRAVELLER = re.compile(
+    r"(?:\w+ )?(?:bike|bicycle|cycle|dog|pet|luggage|baggage|fee|insurance|supplement|upgrade"
+    r"|voucher|parking|meal|fahrrad|hund|vélo)(?: ticket| reservation| space)?"
+    r"|seat reservation|(?:sitz)?(?:platz)?reservierung"
+)
+_ROW_ID = re.compile(r"(?:ticket|row|record)?(?:id|number)")
+_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)  # a spreadsheet's 1.23457E+15
+_COACH = {"coach", "car", "carriage", "wagon", "wagen"}
+_ADULTS = {"adult", "adults", "erwachsene"}
+_FEW = 50  # values of a column that says what was sold
+_A_PARTY = 8  # a median size above this is more like a seat's number
+
+
+def doubt_copies(sheet: Sheet) -> None:
+    """Exports that overlap hold a booking twice. Only an id tells that from chance."""
+    ids = [k for k in sheet.ignored if _ROW_ID.fullmatch("".join(words(sheet.headings[k])))]
+    ids = [k for k in ids if 2 * len(sheet.columns[k].used()) >= len(sheet)]
+    telling = np.zeros(len(sheet), bool)
+    for position in ids[:1]:
+        telling = ~sheet.columns[position].each(void)
+    if "booking" in sheet.roles:
+        telling |= (sheet.values["size"] > 1) & ~sheet.column("booking").each(void)
+    if not telling.any():
+        return
+    copy = first_rows(combined(*(column.codes for column in sheet.columns))) != range(len(sheet))
+    if (copy := copy & telling).any():
+        sheet.doubt(
+            f"{sheet.unit} {sheet.lines[copy.argmax()]} repeats an earlier row in every cell "
+            f"({counted(int(copy.sum()), 'such row')}). Each counts. If copies, remove them."
+        )
+
+
+def doubt_items(sheet: Sheet) -> None:
+    """A row for a bicycle or a fee would count as a traveller."""
+    for position in [*sheet.ignored, *sheet.roles.get("class", [])]:
+        column = sheet.columns[position]
+        if not _ITEM.search(" ".join(words(column.heading))) or len(column.used()) > _FEW:
+            continue
+        names, named = column.names()
+        items = [k for k, name in enumerate(names) if _NO_TRAVELLER.fullmatch(name[:60].lower())]
+        odd = np.isin(named, items) & (sheet.values["size"] > 0)
+        if odd.any():
+            cure = " ".join(sheet.unlike(position, int((named == k).argmax())) for k in items[:6])
+            sheet.doubt(
+                f"rows like {names[items[0]][:60]!r} under {column.heading[:60]!r} count as "
+                f"travellers ({counted(int(odd.sum()), 'row')}). To leave those out, pass {cure}."
+            )
+
+
+def doubt_sizes(sheet: Sheet, reading: Reading) -> None:
+    """Of the rows as they are, before they join their groups."""
+    at, size = sheet.roles["size"], sheet.values["size"]
+    if "size" in reading.named or not at or not len(sheet):
+        return
+    ages = [k for k in sheet.ignored if "people" in meanings(sheet.headings[k])]
+    counts = [np.nan_to_num(sheet.columns[k].each(likely_number, float)) for k in ages]
+    total = abs(sum(counts, np.zeros(len(sheet))))
+    adults = any(_ADULTS.intersection(words(sheet.headings[k])) for k in ages)
+    if (total > size).any() or (total.any() and not adults):
+        how = "at times more than" if (total > size).any() else "may not be counted in"
+        sheet.doubt(
+            f"{sheet.label(ages)!r} is ignored, and {how} {sheet.label(at)!r}. Pass "
+            f"{sheet.option('size', *at)}, or to add them {sheet.option('size', *at, *ages)}."
+        )
+    seats = words(sheet.headings[at[0]]) in (["seats"], ["places"], ["berths"])
+    coach = any(_COACH & set(words(sheet.headings[k])) for k in sheet.ignored)
+    if seats and coach and np.median(size) > _A_PARTY:
+        sheet.doubt(
+            f"{sheet.label(at)!r} is taken as how many travel. If so, pass "
+            f"{sheet.option('size', *at)}. If it is a seat's number, pass --column size=1."
+        )
+
+
+def doubt_tickets(sheet: Sheet, reading: Reading) -> None:
+    """Without a reference, a group's tickets are so many travellers alone."""
+    if "booking" in {*sheet.roles, *reading.named} or not is_dated(sheet):
+        return
+    booked, at = sheet.values["booked"], sheet.roles["date"]
+    groups = len(np.unique(combined(booked, sheet.values["run"], sheet.key(*ENDS, "class"))))
+    twins, by_chance = len(sheet) - groups, groups - len(np.unique(booked))
+    if (sheet.values["size"] == 1).all() and twins >= 10 + by_chance + len(sheet) / 20:
+        sheet.doubt(
+            f"{counted(twins, 'row')} share their time, trip and class with an earlier one, and "
+            "each counts as a traveller alone. To join them into groups, pass "
+            f"{sheet.option('date', *at)} {sheet.option('booking', *at)}. If they are alone, pass "
+            "--column booking=."
+        )
+
+
+def doubt_references(sheet: Sheet, reading: Reading) -> None:
+    """Rows have joined by a column that may not name one booking."""
+    joined = (sheet.values["rows"] > 1) & ~sheet.values["unnamed"]
+    if "booking" in reading.named or not joined.any():
+        return
+    column, at = sheet.column("booking"), sheet.roles["booking"]
+    rounded = joined & column.each(lambda cell: bool(_ROUNDED.fullmatch(text_of(cell))))
+    reference = sheet.key("booking")[~sheet.values["unnamed"]]
+    times = combined(reference, arrival(sheet)[~sheet.values["unnamed"]])
+    vague = meanings(column.heading).get("booking") != Rank.SURE
+    if rounded.any():
+        problem = f"a spreadsheet has rounded it, as in {quoted(column[int(rounded.argmax())])}"
+    elif vague and len(np.unique(times)) >= 2 * len(np.unique(reference)):
+        problem = "its values recur at other times, as a campaign's or an agent's code would"
+    else:
+        return
+    sheet.doubt(
+        f"rows with one {column.heading[:60]!r} are joined into a group, but {problem}. Pass "
+        f"--column booking= to join none, or {sheet.option('booking', *at)} if it is right."
+    )

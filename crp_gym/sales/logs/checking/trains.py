@@ -1,0 +1,163 @@
+"""Where several trains may have been read as one, or one as several."""
+
+import re
+
+import numpy as np
+
+from crp_gym.errors import InputError
+from crp_gym.sales.logs.building.trips import Line, station_indices, stations_of
+from crp_gym.sales.logs.parsing.moments import holds_clocks, holds_dates, moments
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.roles.choosing import may_be_duration
+from crp_gym.sales.logs.roles.headings import Rank, meanings, words
+from crp_gym.sales.logs.sheet import Column, Sheet, combined, splits, text_of
+
+_LIKE_A_TRAIN = re.compile(r"\btrain(?! class| type)|\bservice\b(?! fee| charge| class)|\bzug")
+_A_RUN = re.compile(
+    r"(?:trip|run|course|flight|sailing|bus|line|fahrt|journey|schedule|departure)"
+    r"(?: number| code)?|(?:schedule|departure|line) id"
+)
+_A_TRAIN = re.compile(r"(?:ICE?|E[CN]|IR|R[BEJ]|RJX|NJ|TGV|TER|AVE|FR) ?\d{1,5}")
+_OF_SOMETHING_ELSE = re.compile(
+    r"arriv|ankunft|actual|delay|duration|birth|dob|updat|modif|cancel|refund|return|expir|export"
+)
+_A_HOP = 3 * 3600  # seconds; a longer wait between two stations' times suggests another train
+
+
+def with_one_train_a_day(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
+    """No train is named, and each day has one time for each station, as one train would."""
+    at = sheet.roles.get("departure", [])
+    if "train" in sheet.roles or "departure" in reading.named or not at or not len(sheet):
+        return sheet
+    labels = len(at) == 1 and words(sheet.headings[at[0]]) == ["departure"]  # each names one
+    if labels or not holds_clocks(sheet.columns[at[-1]]):
+        return sheet
+    try:
+        clock = moments(sheet.recast("departure", at[-1:]), "departure", "dmy", day=0).clock
+    except InputError:
+        return sheet
+    by_day = sheet.recast("departure", at[:-1] or None)
+    day, stations = by_day.key("departure"), stations_of(line)
+    origin = station_indices(sheet, "origin", stations) if stations else sheet.key("origin")
+    order = np.lexsort((clock, day))
+    gap, step = (np.diff(each[order])[np.diff(day[order]) == 0] for each in (clock, origin))
+    onward = (step > 0) if stations else (step != 0)
+    plausible = np.where(gap == 0, step == 0, onward & (gap <= _A_HOP))
+    if not (gap.any() and plausible.all()) or splits(combined(day, origin), clock):
+        return sheet
+    sheet.doubt(
+        f"{sheet.label(at[-1:])!r} is taken as the boarding times of one train a day. If so, pass "
+        f"{sheet.option('departure', *at[:-1])}. If each time is a train of its own, pass "
+        f"{sheet.option('departure', *at)}."
+    )
+    return by_day
+
+
+def doubt_merged_trains(sheet: Sheet, reading: Reading) -> None:
+    """An ignored column that varies within a departure, and looks like a train, date or time."""
+    stop = combined(sheet.values["run"], sheet.key("origin"))
+    timed = "timed" in sheet.values and sheet.values["timed"].any()
+    departure = sheet.roles.get("departure", [])
+    for position in sheet.ignored:
+        column, heading = sheet.columns[position], " ".join(words(sheet.headings[position]))
+        named = meanings(column.heading)
+        if _OF_SOMETHING_ELSE.search(heading) or ("date" in named and heading != "time"):
+            continue
+        open_train = "train" not in {*sheet.roles, *reading.named}
+        if open_train and ("train" in named or _like_trains(column, heading)):
+            option, within = sheet.option("train", position), sheet.values["run"]
+        elif not timed and len(departure) < 2 and holds_clocks(column):
+            option, within = sheet.option("departure", *departure, position), stop
+            if may_be_duration(column.heading):
+                within = combined(stop, sheet.key("destination"))
+        elif not departure and "departure" not in reading.named and _like_days(sheet, position):
+            option, within = sheet.option("departure", position), sheet.values["run"]
+        elif named.get("departure") == Rank.SURE and open_train and not holds_dates(column):
+            option, within = sheet.option("train", position), stop
+        else:
+            continue
+        if splits(within, column.names()[1]):
+            sheet.doubt(
+                f"the column {column.heading[:60]!r} is ignored, and varies within a departure. "
+                f"If it tells trains apart, pass {option}."
+            )
+
+
+def _like_trains(column: Column, heading: str) -> bool:
+    if _LIKE_A_TRAIN.search(heading) or column.mostly(lambda c: _A_TRAIN.fullmatch(text_of(c))):
+        return True
+    return bool(_A_RUN.fullmatch(heading)) and column.mostly(lambda c: re.search(r"\d", text_of(c)))
+
+
+def _like_days(sheet: Sheet, position: int) -> bool:
+    column = sheet.columns[position]
+    plain = column.mostly(lambda cell: re.fullmatch(r"[\d.]{1,7}", text_of(cell)))
+    return holds_dates(column) and (not plain or "departure" in meanings(column.heading))
+
+
+def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
+    """Departures that may be the boarding times of one train, or its kinds of service."""
+    run, origin = sheet.values["run"], sheet.key("origin")
+    count, positions = len(np.unique(run)), sheet.roles.get("departure", [])
+    if "train" in sheet.roles:
+        train = sheet.column("train")
+        vague = "train" not in reading.named and words(train.heading) == ["service"]
+        worded = not train.mostly(lambda cell: re.search(r"\d(?!st|nd|\.)", text_of(cell)))
+        if vague and worded and splits(sheet.key("departure"), run):
+            sheet.doubt(
+                f"each value of {train.heading!r} counts as a train of its own. If it is a kind of "
+                "service, pass --column train= to read no train."
+            )
+    elif count > 1 and _may_be_times(sheet) and _one_origin_each(run, origin):
+        if len(positions) == 2 and "departure" not in reading.named:
+            cure = f"pass {sheet.option('departure', positions[0])} if one train runs a day, or "
+        elif count < len(sheet):
+            cure = ""
+        else:
+            return
+        sheet.doubt(
+            f"each of its {count:,} departures counts as a train, yet has one origin. If those are "
+            f"boarding times, {cure}name the train's column: --column train=HEADING."
+        )
+
+
+def _may_be_times(sheet: Sheet) -> bool:
+    if "timed" in sheet.values:
+        return bool(sheet.values["timed"].any())
+    return sheet.column("departure").mostly(lambda cell: re.search(r"\d", text_of(cell)))
+
+
+def _one_origin_each(run: np.ndarray, origin: np.ndarray) -> bool:
+    return bool(origin.any()) and not splits(run, origin)
+
+
+def doubt_arrivals(sheet: Sheet, reading: Reading) -> None:
+    """One departure cannot be due at a station at two times."""
+    if "train" in {*sheet.roles, *reading.named} or np.any(sheet.values.get("timed", False)):
+        return
+    stop = combined(sheet.values["run"], sheet.key("destination"))
+    for position in sheet.ignored:
+        column = sheet.columns[position]
+        due = set(words(column.heading)) - {"scheduled", "planned", "time"} == {"arrival"}
+        if due and holds_clocks(column) and splits(stop, column.names()[1]):
+            sheet.doubt(
+                f"{column.heading[:60]!r} varies within a departure and a destination, so several "
+                "trains may count as one. Name what tells them apart: --column train=HEADING."
+            )
+
+
+def doubt_night_dates(sheet: Sheet, reading: Reading) -> None:
+    """Beside a time after midnight, a date may be that of boarding, or that of the evening before.
+
+    It is read as the first. If it is the second, the first and the last run come out cut in half.
+    """
+    positions, values = sheet.roles.get("departure", []), sheet.values
+    if len(positions) != 2 or "written_day" not in values or "departure" in reading.named:
+        return
+    by_date = combined(sheet.key("train"), values["written_day"])
+    if len(np.unique(by_date)) < len(np.unique(values["run"])) and splits(values["run"], by_date):
+        sheet.doubt(
+            f"{sheet.label(positions[:1])!r} is taken as the day of boarding, also after midnight. "
+            f"If so, pass {sheet.option('departure', *positions)}. If it is the day on which the "
+            f"train sets out, pass {sheet.option('departure', positions[0])}."
+        )

@@ -1,0 +1,101 @@
+"""From the rows of a file to a sheet: find the header, and gather the cells below it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain, count, islice
+from typing import Any
+
+import numpy as np
+
+from crp_gym import limits
+from crp_gym.errors import InputError
+from crp_gym.sales.logs.roles.headings import meanings, roles_named
+from crp_gym.sales.logs.sheet import Column, Sheet, blank, text_of
+
+HEADER_WITHIN = 50  # rows
+_CELLS = 50_000_000
+_BATCH_CELLS = 2000  # so few rows die young, which spares the garbage collector
+
+Row = tuple[int, list[Any]]  # its line, and its cells
+Rows = Iterator[Row]
+
+
+def find_header(head: list[Row], given: frozenset[str]) -> tuple[int, list[str], int]:
+    """Among a file's first rows: the header's index, its headings, and how sure that is."""
+    texts = [[text_of(cell) for cell in cells] for _, cells in head]
+    headers = list(enumerate(texts))
+    headers += [(k, _stacked(texts[k - 1], texts[k])) for k in range(1, len(texts))]
+    scores = [roles_named(headings, given) for _, headings in headers]
+    if max(scores, default=0) < 4:  # little is known: the first full row is the better guess
+        widest = max((sum(map(bool, row)) for row in texts), default=0)
+        at = next((k for k, row in enumerate(texts) if sum(map(bool, row)) > 0.7 * widest), 0)
+        return at, texts[at] if texts else [], scores[at] if texts else 0
+    return *headers[scores.index(max(scores))], max(scores)
+
+
+def _stacked(upper: list[str], lower: list[str]) -> list[str]:
+    """A header of two rows, such as "Departure" over "Date" and "Time"."""
+    if len(set(upper) - {""}) < 2 or any(text[:1].isdigit() for text in lower):
+        return []
+    headings, over = [], ""
+    width = max(len(upper), len(lower))
+    for top, low in zip(_padded(upper, width), _padded(lower, width), strict=True):
+        over = top or (over if low else "")
+        both = over if low in ("", over) else f"{over} {low}".strip()
+        headings.append(both if meanings(both) or not meanings(low) else low)
+    return headings
+
+
+def _padded(cells: list[Any], width: int) -> list[Any]:
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def gather(path: str, rows: Rows, given: frozenset[str], separator: str | None = None) -> Sheet:
+    """`given` are the keys of the headings that the options name. Empty rows are no rows."""
+    head = list(islice(rows, HEADER_WITHIN))
+    at, headings, _ = find_header(head, given)
+    while not separator and headings and not headings[-1]:  # a spreadsheet's styled empty cells
+        headings = headings[:-1]
+    width = len(headings)
+    codes: list[defaultdict[Any, int]] = [defaultdict(count().__next__) for _ in headings]
+    batches: list[list[np.ndarray]] = [[np.zeros(0, np.int32)] for _ in headings]
+    lines: list[int] = []
+    body = _body(path, chain(head[at + 1 :], rows), width, separator)
+    while batch := list(islice(body, 50 + _BATCH_CELLS // max(width, 1))):
+        lines += [line for line, _ in batch]
+        if len(lines) > limits.LOG_ROWS:
+            raise InputError(f"{path}: over the limit of {limits.LOG_ROWS:,} rows. Split it.")
+        if len(lines) * width > _CELLS:
+            raise InputError(f"{path}: over the limit of {_CELLS:,} cells. Remove some columns.")
+        for k, cells in enumerate(zip(*(cells for _, cells in batch), strict=True)):
+            batches[k].append(np.fromiter(map(codes[k].__getitem__, cells), np.int32, len(cells)))
+    columns = [
+        Column(heading, list(values), np.concatenate(parts))
+        for heading, values, parts in zip(headings, codes, batches, strict=True)
+    ]
+    return Sheet(
+        path,
+        columns,
+        np.array(lines, np.int64),
+        header_line=head[at][0] if head else 1,
+        separator=separator,
+        above=tuple(filter(None, (row_text(cells) for _, cells in head[:at]))),
+    )
+
+
+def _body(path: str, rows: Rows, width: int, separator: str | None) -> Rows:
+    for line, cells in rows:
+        if not cells or (blank(cells[0]) and all(map(blank, cells))):
+            continue
+        if len(cells) != width:
+            if separator and not all(map(blank, cells[width:])):
+                raise InputError(
+                    f"{path}, line {line}: {len(cells)} cells under {width} headings. Put "
+                    f"quotation marks around a value that contains {separator!r}."
+                )
+            cells = _padded(cells, width)
+        yield line, cells
+
+
+def row_text(cells: list[Any]) -> str:
+    return " ".join(text_of(cell) for cell in cells if not blank(cell))

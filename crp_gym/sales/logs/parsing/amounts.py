@@ -1,0 +1,179 @@
+"""Numbers and money as people write them. A whole column settles what one cell leaves open."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from crp_gym.sales.logs.roles.headings import CURRENCIES
+from crp_gym.sales.logs.sheet import Column, Sheet, blank, flag, quoted, void
+
+# A currency sign or code before or after the digits
+_CURRENCY = (
+    r"(?:[A-Z]{3}|[A-Z]{0,2}[$£¥€₹₩₽₺₪฿\\]|円|元|[kK]r\.?|zł|Kč|S?Fr\.?|Ft|Rs\.?|(?i:euros?|eur))?"
+)
+_AMOUNT = re.compile(
+    rf"([-+]?) ?{_CURRENCY} ?([-+]?[\d.,' ]*\d\.?(?:[eE][-+]?\d+)?)(?:[.,]-+)? ?({_CURRENCY})"
+)
+_GROUPED = {
+    mark: re.compile(
+        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})"
+        rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+# How accounts write a negative amount: (80.00), €(80.00), 80.00- and ▲80
+_NEGATIVE = re.compile(r"([^\d(]*)\((.*\d.*)\)(\D*)|(.*\d) ?-(\D*)|[▲△](.*)")
+_CODE_OF = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "円": "JPY", "US$": "USD"}
+_CODE_OF |= {"ZŁ": "PLN", "KČ": "CZK", "₹": "INR"}
+_LIKELY_CODE_OF = {"¥": "JPY", "\\": "JPY", "$": "USD"}  # several currencies have these signs
+_MARKS = ".,"
+
+Readings = tuple[float | None, float | None]
+
+
+def readings(cell: Any) -> Readings:
+    """A cell's value with a decimal point and with a decimal comma; NaN if it is empty."""
+    if isinstance(cell, int | float):
+        return float(cell), float(cell)
+    if isinstance(cell, timedelta):  # a frame's difference of two dates
+        return (cell / timedelta(days=1),) * 2
+    text = str(cell)
+    whole, point, part = text.partition(".")
+    if text.isascii() and whole.isdigit() and (not point or (part.isdigit() and len(part) != 3)):
+        return float(text), None if point else float(text)
+    if blank(text) or text.strip() in ("-", "NULL", "null", "\\N"):
+        return np.nan, np.nan
+    text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text[:100])).replace("’", "'").strip()
+    text = re.sub(r"""^'|^="(.*)"$""", r"\1", text)
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + "".join(filter(None, negative.groups()))
+    match = _AMOUNT.fullmatch(text)
+    values: list[float | None] = [None, None]
+    for index, mark in enumerate(_MARKS):
+        if match and _GROUPED[mark].fullmatch(digits := match[1] + match[2].strip()):
+            values[index] = float(re.sub(rf"[^-+\deE{mark}]", "", digits).replace(",", "."))
+    if values == [None, None]:
+        raise ValueError("is not a number. Correct it, or leave such rows out with --where.")
+    return values[0], values[1]
+
+
+def likely_number(cell: Any) -> float:
+    """A cell's value if it has one, else NaN. It serves to compare cells, not to read them."""
+    try:
+        one, other = readings(cell)
+    except ValueError:
+        return np.nan
+    return one if one is not None else other if other is not None else np.nan
+
+
+def holds_numbers(column: Column) -> bool:
+    return column.mostly(lambda cell: not np.isnan(likely_number(cell)))
+
+
+def numbers(sheet: Sheet, roles: list[str], decimal: str | None) -> dict[str, np.ndarray]:
+    """The roles' values, NaN where empty, all read with one decimal mark.
+
+    A role with several columns, such as adults and children, has their sum.
+    """
+    read = [(r, column, sheet.read(r, column, readings)) for r in roles for column in sheet.of(r)]
+    mark = decimal or _decimal_mark(sheet, read)
+    side = _MARKS.index(mark)
+    values: dict[str, np.ndarray] = {}
+    for role, column, known in read:
+        table = np.zeros(len(column.values))
+        for code, pair in known.items():
+            if pair[side] is None:
+                sheet.fail(
+                    column.first_row(code),
+                    f"{role} {quoted(column.values[code])} does not have the decimal mark "
+                    f"{mark!r}. Use one mark throughout the file.",
+                )
+            table[code] = pair[side]
+        part = table[column.codes]
+        so_far = values.get(role, part * np.nan)
+        values[role] = np.where(np.isnan(so_far), part, so_far + np.nan_to_num(part))
+    return values
+
+
+def _decimal_mark(sheet: Sheet, read: list[tuple[str, Column, dict[int, Readings]]]) -> str:
+    marks = _possible([pair for _, _, known in read for pair in known.values()])
+    unclear = [
+        (role, column, code, pair)
+        for role, column, known in read
+        for code, pair in known.items()
+        if pair[0] != pair[1] and pair[0] == pair[0]
+    ]
+    if len(marks) < 2 or not unclear:
+        return "," if marks == "," else "."
+    others = []  # the rows that are left out may show the mark
+    for cell in (cell for _, column, _ in read for cell in column.values):
+        with suppress(ValueError):
+            others.append(readings(cell))
+    if len(marks := _possible(others)) == 1:
+        return marks
+    if sheet.separator == "," and not any("," in c.values[code] for _, c, code, _ in unclear):
+        return "."  # between commas, a lone point is a decimal point
+    role, column, code, (one, other) = unclear[0]
+    sheet.fail(
+        column.first_row(code),
+        f"{role} {quoted(column.values[code])} could be {one:g} or {other:g}. "
+        'Name the decimal mark with --decimal "." or --decimal ",".',
+    )
+
+
+def _possible(pairs: list[Readings]) -> str:
+    return "".join(m for side, m in enumerate(_MARKS) if all(p[side] is not None for p in pairs))
+
+
+def _sign(cell: Any) -> str:
+    if not isinstance(cell, str) or not cell.strip("0123456789.,-"):
+        return ""
+    text = unicodedata.normalize("NFKC", cell[:100])
+    return re.sub(r"[eE][-+]?\d+|[-+−–▲△()=\"\d.,'’\s]", "", text)
+
+
+def _code(sign: str) -> str:
+    return _CODE_OF.get(sign.upper(), sign.upper() if re.fullmatch("[a-zA-Z]{3}", sign) else sign)
+
+
+def _likely_code(sign: str) -> str:
+    sign = unicodedata.normalize("NFKC", sign).rstrip(".")
+    return _LIKELY_CODE_OF.get(sign, _code(sign))
+
+
+def heading_currency(heading: str) -> str:
+    """The currency in a heading such as "Price (EUR)" or "amount_gbp"."""
+    found = map(_code, re.findall(r"[€£円₹]|[^\W\d_]+", heading[:100]))
+    return next((code for code in found if code in CURRENCIES), "")
+
+
+def currency_of(sheet: Sheet, paid: str) -> str:
+    """The one currency of the prices: by their signs, their column's heading, or its own column."""
+    signs: dict[str, int] = {}  # with its first row
+    for column in sheet.of(paid):
+        spelt = {_sign(column.values[code]): code for code in reversed(column.used())}
+        signs |= {_code(sign): column.first_row(code) for sign, code in spelt.items() if sign}
+    codes = {_LIKELY_CODE_OF.get(sign, sign): row for sign, row in signs.items()}
+    if len(codes) > 1:
+        cure = "Convert to one, or keep the rows of one with --where."
+        sheet.fail(max(codes.values()), f"prices are in {' and '.join(sorted(codes)[:9])}. {cure}")
+    names, named = sheet.column("currency").names(_likely_code)
+    if len(stated := [name for name in names if not void(name)]) > 1:
+        keep = flag("where", f"{sheet.label(sheet.roles['currency'])}={stated[0]}")
+        sheet.fail(
+            int((named == names.index(stated[1])).argmax()),
+            f"prices are in {' and '.join(name[:20] for name in stated[:9])}. Convert to one, or "
+            f"keep one: {keep}. If the prices are converted already, pass --column currency=",
+        )
+    code = _likely_code(stated[0]) if stated else ""
+    for sign, row in signs.items():
+        if sign != code and {sign, code} <= CURRENCIES:
+            problem = f"the price is in {sign}, and the currency is {code}. Correct one of them"
+            sheet.fail(row, f"{problem}, or pass --column currency=")
+    if code in CURRENCIES:
+        return code
+    return "".join(codes) or heading_currency(sheet.column(paid).heading) or code[:20]

@@ -1,0 +1,169 @@
+"""Request lists: a booking log held against a scenario, and an episode written as CSV."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from crp_gym.errors import InputError, suggest
+from crp_gym.lines.scenario_file import load_scenario, name_key
+from crp_gym.requests import Requests, build_requests
+from crp_gym.runtime.files.spreadsheet import csv_text
+from crp_gym.scenario import Scenario, Trip
+
+from .building import trips
+from .building.departures import departure_name, rows_of
+from .joining import joined_departures
+from .log import Log, read_log
+from .opening.sources import Source
+from .reading import Options, Reading
+from .sheet import combined, first_rows, flag, text_of
+
+
+def read_requests(
+    path: Source, scenario: str | Path | Mapping[str, Any] | Scenario, **options: Unpack[Options]
+) -> Requests:
+    """One departure's requests. It takes what `read_departures` does."""
+    scenario = load_scenario(scenario)
+    log = read_log(path, Reading(**options), scenario)
+    if len(log.departures) > 1:
+        raise InputError(
+            f"{log.sheet.path}: holds {len(log.departures)} departures, and one is needed. Pick "
+            f"it, as in {_picking(log)}, or use `crp compare --requests` or `read_departures`."
+        )
+    return departures_of([log], scenario)[0]
+
+
+def read_departures(
+    path: Source, scenario: str | Path | Mapping[str, Any] | Scenario, **options: Unpack[Options]
+) -> list[Requests]:
+    """Each departure's requests: in order of date in a dated log, else as they first appear.
+
+    Args:
+        path: a CSV, TSV or xlsx file, perhaps compressed; an open file; or a pandas or Polars
+            frame.
+        scenario: anything that `load_scenario` takes.
+        **options: how to read it, such as `columns={"origin": "Von"}` and
+            `where=["Status!=Cancelled"]`. `docs/logs.md` lists them.
+
+    Raises:
+        InputError: the log is faulty or ambiguous. The message names the option that settles it.
+    """
+    scenario = load_scenario(scenario)
+    return departures_of([read_log(path, Reading(**options), scenario)], scenario)
+
+
+def _picking(log: Log) -> str:
+    """The options that pick the first departure."""
+    sheet, row = log.sheet, log.departures[0][0]
+    name = departure_name(sheet, row, train=False)
+    options = [flag("departure", name)] if name else []
+    for position in sheet.roles.get("train", []):
+        train = text_of(sheet.columns[position][row])[:60]
+        options.append(flag("where", f"{sheet.label([position])}={train}"))
+    return " ".join(options)
+
+
+def departures_of(logs: list[Log], scenario: Scenario) -> list[Requests]:
+    """The requests of logs that have been read, for each departure."""
+    columns, departures = [_columns(log, scenario) for log in logs], []
+    for parts in joined_departures(logs):
+        picked = ([column[rows] for column in columns[log]] for log, rows in parts)
+        departures.append(build_requests(scenario, *map(np.concatenate, zip(*picked, strict=True))))
+    return departures
+
+
+def _columns(log: Log, scenario: Scenario) -> tuple[np.ndarray, ...]:
+    codes = {log.currency, scenario.currency.upper()}
+    if len(codes) == 2 and all(re.fullmatch("[A-Z]{3}", code) for code in codes):
+        warnings.warn(
+            f"{log.sheet.path}: its prices seem to be in {log.currency}, and the scenario's are "
+            f"in {scenario.currency}. Nothing is converted.",
+            stacklevel=5,
+        )
+    origin, destination = (station_indices(log, end, scenario.stations) for end in trips.ENDS)
+    fare_class, price = _classes_and_prices(log, scenario, origin, destination)
+    _doubt_classes(log, scenario)
+    return log.days(scenario.days), origin, destination, log.size, fare_class, price
+
+
+def _doubt_classes(log: Log, scenario: Scenario) -> None:
+    """A class that the scenario lacks is played as written, but may be a slip."""
+    known = {name_key(name) for name in scenario.classes} - {""}
+    names = [name[:60] for name in log.names("class")[0] if name]
+    unknown = [name for name in names if name_key(name) not in known] if known else []
+    near = [n for n in unknown[:300] if get_close_matches(name_key(n), known, cutoff=0.9)]
+    for name in (unknown if unknown == names else near)[:1]:
+        warnings.warn(
+            f"{log.sheet.path}: the scenario has no class {name!r}, so no policy plans for it. "
+            f"{suggest(name, scenario.classes)} For another column, pass --column class=HEADING.",
+            stacklevel=6,
+        )
+
+
+def station_indices(log: Log, end: str, stations: tuple[str, ...]) -> np.ndarray:
+    """[request]: the place of its origin or its destination among the stations."""
+    indices = trips.station_indices(log.sheet, end, stations)
+    for row in np.flatnonzero(indices < 0)[:1]:
+        name = text_of(log.sheet.column(end)[row])[:60]
+        log.sheet.fail(row, f"unknown station {name!r}. {suggest(name, stations)}")
+    return indices
+
+
+def _classes_and_prices(
+    log: Log, scenario: Scenario, origin: np.ndarray, destination: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's class and price, from the scenario's trips where the log leaves one out."""
+    on_sale: dict[tuple[int, int], list[Trip]] = {}
+    for trip in scenario.trips:
+        on_sale.setdefault((trip.origin, trip.destination), []).append(trip)
+    names, named = log.names("class")
+    index = {name_key(name): k for k, name in enumerate(scenario.classes)}
+    # A scenario without classes sells one, whatever the log calls it.
+    stated = [index.get(name_key(name), -1) if name and any(index) else None for name in names]
+    fare_classes, prices = np.zeros(len(origin), np.int64), np.zeros(len(origin))
+    alike = first_rows(combined(origin, destination, log.size, named))
+    for rows in rows_of(alike) if len(alike) else []:
+        start, end, size, name = (int(c[rows[0]]) for c in (origin, destination, log.size, named))
+        fare_class = stated[name]
+        sold = [t for t in on_sale.get((start, end), []) if fare_class in (None, t.fare_class)]
+        if fare_class is None:
+            fare_class = sold[0].fare_class if len(sold) == 1 else index.get("", -1)
+        fare_classes[rows] = fare_class
+        if log.price is not None:
+            prices[rows] = log.price[rows]
+            if stated[name] is None and len(sold) > 1:
+                asked = np.array([trip.price(size) or 0 for trip in sold])
+                matches = abs(prices[rows, None] - asked) < 0.005
+                told = np.array([trip.fare_class for trip in sold])[matches.argmax(axis=1)]
+                fare_classes[rows] = np.where(matches.sum(axis=1) == 1, told, fare_class)
+        elif len(sold) == 1 and (price := sold[0].price(size)) is not None:
+            prices[rows] = price
+        else:
+            journey = f"{scenario.stations[start]!r} to {scenario.stations[end]!r}"
+            problem = f"the scenario has no price for {size} from {journey}. Add a column price."
+            if len(sold) > 1:
+                problem = f"{journey} is sold in several classes. Give the row a class or a price."
+            elif fare_class < 0 and names[name]:
+                problem = f"unknown class {names[name]!r}. {suggest(names[name], scenario.classes)}"
+            log.sheet.fail(rows[0], problem)
+    return fare_classes, prices
+
+
+def requests_csv(requests: Requests) -> str:
+    """The file that `read_requests` reads back exactly."""
+    columns = {
+        "day": requests.day.tolist(),
+        "origin": [requests.stations[i] for i in requests.origin],
+        "destination": [requests.stations[i] for i in requests.destination],
+        "size": requests.size.tolist(),
+        "class": [requests.classes[i] for i in requests.fare_class],
+        "price": [int(price) if price.is_integer() else price for price in requests.price.tolist()],
+    }
+    if not any(requests.classes):
+        del columns["class"]
+    return csv_text([columns, *zip(*columns.values(), strict=True)])

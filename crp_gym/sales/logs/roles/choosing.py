@@ -1,0 +1,303 @@
+"""Which column plays which role: by the user's options, else by its heading and its cells."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.building.trips import ENDS, Line, route_ends, stations_of
+from crp_gym.sales.logs.parsing.amounts import holds_numbers, likely_number
+from crp_gym.sales.logs.parsing.dates import is_date
+from crp_gym.sales.logs.parsing.moments import has_clock, holds_clocks, holds_dates
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.sheet import Column, Sheet, combined, first_rows, flag, splits, text_of
+from crp_gym.scenario import Scenario
+
+from .headings import PRICES, ROLES, TIMES, Rank, as_noted, meanings, words
+
+_UNSURE = 3  # the standing of a sure heading over the wrong kind of cells
+_LASTS = frozenset({"travel", "journey", "trip", "ride", "run"})
+_MOST_HEADINGS = 40  # in a message
+
+
+class Candidate(NamedTuple):
+    standing: int  # a `Rank`, or `_UNSURE`
+    position: int
+
+
+def with_roles(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
+    """Each role's likeliest columns. Its rivals are noted, and held against it later."""
+    named = {role: _named(sheet, role, parts) for role, parts in reading.named.items()}
+    sheet = replace(sheet, roles={role: at for role, at in named.items() if at is not None})
+    _require_header(sheet)
+    found, known = _candidates(sheet), _known(line)
+    closed = set(named)
+    for kin in (TIMES, PRICES):
+        closed |= set(kin) if any(role in sheet.roles for role in kin) else set()
+    closed |= set(ENDS) if "route" in sheet.roles else set()
+    for role in ROLES:
+        free = [each for each in found[role] if each.position in sheet.ignored]
+        if role not in closed and not _needless(sheet, role, found, free):
+            sheet = _cast(sheet, role, free, known.get(role, set()))
+    sheet = _with_bare_time(sheet, closed)
+    if "size" not in named and "size" not in sheet.roles and _a_row_a_traveller(sheet):
+        sheet = sheet.recast("size", [])
+    _require_roles(sheet, reading)
+    _require_units(sheet, reading)
+    _refuse_calendar(sheet, reading)
+    return sheet
+
+
+def _named(sheet: Sheet, role: str, parts: list[str]) -> list[int] | None:
+    """The columns that an option names. None are needed for `size=1`."""
+    if role == "size" and parts == ["1"]:
+        return []
+    headings = [
+        h.strip() for part in parts for h in ([part] if sheet.find(part) else part.split("+"))
+    ]
+    return [sheet.position(heading, f"--column {role}") for heading in headings] or None
+
+
+def _require_header(sheet: Sheet) -> None:
+    """Columns can be named by number, and a first booking must not pass for their headings."""
+    for role in ("size", *TIMES):
+        for heading in (column.heading for column in sheet.of(role)):
+            if sheet.unit == "line" and (is_date(heading) or likely_number(heading) >= 0):
+                sheet.refuse("this is a booking, not a header. Add a row of headings above it.")
+
+
+def _known(line: Line) -> dict[str, set[str]]:
+    known = {end: set(map(name_key, stations_of(line))) for end in ENDS}
+    classes = line.classes if isinstance(line, Scenario) else ()
+    return known | {"class": set(map(name_key, classes)) - {""}}
+
+
+def _candidates(sheet: Sheet) -> dict[str, list[Candidate]]:
+    found: dict[str, list[Candidate]] = {role: [] for role in ROLES}
+    for position in sheet.ignored:
+        column = sheet.columns[position]
+        for role, rank in _ranks(column).items():
+            if fits(role, rank, column):
+                found[role].append(Candidate(rank, position))
+            elif rank == Rank.SURE or (not column.sample() and role in (*PRICES, "size")):
+                found[role].append(Candidate(_UNSURE, position))
+    return {role: sorted(candidates) for role, candidates in found.items()}
+
+
+def _ranks(column: Column) -> dict[str, Rank]:
+    """The roles that a heading names, with a note in brackets taken into account."""
+    named = {r: rank for r, rank in meanings(column.heading).items() if rank < Rank.HINT}
+    ranks = {as_noted(column.heading, role) or role: rank for role, rank in named.items()}
+    if "day" in ranks:
+        ranks.setdefault("date", Rank.FALLBACK)
+    if words(column.heading) == ["fare"] and column.sample() and not holds_numbers(column):
+        return {"class": Rank.FALLBACK} if column.mostly(_is_a_word) else ranks
+    return ranks
+
+
+def _is_a_word(cell: object) -> bool:
+    return not re.search(r"\d", text_of(cell))
+
+
+def fits(role: str, rank: Rank, column: Column) -> bool:
+    """Whether a column's cells are of the kind that the role holds."""
+    if not column.sample():
+        return False
+    if ROLES[role].holds == "dates":
+        return holds_dates(column) or holds_clocks(column)
+    if ROLES[role].holds == "numbers":
+        return holds_numbers(column) and not (role == "day" and holds_dates(column))
+    if rank == Rank.SURE:
+        return True
+    if role == "route":
+        return column.mostly(route_ends) and not holds_dates(column)
+    if role == "booking":
+        if {text_of(cell) for cell in column.values[:4]} - {""} == {"0", "1"}:  # yes or no
+            return False
+        return column.mostly(lambda cell: re.search(r"\d|^[A-Z]{6}$", text_of(cell)))
+    return holds_numbers(column) or not (holds_dates(column) or holds_clocks(column))
+
+
+def _needless(
+    sheet: Sheet, role: str, found: dict[str, list[Candidate]], free: list[Candidate]
+) -> bool:
+    """Whether another role says the same, and says it better."""
+    if role == "route":
+        return any(end in sheet.roles for end in ENDS)
+    if role == "date" and not any(holds_dates(sheet.columns[each.position]) for each in free):
+        others = any(each.standing < _UNSURE for time in TIMES[:2] for each in found[time])
+        return others or all(each.standing == Rank.FALLBACK for each in free)
+    kin = next((kin for kin in (TIMES, PRICES) if role in kin), ())
+    better = any(each.standing < _UNSURE for other in kin for each in found[other])
+    return better and all(each.standing == _UNSURE for each in free)
+
+
+def _cast(sheet: Sheet, role: str, free: list[Candidate], known: set[str]) -> Sheet:
+    """Give a role its best column, or its best date and its best time of day."""
+
+    def familiar(each: Candidate) -> bool:
+        return sheet.columns[each.position].mostly(lambda cell: name_key(text_of(cell)) in known)
+
+    if role == "class" and known:  # the scenario tells the class from the price better than these
+        free = [each for each in free if each.standing == Rank.SURE or familiar(each)]
+    free = sorted(free, key=lambda each: (each.standing, not (known and familiar(each))))
+    pools = [free]
+    if ROLES[role].holds == "dates":
+        free = [each for each in free if not _is_duration(sheet, each.position)]
+        clocks = [each for each in free if holds_clocks(sheet.columns[each.position])]
+        days = [each for each in free if each not in clocks]
+        days.sort(key=lambda each: (each.standing, not has_clock(sheet.columns[each.position])))
+        clocks = [each for each in clocks if not _is_bare_time(sheet.columns[each.position])]
+        timed = days and has_clock(sheet.columns[days[0].position])
+        pools = [days] if timed else [days, clocks]
+    chosen, rivals = [], []
+    for best, *others in filter(None, pools):
+        chosen.append(best.position)
+        rivals += [
+            (o.position, o.standing == best.standing) for o in others if o.standing < _UNSURE
+        ]
+    if not chosen:
+        return sheet
+    return replace(sheet.recast(role, chosen), rivals=sheet.rivals | {role: rivals})
+
+
+def may_be_duration(heading: str) -> bool:
+    said = words(heading)
+    return len(said) == 2 and "time" in said and bool(_LASTS.intersection(said))
+
+
+def _is_duration(sheet: Sheet, position: int) -> bool:
+    """A "Journey Time" is when the train leaves only beside a "Journey Date", and not always."""
+    column = sheet.columns[position]
+    if not may_be_duration(column.heading) or holds_dates(column):
+        return False
+    sibling = {*words(column.heading), "date"} - {"time"}
+    if not any(set(words(heading)) == sibling for heading in sheet.headings):
+        return True
+    short = all(re.match(r"0?[0-4]\D", text_of(cell)) for cell in column.sample())
+    return short and not splits(sheet.key(*ENDS, "route"), column.codes)
+
+
+def _is_bare_time(column: Column) -> bool:
+    return words(column.heading) == ["time"] and holds_clocks(column)
+
+
+def _with_bare_time(sheet: Sheet, closed: set[str]) -> Sheet:
+    """A column "Time" goes with the date beside it, or with the only date that lacks a time."""
+    for position in [k for k in sheet.ignored if _is_bare_time(sheet.columns[k])]:
+        dated = {r: at[0] for r in ("date", "departure") if (at := sheet.roles.get(r))}
+        lacking = {
+            role: at
+            for role, at in dated.items()
+            if len(sheet.roles[role]) == 1 and holds_dates(sheet.columns[at])
+            if not has_clock(sheet.columns[at])
+        }
+        takers = [role for role, at in lacking.items() if at == position - 1] or list(lacking)
+        if len(lacking) == 2 and {position - 1, position - 2} == set(lacking.values()):
+            takers = list(lacking)
+        takers = [role for role in takers if role not in closed]
+        if len(takers) > 1:
+            either = " or ".join(sheet.option(role, lacking[role], position) for role in takers)
+            heading = sheet.headings[position]
+            sheet.refuse(f"{heading!r} could be the booking's or the departure's. Pass {either}.")
+        for role in takers:
+            sheet = sheet.recast(role, [lacking[role], position])
+    return sheet
+
+
+def _signs(sheet: Sheet, sign: str) -> list[int]:
+    return [k for k in sheet.ignored if sign in meanings(sheet.headings[k])]
+
+
+def _could_count(column: Column) -> bool:
+    """Whether a column that no role reads could be the size under another name."""
+    if "traveller" in meanings(column.heading) or not column.sample():
+        return False
+    counts = [likely_number(cell) for cell in column.sample()]
+    return all(abs(count) in range(60) for count in counts) and max(counts) > 1
+
+
+def _a_row_a_traveller(sheet: Sheet) -> bool:
+    """References repeat, and no column could say how many travel."""
+    if _signs(sheet, "people"):
+        return False
+    if "booking" not in sheet.roles or any(_could_count(sheet.columns[k]) for k in sheet.ignored):
+        return False
+    roles = ("booking", "route", "departure", *ENDS, *TIMES)
+    first = first_rows(combined(*(column.codes for role in roles for column in sheet.of(role))))
+    again = first != range(len(sheet))
+    return bool((again & sheet.column("booking").each(lambda cell: bool(text_of(cell)))).any())
+
+
+def hinted(sheet: Sheet, role: str) -> list[int]:
+    """The ignored columns that may play a role, with a date before its time of day."""
+    found = [
+        position
+        for position in sheet.ignored
+        if (rank := meanings(sheet.headings[position]).get(role)) is not None
+        and (not len(sheet) or fits(role, rank, sheet.columns[position]))
+    ]
+    if ROLES[role].holds != "dates":
+        return found[:1]
+    clocks = [position for position in found if holds_clocks(sheet.columns[position])]
+    return [position for position in found if position not in clocks][:1] + clocks[:1]
+
+
+def _require_roles(sheet: Sheet, reading: Reading) -> None:
+    have = set(sheet.roles) | (set(ENDS) if "route" in sheet.roles else set())
+    missing = [role for role in (*ENDS, "size") if role not in have]
+    missing += [] if have & set(TIMES) else ["date"]
+    if missing:
+        _refuse_missing(sheet, missing, reading)
+
+
+def _refuse_missing(sheet: Sheet, missing: list[str], reading: Reading) -> NoReturn:
+    extras = [r for r in ("departure", "train", "price") if r not in {*sheet.roles, *reading.named}]
+    options = []
+    for role in missing + extras:
+        ages = _signs(sheet, "people") if role == "size" else []
+        if positions := hinted(sheet, role) or ages:
+            options.append(sheet.option(role, *positions))
+        elif role in missing:
+            options.append(flag("column", f"{role}=HEADING"))
+    headings = [repr(heading[:40]) for heading in sheet.headings if heading]
+    seen = ", ".join(headings[:_MOST_HEADINGS] + ["..."] * (len(headings) > _MOST_HEADINGS))
+    lacks = ", ".join("date (or day, or days_before)" if r == "date" else r for r in missing)
+    advice = " If each row is one traveller, pass --column size=1." * ("size" in missing)
+    sheet.refuse(
+        f"no column {lacks}; the header has {seen or 'nothing'}. Say which is which, as in: "
+        f"{' '.join(options)}.{advice}"
+    )
+
+
+def _require_units(sheet: Sheet, reading: Reading) -> None:
+    for role, positions in sheet.roles.items():
+        for position in positions:
+            heading = sheet.headings[position]
+            if role not in reading.named and as_noted(heading, role) is None:
+                sheet.refuse(
+                    f"the note in {heading[:60]!r} may change what its values mean. Times must be "
+                    "in days, and prices in whole units of currency. If they are, pass "
+                    f"{sheet.option(role, position)}."
+                )
+
+
+def _refuse_calendar(sheet: Sheet, reading: Reading) -> None:
+    """Beside a "Month", a "Day" may be a part of a date. With a date too, `timing` decides."""
+    if "day" not in sheet.roles or "date" in sheet.roles or "day" in reading.named:
+        return
+    at = sheet.roles["day"]
+    said = words(sheet.headings[at[0]])
+    month, year = (
+        [k for k in sheet.ignored if words(sheet.headings[k]) == [*said[:-1], part]]
+        for part in ("month", "year")
+    )
+    days = sheet.columns[at[0]].each(likely_number, float)
+    if month and np.isin(days[~np.isnan(days)], range(1, 32)).all():
+        date = sheet.option("date", year[0], month[0], *at) if year else "--column date=HEADING"
+        sheet.refuse(
+            f"{sheet.label(at)!r} could be the day of the month, or count the days since sales "
+            f"opened. Pass {date} or {sheet.option('day', *at)}."
+        )

@@ -1,0 +1,333 @@
+"""A log's cells under their headings, and the errors that point at one."""
+
+import re
+import shlex
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, time, timedelta
+from itertools import islice
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+
+from crp_gym.errors import InputError, suggest
+from crp_gym.lines.scenario_file import name_key
+
+T = TypeVar("T")
+
+UNSAVED = "=(a formula with no saved value)"  # stands in for such a cell
+_NOTHING = {"-", "--", "–", "—", "n/a", "#n/a", "null", "none", "nan", "nat", "<na>", "\\n", "?"}
+_FIGURES = "0123456789-/.:, +TZ"  # of numbers and timestamps
+_TOTAL = re.compile(
+    r"\b(?:(?:sub|grand)?total[se]?|sum|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|(?:gesamt)?ergebnis"
+    r"|totaal|totalt|summa|suma|somme|razem|celkem)\b|[合小総总][計计]"
+)
+
+
+def text_of(cell: Any) -> str:
+    """A cell as its owner would type it: 8500010 for 8500010.0, and a date without midnight."""
+    if isinstance(cell, str):
+        text = " ".join(cell.split())
+        if text[:1] in ("'", "="):  # the two guards that keep a spreadsheet's text as text
+            text = re.sub(r"""^'(?=[=+\-@\d])|^="([^"]*)"$""", r"\1", text)
+        if text.endswith("0") and "." in text:
+            text = re.sub(r"^(\d+)\.0$", r"\1", text)
+        return unicodedata.normalize("NFC", text)
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else f"{cell:.15g}"
+    if isinstance(cell, datetime | time | timedelta):
+        return re.sub(r"(?<=\d\d:\d\d):00$", "", str(cell)).removesuffix(" 00:00")
+    return str(cell)
+
+
+def blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip(" \t\n\xa0\u3000\x1a")
+
+
+def void(cell: Any) -> bool:
+    """Whether a cell is empty, or holds what databases write for nothing."""
+    return isinstance(cell, str) and (cell.strip().lower() in _NOTHING or blank(cell))
+
+
+def says_total(cell: Any) -> bool:
+    worded = isinstance(cell, str) and cell.strip(_FIGURES)  # the quick test first
+    return bool(worded and _TOTAL.search(cell[:200].lower()))
+
+
+def _telling(cell: Any) -> bool:
+    return not (void(cell) or cell == UNSAVED or says_total(cell))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(cell: Any) -> str:
+    """A user's cell or heading, as a message shows it."""
+    return repr(text_of(cell)[:60])
+
+
+def flag(option: str, value: str) -> str:
+    """An option as a shell takes it."""
+    return f"--{option} {shlex.quote(value)}"
+
+
+def combined(*keys: np.ndarray) -> np.ndarray:
+    """One whole number for each row, equal where all the keys are."""
+    result = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        kinds, kind = _ranked(key)
+        result = _ranked(result * len(kinds) + kind)[1]
+    return result
+
+
+def _ranked(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, and each row's index among them. Small whole numbers need no sorting."""
+    if key.dtype.kind in "bi" and len(key) and 0 <= key.min() <= key.max() <= 8 * len(key):
+        present = np.bincount(key) > 0
+        return np.flatnonzero(present), (present.cumsum() - 1)[key.astype(np.int64)]
+    return np.unique(key, return_inverse=True)
+
+
+def first_rows(key: np.ndarray) -> np.ndarray:
+    """[row]: the first row that has its key."""
+    kinds, kind = _ranked(key)
+    first = np.full(len(kinds), len(key))
+    np.minimum.at(first, kind, np.arange(len(key)))
+    return first[kind]
+
+
+def splits(key: np.ndarray, other: np.ndarray) -> bool:
+    """Whether `other` differs between rows that share a key."""
+    return bool((other != other[first_rows(key)]).any())
+
+
+def same_split(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two keys put the same rows together."""
+    return not (splits(one, other) or splits(other, one))
+
+
+@dataclass(frozen=True)
+class Column:
+    """Each distinct cell is held, and read, once.
+
+    A cell is text, or a spreadsheet's own number or date; an empty one is "".
+    """
+
+    heading: str
+    values: list[Any]  # of the whole file, whichever rows are kept
+    codes: np.ndarray  # [row], into the values
+    memo: dict[str, Any] = field(default_factory=dict)  # what has been made of the values
+
+    def __getitem__(self, row: int) -> Any:
+        return self.values[self.codes[row]]
+
+    def used(self) -> list[int]:
+        """The codes that the rows have, in order of first appearance."""
+        return self.codes[first_rows(self.codes) == np.arange(len(self.codes))].tolist()
+
+    def distinct(self) -> list[Any]:
+        return [self.values[code] for code in self.used()]
+
+    def sample(self) -> list[Any]:
+        """Some filled cells from all over the column: enough to tell what it holds."""
+        rows = np.unique(np.linspace(0, len(self.codes) - 1, min(len(self.codes), 60), dtype=int))
+        cells = [self[row] for row in rows]
+        return list(filter(_telling, cells)) or list(islice(filter(_telling, self.distinct()), 60))
+
+    def mostly(self, test: Callable[[Any], Any]) -> bool:
+        cells = self.sample()
+        return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
+
+    def first_row(self, code: int) -> int:
+        return int((self.codes == code).argmax())
+
+    def each(self, read: Callable[[Any], Any], dtype: type = bool) -> np.ndarray:
+        """[row]: what `read` makes of its cell."""
+        codes, code_of = _ranked(self.codes)
+        return np.array([read(self.values[code]) for code in codes.tolist()], dtype)[code_of]
+
+    def names(self, key: Callable[[str], str] = name_key) -> tuple[list[str], np.ndarray]:
+        """The distinct names as first spelt, and each row's index among them."""
+        spelt: dict[str, tuple[int, str]] = {}
+        index = np.zeros(len(self.values), np.int64)
+        for code in self.used():
+            name = "" if blank(self.values[code]) else text_of(self.values[code])
+            index[code] = spelt.setdefault(key(name), (len(spelt), name))[0]
+        return [name for _, name in spelt.values()], index[self.codes]
+
+
+def joined(columns: Sequence[Column], between: str = " ") -> Column:
+    """Several columns as one, of their texts side by side."""
+    if len(columns) == 1:
+        return columns[0]
+    keys = combined(*(column.codes for column in columns))
+    rows = np.unique(keys, return_index=True)[1].tolist()
+    texts = [between.join(filter(None, (text_of(c[row]) for c in columns))) for row in rows]
+    return Column("+".join(column.heading for column in columns), list(texts), keys)
+
+
+@dataclass
+class Tally:
+    """What the steps did to a log."""
+
+    left_out: Counter[str] = field(default_factory=Counter)  # rows, by reason
+    notes: list[str] = field(default_factory=list)  # how something was read
+    doubts: list[str] = field(default_factory=list)  # what may be misread, and the option for it
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows below a header, and what the steps so far have made of them."""
+
+    path: str  # or what stands for it in messages
+    columns: list[Column]
+    lines: np.ndarray  # [row]: where it is in the file
+    header_line: int = 1
+    separator: str | None = None  # of a text file
+    unit: str = "line"  # what `lines` counts
+    above: tuple[str, ...] = ()  # the text of each row above the header
+    hidden: frozenset[int] = frozenset()  # lines
+    merged: dict[int, list[int]] = field(default_factory=dict)  # by column: lines that go on a cell
+    unsure_encoding: bool = False
+    roles: dict[str, list[int]] = field(default_factory=dict)  # the positions of each one's columns
+    rivals: dict[str, list[tuple[int, bool]]] = field(default_factory=dict)  # position; as likely?
+    derived: dict[str, Column] = field(default_factory=dict)  # by role, cut from another column
+    values: dict[str, np.ndarray] = field(default_factory=dict)  # [row] each
+    tally: Tally = field(default_factory=Tally)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def headings(self) -> list[str]:
+        return [column.heading for column in self.columns]
+
+    def of(self, role: str) -> list[Column]:
+        if role in self.derived:
+            return [self.derived[role]]
+        return [self.columns[position] for position in self.roles.get(role, [])]
+
+    @property
+    def ignored(self) -> list[int]:
+        used = {position for positions in self.roles.values() for position in positions}
+        return [position for position in range(len(self.columns)) if position not in used]
+
+    def key(self, *roles: str) -> np.ndarray:
+        """[row]: a number that is equal where these roles have the same names."""
+        return combined(*(self.column(role).names()[1] for role in roles))
+
+    def having(self, **values: np.ndarray) -> "Sheet":
+        return replace(self, values=self.values | values)
+
+    def recast(self, role: str, positions: list[int] | None) -> "Sheet":
+        """The sheet with a role in other columns, or without it."""
+        roles = {name: at for name, at in self.roles.items() if name != role}
+        return replace(self, roles=roles if positions is None else roles | {role: positions})
+
+    def column(self, role: str) -> Column:
+        """A role's cells, as one column. They are empty if the log lacks the role."""
+        parts = self.of(role)
+        return joined(parts) if parts else Column(role, [""], np.zeros(len(self), np.int64))
+
+    def only(self, rows: np.ndarray) -> "Sheet":
+        return replace(
+            self,
+            lines=self.lines[rows],
+            columns=[replace(column, codes=column.codes[rows]) for column in self.columns],
+            derived={role: replace(c, codes=c.codes[rows]) for role, c in self.derived.items()},
+            values={name: values[rows] for name, values in self.values.items()},
+        )
+
+    def drop(self, rows: np.ndarray, reason: str) -> "Sheet":
+        """The one way to leave rows out, so that each is counted. `rows` is a mask."""
+        if not rows.any():
+            return self
+        stands_for = self.values.get("rows", np.ones(len(self)))  # once groups are joined
+        self.tally.left_out[reason] += int(stands_for[rows].sum())
+        return self.only(~rows)
+
+    def doubt(self, text: str) -> None:
+        self.tally.doubts.append(text)
+
+    def continues(self, position: int) -> np.ndarray:
+        """[row]: whether its cell is the lower part of a merged one."""
+        return np.isin(self.lines, self.merged.get(position, []))
+
+    def find(self, heading: str) -> list[int]:
+        """The positions of the columns with this heading; `#3` is the third column."""
+        for key in (str, name_key, _letters):
+            found = [k for k, each in enumerate(self.headings) if key(each) == key(heading)]
+            if found and key(heading):
+                return found
+        number = re.fullmatch(r"#(\d{1,5})", heading)
+        return [int(number[1]) - 1] if number and 0 < int(number[1]) <= len(self.columns) else []
+
+    def position(self, heading: str, option: str) -> int:
+        """The one column that an option names."""
+        if not (found := self.find(heading)):
+            near = suggest(heading, [each[:60] for each in self.headings if each])
+            self.refuse(f"{option} names the column {heading!r}, and there is none. {near}")
+        if len(found) > 1:
+            places = " or ".join(f"#{position + 1}" for position in found)
+            self.refuse(f"several columns are headed {heading!r}. In {option}, write {places}.")
+        return found[0]
+
+    def label(self, positions: Iterable[int]) -> str:
+        """What names these columns in an option."""
+        return "+".join(
+            self.headings[k] if self.find(self.headings[k][:100]) == [k] else f"#{k + 1}"
+            for k in positions
+        )
+
+    def option(self, role: str, *positions: int) -> str:
+        return flag("column", f"{role}={self.label(positions)}")
+
+    def without(self, role: str, row: int) -> str:
+        """The option that leaves out the rows whose cell is like this one's."""
+        return self.unlike(self.roles[role][-1], row)
+
+    def unlike(self, position: int, row: int) -> str:
+        cell = text_of(self.columns[position][row])[:60]
+        return flag("where", f"{self.label([position])}!={cell}")
+
+    def place(self, row: int) -> str:
+        return f"{self.path}, {self.unit} {self.lines[row]}"
+
+    def refuse(self, problem: str) -> NoReturn:
+        """Stop over the headings."""
+        place = f", line {self.header_line}" if self.unit == "line" else ""
+        raise InputError(f"{self.path}{place}: {problem}")
+
+    def fail(self, row: int, problem: str) -> NoReturn:
+        raise InputError(f"{self.place(row)}: {problem}")
+
+    def require(self, good: np.ndarray, role: str, problem: str) -> None:
+        if not good.all():
+            row = int(good.argmin())
+            self.fail(row, f"{role} {quoted(self.column(role)[row])} {problem}")
+
+    def require_filled(self, filled: np.ndarray, role: str) -> None:
+        if not filled.all():
+            row = int(filled.argmin())
+            positions = self.roles[role]
+            empty = next((k for k in positions if void(self.columns[k][row])), positions[-1])
+            cure = self.unlike(empty, row)
+            self.fail(row, f"the {role} is missing. Fill it in, or leave such rows out: {cure}.")
+
+    def read(self, role: str, column: Column, read: Callable[[Any], T]) -> dict[int, T]:
+        """`read` applied to each distinct cell, by code. Its ValueError names the first row."""
+        results = {}
+        for code in column.used():
+            try:
+                results[code] = read(column.values[code])
+            except ValueError as error:
+                self.fail(column.first_row(code), f"{role} {quoted(column.values[code])} {error}")
+        return results
+
+
+def _letters(heading: str) -> str:
+    """Blind to spaces and underscores too."""
+    return re.sub(r"[\s_]", "", name_key(heading))

@@ -1,5 +1,0 @@
-"""Playing episodes on workers; results as data, and their statistics."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,133 @@
+"""A run's folder: two runs at once, damaged parts, and optima that runs share."""
+
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+from support import case, without_times
+
+import crp_gym
+from crp_gym import InputError, compare
+from crp_gym.evaluation import offline_policy
+
+SETTINGS = {"scenario": "tiny", "episodes": 10}
+
+
+class Hooked:
+    """First fit, which calls this module's `HOOK` before each episode."""
+
+    def reset(self, seed=None):
+        sys.modules[__name__].HOOK()
+
+    def act(self, obs, mask):
+        return mask.argmax()
+
+
+def set_hook(monkeypatch, hook):
+    monkeypatch.setattr(sys.modules[__name__], "HOOK", hook, raising=False)
+
+
+def interrupt():
+    raise KeyboardInterrupt
+
+
+def test_a_second_run_in_the_folder_is_refused_and_the_first_ends_well(tmp_path, monkeypatch):
+    refusals = []
+
+    def run_again():
+        set_hook(monkeypatch, lambda: None)
+        with pytest.raises(InputError, match="in use by another run") as refusal:
+            compare([Hooked], **SETTINGS, out=tmp_path)
+        refusals.append(refusal)
+
+    set_hook(monkeypatch, run_again)
+    assert len(compare([Hooked], **SETTINGS, out=tmp_path).scores("Hooked")) == 10
+    assert len(refusals) == 1
+
+
+def test_a_kill_frees_the_folder(tmp_path):
+    compare(["first-fit"], **SETTINGS, out=tmp_path)
+    holder = (
+        "import sys, pathlib; from crp_gym.runtime import hold_folder\n"
+        "with hold_folder(pathlib.Path(sys.argv[1]), 'run.json', {}): print(flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", holder, tmp_path], **pipes) as other:
+        other.stdout.readline()
+        with pytest.raises(InputError, match="in use"):
+            compare(["first-fit"], **SETTINGS, out=tmp_path)
+        other.kill()
+    assert compare(["first-fit"], **SETTINGS, out=tmp_path).policies
+
+
+def test_a_folder_of_other_files_is_refused_and_left_as_it_was(tmp_path):
+    (tmp_path / "notes.txt").touch()
+    with pytest.raises(InputError, match="not an empty folder"):
+        compare(["first-fit"], **SETTINGS, out=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_a_damaged_part_is_played_again(tmp_path, monkeypatch):
+    settings = {"policies": ["random-fit", Hooked], "scenario": "tiny", "episodes": 40}
+    set_hook(monkeypatch, interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        compare(**settings, out=tmp_path)
+    parts = sorted((tmp_path / "parts").iterdir())
+    damages = [
+        lambda text: text[: len(text) // 2],
+        lambda text: b"",
+        lambda text: b"\xff\0" * 9,
+        lambda text: b"[]",
+        lambda text: b'{"format": 1}',
+        lambda text: text.replace(b'"revenue": ', b'"revenue": 1', 1),
+        lambda text: parts[-1].read_bytes(),
+    ]
+    assert len(parts) > len(damages)
+    for part, damage in zip(parts, damages, strict=False):
+        part.write_bytes(damage(part.read_bytes()))
+    set_hook(monkeypatch, lambda: None)
+    resumed = compare(**settings, out=tmp_path)
+    assert without_times(resumed.data) == without_times(compare(**settings).data)
+    assert not (tmp_path / "parts").exists()
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """A list that grows with each optimum that is solved."""
+    calls, solve = [], offline_policy.hindsight_optimum
+    monkeypatch.setattr(
+        offline_policy, "hindsight_optimum", lambda *a: calls.append(a) or solve(*a)
+    )
+    return calls
+
+
+def test_optima_serve_other_rules_and_policies_but_no_other_problem(tmp_path, solved):
+    fresh = compare(["exact"], **SETTINGS, optima=tmp_path)
+    shared = compare(["first-fit"], **SETTINGS, fairness="fcfs", optima=tmp_path)
+    assert len(solved) == 10
+    assert shared.data["hindsight"] == fresh.data["hindsight"]
+
+    tiny = crp_gym.load_scenario("tiny")
+    log = crp_gym.sample_requests(tiny, 0)
+    dearer = replace(log, price=log.price * (1 + 1e-12))
+    compare(["first-fit"], scenario=tiny, requests=dearer, optima=tmp_path)
+    compare(
+        ["first-fit"], scenario=replace(tiny, seats=tiny.seats + 1), episodes=1, optima=tmp_path
+    )
+    assert len(solved) == 12
+
+    for path in tmp_path.iterdir():
+        stored = json.loads(path.read_text())
+        stored["content"]["bound"] *= 2
+        path.write_text(json.dumps(stored))
+    assert compare(["first-fit"], **SETTINGS, optima=tmp_path).optimum == fresh.optimum
+
+
+def test_an_unproven_optimum_is_solved_again_only_with_more_time(tmp_path, solved):
+    scenario, requests = case("no-pooling")
+    settings = {"scenario": scenario, "requests": requests, "optima": tmp_path}
+    limits = [1e-9, 1e-9, 60, 1e-9, 600]
+    optima = [compare(["first-fit"], **settings, time_limit=t).optimum[0] for t in limits]
+    assert (optima, len(solved)) == ([80, 80, 60, 60, 60], 2)

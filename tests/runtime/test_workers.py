@@ -1,0 +1,105 @@
+"""One job, two jobs and a two-node Ray cluster on loopback give the same results."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from crp_agents import train
+from support import HERE, without_times
+
+import crp_gym
+from crp_gym.runtime.ray_connection import private_ray_settings
+from crp_gym.runtime.workers import Workers
+
+SETTINGS = {"scenario": "sleeper", "episodes": 30}
+POLICIES = ["random-fit", "resolve", "ppo"]
+TRAINING = {"scenario": "tiny", "envs": 16, "rollout": 16, "steps": 512, "seeds": [0, 1]}
+
+
+class Dying:
+    """First fit, whose worker process is killed the first time that it reaches seed 17."""
+
+    def __init__(self, marker):
+        self.marker = marker
+
+    def reset(self, seed):
+        if seed == 17 and self.marker and not self.marker.exists():
+            self.marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def act(self, obs, mask):
+        return mask.argmax()
+
+
+def results(marker=None, **where):
+    return without_times(crp_gym.compare([*POLICIES, Dying(marker)], **SETTINGS, **where).data)
+
+
+def weights(folder, **where):
+    return [
+        (run / "weights.safetensors").read_bytes() for run in train(folder, **TRAINING, **where)
+    ]
+
+
+def test_two_jobs_match_one_although_a_worker_is_killed(tmp_path):
+    assert results(tmp_path / "killed", jobs=2) == results(jobs=1)
+    assert (tmp_path / "killed").exists()
+
+
+def test_this_process_is_one_of_the_jobs_and_takes_over_from_a_worker_that_dies():
+    home = os.getpid()
+
+    def square_at_home(number):
+        if os.getpid() != home:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return number**2
+
+    finished = Workers(jobs=2).run(square_at_home, range(6), trusted=True)
+    assert sorted(finished) == [(n, n**2) for n in range(6)]
+
+
+def suite(**where):
+    played = crp_gym.run_suite(["random-fit", "resolve"], lines=[4, 7], episodes=6, **where)
+    return without_times(played.data)
+
+
+def test_the_suite_on_two_jobs_matches_one():
+    assert suite(jobs=2) == suite(jobs=1)
+
+
+CLUSTER = """
+import sys
+from pathlib import Path
+from ray.cluster_utils import Cluster
+from test_workers import results, suite, weights
+
+folder = Path(sys.argv[1])
+node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 10**8}
+cluster = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
+try:
+    cluster.add_node(**node)
+    assert len(cluster.list_all_nodes()) == 2
+    assert results(folder / "killed", ray=cluster.address) == results(jobs=1)
+    assert suite(ray=cluster.address) == suite(jobs=1)
+    spread = weights(folder / "ray", ray=cluster.address)
+    assert spread == weights(folder / "here") and spread[0] != spread[1]
+finally:
+    cluster.shutdown()
+"""
+
+
+def test_a_ray_cluster_matches_one_job_although_a_worker_is_killed(tmp_path):
+    pytest.importorskip("ray")
+    script = f"import sys; sys.path += {[str(HERE), str(HERE / 'scoring')]}\n{CLUSTER}"
+    done = subprocess.run(
+        [sys.executable, "-c", script, tmp_path],
+        env=os.environ | private_ray_settings(tmp_path),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=280,
+    )
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "killed").exists()
