@@ -26,8 +26,8 @@ from sales_logs import demand_error, sell, write_log
 import crp_gym
 from crp_gym import Scenario
 from crp_gym.core.sampling import requests_of
-from crp_gym.evaluation.episodes import Task, seatings
-from crp_gym.evaluation.players import enter
+from crp_gym.evaluation.playing.episodes import Task, seatings
+from crp_gym.evaluation.playing.players import enter
 from crp_gym.requests import build_requests
 from crp_gym.sales.assessment.possible import departures_of
 from crp_gym.sales.assessment.yardsticks import yardsticks

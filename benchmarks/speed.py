@@ -17,7 +17,7 @@ import numpy as np
 from installs import RELEASE, ROOT, Install, install_release
 from long_line import write_line
 
-from crp_gym.evaluation.statistics import describe, with_margin
+from crp_gym.evaluation.results.statistics import describe, with_margin
 
 FIRST_STEP = """
 import gymnasium, time

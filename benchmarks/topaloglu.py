@@ -11,7 +11,7 @@ import numpy as np
 from crp_baselines.lagrangian import Lagrangian
 
 import crp_gym
-from crp_gym.evaluation.statistics import describe, with_margin
+from crp_gym.evaluation.results.statistics import describe, with_margin
 from crp_gym.solvers.pooled import pooled_lp
 from crp_gym.solvers.products import products_of
 

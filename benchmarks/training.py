@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import crp_gym
-from crp_gym.evaluation.statistics import with_margin
+from crp_gym.evaluation.results.statistics import with_margin
 
 SEEDS = (0, 1, 2)
 

@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import replace
 
 import crp_gym
-from crp_gym.evaluation.statistics import with_margin
+from crp_gym.evaluation.results.statistics import with_margin
 
 EPISODES = 200
 VARIATION = {"departure": 0.25, "trip": 0.3}

@@ -5,7 +5,7 @@ from .core.sampling import sample_requests
 from .errors import InputError, SolverError, UnsupportedError
 from .evaluation.best_plan import solve
 from .evaluation.compare import compare
-from .evaluation.result import Comparison
+from .evaluation.results.comparison import Comparison
 from .evaluation.suites.result import Suite
 from .evaluation.suites.run_suite import run_suite
 from .lines.scenario_file import generate_scenario, load_scenario

@@ -46,7 +46,7 @@ def compare(
 ) -> None:
     """Score policies against the hindsight optimum."""
     from crp_gym.evaluation import compare as comparing
-    from crp_gym.evaluation.leaderboard import leaderboard
+    from crp_gym.evaluation.results.leaderboard import leaderboard
     from crp_gym.lines.scenario_file import load_scenario
 
     from .compare_config import read_compare_config

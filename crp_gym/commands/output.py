@@ -23,7 +23,7 @@ def show_scores(
     """Print the JSON or the tables. If a policy failed, the tables say why and the status is 1."""
     from rich.console import Console
 
-    from crp_gym.evaluation.leaderboard import print_table
+    from crp_gym.evaluation.results.leaderboard import print_table
 
     if as_json:
         print(json.dumps(data))

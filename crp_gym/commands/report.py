@@ -18,7 +18,7 @@ def report(
 ) -> None:
     """Rebuild the HTML report from stored results."""
     from crp_gym.evaluation.report.page import report_html, suite_html
-    from crp_gym.evaluation.result import Comparison
+    from crp_gym.evaluation.results.comparison import Comparison
     from crp_gym.evaluation.suites.result import Suite
     from crp_gym.runtime.files.documents import read_json
     from crp_gym.runtime.files.storage import write_atomically

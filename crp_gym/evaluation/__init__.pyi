@@ -1,6 +1,6 @@
-from .leaderboard import Leaderboard, markdown, print_table
 from .offline_policy import OfflinePolicy, check_time_limit
-from .statistics import describe, percent_of, with_margin
+from .results.leaderboard import Leaderboard, markdown, print_table
+from .results.statistics import describe, percent_of, with_margin
 
 __all__ = [
     "Leaderboard",

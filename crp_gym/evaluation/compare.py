@@ -15,10 +15,10 @@ from crp_gym.runtime.workers import Workers
 from crp_gym.scenario import Scenario, check_fairness
 from crp_gym.solvers.optimum import TIME_LIMIT
 
-from .episodes import real_scenario, warm_up
 from .offline_policy import check_time_limit
-from .players import enter
-from .result import Comparison
+from .playing.episodes import real_scenario, warm_up
+from .playing.players import enter
+from .results.comparison import Comparison
 from .run import Episodes, Run, play
 from .settings import check_episodes, check_seed, check_versus, real_variation
 

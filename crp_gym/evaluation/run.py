@@ -13,13 +13,14 @@ from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
 from crp_gym.scenario import Scenario, Variation
 
-from .episodes import Outcome, Task, play_task, real_scenario
-from .foresight import deal
 from .offline_policy import Exact
-from .optima import Optima
-from .players import Entrant, entrant, warn_of_training_seeds
-from .result import SAVED_FILES, Comparison
-from .summary import Tally, summarise
+from .playing.episodes import Task, play_task, real_scenario
+from .playing.foresight import deal
+from .playing.optima import Optima
+from .playing.outcome import Outcome
+from .playing.players import Entrant, entrant, warn_of_training_seeds
+from .results.comparison import SAVED_FILES, Comparison
+from .results.summary import Tally, summarise
 
 _OPTIMUM = 0  # its place among the players
 _OPTIMA_A_TASK = 10
@@ -197,7 +198,7 @@ class Run:
         named = {name: self.tallies[player] for name, player in self.player_of.items()}
         data = summarise(scenario, settings, self.tallies[_OPTIMUM], named, self.entrants)
         if scenario.variation:
-            from .forecast_trace import forecast_trace  # its kernels serve only here
+            from .results.forecast_trace import forecast_trace  # its kernels serve only here
 
             busiest = data["requests"].index(max(data["requests"]))
             data["forecast"] = {"episode": busiest} | forecast_trace(

@@ -2,9 +2,12 @@
 
 import csv
 import json
+import sys
+import time
 from dataclasses import replace
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -248,3 +251,24 @@ def test_a_mistake_gets_one_message_and_status_2(crp, args, message):
 def test_list_gives_a_line_each(crp):
     names = [line.split()[0] for line in crp("list").stdout.splitlines()]
     assert {"ppo", "branch-and-cut", "nr", "sleeper"} <= set(names)
+
+
+def test_compiling_is_not_counted_as_a_policys_time(monkeypatch):
+    skipped, clock = [], time.perf_counter
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(skipped))
+
+    def slow_to_compile():
+        """Has its compiled form from the overload below."""
+
+    @numba.extending.overload(slow_to_compile)
+    def _():
+        skipped.append(1000)
+        return lambda: 0
+
+    def compiled(obs, mask):
+        return sys.modules[__name__].KERNEL() + mask.argmax()
+
+    kernel = numba.njit(lambda: slow_to_compile())
+    monkeypatch.setattr(sys.modules[__name__], "KERNEL", kernel, raising=False)
+    figures = compare([compiled], scenario="tiny", episodes=1).policies["compiled"]
+    assert 0 < figures["seconds"] < 1000 <= sum(skipped)

@@ -7,7 +7,7 @@ import pytest
 from support import line, listed
 
 import crp_gym
-from crp_gym.evaluation import episodes
+from crp_gym.evaluation.playing import episodes
 from crp_gym.solvers.audit import AuditError, audit
 from crp_gym.solvers.groups import Refusals
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from crp_gym.evaluation.leaderboard import Leaderboard, leaderboard
+from crp_gym.evaluation.results.leaderboard import Leaderboard, leaderboard
 from crp_gym.evaluation.suites.tables import line_table, suite_tables
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from crp_gym.core.rendering.style import (
     new_figure,
     shorten,
 )
-from crp_gym.evaluation.leaderboard import label, money, ranked
-from crp_gym.evaluation.statistics import percent_of
+from crp_gym.evaluation.results.leaderboard import label, money, ranked
+from crp_gym.evaluation.results.statistics import percent_of
 
 HINDSIGHT = "hindsight optimum"
 _MOST_TRIPS = 24

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from crp_gym.core.rendering.style import INK, house_style, line_styles, new_figure, shorten
-from crp_gym.evaluation.leaderboard import label
 from crp_gym.evaluation.report.plots import legend_below
+from crp_gym.evaluation.results.leaderboard import label
 
 from .summary import lines_of
 from .tables import ranked

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crp_gym.errors import InputError, suggest
-from crp_gym.evaluation.leaderboard import as_text
-from crp_gym.evaluation.result import read_stored
+from crp_gym.evaluation.results.comparison import read_stored
+from crp_gym.evaluation.results.leaderboard import as_text
 from crp_gym.runtime.files.storage import write_atomically
 
 from .suite_file import check_suite, suite_csv

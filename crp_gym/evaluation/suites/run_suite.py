@@ -8,7 +8,7 @@ from typing import Any
 
 from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.evaluation.offline_policy import check_time_limit
-from crp_gym.evaluation.players import Entrant, enter, named
+from crp_gym.evaluation.playing.players import Entrant, enter, named
 from crp_gym.evaluation.run import Episodes, Run, play
 from crp_gym.evaluation.settings import check_episodes, check_seed, check_versus
 from crp_gym.lines.generator import kind_of

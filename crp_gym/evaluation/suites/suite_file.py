@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from crp_gym.errors import InputError
-from crp_gym.evaluation.results_file import Failure, Interval, Part
+from crp_gym.evaluation.results.results_file import Failure, Interval, Part
 from crp_gym.runtime.files.documents import validate
 from crp_gym.runtime.files.spreadsheet import csv_text
 

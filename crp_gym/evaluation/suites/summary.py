@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.evaluation.statistics import describe, percent_of
-from crp_gym.evaluation.summary import versions
+from crp_gym.evaluation.results.statistics import describe, percent_of
+from crp_gym.evaluation.results.summary import versions
 from crp_gym.lines.generator import KINDS
 from crp_gym.runtime.files.documents import FORMAT
 

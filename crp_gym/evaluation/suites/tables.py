@@ -5,8 +5,8 @@ from statistics import fmean
 from typing import Any
 
 from crp_gym.errors import printable
-from crp_gym.evaluation.leaderboard import Leaderboard, label
-from crp_gym.evaluation.statistics import with_margin
+from crp_gym.evaluation.results.leaderboard import Leaderboard, label
+from crp_gym.evaluation.results.statistics import with_margin
 from crp_gym.seeds import SUITE_LINES
 
 from .summary import lines_of

@@ -10,8 +10,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from crp_gym.errors import InputError
+from crp_gym.evaluation.results.summary import versions
 from crp_gym.evaluation.settings import check_episodes, check_seed
-from crp_gym.evaluation.summary import versions
 from crp_gym.runtime.busy import activity
 from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers

@@ -8,8 +8,8 @@ import numpy as np
 
 from crp_gym.core.sampling import requests_of
 from crp_gym.errors import InputError, SolverError, UnsupportedError
-from crp_gym.evaluation.episodes import Task, seatings
-from crp_gym.evaluation.players import Entrant, enter, named
+from crp_gym.evaluation.playing.episodes import Task, seatings
+from crp_gym.evaluation.playing.players import Entrant, enter, named
 from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
 from crp_gym.scenario import Scenario

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from crp_gym.core.rendering.style import COLOURS, INK, PAPER, house_style, new_figure, shorten
-from crp_gym.evaluation.leaderboard import money
 from crp_gym.evaluation.report.plots import legend_below
+from crp_gym.evaluation.results.leaderboard import money
 
 from .assessment_file import BASE
 

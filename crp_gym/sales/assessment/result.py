@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crp_gym.errors import InputError, suggest
-from crp_gym.evaluation.leaderboard import as_text
+from crp_gym.evaluation.results.leaderboard import as_text
 from crp_gym.runtime.files.documents import read_json
 from crp_gym.runtime.files.storage import refuse_existing, write_atomically
 

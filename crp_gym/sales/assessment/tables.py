@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from crp_gym.errors import printable
-from crp_gym.evaluation.leaderboard import Leaderboard, money
+from crp_gym.evaluation.results.leaderboard import Leaderboard, money
 
 from .assessment_file import BASE
 

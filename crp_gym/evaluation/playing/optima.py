@@ -15,7 +15,7 @@ from crp_gym.scenario import Scenario
 from crp_gym.solvers.audit import audit
 from crp_gym.solvers.plan import plan_of
 
-from .episodes import Outcome, outcome_of, played_of
+from .outcome import Outcome, outcome_of, played_of
 
 
 class Optima:

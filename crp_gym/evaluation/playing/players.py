@@ -4,7 +4,6 @@ import inspect
 import pickle
 import sys
 import sysconfig
-import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
@@ -19,9 +18,10 @@ from crp_gym.policies.adapters.function import Function
 from crp_gym.policies.adapters.wrapping import BehindWrappers, name_of
 from crp_gym.policies.registry import build_policy, registered
 from crp_gym.policy import Policy
+from crp_gym.runtime.stopwatch import Stopwatch
 from crp_gym.scenario import Scenario
 
-from .policy_state import OUR_PACKAGES, identity_of, package_of
+from .identity import OUR_PACKAGES, identity_of, package_of
 
 
 class Entrant(NamedTuple):
@@ -40,7 +40,7 @@ def enter(
     entrants: dict[str, Entrant] = {}
     left_out = {}
     for name, given in named(defaults(fairness) if policies is None else policies).items():
-        started = time.perf_counter()
+        watch = Stopwatch()
         try:
             policy = build_policy(given, scenario, fairness, name=name)
         except UnsupportedError as error:
@@ -50,7 +50,7 @@ def enter(
             continue
         if not hasattr(policy, "reset"):
             raise InputError(f"{name} is no policy: give it reset(seed) and act(obs, mask).")
-        entrants[name] = entrant(name, policy, time.perf_counter() - started)
+        entrants[name] = entrant(name, policy, watch.seconds)
     if not entrants:
         raise InputError("There is no policy to compare. `crp list` names them.")
     return entrants, left_out

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from crp_gym.errors import SolverError
+from crp_gym.evaluation.playing.outcome import MOMENTS, Outcome
+from crp_gym.evaluation.playing.players import Entrant
 from crp_gym.runtime.files.documents import FORMAT
 from crp_gym.scenario import Scenario
 
-from .episodes import MOMENTS, Outcome
-from .players import Entrant
 from .statistics import describe, percent_of
 
 _PACKAGES = ("crp-gym", "gymnasium", "highspy", "numba", "numpy", "pulp")

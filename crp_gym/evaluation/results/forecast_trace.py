@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from crp_gym.evaluation.playing.outcome import MOMENTS
 from crp_gym.lines.demand import Forecast
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
-
-from .episodes import MOMENTS
 
 LEVEL = 0.9
 

@@ -1,8 +1,6 @@
 """Playing and auditing episodes: the work that a comparison hands to its workers."""
 
-import math
 import pickle
-import time
 import traceback
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,33 +11,26 @@ from threadpoolctl import threadpool_limits
 from crp_gym.core.env import CRPEnv
 from crp_gym.errors import SolverError
 from crp_gym.requests import Requests
+from crp_gym.runtime.stopwatch import Stopwatch
 from crp_gym.scenario import Scenario, Variation
 from crp_gym.solvers.audit import audit
-from crp_gym.solvers.groups import Groups, occupancy
-from crp_gym.solvers.plan import Plan, coach_array
+from crp_gym.solvers.plan import coach_array
 
 from .foresight import deal, no_foresight
+from .outcome import Outcome, Played, outcome_of, played_of
 
-MOMENTS = 30  # points of the curves over time
 _OURS = ("crp_gym", "crp_baselines", "crp_agents", "contextlib")
-
-Outcome = dict[str, Any]  # plain JSON; a failed episode has only "error"
 
 
 class Task(NamedTuple):
+    """Some episodes for one policy to play."""
+
     policy: bytes  # pickled, so that each task starts from the same state on every worker
-    scenario: Scenario
+    scenario: Scenario  # what the policy plans for
     fairness: str
-    demand: float
+    demand: float  # the real one, as a multiple of the scenario's
     episodes: list[tuple[int, Requests | None]]  # the seed, and the log to replay if any
     variation: Variation | None = None  # the real one, where it is not the scenario's
-
-
-class Played(NamedTuple):
-    coaches: np.ndarray  # for each request; -1 is a rejection
-    revenue: float
-    seconds: float
-    extra: dict[str, Any]
 
 
 class _Episode(NamedTuple):
@@ -122,20 +113,14 @@ def _cause(error: Exception) -> str:
 
 
 def _plan(policy: Any, episode: _Episode) -> Played:
-    started = time.perf_counter()
+    watch = Stopwatch()
     policy.reset(seed=episode.seed)
     plan = policy.plan(episode.requests)
-    return played_of(plan, time.perf_counter() - started)
-
-
-def played_of(plan: Plan, seconds: float) -> Played:
-    coaches = coach_array(plan.coaches)
-    extra = {"bound": float(plan.bound), "proven": bool(plan.proven), "coaches": coaches.tolist()}
-    return Played(coaches, plan.revenue, seconds, extra)
+    return played_of(plan, watch.seconds)
 
 
 def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
-    started = time.perf_counter()
+    watch = Stopwatch()
     obs, info = env.reset(seed=seed, options={"requests": requests})
     policy.reset(seed=seed)
     revenue, illegal, over = 0.0, 0, False
@@ -145,14 +130,14 @@ def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
         obs, reward, over, _, info = env.step(policy.act(obs, info["action_mask"]))
         revenue += reward
         illegal += info["illegal_action"]
-    seconds = time.perf_counter() - started
+    seconds = watch.seconds
     return Played(coach_array(env.seating), revenue, seconds, {"illegal": illegal})
 
 
 def _play_together(policy: Any, task: Task, episodes: list[_Episode]) -> list[Played]:
     """One call of `predict` a step for all the episodes."""
     envs = [CRPEnv(task.scenario, task.fairness) for _ in episodes]
-    started = time.perf_counter()
+    watch = Stopwatch()
     first = [env.reset(seed=s, options={"requests": r}) for env, (s, r, _) in zip(envs, episodes)]  # noqa: B905
     obs, masks = np.array([o for o, _ in first]), np.array([i["action_mask"] for _, i in first])
     policy.reset(seed=episodes[0].seed)
@@ -166,39 +151,8 @@ def _play_together(policy: Any, task: Task, episodes: list[_Episode]) -> list[Pl
             illegal[i] += info["illegal_action"]
             if over:
                 running.remove(i)
-    seconds = (time.perf_counter() - started) / len(envs)
+    seconds = watch.seconds / len(envs)
     return [
         Played(coach_array(env.seating), revenue[i], seconds, {"illegal": illegal[i]})
         for i, env in enumerate(envs)
     ]
-
-
-def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcome:
-    sold = requests[played.coaches >= 0]
-    groups = Groups(requests.legs, requests.size)
-    empty = scenario.seats - occupancy(scenario.coaches, groups, played.coaches)
-    ends = sold.day.searchsorted(np.linspace(0, scenario.days, MOMENTS + 1)[1:], "right")
-    seat_legs = np.append(0, (sold.size * sold.legs.sum(axis=1)).cumsum())
-    classes = len(scenario.classes) + 1  # the last is for those that the scenario lacks
-    return played.extra | {
-        "revenue": math.fsum(sold.price),
-        "seconds": played.seconds,
-        "requests": len(requests),
-        "revenue_by_time": np.append(0, sold.price.cumsum())[ends].tolist(),
-        "seat_legs_by_time": seat_legs[ends].tolist(),
-        "asked": _count(requests),
-        "accepted": _count(sold),
-        "empty_seats": empty.tolist(),
-        "asked_by_class": np.bincount(requests.fare_class % classes, None, classes).tolist(),
-        "accepted_by_class": np.bincount(sold.fare_class % classes, None, classes).tolist(),
-        "revenue_by_class": np.bincount(sold.fare_class % classes, sold.price, classes).tolist(),
-    }
-
-
-def _count(requests: Requests) -> dict[str, int]:
-    """The groups of each "origin destination size"."""
-    columns = requests.origin, requests.destination, requests.size
-    keys = np.ravel_multi_index(columns, [column.max(initial=0) + 1 for column in columns])
-    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-    rows = np.column_stack([*(column[first] for column in columns), counts]).tolist()
-    return {f"{origin} {destination} {size}": count for origin, destination, size, count in rows}

@@ -64,7 +64,7 @@ class Comparison:
                 several classes also has classes and class_revenue, and one whose demand varies
                 has busy and forecast.
         """
-        from .report.plots import plots_of
+        from crp_gym.evaluation.report.plots import plots_of
 
         if name not in (plots := plots_of(self.data)):
             raise InputError(f"These results have no plot {name!r}. {suggest(name, plots)}")
@@ -83,7 +83,7 @@ class Comparison:
         """Those of the named files that are missing."""
 
         def page(data: dict[str, Any]) -> str:
-            from .report.page import report_html
+            from crp_gym.evaluation.report.page import report_html
 
             return report_html(data)
 
@@ -99,7 +99,7 @@ class Comparison:
         return as_text(self._leaderboard())
 
     def _repr_html_(self) -> str:
-        from .report.page import table_html
+        from crp_gym.evaluation.report.page import table_html
 
         return table_html(self._leaderboard())
 

@@ -1,0 +1,1 @@
+"""The results of a comparison: their figures, their file and their table."""
