@@ -9,3 +9,4 @@ TUNING = range(2**39, 2**40)  # what a policy simulates to tune itself
 TRAINING = range(2**40, 2**63)
 
 SUITE_LINES = range(24)  # of the generator: eight of each kind, half of them with varying demand
+PACKING_LINES = range(24)  # of the kind "packing": every third has varying demand

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 
 from crp_gym import InputError, Scenario
+from crp_gym.lines import training_line
 from crp_gym.seeds import TRAINING
 
 from ..recipes import ACTOR, Checkpoint, Stretch
 from .config import Config
-from .lines import training_line
 from .model import Sample, Weights, critic, first_weights, imitation_loss, ppo_loss
 from .network import ACTOR_LAYERS, CRITIC_LAYERS, Actor, actor_of
 from .rollouts import Batch, Line, discount, lay_out, play

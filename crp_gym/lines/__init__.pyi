@@ -1,5 +1,6 @@
 from .demand import Forecast, Prior, expected_by, prior_of, weigh
 from .scenario_file import bundled_scenarios, scenario_beside
+from .training_mix import training_line
 
 __all__ = [
     "Forecast",
@@ -8,5 +9,6 @@ __all__ = [
     "expected_by",
     "prior_of",
     "scenario_beside",
+    "training_line",
     "weigh",
 ]

@@ -1,22 +1,21 @@
-"""Plausible lines, as the keys of a scenario file.
+"""Plausible lines, as the keys of a scenario file, and the ranges that they are drawn from.
 
-A seed must give the same line in every release. So this draws only from `random.random`, whose
-sequence Python keeps stable, and rounds all that it computes. Change nothing that moves a draw.
+A seed must give the same line in every release. Change nothing that moves a draw (see `draws.py`).
 """
 
 import itertools
 import math
-import random
-from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any
 
 from crp_gym import limits
 from crp_gym.errors import InputError, suggest
+from crp_gym.scenario import Scenario
 
-T = TypeVar("T")
+from . import hubs, packing_lines
+from .draws import CLASSES, Draws, Keys, booking_curve, fill_to_load, with_stations
 
-KINDS = ("compartments", "minibuses", "open")
+KINDS = ("compartments", "minibuses", "open")  # of the standard suite
 _BY_KIND = {
     "compartments": {"coaches": (8, 24), "seats": (4, 8), "largest_group": (4, 10)},
     "minibuses": {"coaches": (3, 10), "seats": (9, 22), "largest_group": (4, 10)},
@@ -33,12 +32,10 @@ _ALLOWED: dict[str, tuple[float, float]] = {
     "variation": (0, limits.VARIATION),
 }
 _CHOICES: dict[str, tuple[Any, ...]] = {
-    "kind": KINDS,
+    "kind": (*KINDS, "packing", "hub"),
     "mixed": (False, True),
     "curves": ("shared", "by-trip"),
 }
-_CLASSES = {1: [""], 2: ["saver", "flex"], 3: ["saver", "standard", "flex"]}
-_SLICES = 5  # of a booking curve
 
 
 def kind_of(seed: int) -> str:
@@ -46,35 +43,34 @@ def kind_of(seed: int) -> str:
     return KINDS[seed % 3]
 
 
-class _Draws:
-    def __init__(self, seed: int, ranges: dict[str, Any]) -> None:
-        self.unit = random.Random(seed).random
-        self.ranges = ranges
-
-    def between(self, low: float, high: float) -> float:
-        return low + (high - low) * self.unit()
-
-    def ratio(self, low: float, high: float) -> float:
-        return low * (high / low) ** self.unit()
-
-    def whole(self, name: str) -> int:
-        low, high = self.ranges[name]
-        return int(low + int((high - low + 1) * self.unit()))
-
-    def pick(self, options: Sequence[T]) -> T:
-        return options[int(len(options) * self.unit())]
-
-    def choice(self, name: str, options: Sequence[Any]) -> Any:
-        return self.ranges.get(name, self.pick(options))
-
-
-def generate_line(seed: int, **given: Any) -> dict[str, Any]:
+def generate_line(seed: int, **given: Any) -> Keys | Scenario:
     """The line of a seed. `generate_scenario` explains the ranges."""
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"A seed is a whole number from 0, not {seed!r}.")
     seed, given = int(seed), {name: _checked(name, value) for name, value in given.items()}
-    ranges: dict[str, Any] = _USUAL | _BY_KIND[given.get("kind", kind_of(seed))]
-    ranges |= {"variation": (0.1, 0.4) if seed // 3 % 2 else (0, 0)} | given
+    kind = given.get("kind", kind_of(seed))
+    draws = Draws(seed, _ranges(seed, kind, given))
+    if kind in KINDS:
+        return {"name": f"generated-{seed}" + ("-custom" if given else "")} | _plain_line(draws)
+    name = f"{kind}-{seed}" + ("-custom" if len(given) > 1 else "")
+    if kind == "hub":
+        return hubs.hub_network(draws, name)
+    may_grow = not {"coaches", "load"} & given.keys()
+    return {"name": name} | packing_lines.packing_line(draws, may_grow)
+
+
+def _ranges(seed: int, kind: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The kind's own ranges, and over them those given."""
+    ranges: dict[str, Any]
+    if kind == "hub":
+        ranges = {"kind": kind, "load": hubs.LOAD, "variation": (0, 0)}
+        if foreign := sorted(given.keys() - ranges.keys()):
+            raise InputError(f"A hub network has no range {foreign[0]!r}, only load and variation.")
+    elif kind == "packing":
+        ranges = packing_lines.RANGES | {"variation": (0.1, 0.3) if seed % 3 == 2 else (0, 0)}
+    else:
+        ranges = _USUAL | _BY_KIND[kind] | {"variation": (0.1, 0.4) if seed // 3 % 2 else (0, 0)}
+    ranges |= given
     if "largest_group" in given:
         needed, (fewest, most) = given["largest_group"][0], ranges["seats"]
         if needed > most:
@@ -83,26 +79,22 @@ def generate_line(seed: int, **given: Any) -> dict[str, Any]:
                 "Lower largest_group, or raise seats."
             )
         ranges["seats"] = max(fewest, needed), most
+    return ranges
 
-    draws = _Draws(seed, ranges)
+
+def _plain_line(draws: Draws) -> Keys:
     legs, coaches = draws.whole("legs"), _coaches(draws)
     largest = min(draws.whole("largest_group"), max(coaches))
     sizes = _group_sizes(draws, largest)
     trips = _trips(draws, legs, largest)
-    _fill_to_load(trips, legs, sizes, draws.ratio(*ranges["load"]) * sum(coaches))
-    variation = {
-        key: round(draws.between(*ranges["variation"]), 3) for key in ("departure", "trip")
-    }
+    fill_to_load(trips, legs, sizes, draws.ratio(*draws.ranges["load"]) * sum(coaches))
     return {
-        "name": f"generated-{seed}" + ("-custom" if given else ""),
         "currency": "EUR",
-        "days": draws.pick([14, 30, 60, 90]),
-        "stations": [f"S{stop}" for stop in range(legs + 1)],
         "coaches": coaches,
         "group_sizes": sizes,
-        "variation": variation,
-        "trips": [trip | {end: f"S{trip[end]}" for end in ("from", "to")} for trip in trips],
-    }
+        "variation": draws.variation(),
+        "days": draws.pick([14, 30, 60, 90]),
+    } | with_stations(trips, legs)
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -129,33 +121,32 @@ def _checked(name: str, value: Any) -> Any:
     return ends
 
 
-def _coaches(draws: _Draws) -> list[int]:
+def _coaches(draws: Draws) -> list[int]:
     count, mixed = draws.whole("coaches"), draws.choice("mixed", (False, True))
     models = [draws.whole("seats") for _ in range(3)]
     fewest, most = draws.ranges["seats"]
     if not mixed:
         return [models[0]] * count
-    if draws.ranges.get("mixed") and (count == 1 or fewest == most):
-        raise InputError("mixed=True needs two coaches or more, and a range of seats.")
+    draws.check_mixed(count)
     if models[1] == models[0]:
         models[1] = int(fewest if models[0] > fewest else most)
     return [*models[:2], *(draws.pick(models) for _ in range(count - 2))][:count]
 
 
-def _group_sizes(draws: _Draws, largest: int) -> list[float]:
+def _group_sizes(draws: Draws, largest: int) -> list[float]:
     """Shares that fall with the size, with pairs often above the trend."""
     fall, pairs = draws.between(0.4, 0.75), draws.between(1, 2)
     weights = [max(fall**n * (pairs if n == 1 else 1), 0.05 / largest) for n in range(largest)]
     return [round(weight / math.fsum(weights), 6) for weight in weights]
 
 
-def _trips(draws: _Draws, legs: int, largest: int) -> list[dict[str, Any]]:
+def _trips(draws: Draws, legs: int, largest: int) -> list[Keys]:
     """Demand grows with the size of both towns; fares grow more slowly than the distance."""
     towns = [draws.ratio(1, 5) * (2 if stop in (0, legs) else 1) for stop in range(legs + 1)]
     km = [0.0, *itertools.accumulate(draws.ratio(25, 100) for _ in range(legs))]
     reach, taper = draws.between(-1, 0.5), draws.between(0.55, 0.95)
     base, rate = draws.between(0, 15), draws.ratio(8, 40)
-    names, dearest = _CLASSES[draws.whole("classes")], draws.between(1.5, 3)
+    names, dearest = CLASSES[draws.whole("classes")], draws.between(1.5, 3)
     shares = [draws.ratio(1, 2.5) * 0.75**rank for rank in range(len(names))]
     sharpness, tilt = draws.between(1, 4), draws.between(-1, 1)
     by_trip = draws.choice("curves", ("shared", "shared", "by-trip")) == "by-trip"
@@ -175,7 +166,7 @@ def _trips(draws: _Draws, legs: int, largest: int) -> list[dict[str, Any]]:
             own = draws.between(-3, 3)
             trip = {"from": origin, "to": destination, "fare": fare}
             trip["demand"] = wanted * shares[rank]
-            extras: dict[str, Any] = {"curve": _curve(lateness + own * by_trip)}
+            extras: dict[str, Any] = {"curve": booking_curve(lateness + own * by_trip)}
             if name:
                 extras["class"] = name
             if discount:  # for groups of four or more
@@ -183,20 +174,3 @@ def _trips(draws: _Draws, legs: int, largest: int) -> list[dict[str, Any]]:
                 extras["prices"] = [round(each * size, 3) for size, each in enumerate(fares, 1)]
             trips.append(trip | extras)
     return trips
-
-
-def _curve(lateness: float) -> list[float]:
-    return [round(math.exp(lateness * (k / (_SLICES - 1) - 0.5)), 3) for k in range(_SLICES)]
-
-
-def _fill_to_load(
-    trips: list[dict[str, Any]], legs: int, sizes: list[float], passengers: float
-) -> None:
-    """Scale the demand so that `passengers` want the busiest leg."""
-    busiest = max(
-        math.fsum(trip["demand"] for trip in trips if trip["from"] <= leg < trip["to"])
-        for leg in range(legs)
-    )
-    mean_size = math.fsum(size * share for size, share in enumerate(sizes, 1))
-    for trip in trips:
-        trip["demand"] = round(trip["demand"] * passengers / (busiest * mean_size), 4)

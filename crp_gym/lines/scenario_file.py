@@ -26,7 +26,7 @@ from .topaloglu import looks_like_topaloglu, parse_topaloglu
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
-_GENERATED = re.compile(r"generated-([0-9]{1,30})")
+_GENERATED = re.compile(r"(generated|packing|hub)-([0-9]{1,30})")
 _DICT = Path("scenario")  # stands for the file in messages about a dict, and as its name
 
 
@@ -114,7 +114,8 @@ def is_scenario_name(source: object) -> bool:
 def load_scenario(source: ScenarioSource) -> Scenario:
     """A scenario by its name, from a file, or from a dict with the keys of such a file.
 
-    A name is a bundled scenario's, or `generated-17` for `generate_scenario(17)`.
+    A name is a bundled scenario's, or `generated-17` for `generate_scenario(17)`. `packing-17` and
+    `hub-17` name the lines of those kinds.
     """
     if isinstance(source, Scenario):
         return source
@@ -126,7 +127,7 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     if source in bundled_scenarios():
         return _bundled(str(source))
     if isinstance(source, str) and (generated := _GENERATED.fullmatch(source)):
-        return _generated(int(generated[1]))
+        return _generated(generated[1], int(generated[2]))
     path = Path(source)
     if not path.suffix and len(path.parts) < 2 and not (len(path.name) < 256 and path.is_file()):
         cure = suggest(str(source), bundled_scenarios())
@@ -155,7 +156,11 @@ def generate_scenario(seed: int, **ranges: Any) -> Scenario:
         seed: a whole number from 0. Seeds 0 to 23 are the suite.
         **ranges: any of the following.
 
-            - `kind`: `"compartments"`, `"minibuses"` or `"open"` coaches.
+            - `kind`: `"compartments"`, `"minibuses"` or `"open"` coaches, which seeds take in turn.
+              `"packing"` is an oversold line on which groups are hard to pack: 1 to 6 legs, 6 to 30
+              seats a coach, and few lone travellers or none. It has 60 requests or more, unless you
+              give `coaches` or `load`. `"hub"` is a network with one hub and one coach, and takes
+              only `load` and `variation`.
             - `legs`: 2 to 12 by default.
             - `coaches`, `seats`, `largest_group`: by default, what suits the kind.
             - `mixed`: whether the coaches differ in size.
@@ -168,8 +173,8 @@ def generate_scenario(seed: int, **ranges: Any) -> Scenario:
 
 
 @lru_cache(maxsize=32)
-def _generated(seed: int) -> Scenario:
-    return generate_scenario(seed)
+def _generated(family: str, seed: int) -> Scenario:
+    return generate_scenario(seed, **({} if family == "generated" else {"kind": family}))
 
 
 def _plain(value: Any) -> Any:

@@ -12,11 +12,11 @@ from crp_agents import train
 from crp_agents.agent import SHIPPED
 from crp_agents.folder import read_weights
 from crp_agents.general import learner, model, rollouts
-from crp_agents.general.lines import training_line
 from crp_agents.general.network import actor_of
 from support import HERE, HUB, play
 
 import crp_gym
+from crp_gym.lines import training_line
 from crp_gym.seeds import TRAINING
 
 FIXTURE = HERE / "fixtures/agent-2"
@@ -92,7 +92,7 @@ def test_a_generalist_trains_on_lines_and_episodes_that_no_score_uses(tmp_path, 
     assert len(used) > 5 and all(seed in TRAINING for seed in used)
 
 
-@pytest.mark.parametrize("scenario", [VARIED, HUB, training_line(15), "generated-1000003"])
+@pytest.mark.parametrize("scenario", [VARIED, HUB, "hub-1000000", "generated-1000003"])
 def test_training_plays_the_sale_that_the_environment_does(scenario):
     scenario = crp_gym.load_scenario(scenario)
     env = gym.make("CRP-v0", scenario=scenario)

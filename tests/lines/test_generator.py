@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from crp_gym import InputError, generate_scenario, load_scenario
-from crp_gym.seeds import SUITE_LINES
+from crp_gym.lines import training_line
+from crp_gym.seeds import PACKING_LINES, SUITE_LINES, TRAINING
 
 SUITE = """
 4a38d5451c312e65 c402ef4846232f86 c59fc2fb8d4b130b 1f2c78264e543f71
@@ -13,6 +14,14 @@ SUITE = """
 f8e7f9c14ca4c7c5 8dd39fd3c483518c 0964bec9b6d785eb 72cf5f6a26707032
 b1d3fc5a8f4fed0b 9aaa0e9cd5715546 091d10c0d9f943d0 3d3865558e275319
 2dc6fdd8a0a65933 717f23ff7f214fe9 127c1cf199beb280 0236ec4c75c6afe4
+"""
+PACKING = """
+d3f6138ee04da199 665ff2e04eb37e29 421d2155bd50c3ca bbb43cdf83a1704e
+d8d2c34c49250032 03381d923b4eca70 388858cf07b0a5b7 0e9b82f2aae7a208
+5354500130a8f3aa 783391b4a5b91a06 b9377d0480b4407b e4a69d6f898c2741
+f8f54a8d7bf6b777 bc4a1d7c36d35c6b fa079bf7f18489a2 d58648c4dca4620a
+f03209fcfa125165 f16fc8ee75ff638d 1c52553f3ff1662c b6eee9ac16c317ae
+58375776a352e699 23122c43a546ace4 fe5ab7678734ec72 cf25b6e895b27e13
 """
 
 
@@ -23,6 +32,46 @@ def busiest_load(line):
 
 def test_the_suite_never_changes():
     assert [load_scenario(f"generated-{seed}").fingerprint for seed in SUITE_LINES] == SUITE.split()
+
+
+def test_the_suite_packing_and_the_hubs_never_change():
+    lines = [load_scenario(f"packing-{seed}") for seed in PACKING_LINES]
+    assert [line.fingerprint for line in lines] == PACKING.split()
+    assert lines[17] == generate_scenario(17, kind="packing")
+    assert load_scenario("hub-1") == generate_scenario(1, kind="hub")
+    assert load_scenario("hub-1").fingerprint == "9bf84624444b602b"
+
+
+def test_packing_lines_are_oversold_and_have_gaps_among_their_group_sizes():
+    lines = [generate_scenario(seed, kind="packing") for seed in range(1_000_000, 1_000_120)]
+    premiums = []
+    for line in lines:
+        groups = np.bincount(line.type_size, line.arrivals.sum(axis=0)) / line.expected_requests
+        assert groups[1] <= 0.05 and not groups[2:].all() and len(groups) - 1 <= line.seats.max()
+        assert 6 <= line.seats.min() <= line.seats.max() <= 30 and line.coaches <= 24
+        assert line.expected_requests >= 60 and busiest_load(line) > 1.19
+        premiums.append(line.trips[0].price(4) / line.trips[0].price(1) / 4)
+    assert min(premiums) < 0.8 and max(premiums) > 1.2
+    assert {len(line.legs) for line in lines} == set(range(1, 7))
+    kinds = {(len(np.unique(s.seats)), len(s.classes), bool(s.variation)) for s in lines}
+    assert len(kinds) == 8
+
+
+def test_a_packing_line_keeps_the_coaches_and_the_load_that_are_given():
+    line = generate_scenario(3, kind="packing", coaches=2, seats=7, legs=1, load=1.5)
+    assert (line.seats.tolist(), line.name) == ([[7], [7]], "packing-3-custom")
+    assert busiest_load(line) == pytest.approx(1.5, rel=1e-3)
+
+
+def test_on_a_hub_network_every_trip_touches_the_hub_and_takes_one_or_two_legs():
+    hub = generate_scenario(4, kind="hub", load=1.5, variation=0.2)
+    assert all(0 in leg for leg in hub.legs) and set(hub.type_legs.sum(axis=1)) == {1, 2}
+    assert 1.4 < busiest_load(hub) <= 1.5 and hub.variation.trip == 0.2
+
+
+def test_the_training_mix_has_every_kind():
+    names = [training_line(seed).name for seed in TRAINING[:16]]
+    assert {name.split("-")[0] for name in names} == {"generated", "packing", "hub"}
 
 
 def test_the_suite_has_eight_lines_of_each_kind_and_half_vary():
@@ -64,6 +113,8 @@ def test_ranges_are_obeyed():
         ({"seats": 4, "largest_group": 6}, "Lower largest_group, or raise seats"),
         ({"mixed": True, "seats": 6}, "a range of seats"),
         ({"kind": "tram"}, "'minibuses'"),
+        ({"kind": "hub", "coaches": 3}, "only load and variation"),
+        ({"kind": "packing", "mixed": True, "coaches": 1}, "two coaches or more"),
         ({"leggs": 3}, "Did you mean 'legs'"),
         ({"seed": -1}, "whole number from 0"),
     ],
