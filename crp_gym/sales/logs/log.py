@@ -110,7 +110,7 @@ def read_log(source: Source, reading: Reading, line: trips.Line = ()) -> Log:
     sheet = _requests(sheet, reading)
     log = _log(sheet, currency, count)
     _doubt(sheet, reading, line)
-    logging.getLogger(__package__).info("%s", log.summary)
+    logging.getLogger("crp_gym.logs").info("%s", log.summary)
     for doubt in sheet.tally.doubts:
         warnings.warn(f"{sheet.path}: {doubt}", stacklevel=1)
     return log
