@@ -10,14 +10,14 @@ import numpy as np
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
 from crp_gym.policies import (
-    Futures,
-    Outlook,
+    DemandSamples,
+    SteadySamples,
     begin_sale,
-    build_futures,
-    build_outlook,
-    cost_against,
-    cost_of,
-    take_stock,
+    build_demand_samples,
+    build_steady_samples,
+    displacement_cost,
+    estimate_cost,
+    measure_capacity,
 )
 from crp_gym.runtime import bind, hot_kernel
 from crp_gym.scenario import STEADY
@@ -56,15 +56,15 @@ class Resolve(Baseline):
         if futures < 1:
             raise InputError(f"futures must be 1 or more, not {futures}.")
         believed = scenario if learn else replace(scenario, variation=STEADY)
-        self.outlook: Outlook | Futures
+        self.samples: SteadySamples | DemandSamples
         self.long = products_of(scenario).legs.size > _LONG_LINE
         if self.long:
-            self.outlook = build_futures(believed, futures, nobody=_RARE)
+            self.samples = build_demand_samples(believed, futures, nobody=_RARE)
         elif believed.variation:
-            self.outlook = build_futures(believed, futures)
+            self.samples = build_demand_samples(believed, futures)
         else:
-            self.outlook = _with_extremes(scenario, futures)
-            self.screen = build_screen(self.outlook)
+            self.samples = _with_extremes(scenario, futures)
+            self.screen = build_screen(self.samples)
         self.seat_fare = products_of(scenario).seat_fare
         self.small = bool(scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max())
         self.coach_values = NO_VALUES
@@ -79,12 +79,12 @@ class Resolve(Baseline):
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        if isinstance(self.outlook, Futures):
-            begin_sale(self.outlook)
+        if isinstance(self.samples, DemandSamples):
+            begin_sale(self.samples)
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
-        if isinstance(self.outlook, Futures) and request.type is not None:
-            self.outlook.seen[self.scenario.type_trip[request.type]] += 1
+        if isinstance(self.samples, DemandSamples) and request.type is not None:
+            self.samples.seen[self.scenario.type_trip[request.type]] += 1
         if coaches.first_fit() is None:
             return None
         free = coaches.free_by_leg
@@ -97,7 +97,7 @@ class Resolve(Baseline):
         edge = 0.0 if self.small else request.price
         cost = self._cost(free, request.day, request.legs, request.size, edge)
         if self.small and cost > 0:
-            cost *= 1 - _OPTIMISM / (self.outlook.pooled[request.legs].min() + 4)
+            cost *= 1 - _OPTIMISM / (self.samples.pooled[request.legs].min() + 4)
             cost += _UNEVENNESS * uneven * self.seat_fare
         return coach if request.price >= cost else None
 
@@ -108,11 +108,11 @@ class Resolve(Baseline):
         The edge is the cost at which the decision turns, and so where precision matters.
         """
         kernel: Any
-        state: tuple[Any, ...] = (self.outlook,)
-        if isinstance(self.outlook, Futures):
+        state: tuple[Any, ...] = (self.samples,)
+        if isinstance(self.samples, DemandSamples):
             kernel = _sampled_cost if self.long and not self.small else _drawn_cost
         else:
-            kernel, state = steady_cost, (self.outlook, self.screen)
+            kernel, state = steady_cost, (self.samples, self.screen)
         free = np.array(self.scenario.seats.T, np.int16, order="C")
         legs = np.frombuffer(bytes(len(free)), bool)  # read-only, as a request's are
         return partial(bind(kernel, *state, free, 0.0, legs, 1, 0.0), *state)
@@ -121,32 +121,34 @@ class Resolve(Baseline):
         return {name: value for name, value in vars(self).items() if name != "_cost"}
 
 
-def _with_extremes(scenario: Scenario, futures: int) -> Outlook:
-    """An outlook with a quarter of its futures stretched away from the mean.
+def _with_extremes(scenario: Scenario, futures: int) -> SteadySamples:
+    """Demand samples with a quarter of its futures stretched away from the mean.
 
     Usual futures often agree that a group exactly pays for its seats, and a policy then drifts to
     the edge of that tie. The extreme ones break it towards the safer side.
     """
     extreme = futures // 4
-    samples = [build_outlook(scenario, futures - extreme).futures]
+    samples = [build_steady_samples(scenario, futures - extreme).passengers]
     if extreme:
-        usual = build_outlook(scenario, extreme).futures
+        usual = build_steady_samples(scenario, extreme).passengers
         mean, stretched = usual.mean(axis=1, keepdims=True), usual**_STRETCH
         samples.append(stretched * mean / stretched.mean(axis=1, keepdims=True).clip(1e-300))
-    return build_outlook(scenario, futures)._replace(futures=np.concatenate(samples, axis=1))
+    return build_steady_samples(scenario, futures)._replace(
+        passengers=np.concatenate(samples, axis=1)
+    )
 
 
 @hot_kernel
 def _drawn_cost(
-    futures: Futures, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
+    samples: DemandSamples, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
 ) -> float:
-    take_stock(futures, free, day)
-    return cost_of(futures, legs, size) * (1 - _TIE)
+    measure_capacity(samples, free, day)
+    return displacement_cost(samples, legs, size) * (1 - _TIE)
 
 
 @hot_kernel
 def _sampled_cost(
-    futures: Futures, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
+    samples: DemandSamples, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
 ) -> float:
-    take_stock(futures, free, day)
-    return cost_against(futures, legs, size, edge) * (1 - _TIE)
+    measure_capacity(samples, free, day)
+    return estimate_cost(samples, legs, size, edge) * (1 - _TIE)

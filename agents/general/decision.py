@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.policies import cost_of, take_stock
+from crp_gym.policies import displacement_cost, measure_capacity
 from crp_gym.runtime import hot_kernel
 
 from .inputs import (
@@ -70,8 +70,8 @@ def judge(
     product: int,
 ) -> Verdict:
     """`free` is [leg, coach], and `fits` [coach] has a coach. `product` is -1 if unforeseen."""
-    take_stock(view.futures, free, day)
-    cost_of(view.futures, legs, size)
+    measure_capacity(view.futures, free, day)
+    displacement_cost(view.futures, legs, size)
     short = appraise(view, free)
     for coach in range(free.shape[1]):
         for leg in range(len(legs)):

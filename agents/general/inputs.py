@@ -147,7 +147,7 @@ def describe_sale(view: View, short: Shortage) -> Sale:
         coaches=0.7 * np.log(min(coaches, 40)) - 1.5,
         one_coach=1.0 * (coaches == 1),
         legs=np.log(min(legs, 16)) - 1.7,
-        doubt=min(4 * futures.sale[0].doubt, 2.0),
+        doubt=min(4 * futures.sale[0].cv, 2.0),
         trip_doubt=min(
             4 / np.sqrt(1 / (futures.prior.trip + 1e-9) + seen / len(futures.seen)), 2.0
         ),
@@ -176,7 +176,7 @@ def describe_margin(view: View, legs: np.ndarray, size: int, price: float) -> Ma
         upside += max(price - costs[future], 0.0) / len(costs)
     bid = contested = ridden = 0.0
     for leg in range(len(legs)):
-        bid += size * legs[leg] * futures.seat_prices[leg]
+        bid += size * legs[leg] * futures.bid_prices[leg]
         contested += legs[leg] * min(view.legs[leg].stake, 0.5)
         ridden += legs[leg]
     scale = max(price, cost) + 1e-6 * line.seat_fare

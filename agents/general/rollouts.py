@@ -174,12 +174,14 @@ def _hindsight(line: Line) -> float:
     """H. Each trip's demand is capped by what can still carry it."""
     lp, futures, count = line.hindsight, line.known.futures, 0
     for k, path in enumerate(lp.path):
-        count = place(lp, count, k, min(line.coming[k, futures.widest[path]], futures.carry[path]))
+        count = place(
+            lp, count, k, min(line.coming[k, futures.widest[path]], futures.capacity[path])
+        )
     for row, k in enumerate(lp.basis[0]):
         if k >= 0:
             path = lp.path[k]
             lp.by_leg[BASIC_DEMAND, row] = min(
-                line.coming[k, futures.widest[path]], futures.carry[path]
+                line.coming[k, futures.widest[path]], futures.capacity[path]
             )
     return value(lp, 0, count, futures.pooled)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.policies import Futures, build_futures, product_of_type
+from crp_gym.policies import DemandSamples, build_demand_samples, product_of_type
 from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import products_of, spread_over, sum_along
 
@@ -61,7 +61,7 @@ class Shortage(NamedTuple):
 
 
 class View(NamedTuple):
-    futures: Futures
+    futures: DemandSamples
     line: np.ndarray  # one LINE
     seats: np.ndarray  # [coach, leg]
     groups: np.ndarray  # [product, size]: groups of that size for each passenger
@@ -76,7 +76,7 @@ class View(NamedTuple):
 
 
 def build_view(scenario: Scenario, count: int) -> View:
-    futures, size = build_futures(scenario, count), scenario.type_size
+    futures, size = build_demand_samples(scenario, count), scenario.type_size
     demand = scenario.arrivals.sum(axis=0) + 1e-12
     product, capped = product_of_type(scenario)[0], np.minimum(size, SIZES)
     groups = np.zeros((len(futures.products), SIZES + 1))
@@ -113,12 +113,12 @@ def build_view(scenario: Scenario, count: int) -> View:
 
 @hot_kernel
 def appraise(view: View, free: np.ndarray) -> Shortage:
-    """After `cost_of`: what is at stake on each leg and path, with `free` [leg, coach] seats."""
+    """After `displacement_cost`: the worth of each leg and path, with `free` [leg, coach]."""
     _count_demand(view)
     futures, seat_fare = view.futures, view.line[0].seat_fare
     for k in range(len(view.legs)):
         leg = view.legs[k]
-        leg.stake = min(futures.seat_prices[k] / seat_fare, 4.0) + 0.05
+        leg.stake = min(futures.bid_prices[k] / seat_fare, 4.0) + 0.05
         if not len(futures.costs):
             leg.stake = min(view.asking[1, k] / (futures.pooled[k] + 1), 2.0) + 0.05
         rises = falls = 0
@@ -133,7 +133,7 @@ def appraise(view: View, free: np.ndarray) -> Shortage:
     least, top = view.by_path[0], min(int(view.line[0].largest_group), SIZES)
     least[0] = np.inf
     for k in range(1, len(view.paths)):
-        path, carry = view.paths[k], futures.carry[k]
+        path, carry = view.paths[k], futures.capacity[k]
         least[k] = min(least[futures.lp.paths.parent[k]], futures.pooled[futures.lp.paths.leg[k]])
         path.room_worth = path.worth / (carry + path.wanted + 1)
         path.tight_worth = path.room_worth * (path.wanted / (carry + path.wanted + 1)) ** 2
@@ -166,7 +166,7 @@ def _count_demand(view: View) -> None:
     """A product counts as wanted so far as its fare beats the prices of its legs."""
     futures, seat_fare = view.futures, view.line[0].seat_fare
     tree, bids, top = futures.lp.paths, view.by_path[0], min(int(view.line[0].largest_group), SIZES)
-    sum_along(tree, futures.seat_prices, bids)
+    sum_along(tree, futures.bid_prices, bids)
     for k in range(len(view.paths)):
         view.paths[k].wanted = view.paths[k].worth = view.by_path[1, k] = 0.0
         for size in range(top + 1):

@@ -10,7 +10,12 @@ import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import layout_of
-from crp_gym.policies import Outlook, build_outlook, displacement, survey
+from crp_gym.policies import (
+    SteadySamples,
+    build_steady_samples,
+    measure_steady_capacity,
+    steady_displacement_cost,
+)
 from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import products_of, unevenness_added
 
@@ -56,10 +61,10 @@ class Tables(NamedTuple):
 class Inputs:
     def __init__(self, scenario: Scenario, futures: int, trains: int) -> None:
         layout, (coaches, legs) = layout_of(scenario), scenario.seats.shape
-        self._outlook = build_outlook(scenario, max(futures, 1), trains)
-        products = self._outlook.products
+        self._samples = build_steady_samples(scenario, max(futures, 1), trains)
+        products = self._samples.products
         on_route = products.route[:, None] == np.arange(len(products.routes))
-        coming = self._outlook.futures.mean(axis=1)
+        coming = self._samples.passengers.mean(axis=1)
         self._tables = Tables(
             seats=np.array(scenario.seats.T, np.int16, order="C"),
             demand=coming @ np.hstack([products.legs, on_route]).astype(float),
@@ -77,14 +82,14 @@ class Inputs:
         trains = np.arange(len(obs)) if trains is None else trains
         rows = np.zeros((len(obs), self.shape.width), np.float32)
         obs = np.require(obs, np.float32, ["C", "W"])
-        _fill(self._tables, self._outlook, obs, trains, rows, self.shape.context)
+        _fill(self._tables, self._samples, obs, trains, rows, self.shape.context)
         return rows
 
 
 @hot_kernel
 def _fill(
     tables: Tables,
-    outlook: Outlook,
+    samples: SteadySamples,
     obs: np.ndarray,
     trains: np.ndarray,
     rows: np.ndarray,
@@ -97,29 +102,29 @@ def _fill(
         for coach in range(coaches):
             for leg in range(legs):
                 free[leg, coach] = int(obs[i, coach * legs + leg] * tables.largest_coach + 0.5)
-        survey(outlook, free)
+        measure_steady_capacity(samples, free)
         request = obs[i, legs * coaches :]
         size = int(tables.largest_group * request[legs] / (1.0 - request[legs]) + 0.5)
         fits = False
         for coach in range(coaches):
             at = context + coach * block
             fits |= _coach(tables, request[:legs], size, coach, rows[i, at : at + block])
-        at = _train(tables, outlook, request[SEEN_TIME_LEFT], rows[i])
+        at = _train(tables, samples, request[SEEN_TIME_LEFT], rows[i])
         if size:
-            _request(tables, outlook, trains[i], request, size, fits, rows[i, at:context])
+            _request(tables, samples, trains[i], request, size, fits, rows[i, at:context])
 
 
 @hot_kernel
-def _train(tables: Tables, outlook: Outlook, time_left: float, row: np.ndarray) -> int:
+def _train(tables: Tables, samples: SteadySamples, time_left: float, row: np.ndarray) -> int:
     """Free seats against expected demand, and how broken up they are. Returns the entries used."""
-    free, pooled = tables.free, outlook.pooled
+    free, pooled = tables.free, samples.pooled
     legs, coaches = free.shape
     position = (1.0 - time_left) * (len(tables.demand) - 1)
     moment = min(int(position), len(tables.demand) - 2)
     now, later = tables.demand[moment], tables.demand[moment + 1]
     for k in range(len(now)):
         coming = now[k] + (position - moment) * (later[k] - now[k])
-        seats = pooled[k] if k < legs else outlook.carry[k - legs]
+        seats = pooled[k] if k < legs else samples.capacity[k - legs]
         row[k] = 0.5 * np.log(np.float32((seats + 2.0) / (coming + 2.0)))
     at = len(now)
     for leg in range(legs):
@@ -142,7 +147,7 @@ def _train(tables: Tables, outlook: Outlook, time_left: float, row: np.ndarray) 
 @hot_kernel
 def _request(
     tables: Tables,
-    outlook: Outlook,
+    samples: SteadySamples,
     train: int,
     request: np.ndarray,
     size: int,
@@ -162,15 +167,15 @@ def _request(
     row[ALONE] = size == 1
     row[PRICE] = np.log(price / usual + 0.05)
     if tables.with_lp and fits:
-        cost = displacement(
-            outlook, train, (1.0 - request[SEEN_TIME_LEFT]) * outlook.days, request[:legs], size
+        cost = steady_displacement_cost(
+            samples, train, (1.0 - request[SEEN_TIME_LEFT]) * samples.days, request[:legs], size
         )
         worthwhile = 0
-        for future_cost in outlook.costs:
+        for future_cost in samples.costs:
             worthwhile += future_cost < price * 1.0001
         row[MARGIN] = min(max(3 * (price - cost) / usual, -3.0), 3.0)
         row[MARGIN_SIGN] = np.tanh(20 * (price - cost) / usual)
-        row[WORTHWHILE] = 2 * worthwhile / len(outlook.costs) - 1
+        row[WORTHWHILE] = 2 * worthwhile / len(samples.costs) - 1
 
 
 @hot_kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.lines import expected_by, weigh
+from crp_gym.lines import mean_factors
 from crp_gym.runtime import kernel
 
 from .flow import Flow, add_flow, empty_flow
@@ -37,22 +37,6 @@ def empty_outlook(line: Line) -> Outlook:
 
 
 @kernel
-def demand_factors(line: Line, seen: np.ndarray, day: float) -> np.ndarray:
-    """[trip]: `Forecast.factors`, on a coarse grid."""
-    expected, factors = np.zeros(len(seen)), np.zeros(len(seen))
-    levels, weights = np.zeros(_POINTS), np.zeros(_POINTS)
-    expected_by(line.prior, day, expected)
-    weigh(line.prior, seen, expected, levels, weights)
-    variance = line.prior.trip
-    for point in range(_POINTS):
-        departure = np.exp(levels[point])
-        for trip in range(len(seen)):
-            given = (1 + variance * seen[trip]) / (1 + variance * departure * expected[trip])
-            factors[trip] += weights[point] * departure * given
-    return factors
-
-
-@kernel
 def look_ahead(
     line: Line, outlook: Outlook, free: np.ndarray, seen: np.ndarray, day: float
 ) -> float:
@@ -67,7 +51,8 @@ def look_ahead(
     outlook.made[0] = first
 
     (coaches, legs), routes = free.shape, len(line.routes)
-    factors, rates, fares = demand_factors(line, seen, day), outlook.rates, outlook.fares
+    factors = mean_factors(line.prior, seen, day, _POINTS)
+    rates, fares = outlook.rates, outlook.fares
     for each in range(SLICES - 1, first - 1, -1):
         for route in range(routes):
             rates[each, route] = fares[each, route] = 0.0

@@ -23,8 +23,10 @@ _MOMENTS = 600  # of each leg's table that are kept
 
 
 class LegValues(NamedTuple):
+    """The value function of each leg, and the bound that they give together."""
+
     bound: float  # proven for arrivals by period; approximate for steady Poisson arrivals
-    days: np.ndarray  # [moment]
+    days: np.ndarray  # [moment]: its day of the sale
     values: np.ndarray  # [moment, leg, free seats]: expected from that day on
 
 

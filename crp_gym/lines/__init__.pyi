@@ -1,4 +1,12 @@
-from .demand import Forecast, Prior, expected_by, prior_of, weigh
+from .demand import (
+    Forecast,
+    Prior,
+    expected_by,
+    likeliest_departure,
+    mean_factors,
+    prior_of,
+    trip_factor,
+)
 from .scenario_file import bundled_scenarios, scenario_beside
 from .training_mix import training_line
 
@@ -7,8 +15,10 @@ __all__ = [
     "Prior",
     "bundled_scenarios",
     "expected_by",
+    "likeliest_departure",
+    "mean_factors",
     "prior_of",
     "scenario_beside",
     "training_line",
-    "weigh",
+    "trip_factor",
 ]

@@ -15,11 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.runtime.jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel, kernel
 from crp_gym.scenario import Scenario
 
 _POINTS = 256
 _TAIL = 12.0  # the grid ends where the log of the density has fallen by this much
+_NO_VARIANCE = 1e-12
 
 
 class Prior(NamedTuple):
@@ -50,14 +51,12 @@ class Forecast:
         if self._seen.shape != (len(scenario.trips),):
             raise ValueError(f"seen needs a count for each of {len(scenario.trips)} trips.")
         self._expected = np.empty(len(self._seen))
-        self._levels, self._weights = np.empty(_POINTS), np.empty(_POINTS)
         expected_by(self._prior, self.day, self._expected)
-        weigh(self._prior, self._seen, self._expected, self._levels, self._weights)
 
     @property
     def factors(self) -> np.ndarray:
         """[trip]: the mean of D · T."""
-        return self._weights @ self._given(np.exp(self._levels))
+        return mean_factors(self._prior, self._seen, self.day, _POINTS)
 
     @property
     def remaining(self) -> np.ndarray:
@@ -69,10 +68,12 @@ class Forecast:
 
     def draw(self, rng: np.random.Generator, count: int = 1) -> np.ndarray:
         """[draw, trip]: values of D · T. Given one, the rest of the sale is Poisson."""
-        step = self._levels[1] - self._levels[0]
-        levels = rng.choice(self._levels, count, p=self._weights)
-        factors = self._given(np.exp(levels + step * (rng.random(count) - 0.5)))
-        if self._prior.trip > 0:
+        grid, weights = np.empty((2, _POINTS))
+        weigh(self._prior, self._seen, self._expected, grid, weights)
+        levels = rng.choice(grid, count, p=weights)
+        levels += (grid[1] - grid[0]) * (rng.random(count) - 0.5)
+        factors = _factors_given(self._prior, np.exp(levels), self._seen, self._expected)
+        if self._prior.trip > _NO_VARIANCE:
             shape = 1 / self._prior.trip + self._seen
             factors *= rng.gamma(shape, 1 / shape, factors.shape)
         return factors
@@ -85,10 +86,39 @@ class Forecast:
         low, high = np.quantile(counts, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
         return int(low), int(high)
 
-    def _given(self, departures: np.ndarray) -> np.ndarray:
-        """[departure, trip]: the mean of D · T, given D."""
-        variance, column = self._prior.trip, departures[:, None]
-        return column * (1 + variance * self._seen) / (1 + variance * column * self._expected)
+
+@hot_kernel
+def trip_factor(prior: Prior, departure: float, seen: float, expected: float) -> float:
+    """The mean of one trip's D · T, given D and the trip's n and m."""
+    return departure * (1 + prior.trip * seen) / (1 + prior.trip * departure * expected)
+
+
+@kernel
+def mean_factors(prior: Prior, seen: np.ndarray, day: float, points: int) -> np.ndarray:
+    """[trip]: the posterior mean of D · T, taken on a grid of so many `points`."""
+    expected, factors = np.zeros(len(seen)), np.zeros(len(seen))
+    levels, weights = np.zeros(points), np.zeros(points)
+    expected_by(prior, day, expected)
+    weigh(prior, seen, expected, levels, weights)
+    for point in range(points):
+        departure = np.exp(levels[point])
+        for trip in range(len(seen)):
+            factors[trip] += weights[point] * trip_factor(
+                prior, departure, seen[trip], expected[trip]
+            )
+    return factors
+
+
+@kernel
+def _factors_given(
+    prior: Prior, departures: np.ndarray, seen: np.ndarray, expected: np.ndarray
+) -> np.ndarray:
+    """[departure, trip]: `trip_factor` for each value of D."""
+    factors = np.zeros((len(departures), len(seen)))
+    for row in range(len(departures)):
+        for trip in range(len(seen)):
+            factors[row, trip] = trip_factor(prior, departures[row], seen[trip], expected[trip])
+    return factors
 
 
 @hot_kernel
@@ -110,7 +140,7 @@ def weigh(
 ) -> None:
     """Fill in D's posterior: evenly spaced `levels` of log D, and `weights` that add up to 1."""
     points = len(levels)
-    if prior.departure < 1e-12:
+    if prior.departure < _NO_VARIANCE:
         for point in range(points):
             levels[point], weights[point] = 0.0, 1 / points
         return
@@ -131,13 +161,19 @@ def weigh(
 
 
 @hot_kernel
+def likeliest_departure(prior: Prior, seen: np.ndarray, expected: np.ndarray) -> float:
+    """D at the mode of log D. It is close to the posterior mean, and needs no grid."""
+    return 1.0 if prior.departure < _NO_VARIANCE else np.exp(_mode(prior, seen, expected)[0])
+
+
+@hot_kernel
 def _log_density(prior: Prior, seen: np.ndarray, expected: np.ndarray, level: float) -> float:
     """Of log D, up to a constant. It is concave."""
     departure, variance = np.exp(level), prior.trip
     total = (level - np.expm1(level)) / prior.departure
     for trip in range(len(seen)):
         total += seen[trip] * level
-        if variance > 1e-12:
+        if variance > _NO_VARIANCE:
             total -= (1 / variance + seen[trip]) * np.log1p(variance * departure * expected[trip])
         else:
             total -= departure * expected[trip]

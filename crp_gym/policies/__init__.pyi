@@ -1,40 +1,45 @@
 from .lookahead.coach_orders import best_steering, join, play, polish, tune
-from .lookahead.futures import (
-    Futures,
+from .lookahead.demand_samples import (
+    DemandSamples,
     begin_sale,
-    build_futures,
-    cost_against,
-    cost_of,
+    build_demand_samples,
+    displacement_cost,
+    estimate_cost,
+    measure_capacity,
     product_of_type,
-    take_stock,
 )
 from .lookahead.lanes import LANES
-from .lookahead.outlook import Outlook, build_outlook, displacement, survey
 from .lookahead.rollouts import Rollouts, placed
+from .lookahead.steady_samples import (
+    SteadySamples,
+    build_steady_samples,
+    measure_steady_capacity,
+    steady_displacement_cost,
+)
 from .lookahead.tally import Tally
 from .lookahead.tuning import order_table, tuned_orders
 
 __all__ = [
     "LANES",
-    "Futures",
-    "Outlook",
+    "DemandSamples",
     "Rollouts",
+    "SteadySamples",
     "Tally",
     "begin_sale",
     "best_steering",
-    "build_futures",
-    "build_outlook",
-    "cost_against",
-    "cost_of",
-    "displacement",
+    "build_demand_samples",
+    "build_steady_samples",
+    "displacement_cost",
+    "estimate_cost",
     "join",
+    "measure_capacity",
+    "measure_steady_capacity",
     "order_table",
     "placed",
     "play",
     "polish",
     "product_of_type",
-    "survey",
-    "take_stock",
+    "steady_displacement_cost",
     "tune",
     "tuned_orders",
 ]

@@ -23,26 +23,29 @@ _NUDGE = 1e-5
 _TIED = 1e-13  # in fares, of which the largest is 1
 _FEASIBLE = 1e-7  # in seats
 
+# An *order* is a product's demand in the solve in hand: its fare in `unit`s, and its passengers.
 ORDER = np.dtype([("fare", "f8"), ("demand", "f8"), ("path", "u4"), ("product", "u4")])
+# A breakpoint of the line search: how far off it is, how much it takes from the slope, and the
+# order (or -1 - leg) that causes it.
 BREAK = np.dtype([("step", "f8"), ("weight", "f8"), ("order", "i8")])
 
 
 class LegPrices(NamedTuple):
     """Several copies of one LP, each of which starts from its last solution."""
 
-    paths: Paths
-    path: np.ndarray  # [product]
+    paths: Paths  # the routes, as a tree
+    path: np.ndarray  # [product]: its route in that tree
     fare: np.ndarray  # [product], in `unit`s
-    unit: float
+    unit: float  # the highest fare a head, in money
     basis: np.ndarray  # [copy, leg]: a product, or -1 - leg for that leg's empty seats
-    inverse: np.ndarray  # [copy, leg, leg]
-    prices: np.ndarray  # [copy, leg], in `unit`s
+    inverse: np.ndarray  # [copy, leg, leg]: of the basis
+    prices: np.ndarray  # [copy, leg]: the bid prices y, in `unit`s
     bids: np.ndarray  # [copy, path]: the prices of its legs together
     # For the solve in hand:
     orders: np.ndarray  # ORDER: the products with demand
-    breaks: np.ndarray  # BREAK
-    by_leg: np.ndarray  # [4, leg]
-    by_path: np.ndarray  # [path]
+    breaks: np.ndarray  # BREAK: those ahead in the line search
+    by_leg: np.ndarray  # [4, leg]: scratch, with the rows below
+    by_path: np.ndarray  # [path]: scratch
 
 
 # The rows of `by_leg`

@@ -10,8 +10,8 @@ from crp_gym.runtime.jit import hot_kernel
 class Paths(NamedTuple):
     """Each path is an earlier one with one more leg. Path 0 has no legs."""
 
-    parent: np.ndarray  # [path]
-    leg: np.ndarray  # [path]
+    parent: np.ndarray  # [path]: the path that it extends
+    leg: np.ndarray  # [path]: the leg that it adds
 
 
 def build_paths(routes: np.ndarray) -> tuple[Paths, np.ndarray]:
@@ -29,6 +29,7 @@ def build_paths(routes: np.ndarray) -> tuple[Paths, np.ndarray]:
 
 @hot_kernel
 def sum_along(paths: Paths, by_leg: np.ndarray, by_path: np.ndarray) -> None:
+    """Fill in, for each path, the sum over its legs."""
     by_path[0] = 0.0
     for path in range(1, len(by_path)):
         by_path[path] = by_path[paths.parent[path]] + by_leg[paths.leg[path]]
@@ -44,6 +45,7 @@ def spread_over(paths: Paths, by_path: np.ndarray, by_leg: np.ndarray) -> None:
 
 @hot_kernel
 def add_along(paths: Paths, path: int, amount: float, by_leg: np.ndarray) -> None:
+    """Add `amount` to each leg of one path."""
     while path:
         by_leg[paths.leg[path]] += amount
         path = paths.parent[path]

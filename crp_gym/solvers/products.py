@@ -12,11 +12,13 @@ from .groups import alike
 
 
 class Products(NamedTuple):
-    legs: np.ndarray  # [product, leg]
+    """What the pooled LP sells: a *product* is a route at one fare."""
+
+    legs: np.ndarray  # [product, leg]: whether it rides the leg
     fare: np.ndarray  # [product], a head
-    route: np.ndarray  # [product]
+    route: np.ndarray  # [product]: its row of `routes`
     routes: np.ndarray  # [route, leg]: the distinct sets of legs
-    of_type: np.ndarray  # [type]
+    of_type: np.ndarray  # [type]: its product
     seat_fare: float  # what a seat on a leg fetches on average, or 1 where nothing is paid
 
 
@@ -38,6 +40,7 @@ def products_of(scenario: Scenario) -> Products:
 
 
 def by_product(products: Products, by_type: np.ndarray) -> np.ndarray:
+    """[product]: the sum over its types."""
     return np.bincount(products.of_type, by_type, len(products.fare))
 
 

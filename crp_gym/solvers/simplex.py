@@ -22,11 +22,11 @@ _MAX_CELLS = 60_000_000
 class Simplex(NamedTuple):
     """Several copies of one LP, each with its own basis. Columns are products, then slacks."""
 
-    fare: np.ndarray  # [product]
+    fare: np.ndarray  # [product], a head
     tableau: np.ndarray  # [copy, leg + 1, column]; the last row holds the reduced fares
-    basis: np.ndarray  # [copy, leg]
+    basis: np.ndarray  # [copy, leg]: the basic column of that leg's row
     served: np.ndarray  # [copy, column]: 1 where a column outside the basis is at its demand
-    x: np.ndarray  # [copy, column]
+    x: np.ndarray  # [copy, column]: the last solution, in passengers and in empty seats
 
 
 def build_simplex(legs: np.ndarray, fare: np.ndarray, copies: int = 1) -> Simplex:

@@ -14,13 +14,12 @@ from crp_agents.steering import learner, lessons, network
 from crp_agents.steering.config import Config
 from crp_agents.steering.flow import add_flow, empty_flow
 from crp_agents.steering.line import SLICES, build_line
-from crp_agents.steering.outlook import demand_factors
 from crp_agents.steering.seller import Seller
 from support import HERE, HUB, line, play
 
 import crp_gym
 from crp_gym.core import sample_arrivals
-from crp_gym.lines.demand import Forecast
+from crp_gym.lines.demand import Forecast, mean_factors
 from crp_gym.policies import order_table, tuned_orders
 from crp_gym.seeds import TRAINING
 
@@ -132,7 +131,7 @@ def test_it_expects_the_demand_that_the_forecast_does(busy):
     laid_out, day = build_line(VARIED, order_table(VARIED, {})), VARIED.days / 2
     seen = np.round(busy * laid_out.prior.expected[-1] / 2)
     expected = Forecast(VARIED, seen, day).factors
-    np.testing.assert_allclose(demand_factors(laid_out, seen, day), expected, rtol=0.03)
+    np.testing.assert_allclose(mean_factors(laid_out.prior, seen, day, 8), expected, rtol=0.03)
 
 
 def test_what_it_has_seen_changes_its_choices_only_where_demand_varies():

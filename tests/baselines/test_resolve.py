@@ -9,20 +9,25 @@ from crp_baselines.models.steady_cost import build_screen, steady_cost
 from support import HUB, play
 
 import crp_gym
-from crp_gym.policies import build_outlook, displacement, survey, take_stock
+from crp_gym.policies import (
+    build_steady_samples,
+    measure_capacity,
+    measure_steady_capacity,
+    steady_displacement_cost,
+)
 
 
 @pytest.mark.parametrize("source", ["tokaido", "sleeper", HUB])
 def test_the_screened_cost_is_the_solved_one_and_to_the_last_bit_at_the_edge(source):
     scenario = crp_gym.load_scenario(source)
-    plain, quick = build_outlook(scenario, 16), build_outlook(scenario, 16)
+    plain, quick = build_steady_samples(scenario, 16), build_steady_samples(scenario, 16)
     screen, requests = build_screen(quick), crp_gym.sample_requests(scenario, 0)
     free = np.array(scenario.seats.T, np.int16, order="C")
     for number, (day, size) in enumerate(zip(requests.day, requests.size, strict=True)):
         legs = np.frombuffer(requests.legs[number].tobytes(), bool)
         if len(fitting := np.flatnonzero(free[legs].min(axis=0) >= size)):
-            survey(plain, free)
-            cost = displacement(plain, 0, day, legs, size)
+            measure_steady_capacity(plain, free)
+            cost = steady_displacement_cost(plain, 0, day, legs, size)
             found = steady_cost(quick, screen, free, day, legs, size, cost if number % 2 else -1.0)
             assert found == (cost if number % 2 else pytest.approx(cost, abs=1e-6))
             free[legs, fitting[0]] -= size
@@ -57,8 +62,8 @@ def test_the_futures_of_a_long_line_keep_the_demand_of_its_rare_trips(tmp_path):
         f"trips = [{', '.join(trips)}]"
     )
     env = gym.make("CRP-v0", scenario=path)
-    futures = crp_gym.make_policy("resolve", env).outlook
-    take_stock(futures, np.full((29, 1), 50, np.int16), 5.0)
+    futures = crp_gym.make_policy("resolve", env).samples
+    measure_capacity(futures, np.full((29, 1), 50, np.int16), 5.0)
     assert (futures.shares @ futures.products["coming"]).mean() == pytest.approx(
         len(trips) * 0.1 * 1.5 / 2, rel=0.02
     )

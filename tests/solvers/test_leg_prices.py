@@ -5,11 +5,11 @@ from support import HUB
 
 import crp_gym
 from crp_gym.policies import (
-    build_futures,
-    cost_against,
-    cost_of,
+    build_demand_samples,
+    displacement_cost,
+    estimate_cost,
+    measure_capacity,
     product_of_type,
-    take_stock,
 )
 
 
@@ -20,17 +20,17 @@ def by_highs(legs, fare, seats, demand):
 @pytest.mark.parametrize("source", ["tokaido", "intercity-varied", "generated-15", HUB])
 def test_each_future_costs_what_highs_says_as_a_train_fills(source):
     scenario, rng = crp_gym.load_scenario(source), np.random.default_rng(0)
-    futures, first = build_futures(scenario, 4), product_of_type(scenario)[1]
+    futures, first = build_demand_samples(scenario, 4), product_of_type(scenario)[1]
     legs, fare = scenario.type_legs[first], (scenario.type_price / scenario.type_size)[first]
     costs = []
     for share in np.linspace(1, 0.2, 9):
         free = np.ascontiguousarray(rng.binomial(scenario.seats.T - 1, share) + 1, np.int16)
         group = scenario.type_legs[rng.integers(len(scenario.type_legs))]
         size = int(min(4, free.sum(axis=1).min()))
-        take_stock(futures, free, (1 - share) * scenario.days)
-        cost_of(futures, group, size)
+        measure_capacity(futures, free, (1 - share) * scenario.days)
+        displacement_cost(futures, group, size)
         for shares, cost in zip(futures.shares, futures.costs, strict=True):
-            demand = np.minimum(shares * futures.products["coming"], futures.products["carry"])
+            demand = np.minimum(shares * futures.products["coming"], futures.products["capacity"])
             seats = free.sum(axis=1)
             before, after = (by_highs(legs, fare, s, demand) for s in (seats, seats - size * group))
             assert cost == pytest.approx(before - after, abs=1e-4 * size * fare.max())
@@ -40,7 +40,7 @@ def test_each_future_costs_what_highs_says_as_a_train_fills(source):
 
 def test_a_cost_that_is_just_good_enough_decides_nearly_as_the_full_one_with_fewer_solves():
     scenario = crp_gym.load_scenario("intercity-varied")
-    full, quick = build_futures(scenario, 64), build_futures(scenario, 64)
+    full, quick = build_demand_samples(scenario, 64), build_demand_samples(scenario, 64)
     free, requests = (
         np.array(scenario.seats.T, np.int16, order="C"),
         crp_gym.sample_requests(scenario, 0),
@@ -50,9 +50,9 @@ def test_a_cost_that_is_just_good_enough_decides_nearly_as_the_full_one_with_few
         requests.day, requests.legs, requests.size, requests.price, strict=True
     ):
         if len(fitting := np.flatnonzero(free[legs].min(axis=0) >= size)):
-            take_stock(full, free, day), take_stock(quick, free, day)
-            turn, cost = int(quick.sale["turn"][0]), cost_of(full, legs.copy(), size)
-            accepted = price >= cost_against(quick, legs.copy(), size, price)
+            measure_capacity(full, free, day), measure_capacity(quick, free, day)
+            turn, cost = int(quick.sale["turn"][0]), displacement_cost(full, legs.copy(), size)
+            accepted = price >= estimate_cost(quick, legs.copy(), size, price)
             solves += (int(quick.sale["turn"][0]) - turn) * pow(quick.stride, -1, 64) % 64 or 64
             lost += abs(price - cost) * (accepted != (price >= cost))
             if accepted:

@@ -14,8 +14,8 @@ class Packed(NamedTuple):
     Each field has a guard bit on top, which a group that does not fit borrows.
     """
 
-    guards: int
-    seats: np.ndarray  # [word, coach]
+    guards: int  # a word with every guard bit set
+    seats: np.ndarray  # [word, coach]: of the empty train
     ones: np.ndarray  # [route, word]: a 1 in the field of each leg
     size: np.ndarray  # [request], cut to what a field holds
     kind: np.ndarray  # [request]: its route and size; the one before is smaller, or unused
@@ -26,15 +26,15 @@ class Packed(NamedTuple):
 class Episodes(NamedTuple):
     """Request lists end to end, for simulating many orders on."""
 
-    seats: np.ndarray  # [coach, leg]
-    routes: np.ndarray  # [route, leg]
-    starts: np.ndarray  # [episode + 1]
-    route: np.ndarray  # [request]
-    size: np.ndarray
-    price: np.ndarray
+    seats: np.ndarray  # [coach, leg]: of the empty train
+    routes: np.ndarray  # [route, leg]: 1 where it rides the leg
+    starts: np.ndarray  # [episode + 1]: the first request of each
+    route: np.ndarray  # [request]: its row of `routes`
+    size: np.ndarray  # [request]
+    price: np.ndarray  # [request], for the whole group
     free: np.ndarray  # scratch, like `seats`
     shut: np.ndarray  # scratch [route]: the smallest group that has found no coach
-    packed: Packed
+    packed: Packed  # the same as bit fields, for `revenue`
 
 
 def join(seats: np.ndarray, lists: list[Requests]) -> Episodes:

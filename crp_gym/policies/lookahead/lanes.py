@@ -22,15 +22,15 @@ intrinsic: Any = extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros
 
 
-class Steering(NamedTuple):
+class Traffic(NamedTuple):
     """What a request type rides and pays, and where it is seated."""
 
-    route: np.ndarray  # [type]
+    route: np.ndarray  # [type]: its row of the arrays by route
     size: np.ndarray  # [type], cut to one more than the largest coach
-    price: np.ndarray  # [type]
+    price: np.ndarray  # [type], for the whole group
     legs: np.ndarray  # [route, k]: its k-th leg
-    length: np.ndarray  # [route]
-    orders: np.ndarray  # [route, rank]
+    length: np.ndarray  # [route], in legs
+    orders: np.ndarray  # [route, rank]: the coach that it tries at that rank
 
 
 def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
@@ -71,7 +71,7 @@ def _take(_: Any, free: Any, row: Any, size: Any, lanes: Any) -> Any:
 
 @hot_kernel
 def play_lanes(
-    steering: Steering,
+    traffic: Traffic,
     start: np.ndarray,
     requests: np.ndarray,
     starts: np.ndarray,
@@ -84,7 +84,7 @@ def play_lanes(
     `start` and the scratch `free` are [coach × leg × LANES]. The scratch `passed` [route, size]
     counts the ranks that are too full in every lane: seats only go, so they stay so.
     """
-    coaches = steering.orders.shape[1]
+    coaches = traffic.orders.shape[1]
     rows = len(start) // (coaches * LANES)
     every = -1 if earned.shape[1] == LANES else (1 << earned.shape[1]) - 1
     for future in range(len(earned)):
@@ -96,38 +96,38 @@ def play_lanes(
         shared = 0.0
         for request in range(starts[future], starts[future + 1]):
             kind = requests[request]
-            route, size = steering.route[kind], steering.size[kind]
-            length, waiting = steering.length[route], every
+            route, size = traffic.route[kind], traffic.size[kind]
+            length, waiting = traffic.length[route], every
             first = max(passed[route, size], passed[route, size - 1])
             for rank in range(first, coaches):
-                row, fits = steering.orders[route, rank] * rows, waiting
+                row, fits = traffic.orders[route, rank] * rows, waiting
                 for k in range(length):
-                    fits &= _with_room(free, row + steering.legs[route, k], size)
+                    fits &= _with_room(free, row + traffic.legs[route, k], size)
                 if fits:
                     for k in range(length):
-                        _take(free, row + steering.legs[route, k], size, fits)
+                        _take(free, row + traffic.legs[route, k], size, fits)
                     waiting ^= fits
                     if not waiting:
                         break
                 first += waiting == every
             passed[route, size] = first
             if not waiting:
-                shared += steering.price[kind]
+                shared += traffic.price[kind]
             else:
                 seated = every ^ waiting
                 while seated:
-                    earned[future, trailing_zeros(seated)] += steering.price[kind]
+                    earned[future, trailing_zeros(seated)] += traffic.price[kind]
                     seated &= seated - 1
         for lane in range(earned.shape[1]):
             earned[future, lane] += shared
 
 
-def steering_of(
+def traffic_of(
     routes: np.ndarray, route: np.ndarray, size: np.ndarray, price: np.ndarray, orders: np.ndarray
-) -> Steering:
+) -> Traffic:
     """From `routes` [route, leg], and each type's `route`, `size` and `price`."""
     legs = np.ascontiguousarray(np.argsort(~routes, axis=1, kind="stable"))
-    return Steering(
+    return Traffic(
         route.astype(np.uint32),
         size.astype(np.int64),
         np.array(price),

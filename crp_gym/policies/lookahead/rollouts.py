@@ -7,7 +7,7 @@ from crp_gym.lines.demand import Forecast
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import products_of
 
-from .lanes import LANES, play_lanes, steering_of
+from .lanes import LANES, play_lanes, traffic_of
 
 _REQUESTS_AT_ONCE = 1_000_000  # bounds the memory that futures take
 
@@ -19,7 +19,7 @@ class Rollouts:
         self.scenario = scenario
         products, too_large = products_of(scenario), int(scenario.seats.max()) + 1
         self._seat = np.int8 if too_large <= 127 else np.int16
-        self.steering = steering_of(
+        self.traffic = traffic_of(
             products.routes,
             products.route[products.of_type],
             np.minimum(scenario.type_size, too_large),
@@ -49,7 +49,7 @@ class Rollouts:
 
     def play(self, trains: np.ndarray, futures: Arrivals) -> np.ndarray:
         """[future, train]: the revenue from each of `trains`, free seats as [train, coach, leg]."""
-        passed = np.zeros((len(self.steering.legs), self.steering.size.max() + 1), np.int16)
+        passed = np.zeros((len(self.traffic.legs), self.traffic.size.max() + 1), np.int16)
         parts = []
         for first in range(0, len(trains), LANES):
             some = trains[first : first + LANES]
@@ -57,7 +57,7 @@ class Rollouts:
             start[:, : len(some)] = some.reshape(len(some), -1).T
             earned, free = np.zeros((len(futures.starts) - 1, len(some))), start.flatten()
             play_lanes(
-                self.steering, start.ravel(), futures.types, futures.starts, earned, free, passed
+                self.traffic, start.ravel(), futures.types, futures.starts, earned, free, passed
             )
             parts.append(earned)
         return np.concatenate(parts, axis=1)

@@ -19,24 +19,26 @@ _SLICES = 60
 _WARM_CELLS = 4_000_000
 
 
-class Outlook(NamedTuple):
-    products: Products
-    days: float
-    futures: np.ndarray  # [moment, future, product]: passengers still to come
+class SteadySamples(NamedTuple):
+    """The futures of a line whose demand does not vary, made once for all its sales."""
+
+    products: Products  # what the LP sells
+    days: float  # on sale; the moments divide them evenly
+    passengers: np.ndarray  # [moment, future, product]: passengers still to come
     fitting: np.ndarray  # [product, n]: the share of its passengers in groups of at most n
     lp: Simplex  # a copy for each train and future
-    # Filled by `survey`:
-    room: np.ndarray  # [route, coach]
-    carry: np.ndarray  # [route]: the passengers that the coaches can still take
+    # Filled by `measure_steady_capacity`:
+    room: np.ndarray  # [route, coach]: the seats free on all legs of the route
+    capacity: np.ndarray  # [route]: the passengers that the coaches can still take
     widest: np.ndarray  # [route]: the largest group that still fits
-    pooled: np.ndarray  # [leg]
-    # Filled by `displacement`:
-    costs: np.ndarray  # [future]
-    demand: np.ndarray  # [product]
-    after: np.ndarray  # [leg]
+    pooled: np.ndarray  # [leg]: the free seats of all coaches
+    # Filled by `steady_displacement_cost`:
+    costs: np.ndarray  # [future]: what the group displaces, in money
+    demand: np.ndarray  # [product]: passengers in the future that was solved last
+    after: np.ndarray  # [leg]: `pooled` once the group is seated
 
 
-def build_outlook(scenario: Scenario, futures: int, trains: int = 1) -> Outlook:
+def build_steady_samples(scenario: Scenario, futures: int, trains: int = 1) -> SteadySamples:
     """`trains` says how many are valued in turn: each keeps its own bases, as memory allows."""
     products = products_of(scenario)
     count, size = len(products.fare), scenario.type_size
@@ -55,14 +57,14 @@ def build_outlook(scenario: Scenario, futures: int, trains: int = 1) -> Outlook:
     np.add.at(fitting, (products.of_type, size), scenario.arrivals.sum(axis=0) * size)
     fitting = fitting.cumsum(axis=1)
     routes, legs = products.routes.shape
-    return Outlook(
+    return SteadySamples(
         products=products,
         days=scenario.days,
-        futures=np.ascontiguousarray(quantiles),
+        passengers=np.ascontiguousarray(quantiles),
         fitting=fitting / np.maximum(fitting[:, -1:], 1e-12),
         lp=lp,
         room=np.zeros((routes, scenario.coaches), np.int16),
-        carry=np.zeros(routes),
+        capacity=np.zeros(routes),
         widest=np.zeros(routes, np.int64),
         pooled=np.zeros(legs),
         costs=np.zeros(futures),
@@ -72,42 +74,44 @@ def build_outlook(scenario: Scenario, futures: int, trains: int = 1) -> Outlook:
 
 
 @hot_kernel
-def survey(outlook: Outlook, free: np.ndarray) -> None:
-    """Take stock of a train's free seats, [leg, coach]."""
-    fill_room(outlook.products.routes, free, outlook.room)
-    for route in range(len(outlook.room)):
+def measure_steady_capacity(samples: SteadySamples, free: np.ndarray) -> None:
+    """Note what a train's `free` seats [leg, coach] can still carry."""
+    fill_room(samples.products.routes, free, samples.room)
+    for route in range(len(samples.room)):
         total = widest = 0
-        for seats in outlook.room[route]:
+        for seats in samples.room[route]:
             total += seats
             widest = max(widest, seats)
-        outlook.carry[route] = total
-        outlook.widest[route] = min(widest, outlook.fitting.shape[1] - 1)
+        samples.capacity[route] = total
+        samples.widest[route] = min(widest, samples.fitting.shape[1] - 1)
     for leg in range(len(free)):
         total = 0
         for seats in free[leg]:
             total += seats
-        outlook.pooled[leg] = total
+        samples.pooled[leg] = total
 
 
 @hot_kernel
-def displacement(outlook: Outlook, train: int, day: float, legs: np.ndarray, size: int) -> float:
-    """The mean drop in the surveyed train's LP value if a group that fits takes its seats."""
-    position = min(day / outlook.days, 1.0) * _SLICES
+def steady_displacement_cost(
+    samples: SteadySamples, train: int, day: float, legs: np.ndarray, size: int
+) -> float:
+    """The mean drop in the measured train's LP value if a group that fits takes its seats."""
+    position = min(day / samples.days, 1.0) * _SLICES
     moment = min(int(position), _SLICES - 1)
     late = position - moment
     for leg in range(len(legs)):
-        outlook.after[leg] = outlook.pooled[leg] - size * legs[leg]
-    total, demand = 0.0, outlook.demand
-    first = train * len(outlook.costs) % len(outlook.lp.x)
-    for future in range(len(outlook.costs)):
-        now, later = outlook.futures[moment, future], outlook.futures[moment + 1, future]
+        samples.after[leg] = samples.pooled[leg] - size * legs[leg]
+    total, demand = 0.0, samples.demand
+    first = train * len(samples.costs) % len(samples.lp.x)
+    for future in range(len(samples.costs)):
+        now, later = samples.passengers[moment, future], samples.passengers[moment + 1, future]
         for product in range(len(demand)):
-            route = outlook.products.route[product]
+            route = samples.products.route[product]
             coming = now[product] + late * (later[product] - now[product])
-            coming *= outlook.fitting[product, outlook.widest[route]]
-            demand[product] = min(coming, outlook.carry[route])
-        cost = solve(outlook.lp, first + future, outlook.pooled, demand)
-        cost -= solve(outlook.lp, first + future, outlook.after, demand)
-        outlook.costs[future] = cost
+            coming *= samples.fitting[product, samples.widest[route]]
+            demand[product] = min(coming, samples.capacity[route])
+        cost = solve(samples.lp, first + future, samples.pooled, demand)
+        cost -= solve(samples.lp, first + future, samples.after, demand)
+        samples.costs[future] = cost
         total += cost
-    return total / len(outlook.costs)
+    return total / len(samples.costs)

@@ -1,8 +1,9 @@
-"""Ways in which the rest of a sale could go, given the requests seen, and what seats earn in them.
+"""Samples of the demand still to come, given the requests seen, and what seats earn in them.
 
-A future takes a quantile of the departure's factor from the estimator in `demand.py`. Given that,
-each product's remaining passengers are gamma, with their true mean and variance, and the futures
-share out its quantiles as a Latin hypercube. Nothing here is random, or comes from the episode.
+A sample is called a *future*. It takes a quantile of the departure's factor from the posterior in
+`lines/demand.py`. Given that, each product's remaining passengers are gamma, with their true mean
+and variance, and the futures share out its quantiles as a Latin hypercube. Nothing here is random,
+or comes from the episode.
 
 A quarter of the futures are stretched. Usual ones often agree that a group exactly pays for its
 seats, and the extreme ones break that tie towards the safer side.
@@ -18,7 +19,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from crp_gym.errors import UnsupportedError
-from crp_gym.lines.demand import Prior, expected_by, prior_of, weigh
+from crp_gym.lines.demand import Prior, expected_by, prior_of, trip_factor, weigh
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.leg_prices import (
@@ -37,57 +38,59 @@ _STRETCH = 2.5  # of the spread, in the extreme futures
 _SPREADS = 512  # rows of the table of quantiles
 _POINTS = 32  # of the grid for the departure's factor
 _MAX_CELLS = 60_000_000
-# `cost_against` solves at least the fewest futures, and stops when the price is so many standard
+# `estimate_cost` solves at least the fewest futures, and stops when the price is so many standard
 # errors away, or when a standard error is this share of the price.
 _FEWEST, _SURE, _CLOSE = 4, 3.0, 0.005
 
 # A product is a trip at one fare a head.
 PRODUCT = np.dtype(
     [
-        ("trip", "i8"),
-        ("lumpiness", "f8"),  # the variance of its passengers over their mean
-        ("factor", "f8"),  # how busy it seems
+        ("trip", "i8"),  # an index into the scenario's trips
+        ("dispersion", "f8"),  # the variance of its passengers over their mean
+        ("factor", "f8"),  # the posterior mean of its demand, over the scenario's
         ("coming", "f8"),  # passengers, at the mean, in groups that still fit
-        ("carry", "f8"),  # the passengers that the coaches can still take
+        ("capacity", "f8"),  # the passengers that the coaches can still take
     ]
 )
 SALE = np.dtype(
     [
-        ("moment", "i8"),  # of the last draw
-        ("coming", "f8"),  # requests, at the mean
-        ("doubt", "f8"),  # the coefficient of variation of the departure's factor
-        ("turn", "i8"),  # the future that `cost_against` solved last
+        ("moment", "i8"),  # of the last draw; it counts down from `_MOMENTS`
+        ("coming", "f8"),  # requests still to come, at the mean
+        ("cv", "f8"),  # the coefficient of variation of the departure's factor
+        ("turn", "i8"),  # the future that `estimate_cost` solved last
     ]
 )
 
 
-class Futures(NamedTuple):
+class DemandSamples(NamedTuple):
+    """The futures of one sale, each with its pooled LP."""
+
     lp: LegPrices  # a copy for each future
-    prior: Prior
-    products: np.ndarray  # PRODUCT
+    prior: Prior  # the demand before any request
+    products: np.ndarray  # PRODUCT [product]
     after: np.ndarray  # [period edge, product]: passengers still to come; last, all requests
     fitting: np.ndarray  # [product, n]: the share of its passengers in groups of at most n
     quantiles: np.ndarray  # [spread, stratum], over the mean
     strata: np.ndarray  # [future, product]
     usual: int  # futures that are not stretched; they come first
     stride: int  # a step through the futures that meets them all, and mixes their kinds
-    poisson: bool
+    poisson: bool  # as in the scenario
     nobody: float  # a future leaves out a product with fewer passengers, which saves time
     # The sale so far:
     sale: np.ndarray  # one SALE
-    seen: np.ndarray  # [trip]
-    expected: np.ndarray  # [trip]
-    grid: np.ndarray  # the departure's levels, and their weights
+    seen: np.ndarray  # [trip]: the requests so far, which the caller keeps up to date
+    expected: np.ndarray  # [trip]: the requests expected by the last draw
+    grid: np.ndarray  # [2, point]: the logs of the departure's factor, and their weights
     shares: np.ndarray  # [future, product]: its passengers over the mean
     asked: np.ndarray  # [future, k]: the products with a share; -1 ends them
-    # Filled by `take_stock`:
-    room: np.ndarray  # [path, coach]
-    carry: np.ndarray  # [path]: the room of all coaches
+    # Filled by `measure_capacity`:
+    room: np.ndarray  # [path, coach]: the seats free on all legs of the path
+    capacity: np.ndarray  # [path]: the residual capacity, which is the room of all coaches
     widest: np.ndarray  # [path]: the largest group that still fits
-    pooled: np.ndarray  # [leg]
-    # Filled by `cost_of`:
-    costs: np.ndarray  # [future]
-    seat_prices: np.ndarray  # [leg]: the mean dual price, in money
+    pooled: np.ndarray  # [leg]: the free seats of all coaches
+    # Filled by `displacement_cost`:
+    costs: np.ndarray  # [future]: what the group displaces, in money
+    bid_prices: np.ndarray  # [leg]: the mean dual price, in money
 
 
 def product_of_type(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +101,7 @@ def product_of_type(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return product, first
 
 
-def build_futures(scenario: Scenario, count: int, nobody: float = 0.1) -> Futures:
+def build_demand_samples(scenario: Scenario, count: int, nobody: float = 0.1) -> DemandSamples:
     product, first = product_of_type(scenario)
     size, (coaches, legs) = scenario.type_size, scenario.seats.shape
     if count * (len(first) + 2 * legs**2) > _MAX_CELLS:
@@ -115,12 +118,12 @@ def build_futures(scenario: Scenario, count: int, nobody: float = 0.1) -> Future
     fitting /= np.maximum(fitting.sum(axis=1, keepdims=True), 1e-300)
     products = np.zeros(len(first), PRODUCT)
     products["trip"] = scenario.type_trip[first]
-    products["lumpiness"] = fitting @ np.arange(fitting.shape[1])
+    products["dispersion"] = fitting @ np.arange(fitting.shape[1])
 
     usual = count - count // 4
     noise = np.random.RandomState(0).rand(count, len(first))  # a frozen generator
     strata = np.concatenate([noise[:usual].argsort(axis=0), usual + noise[usual:].argsort(axis=0)])
-    futures = Futures(
+    samples = DemandSamples(
         lp=build_leg_prices(paths, path, fare, legs, count),
         prior=prior_of(scenario),
         products=products,
@@ -141,20 +144,20 @@ def build_futures(scenario: Scenario, count: int, nobody: float = 0.1) -> Future
         shares=np.zeros((count, len(first))),
         asked=np.zeros((count, len(first) + 1), np.int32),
         room=np.zeros((len(paths.leg), coaches), np.int16),
-        carry=np.zeros(len(paths.leg)),
+        capacity=np.zeros(len(paths.leg)),
         widest=np.zeros(len(paths.leg), np.int64),
         pooled=np.zeros(legs),
         costs=np.zeros(count),
-        seat_prices=np.zeros(legs),
+        bid_prices=np.zeros(legs),
     )
-    begin_sale(futures)
-    return futures
+    begin_sale(samples)
+    return samples
 
 
-def begin_sale(futures: Futures) -> None:
-    """Afterwards, add 1 to `seen` for the trip of every request."""
-    futures.seen[:], futures.sale["moment"], futures.sale["turn"] = 0, -1, 0
-    forget(futures.lp)
+def begin_sale(samples: DemandSamples) -> None:
+    """Forget the last sale: its requests, its futures and the bases of their LPs."""
+    samples.seen[:], samples.sale["moment"], samples.sale["turn"] = 0, -1, 0
+    forget(samples.lp)
 
 
 @cache
@@ -167,9 +170,9 @@ def _quantiles(strata: int, stretch: float) -> np.ndarray:
 
 
 @hot_kernel
-def take_stock(futures: Futures, free: np.ndarray, day: float) -> None:
+def measure_capacity(samples: DemandSamples, free: np.ndarray, day: float) -> None:
     """Note a train's `free` seats [leg, coach], and the demand that they could still take."""
-    paths, room, largest = futures.lp.paths, futures.room, futures.fitting.shape[1] - 1
+    paths, room, largest = samples.lp.paths, samples.room, samples.fitting.shape[1] - 1
     for coach in range(free.shape[1]):
         room[0, coach] = 32767
     for path in range(1, len(room)):
@@ -179,52 +182,52 @@ def take_stock(futures: Futures, free: np.ndarray, day: float) -> None:
             here[coach] = min(before[coach], seats[coach])
             total += here[coach]
             widest = max(widest, here[coach])
-        futures.carry[path], futures.widest[path] = total, min(widest, largest)
+        samples.capacity[path], samples.widest[path] = total, min(widest, largest)
     for leg in range(len(free)):
         total = 0
         for coach in range(free.shape[1]):
             total += free[leg, coach]
-        futures.pooled[leg] = total
+        samples.pooled[leg] = total
 
-    edges, period = futures.prior.edges, 0
+    edges, period = samples.prior.edges, 0
     while period < len(edges) - 2 and edges[period + 1] <= day:
         period += 1
     left = min(max((edges[period + 1] - day) / (edges[period + 1] - edges[period]), 0.0), 1.0)
-    left *= futures.poisson  # otherwise the period's one request has come
-    now, later, sale = futures.after[period], futures.after[period + 1], futures.sale[0]
-    for k in range(len(futures.products)):
-        futures.products[k].coming = later[k] + left * (now[k] - later[k])
+    left *= samples.poisson  # otherwise the period's one request has come
+    now, later, sale = samples.after[period], samples.after[period + 1], samples.sale[0]
+    for k in range(len(samples.products)):
+        samples.products[k].coming = later[k] + left * (now[k] - later[k])
     sale.coming = later[-1] + left * (now[-1] - later[-1])
-    moment = int(_MOMENTS * np.sqrt(sale.coming / (futures.after[0, -1] + 1e-9)))
+    moment = int(_MOMENTS * np.sqrt(sale.coming / (samples.after[0, -1] + 1e-9)))
     if moment != sale.moment:
         sale.moment = moment
-        _draw(futures, day)
-    for k in range(len(futures.products)):
-        product, path = futures.products[k], futures.lp.path[k]
-        product.coming *= futures.fitting[k, futures.widest[path]]
-        product.carry = futures.carry[path]
+        _draw(samples, day)
+    for k in range(len(samples.products)):
+        product, path = samples.products[k], samples.lp.path[k]
+        product.coming *= samples.fitting[k, samples.widest[path]]
+        product.capacity = samples.capacity[path]
 
 
 @hot_kernel
-def _draw(futures: Futures, day: float) -> None:
+def _draw(samples: DemandSamples, day: float) -> None:
     prior, seen, expected, products = (
-        futures.prior,
-        futures.seen,
-        futures.expected,
-        futures.products,
+        samples.prior,
+        samples.seen,
+        samples.expected,
+        samples.products,
     )
-    levels, weights = futures.grid[0], futures.grid[1]
+    levels, weights = samples.grid[0], samples.grid[1]
     expected_by(prior, day, expected)
     weigh(prior, seen, expected, levels, weights)
     mean = squares = 0.0
     for point in range(len(levels)):
         mean += weights[point] * np.exp(levels[point])
         squares += weights[point] * np.exp(2 * levels[point])
-    futures.sale[0].doubt = np.sqrt(max(squares / mean**2 - 1, 0.0))
+    samples.sale[0].cv = np.sqrt(max(squares / mean**2 - 1, 0.0))
     for product in products:
-        product.factor = _factor(prior, mean, seen[product.trip], expected[product.trip])
+        product.factor = trip_factor(prior, mean, seen[product.trip], expected[product.trip])
 
-    count, usual = len(futures.costs), futures.usual
+    count, usual = len(samples.costs), samples.usual
     for future in range(count):
         rank = (
             (future + 0.5) / usual if future < usual else (future - usual + 0.5) / (count - usual)
@@ -232,23 +235,17 @@ def _draw(futures: Futures, day: float) -> None:
         departure, asked = np.exp(_quantile(levels, weights, rank)), 0
         for k in range(len(products)):
             trip = products[k].trip
-            factor = _factor(prior, departure, seen[trip], expected[trip])
+            factor = trip_factor(prior, departure, seen[trip], expected[trip])
             passengers = products[k].coming * factor + 1e-9
-            variance = products[k].lumpiness / passengers + prior.trip / (
+            variance = products[k].dispersion / passengers + prior.trip / (
                 1 + prior.trip * seen[trip]
             )
             spread = min(int(_SPREADS * (1 - 1 / (1 + np.sqrt(variance)))), _SPREADS - 1)
-            quantile = futures.quantiles[spread, futures.strata[future, k]]
-            anyone = quantile * passengers > futures.nobody
-            futures.shares[future, k], futures.asked[future, asked] = factor * quantile * anyone, k
+            quantile = samples.quantiles[spread, samples.strata[future, k]]
+            anyone = quantile * passengers > samples.nobody
+            samples.shares[future, k], samples.asked[future, asked] = factor * quantile * anyone, k
             asked += anyone
-        futures.asked[future, asked] = -1
-
-
-@hot_kernel
-def _factor(prior: Prior, departure: float, seen: float, expected: float) -> float:
-    """The mean of a trip's whole factor, given the departure's."""
-    return departure * (1 + prior.trip * seen) / (1 + prior.trip * departure * expected)
+        samples.asked[future, asked] = -1
 
 
 @hot_kernel
@@ -261,37 +258,37 @@ def _quantile(levels: np.ndarray, weights: np.ndarray, rank: float) -> float:
 
 
 @hot_kernel
-def cost_of(futures: Futures, legs: np.ndarray, size: int) -> float:
-    """After `take_stock`: what a group that fits would displace, on average over the futures."""
-    lp, total = futures.lp, 0.0
+def displacement_cost(samples: DemandSamples, legs: np.ndarray, size: int) -> float:
+    """After `measure_capacity`: what a group that fits displaces, as a mean of the futures."""
+    lp, total = samples.lp, 0.0
     for leg in range(len(legs)):
-        futures.seat_prices[leg] = 0.0
-    for future in range(len(futures.costs)):
-        count = _solve(futures, future)
+        samples.bid_prices[leg] = 0.0
+    for future in range(len(samples.costs)):
+        count = _solve(samples, future)
         for leg in range(len(legs)):
-            futures.seat_prices[leg] += lp.prices[future, leg] * lp.unit / len(futures.costs)
-        futures.costs[future] = loss(lp, future, count, legs, size)
-        total += futures.costs[future] / len(futures.costs)
+            samples.bid_prices[leg] += lp.prices[future, leg] * lp.unit / len(samples.costs)
+        samples.costs[future] = loss(lp, future, count, legs, size)
+        total += samples.costs[future] / len(samples.costs)
     return total
 
 
 @hot_kernel
-def cost_against(futures: Futures, legs: np.ndarray, size: int, price: float) -> float:
-    """An estimate of `cost_of` that is just good enough to tell whether `price` covers it.
+def estimate_cost(samples: DemandSamples, legs: np.ndarray, size: int, price: float) -> float:
+    """`displacement_cost`, just precisely enough to tell whether `price` covers it.
 
     Each future's last leg prices give a guess. Futures are then solved in turn, and their mean
-    surprise corrects the guess, until its standard error is small beside the distance to `price`,
-    or beside `price` itself. It fills neither `costs` nor `seat_prices`.
+    error corrects the guess, until its standard error is small beside the distance to `price`,
+    or beside `price` itself. It fills neither `costs` nor `bid_prices`.
     """
-    lp, count, sale, guess = futures.lp, len(futures.costs), futures.sale[0], 0.0
+    lp, count, sale, guess = samples.lp, len(samples.costs), samples.sale[0], 0.0
     for future in range(count):
         guess += _at_last_prices(lp, future, legs, size) / count
     cost = total = squares = 0.0
     for solved in range(1, count + 1):
-        sale.turn = (sale.turn + futures.stride) % count
-        surprise = -_at_last_prices(lp, sale.turn, legs, size)
-        surprise += loss(lp, sale.turn, _solve(futures, sale.turn), legs, size)
-        total, squares = total + surprise, squares + surprise**2
+        sale.turn = (sale.turn + samples.stride) % count
+        error = -_at_last_prices(lp, sale.turn, legs, size)
+        error += loss(lp, sale.turn, _solve(samples, sale.turn), legs, size)
+        total, squares = total + error, squares + error**2
         cost = guess + total / solved
         if solved >= _FEWEST:
             variance = (squares - total**2 / solved) / (solved - 1) * (1 / solved - 1 / count)
@@ -309,15 +306,15 @@ def _at_last_prices(lp: LegPrices, future: int, legs: np.ndarray, size: int) -> 
 
 
 @hot_kernel
-def _solve(futures: Futures, future: int) -> int:
+def _solve(samples: DemandSamples, future: int) -> int:
     """Solve one future's LP for the seats in stock. Returns the number of its orders."""
-    lp, products, shares, count = futures.lp, futures.products, futures.shares[future], 0
-    for k in futures.asked[future]:
+    lp, products, shares, count = samples.lp, samples.products, samples.shares[future], 0
+    for k in samples.asked[future]:
         if k < 0:
             break
-        count = place(lp, count, k, min(shares[k] * products[k].coming, products[k].carry))
+        count = place(lp, count, k, min(shares[k] * products[k].coming, products[k].capacity))
     for row, k in enumerate(lp.basis[future]):
         if k >= 0:
-            lp.by_leg[BASIC_DEMAND, row] = min(shares[k] * products[k].coming, products[k].carry)
-    value(lp, future, count, futures.pooled)
+            lp.by_leg[BASIC_DEMAND, row] = min(shares[k] * products[k].coming, products[k].capacity)
+    value(lp, future, count, samples.pooled)
     return count
