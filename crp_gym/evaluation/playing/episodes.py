@@ -124,8 +124,6 @@ def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
     obs, info = env.reset(seed=seed, options={"requests": requests})
     policy.reset(seed=seed)
     revenue, illegal, over = 0.0, 0, False
-    if type(policy).__module__.startswith("crp_baselines.") and env.fairness != "strict":
-        (revenue, illegal), over = env._play_out(policy._follow), True
     while not over:
         obs, reward, over, _, info = env.step(policy.act(obs, info["action_mask"]))
         revenue += reward
