@@ -1,6 +1,5 @@
 """A trained agent as a policy. It plays without torch."""
 
-import shlex
 import warnings
 from pathlib import Path
 from typing import Any, ClassVar
@@ -114,7 +113,7 @@ def _how_to_train(scenario: Scenario, fairness: str) -> str:
     if fairness == "strict":
         return "Every policy earns the same under that rule: use sfcfs."
     bundled = scenario.name in bundled_scenarios() and load_scenario(scenario.name) == scenario
-    source = shlex.quote(scenario.name) if bundled else "SCENARIO_FILE"
+    source = scenario.name if bundled else "SCENARIO_FILE"
     return (
         f"Use `generalist`, or train one with `crp train --scenario {source} "
         f"--fairness {fairness} --out runs/agent` and give that folder as the policy."

@@ -1,6 +1,5 @@
 """`crp train`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +28,8 @@ def train(
     ] = None,
 ) -> None:
     """Train an agent; DIR then works as a policy name. --scenario generated trains a generalist."""
+    from crp_gym.runtime import shell_words
+
     from . import training
     from .folder import read_card
     from .recipes import GENERATED
@@ -48,4 +49,4 @@ def train(
     where = ["compare", "--scenario", scenario or trained.scenario]
     scoring = ["suite"] if trained.scenario == GENERATED else where
     scoring += ["--fairness", trained.fairness, "--policies", ",".join(map(str, folders))]
-    print(f"Trained. Score it with `crp {shlex.join(scoring)}`.")
+    print(f"Trained. Score it with `crp {shell_words(*scoring)}`.")

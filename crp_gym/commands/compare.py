@@ -70,11 +70,10 @@ def compare(
 
 
 def _departures(files: list[Path], line: Any, reading: dict[str, Any], named: bool) -> list[Any]:
-    from crp_gym.sales.logs.log import Reading, read_log
-    from crp_gym.sales.logs.request_file import departures_of
+    from crp_gym.sales.logs.request_file import read_logs
 
     try:
-        return departures_of([read_log(file, Reading(**reading), line) for file in files], line)
+        return read_logs([*files], line, **reading)
     except InputError as error:
         if named:
             raise

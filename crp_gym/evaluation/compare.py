@@ -2,6 +2,9 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from importlib.metadata import entry_points
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +38,7 @@ def compare(
     fairness: str = "none",
     episodes: int | None = None,
     seed: int = 0,
-    requests: Requests | Sequence[Requests] | None = None,
+    requests: Requests | str | Path | Sequence[Requests | str | Path] | None = None,
     demand: float = 1.0,
     variation: float | Mapping[str, float] = 1.0,
     versus: str | None = None,
@@ -56,7 +59,8 @@ def compare(
         fairness: "none", "fcfs" or "strict".
         episodes: 50 by default. With `requests`, each list is one episode.
         seed: episode `i` is `reset(seed=seed + i)`.
-        requests: lists to replay, such as `read_departures` returns, in place of sampled ones.
+        requests: what to replay in place of sampled episodes: the paths of logs, or lists such as
+            `read_departures` returns. Each departure is an episode.
         demand: real demand as a multiple of the scenario's, which policies still plan for.
         variation: likewise the real variation: a multiple of the scenario's (0 is steady demand),
             or the coefficients themselves, as in `{"departure": 0.25, "trip": 0.3}`.
@@ -80,7 +84,7 @@ def compare(
     real_scenario(scenario, demand, real)  # refuses what is out of range, before the slow part
     played = Episodes(scenario, fairness, check_seed(seed), logs, float(demand), real)
     workers = Workers(jobs, ray)
-    with workers.head_start(warm_up, scenario):
+    with workers.head_start(len(logs), partial(warm_up, scenario)):
         with activity("Setting up the policies"):
             entrants, left_out = enter(policies, scenario, fairness)
         check_versus(versus, entrants)
@@ -106,6 +110,9 @@ def _logs(
     if requests is None:
         return [None] * check_episodes(EPISODES if episodes is None else episodes, _MAX_EPISODES)
     logs = list(requests) if isinstance(requests, list | tuple) else [requests]
+    if logs and all(isinstance(log, str | PathLike) for log in logs):
+        (reader,) = entry_points(group="crp_gym.readers", name="logs")
+        logs = reader.load()(logs, scenario)
     if not logs or episodes not in (None, len(logs)) or not as_stated:
         raise InputError(
             f"The requests are the episodes ({len(logs)} of them). "

@@ -1,7 +1,7 @@
 """A comparison under way: the tasks that are left, and the folder that lets it resume."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -216,11 +216,7 @@ def play(runs: Sequence[Run], workers: Workers, progress: bool) -> None:
     total = sum(len(run.players) * len(run.episodes.logs) for run in runs)
     done = total - sum(len(task.episodes) for task in tasks)
     with workers, progress_bar("Episodes", total, done, progress) as advance:
-        ours = all(each.identity is not None for run in runs for each in run.players)
-        if not ours:
-            workers.forget_modules()
-        with closing(workers.run(play_task, tasks, trusted=ours)) as finished:
-            for index, outcomes in finished:
-                run, key = waiting[index]
-                run.record(key, outcomes)
-                advance(len(outcomes))
+        for index, outcomes in workers.run(play_task, tasks):
+            run, key = waiting[index]
+            run.record(key, outcomes)
+            advance(len(outcomes))

@@ -4,6 +4,7 @@ from .files.storage import claim_folder, hold_folder, write_atomically
 from .files.text import read_bytes, read_text
 from .jit import bind, hot_kernel, kernel
 from .progress import progress_bar
+from .shell import shell_words
 from .workers import Workers
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "read_bytes",
     "read_json",
     "read_text",
+    "shell_words",
     "validate",
     "write_atomically",
 ]

@@ -216,6 +216,14 @@ def test_sampled_logs_replay_as_the_same_episodes(crp, write):
     assert without_times(json.loads(done.stdout)["policies"]) == without_times(expected.policies)
 
 
+def test_requests_may_be_the_path_of_a_log():
+    settings = {"policies": ["exact"], "scenario": CASES / "repack.toml"}
+    for given in (str(CASES / "repack.csv"), [CASES / "repack.csv"]):
+        assert compare(**settings, requests=given).optimum == [90]
+    with pytest.raises(InputError, match=r"missing\.csv: cannot read"):
+        compare(**settings, requests="missing.csv")
+
+
 def test_solve_prints_its_plan_as_json(crp):
     done = crp(
         "solve",

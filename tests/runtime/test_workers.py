@@ -1,17 +1,19 @@
 """One job, two jobs and a two-node Ray cluster on loopback give the same results."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 
+import joblib
 import pytest
 from crp_agents import train
+from joblib.externals.loky import get_reusable_executor
 from support import HERE, without_times
 
 import crp_gym
 from crp_gym.runtime.ray_connection import private_ray_settings
-from crp_gym.runtime.workers import Workers
 
 SETTINGS = {"scenario": "sleeper", "episodes": 30}
 POLICIES = ["random-fit", "resolve", "ppo"]
@@ -43,21 +45,34 @@ def weights(folder, **where):
     ]
 
 
+@pytest.mark.slow
 def test_two_jobs_match_one_although_a_worker_is_killed(tmp_path):
     assert results(tmp_path / "killed", jobs=2) == results(jobs=1)
     assert (tmp_path / "killed").exists()
 
 
-def test_this_process_is_one_of_the_jobs_and_takes_over_from_a_worker_that_dies():
-    home = os.getpid()
+def on_two_jobs(policy="random-fit"):
+    return crp_gym.compare({"it": policy}, scenario="tiny", episodes=10, jobs=2).policies["it"]
 
-    def square_at_home(number):
-        if os.getpid() != home:
-            os.kill(os.getpid(), signal.SIGKILL)
-        return number**2
 
-    finished = Workers(jobs=2).run(square_at_home, range(6), trusted=True)
-    assert sorted(finished) == [(n, n**2) for n in range(6)]
+@pytest.mark.slow
+def test_two_jobs_leave_the_users_joblib_as_it_was():
+    alone = crp_gym.compare("random-fit", scenario="tiny", episodes=10).policies["random-fit"]
+    users_pool = get_reusable_executor(1, timeout=600)
+    try:
+        worker = users_pool.submit(os.getpid).result()
+        with joblib.parallel_config(backend="multiprocessing"):
+            assert on_two_jobs()["revenue"] == alone["revenue"]
+            assert on_two_jobs(Dying(None))["mean"] > 0
+        assert users_pool.submit(os.getpid).result() == worker
+    finally:
+        users_pool.shutdown()
+
+
+@pytest.mark.slow
+def test_two_jobs_work_inside_a_worker_of_multiprocessing():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(on_two_jobs)["revenue"] == on_two_jobs()["revenue"]
 
 
 def suite(**where):
@@ -65,6 +80,7 @@ def suite(**where):
     return without_times(played.data)
 
 
+@pytest.mark.slow
 def test_the_suite_on_two_jobs_matches_one():
     assert suite(jobs=2) == suite(jobs=1)
 
@@ -90,6 +106,7 @@ finally:
 """
 
 
+@pytest.mark.slow
 def test_a_ray_cluster_matches_one_job_although_a_worker_is_killed(tmp_path):
     pytest.importorskip("ray")
     script = f"import sys; sys.path += {[str(HERE), str(HERE / 'scoring')]}\n{CLUSTER}"

@@ -1,7 +1,6 @@
 """Letting each policy sell the same simulated departures."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,13 +71,10 @@ def play(
     sold: dict[str, list[Any]] = {name: [None] * len(sales) for name in entrants}
     total = len(entrants) * len(sales)
     with workers, progress_bar("Selling simulated departures", total, 0, progress) as advance:
-        if any(each.identity is None for each in entrants.values()):
-            workers.forget_modules()
-        with closing(workers.run(_sell, tasks)) as finished:
-            for index, result in finished:
-                name, place = places[index]
-                sold[name][place] = result
-                advance(len(result))
+        for index, result in workers.run(_sell, tasks):
+            name, place = places[index]
+            sold[name][place] = result
+            advance(len(result))
     return sold
 
 

@@ -53,8 +53,14 @@ def read_departures(
     Raises:
         InputError: the log is faulty or ambiguous. The message names the option that settles it.
     """
-    scenario = load_scenario(scenario)
-    return departures_of([read_log(path, Reading(**options), scenario)], scenario)
+    return read_logs([path], load_scenario(scenario), **options)
+
+
+def read_logs(
+    paths: list[Source], scenario: Scenario, **options: Unpack[Options]
+) -> list[Requests]:
+    """The departures of several logs. One departure may be spread over them."""
+    return departures_of([read_log(path, Reading(**options), scenario) for path in paths], scenario)
 
 
 def _picking(log: Log) -> str:

@@ -1,7 +1,6 @@
 """A log's cells under their headings, and the errors that point at one."""
 
 import re
-import shlex
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 
 from crp_gym.errors import InputError, suggest
 from crp_gym.lines.scenario_file import name_key
+from crp_gym.runtime.shell import shell_words
 
 T = TypeVar("T")
 
@@ -71,7 +71,7 @@ def quoted(cell: Any) -> str:
 
 def flag(option: str, value: str) -> str:
     """An option as a shell takes it."""
-    return f"--{option} {shlex.quote(value)}"
+    return f"--{option} {shell_words(value)}"
 
 
 def combined(*keys: np.ndarray) -> np.ndarray:
