@@ -7,7 +7,14 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from crp_gym import InputError, Scenario
-from crp_gym.core import CRPVectorEnv, build_shaping, make_vector_env, restart_many, start_shaping
+from crp_gym.core import (
+    CRPVectorEnv,
+    build_shaping,
+    kernel_arguments,
+    make_vector_env,
+    restart_many,
+    start_shaping,
+)
 
 from . import rollouts
 
@@ -46,24 +53,23 @@ class CRPVecEnv(VecEnv):
         envs = self._envs
         envs.reset(seed=self._seeds)
         self._reset_seeds()
+        model, trains = kernel_arguments(envs)
         self._revenue[:] = 0
         if self._random_starts:
             scenario = self.scenario
             wanted = scenario.demand_after(0) * scenario.type_size @ scenario.type_legs
             accept = scenario.seats.sum() / max(wanted.sum(), 1.0)
-            seed = int(envs.trains.sales["stream"][0]) % 2**32
-            rollouts.stagger(
-                envs.model, envs.trains, self._skip_forced, accept, seed, self._revenue
-            )
+            seed = int(trains.sales["stream"][0]) % 2**32
+            rollouts.stagger(model, trains, self._skip_forced, accept, seed, self._revenue)
         if self._shaping is not None:
-            start_shaping(envs.model, envs.trains, self._shaping, np.ones(self.num_envs, bool))
-        return envs.trains.obs.copy()
+            start_shaping(model, trains, self._shaping, np.ones(self.num_envs, bool))
+        return trains.obs.copy()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = self._envs.check_actions(actions)
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        model, trains, shaping = self._envs.model, self._envs.trains, self._shaping
+        (model, trains), shaping = kernel_arguments(self._envs), self._shaping
         legal = trains.mask[np.arange(self.num_envs), self._actions].tolist()
         infos: list[dict[str, Any]] = [{"illegal_action": not allowed} for allowed in legal]
         rewards, revenue = np.empty(self.num_envs), self._revenue
@@ -85,7 +91,7 @@ class CRPVecEnv(VecEnv):
 
     def state(self) -> dict[str, np.ndarray]:
         """The live arrays that hold every train's progress, for a checkpoint to copy or fill."""
-        trains, shaping = self._envs.trains, self._shaping
+        trains, shaping = kernel_arguments(self._envs)[1], self._shaping
         state: dict[str, np.ndarray] = {"sales": trains.sales.view(np.uint8)}
         state["revenue"] = self._revenue
         state |= {"free": trains.free, "obs": trains.obs, "mask": trains.mask}

@@ -5,7 +5,7 @@ from .regret import Shaping, build_shaping, remove_request, start_shaping, updat
 from .rendering.style import house_style
 from .sampling import Arrivals, requests_of, sample_arrivals, sample_rest
 from .state import NO_REQUEST, SALE, EnvParams, EnvState
-from .vector import CRPVectorEnv, make_vector_env
+from .vector import CRPVectorEnv, kernel_arguments, make_vector_env
 
 __all__ = [
     "NO_REQUEST",
@@ -19,6 +19,7 @@ __all__ = [
     "Shaping",
     "build_shaping",
     "house_style",
+    "kernel_arguments",
     "layout_of",
     "make_vector_env",
     "read_ahead",

@@ -3,7 +3,7 @@
 Where demand varies, an episode first draws its hidden factors. On entering a period it weighs the
 trips by them. A request is then a waiting time, a trip, and a group size within that trip.
 
-A kernel that takes `varied` apart from `model` does so because Numba drops a branch on an argument
+A kernel that takes `varied` apart from `params` does so because Numba drops a branch on an argument
 that is None, and so compiles no more than a steady scenario needs.
 """
 
@@ -20,9 +20,9 @@ from .state import NO_REQUEST, EnvParams, EnvState
 
 
 @hot_kernel
-def open_sales(varied: Any, trains: EnvState, i: Any, replaying: Any) -> None:
+def open_sales(varied: Any, state: EnvState, i: Any, replaying: Any) -> None:
     """Start the stream of train `i`'s next episode. `draw` then gives its first request."""
-    sale = trains.sales[i]
+    sale = state.sales[i]
     sale.episodes += GOLDEN
     sale.stream = mix(sale.episodes)
     sale.clock = 0.0
@@ -33,7 +33,7 @@ def open_sales(varied: Any, trains: EnvState, i: Any, replaying: Any) -> None:
     sale.over = False
     if varied is not None:  # noqa: SIM102  Numba drops only a branch with this one condition
         if not replaying:
-            hidden = trains.hidden[i]
+            hidden = state.hidden[i]
             departure = factor(sale, varied.departure)
             for trip in range(len(hidden)):
                 hidden[trip].factor = departure * factor(sale, varied.trip)
@@ -42,71 +42,71 @@ def open_sales(varied: Any, trains: EnvState, i: Any, replaying: Any) -> None:
 
 
 @hot_kernel
-def draw(model: EnvParams, varied: Any, trains: EnvState, i: Any) -> None:
+def draw(params: EnvParams, varied: Any, state: EnvState, i: Any) -> None:
     """Put the next request of train `i` on show."""
-    sale = trains.sales[i]
-    periods, types = model.alias.shape
+    sale = state.sales[i]
+    periods, types = params.alias.shape
     if sale.replaying:
-        if sale.number < len(model.script):
+        if sale.number < len(params.script):
             sale.kind = 1 + types + sale.number
-            sale.day = model.script[sale.number]
+            sale.day = params.script[sale.number]
             return
     elif varied is None:
-        if model.poisson:
+        if params.poisson:
             sale.clock -= math.log(1.0 - uniform(sale))
         while sale.period < periods:
             now = sale.period
-            period = model.periods[np.uintp(now)]
-            if model.poisson:
+            period = params.periods[np.uintp(now)]
+            if params.poisson:
                 arrives = sale.clock < period.before + period.expected
                 part = (sale.clock - period.before) / period.expected
             else:
                 arrives = uniform(sale) < period.expected
                 part = 0.5
-            if not (arrives and model.poisson):
+            if not (arrives and params.poisson):
                 sale.period += 1
             if arrives:
-                sale.kind = 1 + pick(sale, model.alias, now, np.int64(0), types)
+                sale.kind = 1 + pick(sale, params.alias, now, np.int64(0), types)
                 day = period.start + part * period.length
-                sale.day = day if day < model.days else model.days
+                sale.day = day if day < params.days else params.days
                 return
-    elif _draw_varied(model, sale, trains.hidden, i):
+    elif _draw_varied(params, sale, state.hidden, i):
         return
     sale.kind = NO_REQUEST
-    sale.day = model.days
+    sale.day = params.days
 
 
 @hot_kernel
-def _draw_varied(model: EnvParams, sale: Any, hidden: np.ndarray, i: int) -> bool:
+def _draw_varied(params: EnvParams, sale: Any, hidden: np.ndarray, i: int) -> bool:
     """False once the sale is over. Waiting has no memory, so each period starts it afresh."""
-    periods = len(model.periods)
+    periods = len(params.periods)
     while sale.period < periods:
         now, following = np.uintp(sale.period), np.uintp(sale.period + 1)
         if sale.clock > 0.0:
-            sale.day -= math.log(1.0 - uniform(sale)) * model.periods[now].length / sale.clock
-            end = model.periods[following].start if sale.period + 1 < periods else model.days
+            sale.day -= math.log(1.0 - uniform(sale)) * params.periods[now].length / sale.clock
+            end = params.periods[following].start if sale.period + 1 < periods else params.days
             if sale.day < end:
                 chosen = pick(sale, hidden, i, np.int64(0), hidden.shape[1])
-                trip = model.varied.trips[now, np.uintp(chosen)]
-                size = pick(sale, model.alias, sale.period, trip.first_type, trip.types)
+                trip = params.varied.trips[now, np.uintp(chosen)]
+                size = pick(sale, params.alias, sale.period, trip.first_type, trip.types)
                 sale.kind = 1 + trip.first_type + size
                 return True
         sale.period += 1
         if sale.period < periods:
-            sale.day = model.periods[sale.period].start
-            _weigh_trips(model.varied, sale, hidden[i])
+            sale.day = params.periods[sale.period].start
+            _weigh_trips(params.varied, sale, hidden[i])
     return False
 
 
 @hot_kernel
-def fetch_ahead(varied: Any, trains: EnvState, i: int) -> None:
+def fetch_ahead(varied: Any, state: EnvState, i: int) -> None:
     """Start to load the cell of the table of trips that the next `draw` will most likely read.
 
     The tables of many trains outgrow the processor's cache. This changes nothing but the speed.
     """
     if varied is not None:
-        bits = mix(trains.sales[i].stream + GOLDEN + GOLDEN) >> np.uint64(32)
-        prefetch(trains.hidden, i, np.int64(bits) * trains.hidden.shape[1] >> 32)
+        bits = mix(state.sales[i].stream + GOLDEN + GOLDEN) >> np.uint64(32)
+        prefetch(state.hidden, i, np.int64(bits) * state.hidden.shape[1] >> 32)
 
 
 @hot_kernel
@@ -136,9 +136,9 @@ def _limit(varied: Any, hidden: np.ndarray, first_period: int) -> None:
 
 @hot_kernel
 def read_ahead(
-    model: EnvParams,
+    params: EnvParams,
     varied: Any,
-    trains: EnvState,
+    state: EnvState,
     i: int,
     spare: np.ndarray,
     passengers: np.ndarray,
@@ -147,28 +147,28 @@ def read_ahead(
 
     `spare` is one SALE, to put the train back with.
     """
-    spare[0] = trains.sales[i]
-    sale = trains.sales[i]
+    spare[0] = state.sales[i]
+    sale = state.sales[i]
     while sale.kind != NO_REQUEST:
-        passengers[sale.kind - 1] += model.kinds[sale.kind].size
-        draw(model, varied, trains, i)
-    trains.sales[i] = spare[0]
+        passengers[sale.kind - 1] += params.kinds[sale.kind].size
+        draw(params, varied, state, i)
+    state.sales[i] = spare[0]
     if varied is not None:  # noqa: SIM102
         if sale.kind != NO_REQUEST:
-            _weigh_trips(varied, sale, trains.hidden[i])
+            _weigh_trips(varied, sale, state.hidden[i])
 
 
 @hot_kernel
 def _skip_to(
-    model: EnvParams, varied: Any, sale: Any, hidden: Any, day: float, factors: Any
+    params: EnvParams, varied: Any, sale: Any, hidden: Any, day: float, factors: Any
 ) -> None:
     """Move an open sale to just after a request on `day`, and give it these factors."""
-    while sale.period + 1 < len(model.periods) and model.periods[sale.period + 1].start <= day:
+    while sale.period + 1 < len(params.periods) and params.periods[sale.period + 1].start <= day:
         sale.period += 1
-    period = model.periods[sale.period]
+    period = params.periods[sale.period]
     sale.day = day
     sale.clock = period.before + (day - period.start) / period.length * period.expected
-    if not model.poisson or day >= model.days:
+    if not params.poisson or day >= params.days:
         sale.period += 1
     elif varied is not None:
         for trip in range(len(factors)):
@@ -179,8 +179,8 @@ def _skip_to(
 
 @hot_kernel
 def unroll(
-    model: EnvParams,
-    trains: EnvState,
+    params: EnvParams,
+    state: EnvState,
     keys: np.ndarray,
     day: float,
     factors: Any,
@@ -192,16 +192,16 @@ def unroll(
 
     `starts` counts all the requests, also those for which `types` and `days` have no room.
     """
-    sale, at = trains.sales[0], 0
+    sale, at = state.sales[0], 0
     for k in range(len(keys)):
         sale.episodes = keys[k]
         if factors is None:
-            open_sales(model.varied, trains, np.int64(0), np.bool_(False))
+            open_sales(params.varied, state, np.int64(0), np.bool_(False))
         else:
-            open_sales(None, trains, np.int64(0), np.bool_(False))
-            _skip_to(model, model.varied, sale, trains.hidden, day, factors[k])
+            open_sales(None, state, np.int64(0), np.bool_(False))
+            _skip_to(params, params.varied, sale, state.hidden, day, factors[k])
         while True:
-            draw(model, model.varied, trains, np.int64(0))
+            draw(params, params.varied, state, np.int64(0))
             if sale.kind == NO_REQUEST:
                 break
             if at < len(types):

@@ -69,16 +69,13 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             really follow, over `reward_unit`. All three have the same best policy.
 
     Attributes:
-        scenario: the `Scenario` on sale.
-        fairness: the rule in force.
+        scenario: the `Scenario` on sale. It cannot be assigned.
+        fairness: the rule in force. Nor can this.
         reward_unit: the money in a reward of 1. It is 1 for `"price"`, and otherwise the mean price
             of a request.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 30}  # noqa: RUF012
-    # As an environment that was pickled without these has them:
-    reward_unit = 1.0
-    _regret: Regret | None = None
 
     def __init__(
         self,
@@ -90,15 +87,15 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     ) -> None:
         check_choice("on_illegal", on_illegal, ["fallback", "raise"])
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self.scenario, self._source = load_scenario(scenario), scenario
-        self.fairness = check_fairness(fairness)
+        self._scenario, self._source = load_scenario(scenario), scenario
+        self._fairness = check_fairness(fairness)
         self.render_mode = render_mode
         self.reward_unit = reward_unit(self.scenario, reward)
         self.observation_space, self.action_space = layout_of(self.scenario).spaces()
         self._raise_on_illegal = on_illegal == "raise"
         self._reject = self.scenario.coaches
-        self._model = build_params(self.scenario, fairness != "none")
-        self._trains = build_state(self.scenario, 1)
+        self._params = build_params(self.scenario, fairness != "none")
+        self._state = build_state(self.scenario, 1)
         self._regret = Regret(self.scenario, 1) if reward == "regret" else None
         self._seeded_from: np.random.Generator | None = None
         self._episode_key: int | None = None
@@ -109,8 +106,8 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         self._connect()
 
     def _connect(self) -> None:
-        self._obs, self._mask = self._trains.obs[0], self._trains.mask[0]
-        self._step = bind(kernels.play, self._model, self._trains, 0, 0)
+        self._obs, self._mask = self._state.obs[0], self._state.mask[0]
+        self._step = bind(kernels.play, self._params, self._state, 0, 0)
         self._viewer: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,17 +115,17 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._restore(state)
-        self._model = writable(self._model)
-        self._trains = copy.deepcopy(self._trains)
+        self._params = writable(self._params)
+        self._state = copy.deepcopy(self._state)
         self._connect()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode: that of `seed`, or else the next. The one option is `requests`."""
-        self._model, self._requests = params_for_reset(self.scenario, self.fairness, options)
+        self._params, self._requests = params_for_reset(self.scenario, self.fairness, options)
         super().reset(seed=seed)
-        episodes = self._trains.sales["episodes"]
+        episodes = self._state.sales["episodes"]
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             episodes[0] = stream_key(self.np_random)
@@ -137,7 +134,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             announce(int(episodes[0]))
         self._episode_key = int(episodes[0])
         start = kernels.BEGIN if self._requests is None else kernels.REPLAY
-        self._step(self._model, self._trains, 0, start)
+        self._step(self._params, self._state, 0, start)
         self._taken = []
         self._running = True
         self._follow_requests()
@@ -148,7 +145,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     def _follow_requests(self) -> None:
         """Set up what needs to know the episode's requests."""
         if self._regret is not None:
-            self._regret.open(self._model, self._trains, _THE_TRAIN, self._requests)
+            self._regret.open(self._params, self._state, _THE_TRAIN, self._requests)
         if self.fairness == "strict":
             from .rearranging import Rearranger  # loads the solver
 
@@ -167,7 +164,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         if self._raise_on_illegal and not self._mask[action]:
             raise ValueError(f"Action {action} is masked; {self._mask.nonzero()[0]} are legal.")
         if self._regret is None:
-            reward, over, taken = self._step(self._model, self._trains, 0, action)
+            reward, over, taken = self._step(self._params, self._state, 0, action)
         else:
             reward, over, taken = self._step_with_regret(self._regret, action)
         self._taken.append(taken)
@@ -192,29 +189,29 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         gives each action. This is for the project's own policies, and not for strict fairness.
         """
         act, step, taken = follow(self._obs, self._mask), self._step, self._taken
-        model, trains, reject = self._model, self._trains, self._reject
+        params, state, reject = self._params, self._state, self._reject
         revenue, illegal, over, self._running = 0.0, 0, False, False
         while not over:
             if not 0 <= (action := act()) <= reject:
                 raise ValueError(f"Action {action} is outside {self.action_space}.")
-            price, over, seated = step(model, trains, 0, action)
+            price, over, seated = step(params, state, 0, action)
             taken.append(seated)
             revenue += price
             illegal += seated != action
         return revenue, illegal
 
     def _step_with_regret(self, regret: Regret, action: int) -> tuple[float, bool, int]:
-        regret.before(self._model, self._trains)
-        price, over, taken = self._step(self._model, self._trains, 0, action)
+        regret.before(self._params, self._state)
+        price, over, taken = self._step(self._params, self._state, 0, action)
         rewards = np.array([price])
-        regret.after(self._model, self._trains, _THE_TRAIN, rewards)
+        regret.after(self._params, self._state, _THE_TRAIN, rewards)
         return rewards.item(), over, taken
 
     def _make_room(self, rearranger: "Rearranger") -> None:
-        moved = rearranger.make_room(self._taken, self._trains.free[0].T)
+        moved = rearranger.make_room(self._taken, self._state.free[0].T)
         if moved is not None:
             self._taken, free = moved
-            kernels.refill(self._model, self._trains, 0, np.array(free.T, np.int16, order="C"))
+            kernels.refill(self._params, self._state, 0, np.array(free.T, np.int16, order="C"))
 
     def branch(self, seed: int | None = None) -> Self:
         """A copy at the same request, with a future of its own: a planner's simulator.
@@ -230,19 +227,19 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             An environment without wrappers, ready for `step`.
         """
         rng, requests = branch_generator(seed), self.requests
-        sale = self._trains.sales[0]
+        sale = self._state.sales[0]
         on_show = sale["kind"] != NO_REQUEST
         requests = requests[: sale["number"] + on_show]
         if on_show:
             requests = continued(self.scenario, requests, rng)
-        model = build_params(self.scenario, self.fairness != "none")
+        params = build_params(self.scenario, self.fairness != "none")
         # What the copy gets in place of each of these, which spares copying them.
         replacements = [
             (self.scenario, self.scenario),
             (self.spec, self.spec),
             (self._source, None),
             (self._taken, self._taken.copy()),
-            (self._model, with_script(model, self.scenario, requests)),
+            (self._params, with_script(params, self.scenario, requests)),
             (self._requests, requests),
             (self._rearranger, None),
             (self._regret, self._regret and Regret(self.scenario, 1)),
@@ -251,7 +248,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         memo = {id(old): new for old, new in reversed(replacements) if old is not None}
         twin = copy.deepcopy(self, memo)
         twin.np_random, twin._episode_key = rng, 0
-        kernels.turn_to_script(twin._model, twin._trains)
+        kernels.turn_to_script(twin._params, twin._state)
         twin._follow_requests()
         return twin
 
@@ -273,7 +270,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     @property
     def seating(self) -> list[int | None]:
         """The coach of each request decided so far, or None for a rejected one."""
-        decided = self._taken[: self._trains.sales["number"][0]]
+        decided = self._taken[: self._state.sales["number"][0]]
         return [None if coach == self._reject else coach for coach in decided]
 
     def render(self) -> Any:

@@ -5,7 +5,7 @@ An index is cast to `uintp` where that spares the inner loop Numba's test for a 
 
 import numpy as np
 
-from crp_gym.runtime.jit import compact_kernel, hot_kernel
+from crp_gym.runtime.jit import hot_kernel
 
 from .arrivals import draw, fetch_ahead, open_sales
 from .machine import claim, copy_rows, mark_fitting
@@ -16,15 +16,15 @@ BEGIN, REPLAY = -1, -2
 _BLOCK = 32
 
 
-@compact_kernel
-def show(model: EnvParams, trains: EnvState, i: int) -> None:
+@hot_kernel
+def show(params: EnvParams, state: EnvState, i: int) -> None:
     """Write the mask, and the request's part of the observation."""
-    legs, coaches = model.seats.shape
-    sale, obs = trains.sales[i], trains.obs[i]
-    kind = model.kinds[np.uintp(sale.kind)]
-    route = model.routes[np.uintp(kind.route)]
-    fits = mark_fitting(trains.free[i], route, kind.size, trains.mask[i])
-    trains.mask[i, coaches] = not (model.fair & fits)
+    legs, coaches = params.seats.shape
+    sale, obs = state.sales[i], state.obs[i]
+    kind = params.kinds[np.uintp(sale.kind)]
+    route = params.routes[np.uintp(kind.route)]
+    fits = mark_fitting(state.free[i], route, kind.size, state.mask[i])
+    state.mask[i, coaches] = not (params.fair & fits)
 
     for leg in range(legs):
         obs[np.uintp(legs * coaches + leg)] = route[leg]
@@ -34,86 +34,86 @@ def show(model: EnvParams, trains: EnvState, i: int) -> None:
     obs[np.uintp(size_at + 1 + kind.fare_class)] = 1.0  # for no class, the next line undoes it
     obs[np.uintp(size_at)] = kind.size_seen
     obs[np.uintp(price_at)] = kind.price_seen
-    obs[np.uintp(price_at + 1)] = sale.number / (sale.number + model.number_scale)
-    obs[np.uintp(price_at + 2)] = 1.0 - sale.day / model.days
+    obs[np.uintp(price_at + 1)] = sale.number / (sale.number + params.number_scale)
+    obs[np.uintp(price_at + 2)] = 1.0 - sale.day / params.days
 
 
-@compact_kernel
-def _set_free(model: EnvParams, trains: EnvState, i: int, free: np.ndarray) -> None:
-    legs, coaches = model.seats.shape
+@hot_kernel
+def _set_free(params: EnvParams, state: EnvState, i: int, free: np.ndarray) -> None:
+    legs, coaches = params.seats.shape
     for leg in range(legs):
         for coach in range(coaches):
-            trains.free[i, leg, coach] = free[leg, coach]
-            trains.obs[i, coach * legs + leg] = free[leg, coach] * model.seat_scale
+            state.free[i, leg, coach] = free[leg, coach]
+            state.obs[i, coach * legs + leg] = free[leg, coach] * params.seat_scale
 
 
-@compact_kernel
-def _decide(model: EnvParams, trains: EnvState, i: int, action: int) -> tuple[float, int]:
+@hot_kernel
+def _decide(params: EnvParams, state: EnvState, i: int, action: int) -> tuple[float, int]:
     """Seat or reject the request on show. Returns the reward and the action taken."""
-    legs, coaches = model.seats.shape
-    sale, mask = trains.sales[i], trains.mask[i]
+    legs, coaches = params.seats.shape
+    sale, mask = state.sales[i], state.mask[i]
     if not mask[np.uintp(action)]:
         action = coaches if mask[coaches] else 0
         while not mask[action]:
             action += 1
     reward = 0.0
     if action < coaches:
-        kind = model.kinds[np.uintp(sale.kind)]
+        kind = params.kinds[np.uintp(sale.kind)]
         reward, size, coach = kind.price, kind.size, np.uintp(action)
         for leg in range(legs):
-            left = trains.free[i, leg, coach] - size * model.routes[np.uintp(kind.route), leg]
-            trains.free[i, leg, coach] = left
-            trains.obs[i, np.uintp(action * legs + leg)] = left * model.seat_scale
+            left = state.free[i, leg, coach] - size * params.routes[np.uintp(kind.route), leg]
+            state.free[i, leg, coach] = left
+            state.obs[i, np.uintp(action * legs + leg)] = left * params.seat_scale
     sale.number += sale.kind != NO_REQUEST
     return reward, action
 
 
-@compact_kernel
-def refill(model: EnvParams, trains: EnvState, i: int, free: np.ndarray) -> None:
+@hot_kernel
+def refill(params: EnvParams, state: EnvState, i: int, free: np.ndarray) -> None:
     """Set a train's free seats, [leg, coach], and show its request against them."""
-    _set_free(model, trains, i, free)
-    show(model, trains, i)
+    _set_free(params, state, i, free)
+    show(params, state, i)
 
 
-@compact_kernel
-def restart(model: EnvParams, trains: EnvState, i: int, replaying: bool) -> None:
-    open_sales(model.varied, trains, i, replaying)
-    draw(model, model.varied, trains, i)
-    refill(model, trains, i, model.seats)
+@hot_kernel
+def restart(params: EnvParams, state: EnvState, i: int, replaying: bool) -> None:
+    open_sales(params.varied, state, i, replaying)
+    draw(params, params.varied, state, i)
+    refill(params, state, i, params.seats)
 
 
-@compact_kernel
-def step(model: EnvParams, trains: EnvState, i: int, action: int) -> tuple[float, bool, int]:
+@hot_kernel
+def step(params: EnvParams, state: EnvState, i: int, action: int) -> tuple[float, bool, int]:
     """Decide the request on show. Returns the reward, the episode's end, and the action taken."""
-    sale = trains.sales[i]
-    reward, taken = _decide(model, trains, i, action)
+    sale = state.sales[i]
+    reward, taken = _decide(params, state, i, action)
     if sale.kind != NO_REQUEST:
-        draw(model, model.varied, trains, i)
+        draw(params, params.varied, state, i)
     sale.over = sale.kind == NO_REQUEST
-    show(model, trains, i)
+    show(params, state, i)
     return reward, sale.over, taken
 
 
-@compact_kernel
-def play(model: EnvParams, trains: EnvState, i: int, action: int) -> tuple[float, bool, int]:
+@hot_kernel
+def play(params: EnvParams, state: EnvState, i: int, action: int) -> tuple[float, bool, int]:
     """`step`; or `restart`, for the actions BEGIN and REPLAY. As one, they compile sooner."""
-    sale, reward = trains.sales[i], 0.0
+    sale, reward = state.sales[i], 0.0
     if action < 0:
-        open_sales(model.varied, trains, i, action == REPLAY)
-        _set_free(model, trains, i, model.seats)
+        open_sales(params.varied, state, i, action == REPLAY)
+        _set_free(params, state, i, params.seats)
     else:
-        reward, action = _decide(model, trains, i, action)
+        reward, action = _decide(params, state, i, action)
     if (action < 0) | (sale.kind != NO_REQUEST):
-        draw(model, model.varied, trains, i)
+        draw(params, params.varied, state, i)
     sale.over = (action >= 0) & (sale.kind == NO_REQUEST)
-    show(model, trains, i)
+    show(params, state, i)
     return reward, sale.over, action
 
 
-@compact_kernel
+@hot_kernel
 def step_many(
-    model: EnvParams,
-    trains: EnvState,
+    params: EnvParams,
+    state: EnvState,
     limit: int,
     actions: np.ndarray,
     rewards: np.ndarray,
@@ -140,32 +140,32 @@ def step_many(
         last = first + _BLOCK if first + _BLOCK < end else end
         block = range(np.uintp(first), np.uintp(last))
         for i in block:
-            if trains.sales[i].over:
-                open_sales(model.varied, trains, i, np.bool_(False))
-                _set_free(model, trains, i, model.seats)
+            if state.sales[i].over:
+                open_sales(params.varied, state, i, np.bool_(False))
+                _set_free(params, state, i, params.seats)
                 rewards[i], flags[RESTARTED, i] = 0.0, True
             else:
-                fetch_ahead(model.varied, trains, i)
-                rewards[i], taken = _decide(model, trains, i, actions[i])
+                fetch_ahead(params.varied, state, i)
+                rewards[i], taken = _decide(params, state, i, actions[i])
                 flags[ILLEGAL, i] = taken != actions[i]
         for i in block:
-            if flags[RESTARTED, i] | (trains.sales[i].kind != NO_REQUEST):
-                draw(model, model.varied, trains, i)
+            if flags[RESTARTED, i] | (state.sales[i].kind != NO_REQUEST):
+                draw(params, params.varied, state, i)
         for i in block:
-            sale = trains.sales[i]
+            sale = state.sales[i]
             if not flags[RESTARTED, i]:
                 flags[TERMINATED, i] = sale.over = sale.kind == NO_REQUEST
                 if sale.number >= limit or limit == 1:  # an episode without requests has one step
                     flags[TRUNCATED, i] = sale.over = True
-            show(model, trains, i)
-        copy_rows(trains.obs, obs, first, last)
+            show(params, state, i)
+        copy_rows(state.obs, obs, first, last)
 
 
-@compact_kernel
-def restart_many(model: EnvParams, trains: EnvState, which: np.ndarray, replaying: bool) -> None:
+@hot_kernel
+def restart_many(params: EnvParams, state: EnvState, which: np.ndarray, replaying: bool) -> None:
     for i in range(len(which)):
         if which[i]:
-            restart(model, trains, i, replaying)
+            restart(params, state, i, replaying)
 
 
 @hot_kernel
@@ -180,13 +180,13 @@ def first_outside(actions: np.ndarray, count: int) -> int:
     return -1
 
 
-def turn_to_script(model: EnvParams, trains: EnvState) -> None:
-    """Let the trains go on with the model's list, and forget the streams that they drew from."""
-    sales = trains.sales
-    in_script = 1 + model.alias.shape[1] + sales["number"]
+def turn_to_script(params: EnvParams, state: EnvState) -> None:
+    """Let the trains go on with the list in `params`, and forget their streams."""
+    sales = state.sales
+    in_script = 1 + params.alias.shape[1] + sales["number"]
     sales["kind"] = np.where(sales["kind"] == NO_REQUEST, NO_REQUEST, in_script)
     sales["replaying"] = True
     for name in ("episodes", "stream", "clock", "period"):
         sales[name] = 0
-    if trains.hidden is not None:
-        trains.hidden[:] = 0
+    if state.hidden is not None:
+        state.hidden[:] = 0

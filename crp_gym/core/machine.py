@@ -1,4 +1,8 @@
-"""Processor instructions that Numba does not reach by itself. They check no bounds."""
+"""Processor instructions that Numba does not reach by itself. They check no bounds.
+
+Plain loops would be easier to read, but with them the vector environment runs at 40% of its speed.
+`tests/core/test_vector.py` holds the mask to plain NumPy, for each width of instruction.
+"""
 
 from typing import Any
 

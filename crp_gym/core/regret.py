@@ -44,7 +44,7 @@ class Shaping(NamedTuple):
     demand: np.ndarray  # [product]
 
 
-def build_shaping(scenario: Scenario, trains: int, requests: Requests | None = None) -> Shaping:
+def build_shaping(scenario: Scenario, count: int, requests: Requests | None = None) -> Shaping:
     """For the scenario's own requests, or for a list, whose trips and prices may be any."""
     if requests is None:
         legs, size, price = scenario.type_legs, scenario.type_size, scenario.type_price
@@ -63,9 +63,9 @@ def build_shaping(scenario: Scenario, trains: int, requests: Requests | None = N
         rows=rows,
         route_of=route_of,
         routes=np.array(legs[products][routes], bool, order="C"),
-        lp=build_simplex(legs[products], fare[products], trains + 1),
-        potential=np.zeros(trains),
-        coming=np.zeros((trains, len(rows))),
+        lp=build_simplex(legs[products], fare[products], count + 1),
+        potential=np.zeros(count),
+        coming=np.zeros((count, len(rows))),
         spare=np.zeros(1, SALE),
         room=np.zeros((len(routes), scenario.coaches), np.int16),
         stock=np.zeros(len(routes), _ROUTE),
@@ -82,14 +82,14 @@ def _labels(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndar
     return labels, np.array([entries[0] for entries in members], np.int64)
 
 
-def start_shaping(model: EnvParams, trains: EnvState, shaping: Shaping, which: np.ndarray) -> None:
+def start_shaping(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
     """Open the accounts of the trains that the mask picks, from where each stands."""
     # From a fresh basis, so that not even the rounding depends on the episodes before.
     for array in (shaping.lp.tableau, shaping.lp.basis, shaping.lp.served):
         array[:-1][which] = array[-1]
     shaping.coming[which] = 0.0
-    _count_coming(model, trains, shaping, which)
-    _settle(model, trains, shaping, which, np.zeros(len(which)))
+    _count_coming(params, state, shaping, which)
+    _settle(params, state, shaping, which, np.zeros(len(which)))
 
 
 class Regret:
@@ -105,8 +105,8 @@ class Regret:
 
     def open(
         self,
-        model: EnvParams,
-        trains: EnvState,
+        params: EnvParams,
+        state: EnvState,
         which: np.ndarray,
         requests: Requests | None = None,
     ) -> None:
@@ -114,45 +114,45 @@ class Regret:
         replaying = requests is not None
         if replaying or replaying not in self._shaping:
             self._shaping[replaying] = build_shaping(self._scenario, self._count, requests)
-        if not trains.sales["replaying"].any():
+        if not state.sales["replaying"].any():
             self._shaping.pop(True, None)
-        start_shaping(model, trains, self._shaping[replaying], which)
+        start_shaping(params, state, self._shaping[replaying], which)
 
-    def before(self, model: EnvParams, trains: EnvState) -> None:
+    def before(self, params: EnvParams, state: EnvState) -> None:
         for shaping in self._shaping.values():
-            _remove_requests(model, trains, shaping)
+            _remove_requests(params, state, shaping)
 
     def after(
-        self, model: EnvParams, trains: EnvState, moved: np.ndarray, rewards: np.ndarray
+        self, params: EnvParams, state: EnvState, moved: np.ndarray, rewards: np.ndarray
     ) -> None:
         """Add the change in H to the prices in `rewards`, for the trains that `moved`."""
         for shaping in self._shaping.values():
-            _settle(model, trains, shaping, moved, rewards)
+            _settle(params, state, shaping, moved, rewards)
 
 
 @hot_kernel
-def remove_request(model: EnvParams, trains: EnvState, shaping: Shaping, i: int) -> None:
+def remove_request(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> None:
     """Take the request on show off those to come, as it is about to be decided."""
-    sale = trains.sales[i]
+    sale = state.sales[i]
     if sale.kind != NO_REQUEST:
         row = shaping.row_of[sale.number if sale.replaying else sale.kind - 1]
-        shaping.coming[i, row] -= model.kinds[sale.kind].size
+        shaping.coming[i, row] -= params.kinds[sale.kind].size
 
 
 @hot_kernel
-def update_potential(model: EnvParams, trains: EnvState, shaping: Shaping, i: int) -> float:
+def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> float:
     """Update H, and return its change.
 
     Each trip's demand is capped by what can still carry it, except under FCFS: shutting a trip
     out is the only way to reject it there, and the caps would charge for that at once.
     """
-    free, stock, demand = trains.free[i], shaping.stock, shaping.demand
+    free, stock, demand = state.free[i], shaping.stock, shaping.demand
     for leg in range(len(free)):
         total = 0
         for coach in range(free.shape[1]):
             total += free[leg, coach]
         shaping.pooled[leg] = total
-    if not model.fair:
+    if not params.fair:
         fill_room(shaping.routes, free, shaping.room)
         for route in range(len(stock)):
             total = widest = 0
@@ -164,9 +164,9 @@ def update_potential(model: EnvParams, trains: EnvState, shaping: Shaping, i: in
         demand[product] = 0.0
     for index in range(len(shaping.rows)):
         row = shaping.rows[index]
-        if model.fair or row.size <= stock[shaping.route_of[row.product]].widest:
+        if params.fair or row.size <= stock[shaping.route_of[row.product]].widest:
             demand[row.product] += shaping.coming[i, index]
-    for product in range(0 if model.fair else len(demand)):
+    for product in range(0 if params.fair else len(demand)):
         demand[product] = min(demand[product], stock[shaping.route_of[product]].carry)
     before = shaping.potential[i]
     shaping.potential[i] = solve(shaping.lp, i, shaping.pooled, demand)
@@ -174,28 +174,28 @@ def update_potential(model: EnvParams, trains: EnvState, shaping: Shaping, i: in
 
 
 @hot_kernel
-def _count_coming(model: EnvParams, trains: EnvState, shaping: Shaping, which: np.ndarray) -> None:
+def _count_coming(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
     for i in range(len(which)):
         if which[i] and shaping.replaying:
-            for number in range(trains.sales[i].number, len(shaping.row_of)):
+            for number in range(state.sales[i].number, len(shaping.row_of)):
                 shaping.coming[i, shaping.row_of[number]] += shaping.rows[
                     shaping.row_of[number]
                 ].size
         elif which[i]:
-            read_ahead(model, model.varied, trains, i, shaping.spare, shaping.coming[i])
+            read_ahead(params, params.varied, state, i, shaping.spare, shaping.coming[i])
 
 
 @hot_kernel
-def _remove_requests(model: EnvParams, trains: EnvState, shaping: Shaping) -> None:
-    for i in range(len(trains.sales)):
-        if trains.sales[i].replaying == shaping.replaying:
-            remove_request(model, trains, shaping, i)
+def _remove_requests(params: EnvParams, state: EnvState, shaping: Shaping) -> None:
+    for i in range(len(state.sales)):
+        if state.sales[i].replaying == shaping.replaying:
+            remove_request(params, state, shaping, i)
 
 
 @hot_kernel
 def _settle(
-    model: EnvParams, trains: EnvState, shaping: Shaping, which: np.ndarray, rewards: np.ndarray
+    params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray, rewards: np.ndarray
 ) -> None:
     for i in range(len(which)):
-        if which[i] and trains.sales[i].replaying == shaping.replaying:
-            rewards[i] += update_potential(model, trains, shaping, i)
+        if which[i] and state.sales[i].replaying == shaping.replaying:
+            rewards[i] += update_potential(params, state, shaping, i)

@@ -113,12 +113,12 @@ def _unroll(
     scenario: Scenario, keys: np.ndarray, day: float = 0.0, factors: np.ndarray | None = None
 ) -> Arrivals:
     varied = bool(scenario.variation) or (factors is not None and bool((factors != 1).any()))
-    model, train = build_params(scenario, False, varied), build_state(scenario, 1, varied)
+    params, train = build_params(scenario, False, varied), build_state(scenario, 1, varied)
     starts = np.zeros(len(keys) + 1, np.int64)
     room = int(1.5 * len(keys) * scenario.expected_requests) + 100
     while True:
         types, days = np.empty(room, np.int64), np.empty(room)
-        unroll(model, train, keys, day, factors, types, days, starts)
+        unroll(params, train, keys, day, factors, types, days, starts)
         if starts[-1] <= room:
             return Arrivals(types[: starts[-1]], days[: starts[-1]], starts)
         room = starts[-1]

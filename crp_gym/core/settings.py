@@ -1,5 +1,6 @@
 """The arguments and reset options that the single and the vector environment share."""
 
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,21 @@ from crp_gym.scenario import Scenario
 
 from .state import EnvParams
 from .tables import build_params, with_script
+
+
+def fixed(name: str) -> Any:
+    """A public attribute that reads `_name`, and cannot be assigned.
+
+    The kernels check no bounds, and their arrays were sized by these values.
+    """
+
+    def refuse(env: object, value: object) -> None:
+        raise InputError(
+            f"An environment's {name} is fixed when it is made. Make another environment; or, "
+            'for a new line in each episode, use "CRP-Lines-v0".'
+        )
+
+    return property(attrgetter(f"_{name}"), refuse)
 
 
 def check_choice(name: str, value: Any, choices: list[Any]) -> None:
@@ -38,8 +54,8 @@ def params_for_reset(
     """The kernels' tables for the coming episode, and the list that it replays, if any."""
     for name in options or ():
         check_choice("reset option", name, ["requests"])
-    model = build_params(scenario, fairness != "none")
+    params = build_params(scenario, fairness != "none")
     requests = (options or {}).get("requests")
     if requests is None:
-        return model, None
-    return with_script(model, scenario, check_requests(requests, scenario)), requests
+        return params, None
+    return with_script(params, scenario, check_requests(requests, scenario)), requests

@@ -11,6 +11,8 @@ from crp_gym.lines.scenario_file import is_scenario_name
 from crp_gym.lines.snapshot import snapshot_of
 from crp_gym.scenario import Scenario
 
+from .settings import fixed
+
 
 class PlainSpec:
     """Keeps the arguments in `spec` plain. A scenario that has no name is held whole.
@@ -18,7 +20,8 @@ class PlainSpec:
     A path would not do: the file may change, and another machine does not have it.
     """
 
-    scenario: Scenario
+    scenario: Scenario = fixed("scenario")
+    fairness: str = fixed("fairness")
     _source: object = None  # what `scenario` was loaded from, until Gymnasium sets the spec
     _spec: EnvSpec | None = None
 
@@ -35,7 +38,7 @@ class PlainSpec:
     def _restore(self, state: dict[str, Any]) -> None:
         """Not through `__dict__`: once that is touched, every attribute is slower to read."""
         for name, value in state.items():
-            setattr(self, "_spec" if name == "spec" else name, value)
+            setattr(self, name, value)
 
     def _plain(self, name: str, value: Any) -> Any:
         if name == "scenario" and not is_scenario_name(value):

@@ -1,11 +1,13 @@
 """A scenario, laid out for the kernels."""
 
 from functools import lru_cache
+from inspect import unwrap
 from typing import Any
 
 import numpy as np
 
 from crp_gym import limits
+from crp_gym.errors import InputError
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
 
@@ -18,11 +20,13 @@ _WORTH_COMPILING = 20_000  # cells of Walker's tables; Python pairs this many in
 
 def build_params(scenario: Scenario, fair: bool, varied: bool = False) -> EnvParams:
     """`varied` asks for the tables that take factors, also where the scenario is steady."""
-    return _model(scenario, varied or bool(scenario.variation))._replace(fair=fair)
+    return _params(scenario, varied or bool(scenario.variation))._replace(fair=fair)
 
 
 @lru_cache(maxsize=16)
-def _model(scenario: Scenario, varied: bool) -> EnvParams:
+def _params(scenario: Scenario, varied: bool) -> EnvParams:
+    if scenario.seats.max() > limits.SEATS:
+        raise InputError(f"A coach has at most {limits.SEATS:,} seats. Divide the larger ones.")
     periods = np.zeros(len(scenario.arrivals), PERIOD)
     periods["start"] = scenario.period_edges[:-1]
     periods["length"] = np.diff(scenario.period_edges)
@@ -36,7 +40,7 @@ def _model(scenario: Scenario, varied: bool) -> EnvParams:
     nothing = np.zeros(1, KIND)
     nothing["fare_class"] = -1
     layout = layout_of(scenario)
-    model = EnvParams(
+    params = EnvParams(
         seats=np.array(scenario.seats.T, np.int16, order="C"),
         routes=np.zeros((1, len(scenario.legs)), np.int8),
         kinds=nothing,
@@ -51,17 +55,17 @@ def _model(scenario: Scenario, varied: bool) -> EnvParams:
         varied=by_trip,
     )
     columns = scenario.type_legs, scenario.type_size, scenario.type_class, scenario.type_price
-    return _with_kinds(model, scenario, *columns)
+    return _with_kinds(params, scenario, *columns)
 
 
-def with_script(model: EnvParams, scenario: Scenario, requests: Requests) -> EnvParams:
-    """A model from `build_params`, able to replay `requests` too."""
+def with_script(params: EnvParams, scenario: Scenario, requests: Requests) -> EnvParams:
+    """Parameters from `build_params`, able to replay `requests` too."""
     columns = requests.legs, requests.size, requests.fare_class, requests.price
-    return _with_kinds(model, scenario, *columns)._replace(script=np.array(requests.day, float))
+    return _with_kinds(params, scenario, *columns)._replace(script=np.array(requests.day, float))
 
 
 def _with_kinds(
-    model: EnvParams,
+    params: EnvParams,
     scenario: Scenario,
     legs: np.ndarray,
     size: np.ndarray,
@@ -70,13 +74,13 @@ def _with_kinds(
 ) -> EnvParams:
     layout = layout_of(scenario)
     kinds = np.zeros(len(size), KIND)
-    kinds["route"] = len(model.routes) + np.arange(len(size))
+    kinds["route"] = len(params.routes) + np.arange(len(size))
     kinds["size"], kinds["fare_class"], kinds["price"] = size, fare_class, price
     kinds["size_seen"] = squash(size, layout.size_scale)
     kinds["price_seen"] = squash(price, layout.price_scale)
-    return model._replace(
-        routes=np.ascontiguousarray(np.concatenate([model.routes, legs], dtype=np.int8)),
-        kinds=np.concatenate([model.kinds, kinds], dtype=KIND),
+    return params._replace(
+        routes=np.ascontiguousarray(np.concatenate([params.routes, legs], dtype=np.int8)),
+        kinds=np.concatenate([params.kinds, kinds], dtype=KIND),
     )
 
 
@@ -86,7 +90,7 @@ def _alias(weights: np.ndarray, totals: np.ndarray) -> np.ndarray:
     alias = np.zeros(weights.shape, ALIAS)
     alias["keep"] = keep
     small = weights.size < _WORTH_COMPILING
-    pair = getattr(pair_columns, "py_func", pair_columns) if small else pair_columns
+    pair = unwrap(pair_columns) if small else pair_columns
     for kept, other in zip(alias["keep"], alias["other"], strict=True):
         pair(kept, other)
     return alias

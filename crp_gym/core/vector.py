@@ -14,32 +14,31 @@ from gymnasium.vector.utils import batch_space
 
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
+from crp_gym.requests import Requests
 from crp_gym.runtime.jit import bind
 from crp_gym.scenario import Scenario, check_fairness
 
 from . import kernels
+from .chance import GOLDEN
 from .env import CRPEnv
 from .kernels import FLAGS
 from .observation import layout_of
 from .regret import Regret
-from .sampling import announce, stream_key
-from .settings import check_choice, check_count, params_for_reset, reward_unit
+from .sampling import announce, requests_of_stream, stream_key
+from .settings import check_choice, check_count, fixed, params_for_reset, reward_unit
 from .spec import PlainSpec
+from .state import EnvParams, EnvState
 from .tables import build_params, build_state, writable
 
 _NO_LIMIT = 2**62
+_USE_SYNC = 'For separate environments, pass vectorization_mode="sync" to gym.make_vec.'
 
 
 class CRPVectorEnv(PlainSpec, VectorEnv):
     """The native vector environment. It matches `SyncVectorEnv` over `CRPEnv` step for step."""
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
-    # As an environment that was pickled without these has them:
-    autoreset_mode = AutoresetMode.NEXT_STEP
-    reward_unit = 1.0
-    _limit = _NO_LIMIT
-    _helpers = 0
-    _regret: Regret | None = None
+    num_envs: int = fixed("num_envs")
 
     def __init__(
         self,
@@ -53,26 +52,27 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         check_choice("on_illegal", on_illegal, ["fallback", "raise"])
-        self.scenario, self.fairness, self.num_envs = scenario, fairness, num_envs
+        self._scenario, self._fairness, self._num_envs = scenario, fairness, num_envs
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.reward_unit = reward_unit(scenario, reward)
         self.single_observation_space, self.single_action_space = layout_of(scenario).spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self.model = build_params(scenario, fairness != "none")
-        self.trains = build_state(scenario, num_envs)
+        self._params = build_params(scenario, fairness != "none")
+        self._state = build_state(scenario, num_envs)
         self._regret = Regret(scenario, num_envs) if reward == "regret" else None
         self._limit = min(max_episode_steps or _NO_LIMIT, _NO_LIMIT)
         self._raise_on_illegal = on_illegal == "raise"
         self._helpers = min(threads, num_envs) - 1
+        self._replayed: Requests | None = None
         self._started = False
         self._connect()
 
     def _connect(self) -> None:
         whole, flags = np.zeros(0, np.int64), np.zeros((0, 0), bool)
-        example = (0, whole, np.zeros(0), flags, self.trains.obs, whole.reshape(0, 1), 0)
-        self._step: Any = bind(kernels.step_many, self.model, self.trains, *example)
+        example = (0, whole, np.zeros(0), flags, self._state.obs, whole.reshape(0, 1), 0)
+        self._step: Any = bind(kernels.step_many, self._params, self._state, *example)
         self._pool: ThreadPoolExecutor | None = None
         self._first_outside = bind(kernels.first_outside, whole, 0)
         self._actions = self.scenario.coaches + 1
@@ -83,8 +83,8 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._restore(state)
-        self.model = writable(self.model)
-        self.trains = copy.deepcopy(self.trains)
+        self._params = writable(self._params)
+        self._state = copy.deepcopy(self._state)
         self._connect()
 
     def reset(
@@ -95,26 +95,31 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Environment `i` gets `seed + i`. The option `reset_mask` picks some to reset."""
         options = dict(options or {})
-        which = np.array(options.pop("reset_mask", np.ones(self.num_envs)), bool)
+        which = np.array(options.pop("reset_mask", self._everyone))
+        if which.dtype != bool:
+            raise InputError(
+                f"reset_mask holds {which.dtype}, and must hold True or False for each train. "
+                "For a list of indices, pass np.isin(range(num_envs), indices)."
+            )
         seeds = self._seeds(seed)
         if which.shape != (self.num_envs,) or len(seeds) != self.num_envs:
             raise InputError(f"Seeds and reset_mask need {self.num_envs} entries, one a train.")
-        model, requests = params_for_reset(self.scenario, self.fairness, options)
+        params, requests = params_for_reset(self.scenario, self.fairness, options)
         if which.all():
-            self.model = model
+            self._params, self._replayed = params, requests
         elif requests is not None or not self._started:
             raise InputError("The first reset, and one that replays requests, take no reset_mask.")
         for i in np.flatnonzero(which).tolist():
             if seeds[i] is not None or not self._started:
                 generator = self.np_random if seeds[i] is None else np_random(seeds[i])[0]
-                self.trains.sales["episodes"][i] = key = stream_key(generator)
+                self._state.sales["episodes"][i] = key = stream_key(generator)
                 if requests is None:
                     announce(key)
-        kernels.restart_many(self.model, self.trains, which, requests is not None)
+        kernels.restart_many(self._params, self._state, which, requests is not None)
         if self._regret is not None:
-            self._regret.open(self.model, self.trains, which, requests)
+            self._regret.open(self._params, self._state, which, requests)
         self._started = True
-        return self.trains.obs.copy(), self._info(np.zeros(self.num_envs, bool))
+        return self._state.obs.copy(), self._info(np.zeros(self.num_envs, bool))
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
@@ -127,18 +132,18 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Decide the request on show in every train."""
         actions, regret = self.check_actions(actions), self._regret
-        if self.autoreset_mode is AutoresetMode.DISABLED and self.trains.sales["over"].any():
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._state.sales["over"].any():
             raise gym.error.ResetNeeded('An episode is over. Reset it with "reset_mask" first.')
         rewards, flags = np.empty(self.num_envs), np.zeros((len(FLAGS), self.num_envs), bool)
         terminated, truncated, illegal, restarted = flags[0], flags[1], flags[2], flags[3]
         if regret is not None:
-            regret.before(self.model, self.trains)
-        obs = np.empty(self.trains.obs.shape, np.float32)
+            regret.before(self._params, self._state)
+        obs = np.empty(self._state.obs.shape, np.float32)
         self._step_all(actions, rewards, flags, obs)
         if regret is not None:
-            regret.after(self.model, self.trains, ~restarted, rewards)
+            regret.after(self._params, self._state, ~restarted, rewards)
             if restarted.any():
-                regret.open(self.model, self.trains, restarted)
+                regret.open(self._params, self._state, restarted)
         if self.reward_unit != 1:
             rewards /= self.reward_unit
         final = {}
@@ -148,12 +153,12 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         ):
             final = self._restart_now(over, illegal)
             illegal &= ~over
-            obs[over] = self.trains.obs[over]
+            obs[over] = self._state.obs[over]
         return obs, rewards, terminated, truncated, self._info(illegal) | final
 
     def _step_all(self, *arrays: np.ndarray) -> None:
         claimed = np.zeros((1 + self._helpers, 16), np.int64)  # rows in cache lines of their own
-        arguments: Any = self.model, self.trains, self._limit, *arrays, claimed
+        arguments: Any = self._params, self._state, self._limit, *arrays, claimed
         if not self._helpers:
             self._step(*arguments, 0)
             return
@@ -168,16 +173,16 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         """Begin the next episodes. Returns the entries of `info` on those that ended."""
         final_obs = np.full(self.num_envs, None, object)
         for i in np.flatnonzero(over).tolist():
-            final_obs[i] = self.trains.obs[i].copy()
+            final_obs[i] = self._state.obs[i].copy()
         final_info = {
-            "action_mask": self.trains.mask * over[:, None],
+            "action_mask": self._state.mask * over[:, None],
             "_action_mask": over.copy(),
             "illegal_action": illegal & over,
             "_illegal_action": over.copy(),
         }
-        kernels.restart_many(self.model, self.trains, over, False)
+        kernels.restart_many(self._params, self._state, over, False)
         if self._regret is not None:
-            self._regret.open(self.model, self.trains, over)
+            self._regret.open(self._params, self._state, over)
         return {
             "final_obs": final_obs,
             "_final_obs": over.copy(),
@@ -198,7 +203,7 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         if (bad := self._first_outside(actions, self._actions)) >= 0:
             raise ValueError(f"Action {actions[bad]} is outside {self.single_action_space}.")
         if self._raise_on_illegal:
-            legal = self.trains.mask[np.arange(self.num_envs), actions] | self.trains.sales["over"]
+            legal = self._state.mask[np.arange(self.num_envs), actions] | self._state.sales["over"]
             if not legal.all():
                 bad = int(legal.argmin())
                 raise ValueError(f"Action {actions[bad]} is masked in environment {bad}.")
@@ -206,7 +211,7 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
 
     def _info(self, illegal: np.ndarray) -> dict[str, Any]:
         return {
-            "action_mask": self.trains.mask.copy(),
+            "action_mask": self._state.mask.copy(),
             "_action_mask": self._everyone.copy(),
             "illegal_action": illegal,
             "_illegal_action": self._everyone.copy(),
@@ -216,7 +221,42 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
         """[environment, action]: whether it is legal."""
         if not self._started:
             raise gym.error.ResetNeeded("There is no request yet. Call reset() first.")
-        return self.trains.mask.astype(bool)
+        return self._state.mask.astype(bool)
+
+    def render(self) -> tuple[None, ...]:
+        """Nothing for each train: with a render mode, `make_vec` gives a loop instead."""
+        gym.logger.warn("render() draws nothing: pass render_mode to gym.make_vec.")
+        return (None,) * self.num_envs
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each train's attribute, or its method's result, as `SyncVectorEnv` gives them."""
+        if name in ("action_masks", "render"):
+            return tuple(getattr(self, name)(*args, **kwargs))
+        if name == "requests":
+            return tuple(map(self._requests, range(self.num_envs)))
+        if name in ("observation_space", "action_space"):
+            return (getattr(self, f"single_{name}"),) * self.num_envs
+        if name in ("scenario", "fairness", "reward_unit", "render_mode", "spec"):
+            return (getattr(self, name),) * self.num_envs
+        if name == "metadata":
+            return (CRPEnv.metadata,) * self.num_envs
+        raise AttributeError(f"The trains of this environment have no {name!r}. {_USE_SYNC}")
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each train's attribute."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Refuses: the trains share one set of tables."""
+        raise InputError(f"The trains of this environment take no {name!r}. {_USE_SYNC}")
+
+    def _requests(self, i: int) -> Requests:
+        if not self._started:
+            raise gym.error.ResetNeeded("There is no episode yet. Call reset() first.")
+        sale = self._state.sales[i]
+        if self._replayed is not None and sale["replaying"]:
+            return self._replayed
+        return requests_of_stream(self.scenario, (int(sale["episodes"]) - int(GOLDEN)) % 2**64)
 
     def close_extras(self, **kwargs: Any) -> None:
         if pool := getattr(self, "_pool", None):
@@ -224,10 +264,14 @@ class CRPVectorEnv(PlainSpec, VectorEnv):
             self._pool = None
 
 
+def kernel_arguments(envs: CRPVectorEnv) -> tuple[EnvParams, EnvState]:
+    """The live arrays, for a trainer that steps them in a kernel of its own."""
+    return envs._params, envs._state
+
+
 class LoopVectorEnv(PlainSpec, SyncVectorEnv):
     """Single environments in a loop, for what needs Python at each step."""
 
-    fairness: str
     reward_unit: float
 
     def action_masks(self) -> np.ndarray:
@@ -279,7 +323,8 @@ def make_vector_env(
     else:
         make = partial(_single, limit, line, fairness, on_illegal, render_mode, reward)
         envs = LoopVectorEnv([make] * num_envs, autoreset_mode=mode)
-        envs.scenario, envs.fairness, envs.reward_unit = line, fairness, reward_unit(line, reward)
+        envs._scenario, envs._fairness = line, fairness
+        envs.reward_unit = reward_unit(line, reward)
     envs._source = scenario
     return envs
 

@@ -1,42 +1,98 @@
 """How this project compiles with Numba."""
 
 import hashlib
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
+from numba.extending import overload
 
-from .jit_parts import SUPPORTED, CompactKernel, Kernel
+from crp_gym.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_COMPILED: Any = Dispatcher, _Intrinsic
+
+def kernel(function: F) -> F:
+    """Compile a function on first use, keeping the machine code on disk where that is possible.
+
+    Python and other kernels can both call the result. `__wrapped__` is the function uncompiled.
+    """
+    return _compile(function)
 
 
-class _Cache(FunctionCache):
-    """Numba's cache, made safe to lose: what cannot be read or written is compiled again."""
+def hot_kernel(function: F) -> F:
+    """A kernel that allocates nothing, and so can skip the reference counting of its arrays."""
+    return _compile(function, _nrt=False, forceinline=True)
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        # Numba watches only the kernel's own file, though it compiles in the kernels of others.
-        return super()._index_key(sig, codegen), _digests(self._py_func)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
+def bind(function: F, *example: Any) -> F:
+    """A kernel's entry for arguments typed as `example`, without the dispatch on each call."""
+    dispatcher = cast(Any, function).dispatcher()
+    return cast(F, dispatcher.compile(tuple(map(numba.typeof, example))))
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # saving reads the index too
-            super().save_overload(sig, data)
+
+def _compile(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+    @cache
+    def dispatcher() -> Any:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            raise InputError("crp-gym runs only compiled. Unset the variable NUMBA_DISABLE_JIT.")
+        return _cached(numba.njit(**options)(function), function)
+
+    @wraps(function)
+    def entry(*arguments: Any, **keywords: Any) -> Any:
+        return dispatcher()(*arguments, **keywords)
+
+    # Other kernels call an overload. It has no entry from Python, which is half the compiling.
+    overload(entry, jit_options=options, strict=False)(lambda *_, **__: function)
+    cast(Any, entry).dispatcher = dispatcher
+    return cast(F, entry)
+
+
+def _cached(dispatcher: Any, function: Any) -> Any:
+    with suppress(RuntimeError):  # no writable folder for the cache
+        dispatcher.enable_caching()
+        with suppress(ImportError, AttributeError, TypeError):  # Numba has moved a private name
+            dispatcher._cache = _safe_cache_class()(function)
+    return dispatcher
+
+
+@cache
+def _safe_cache_class() -> Any:
+    from numba.core.caching import FunctionCache
+
+    plain_key = FunctionCache._index_key
+    plain_load, plain_save = FunctionCache.load_overload, FunctionCache.save_overload
+
+    class SafeCache(FunctionCache):
+        """Numba's cache, made safe to lose: what cannot be read or written is compiled again."""
+
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            self.function = function
+
+        def _index_key(self, *arguments: Any) -> Any:
+            # Numba watches only the kernel's own file, though it compiles in those of others.
+            return plain_key(self, *arguments), _digests(self.function)
+
+        def load_overload(self, *arguments: Any) -> Any:
+            try:
+                return plain_load(self, *arguments)
+            except Exception:  # unpickling a damaged file can raise anything
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(Exception):  # saving reads the index too
+                plain_save(self, *arguments)
+
+    return SafeCache
 
 
 def _digests(function: Any) -> tuple[str, ...]:
@@ -45,49 +101,13 @@ def _digests(function: Any) -> tuple[str, ...]:
     while waiting:
         caller = waiting.pop()
         for name in caller.__code__.co_names:
-            callee = caller.__globals__.get(name)
-            if isinstance(callee, _COMPILED) and callee.__wrapped__ not in reached:
-                reached.add(callee.__wrapped__)
-                waiting.append(callee.__wrapped__)
+            callee = getattr(caller.__globals__.get(name), "__wrapped__", None)
+            if inspect.isfunction(callee) and callee not in reached:
+                reached.add(callee)
+                waiting.append(callee)
     return tuple(sorted({_digest(each.__code__.co_filename) for each in reached}))
 
 
 @cache
 def _digest(path: str) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-
-
-def _compile(kind: type[Kernel], function: F, **options: Any) -> F:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any
-    if SUPPORTED:
-        compiled = kind(function, {}, options | {"nopython": True})
-    else:
-        compiled = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # no writable folder for the cache
-        compiled._cache = _Cache(function)
-    return cast(F, compiled)
-
-
-def kernel(function: F) -> F:
-    """Compile a function, keeping the machine code on disk where that is possible."""
-    return _compile(Kernel, function)
-
-
-def hot_kernel(function: F) -> F:
-    """A kernel that allocates nothing, and so can skip the reference counting of its arrays."""
-    return _compile(Kernel, function, _nrt=False, forceinline=True)
-
-
-def compact_kernel(function: F) -> F:
-    """A hot kernel whose loops are too short to gain from being unrolled or vectorised."""
-    return _compile(CompactKernel, function, _nrt=False, forceinline=True)
-
-
-def bind(function: F, *example: Any) -> F:
-    """A kernel's entry for arguments typed as `example`, without the dispatch on each call."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
-    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))

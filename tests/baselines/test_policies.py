@@ -99,7 +99,7 @@ def test_a_policy_that_peeks_at_the_hidden_factors_fails_that_test():
     class Peeking(crp_gym.Policy):
         def __init__(self, env):
             super().__init__(VARIED)
-            self.hidden = env.unwrapped._trains.hidden
+            self.hidden = env.unwrapped._state.hidden
 
         def act(self, obs, mask):
             return np.random.default_rng(list(self.hidden.tobytes())).choice(mask.nonzero()[0])

@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode
 from support import random_scenario
 
 import crp_gym
+from crp_gym.core import kernel_arguments
 
 
 def assert_same(ours, theirs):
@@ -94,5 +95,5 @@ def test_threads_share_many_trains_and_change_nothing():
     assert_same(one.reset(seed=0), three.reset(seed=0))
     for actions in np.random.default_rng(0).integers(3, size=(30, 5001)):
         assert_same(stepped := one.step(actions), three.step(actions))
-        assert_same(stepped[0], one.trains.obs)
+        assert_same(stepped[0], kernel_arguments(one)[1].obs)
     three.close()
