@@ -29,8 +29,8 @@ from crp_gym.core.sampling import requests_of
 from crp_gym.evaluation.playing.episodes import Task, seatings
 from crp_gym.evaluation.playing.players import enter
 from crp_gym.requests import build_requests
-from crp_gym.sales.assessment.possible import departures_of
-from crp_gym.sales.assessment.yardsticks import yardsticks
+from crp_gym.sales.assessment.control_variates import control_variates
+from crp_gym.sales.assessment.posterior import departures_of
 from crp_gym.sales.fitting.fit import fit_scenario
 from crp_gym.sales.logs.reading import Reading
 
@@ -77,11 +77,11 @@ def fit_errors(folder: Path, departures: int, logs: int) -> None:
 def true_gain(
     real: Scenario, believed: Scenario, policy: str, fairness: str
 ) -> tuple[float, float]:
-    """The gain and its standard error, with the yardsticks as control variates."""
+    """The gain and its standard error, with the control_variates as control variates."""
     rng, requests = np.random.default_rng(1), real.expected_requests + 20
     played = departures_of(real, int(np.clip(PLAYED / requests, 40, 800)), rng)
     many = departures_of(real, int(min(MEASURED / requests, 20_000)), rng)
-    few, means = yardsticks(real, played), yardsticks(real, many)
+    few, means = control_variates(real, played), control_variates(real, many)
     lists = [as_known_to(believed, requests_of(real, *sale)) for sale in played.arrivals.each()]
     entrant = enter([policy], believed, fairness)[0][policy]
     plans = seatings(Task(entrant.pickled, believed, fairness, 1.0, list(enumerate(lists))))

@@ -6,7 +6,7 @@ from support import play
 
 import crp_gym
 from crp_gym.runtime.files.spreadsheet import csv_text
-from crp_gym.sales.fitting.replay import sold_by_first_fit
+from crp_gym.sales.fitting.demand.replay import sold_by_first_fit
 
 
 def first_fit_sales(scenario, requests):

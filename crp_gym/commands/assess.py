@@ -40,7 +40,7 @@ def assess(
 ) -> None:
     """Estimate from sales what each policy would gain over first fit."""
     from crp_gym.sales.assessment import assess as assessing
-    from crp_gym.sales.assessment.tables import answer, check_table, gain_table
+    from crp_gym.sales.assessment.report.text import answer, check_table, gain_table
 
     with o.quiet_stdout():
         data = assessing.assess(

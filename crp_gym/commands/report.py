@@ -22,7 +22,7 @@ def report(
     from crp_gym.evaluation.suites.result import Suite
     from crp_gym.runtime.files.documents import read_json
     from crp_gym.runtime.files.storage import write_atomically
-    from crp_gym.sales.assessment.page import assessment_html
+    from crp_gym.sales.assessment.report.page import assessment_html
     from crp_gym.sales.assessment.result import Assessment
 
     stored = (

@@ -16,8 +16,8 @@ from support import HERE, line
 import crp_gym
 from crp_gym import Assessment, InputError
 from crp_gym.sales.assessment import assess as steps
+from crp_gym.sales.assessment.bid_prices import mean_bid_prices
 from crp_gym.sales.assessment.playing import Sale
-from crp_gym.sales.assessment.seat_worth import seat_worth
 
 SAVER, FLEX = "<b>saver</b>", "=flex"
 # Both classes ask at an even rate, so first fit gives a third of the 20 seats to the dear one.
@@ -88,7 +88,7 @@ def test_each_view_adds_up_to_the_gain(folder):
 def test_a_seat_is_worth_the_best_fare_that_would_go_without_one():
     small = replace(LINE, seats=np.array([[2]]))
     sale = Sale(np.array([0, 0, 1, 1]), np.array([0.5, 2.5, 4.5, 6.5]))
-    found = seat_worth(small, [sale], [np.array([False, True, True, False])])
+    found = mean_bid_prices(small, [sale], [np.array([False, True, True, False])])
     assert found["free"][0][:8] == [2, 2, 2, 1, 1, 0, 0, 0]
     assert found["worth"][0][:8] == pytest.approx([10, 10, 10, 40, 40, 40, 40, 0])
 

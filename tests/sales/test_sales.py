@@ -6,8 +6,8 @@ from sold_tickets import log_text, sold, sold_by
 from support import line
 
 import crp_gym
+from crp_gym.sales.fitting.demand.siblings import borrowed
 from crp_gym.sales.fitting.fit import fit_scenario
-from crp_gym.sales.fitting.siblings import borrowed
 from crp_gym.sales.logs.reading import Reading
 
 CLASSES = line(

@@ -16,25 +16,25 @@ from crp_gym.runtime.busy import activity
 from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
 from crp_gym.sales.fitting.coaches import coach_seats
-from crp_gym.sales.fitting.fares import WIDE, fare_spread
+from crp_gym.sales.fitting.diagnostics.fares import WIDE, fare_spread
 from crp_gym.sales.fitting.fit import SLICES, Fitted, fit_scenario
 from crp_gym.sales.logs.reading import Options, Reading
 from crp_gym.scenario import check_fairness
 
-from .assessment_file import BASE, FORMAT, KIND
+from .bid_prices import mean_bid_prices
 from .breakdown import breakdown
 from .caveats import ENOUGH, caveats
 from .check import check_fit
+from .control_variates import control_variates
 from .gain import Regression
 from .playing import Sale, entrants_of, play
-from .possible import possible_departures
+from .posterior import possible_departures
+from .report.stored import BASE, FORMAT, KIND
 from .result import Assessment, check_folder
-from .seat_worth import seat_worth
-from .yardsticks import yardsticks
 
 FEWEST = 8  # departures: six to fit, and two to check
 DEMANDS = 120
-_PLAYED, _MEASURED = 100_000, 10_000_000  # requests: for each policy, and for the yardsticks
+_PLAYED, _MEASURED = 100_000, 10_000_000  # requests: for each policy, and for the control_variates
 _MOST_EPISODES = 100_000
 
 
@@ -147,7 +147,7 @@ def assess(
                 "log": _about_the_log(fitted),
                 "check": check,
                 "by": breakdown(scenario, sales, sold, regression.weights),
-                "seats": seat_worth(scenario, sales, sold[best]),
+                "seats": mean_bid_prices(scenario, sales, sold[best]),
                 "simulation": {"seed": int(seed), "demands": DEMANDS, "episodes": len(sales)},
                 "scenario": fitted.text,
                 "versions": dict(versions()),
@@ -188,7 +188,7 @@ def _simulate(
     measures, sales, sold = [], [], []
     with progress_bar("Drawing possible demands", DEMANDS, 0, progress) as advance:
         for drawn in possible_departures(scenario, fitted.found, DEMANDS, measured, rng):
-            measures.append(yardsticks(scenario, drawn))
+            measures.append(control_variates(scenario, drawn))
             types, days, starts = drawn.arrivals
             for k in range(each if len(measures) <= demands else 0):
                 rows = np.arange(starts[k], starts[k + 1])

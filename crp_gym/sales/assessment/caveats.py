@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from crp_gym.sales.fitting.demand.seat_control import HIDDEN
 from crp_gym.sales.fitting.fit import Fitted
-from crp_gym.sales.fitting.steering import HIDDEN
 
 ENOUGH = 20  # departures
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crp_gym.sales.fitting.bookings import Bookings
+from crp_gym.sales.fitting.demand.replay import sold_by_first_fit
+from crp_gym.sales.fitting.demand.unconstrain import unconstrain
 from crp_gym.sales.fitting.fit import Fitted
-from crp_gym.sales.fitting.replay import sold_by_first_fit
-from crp_gym.sales.fitting.unconstrain import unconstrain
 from crp_gym.scenario import Scenario
 
-from .possible import Departures, possible_departures
+from .posterior import Departures, possible_departures
 
 SOLD_OUT = 0.95  # of a leg's seats; the last few go by luck
 _DEMANDS, _EACH = 60, 12

@@ -1,8 +1,8 @@
 """A policy's mean gain over first fit, and an interval that includes the fit's uncertainty.
 
-The gain on a played departure is regressed on its yardsticks (control variates):
+The gain on a played departure is regressed on its control_variates (control variates):
 
-    gain = a + b · yardsticks + what is peculiar to its demand + chance
+    gain = a + b · control_variates + what is peculiar to its demand + chance
 
 The first two terms give the gain under every possible demand, and their spread is the main part
 of the interval. The third, which is mostly the cost of a wrong forecast, is estimated from the
@@ -14,19 +14,19 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from .yardsticks import FIRST_FIT, SHORTFALL
+from .control_variates import FIRST_FIT, SHORTFALL
 
 _TAILS = 0.025, 0.975
 _LEAST_KEPT = 0.25  # of the variance between demands, when the simulation's own is taken out
 
 
 class Regression:
-    """From yardsticks [demand, departure, yardstick], of which the first few were played."""
+    """From control_variates [demand, departure, yardstick], of which the first few were played."""
 
-    def __init__(self, yardsticks: np.ndarray, demands: int, each: int) -> None:
-        self._all, self._shape = yardsticks, (demands, each)
-        self._means = yardsticks.mean(axis=1)
-        played = yardsticks[:demands, :each].reshape(demands * each, -1)
+    def __init__(self, control_variates: np.ndarray, demands: int, each: int) -> None:
+        self._all, self._shape = control_variates, (demands, each)
+        self._means = control_variates.mean(axis=1)
+        played = control_variates[:demands, :each].reshape(demands * each, -1)
         self._centre = played.mean(axis=0)
         self._played = played - self._centre
         self._to_slopes = np.linalg.pinv(self._played, rtol=1e-6)

@@ -13,7 +13,7 @@ from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
 from crp_gym.scenario import Scenario
 
-from .assessment_file import BASE
+from .report.stored import BASE
 
 _DEFAULTS = {
     "none": ("resolve", "bid-price", "ppo"),

@@ -10,8 +10,8 @@ from crp_gym.evaluation.results.leaderboard import as_text
 from crp_gym.runtime.files.documents import read_json
 from crp_gym.runtime.files.storage import refuse_existing, write_atomically
 
-from .assessment_file import check_assessment, gains_csv, seats_csv
-from .tables import answer, check_table, gain_table
+from .report.stored import check_assessment, gains_csv, seats_csv
+from .report.text import answer, check_table, gain_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +58,7 @@ class Assessment:
                 turned_away_by_trip, turned_away_by_size and seat_worth. A line with several
                 classes also has gain_by_class and turned_away_by_class.
         """
-        from .plots import assessment_plots
+        from .report.plots import assessment_plots
 
         if name not in (plots := assessment_plots(self.data)):
             raise InputError(f"This assessment has no plot {name!r}. {suggest(name, plots)}")
@@ -69,7 +69,7 @@ class Assessment:
 
         A file that exists is an error, unless `overwrite` is true.
         """
-        from .page import assessment_html
+        from .report.page import assessment_html
 
         check_folder(Path(folder), overwrite)
         data = self.data

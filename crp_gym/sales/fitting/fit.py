@@ -17,12 +17,12 @@ from crp_gym.scenario import Scenario
 
 from .bookings import Bookings, bookings_of
 from .cut_off import about_cut_off, check_cut_off, find_cut_off
-from .doubts import about_demand, about_the_train
-from .fares import about_fares
-from .fit_warnings import fit_warnings
+from .demand.unconstrain import MOST_SLICES, Unconstrained, unconstrain
+from .diagnostics.fares import about_fares
+from .diagnostics.odd_rows import fit_warnings
+from .diagnostics.unseen_demand import about_demand, about_the_train
 from .log_kind import Kind, check_kind, tell_kind
 from .scenario_text import as_counted, as_estimated, scenario_text
-from .unconstrain import MOST_SLICES, Unconstrained, unconstrain
 
 SLICES = 5
 

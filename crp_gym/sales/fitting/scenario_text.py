@@ -8,8 +8,8 @@ import numpy as np
 from crp_gym.scenario import Variation
 
 from .bookings import Bookings
-from .estimate import Estimate
-from .sharing import differs
+from .demand.estimate import Estimate
+from .demand.sharing import differs
 
 
 class TripDemand(NamedTuple):

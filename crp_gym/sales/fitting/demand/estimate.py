@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crp_gym.sales.fitting.bookings import Bookings
 from crp_gym.scenario import Variation
 
-from .bookings import Bookings
 from .curves import LOOSE, Curves, Quadratic, Shapes, weigh_shapes
 from .on_sale import OnSale
 from .sharing import differs

@@ -6,9 +6,9 @@ from typing import Any
 
 from crp_gym.evaluation.report.page import svg, template
 
-from .assessment_file import gains_csv, seats_csv
 from .plots import assessment_plots
-from .tables import answer, check_table, gain_table
+from .stored import gains_csv, seats_csv
+from .text import answer, check_table, gain_table
 
 
 def assessment_html(data: dict[str, Any]) -> str:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bookings import Bookings
+from crp_gym.sales.fitting.bookings import Bookings
+
 from .replay import AT_RANDOM, FIRST_FIT, close_sales, sold_by_first_fit
 
 _RANDOM_SEATINGS = 6  # these break up the free seats most, and so close long trips first

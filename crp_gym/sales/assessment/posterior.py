@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym.core.sampling import Arrivals, sample_arrivals
-from crp_gym.sales.fitting.estimate import Demand
-from crp_gym.sales.fitting.replay import sold_by_first_fit
-from crp_gym.sales.fitting.steering import hidden_factors
-from crp_gym.sales.fitting.unconstrain import Unconstrained
+from crp_gym.sales.fitting.demand.estimate import Demand
+from crp_gym.sales.fitting.demand.replay import sold_by_first_fit
+from crp_gym.sales.fitting.demand.seat_control import hidden_factors
+from crp_gym.sales.fitting.demand.unconstrain import Unconstrained
 from crp_gym.scenario import Scenario
 from crp_gym.seeds import TUNING
 

@@ -6,7 +6,7 @@ from typing import Any
 from crp_gym.errors import printable
 from crp_gym.evaluation.results.leaderboard import Leaderboard, money
 
-from .assessment_file import BASE
+from .stored import BASE
 
 _RULES = {"none": "", "fcfs": " under FCFS", "strict": " under strict FCFS"}
 

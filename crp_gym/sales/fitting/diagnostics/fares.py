@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from crp_gym.sales.fitting.bookings import Bookings
 from crp_gym.sales.logs.building.trips import ENDS
 from crp_gym.sales.logs.log import Log
 from crp_gym.sales.logs.sheet import combined
-
-from .bookings import Bookings
 
 WIDE = 0.1  # a spread, as a share of the mean price
 _FEW = 20  # values of a column that could be a class

@@ -10,12 +10,12 @@ from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import products_of
 from crp_gym.solvers.simplex import build_simplex, solve
 
-from .possible import Departures
+from .posterior import Departures
 
 FIRST_FIT, SHORTFALL = range(2)
 
 
-def yardsticks(scenario: Scenario, departures: Departures) -> np.ndarray:
+def control_variates(scenario: Scenario, departures: Departures) -> np.ndarray:
     """[departure, yardstick], in money."""
     products, (types, _, starts) = products_of(scenario), departures.arrivals
     count, width, departure = len(starts) - 1, len(products.fare), departures.departure

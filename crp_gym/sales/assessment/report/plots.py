@@ -12,7 +12,7 @@ from crp_gym.core.rendering.style import COLOURS, INK, PAPER, house_style, new_f
 from crp_gym.evaluation.report.plots import legend_below
 from crp_gym.evaluation.results.leaderboard import money
 
-from .assessment_file import BASE
+from .stored import BASE
 
 _MOST_ROWS = 16
 _GREY = "#9AA5B1"

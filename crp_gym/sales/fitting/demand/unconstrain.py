@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincc
 
-from .bookings import Bookings
+from crp_gym.sales.fitting.bookings import Bookings
+
 from .estimate import Estimate
 from .on_sale import (
     OnSale,
@@ -16,7 +17,7 @@ from .on_sale import (
     under_first_fit,
     until_last_sale,
 )
-from .steering import held_back, steered_legs
+from .seat_control import held_back, steered_legs
 
 MOST_SLICES = 30
 _CELLS = 6_000_000  # departures × trips × sizes or slices; a larger log is sampled

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .bookings import Bookings
-from .log_kind import Kind, other_ceiling
-from .unconstrain import Unconstrained
+from crp_gym.sales.fitting.bookings import Bookings
+from crp_gym.sales.fitting.demand.unconstrain import Unconstrained
+from crp_gym.sales.fitting.log_kind import Kind, other_ceiling
 
 _NAMED = 6
 _SOLD_OUT = 0.95

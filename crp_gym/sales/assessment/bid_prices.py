@@ -20,7 +20,9 @@ _MOST = 200  # departures
 _SPARE = 0.5  # seats: a full leg has no one dual price, and this picks that of a further seat
 
 
-def seat_worth(scenario: Scenario, sales: list[Sale], sold: list[np.ndarray]) -> dict[str, Any]:
+def mean_bid_prices(
+    scenario: Scenario, sales: list[Sale], sold: list[np.ndarray]
+) -> dict[str, Any]:
     """Means [leg, moment]. `quiet` and `busy` are the worth on a third of the departures each."""
     products, seats = products_of(scenario), scenario.seats.sum(axis=0)
     size, riding = scenario.type_size, scenario.type_legs.astype(float)

@@ -1,0 +1,1 @@
+"""Unconstraining: the demand behind the sales, and how firmly they show it."""
