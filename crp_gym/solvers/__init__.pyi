@@ -3,6 +3,7 @@ from .deadline import Deadline
 from .groups import Groups, alike, room_for
 from .highs import Row
 from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
+from .online_optimum import OnlineOptimum, expected_gain, states_after
 from .optimum import TIME_LIMIT, hindsight_optimum
 from .packing import pack
 from .paths import Paths, spread_over, sum_along
@@ -10,14 +11,17 @@ from .plan import Plan, meets, plan_of
 from .pooled import pooled_lp
 from .products import Products, by_product, products_of
 from .simplex import Simplex, build_simplex, solve
+from .train_states import UNLISTED, list_states
 from .unevenness import unevenness_added
 
 __all__ = [
     "BASIC_DEMAND",
     "TIME_LIMIT",
+    "UNLISTED",
     "Deadline",
     "Groups",
     "LegPrices",
+    "OnlineOptimum",
     "Paths",
     "Plan",
     "Products",
@@ -27,9 +31,11 @@ __all__ = [
     "build_leg_prices",
     "build_simplex",
     "by_product",
+    "expected_gain",
     "forget",
     "highs",
     "hindsight_optimum",
+    "list_states",
     "meets",
     "pack",
     "place",
@@ -39,6 +45,7 @@ __all__ = [
     "room_for",
     "solve",
     "spread_over",
+    "states_after",
     "sum_along",
     "unevenness_added",
     "value",

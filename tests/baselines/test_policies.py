@@ -245,7 +245,7 @@ def test_resolve_earns_98_percent_of_dp():
 
 
 def test_dp_refuses_a_large_train_with_its_size():
-    with pytest.raises(crp_gym.UnsupportedError, match=r"about 10\^123 states"):
+    with pytest.raises(crp_gym.UnsupportedError, match=r"about 10\^120 states"):
         crp_gym.make_policy("dp", gym.make("CRP-v0"))
 
 

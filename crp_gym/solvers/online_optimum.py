@@ -1,0 +1,202 @@
+"""The best online policy's value, for trains small enough to list every state.
+
+Let G(J)(s, t) be what a request of type t adds in state s: the best of
+price(t) + J(s less the group in c) − J(s) over the coaches c that fit, and of 0 where it may be
+rejected. With λ the arrival rates:
+
+    Poisson arrivals:             −dJ/dτ = Σ λ(t, τ) · G(J)(t), by Runge-Kutta integration
+    at most one in each period i:   J(i) = J(i + 1) + Σ λ(t, i) · G(J(i + 1))(t)
+"""
+
+import math
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crp_gym.errors import UnsupportedError
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.scenario import Scenario
+
+from .train_states import (
+    UNLISTED,
+    Moves,
+    TrainStates,
+    count_cells,
+    count_moves,
+    count_states,
+    list_states,
+)
+
+
+class Precision(NamedTuple):
+    """How finely a line is solved, and how large it may be for that."""
+
+    arrivals_a_step: float  # of the integration
+    dtype: type[np.floating]  # of the stored values
+    entries: float  # the most in the table of values, and in that of moves
+    work: float  # the most moves looked at in all
+
+
+FINE = Precision(0.05, np.float64, 2e7, 2e9)
+COARSE = Precision(0.5, np.float32, 6e7, 1.2e10)
+
+
+class Solution(NamedTuple):
+    states: TrainStates
+    days: np.ndarray  # [moment]
+    values: np.ndarray  # [moment, state]: the revenue expected from that day on
+
+
+class OnlineOptimum:
+    """What the best online policy expects to earn, from any state of a sale with steady demand.
+
+    It is solved when first asked, once in a process, and its tables are not pickled. With
+    `most_open`, the policy may leave at most so many coaches begun and unfinished.
+
+    Raises:
+        UnsupportedError: the train has too many states.
+    """
+
+    def __init__(
+        self, scenario: Scenario, fairness: str = "none", most_open: int | None = None
+    ) -> None:
+        self.scenario, self.fairness = scenario, fairness
+        self.most_open = min(most_open or scenario.coaches, scenario.coaches)
+        if fairness != "none" and self.most_open < scenario.coaches:
+            raise UnsupportedError(
+                f"under {fairness!r} a group that fits must be seated, however many coaches are "
+                "open. Leave out the option open."
+            )
+        self.precision = precision_for(scenario, self.most_open, (FINE, COARSE))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "solution"}
+
+    @cached_property
+    def solution(self) -> Solution:
+        return _solve(self.scenario, self.fairness, self.most_open, self.precision)
+
+    @property
+    def value(self) -> float:
+        """The revenue expected of a whole sale."""
+        states, _, values = self.solution
+        return float(values[0, states.find(self.scenario.seats[None])[0]])
+
+    def action_values(
+        self, free: np.ndarray, legs: np.ndarray, size: int, price: float, day: float
+    ) -> np.ndarray:
+        """[action]: Q, the revenue expected from the request on show onwards; −inf if not allowed.
+
+        `free` is [coach, leg], and the last action rejects. V is the largest of them.
+        """
+        values = self.continuation(free, legs, size, day)
+        values[:-1] += price
+        if self.fairness != "none" and np.isfinite(values[:-1]).any():
+            values[-1] = -np.inf
+        return values
+
+    def continuation(self, free: np.ndarray, legs: np.ndarray, size: int, day: float) -> np.ndarray:
+        """[action]: the revenue expected after the request; −inf for a coach that cannot be had."""
+        states, days, table = self.solution
+        reached = states_after(states, free, legs, size)
+        later = min(int(days.searchsorted(day, "right")), len(days) - 1)
+        before, after = table[later - 1 : later + 1, reached].astype(float)
+        early = (days[later] - day) / (days[later] - days[later - 1])
+        values = after + (before - after) * (early if self.scenario.poisson else 0)
+        return np.where(reached == UNLISTED, -np.inf, values)
+
+
+def states_after(states: TrainStates, free: np.ndarray, legs: np.ndarray, size: int) -> np.ndarray:
+    """[action]: the state that it leads to, or `UNLISTED`."""
+    coaches, need = np.arange(len(free)), size * np.asarray(legs, np.int64)
+    trains = np.tile(states.within_limit(free), (len(free) + 1, 1, 1))
+    trains[coaches, coaches] -= need
+    allowed = np.append((free >= need).all(axis=1), True)
+    return np.where(allowed, states.find(trains.clip(0)), UNLISTED)
+
+
+def precision_for(scenario: Scenario, most_open: int, choices: tuple[Precision, ...]) -> Precision:
+    """The first of the choices that can take the line."""
+    states = max(count_states(scenario, most_open), count_cells(scenario))
+    moves = count_moves(scenario, most_open)
+    for precision in choices:
+        steps = int(_steps(scenario, precision).sum())
+        evaluations = steps * (4 if scenario.poisson else 1)
+        entries = max(steps + 1, moves, scenario.coaches, len(scenario.legs))
+        most = min(precision.work / (evaluations * moves), precision.entries / entries)
+        if states <= most:
+            return precision
+    count = f"{states:,}" if states < 10**9 else f"about 10^{math.log10(states):.0f}"
+    raise UnsupportedError(
+        f"{scenario.name} has {count} states, and with its demand the recursion can take "
+        f"{most:,.0f}. Use coach-dp or resolve, or a smaller train."
+    )
+
+
+def _steps(scenario: Scenario, precision: Precision) -> np.ndarray:
+    """[period]: the steps that it is cut into."""
+    steps = np.ceil(scenario.arrivals.sum(axis=1) / precision.arrivals_a_step) * scenario.poisson
+    return steps.clip(1).astype(np.int64)
+
+
+@lru_cache(maxsize=2)
+def _solve(scenario: Scenario, fairness: str, most_open: int, precision: Precision) -> Solution:
+    states, moves = list_states(scenario, most_open)
+    steps, edges = _steps(scenario, precision), scenario.period_edges
+    days = np.full(steps.sum() + 1, edges[-1])
+    table = np.zeros((len(days), len(states.keys)), precision.dtype)
+    values, moment = np.zeros(len(states.keys)), len(days) - 1
+
+    def gain(values: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        return expected_gain(scenario, fairness, moves, values, rates)
+
+    for period in reversed(range(len(steps))):
+        rates = scenario.arrivals[period] / steps[period]
+        for day in np.linspace(edges[period + 1], edges[period], steps[period] + 1)[1:]:
+            change = gain(values, rates)
+            if scenario.poisson:
+                second = gain(values + change / 2, rates)
+                third = gain(values + second / 2, rates)
+                change = (change + 2 * (second + third) + gain(values + third, rates)) / 6
+            values += change
+            moment -= 1
+            days[moment], table[moment] = day, values
+    return Solution(states, days, table)
+
+
+def expected_gain(
+    scenario: Scenario, fairness: str, moves: Moves, values: np.ndarray, rates: np.ndarray
+) -> np.ndarray:
+    """[state]: Σ rates(t) · G(values)(t)."""
+    gains, best = np.empty(len(values)), np.empty(moves.after.shape[1])
+    floor = 0.0 if fairness == "none" else -np.inf
+    _gain(moves, values, rates, scenario.type_price, floor, best, gains)
+    return gains
+
+
+@hot_kernel
+def _gain(
+    moves: Moves,
+    values: np.ndarray,
+    rates: np.ndarray,
+    prices: np.ndarray,
+    floor: float,
+    best: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """Fill in `gains`. A request that would add no more than `floor` is rejected."""
+    after = moves.after
+    for state in range(len(values)):
+        for shape in range(after.shape[1]):
+            most = -np.inf
+            for k in range(after.shape[2]):
+                if after[state, shape, k] == UNLISTED:
+                    break
+                most = max(most, values[after[state, shape, k]])
+            best[shape] = most
+        total = 0.0
+        for t in range(len(rates)):
+            gain = prices[t] + best[moves.shape[t]] - values[state]
+            total += rates[t] * (gain if gain > floor else 0.0)
+        gains[state] = total

@@ -1,0 +1,210 @@
+"""Every state of a small train, numbered, for the dynamic programme over all of them.
+
+Three things keep the list short, and lose nothing:
+
+- The order of the coaches does not matter, so a train's state is the multiset of its coaches'.
+- A leg's free seats are rounded down to the most that groups of the line's sizes can add up to.
+- All coaches that no group fits are in one state, *finished*, which is number 0.
+
+A train's *key* is the sum of a 64-bit code for each coach's state, so it ignores their order too.
+"""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.scenario import Scenario
+
+UNLISTED = -1
+
+
+class TrainStates(NamedTuple):
+    """The states of a train. A coach is *open* if it is begun and not finished."""
+
+    place: np.ndarray  # [leg, free seats]: these add up to a coach's cell
+    coach_state: np.ndarray  # [cell]: the cell itself, or 0 if the coach is finished
+    codes: np.ndarray  # [coach state]
+    keys: np.ndarray  # [state]
+    slots: np.ndarray  # a hash table of the states by their keys; its length is a power of 2
+    untouched: np.ndarray  # [coach]: its state before the sale
+    most_open: int
+
+    def of_coaches(self, free: np.ndarray) -> np.ndarray:
+        """The state of each coach, from `free` [..., leg]."""
+        return self.coach_state[self.place[np.arange(len(self.place)), free].sum(axis=-1)]
+
+    def find(self, free: np.ndarray) -> np.ndarray:
+        """[train]: the state of each train in `free` [train, coach, leg], or `UNLISTED`."""
+        wanted = self.codes[self.of_coaches(free)].sum(axis=-1)
+        return np.array([_find(self.slots, self.keys, key) for key in wanted])
+
+    def within_limit(self, free: np.ndarray) -> np.ndarray:
+        """`free` [coach, leg] with the fullest open coaches written off, if too many are open."""
+        if self.find(free[None])[0] != UNLISTED:
+            return free
+        states = self.of_coaches(free)
+        begun = np.flatnonzero((states != 0) & (states != self.untouched))
+        emptiest_first = begun[np.argsort(-free[begun].sum(axis=1), kind="stable")]
+        kept = free.copy()
+        kept[emptiest_first[self.most_open :]] = 0
+        return kept
+
+
+class Moves(NamedTuple):
+    """Where a request can take the train. Types with the same legs and size share a *shape*."""
+
+    after: np.ndarray  # [state, shape, k]: a state for each different coach; UNLISTED ends them
+    shape: np.ndarray  # [type]
+
+
+def count_states(scenario: Scenario, most_open: int) -> int:
+    """At most how many states `list_states` lists. It takes no time on a train of any size."""
+    levels = _levels(scenario)
+    ways = [1] + [0] * most_open  # [open coaches]
+    for seats, equal in Counter(map(tuple, scenario.seats.tolist())).items():
+        cells = math.prod(int((leg <= free).sum()) for leg, free in zip(levels, seats, strict=True))
+        begun = max(cells - 2, 0)  # all but the untouched and the finished
+        here = [equal + 1 if cells > 1 else 1]
+        here += [math.comb(begun + n - 1, n) * (equal - n + 1) for n in range(1, equal + 1)]
+        ways = [
+            sum(ways[total - n] * count for n, count in enumerate(here[: total + 1]))
+            for total in range(most_open + 1)
+        ]
+    return sum(ways)
+
+
+def count_cells(scenario: Scenario) -> int:
+    """The states of one coach."""
+    return math.prod(map(len, _levels(scenario)))
+
+
+def count_moves(scenario: Scenario, most_open: int) -> int:
+    """The entries of `Moves.after` for one state."""
+    return len(_shapes(scenario)[0]) * _choices(scenario, most_open)
+
+
+def list_states(scenario: Scenario, most_open: int) -> tuple[TrainStates, Moves]:
+    """The states with at most `most_open` open coaches, and the moves among them."""
+    levels, (needs, shape) = _levels(scenario), _shapes(scenario)
+    box = [len(leg) for leg in levels]
+    strides = [math.prod(box[leg + 1 :]) for leg in range(len(box))]
+    seats = np.arange(scenario.seats.max() + 1)
+    place = np.array([leg.searchsorted(seats, "right") - 1 for leg in levels])
+    place *= np.array(strides)[:, None]
+    cells, legs = np.arange(math.prod(box)), np.arange(len(box))
+    free = np.stack([levels[leg][cells // strides[leg] % box[leg]] for leg in legs], axis=1)
+
+    fits = np.stack([(free >= need).all(axis=1) for need in needs], axis=1)  # [cell, shape]
+    coach_state = np.where(fits.any(axis=1), cells, 0)
+    seated = np.stack([place[legs, (free - need).clip(0)].sum(axis=1) for need in needs], axis=1)
+    seated = np.where(fits, coach_state[seated], UNLISTED)
+    untouched = coach_state[place[legs, scenario.seats].sum(axis=1)]
+
+    trains = _multisets(free, coach_state, untouched, most_open)
+    codes = np.random.PCG64(0).random_raw(len(cells))
+    keys = codes[trains].sum(axis=1)
+    slots = np.full(1 << (2 * len(keys)).bit_length(), UNLISTED, np.int32)
+    if not _enter(slots, keys, trains):
+        raise RuntimeError(f"Two states of {scenario.name} have the same 64-bit key.")
+    after = np.full((len(keys), len(needs), _choices(scenario, most_open)), UNLISTED, np.int32)
+    _link(trains, seated, codes, slots, keys, after)
+    states = TrainStates(place, coach_state, codes, keys, slots, untouched, most_open)
+    return states, Moves(after, shape)
+
+
+def _levels(scenario: Scenario) -> list[np.ndarray]:
+    """For each leg, the numbers of seats that its groups can fill exactly, from 0 upwards."""
+    levels = []
+    for riders, seats in zip(scenario.type_legs.T, scenario.seats.max(axis=0), strict=True):
+        sizes, sums = set(scenario.type_size[riders].tolist()), {0}
+        for total in range(1, seats + 1):
+            if any(total - size in sums for size in sizes):
+                sums.add(total)
+        levels.append(np.array(sorted(sums)))
+    return levels
+
+
+def _shapes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """[shape, leg]: the seats that it needs; and [type]: its shape."""
+    return np.unique(scenario.type_legs * scenario.type_size[:, None], axis=0, return_inverse=True)
+
+
+def _choices(scenario: Scenario, most_open: int) -> int:
+    """The most different coaches that a request can choose from."""
+    return min(scenario.coaches, most_open + len(np.unique(scenario.seats, axis=0)))
+
+
+def _multisets(
+    free: np.ndarray, coach_state: np.ndarray, untouched: np.ndarray, most_open: int
+) -> np.ndarray:
+    """[state, coach]: its coaches' states, in rising order. `free` is [cell, leg]."""
+    trains, opened = np.zeros((1, 0), np.int32), np.zeros(1, np.int64)
+    for start, equal in Counter(untouched.tolist()).items():
+        reachable = np.unique(coach_state[(free <= free[start]).all(axis=1)])
+        begun = reachable[1:-1]
+        options = np.concatenate([begun, np.unique([0, start])]).astype(np.int32)
+        # Equal coaches take their options in order, so that each multiset comes once.
+        last = np.zeros(len(trains), np.int64)
+        for _ in range(equal):
+            first = np.where(opened < most_open, last, np.maximum(last, len(begun)))
+            counts = len(options) - first
+            parent = np.arange(len(trains)).repeat(counts)
+            last = np.arange(len(parent)) - (counts.cumsum() - counts - first)[parent]
+            trains = np.column_stack([trains[parent], options[last]])
+            opened = opened[parent] + (last < len(begun))
+    return np.sort(trains, axis=1)
+
+
+@hot_kernel
+def _slot(slots: np.ndarray, keys: np.ndarray, key: np.uint64) -> int:
+    """Where the key is in the hash table, or where it would go."""
+    slot = np.int64(key) & (len(slots) - 1)
+    while slots[slot] != UNLISTED and keys[slots[slot]] != key:
+        slot = (slot + 1) & (len(slots) - 1)
+    return int(slot)
+
+
+@hot_kernel
+def _find(slots: np.ndarray, keys: np.ndarray, key: np.uint64) -> int:
+    return int(slots[_slot(slots, keys, key)])
+
+
+@hot_kernel
+def _enter(slots: np.ndarray, keys: np.ndarray, trains: np.ndarray) -> bool:
+    """Fill the hash table, and tell whether a key always means the same multiset.
+
+    Coaches of different sizes can swap their states, so a multiset may be listed twice.
+    """
+    for state in range(len(keys)):
+        slot = _slot(slots, keys, keys[state])
+        if slots[slot] == UNLISTED:
+            slots[slot] = state
+        for coach in range(trains.shape[1]):
+            if trains[slots[slot], coach] != trains[state, coach]:
+                return False
+    return True
+
+
+@hot_kernel
+def _link(
+    trains: np.ndarray,
+    seated: np.ndarray,
+    codes: np.ndarray,
+    slots: np.ndarray,
+    keys: np.ndarray,
+    after: np.ndarray,
+) -> None:
+    """Fill in `after`. `seated` [coach state, shape] is a coach's next state, if the group fits."""
+    for state in range(len(trains)):
+        for shape in range(seated.shape[1]):
+            count, previous = 0, UNLISTED
+            for now in trains[state]:
+                if now != previous and seated[now, shape] != UNLISTED:
+                    found = _find(slots, keys, keys[state] - codes[now] + codes[seated[now, shape]])
+                    if found != UNLISTED:
+                        after[state, shape, count] = found
+                        count += 1
+                previous = now
