@@ -13,7 +13,7 @@ import itertools
 import numpy as np
 
 import crp_gym
-from crp_gym.evaluation.statistics import describe, with_margin
+from crp_gym.evaluation.results.statistics import describe, with_margin
 from crp_gym.scenario import Scenario, Trip
 
 POLICIES = ("first-fit", "resolve", "coach-dp", "generalist", "dp:open=3")
