@@ -2,7 +2,9 @@
 
 FILE_BYTES = 50_000_000  # a request log
 SCENARIO_BYTES = 5_000_000
-LOG_ROWS = 500_000
+LOG_ROWS = 500_000  # those that `--where` keeps
+SCANNED_BYTES = 5_000_000_000  # a log that `--where` thins as it is read
+SCANNED_ROWS = 50_000_000
 COACHES = 500
 STATIONS = 200
 SEATS = 10_000  # in one coach

@@ -8,6 +8,8 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,7 +23,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_LEGACY = ("cp1252", "cp932")  # Windows-1252 and Shift-JIS, which no mark announces
+# Encodings that no mark announces, the likeliest first
+CODE_PAGES = {
+    "cp1252": "Windows-1252",
+    "cp932": "Shift-JIS",
+    "cp1250": "Windows-1250",
+    "cp1251": "Windows-1251",
+}
 _PACKED: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
@@ -29,6 +37,11 @@ _PACKED: dict[bytes, Any] = {
 }
 _BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
+_PIECE = 2**22  # bytes
+
+
+class TooLargeError(InputError):
+    """A file is too large to hold whole."""
 
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
@@ -39,7 +52,7 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot read: {reason}. Check the path.") from None
     if len(content) > most:
-        raise InputError(f"{path}: larger than the limit of {most // 10**6} MB. Split it.")
+        raise TooLargeError(f"{path}: larger than the limit of {most // 10**6} MB. Split it.")
     return content
 
 
@@ -56,7 +69,7 @@ def read_open(path: str, file: IO[Any], most: int = limits.FILE_BYTES) -> Any:
     except (*_DAMAGED, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: cannot read: {error}. Check that it is whole.") from None
     if size > most:
-        raise InputError(f"{path}: holds more than the limit of {most // 10**6} MB. Split it.")
+        raise TooLargeError(f"{path}: holds more than the limit of {most // 10**6} MB. Split it.")
     return parts[0][:0].join(parts)
 
 
@@ -89,6 +102,30 @@ def unpacked(path: str, content: bytes, most: int = limits.FILE_BYTES) -> bytes:
     return read_open(path, member, most)
 
 
+def read_pieces(path: Path) -> Iterator[bytes]:
+    """A large text file, perhaps compressed, in pieces that end with a line."""
+    try:
+        with ExitStack() as stack:
+            file: Any = stack.enter_context(path.open("rb"))
+            start = file.peek(16)
+            for mark, opener in _PACKED.items():
+                file = stack.enter_context(opener(file)) if re.match(mark, start) else file
+            if start.startswith(b"PK\x03\x04") or b"\0" in file.peek(16)[:16]:
+                raise InputError(
+                    f"{path}: over {limits.FILE_BYTES // 10**6} MB, so it must be Parquet, or CSV "
+                    "that is not UTF-16 and in no zip archive. Save it so, or split it."
+                )
+            for _ in range(limits.SCANNED_BYTES // _PIECE):
+                if not (piece := file.read(_PIECE) + file.readline(_PIECE)):
+                    return
+                yield piece
+    except InputError:
+        raise
+    except _DAMAGED as error:
+        raise InputError(f"{path}: cannot read: {error}. Check that it is whole.") from None
+    raise InputError(f"{path}: holds over {limits.SCANNED_BYTES // 10**9} GB. Split it.")
+
+
 def plain_lines(text: str) -> str:
     """The text with one kind of line end, and no byte-order mark."""
     if "\r\r" in text:
@@ -104,7 +141,7 @@ def readings(path: Path | str, content: bytes, encoding: str | None = None) -> d
         encoding = "utf-16-le" if content[1:1000:2].count(0) > content[:1000:2].count(0) else None
         encoding = encoding or "utf-16-be"
     found, line = {}, 0
-    for name in [encoding] if encoding else ["utf-8", *_LEGACY]:
+    for name in [encoding] if encoding else ["utf-8", *CODE_PAGES]:
         try:
             found[name] = plain_lines(content.decode(name))
         except LookupError:
@@ -125,6 +162,6 @@ def read_text(path: Path, most: int = limits.FILE_BYTES) -> str:
     """A Unicode file's text, with plain line ends."""
     content = read_bytes(path, most)
     found = readings(path, content)
-    if found.keys() & _LEGACY:
+    if found.keys() & CODE_PAGES.keys():
         return readings(path, content, "utf-8")["utf-8"]  # raises, with the line
     return next(iter(found.values()))

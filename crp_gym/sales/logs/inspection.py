@@ -11,7 +11,7 @@ from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.scenario import Scenario
 
 from .building.departures import departure_name, is_dated
-from .building.trips import both_ways
+from .building.trips import note_directions
 from .log import Log, read_log
 from .opening.sources import Source
 from .parsing.dates import shown
@@ -37,18 +37,15 @@ def inspect_log(
         raise InputError("The scenario has its stations. Leave out --stations.")
     log = read_log(path, Reading(**options), load_scenario(scenario) if scenario else stations)
     sheet, departures = log.sheet, log.departures[: log.departure_count]
-    if not (scenario or stations) and (pair := both_ways(sheet)):
-        sheet.tally.notes.append(
-            f"rows run both ways between {pair[0][:60]} and {pair[1][:60]}; to keep one "
-            "direction, pass --stations A,B,C and --other-trips skip"
-        )
+    if not (scenario or stations):
+        note_directions(sheet)
     first = np.concatenate([[], *(_in_order(log, rows) for rows in departures[:_SHOWN])])
     return {
         "file": sheet.path,
         "columns": log.columns,
         "ignored": log.ignored,
         "rows": log.rows,
-        "left_out": dict(sheet.tally.left_out),
+        "left_out": dict(sheet.report.left_out),
         "joined": int(sheet.values["rows"].sum()) - len(sheet),
         "requests": len(sheet),
         "departures": len(departures),
@@ -60,8 +57,8 @@ def inspect_log(
             for rows in departures
         ],
         "first_requests": [_in_words(log, int(row)) for row in first[:_SHOWN]],
-        "notes": sheet.tally.notes,
-        "warnings": sheet.tally.doubts,
+        "notes": sheet.report.notes,
+        "warnings": sheet.report.warnings,
     }
 
 

@@ -13,7 +13,9 @@ from .sheet import counted
 
 
 class Part(NamedTuple):
-    log: int
+    """What one log holds of a departure."""
+
+    log: int  # its place among the logs
     rows: np.ndarray  # its requests
 
 

@@ -10,12 +10,11 @@ from crp_gym import limits
 from crp_gym.errors import InputError
 from crp_gym.scenario import Scenario
 
-from .building import groups, rows, status, timing, trips
+from .building import cancellations, groups, refunds, rows, status, timing, trips
 from .building.departures import is_dated, rows_of, with_departures
-from .checking import prices as price_doubts
-from .checking import sizes as group_doubts
-from .checking import trains as train_doubts
+from .checking import prices, sizes, trains
 from .opening.sources import Source, open_sheet
+from .opening.where import Where
 from .parsing.amounts import currency_of
 from .reading import Reading
 from .roles.agreement import with_rivals_settled
@@ -32,20 +31,26 @@ _LISTED = 4  # ignored columns in the summary
 class Log:
     """Arrays with an entry for each request. The sheet has each request's first row."""
 
-    sheet: Sheet
+    sheet: Sheet  # the cells
     time: np.ndarray  # days since sales opened, or before departure
-    counts_down: bool
-    size: np.ndarray
+    counts_down: bool  # whether `time` is the days before departure
+    size: np.ndarray  # the travellers
     price: np.ndarray | None  # for the whole group
-    currency: str
+    currency: str  # its code, or "" if the log does not say
     departures: list[np.ndarray]  # the requests of each; those of one time in order of arrival
     leaves: np.ndarray | None  # [departure]: seconds since 2000, where the log has dates
     turned_away: np.ndarray  # whether a status says so
+    cancelled: np.ndarray  # whether it was cancelled later; none is, unless `read_log` kept those
+    cancel_time: np.ndarray  # when, as `time` counts; NaN if it was not, or the log does not say
     rows: int  # below the header, apart from empty ones
 
     def names(self, role: str) -> tuple[list[str], np.ndarray]:
         """A role's distinct names as first spelt, and each request's index among them."""
         return self.sheet.column(role).names()
+
+    def column(self, heading: str, option: str) -> tuple[list[str], np.ndarray]:
+        """The same for the column that the user has named in an `option`, such as "--kinds"."""
+        return self.sheet.columns[self.sheet.position(heading, option)].names()
 
     def days(self, horizon: float) -> np.ndarray:
         """Each request's day since sales opened, where they last `horizon` days.
@@ -87,62 +92,76 @@ class Log:
     @property
     def summary(self) -> str:
         """How the log was read, in one line."""
-        left_out = ", ".join(f"{n:,} ({why})" for why, n in self.sheet.tally.left_out.items())
+        left_out = ", ".join(f"{n:,} ({why})" for why, n in self.sheet.report.left_out.items())
         columns = ", ".join(f"{role}={'+'.join(at)[:60]}" for role, at in self.columns.items())
         ignored = [heading[:30] for heading in self.ignored]
         if len(ignored) > _LISTED + 1:
             ignored[_LISTED:] = [f"and {len(ignored) - _LISTED:,} more"]
         parts = {"Left out": left_out, "Columns": columns, "Ignored": ", ".join(ignored)}
+        parts["Encoding, by a guess"] = "".join(self.sheet.encodings[:1])
         said = "".join(f" {title}: {text}." for title, text in parts.items() if text)
         return f"{self.sheet.path}: {self.counts}.{said}"
 
 
-def read_log(source: Source, reading: Reading, line: trips.Line = ()) -> Log:
+def read_log(
+    source: Source, reading: Reading, line: trips.Line = (), *, cancelled: bool = False
+) -> Log:
     """`line` is a scenario, or the stations in order, where they are known.
 
-    The summary goes to the logger `crp_gym.logs`, and each doubt is a warning.
+    With `cancelled`, a booking that was cancelled or refunded stays in the log as it was made, and
+    is marked. Where only some of a group cancelled, they are a request of their own.
+
+    The summary goes to the logger `crp_gym.logs`, and what may be misread gets a warning.
     """
     classes = line.classes if isinstance(line, Scenario) else ()
-    sheet = open_sheet(source, reading, (*trips.stations_of(line), *classes))
-    count = len(sheet)
-    sheet = _bookings(sheet, reading, line)
+    where = Where(reading.conditions, cancellations.says_cancelled if cancelled else None)
+    sheet = open_sheet(source, reading, where, (*trips.stations_of(line), *classes))
+    count = len(sheet) + sheet.report.left_out.total()
+    sheet = _bookings(sheet, reading, where, line)
     currency = currency_of(sheet, groups.paid_role(sheet) or "price")
-    sheet = _requests(sheet, reading)
+    sheet = _requests(sheet, reading, cancelled)
     log = _log(sheet, currency, count)
-    _doubt(sheet, reading, line)
+    _check(sheet, reading, line)
     logging.getLogger("crp_gym.logs").info("%s", log.summary)
-    for doubt in sheet.tally.doubts:
-        warnings.warn(f"{sheet.path}: {doubt}", stacklevel=1)
+    for warning in sheet.report.warnings:
+        warnings.warn(f"{sheet.path}: {warning}", stacklevel=1)
     return log
 
 
-def _bookings(sheet: Sheet, reading: Reading, line: trips.Line) -> Sheet:
+def _bookings(sheet: Sheet, reading: Reading, where: Where, line: trips.Line) -> Sheet:
     """The rows that count, with their roles and their departures."""
     sheet = rows.without_headers(sheet)
     sheet = rows.without_hidden(sheet, reading)
-    sheet = rows.where(sheet, reading)
+    sheet = where.applied(sheet)
     sheet = with_roles(sheet, reading, line)
+    sheet = timing.with_serial_dates_from_1900(sheet)
     sheet = trips.with_route_cut(sheet)
     sheet = rows.without_totals(sheet)
     rows.require_legible(sheet)
     sheet = with_rivals_settled(sheet, reading)
-    sheet = price_doubts.with_price_or_fare(sheet, reading)
+    sheet = prices.with_price_or_fare(sheet, reading)
     sheet = trips.on_the_line(sheet, reading, line)
-    sheet = train_doubts.with_one_train_a_day(sheet, reading, line)
+    sheet = trains.with_one_train_a_day(sheet, reading, line)
     sheet = with_departures(sheet, reading, line)
     return timing.with_one_time(sheet, reading, line)
 
 
-def _requests(sheet: Sheet, reading: Reading) -> Sheet:
-    """One row for each group that still travels, with its time, size and price."""
+def _requests(sheet: Sheet, reading: Reading, cancelled: bool) -> Sheet:
+    """One row for each group, with its time, size and price."""
     sheet = timing.with_booking_dates(sheet, reading)
     sheet = groups.with_amounts(sheet, reading)
-    sheet = price_doubts.with_ticket_price(sheet, reading)
-    group_doubts.doubt_copies(sheet)
-    group_doubts.doubt_items(sheet)
-    group_doubts.doubt_sizes(sheet, reading)
+    sheet = prices.with_ticket_price(sheet, reading)
+    sizes.check_copies(sheet)
+    sizes.check_items(sheet)
+    sizes.check_sizes(sheet, reading)
+    if cancelled:
+        sheet = cancellations.with_marks(sheet, reading)
     sheet = groups.with_groups(sheet, reading)
-    sheet = groups.without_refunds(sheet, reading)
+    sheet, refunded = refunds.matched(sheet, reading)
+    if cancelled:
+        sheet = cancellations.with_cancelled_parts(sheet, refunded)
+    else:
+        sheet = refunds.deducted(sheet, refunded)
     return timing.with_days_before(sheet, reading)
 
 
@@ -167,26 +186,28 @@ def _log(sheet: Sheet, currency: str, count: int) -> Log:
         departures=departures,
         leaves=values["leaves"][[rows[0] for rows in departures]] if dated else None,
         turned_away=status.turned_away(sheet),
+        cancelled=values.get("cancelled", np.zeros(len(sheet), bool)),
+        cancel_time=cancellations.cancel_time(sheet),
         rows=count,
     )
 
 
-def _doubt(sheet: Sheet, reading: Reading, line: trips.Line) -> None:
+def _check(sheet: Sheet, reading: Reading, line: trips.Line) -> None:
     if not len(sheet):
-        sheet.doubt("it holds no requests. Check the export.")
+        sheet.warn("it holds no requests. Check the export.")
         return
-    trips.doubt_directions(sheet, reading, line)
-    status.doubt_status(sheet, reading)
-    status.doubt_ledger(sheet, reading)
-    timing.doubt_swapped_dates(sheet)
-    timing.doubt_clocks(sheet)
-    group_doubts.doubt_tickets(sheet, reading)
-    group_doubts.doubt_references(sheet, reading)
-    price_doubts.doubt_prices(sheet, reading)
-    price_doubts.doubt_shared_totals(sheet, reading)
-    price_doubts.doubt_returns(sheet, reading)
-    price_doubts.doubt_currencies(sheet, reading)
-    train_doubts.doubt_merged_trains(sheet, reading)
-    train_doubts.doubt_arrivals(sheet, reading)
-    train_doubts.doubt_split_trains(sheet, reading)
-    train_doubts.doubt_night_dates(sheet, reading)
+    trips.check_directions(sheet, reading, line)
+    status.check_status(sheet, reading)
+    status.check_ledger(sheet, reading)
+    timing.check_swapped_dates(sheet)
+    timing.check_clocks(sheet)
+    sizes.check_tickets(sheet, reading)
+    sizes.check_references(sheet, reading)
+    prices.check_prices(sheet, reading)
+    prices.check_shared_totals(sheet, reading)
+    prices.check_returns(sheet, reading)
+    prices.check_currencies(sheet, reading)
+    trains.check_merged_trains(sheet, reading)
+    trains.check_arrivals(sheet, reading)
+    trains.check_split_trains(sheet, reading)
+    trains.check_night_dates(sheet, reading)

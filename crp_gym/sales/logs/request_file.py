@@ -93,11 +93,11 @@ def _columns(log: Log, scenario: Scenario) -> tuple[np.ndarray, ...]:
         )
     origin, destination = (station_indices(log, end, scenario.stations) for end in trips.ENDS)
     fare_class, price = _classes_and_prices(log, scenario, origin, destination)
-    _doubt_classes(log, scenario)
+    _check_classes(log, scenario)
     return log.days(scenario.days), origin, destination, log.size, fare_class, price
 
 
-def _doubt_classes(log: Log, scenario: Scenario) -> None:
+def _check_classes(log: Log, scenario: Scenario) -> None:
     """A class that the scenario lacks is played as written, but may be a slip."""
     known = {name_key(name) for name in scenario.classes} - {""}
     names = [name[:60] for name in log.names("class")[0] if name]

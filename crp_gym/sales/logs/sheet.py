@@ -116,7 +116,7 @@ class Column:
     A cell is text, or a spreadsheet's own number or date; an empty one is "".
     """
 
-    heading: str
+    heading: str  # as the file writes it
     values: list[Any]  # of the whole file, whichever rows are kept
     codes: np.ndarray  # [row], into the values
     memo: dict[str, Any] = field(default_factory=dict)  # what has been made of the values
@@ -170,12 +170,12 @@ def joined(columns: Sequence[Column], between: str = " ") -> Column:
 
 
 @dataclass
-class Tally:
+class Report:
     """What the steps did to a log."""
 
     left_out: Counter[str] = field(default_factory=Counter)  # rows, by reason
     notes: list[str] = field(default_factory=list)  # how something was read
-    doubts: list[str] = field(default_factory=list)  # what may be misread, and the option for it
+    warnings: list[str] = field(default_factory=list)  # what may be misread, and the option for it
 
 
 @dataclass(frozen=True)
@@ -183,20 +183,22 @@ class Sheet:
     """The rows below a header, and what the steps so far have made of them."""
 
     path: str  # or what stands for it in messages
-    columns: list[Column]
+    columns: list[Column]  # in the file's order
     lines: np.ndarray  # [row]: where it is in the file
-    header_line: int = 1
+    header_line: int = 1  # the line that has the headings
     separator: str | None = None  # of a text file
     unit: str = "line"  # what `lines` counts
     above: tuple[str, ...] = ()  # the text of each row above the header
-    hidden: frozenset[int] = frozenset()  # lines
+    hidden: frozenset[int] = frozenset()  # the lines that a spreadsheet hides
     merged: dict[int, list[int]] = field(default_factory=dict)  # by column: lines that go on a cell
-    unsure_encoding: bool = False
+    encodings: tuple[str, ...] = ()  # of unmarked text: the guess, then any that are as likely
+    dates_from_1904: bool = False  # a workbook that counts its serial dates as old Macs did
     roles: dict[str, list[int]] = field(default_factory=dict)  # the positions of each one's columns
-    rivals: dict[str, list[tuple[int, bool]]] = field(default_factory=dict)  # position; as likely?
+    # By role: the other columns that could play it, and whether each is as likely as the chosen one
+    rivals: dict[str, list[tuple[int, bool]]] = field(default_factory=dict)
     derived: dict[str, Column] = field(default_factory=dict)  # by role, cut from another column
-    values: dict[str, np.ndarray] = field(default_factory=dict)  # [row] each
-    tally: Tally = field(default_factory=Tally)
+    values: dict[str, np.ndarray] = field(default_factory=dict)  # [row] each, as the steps add them
+    report: Report = field(default_factory=Report)  # shared by all the steps' sheets
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -246,11 +248,14 @@ class Sheet:
         if not rows.any():
             return self
         stands_for = self.values.get("rows", np.ones(len(self)))  # once groups are joined
-        self.tally.left_out[reason] += int(stands_for[rows].sum())
+        self.report.left_out[reason] += int(stands_for[rows].sum())
         return self.only(~rows)
 
-    def doubt(self, text: str) -> None:
-        self.tally.doubts.append(text)
+    def note(self, text: str) -> None:
+        self.report.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.report.warnings.append(text)
 
     def continues(self, position: int) -> np.ndarray:
         """[row]: whether its cell is the lower part of a merged one."""
@@ -316,6 +321,15 @@ class Sheet:
             empty = next((k for k in positions if void(self.columns[k][row])), positions[-1])
             cure = self.unlike(empty, row)
             self.fail(row, f"the {role} is missing. Fill it in, or leave such rows out: {cure}.")
+
+    def require_saved(self, column: Column) -> None:
+        if UNSAVED in column.values:
+            for row in np.flatnonzero(column.codes == column.values.index(UNSAVED))[:1]:
+                self.fail(
+                    row,
+                    f"{column.heading[:60]!r} has a formula with no saved value. Open the file in "
+                    "a spreadsheet and save it, which calculates them.",
+                )
 
     def read(self, role: str, column: Column, read: Callable[[Any], T]) -> dict[int, T]:
         """`read` applied to each distinct cell, by code. Its ValueError names the first row."""

@@ -42,7 +42,7 @@ def test_an_export_is_read_rightly_or_the_cause_is_named(name):
     if case["bare"] == "reads" or (case["bare"] == "reads or refuses" and found is not None):
         assert (found, said) == (case["departures"], "")
     else:
-        assert (found is not None) == (case["bare"] == "warns")
+        assert "says" in case["bare"] or (found is not None) == (case["bare"] == "warns")
         assert case["names"].lower() in said.lower()
 
 

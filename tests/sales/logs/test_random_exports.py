@@ -13,4 +13,4 @@ def test_a_random_mixture_of_forms_reads_back_without_a_warning(seed):
     for r, expected in zip(departures_of([log], export.scenario), export.departures, strict=True):
         found = np.column_stack([r.day, r.origin, r.destination, r.fare_class, r.size, r.price])
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6)
-    assert log.sheet.tally.left_out.total() == export.left_out
+    assert log.sheet.report.left_out.total() == export.left_out

@@ -157,7 +157,7 @@ def _with_runs(sheet: Sheet, when: Moments, train: np.ndarray, line: Line) -> Sh
                 order = _order(boards[rows], origin[rows], destination[rows], line)
                 leaves[rows] = run_starts(boards[rows], origin[rows], order)
             sheet = sheet.having(written_day=when.day)
-            _doubt_twice(sheet, train, origin, boards, leaves)
+            _check_twice(sheet, train, origin, boards, leaves)
             earlier = np.floor((np.nan_to_num(when.clock) - (boards - leaves)) / DAY)
             day = _least(combined(train, leaves), when.day + np.where(boards > leaves, earlier, 0))
     run = combined(leaves, timed, train)
@@ -213,7 +213,7 @@ def _least(key: np.ndarray, values: np.ndarray) -> np.ndarray:
     return least[key]
 
 
-def _doubt_twice(
+def _check_twice(
     sheet: Sheet, train: np.ndarray, origin: np.ndarray, boards: np.ndarray, leaves: np.ndarray
 ) -> None:
     """A name that several runs of a day share does not say which boarding times go together."""
@@ -231,7 +231,7 @@ def _doubt_twice(
                 ("departure", later),
             )
         )
-        sheet.doubt(
+        sheet.warn(
             f"train {name} leaves {station} at {first} and at {second}. These count as two runs, "
             "and a later station's rows join the last that left. If a column tells the runs apart, "
             "pass --column train=HEADING."

@@ -1,6 +1,4 @@
-"""From rows to requests: sizes and prices, the rows of one group, and refunds."""
-
-from collections import defaultdict
+"""From rows to requests: sizes and prices, and the rows of one group."""
 
 import numpy as np
 
@@ -8,14 +6,13 @@ from crp_gym import limits
 from crp_gym.sales.logs.parsing.amounts import numbers
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import PRICES, TIMES, words
-from crp_gym.sales.logs.sheet import Sheet, combined, counted, first_rows, flag, splits, void
+from crp_gym.sales.logs.sheet import Sheet, combined, first_rows, splits, void
 
 from .departures import is_dated
 from .status import marked_refunds
 from .trips import ENDS
 
 _WHOLE = f"must be a whole number from 1 to {limits.GROUP_SIZE:,}."
-_CENT = 0.005
 _AT_ONCE = 60  # seconds
 
 
@@ -65,7 +62,8 @@ def arrival(sheet: Sheet) -> np.ndarray:
 def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
     """One row for each group: those with one reference, time, departure, trip and class.
 
-    Adds the group's `price`, the number of its `rows`, and what a refund must `match`.
+    Adds the group's `price`, the number of its `rows`, and what a refund must `match`. Where
+    cancellations are `marked`, the group has their sum, and the last `cancelled_at`.
     """
     reference, own = _references(sheet), np.arange(len(sheet))
     refund, size, paid = (sheet.values[name] for name in ("refund", "size", "paid"))
@@ -92,7 +90,26 @@ def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
     size, price = (np.bincount(first, each, len(sheet)) for each in (size, price))
     price = np.where(rows > 1, price.round(9), price)
     sheet = sheet.having(size=size, price=price, rows=rows, match=match, unnamed=reference < 0)
-    return sheet.only(first == own)
+    if "marked" in sheet.values:
+        sheet = sheet.having(marked=np.bincount(first, sheet.values["marked"], len(sheet)))
+        dated = np.full(len(sheet), np.nan)
+        np.fmax.at(dated, first, sheet.values["cancelled_at"])
+        sheet = sheet.having(cancelled_at=dated)
+    sheet = sheet.only(first == own)
+    _require_sizes(sheet)
+    return sheet
+
+
+def _require_sizes(sheet: Sheet) -> None:
+    refund = sheet.values["refund"]
+    empty = ~refund & ((sheet.values["size"] < 1) | (sheet.values["size"] > limits.GROUP_SIZE))
+    for row in np.flatnonzero(empty)[:1]:
+        cure = (
+            f"Correct it, or leave such rows out: {sheet.without('size', row)}."
+            if sheet.roles["size"]
+            else ""
+        )
+        sheet.fail(row, f"size '{sheet.values['size'][row]:g}' {_WHOLE} {cure}".strip())
 
 
 def _sittings(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndarray:
@@ -123,7 +140,7 @@ def _require_priced_once(sheet: Sheet, first: np.ndarray) -> None:
     priced = ~sheet.values["unpriced"]
     count = np.bincount(first, priced, len(sheet))[first]
     sheet.require_filled(count > 0 if count.max() <= 1 else priced, paid_role(sheet) or "price")
-    sheet.tally.notes.append("each group has its price on one of its rows")
+    sheet.note("each group has its price on one of its rows")
 
 
 def _refuse_repeated_size(sheet: Sheet, reading: Reading, rows: np.ndarray) -> None:
@@ -153,84 +170,3 @@ def _with_booking_total(
     if splits(first, sheet.values["paid"]) or not said & {"booking", "order", "group"}:
         return sheet
     return sheet.recast("booking_total", sheet.roles["price"]).recast("price", None)
-
-
-def without_refunds(sheet: Sheet, reading: Reading) -> Sheet:
-    """Each refund takes its travellers and its money from the group that it matches."""
-    refund, match = sheet.values["refund"], sheet.values["match"]
-    empty = ~refund & ((sheet.values["size"] < 1) | (sheet.values["size"] > limits.GROUP_SIZE))
-    for row in np.flatnonzero(empty)[:1]:
-        cure = (
-            f"Correct it, or leave such rows out: {sheet.without('size', row)}."
-            if sheet.roles["size"]
-            else ""
-        )
-        sheet.fail(row, f"size '{sheet.values['size'][row]:g}' {_WHOLE} {cure}".strip())
-    if not refund.any():
-        return sheet
-    size, price, came = sheet.values["size"].copy(), sheet.values["price"].copy(), arrival(sheet)
-    in_order = np.argsort(came, kind="stable")
-    sold = defaultdict(list)
-    for row in in_order[(np.isin(match, match[refund]) & ~refund)[in_order]].tolist():
-        sold[match[row]].append(row)
-    unmatched, slight = np.zeros((2, len(sheet)), bool)
-    for row in in_order[refund[in_order]].tolist():
-        groups = [group for group in sold[match[row]] if size[group]]
-        groups = [group for group in groups if came[group] <= came[row]] or groups
-        if (shares := _shares(sheet, row, groups, size, price)) is None:
-            unmatched[row] = True
-            if reading.unmatched_refunds != "skip":
-                sheet.fail(row, _no_match(sheet, row, groups))
-        for group, travellers, money in shares or []:
-            slight[row] = 2 * money * size[group] < price[group] * travellers
-            size[group] -= travellers
-            price[group] = max(round(price[group] - money, 9), 0)
-    _doubt_discounts(sheet, slight & sheet.values["unsigned"] & (sheet.values["paid"] > 0))
-    sheet = sheet.having(size=size, price=price)
-    sheet = sheet.drop(unmatched, "refund of no known sale")
-    sheet = sheet.drop(sheet.values["refund"], "refund")
-    return sheet.drop(sheet.values["size"] == 0, "refunded in full")
-
-
-def _doubt_discounts(sheet: Sheet, rows: np.ndarray) -> None:
-    """These refunds have no negative size, and give back under half of what was paid."""
-    if rows.any():
-        sheet.doubt(
-            f"{sheet.unit} {sheet.lines[rows.argmax()]} gives back a small part of the price, and "
-            f"is taken to cancel its travellers ({counted(int(rows.sum()), 'such row')}). If it is "
-            "a discount, give it the size 0, or leave it out with --where."
-        )
-
-
-def _shares(
-    sheet: Sheet, row: int, groups: list[int], size: np.ndarray, price: np.ndarray
-) -> list[tuple[int, float, float]] | None:
-    """What a refund takes from which of these groups; None if that is not clear."""
-    exact = [g for g in groups if size[g] == size[row] and abs(price[g] - price[row]) < _CENT]
-    if sheet.values["unnamed"][row]:
-        groups = exact or ([] if sheet.values["unsigned"][row] or not size[row] else groups)
-        if len(set(arrival(sheet)[groups].tolist() if len(groups) > 1 else groups)) != 1:
-            return None
-    enough = [
-        group
-        for group in groups
-        if size[group] == size[row]
-        or (size[group] > size[row] and price[group] + _CENT > price[row])
-    ]
-    if group := (exact or enough)[-1:]:
-        return [(group[0], size[row], price[row])]
-    if groups and size[groups].sum() == size[row]:  # a booking that grew, refunded at once
-        return [(group, size[group], price[group]) for group in groups]
-    return None
-
-
-def _no_match(sheet: Sheet, row: int, groups: list[int]) -> str:
-    problem = "no sale has its reference, departure, trip and class"
-    if groups:
-        problem = f"it takes back more than {sheet.unit} {sheet.lines[groups[-1]]} has left"
-    if sheet.values["unnamed"][row]:
-        problem = f"no reference says of which sale ({flag('column', 'booking=HEADING')})"
-    return (
-        f"this row is negative, or marked as a refund, and {problem}. Correct it, or leave such "
-        "rows out: --unmatched-refunds skip."
-    )

@@ -1,13 +1,12 @@
-"""The steps that leave rows out before any is read: by the user's options, or as no booking."""
+"""The steps that leave rows out as no booking: headers, hidden rows and totals."""
 
 import re
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
-from crp_gym.errors import InputError, suggest
-from crp_gym.lines.scenario_file import name_key
+from crp_gym.errors import InputError
+from crp_gym.runtime.files.text import CODE_PAGES
 from crp_gym.sales.logs.opening.header import row_text
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.dates import is_date
@@ -19,7 +18,6 @@ from crp_gym.sales.logs.sheet import (
     Sheet,
     blank,
     counted,
-    flag,
     says_total,
     text_of,
     void,
@@ -57,50 +55,11 @@ def without_hidden(sheet: Sheet, reading: Reading) -> Sheet:
     if reading.hidden_rows == "skip":
         return sheet.drop(hidden, "hidden")
     if hidden.any() and reading.hidden_rows is None:
-        sheet.doubt(
+        sheet.warn(
             f"the sheet has {counted(int(hidden.sum()), 'hidden row')}, as a filter leaves them, "
             "and hidden rows are read. Pass --hidden-rows skip, or --hidden-rows keep."
         )
     return sheet
-
-
-def condition(sheet: Sheet, text: str) -> tuple[int, bool, str]:
-    """A --where option as its column, whether it asks for equality, and its value."""
-    cuts = [(text[: m.start()].strip(), m[0], text[m.end() :]) for m in re.finditer("[!=]?=", text)]
-    heading, sign, value = next((cut for cut in cuts if sheet.find(cut[0])), cuts[0])
-    if heading.endswith(("<", ">")) and not sheet.find(heading):
-        raise InputError(f"--where takes HEADING=VALUE or HEADING!=VALUE, not {text!r}.")
-    return sheet.position(heading, "--where"), sign != "!=", value.strip()
-
-
-def where(sheet: Sheet, reading: Reading) -> Sheet:
-    for text in reading.conditions:
-        position, equal, value = condition(sheet, text)
-        column = sheet.columns[position]
-        _require_saved(sheet, column)
-        keys = [name_key(text_of(cell)) for cell in column.values]
-        same = np.array([key == name_key(text_of(value)) for key in keys], bool)
-        if not same.any() and not np.isnan(number := likely_number(value)):
-            same = np.array([likely_number(cell) == number for cell in column.values], bool)
-        if not same.any() and len(sheet):
-            _no_such_value(sheet, column, text, equal, value)
-        had, sheet = len(sheet), sheet.drop(same[column.codes] != equal, f"--where {text}")
-        if had and not len(sheet):
-            raise InputError(
-                f"{sheet.path}: no row is left after {flag('where', text)}. All the conditions "
-                "must hold at once; != leaves a value out."
-            )
-    return sheet
-
-
-def _no_such_value(sheet: Sheet, column: Column, text: str, equal: bool, value: str) -> None:
-    known = list(dict.fromkeys(text_of(cell)[:60] for cell in column.values[:1000]))
-    problem = f"{flag('where', text)}: no row has {value!r} under {column.heading[:60]!r}."
-    if equal:
-        raise InputError(f"{sheet.path}: {problem} {suggest(value, known)}")
-    if value:
-        near = get_close_matches(value, known, n=1)
-        sheet.doubt(f"{problem} So it leaves none out.{f' {suggest(value, near)}' * bool(near)}")
 
 
 def without_totals(sheet: Sheet) -> Sheet:
@@ -165,18 +124,8 @@ def require_legible(sheet: Sheet) -> None:
     """Refuse what would spoil a column that is read. In the others it does no harm."""
     for role in sheet.roles:
         for column in sheet.of(role):
-            _require_saved(sheet, column)
-            if sheet.unsure_encoding and not all(cell.isascii() for cell in column.distinct()):
-                raise InputError(
-                    f"{sheet.path}: the text could be Windows-1252 or Shift-JIS. "
-                    "Pass --encoding cp1252 or --encoding cp932."
-                )
-
-
-def _require_saved(sheet: Sheet, column: Column) -> None:
-    if UNSAVED in column.values and (rows := column.codes == column.values.index(UNSAVED)).any():
-        sheet.fail(
-            int(rows.argmax()),
-            f"{column.heading[:60]!r} has a formula with no saved value. Open the file in a "
-            "spreadsheet and save it, which calculates them.",
-        )
+            sheet.require_saved(column)
+            if len(sheet.encodings) > 1 and not all(cell.isascii() for cell in column.distinct()):
+                names = " or ".join(CODE_PAGES[name] for name in sheet.encodings)
+                options = " or ".join(f"--encoding {name}" for name in sheet.encodings)
+                raise InputError(f"{sheet.path}: the text could be {names}. Pass {options}.")

@@ -5,14 +5,13 @@ import re
 import numpy as np
 
 from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.opening.where import condition
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import words
 from crp_gym.sales.logs.sheet import Column, Sheet, counted, flag, text_of, void
 
-from .rows import condition
-
 _FEW = 50  # values; a column with more is no status
-_STATUS = re.compile(r"status|\bstate\b|zustand|statut|estado|stato|outcome|result|状態")
+STATUS = re.compile(r"status|\bstate\b|zustand|statut|estado|stato|outcome|result|状態")
 _TYPE = re.compile(r"type|kind|action|operation|event|transaction|\bart\b|vorgang")
 _A_REFUND = re.compile(
     r"refund|cancell?ation|reversal|void|storno|erstattung|remboursement|払戻し?"
@@ -60,11 +59,11 @@ def marked_refunds(sheet: Sheet, negative: np.ndarray) -> np.ndarray:
 
 def turned_away(sheet: Sheet) -> np.ndarray:
     """[row]: whether a status says that the request got no seat."""
-    marks = [_says(column, _TURNED_AWAY) for column in _candidates(sheet, _STATUS).values()]
+    marks = [_says(column, _TURNED_AWAY) for column in _candidates(sheet, STATUS).values()]
     return np.logical_or.reduce([np.zeros(len(sheet), bool), *marks])
 
 
-def doubt_status(sheet: Sheet, reading: Reading) -> None:
+def check_status(sheet: Sheet, reading: Reading) -> None:
     """A cancelled booking asked for seats too, so only the user can say whether it counts."""
     settled = {condition(sheet, text)[0] for text in reading.conditions}
     for position in sheet.ignored:
@@ -76,28 +75,30 @@ def doubt_status(sheet: Sheet, reading: Reading) -> None:
             if _UNDONE.search(heading) and not re.search("polic|fee|term|rule|deadline", heading):
                 odd = column.each(lambda cell: not (void(cell) or text_of(cell).lower() in _NO))
                 cure = _keep_first(sheet, position, ~odd)
-            elif few and _STATUS.search(heading) and len(column.names()[0]) > 1:
+            elif few and STATUS.search(heading) and len(column.names()[0]) > 1:
                 odd = ~(_says(column, _STANDS) | _says(column, _TURNED_AWAY) | column.each(void))
+        if "cancelled" in sheet.values:  # those that were understood need no warning
+            odd &= ~np.isin(sheet.lines, sheet.lines[sheet.values["cancelled"]])
         if odd.any():
             row = int(odd.argmax())
             names, named = column.names()
             firsts = np.flatnonzero(odd)[np.unique(named[odd], return_index=True)[1]]
             cure = cure or " ".join(sheet.unlike(position, each) for each in firsts[:4])
-            sheet.doubt(
+            sheet.warn(
                 f"the column {column.heading[:60]!r} is ignored, so every row counts as a request, "
                 f"with {counted(int(odd.sum()), 'row')} like {names[named[row]][:60]!r}. To leave "
                 f"those out, pass {cure}."
             )
 
 
-def doubt_ledger(sheet: Sheet, reading: Reading) -> None:
+def check_ledger(sheet: Sheet, reading: Reading) -> None:
     """Which side of the books is a sale depends on whose books they are."""
     settled = {condition(sheet, text)[0] for text in reading.conditions}
     for position, column in _candidates(sheet).items():
         said = set(words(column.heading))
         sides = any(both <= said for both in _SIDES) and not said & {"card", "cards"}
         if sides and position not in settled and len(column.names()[0]) > 1:
-            sheet.doubt(
+            sheet.warn(
                 f"the column {column.heading[:60]!r} is ignored, so a reversal counts as a sale. "
                 "Give reversals a negative amount, or keep one side with --where."
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -9,16 +10,17 @@ import numpy as np
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.dates import DAY, ORDERS, days_by_order, is_date, names_zone, stamp
-from crp_gym.sales.logs.parsing.moments import Moments, moments
+from crp_gym.sales.logs.parsing.moments import Moments, holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import TIMES, Rank, meanings, words
-from crp_gym.sales.logs.sheet import Sheet, counted, first_rows, quoted, text_of
+from crp_gym.sales.logs.sheet import Column, Sheet, counted, first_rows, quoted, text_of
 from crp_gym.scenario import Scenario
 
 from .departures import is_dated, order_of_dates
 from .trips import Line
 
 _ON_THE_WAY = DAY  # how long after boarding time a sale can be; half of it after a bare day's end
+_FROM_1904 = 1462  # days
 _ROUNDED = 1.001  # days by which two counts of the same time may differ
 
 
@@ -29,13 +31,13 @@ def with_booking_dates(sheet: Sheet, reading: Reading) -> Sheet:
     when = moments(sheet, "date", order_of_dates(sheet, reading))
     zoned = np.isfinite(when.offset[np.isfinite(when.clock)])
     if zoned.any() and not zoned.all():
-        sheet.doubt(
+        sheet.warn(
             "some booking times have an offset from UTC and some do not. Those without are taken "
             "as UTC, which may put them out of order. Give all an offset, or none."
         )
     lag = _lag(sheet, reading, when)
     if not np.any(lag) and np.nan_to_num(when.offset).any() and not sheet.values["zoned"].any():
-        sheet.tally.notes.append("the departures have no offset from UTC, and are taken as UTC")
+        sheet.note("the departures have no offset from UTC, and are taken as UTC")
     sheet = sheet.having(booked=when.seconds() + lag, booking_day=when.day)
     values = sheet.values
     midnights = values["timed"].all() and not ((values["boards"] + values["ahead"]) % DAY).any()
@@ -62,7 +64,28 @@ def _lag(sheet: Sheet, reading: Reading, when: Moments) -> np.ndarray | float:
     return -sheet.values["ahead"] if named["departure"] and not len(offsets) else 0
 
 
-def doubt_swapped_dates(sheet: Sheet) -> None:
+def with_serial_dates_from_1900(sheet: Sheet) -> Sheet:
+    """A workbook that counts from 1904 has smaller numbers for the dates that lack a format."""
+    if not sheet.dates_from_1904:
+        return sheet
+    columns = list(sheet.columns)
+    for at in (*sheet.roles.get("date", []), *sheet.roles.get("departure", []), *sheet.ignored):
+        cells = [c + _FROM_1904 if _is_serial(c) else c for c in columns[at].values]
+        if at not in sheet.ignored or holds_dates(columns[at]):
+            columns[at] = Column(columns[at].heading, cells, columns[at].codes)
+    return replace(sheet, columns=columns)
+
+
+def _is_serial(cell: object) -> bool:
+    return isinstance(cell, int | float) and 20_000 < cell < 80_000
+
+
+def check_swapped_dates(sheet: Sheet) -> None:
+    if problem := _swapped_dates(sheet):
+        sheet.warn(problem)
+
+
+def _swapped_dates(sheet: Sheet) -> str:
     """A spreadsheet of another country converts 03/04 the wrong way round, and leaves 13/04."""
     for column in (*sheet.of("date"), *sheet.of("departure")):
         converted = [cell for cell in column.values if isinstance(cell, date)]
@@ -70,14 +93,15 @@ def doubt_swapped_dates(sheet: Sheet) -> None:
             continue
         left = [cell for cell in column.values if isinstance(cell, str) and is_date(cell)]
         if left and all(None in days_by_order(stamp(cell).day)[:2] for cell in left[:1000]):
-            sheet.doubt(
+            return (
                 f"under {column.heading[:60]!r}, dates up to the 12th are a spreadsheet's own, and "
                 f"later ones are text, such as {quoted(left[0])}. It may have swapped the day and "
                 "month of the former. Read the CSV file from which it was made."
             )
+    return ""
 
 
-def doubt_clocks(sheet: Sheet) -> None:
+def check_clocks(sheet: Sheet) -> None:
     """A column beside the times that would change them."""
     if not is_dated(sheet):
         return
@@ -86,7 +110,7 @@ def doubt_clocks(sheet: Sheet) -> None:
         halves = halves and (sheet.values["booked"] % DAY < 13 * 3600).all()
         zones = "".join(words(column.heading)) in ("timezone", "tz", "offset")
         if (halves or zones) and len(column.used()) > 1:
-            sheet.doubt(
+            sheet.warn(
                 f"the column {column.heading[:60]!r} is ignored. If it belongs to a time, write it "
                 "in that time's cell, as in 9:30 PM or 21:30+09:00."
             )
@@ -180,10 +204,12 @@ def with_days_before(sheet: Sheet, reading: Reading) -> Sheet:
     late &= values["booking_day"] > values["travel_day"]
     if reading.late_sales != "skip":
         cure = "Correct one of them, or leave such rows out: --late-sales skip."
+        if late.any() and (swapped := _swapped_dates(sheet)):
+            cure = f"The likely cause: {swapped}"
         sheet.require(~late, "date", f"is after the departure. {cure}")
     sheet = sheet.drop(late, "sold after the journey")
     before = (sheet.values["leaves"] - sheet.values["booked"]) / DAY
     if on_the_way := int((before < 0).sum()):
         note = f"{counted(on_the_way, 'request')} came after the train had left, at the sale's end"
-        sheet.tally.notes.append(note)
+        sheet.note(note)
     return sheet.having(time=before.clip(0))

@@ -75,8 +75,10 @@ def on_the_line(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
             f"{sheet.path}: no row runs along the line from {stations[0]!r} to {stations[-1]!r}. "
             "Check the stations' names and their order."
         )
-    _doubt_misspelt(sheet, stations)
-    return sheet.drop(off, "off the line").drop(wrong[~off], "the other way")
+    _check_misspelt(sheet, stations)
+    nowhere = ~off & (origin == destination)
+    sheet = sheet.drop(off, "off the line").drop(nowhere[~off], "from a station to itself")
+    return sheet.drop(wrong[~off & ~nowhere], "the other way")
 
 
 def _runs(line: Line, origin: np.ndarray, destination: np.ndarray) -> np.ndarray:
@@ -87,28 +89,34 @@ def _runs(line: Line, origin: np.ndarray, destination: np.ndarray) -> np.ndarray
     return np.array([line.route(*divmod(p, count)).any() for p in pairs.tolist()], bool)[pair_of]
 
 
-def _doubt_misspelt(sheet: Sheet, stations: tuple[str, ...]) -> None:
+def _check_misspelt(sheet: Sheet, stations: tuple[str, ...]) -> None:
     known = {name_key(station): station for station in stations}
     for end in ENDS:
         names, named = sheet.column(end).names()
         for k, name in enumerate(names[:300]):
             near = get_close_matches(name_key(name[:60]), known, n=1, cutoff=0.82)
             if near and name_key(name) not in known and not name.isdigit():
-                sheet.doubt(
+                sheet.warn(
                     f"the {end} {name[:60]!r} ({counted(int((named == k).sum()), 'row')}) is left "
                     f"out as off the line. If it means {known[near[0]]!r}, correct it."
                 )
 
 
-def doubt_directions(sheet: Sheet, reading: Reading, line: Line) -> None:
+def check_directions(sheet: Sheet, reading: Reading, line: Line) -> None:
     """Without a line, nothing says which way is the other."""
     if reading.other_trips == "skip" and not stations_of(line):
-        sheet.doubt("--other-trips skip leaves out nothing without a line. Add --stations A,B,C.")
+        sheet.warn("--other-trips skip leaves out nothing without a line. Add --stations A,B,C.")
 
 
-def both_ways(sheet: Sheet) -> tuple[str, str] | None:
-    """Two stations between which rows run in either direction."""
+def note_directions(sheet: Sheet) -> None:
+    """Of a log that is held against no line: the rows that no one line could have."""
     (starts, start), (ends, end) = (sheet.column(role).names() for role in ENDS)
-    pairs = [(starts[a], ends[b]) for a, b in np.unique([start, end], axis=1).T]
-    keys = {(name_key(a), name_key(b)) for a, b in pairs}
-    return next(((a, b) for a, b in pairs if (name_key(b), name_key(a)) in keys), None)
+    pairs = {
+        (name_key(starts[a]), name_key(ends[b])): (starts[a][:60], ends[b][:60])
+        for a, b in np.unique([start, end], axis=1).T
+    }
+    cure = "pass --stations A,B,C and --other-trips skip"
+    for one, other in [names for (a, b), names in pairs.items() if a != b and (b, a) in pairs][:1]:
+        sheet.note(f"rows run both ways between {one} and {other}; to keep one direction, {cure}")
+    for one, _ in [names for (a, b), names in pairs.items() if a == b][:1]:
+        sheet.note(f"rows run from {one} to itself; to leave those out, {cure}")

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from crp_gym.sales.logs.building.groups import paid_role
-from crp_gym.sales.logs.building.rows import condition
 from crp_gym.sales.logs.building.trips import ENDS
+from crp_gym.sales.logs.opening.where import condition
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.moments import holds_dates
 from crp_gym.sales.logs.reading import Reading
@@ -50,7 +50,7 @@ def with_price_or_fare(sheet: Sheet, reading: Reading) -> Sheet:
     low, high = sorted([price[both].sum(), by_fare[both].sum()])
     if read == "fare" or high > _APART * low:
         one, two = sheet.roles[read], sheet.roles[other]
-        sheet.doubt(
+        sheet.warn(
             f"{sheet.label(one)!r} and {sheet.label(two)!r} do not agree on what a group pays. The "
             f"first is read. Pass {sheet.option(read, *one)} or {sheet.option(other, *two)}."
         )
@@ -71,18 +71,18 @@ def with_ticket_price(sheet: Sheet, reading: Reading) -> Sheet:
     if growth == 0:
         return sheet.recast("fare", at).recast("price", None)
     if growth != 1:
-        sheet.doubt(
+        sheet.warn(
             f"{sheet.label(at)!r} is taken as what the whole group pays. Pass "
             f"{sheet.option('price', *at)}, or for each traveller {sheet.option('fare', *at)}."
         )
     return sheet
 
 
-def doubt_prices(sheet: Sheet, reading: Reading) -> None:
+def check_prices(sheet: Sheet, reading: Reading) -> None:
     if (paid := paid_role(sheet)) is None:
         like = [k for k in sheet.ignored if _LIKE_A_PRICE.search(sheet.headings[k][:100].lower())]
         for position in [] if reading.names_any(*PRICES) else (hinted(sheet, "price") or like)[:1]:
-            sheet.doubt(
+            sheet.warn(
                 f"the column {sheet.headings[position][:60]!r} is ignored: the log has no prices. "
                 f"Pass {sheet.option('price', position)} if it is a group's, or "
                 f"{sheet.option('fare', position)} if it is a traveller's."
@@ -104,13 +104,13 @@ def doubt_prices(sheet: Sheet, reading: Reading) -> None:
         role = "booking_total" if joined else role
     else:
         return
-    sheet.doubt(
+    sheet.warn(
         f"{sheet.label(at)!r} {how}. If it is, pass {sheet.option(role, *at)}; if not, "
         f"{sheet.option(paid, *at)}."
     )
 
 
-def doubt_currencies(sheet: Sheet, reading: Reading) -> None:
+def check_currencies(sheet: Sheet, reading: Reading) -> None:
     if "currency" in {*sheet.roles, *reading.named} or paid_role(sheet) is None:
         return
     for position in sheet.ignored:
@@ -118,13 +118,13 @@ def doubt_currencies(sheet: Sheet, reading: Reading) -> None:
         if column.mostly(lambda cell: text_of(cell) in CURRENCIES):
             codes = sorted(set(column.names()[0]) & CURRENCIES)
             if len(codes) > 1:
-                sheet.doubt(
+                sheet.warn(
                     f"the column {column.heading[:60]!r} is ignored, and has {' and '.join(codes)}."
                     f" If the prices are in those, pass {sheet.option('currency', position)}."
                 )
 
 
-def doubt_shared_totals(sheet: Sheet, reading: Reading) -> None:
+def check_shared_totals(sheet: Sheet, reading: Reading) -> None:
     """An order's total may stand on each of its journeys, and then counts several times."""
     role = paid_role(sheet)
     if role is None or "booking" not in sheet.roles or reading.names_any(*PRICES):
@@ -136,13 +136,13 @@ def doubt_shared_totals(sheet: Sheet, reading: Reading) -> None:
     reference, journey, paid = reference[named], journey[named], sheet.values["paid"][named]
     if splits(reference, journey) and not splits(reference, paid):
         at = sheet.roles[role]
-        sheet.doubt(
+        sheet.warn(
             f"{sheet.label(at)!r} is the same on all the journeys of a booking, and each counts it "
             f"in full. Name a column with one journey's price, or pass {sheet.option(role, *at)}."
         )
 
 
-def doubt_returns(sheet: Sheet, reading: Reading) -> None:
+def check_returns(sheet: Sheet, reading: Reading) -> None:
     settled = {condition(sheet, text)[0] for text in reading.conditions}
     for position in set(sheet.ignored) - settled:
         column = sheet.columns[position]
@@ -152,7 +152,7 @@ def doubt_returns(sheet: Sheet, reading: Reading) -> None:
             keep = sheet.unlike(position, int(returns.argmax()))
         else:
             continue
-        sheet.doubt(
+        sheet.warn(
             f"the column {column.heading[:60]!r} is ignored: a return ticket counts as its "
             f"outward journey, at its whole price. To leave those out, pass {keep}."
         )

@@ -23,11 +23,16 @@ _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)  # a spreadsheet's 1.2
 _COACH = {"coach", "car", "carriage", "wagon", "wagen"}
 _ADULTS = {"adult", "adults", "erwachsene"}
 _FEW = 50  # values of a column that says what was sold
+_STRETCH, _STRETCH_UNNAMED = (
+    3,
+    20,
+)  # rows that do not come again by chance: with references, without
 _A_PARTY = 8  # a median size above this is more like a seat's number
 
 
-def doubt_copies(sheet: Sheet) -> None:
-    """Exports that overlap hold a booking twice. Only an id tells that from chance."""
+def check_copies(sheet: Sheet) -> None:
+    """Exports that overlap hold a booking twice. An id tells that from chance, and so does a
+    whole stretch of rows that comes again."""
     ids = [k for k in sheet.ignored if _ROW_ID.fullmatch("".join(words(sheet.headings[k])))]
     ids = [k for k in ids if 2 * len(sheet.columns[k].used()) >= len(sheet)]
     telling = np.zeros(len(sheet), bool)
@@ -35,17 +40,25 @@ def doubt_copies(sheet: Sheet) -> None:
         telling = ~sheet.columns[position].each(void)
     if "booking" in sheet.roles:
         telling |= (sheet.values["size"] > 1) & ~sheet.column("booking").each(void)
-    if not telling.any():
-        return
-    copy = first_rows(combined(*(column.codes for column in sheet.columns))) != range(len(sheet))
-    if (copy := copy & telling).any():
-        sheet.doubt(
+    first = first_rows(combined(*(column.codes for column in sheet.columns)))
+    copy = first != np.arange(len(sheet))
+    stretch = _STRETCH if "booking" in sheet.roles else _STRETCH_UNNAMED
+    if (copy := copy & (telling | _in_a_stretch(first, copy, stretch))).any():
+        sheet.warn(
             f"{sheet.unit} {sheet.lines[copy.argmax()]} repeats an earlier row in every cell "
             f"({counted(int(copy.sum()), 'such row')}). Each counts. If copies, remove them."
         )
 
 
-def doubt_items(sheet: Sheet) -> None:
+def _in_a_stretch(first: np.ndarray, copy: np.ndarray, length: int) -> np.ndarray:
+    """[row]: whether it is among copies of `length` or more different rows, in their order."""
+    rank = np.unique(first, return_inverse=True)[1]
+    step = np.diff(rank, prepend=-2)
+    stretch = np.cumsum(~(copy & np.roll(copy, 1) & np.isin(step, (0, 1))))
+    return copy & (np.bincount(stretch, step == 1)[stretch] >= length - 1)
+
+
+def check_items(sheet: Sheet) -> None:
     """A row for a bicycle or a fee would count as a traveller."""
     for position in [*sheet.ignored, *sheet.roles.get("class", [])]:
         column = sheet.columns[position]
@@ -56,13 +69,13 @@ def doubt_items(sheet: Sheet) -> None:
         odd = np.isin(named, items) & (sheet.values["size"] > 0)
         if odd.any():
             cure = " ".join(sheet.unlike(position, int((named == k).argmax())) for k in items[:6])
-            sheet.doubt(
+            sheet.warn(
                 f"rows like {names[items[0]][:60]!r} under {column.heading[:60]!r} count as "
                 f"travellers ({counted(int(odd.sum()), 'row')}). To leave those out, pass {cure}."
             )
 
 
-def doubt_sizes(sheet: Sheet, reading: Reading) -> None:
+def check_sizes(sheet: Sheet, reading: Reading) -> None:
     """Of the rows as they are, before they join their groups."""
     at, size = sheet.roles["size"], sheet.values["size"]
     if "size" in reading.named or not at or not len(sheet):
@@ -73,20 +86,20 @@ def doubt_sizes(sheet: Sheet, reading: Reading) -> None:
     adults = any(_ADULTS.intersection(words(sheet.headings[k])) for k in ages)
     if (total > size).any() or (total.any() and not adults):
         how = "at times more than" if (total > size).any() else "may not be counted in"
-        sheet.doubt(
+        sheet.warn(
             f"{sheet.label(ages)!r} is ignored, and {how} {sheet.label(at)!r}. Pass "
             f"{sheet.option('size', *at)}, or to add them {sheet.option('size', *at, *ages)}."
         )
     seats = words(sheet.headings[at[0]]) in (["seats"], ["places"], ["berths"])
     coach = any(_COACH & set(words(sheet.headings[k])) for k in sheet.ignored)
     if seats and coach and np.median(size) > _A_PARTY:
-        sheet.doubt(
+        sheet.warn(
             f"{sheet.label(at)!r} is taken as how many travel. If so, pass "
             f"{sheet.option('size', *at)}. If it is a seat's number, pass --column size=1."
         )
 
 
-def doubt_tickets(sheet: Sheet, reading: Reading) -> None:
+def check_tickets(sheet: Sheet, reading: Reading) -> None:
     """Without a reference, a group's tickets are so many travellers alone."""
     if "booking" in {*sheet.roles, *reading.named} or not is_dated(sheet):
         return
@@ -94,7 +107,7 @@ def doubt_tickets(sheet: Sheet, reading: Reading) -> None:
     groups = len(np.unique(combined(booked, sheet.values["run"], sheet.key(*ENDS, "class"))))
     twins, by_chance = len(sheet) - groups, groups - len(np.unique(booked))
     if (sheet.values["size"] == 1).all() and twins >= 10 + by_chance + len(sheet) / 20:
-        sheet.doubt(
+        sheet.warn(
             f"{counted(twins, 'row')} share their time, trip and class with an earlier one, and "
             "each counts as a traveller alone. To join them into groups, pass "
             f"{sheet.option('date', *at)} {sheet.option('booking', *at)}. If they are alone, pass "
@@ -102,23 +115,25 @@ def doubt_tickets(sheet: Sheet, reading: Reading) -> None:
         )
 
 
-def doubt_references(sheet: Sheet, reading: Reading) -> None:
+def check_references(sheet: Sheet, reading: Reading) -> None:
     """Rows have joined by a column that may not name one booking."""
     joined = (sheet.values["rows"] > 1) & ~sheet.values["unnamed"]
-    if "booking" in reading.named or not joined.any():
+    if not joined.any():
         return
     column, at = sheet.column("booking"), sheet.roles["booking"]
     rounded = joined & column.each(lambda cell: bool(_ROUNDED.fullmatch(text_of(cell))))
     reference = sheet.key("booking")[~sheet.values["unnamed"]]
     times = combined(reference, arrival(sheet)[~sheet.values["unnamed"]])
-    vague = meanings(column.heading).get("booking") != Rank.SURE
+    vague = "booking" not in reading.named and meanings(column.heading).get("booking") != Rank.SURE
+    joins = f"rows with one {column.heading[:60]!r} are joined into a group, but"
     if rounded.any():
-        problem = f"a spreadsheet has rounded it, as in {quoted(column[int(rounded.argmax())])}"
+        sheet.warn(
+            f"{joins} a spreadsheet has rounded it, as in {quoted(column[int(rounded.argmax())])}. "
+            "Export it as text, or pass --column booking= to join none."
+        )
     elif vague and len(np.unique(times)) >= 2 * len(np.unique(reference)):
-        problem = "its values recur at other times, as a campaign's or an agent's code would"
-    else:
-        return
-    sheet.doubt(
-        f"rows with one {column.heading[:60]!r} are joined into a group, but {problem}. Pass "
-        f"--column booking= to join none, or {sheet.option('booking', *at)} if it is right."
-    )
+        sheet.warn(
+            f"{joins} its values recur at other times, as a campaign's or an agent's code would. "
+            f"Pass --column booking= to join none, or {sheet.option('booking', *at)} if it is "
+            "right."
+        )

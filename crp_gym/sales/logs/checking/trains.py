@@ -6,11 +6,12 @@ import numpy as np
 
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.building.trips import Line, station_indices, stations_of
+from crp_gym.sales.logs.parsing.amounts import holds_numbers
 from crp_gym.sales.logs.parsing.moments import holds_clocks, holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.choosing import may_be_duration
 from crp_gym.sales.logs.roles.headings import Rank, meanings, words
-from crp_gym.sales.logs.sheet import Column, Sheet, combined, splits, text_of
+from crp_gym.sales.logs.sheet import Column, Sheet, combined, first_rows, splits, text_of, void
 
 _LIKE_A_TRAIN = re.compile(r"\btrain(?! class| type)|\bservice\b(?! fee| charge| class)|\bzug")
 _A_RUN = re.compile(
@@ -21,6 +22,17 @@ _A_TRAIN = re.compile(r"(?:ICE?|E[CN]|IR|R[BEJ]|RJX|NJ|TGV|TER|AVE|FR) ?\d{1,5}"
 _OF_SOMETHING_ELSE = re.compile(
     r"arriv|ankunft|actual|delay|duration|birth|dob|updat|modif|cancel|refund|return|expir|export"
 )
+_OF_A_BOOKING = re.compile(
+    r"channel|kanal|canal|agen|office|source|device|platform|payment|method|card|status|state|type"
+    r"|kind|categor|class|fare|tarif|ticket|product|discount|promo|campaign|tax|vat|fee|seat|coach"
+    r"|customer|user|clerk|gender|sex|\bage\b|country|language|nation|purpose|note|remark|comment"
+    r"|week|month|year|sale|sold|booked|booking|purchase"
+)
+_NO_TRAIN = re.compile(
+    r"0|y|n|yes|no|true|false|f|web|online|app|mobile|desk|counter|phone|station|cash|card|adult"
+    r"|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
+)
+_TRAINS_A_DAY = 100
 _A_HOP = 3 * 3600  # seconds; a longer wait between two stations' times suggests another train
 
 
@@ -45,7 +57,7 @@ def with_one_train_a_day(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
     plausible = np.where(gap == 0, step == 0, onward & (gap <= _A_HOP))
     if not (gap.any() and plausible.all()) or splits(combined(day, origin), clock):
         return sheet
-    sheet.doubt(
+    sheet.warn(
         f"{sheet.label(at[-1:])!r} is taken as the boarding times of one train a day. If so, pass "
         f"{sheet.option('departure', *at[:-1])}. If each time is a train of its own, pass "
         f"{sheet.option('departure', *at)}."
@@ -53,7 +65,7 @@ def with_one_train_a_day(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
     return by_day
 
 
-def doubt_merged_trains(sheet: Sheet, reading: Reading) -> None:
+def check_merged_trains(sheet: Sheet, reading: Reading) -> None:
     """An ignored column that varies within a departure, and looks like a train, date or time."""
     stop = combined(sheet.values["run"], sheet.key("origin"))
     timed = "timed" in sheet.values and sheet.values["timed"].any()
@@ -74,13 +86,58 @@ def doubt_merged_trains(sheet: Sheet, reading: Reading) -> None:
             option, within = sheet.option("departure", position), sheet.values["run"]
         elif named.get("departure") == Rank.SURE and open_train and not holds_dates(column):
             option, within = sheet.option("train", position), stop
+        elif open_train and not timed and _splits_the_days(sheet, column):
+            option = f"{sheet.option('train', position)}; if not, --column train= reads no train"
+            within = sheet.values["run"]
         else:
             continue
         if splits(within, column.names()[1]):
-            sheet.doubt(
+            sheet.warn(
                 f"the column {column.heading[:60]!r} is ignored, and varies within a departure. "
                 f"If it tells trains apart, pass {option}."
             )
+
+
+def _splits_the_days(sheet: Sheet, column: Column) -> bool:
+    """Whatever its heading, a column that splits each day's rows in the same few ways may name
+    the day's trains. One that is known to mean something else does not."""
+    if len(column.used()) > _TRAINS_A_DAY or _of_the_booking(column):
+        return False
+    value = column.names()[1]
+    return _splits_alike(sheet.values["run"], value) and not _follows_from_a_role(sheet, value)
+
+
+def _of_the_booking(column: Column) -> bool:
+    """Whether its heading or its values say that it describes the sale or the traveller."""
+    heading, cells = " ".join(words(column.heading)), column.distinct()
+    if _OF_A_BOOKING.search(heading) or _OF_SOMETHING_ELSE.search(heading):
+        return True
+    if meanings(column.heading).keys() - {"train", "departure", "booking", "date"}:
+        return True
+    if holds_dates(column) and not holds_numbers(column):
+        return True
+    return any(void(cell) or _NO_TRAIN.fullmatch(text_of(cell).lower()) for cell in cells)
+
+
+def _splits_alike(run: np.ndarray, value: np.ndarray) -> bool:
+    """Whether many departures have several values, which recur, and each has several rows."""
+    run = np.unique(run, return_inverse=True)[1]
+    parts = np.unique(first_rows(combined(run, value)))
+    ways = np.bincount(run[parts])
+    split = int((ways > 1).sum())
+    recurring = len(parts) >= 2 * (value.max() + 1)
+    return split >= max(2, len(ways) / 5) and recurring and len(run) >= 1.5 * len(parts)
+
+
+def _follows_from_a_role(sheet: Sheet, value: np.ndarray) -> bool:
+    """A distance follows from the trip, and a tax from the price."""
+    keys = [
+        sheet.key("origin", "destination", "class"),
+        sheet.values["size"],
+        sheet.values["price"],
+    ]
+    # A key with about as many values as rows would explain any column.
+    return any(not splits(key, value) and 4 * len(np.unique(key)) <= len(key) for key in keys)
 
 
 def _like_trains(column: Column, heading: str) -> bool:
@@ -95,7 +152,7 @@ def _like_days(sheet: Sheet, position: int) -> bool:
     return holds_dates(column) and (not plain or "departure" in meanings(column.heading))
 
 
-def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
+def check_split_trains(sheet: Sheet, reading: Reading) -> None:
     """Departures that may be the boarding times of one train, or its kinds of service."""
     run, origin = sheet.values["run"], sheet.key("origin")
     count, positions = len(np.unique(run)), sheet.roles.get("departure", [])
@@ -104,7 +161,7 @@ def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
         vague = "train" not in reading.named and words(train.heading) == ["service"]
         worded = not train.mostly(lambda cell: re.search(r"\d(?!st|nd|\.)", text_of(cell)))
         if vague and worded and splits(sheet.key("departure"), run):
-            sheet.doubt(
+            sheet.warn(
                 f"each value of {train.heading!r} counts as a train of its own. If it is a kind of "
                 "service, pass --column train= to read no train."
             )
@@ -115,7 +172,7 @@ def doubt_split_trains(sheet: Sheet, reading: Reading) -> None:
             cure = ""
         else:
             return
-        sheet.doubt(
+        sheet.warn(
             f"each of its {count:,} departures counts as a train, yet has one origin. If those are "
             f"boarding times, {cure}name the train's column: --column train=HEADING."
         )
@@ -131,7 +188,7 @@ def _one_origin_each(run: np.ndarray, origin: np.ndarray) -> bool:
     return bool(origin.any()) and not splits(run, origin)
 
 
-def doubt_arrivals(sheet: Sheet, reading: Reading) -> None:
+def check_arrivals(sheet: Sheet, reading: Reading) -> None:
     """One departure cannot be due at a station at two times."""
     if "train" in {*sheet.roles, *reading.named} or np.any(sheet.values.get("timed", False)):
         return
@@ -140,13 +197,13 @@ def doubt_arrivals(sheet: Sheet, reading: Reading) -> None:
         column = sheet.columns[position]
         due = set(words(column.heading)) - {"scheduled", "planned", "time"} == {"arrival"}
         if due and holds_clocks(column) and splits(stop, column.names()[1]):
-            sheet.doubt(
+            sheet.warn(
                 f"{column.heading[:60]!r} varies within a departure and a destination, so several "
                 "trains may count as one. Name what tells them apart: --column train=HEADING."
             )
 
 
-def doubt_night_dates(sheet: Sheet, reading: Reading) -> None:
+def check_night_dates(sheet: Sheet, reading: Reading) -> None:
     """Beside a time after midnight, a date may be that of boarding, or that of the evening before.
 
     It is read as the first. If it is the second, the first and the last run come out cut in half.
@@ -156,7 +213,7 @@ def doubt_night_dates(sheet: Sheet, reading: Reading) -> None:
         return
     by_date = combined(sheet.key("train"), values["written_day"])
     if len(np.unique(by_date)) < len(np.unique(values["run"])) and splits(values["run"], by_date):
-        sheet.doubt(
+        sheet.warn(
             f"{sheet.label(positions[:1])!r} is taken as the day of boarding, also after midnight. "
             f"If so, pass {sheet.option('departure', *positions)}. If it is the day on which the "
             f"train sets out, pass {sheet.option('departure', positions[0])}."

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
@@ -10,7 +11,7 @@ from crp_gym import limits
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.sheet import Sheet
 
-from .header import HEADER_WITHIN, Row, Rows, find_header, gather
+from .header import HEADER_WITHIN, KEEP_FEWER, Row, Rows, Wanted, find_header, gather
 
 _SEPARATORS = ",;\t|"
 _LINES = 4 * limits.LOG_ROWS  # with empty ones, and those of long notes
@@ -19,16 +20,27 @@ _END = "\ud800"  # no decoded text has it, so a cell that does has swallowed the
 _FIGURE = re.compile(r"\W*\d.*")
 
 
-def sheet_of_text(path: str, text: str, given: frozenset[str]) -> Sheet:
-    if text.count("\n") > _LINES:
-        raise InputError(f"{path}: over the limit of {limits.LOG_ROWS:,} rows. Split it.")
-    if long := re.search(rf"(?m)^.{{{_LINE}}}", text):
-        line = text.count("\n", 0, long.start()) + 1
-        raise InputError(f"{path}, line {line}: over {_LINE:,} characters. A row is one line.")
-    separator = max(_SEPARATORS, key=lambda each: _fitness(text[:200_000], each, given))
-    if separator * 20_000 in text:
-        raise InputError(f"{path}: a line has over 20,000 empty cells. Remove them.")
-    return gather(path, _rows(path, text, separator), given, separator)
+def sheet_of_text(path: str, pieces: Iterable[str], wanted: Wanted) -> Sheet:
+    """`pieces` are the text, cut at the ends of lines. The first shows the separator."""
+    pieces = iter(pieces)
+    first = next(pieces, "")
+    separator = max(_SEPARATORS, key=lambda each: _fitness(first[:200_000], each, wanted.names))
+    most = limits.SCANNED_ROWS if wanted.where.conditions else _LINES
+    lines = _lines(path, chain([first], pieces), separator, most)
+    return gather(path, _rows(path, lines, separator), wanted, separator)
+
+
+def _lines(path: str, pieces: Iterable[str], separator: str, most: int) -> Iterator[str]:
+    before = 0
+    for text in pieces:
+        if long := re.search(rf"(?m)^.{{{_LINE}}}", text):
+            line = before + text.count("\n", 0, long.start()) + 1
+            raise InputError(f"{path}, line {line}: over {_LINE:,} characters. A row is one line.")
+        if (before := before + text.count("\n")) > most:
+            raise InputError(f"{path}: over the limit of {limits.LOG_ROWS:,} rows. {KEEP_FEWER}")
+        if separator * 20_000 in text:
+            raise InputError(f"{path}: a line has over 20,000 empty cells. Remove them.")
+        yield from map(re.Match.group, re.finditer(r".*\n|.+", text))
 
 
 def _fitness(text: str, separator: str, given: frozenset[str]) -> tuple[int, int]:
@@ -43,9 +55,8 @@ def _fitness(text: str, separator: str, given: frozenset[str]) -> tuple[int, int
     return find_header(head, given)[2], max((w * n for w, n in widths.items()), default=0)
 
 
-def _rows(path: str, text: str, separator: str) -> Rows:
-    lines = chain(map(re.Match.group, re.finditer(r".*\n|.+", text)), [_END])
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _rows(path: str, lines: Iterable[str], separator: str) -> Rows:
+    reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
     first = 1
     try:
         for cells in reader:

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, count, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from crp_gym.errors import InputError
 from crp_gym.sales.logs.roles.headings import meanings, roles_named
 from crp_gym.sales.logs.sheet import Column, Sheet, blank, text_of
 
+from .where import Sieve, Where
+
 HEADER_WITHIN = 50  # rows
+KEEP_FEWER = "Keep one train's rows with --where, or split the file."
 _CELLS = 50_000_000
 _BATCH_CELLS = 2000  # so few rows die young, which spares the garbage collector
 
-Row = tuple[int, list[Any]]  # its line, and its cells
+Row = tuple[int, list[Any]]  # its line, and its cells; a table that has no lines heads with -1
 Rows = Iterator[Row]
 
 
@@ -50,37 +54,54 @@ def _padded(cells: list[Any], width: int) -> list[Any]:
     return cells[:width] + [""] * (width - len(cells))
 
 
-def gather(path: str, rows: Rows, given: frozenset[str], separator: str | None = None) -> Sheet:
-    """`given` are the keys of the headings that the options name. Empty rows are no rows."""
+class Wanted(NamedTuple):
+    """What the options say of a file's header and rows."""
+
+    names: frozenset[str]  # the keys of the headings and values that they name
+    where: Where  # which rows to keep
+    hold: int = limits.LOG_ROWS  # how many rows that fail a condition to hold; see `Sieve`
+
+
+def gather(path: str, rows: Rows, wanted: Wanted, separator: str | None = None) -> Sheet:
+    """The sheet of a file's rows. Empty rows are no rows; the limits count those that are kept."""
     head = list(islice(rows, HEADER_WITHIN))
-    at, headings, _ = find_header(head, given)
+    at, headings, _ = find_header(head, wanted.names)
     while not separator and headings and not headings[-1]:  # a spreadsheet's styled empty cells
         headings = headings[:-1]
-    width = len(headings)
+    width, no_rows = len(headings), np.zeros(0, np.int32)
+    header = Sheet(
+        path,
+        [Column(heading, [], no_rows) for heading in headings],
+        no_rows,
+        header_line=head[at][0] if head else 1,
+        separator=separator,
+        unit="row" if head and head[0][0] < 0 else "line",
+        above=tuple(filter(None, (row_text(cells) for _, cells in head[:at]))),
+    )
     codes: list[defaultdict[Any, int]] = [defaultdict(count().__next__) for _ in headings]
-    batches: list[list[np.ndarray]] = [[np.zeros(0, np.int32)] for _ in headings]
+    batches: list[list[np.ndarray]] = [[no_rows] for _ in headings]
     lines: list[int] = []
+    sieve = Sieve(wanted.where, header, wanted.hold)
     body = _body(path, chain(head[at + 1 :], rows), width, separator)
+    if wanted.where.conditions:
+        body = (row for row in body if sieve.holds(row[1]))
     while batch := list(islice(body, 50 + _BATCH_CELLS // max(width, 1))):
         lines += [line for line, _ in batch]
-        if len(lines) > limits.LOG_ROWS:
-            raise InputError(f"{path}: over the limit of {limits.LOG_ROWS:,} rows. Split it.")
-        if len(lines) * width > _CELLS:
-            raise InputError(f"{path}: over the limit of {_CELLS:,} cells. Remove some columns.")
+        _require_few(path, len(lines) - sieve.failing.total(), width)
         for k, cells in enumerate(zip(*(cells for _, cells in batch), strict=True)):
             batches[k].append(np.fromiter(map(codes[k].__getitem__, cells), np.int32, len(cells)))
     columns = [
         Column(heading, list(values), np.concatenate(parts))
         for heading, values, parts in zip(headings, codes, batches, strict=True)
     ]
-    return Sheet(
-        path,
-        columns,
-        np.array(lines, np.int64),
-        header_line=head[at][0] if head else 1,
-        separator=separator,
-        above=tuple(filter(None, (row_text(cells) for _, cells in head[:at]))),
-    )
+    return replace(header, columns=columns, lines=np.array(lines, np.int64))
+
+
+def _require_few(path: str, rows: int, width: int) -> None:
+    if rows > limits.LOG_ROWS:
+        raise InputError(f"{path}: over the limit of {limits.LOG_ROWS:,} rows. {KEEP_FEWER}")
+    if rows * width > _CELLS:
+        raise InputError(f"{path}: over the limit of {_CELLS:,} cells. Remove some columns.")
 
 
 def _body(path: str, rows: Rows, width: int, separator: str | None) -> Rows:

@@ -10,12 +10,13 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from typing import Any
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 from crp_gym.errors import InputError, suggest
 from crp_gym.sales.logs.sheet import UNSAVED, Sheet
 
-from .header import HEADER_WITHIN, Rows, find_header, gather
+from .header import HEADER_WITHIN, Rows, Wanted, find_header, gather
 
 _UNPACKED_BYTES = 300_000_000
 _LAST_ROW = 1_048_576  # of a worksheet
@@ -36,6 +37,7 @@ class _Layout:
         self.unsaved: defaultdict[int, list[int]] = defaultdict(list)  # columns, by line
         self._formulas: dict[tuple[int, int], str] = {}  # the saved value of each
         self._line, self._column, self._cell, self._in_value = 0, 0, {"": ""}, False
+        self._past_cells = False
         if _LAYOUT.search(xml):
             parser = expat.ParserCreate()
             parser.StartElementHandler, parser.CharacterDataHandler = self._start, self._text
@@ -50,12 +52,14 @@ class _Layout:
         tag = tag.rpartition(":")[2]
         self._in_value = tag == "v"
         if tag == "c":
-            self._cell, self._column = attributes, self._column + 1
+            self._cell, self._column, self._past_cells = attributes, self._column + 1, False
         elif tag == "row":
             self._line, self._column = int(float(attributes.get("r", self._line + 1))), 0
             if attributes.get("hidden") in ("1", "true"):
                 self.hidden.add(self._line)
-        elif tag == "f":
+        elif tag == "extLst":  # after the cells; its formulas are those of drop-down lists and such
+            self._past_cells = True
+        elif tag == "f" and not self._past_cells:
             if "r" in self._cell:
                 self._column = self._coordinate(self._cell["r"])[1]
             is_text = self._cell.get("t") == "str"  # whose saved value may be empty
@@ -69,7 +73,7 @@ class _Layout:
             self._formulas[self._line, self._column] += text.strip()
 
 
-def sheet_of_workbook(path: str, content: bytes, name: str | None, given: frozenset[str]) -> Sheet:
+def sheet_of_workbook(path: str, content: bytes, name: str | None, wanted: Wanted) -> Sheet:
     import openpyxl
 
     try:
@@ -78,16 +82,17 @@ def sheet_of_workbook(path: str, content: bytes, name: str | None, given: frozen
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            tab = _choose_tab(path, book.worksheets, name, given)
+            tab = _choose_tab(path, book.worksheets, name, wanted.names)
             never_calculated = "xl/workbook.xml" in archive.namelist() and re.search(
                 rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")
             )
             layout = _Layout(archive.read(tab._worksheet_path), bool(never_calculated))
             merged: defaultdict[int, list[int]] = defaultdict(list)
-            currencies = set(map(_currency, book._number_formats)) - {""}
+            currencies = set(map(_currency, _number_formats(archive))) - {""}
             rows = _rows(tab, with_currencies=len(currencies) > 1)
-            sheet = gather(path, _as_shown(rows, layout, merged), given)
-            return replace(sheet, hidden=frozenset(layout.hidden), merged=dict(merged))
+            sheet = gather(path, _as_shown(rows, layout, merged), wanted)
+            sheet = replace(sheet, hidden=frozenset(layout.hidden), merged=dict(merged))
+            return replace(sheet, dates_from_1904=book.epoch.year == 1904)
     except InputError:
         raise
     except Exception as error:  # openpyxl reports damage in many ways
@@ -120,6 +125,11 @@ def _choose_tab(path: str, tabs: list[Any], name: str | None, given: frozenset[s
         title: find_header(list(islice(_rows(tab), HEADER_WITHIN)), given)[2]
         for title, tab in titled.items()
     }
+    shown = {
+        title: score for title, score in scores.items() if titled[title].sheet_state == "visible"
+    }
+    if max(shown.values(), default=0) >= min(_LIKELY_LOG, max(scores.values())):
+        scores = shown or scores  # a hidden sheet is read only if no other looks like a log
     best = max(scores.values())
     # A summary beside the log names fewer roles than the log does.
     logs = [title for title, score in scores.items() if score >= max(_LIKELY_LOG, 0.7 * best)]
@@ -139,6 +149,19 @@ def _rows(tab: Any, with_currencies: bool = False) -> Rows:
             raise ValueError("it has more rows than a worksheet can")
         # True would pass for 1.
         yield line, ["" if c is None else str(c) if isinstance(c, bool) else c for c in cells]
+
+
+def _number_formats(archive: zipfile.ZipFile) -> set[str]:
+    """The formats that cells have, built-in ones too."""
+    from openpyxl.styles.numbers import BUILTIN_FORMATS
+
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    codes = {str(number): code for number, code in BUILTIN_FORMATS.items()}
+    for each in styles.iterfind("{*}numFmts/{*}numFmt"):
+        codes[each.get("numFmtId", "")] = each.get("formatCode", "")
+    return {codes.get(each.get("numFmtId", ""), "") for each in styles.iterfind("{*}cellXfs/{*}xf")}
 
 
 def _with_currency(cell: Any) -> Any:

@@ -159,7 +159,7 @@ def currency_of(sheet: Sheet, paid: str) -> str:
         signs |= {_code(sign): column.first_row(code) for sign, code in spelt.items() if sign}
     codes = {_LIKELY_CODE_OF.get(sign, sign): row for sign, row in signs.items()}
     if len(codes) > 1:
-        cure = "Convert to one, or keep the rows of one with --where."
+        cure = "Convert to one currency, or keep the rows of one with --where."
         sheet.fail(max(codes.values()), f"prices are in {' and '.join(sorted(codes)[:9])}. {cure}")
     names, named = sheet.column("currency").names(_likely_code)
     if len(stated := [name for name in names if not void(name)]) > 1:

@@ -50,7 +50,7 @@ def _settled(sheet: Sheet, reading: Reading, role: str, rival: int, as_likely: b
         f"differ ({quoted(one[row])} and {quoted(other[row])} in {sheet.unit} {sheet.lines[row]})."
     )
     if not as_likely:
-        sheet.doubt(
+        sheet.warn(
             f"{problem} The first is read; for the other, pass {sheet.option(role, *theirs)}."
         )
         return sheet

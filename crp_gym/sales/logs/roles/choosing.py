@@ -19,12 +19,15 @@ from .headings import PRICES, ROLES, TIMES, Rank, as_noted, meanings, words
 
 _UNSURE = 3  # the standing of a sure heading over the wrong kind of cells
 _LASTS = frozenset({"travel", "journey", "trip", "ride", "run"})
+_A_DIRECTION = re.compile(r"direction|richtung|\bsens\b|station|bahnhof")
 _MOST_HEADINGS = 40  # in a message
 
 
 class Candidate(NamedTuple):
+    """A column that may play a role."""
+
     standing: int  # a `Rank`, or `_UNSURE`
-    position: int
+    position: int  # among the sheet's columns
 
 
 def with_roles(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
@@ -44,6 +47,7 @@ def with_roles(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
     sheet = _with_bare_time(sheet, closed)
     if "size" not in named and "size" not in sheet.roles and _a_row_a_traveller(sheet):
         sheet = sheet.recast("size", [])
+    sheet = _with_the_only_trip(sheet, stations_of(line))
     _require_roles(sheet, reading)
     _require_units(sheet, reading)
     _refuse_calendar(sheet, reading)
@@ -243,6 +247,24 @@ def hinted(sheet: Sheet, role: str) -> list[int]:
         return found[:1]
     clocks = [position for position in found if holds_clocks(sheet.columns[position])]
     return [position for position in found if position not in clocks][:1] + clocks[:1]
+
+
+def _with_the_only_trip(sheet: Sheet, stations: tuple[str, ...]) -> Sheet:
+    """A line of two stations has one trip, so its log needs no stations, if it names none."""
+    roles = (*ENDS, "route")
+    if len(stations) != 2 or any(role in sheet.roles or hinted(sheet, role) for role in roles):
+        return sheet
+    keys = list(map(name_key, stations))
+    for column in (sheet.columns[position] for position in sheet.ignored):
+        ends = [end for cell in column.sample() for end in route_ends(cell) or [text_of(cell)]]
+        if _A_DIRECTION.search(column.heading[:100].lower()) or set(map(name_key, ends)) & set(
+            keys
+        ):
+            return sheet
+    sheet.note(f"it names no stations, so every row runs from {stations[0]} to {stations[1]}")
+    rows = np.zeros(len(sheet), np.int64)
+    derived = {end: Column(end, [name], rows) for end, name in zip(ENDS, stations, strict=True)}
+    return replace(sheet, derived=derived, roles=sheet.roles | {end: [] for end in ENDS})
 
 
 def _require_roles(sheet: Sheet, reading: Reading) -> None:

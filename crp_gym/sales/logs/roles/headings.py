@@ -21,7 +21,9 @@ class Rank(IntEnum):
 
 
 class Role(NamedTuple):
-    meaning: str
+    """What a column may mean, and the phrases that head it, with a field for each `Rank`."""
+
+    meaning: str  # as `crp inspect` prints it
     holds: str  # "names", "numbers" or "dates"
     sure: str
     fallback: str = ""

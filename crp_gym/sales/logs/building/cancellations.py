@@ -1,0 +1,130 @@
+"""Bookings that were cancelled, kept as they were made, for a fit of how often that happens."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from crp_gym.errors import InputError
+from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.parsing.dates import DAY, is_date
+from crp_gym.sales.logs.parsing.moments import holds_dates, moments
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.roles.headings import words
+from crp_gym.sales.logs.sheet import Sheet, counted, text_of
+
+from .departures import is_dated, order_of_dates
+from .refunds import Refund
+from .status import STATUS
+
+_CANCELLED = (
+    r"cancell?ed|cancel|cancell?ation|refunded|refund|voided|void|cxl|canx|storniert|storno"
+    r"|erstattet|annul[eé]e?|annullat[oa]|anulad[oa]|cancelad[oa]|rembours[eé]e?|geannuleerd"
+    r"|取消|払戻し?|キャンセル"
+)
+_A_STATUS = re.compile(rf"(?:fully )?(?:{_CANCELLED})(?: by (?:customer|passenger|user|agent))?")
+_A_HEADING = re.compile(
+    rf"(?:is |was |date |booking |ticket )?(?:{_CANCELLED}|stornodatum)"
+    r"(?: flag| date| date time| datetime| timestamp| day)?"
+)
+_OF_THE_TRAIN = {"journey", "train", "service", "trip", "flight"}  # the railway cancelled those
+_YES = {"yes", "y", "true", "t", "1", "x", "ja", "oui", "si", "sí"}
+_FULL = 0.99  # of the price: a refund that keeps no fee
+
+
+def says_cancelled(heading: str, cell: Any) -> bool:
+    """Whether a cell says that its booking was cancelled: as a status, a yes, or a date."""
+    if not (kind := _kind_of(heading)):
+        return False
+    text = name_key(text_of(cell)[:60])
+    return bool(_A_STATUS.fullmatch(text)) or (kind == "own" and (text in _YES or is_date(cell)))
+
+
+@lru_cache(maxsize=1024)
+def _kind_of(heading: str) -> str:
+    """ "own" for a column about cancelling alone, "status", or "" for any other."""
+    said = words(heading)
+    if _A_HEADING.fullmatch(" ".join(said)):
+        return "own"
+    return "status" if STATUS.search(" ".join(said)) and not _OF_THE_TRAIN & set(said) else ""
+
+
+def with_marks(sheet: Sheet, reading: Reading) -> Sheet:
+    """Adds the travellers of each row that a column has `marked` as cancelled, and the time that
+    they were `cancelled_at`, as a `Refund` has it."""
+    marked, when = np.zeros(len(sheet), bool), np.full(len(sheet), np.nan)
+    for position in sheet.ignored:
+        column = sheet.columns[position]
+        if not _kind_of(column.heading):
+            continue
+        says = column.each(lambda cell, c=column: says_cancelled(c.heading, cell))  # type: ignore[misc]
+        says &= ~sheet.values["refund"]
+        if says.any():
+            marked |= says
+            sheet.note(f"{column.heading[:60]!r} marks {counted(says.sum(), 'row')} as cancelled")
+            if is_dated(sheet) and holds_dates(column):
+                when[says] = _dates(sheet.only(says), position, order_of_dates(sheet, reading))
+    return sheet.having(marked=marked * sheet.values["size"], cancelled_at=when)
+
+
+def _dates(sheet: Sheet, position: int, order: str) -> np.ndarray | float:
+    try:
+        seconds = moments(sheet.recast("date", [position]), "date", order).seconds()
+    except InputError as error:
+        sheet.warn(f"the cancellations count as undated, since a date is unreadable: {error}")
+        return np.nan
+    return np.maximum(seconds, sheet.values["booked"])  # a bare date on the day of the booking
+
+
+def with_cancelled_parts(sheet: Sheet, refunds: list[Refund]) -> Sheet:
+    """Adds a row for those of a group who cancelled together, and whether each row is `cancelled`.
+
+    They are taken to get back what they paid. A refund of money alone lowers the group's price.
+    """
+    size, price = sheet.values["size"].copy(), sheet.values["price"].copy()
+    parts: list[Refund] = []
+
+    def cancel(group: int, travellers: float, when: float) -> None:
+        paid = round(price[group] * travellers / size[group], 9)
+        parts.append(Refund(group, travellers, paid, when))
+        size[group] -= travellers
+        price[group] = round(price[group] - paid, 9)
+
+    for group, travellers, money, when in refunds:
+        if travellers:
+            cancel(group, travellers, when)
+        else:
+            price[group] = max(round(price[group] - money, 9), 0)
+    _check_fees(sheet, sum(r.money for r in refunds if r.travellers), sum(p.money for p in parts))
+    # A booking may have both a refund row and a status. Then the refund says who cancelled.
+    unrefunded = (sheet.values["marked"] > 0) & (size == sheet.values["size"])
+    for group in np.flatnonzero(unrefunded).tolist():
+        travellers = min(sheet.values["marked"][group], size[group])
+        cancel(group, travellers, sheet.values["cancelled_at"][group])
+
+    staying = [Refund(row, size[row], price[row], np.nan) for row in np.flatnonzero(size).tolist()]
+    table = np.array([*staying, *parts], float).reshape(-1, len(Refund._fields))
+    order = np.argsort(table[:, 0], kind="stable")
+    rows, size, price, when = table[order].T
+    sheet = sheet.only(rows.astype(np.int64))
+    return sheet.having(size=size, price=price, cancelled=order >= len(staying), cancelled_at=when)
+
+
+def _check_fees(sheet: Sheet, refunded: float, paid: float) -> None:
+    if 0 < refunded < _FULL * paid:
+        sheet.warn(
+            f"its refunds give back {refunded / paid:.0%} of what the cancelled seats cost. They "
+            "count as refunds in full, so the fees that the railway keeps are left out."
+        )
+
+
+def cancel_time(sheet: Sheet) -> np.ndarray:
+    """[row]: when it was cancelled, as its `time` counts, and no earlier than that; else NaN."""
+    when, booked = sheet.values.get("cancelled_at"), sheet.values["time"]
+    if when is None:
+        return np.full(len(sheet), np.nan)
+    if "day" in sheet.roles:
+        return np.maximum(when, booked)
+    days_before = (sheet.values["leaves"] - when) / DAY if is_dated(sheet) else when
+    return np.clip(days_before, 0, booked)

@@ -1,0 +1,105 @@
+"""Refund rows, and the sales that they take travellers and money from."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym.sales.logs.reading import Reading
+from crp_gym.sales.logs.sheet import Sheet, counted, flag
+
+from .departures import is_dated
+from .groups import arrival
+
+_CENT = 0.005
+
+
+class Refund(NamedTuple):
+    """What one refund row takes from one group."""
+
+    group: int  # its row in the sheet
+    travellers: float  # 0 if only money goes back
+    money: float
+    when: float  # in seconds where the log has dates, else as its `time` counts
+
+
+def matched(sheet: Sheet, reading: Reading) -> tuple[Sheet, list[Refund]]:
+    """The sheet's sales as they were made, and the refunds in order of time."""
+    refund, match = sheet.values["refund"], sheet.values["match"]
+    if not refund.any():
+        return sheet, []
+    size, price, came = sheet.values["size"].copy(), sheet.values["price"].copy(), arrival(sheet)
+    when = sheet.values["booked" if is_dated(sheet) else "time"]
+    in_order, place_among_sales = np.argsort(came, kind="stable"), np.cumsum(~refund) - 1
+    sold, refunds = defaultdict(list), []
+    for row in in_order[(np.isin(match, match[refund]) & ~refund)[in_order]].tolist():
+        sold[match[row]].append(row)
+    unmatched, slight = np.zeros((2, len(sheet)), bool)
+    for row in in_order[refund[in_order]].tolist():
+        groups = [group for group in sold[match[row]] if size[group]]
+        groups = [group for group in groups if came[group] <= came[row]] or groups
+        if (shares := _shares(sheet, row, groups, size, price)) is None:
+            unmatched[row] = True
+            if reading.unmatched_refunds != "skip":
+                sheet.fail(row, _no_match(sheet, row, groups))
+        for group, travellers, money in shares or []:
+            slight[row] = 2 * money * size[group] < price[group] * travellers
+            size[group] -= travellers
+            price[group] = max(round(price[group] - money, 9), 0)
+            refunds.append(Refund(place_among_sales[group], travellers, money, when[row]))
+    _check_discounts(sheet, slight & sheet.values["unsigned"] & (sheet.values["paid"] > 0))
+    sheet = sheet.drop(unmatched, "refund of no known sale")
+    return sheet.drop(sheet.values["refund"], "refund"), refunds
+
+
+def deducted(sheet: Sheet, refunds: list[Refund]) -> Sheet:
+    """The groups that still travel, and what they have paid in the end."""
+    size, price = sheet.values["size"].copy(), sheet.values["price"].copy()
+    for group, travellers, money, _ in refunds:
+        size[group] -= travellers
+        price[group] = max(round(price[group] - money, 9), 0)
+    return sheet.having(size=size, price=price).drop(size == 0, "refunded in full")
+
+
+def _check_discounts(sheet: Sheet, rows: np.ndarray) -> None:
+    """These refunds have no negative size, and give back under half of what was paid."""
+    if rows.any():
+        sheet.warn(
+            f"{sheet.unit} {sheet.lines[rows.argmax()]} gives back a small part of the price, and "
+            f"is taken to cancel its travellers ({counted(int(rows.sum()), 'such row')}). If it is "
+            "a discount, give it the size 0, or leave it out with --where."
+        )
+
+
+def _shares(
+    sheet: Sheet, row: int, groups: list[int], size: np.ndarray, price: np.ndarray
+) -> list[tuple[int, float, float]] | None:
+    """What a refund takes from which of these groups; None if that is not clear."""
+    exact = [g for g in groups if size[g] == size[row] and abs(price[g] - price[row]) < _CENT]
+    if sheet.values["unnamed"][row]:
+        groups = exact or ([] if sheet.values["unsigned"][row] or not size[row] else groups)
+        if len(set(arrival(sheet)[groups].tolist() if len(groups) > 1 else groups)) != 1:
+            return None
+    enough = [
+        group
+        for group in groups
+        if size[group] == size[row]
+        or (size[group] > size[row] and price[group] + _CENT > price[row])
+    ]
+    if group := (exact or enough)[-1:]:
+        return [(group[0], size[row], price[row])]
+    if groups and size[groups].sum() == size[row]:  # a booking that grew, refunded at once
+        return [(group, size[group], price[group]) for group in groups]
+    return None
+
+
+def _no_match(sheet: Sheet, row: int, groups: list[int]) -> str:
+    problem = "no sale has its reference, departure, trip and class"
+    if groups:
+        problem = f"it takes back more than {sheet.unit} {sheet.lines[groups[-1]]} has left"
+    if sheet.values["unnamed"][row]:
+        problem = f"no reference says of which sale ({flag('column', 'booking=HEADING')})"
+    return (
+        f"this row is negative, or marked as a refund, and {problem}. Correct it, or leave such "
+        "rows out: --unmatched-refunds skip."
+    )

@@ -1,0 +1,66 @@
+"""Cancelled bookings, as a fit gets them."""
+
+import io
+
+import numpy as np
+import pytest
+
+from crp_gym.sales.logs.log import Reading, read_log
+
+HEAD = "PNR,Booked,Departure,From,To,Pax,Price"
+KEPT = "K1,2026-04-11 12:00,2026-05-01 12:00,A,C,2,40"
+GONE = "K2,2026-04-21 12:00,2026-05-01 12:00,A,B,3,30"
+NEVER = pytest.approx(np.nan, nan_ok=True)
+
+
+def read(*lines, **options):
+    """Each request's size and price, whether it was cancelled, and how many days ahead."""
+    log = read_log(io.StringIO("\n".join(lines)), Reading(**options), cancelled=True)
+    return list(zip(log.size, log.price, log.cancelled, log.cancel_time, strict=True))
+
+
+@pytest.mark.parametrize("where", [[], ["Status!=Cancelled"], ["Status=Issued"]])
+def test_a_status_marks_a_booking_also_where_an_option_would_leave_it_out(where):
+    found = read(f"{HEAD},Status", f"{KEPT},Issued", f"{GONE},Cancelled", where=where)
+    assert found == [(2, 40, False, NEVER), (3, 30, True, NEVER)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "no", "yes", "days"),
+    [("Is Cancelled", "No", "Yes", NEVER), ("Cancelled At", "", "2026-04-27 12:00", 4)],
+)
+def test_a_column_of_its_own_marks_a_booking_and_may_date_it(heading, no, yes, days):
+    found = read(f"{HEAD},{heading}", f"{KEPT},{no}", f"{GONE},{yes}")
+    assert found == [(2, 40, False, NEVER), (3, 30, True, days)]
+
+
+def test_a_refund_dates_the_travellers_that_it_takes_and_the_rest_stay():
+    refund = "K2,2026-04-29 00:00,2026-05-01 12:00,A,B,-1,-10"
+    found = read(HEAD, refund, KEPT, GONE)
+    assert found == [(2, 40, False, NEVER), (2, 20, False, NEVER), (1, 10, True, 2.5)]
+
+
+def test_a_booking_with_both_a_status_and_a_refund_is_cancelled_once():
+    refund = "K2,2026-04-29 12:00,2026-05-01 12:00,A,B,-3,-30,Cancelled"
+    assert read(f"{HEAD},Status", f"{GONE},Cancelled", refund) == [(3, 30, True, 2)]
+
+
+def test_one_traveller_of_a_group_may_cancel():
+    row = "K1,2026-04-11 12:00,2026-05-01 12:00,A,C,1,20"
+    found = read(f"{HEAD},Status", f"{row},Paid", f"{row},Cancelled", f"{row},Paid")
+    assert found == [(2, 40, False, NEVER), (1, 20, True, NEVER)]
+
+
+def test_a_fee_that_the_railway_keeps_is_named():
+    with pytest.warns(UserWarning, match="give back 80%"):
+        found = read(HEAD, GONE, "K2,2026-04-29 12:00,2026-05-01 12:00,A,B,-3,-24")
+    assert found == [(3, 30, True, 2)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("Journey Status", "Cancelled"), ("Status", "Unpaid")]
+)
+def test_a_cancelled_train_or_an_unpaid_order_is_no_cancellation_and_gets_a_warning(heading, cell):
+    with pytest.warns(UserWarning, match=f"like '{cell}'"):
+        found = read(f"{HEAD},{heading}", f"{KEPT},OK", f"{GONE},{cell}")
+    assert [cancelled for _, _, cancelled, _ in found] == [False, False]
