@@ -1,6 +1,7 @@
-"""Train a PPO in plain torch on `intercity`'s vector environment, and score it."""
+"""Train a PPO in plain torch on one line's vector environment, and score it."""
 
 import argparse
+from dataclasses import dataclass
 
 import gymnasium as gym
 import numpy as np
@@ -12,8 +13,20 @@ from torch.distributions import Categorical
 
 import crp_gym
 
-ENVS, ROLLOUT, BATCH, EPOCHS = 32, 64, 256, 4
-RATE, GAMMA, LAMBDA, CLIP = 0.005, 0.9, 0.8, 0.2
+
+@dataclass(frozen=True)
+class Settings:
+    """PPO's hyperparameters. So steep a discount suits only the regret reward."""
+
+    num_envs: int = 32
+    rollout_steps: int = 64
+    minibatch: int = 256
+    epochs: int = 4
+    learning_rate: float = 0.005
+    gamma: float = 0.9
+    gae_lambda: float = 0.8
+    clip: float = 0.2
+    reward_scale: float = 1.0  # keeps the critic's targets near 1 where returns are long sums
 
 
 def network(inputs: int, outputs: int) -> nn.Module:
@@ -30,7 +43,7 @@ class Agent(nn.Module):
     def logits(self, obs: Tensor, mask: Tensor) -> Tensor:
         return self.actor(obs).masked_fill(~mask, -1e9)
 
-    def choices(self, obs: Tensor, mask: Tensor) -> Categorical:
+    def distribution(self, obs: Tensor, mask: Tensor) -> Categorical:
         return Categorical(logits=self.logits(obs, mask), validate_args=False)
 
     def value(self, obs: Tensor) -> Tensor:
@@ -41,23 +54,27 @@ class Agent(nn.Module):
         return int(self.logits(torch.as_tensor(obs), torch.as_tensor(mask)).argmax())
 
 
-def advantages(rewards: Tensor, values: Tensor, ended: Tensor) -> Tensor:
+def gae(rewards: Tensor, values: Tensor, ended: Tensor, settings: Settings) -> Tensor:
     """Generalised advantage estimation. `values` has a row more than the others."""
-    result, later = torch.zeros_like(rewards), torch.zeros(ENVS)
-    for t in reversed(range(ROLLOUT)):
-        surprise = rewards[t] + GAMMA * values[t + 1] * ~ended[t] - values[t]
-        result[t] = later = surprise + GAMMA * LAMBDA * later * ~ended[t]
-    return result
+    advantages, later = torch.zeros_like(rewards), torch.zeros(settings.num_envs)
+    for t in reversed(range(len(rewards))):
+        discount = settings.gamma * ~ended[t]
+        td_error = rewards[t] + discount * values[t + 1] - values[t]
+        advantages[t] = later = td_error + discount * settings.gae_lambda * later
+    return advantages
 
 
-def improve(agent: Agent, optimiser: torch.optim.Optimizer, *rollout: Tensor) -> None:
+def update(
+    agent: Agent, optimiser: torch.optim.Optimizer, settings: Settings, *rollout: Tensor
+) -> None:
     rows = [column.flatten(0, 1) for column in rollout]
-    for _ in range(EPOCHS):
-        for batch in torch.randperm(ENVS * ROLLOUT).split(BATCH):
+    for _ in range(settings.epochs):
+        for batch in torch.randperm(len(rows[0])).split(settings.minibatch):
             obs, mask, action, log_prob, advantage, target = (column[batch] for column in rows)
             advantage = (advantage - advantage.mean()) / (advantage.std() + 1e-8)
-            ratio = (agent.choices(obs, mask).log_prob(action) - log_prob).exp()
-            gain = torch.min(ratio * advantage, ratio.clamp(1 - CLIP, 1 + CLIP) * advantage)
+            ratio = (agent.distribution(obs, mask).log_prob(action) - log_prob).exp()
+            clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
+            gain = torch.min(ratio * advantage, clipped * advantage)
             loss = 0.5 * (agent.value(obs) - target).square().mean() - gain.mean()
             optimiser.zero_grad()
             loss.backward()
@@ -65,34 +82,32 @@ def improve(agent: Agent, optimiser: torch.optim.Optimizer, *rollout: Tensor) ->
             optimiser.step()
 
 
-def train(steps: int, seed: int) -> Agent:
+def train(steps: int, seed: int, settings: Settings, **env_arguments: str) -> Agent:
+    """Learn from at most `steps` steps of `CRP-v0`."""
     torch.manual_seed(seed)
     # An episode that ends restarts in the same step, so every step is a real decision.
     envs = gym.make_vec(
-        "CRP-v0",
-        ENVS,
-        scenario="intercity",
-        reward="regret",
-        autoreset_mode=AutoresetMode.SAME_STEP,
+        "CRP-v0", settings.num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **env_arguments
     )
     agent = Agent(envs.single_observation_space.shape[0], envs.single_action_space.n)
-    optimiser = torch.optim.Adam(agent.parameters(), RATE)
+    optimiser = torch.optim.Adam(agent.parameters(), fused=True)
     obs, info = envs.reset(seed=seed)
-    for done in track(range(0, steps, ENVS * ROLLOUT), "Training"):
-        optimiser.param_groups[0]["lr"] = RATE * (1 - done / steps)
+    rollouts = max(steps // (settings.num_envs * settings.rollout_steps), 1)
+    for done in track(range(rollouts), "Training"):
+        optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - done / rollouts)
         played = []
         with torch.no_grad():
-            for _ in range(ROLLOUT):
+            for _ in range(settings.rollout_steps):
                 seen, mask = torch.as_tensor(obs), torch.as_tensor(info["action_mask"]).bool()
-                choices = agent.choices(seen, mask)
-                action = choices.sample()
+                distribution = agent.distribution(seen, mask)
+                action = distribution.sample()
                 obs, reward, over, _, info = envs.step(action.numpy())
                 outcome = torch.as_tensor(reward).float(), torch.as_tensor(over)
-                played.append((seen, mask, action, choices.log_prob(action), *outcome))
+                played.append((seen, mask, action, distribution.log_prob(action), *outcome))
             *decisions, rewards, ended = map(torch.stack, zip(*played, strict=True))
             values = agent.value(torch.cat([decisions[0], torch.as_tensor(obs)[None]]))
-            advantage = advantages(rewards, values, ended)
-        improve(agent, optimiser, *decisions, advantage, advantage + values[:-1])
+            advantages = gae(settings.reward_scale * rewards, values, ended, settings)
+        update(agent, optimiser, settings, *decisions, advantages, advantages + values[:-1])
     return agent
 
 
@@ -103,7 +118,8 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=2**31, help="of training; scores use 0, 1, ...")
     args = parser.parse_args()
     torch.set_num_threads(1)
-    policies = {"torch": train(args.steps, args.seed).act, "first-fit": "first-fit"}
+    agent = train(args.steps, args.seed, Settings(), scenario="intercity", reward="regret")
+    policies = {"torch": agent.act, "first-fit": "first-fit"}
     result = crp_gym.compare(policies, scenario="intercity", episodes=args.episodes, progress=True)
     print(result)
     raise SystemExit(1 if result.data["failures"] else 0)
