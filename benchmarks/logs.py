@@ -1,20 +1,22 @@
-"""How long a large log takes to read, with ISO timestamps and with day-first ones.
+"""How long a large log takes to read, beside pandas, which only parses it.
 
-    python benchmarks/logs.py [--rows N] [--against CHECKOUT]
+python benchmarks/logs.py [--rows N]
 
-Each reading runs in a process of its own. The time is the CPU time of `read_departures`, and the
-least of the repeats. `--against` adds another checkout of this project, on the ISO file.
+The time is CPU time, and the least of three runs.
 """
 
 import argparse
-import json
-import subprocess
-import sys
 import tempfile
+import time
+import timeit
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+
+from crp_gym import read_departures
 
 FORMS = {"ISO": "%Y-%m-%d %H:%M:%S", "day first": "%d/%m/%Y %H:%M:%S"}
 DEPARTURES = 300
@@ -24,17 +26,6 @@ stations = ["A", "B", "C", "D"]
 coaches = [60]
 group_sizes = [1]
 trips = [{ from = "A", to = "D", fare = 10, demand = 1 }]
-"""
-READ = """
-import hashlib, json, sys, time
-sys.path.insert(0, sys.argv[1])
-from crp_gym import load_scenario, read_departures
-line = load_scenario(sys.argv[2])
-start = time.process_time()
-found = read_departures(sys.argv[3], line)
-seconds = time.process_time() - start
-columns = [c for r in found for c in (r.day.round(9), r.origin, r.destination, r.size, r.price)]
-print(json.dumps([seconds, hashlib.sha256(b"".join(c.tobytes() for c in columns)).hexdigest()]))
 """
 
 
@@ -60,38 +51,23 @@ def write_log(path: Path, rows: int, form: str) -> Path:
     return path
 
 
-def read(checkout: Path, line: Path, log: Path) -> tuple[float, str]:
-    """The CPU time, and a digest of the requests."""
-    command = [sys.executable, "-c", READ, checkout, line, log]
-    seconds, digest = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-    return seconds, digest
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, default=300_000)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
-    args = parser.parse_args()
+    rows = parser.parse_args().rows
     with tempfile.TemporaryDirectory() as folder:
         (line := Path(folder, "line.toml")).write_text(LINE, "utf-8")
-        here = Path(__file__).resolve().parents[1]
-        logs = {n: write_log(Path(folder, f"{n}.csv"), args.rows, f) for n, f in FORMS.items()}
-        runs = {name: (here, log) for name, log in logs.items()}
-        if args.against:
-            if not (args.against / "crp_gym").is_dir():
-                parser.error(f"{args.against} has no folder crp_gym")
-            runs["ISO, other checkout"] = args.against, logs["ISO"]
-        rounds = [
-            {name: read(checkout, line, log) for name, (checkout, log) in runs.items()}
-            for _ in range(args.repeats)
-        ]
-    if len({digest for each in rounds for _, digest in each.values()}) > 1:
-        sys.exit("The readings differ.")
-    least = {name: min(each[name][0] for each in rounds) for name in runs}
-    print(f"{args.rows:,} rows; every reading gives the same requests.")
-    for name, seconds in least.items():
-        print(f"{name:<20} {seconds:6.2f} CPU seconds  {seconds / least['ISO']:5.2f} times ISO")
+        for name, form in FORMS.items():
+            log = write_log(Path(folder, "log.csv"), rows, form)
+            ours, theirs = (
+                min(timeit.repeat(read, timer=time.process_time, number=1, repeat=3))
+                for read in (
+                    partial(read_departures, log, line),
+                    partial(pd.read_csv, log, parse_dates=[0, 1], date_format=form),
+                )
+            )
+            measure, ratio = f"reading {rows:,} rows, dates {name}", f"{theirs / ours:.2f}×"
+            print(f"| {measure} | {ours:.2f} s | `pandas.read_csv` | {theirs:.2f} s | {ratio} |")
 
 
 if __name__ == "__main__":

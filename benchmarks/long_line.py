@@ -1,4 +1,4 @@
-"""A line of any size that sells every pair of stations, as a file that the release reads too."""
+"""A line of any size that sells every pair of stations, as a scenario file."""
 
 import json
 import random

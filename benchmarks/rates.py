@@ -1,8 +1,6 @@
-"""What `speed.py` times inside an install. Those that the release runs use only its names."""
+"""What `speed.py` times within its own process."""
 
-import json
 import multiprocessing
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -72,28 +70,6 @@ def rates(*settings: dict[str, Any], repeats: int = 5) -> list[float]:
     return [median(column) for column in zip(*runs, strict=True)]
 
 
-def _play(env: Any, policy: Any, seed: int, steps: int = sys.maxsize) -> float:
-    obs, info = env.reset(seed=seed)
-    policy.reset(seed=seed)
-    revenue = 0.0
-    for _ in range(steps):
-        obs, reward, over, _, info = env.step(policy.act(obs, info["action_mask"]))
-        revenue += reward
-        if over:
-            break
-    return revenue
-
-
-def episodes(policy: str, scenario: str, fairness: str, count: int) -> dict[str, Any]:
-    """Seconds an episode, without set-up and compiling; and each episode's revenue."""
-    env = gym.make("CRP-v0", scenario=scenario, fairness=fairness)
-    player = crp_gym.make_policy(policy, env)
-    _play(env, player, count, steps=2)
-    started = time.perf_counter()
-    revenue = [_play(env, player, seed) for seed in range(count)]
-    return {"seconds": (time.perf_counter() - started) / count, "revenue": revenue}
-
-
 def optimum_rates(count: int = 5) -> list[float]:
     """Proven optima a second: ours, and the MIP's with a variable for each type and coach."""
     from crp_gym.solvers.groups import Groups
@@ -138,8 +114,3 @@ def growth(policies: list[str], *cases: tuple[str, int]) -> list[dict[str, float
         found.append({"seconds": seconds, "megabytes": tracemalloc.get_traced_memory()[1] / 1e6})
         tracemalloc.stop()
     return found
-
-
-if __name__ == "__main__":
-    name, arguments, options = json.loads(sys.argv[1])
-    print(json.dumps(globals()[name](*arguments, **options)))
