@@ -1,21 +1,38 @@
 """One episode's requests, in order of arrival."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crp_gym.errors import InputError
-from crp_gym.scenario import FrozenArrays, Scenario
+from crp_gym.runtime.frozen import OPTIONAL, FrozenArrays
+from crp_gym.scenario import Scenario
 
 from . import limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Requests(FrozenArrays):
-    """Arrays with an entry for each request. Get them from `read_requests` or `sample_requests`.
+    """One entry for each customer. Get them from `read_requests` or `sample_requests`.
 
-    Stations and classes are indices into the scenario's names; a class that it lacks is -1.
+    A replay draws a `buy_up` or `cancel_day` that is None from the scenario's shares.
+
+    Attributes:
+        stations: the scenario's names.
+        classes: the scenario's names.
+        day: [request], in days since sales opened; it never falls.
+        origin: [request], an index into `stations`.
+        destination: [request], likewise.
+        size: [request], the people in the group.
+        fare_class: [request], an index into `classes`; -1 for a class that the scenario lacks.
+        price: [request], for the whole group.
+        legs: [request, leg], whether the group rides the leg.
+        buy_up: [request], how often the group would ask again if refused, each time in the next
+            dearer class.
+        cancel_day: [request, ask], when it would cancel a booking made at its first ask, at its
+            second, and so on; infinite for never. The last column serves for any later ask.
     """
 
     stations: tuple[str, ...]
@@ -25,8 +42,17 @@ class Requests(FrozenArrays):
     destination: np.ndarray
     size: np.ndarray
     fare_class: np.ndarray
-    price: np.ndarray  # for the whole group
-    legs: np.ndarray  # [request, leg]
+    price: np.ndarray
+    legs: np.ndarray
+    buy_up: np.ndarray | None = field(default=None, metadata=OPTIONAL)
+    cancel_day: np.ndarray | None = field(default=None, metadata=OPTIONAL)
+
+    def __post_init__(self) -> None:
+        if self.buy_up is not None:
+            object.__setattr__(self, "buy_up", np.asarray(self.buy_up))
+        if self.cancel_day is not None:
+            object.__setattr__(self, "cancel_day", np.column_stack([self.cancel_day]).astype(float))
+        super().__post_init__()
 
     def __len__(self) -> int:
         return len(self.day)
@@ -36,12 +62,32 @@ class Requests(FrozenArrays):
 
     def __getitem__(self, which: slice | np.ndarray) -> "Requests":
         """The requests that a slice or a boolean mask picks."""
-        return Requests(self.stations, self.classes, *(a[which] for a in self._values()[2:]))
+        return replace(self, **{name: column[which] for name, column in self._columns().items()})
+
+    def _columns(self) -> dict[str, Any]:
+        values = ((each.name, getattr(self, each.name)) for each in fields(self)[2:])
+        return {name: column for name, column in values if column is not None}
+
+    @property
+    def cancelled(self) -> np.ndarray:
+        """[request]: whether a booking made at its first ask is cancelled."""
+        if self.cancel_day is None:
+            return np.zeros(len(self), bool)
+        return np.isfinite(self.cancel_day[:, 0])
 
     def followed_by(self, later: "Requests") -> "Requests":
-        """These requests, and then those of the same scenario that come `later`."""
-        columns = zip(self._values()[2:], later._values()[2:], strict=True)
-        return Requests(self.stations, self.classes, *map(np.concatenate, columns))
+        """These requests, and then those of the same scenario that come `later`.
+
+        `buy_up` and `cancel_day` are kept if both lists state them.
+        """
+        first, second = self._columns(), later._columns()
+        if "cancel_day" in first and "cancel_day" in second:
+            asks = np.arange(max(each["cancel_day"].shape[1] for each in (first, second)))
+            for each in (first, second):
+                each["cancel_day"] = each["cancel_day"].take(asks, axis=1, mode="clip")
+        shared = first.keys() & second.keys()
+        joined = {name: np.concatenate([first[name], second[name]]) for name in shared}
+        return Requests(self.stations, self.classes, **joined)
 
 
 def build_requests(
@@ -83,7 +129,7 @@ def check_requests(requests: object, scenario: Scenario) -> Requests:
         )
     if len(requests) > limits.REQUESTS:
         raise InputError(f"An episode holds at most {limits.REQUESTS:,} requests. Split the log.")
-    if any(len(column) != len(requests) for column in requests._values()[2:]):
+    if any(len(column) != len(requests) for column in requests._columns().values()):
         raise InputError("The requests' columns differ in length.")
     ranges = {
         "day": (0, scenario.days),
@@ -99,4 +145,25 @@ def check_requests(requests: object, scenario: Scenario) -> Requests:
             )
     if (np.diff(requests.day) < 0).any() or not requests.legs.any(axis=1).all():
         raise InputError("Requests must be in order of their days, and each must ride a leg.")
+    _check_behaviour(requests, scenario.days)
     return requests
+
+
+def _check_behaviour(requests: Requests, days: float) -> None:
+    buy_up, cancel_day = requests.buy_up, requests.cancel_day
+    if buy_up is not None:
+        whole = buy_up.ndim == 1 and buy_up.dtype.kind == "i"
+        if not (whole and np.isin(buy_up, range(limits.CLASSES)).all()):
+            raise InputError(
+                "buy_up needs a whole number from 0 for each request: the classes that it would "
+                "move up."
+            )
+    if cancel_day is not None:
+        if cancel_day.ndim != 2 or not cancel_day.shape[1]:
+            raise InputError("cancel_day has a row for each request, and a column for each ask.")
+        in_time = (cancel_day >= requests.day[:, None]) & (cancel_day <= days)
+        for number, ask in np.argwhere(~in_time & (cancel_day != np.inf))[:1]:
+            raise InputError(
+                f"Request {number} has cancel_day {cancel_day[number, ask]:g}; it must be from its "
+                f"own day, {requests.day[number]:g}, to {days:g}, or infinite for never."
+            )

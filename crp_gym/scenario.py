@@ -1,18 +1,19 @@
 """A train, its line and its demand, as immutable arrays."""
 
-import hashlib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crp_gym.errors import InputError, suggest
 
 from . import limits
+from .runtime.frozen import OPTIONAL, FrozenArrays, frozen
 
 RULES = ("none", "fcfs", "strict")
 
@@ -52,50 +53,41 @@ class Variation:
 STEADY = Variation()
 
 
-class FrozenArrays:
-    """A frozen dataclass whose arrays are read-only, in its copies too, and compare by value."""
-
-    def _values(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
-
-    def __post_init__(self) -> None:
-        for value in self._values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._values()
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """A digest of the contents, equal on every machine."""
-        digest = hashlib.sha256()
-        for value in self._values():
-            if isinstance(value, np.ndarray):
-                digest.update(repr(value.shape).encode() + value.astype("<f4").tobytes())
-            elif value != STEADY:  # stored agents and runs hold digests made without this field
-                digest.update(repr(value).encode())
-        return digest.hexdigest()[:16]
-
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and all(
-            np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b
-            for a, b in zip(self._values(), other._values(), strict=True)
-        )
-
-    def __hash__(self) -> int:
-        return hash(self.fingerprint)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Trip:
-    """A journey on sale. Stations and the class are indices into the scenario's names."""
+    """A journey on sale in one class.
+
+    Attributes:
+        origin: where it boards, as an index into the scenario's `stations`.
+        destination: where it leaves.
+        fare_class: an index into the scenario's `classes`.
+        fare: the price for one passenger, or None where only `prices` are sold.
+        prices: the price for a whole group of 1, 2, ..., in place of fare × size.
+        buy_up: for equal slices of the sale, the share of refused groups who ask for the next
+            dearer class. It is empty where nobody does.
+        cancel: the share of bookings that are cancelled, and refunded in full.
+    """
 
     origin: int
     destination: int
     fare_class: int
     fare: float | None
     prices: tuple[float, ...] = ()
+    buy_up: tuple[float, ...] = ()
+    cancel: float = 0.0
+
+    def __post_init__(self) -> None:
+        given: Any = (self.buy_up,) if isinstance(self.buy_up, Real) else self.buy_up
+        buy_up = tuple(_share("buy_up", share) for share in given)
+        object.__setattr__(self, "buy_up", buy_up if any(buy_up) else ())
+        object.__setattr__(self, "cancel", _share("cancel", self.cancel))
+
+    def stated(self) -> dict[str, Any]:
+        """The fields, but for shares of 0. Fingerprints and saved specs are made of these."""
+        return {k: v for k, v in vars(self).items() if k not in ("buy_up", "cancel") or v}
+
+    def __repr__(self) -> str:
+        return f"Trip({', '.join(f'{name}={value!r}' for name, value in self.stated().items())})"
 
     def price(self, size: int) -> float | None:
         """What a group pays, or None where the trip names no price for its size."""
@@ -108,27 +100,54 @@ class Trip:
 class Scenario(FrozenArrays):
     """What a seller knows before sales open. Get one from `load_scenario`.
 
-    A request *type* is a trip with a group size. The horizon is cut into periods, within which
-    arrival rates are constant.
+    A request *type* is a trip with a group size. The sale is cut into *periods*, within which
+    arrival rates are constant. Every array is read-only; `dataclasses.replace` makes a variant.
+
+    Attributes:
+        name: a label.
+        currency: a label for the prices.
+        stations: their names. Elsewhere a station is an index into these.
+        legs: for each leg, the two stations that it joins.
+        classes: the names of the fare classes; `("",)` where no trip names one.
+        trips: what is on sale: a `Trip` for each origin, destination and class.
+        seats: [coach, leg], the seats of the empty train.
+        type_trip: [type], an index into `trips`.
+        type_size: [type], the people in the group.
+        period_edges: [period + 1], in days since sales opened.
+        arrivals: [period, type], the requests expected.
+        poisson: whether requests arrive as a Poisson process. Otherwise a period brings at most
+            one, at its midpoint, and `arrivals` are probabilities.
+        variation: how much demand differs between departures.
+        cancel_curve: when bookings are cancelled: relative weights over equal slices of the time
+            from booking to departure. Empty is flat.
     """
 
     name: str
     currency: str
     stations: tuple[str, ...]
-    legs: tuple[tuple[int, int], ...]  # the stations that each leg joins
-    classes: tuple[str, ...]  # ("",) where no trip names one
+    legs: tuple[tuple[int, int], ...]
+    classes: tuple[str, ...]
     trips: tuple[Trip, ...]
-    seats: np.ndarray  # [coach, leg]
-    type_trip: np.ndarray  # [type]
-    type_size: np.ndarray  # [type]
-    period_edges: np.ndarray  # [period + 1], in days from 0
-    arrivals: np.ndarray  # [period, type], expected requests
-    poisson: bool = True  # otherwise a period brings at most one request, at its midpoint
-    variation: Variation = STEADY
+    seats: np.ndarray
+    type_trip: np.ndarray
+    type_size: np.ndarray
+    period_edges: np.ndarray
+    arrivals: np.ndarray
+    poisson: bool = True
+    variation: Variation = field(default=STEADY, metadata=OPTIONAL)
+    cancel_curve: tuple[float, ...] = field(default=(), metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "variation", _as_variation(self.variation))
+        object.__setattr__(self, "cancel_curve", _as_curve(self.cancel_curve))
+        if not self._in_step():
+            raise InputError(
+                f"The parts of the scenario {self.name!r} do not fit together. Give each array "
+                "the shape that `help(crp_gym.Scenario)` lists, and indices that are in range."
+            )
+        for trip, fault in buy_up_faults(self, [bool(trip.buy_up) for trip in self.trips]):
+            raise InputError(f"{self.name}, trips[{trip + 1}].buy_up: {fault}")
         if self.variation and not self.poisson:
             raise InputError(
                 f"{self.name} has at most one request a period, so its demand cannot vary between "
@@ -139,6 +158,22 @@ class Scenario(FrozenArrays):
                 f"With this variation the busiest departures expect about {busiest:,.0f} requests, "
                 f"over the limit of {limits.BUSIEST:,}. Lower the variation or the demand."
             )
+
+    def _in_step(self) -> bool:
+        """The kernels check no bounds, so every index and length must be right."""
+        classes = [trip.fare_class for trip in self.trips]
+        types, periods = len(self.type_trip), len(self.period_edges) - 1
+        return bool(
+            min(types, periods, self.seats.size) > 0
+            and self.seats.shape[1:] == (len(self.legs),)
+            and self.type_size.shape == self.type_trip.shape == (types,)
+            and self.arrivals.shape == (periods, types)
+            and _all_below(self.arrivals, math.inf)
+            and _all_below(self.type_trip, len(self.trips))
+            and _all_below(self.type_size - 1, limits.GROUP_SIZE)
+            and _all_below(classes, len(self.classes))
+            and _all_below([*self.legs, *self.trip_ends], len(self.stations))
+        )
 
     def _busiest(self) -> float:
         """The requests expected by a departure as busy as about one in 100,000."""
@@ -155,35 +190,40 @@ class Scenario(FrozenArrays):
 
     @property
     def coaches(self) -> int:
+        """How many coaches the train has. It is also the action that rejects."""
         return len(self.seats)
 
     @cached_property
     def days(self) -> float:
+        """How long the train is on sale."""
         return float(self.period_edges[-1])
 
     @cached_property
     def expected_requests(self) -> float:
+        """The mean number of requests in an episode, without repeats in dearer classes."""
         return float(self.arrivals.sum())
 
     @cached_property
     def trip_ends(self) -> np.ndarray:
         """[trip, 2]: its origin and its destination."""
-        return _frozen([(trip.origin, trip.destination) for trip in self.trips], np.int64)
+        return frozen([(trip.origin, trip.destination) for trip in self.trips], np.int64)
 
     @cached_property
     def type_price(self) -> np.ndarray:
+        """[type]: what the whole group pays."""
         pairs = zip(self.type_trip.tolist(), self.type_size.tolist(), strict=True)
-        return _frozen([self.trips[trip].price(size) for trip, size in pairs], float)
+        return frozen([self.trips[trip].price(size) for trip, size in pairs], float)
 
     @cached_property
     def type_class(self) -> np.ndarray:
-        return _frozen([self.trips[trip].fare_class for trip in self.type_trip], np.int64)
+        """[type]: an index into `classes`."""
+        return frozen([self.trips[trip].fare_class for trip in self.type_trip], np.int64)
 
     @cached_property
     def type_legs(self) -> np.ndarray:
         """[type, leg]: whether the type rides the leg."""
         routes = np.array([self.route(trip.origin, trip.destination) for trip in self.trips])
-        return _frozen(routes[self.type_trip], bool)
+        return frozen(routes[self.type_trip], bool)
 
     def route(self, origin: int, destination: int) -> np.ndarray:
         """[leg]: the legs of the shortest way between two stations; all false if there is none."""
@@ -211,6 +251,7 @@ class Scenario(FrozenArrays):
         return ways
 
     def period_of(self, day: float) -> int:
+        """The period that holds `day`."""
         return min(int(self.period_edges.searchsorted(day, "right")), len(self.arrivals)) - 1
 
     def demand_after(self, day: float) -> np.ndarray:
@@ -222,6 +263,57 @@ class Scenario(FrozenArrays):
     @cached_property
     def _later(self) -> np.ndarray:
         return np.maximum(self.arrivals[::-1].cumsum(axis=0)[::-1] - self.arrivals, 0)
+
+    @cached_property
+    def buys_up(self) -> bool:
+        """Whether some refused groups ask for a dearer class."""
+        return any(trip.buy_up for trip in self.trips)
+
+    @cached_property
+    def cancels(self) -> bool:
+        """Whether some bookings are cancelled."""
+        return any(trip.cancel for trip in self.trips)
+
+    @cached_property
+    def dearer(self) -> np.ndarray:
+        """[trip]: the trip of the same journey in the next dearer class, or -1.
+
+        Classes are ranked by their price for the journey's smallest group. Of two at one price,
+        the first listed is taken.
+        """
+        journeys: dict[tuple[int, int], list[int]] = {}
+        for index, trip in enumerate(self.trips):
+            journeys.setdefault((trip.origin, trip.destination), []).append(index)
+        smallest = np.full(len(self.trips), limits.GROUP_SIZE)
+        np.minimum.at(smallest, self.type_trip, self.type_size)
+        dearer = np.full(len(self.trips), -1)
+        for trips in journeys.values():
+            size = int(smallest[trips].min())
+            ranked = sorted((self.trips[trip].price(size) or 0.0, trip) for trip in trips)
+            for price, trip in ranked:
+                dearer[trip] = next((other for more, other in ranked if more > price), -1)
+        return frozen(dearer, np.int64)
+
+    def slice_of(self, day: ArrayLike, slices: int) -> np.ndarray:
+        """Which of so many equal slices of the sale holds `day`."""
+        return np.minimum((np.asarray(day) / self.days * slices).astype(np.int64), slices - 1)
+
+    def buy_up_on(self, day: float) -> np.ndarray:
+        """[trip]: the share of the groups refused on `day` who ask for the next dearer class."""
+        shares = (trip.buy_up or (0.0,) for trip in self.trips)
+        return np.array([each[self.slice_of(day, len(each))] for each in shares])
+
+    @cached_property
+    def cancel_edges(self) -> np.ndarray:
+        """[slice + 1]: `cancel_curve` as a running share, from 0 to 1."""
+        running = np.cumsum([0.0, *(self.cancel_curve or [1.0])])
+        return frozen(running / running[-1], float)
+
+    def cancelled_by(self, booked: ArrayLike, day: ArrayLike) -> np.ndarray:
+        """Of the bookings made on day `booked` that get cancelled, the share gone by `day`."""
+        waited, ahead = np.broadcast_arrays(np.subtract(day, booked), self.days - np.array(booked))
+        part = np.divide(waited, ahead, out=np.array(waited >= 0, float), where=ahead > 0)
+        return np.interp(part, np.linspace(0, 1, len(self.cancel_edges)), self.cancel_edges)
 
     def scaled(self, demand: float) -> "Scenario":
         """This scenario with every arrival rate multiplied by `demand`."""
@@ -236,6 +328,20 @@ class Scenario(FrozenArrays):
                 f"factor of {demand}. Use a smaller factor."
             )
         return replace(self, arrivals=self.arrivals * demand)
+
+
+def buy_up_faults(scenario: Scenario, buying: list[bool]) -> Iterator[tuple[int, str]]:
+    """Of the trips that `buying` marks, each whose groups could not buy up, and why."""
+    for first in np.flatnonzero(buying).tolist():
+        if scenario.dearer[first] < 0:
+            yield first, "this journey has no dearer class. Add one, or leave buy_up out."
+        largest = int(scenario.type_size[scenario.type_trip == first].max(initial=1))
+        trip = first
+        while buying[trip] and (trip := scenario.dearer[trip]) >= 0:
+            if scenario.trips[trip].price(largest) is None:
+                name = scenario.classes[scenario.trips[trip].fare_class]
+                cure = "Give that trip a fare, or more prices."
+                yield first, f"a group of {largest} has no price in the class {name!r}. {cure}"
 
 
 def _as_variation(value: object) -> Variation:
@@ -253,7 +359,19 @@ def _rarely_passed(cv: float) -> float:
     return (1 - cv**2 / 9 + 4.3 * cv / 3) ** 3
 
 
-def _frozen(values: Any, dtype: type) -> np.ndarray:
-    array: np.ndarray = np.array(values, dtype)
-    array.setflags(write=False)
-    return array
+def _share(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) <= 1):
+        raise InputError(f"{name} is a share from 0 to 1, such as 0.25; not {value!r}.")
+    return float(value) + 0.0
+
+
+def _as_curve(weights: Any) -> tuple[float, ...]:
+    curve = tuple(map(float, weights))
+    if curve and not (_all_below(curve, math.inf) and sum(curve) > 0):
+        raise InputError(f"cancel_curve holds weights from 0, not all of them 0; not {curve}.")
+    return curve
+
+
+def _all_below(values: ArrayLike, end: float) -> bool:
+    """Whether all are from 0 up to, but not including, `end`."""
+    return bool(((np.asarray(values) >= 0) & (np.asarray(values) < end)).all())

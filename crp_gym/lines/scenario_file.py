@@ -17,7 +17,7 @@ from crp_gym import limits
 from crp_gym.errors import InputError, suggest
 from crp_gym.runtime.files.documents import Document, check_format, parse_toml, place, validate
 from crp_gym.runtime.files.text import read_text
-from crp_gym.scenario import Scenario, Trip, Variation
+from crp_gym.scenario import Scenario, Trip, Variation, buy_up_faults
 
 from .generator import generate_line
 from .snapshot import SNAPSHOT, read_snapshot
@@ -57,6 +57,16 @@ def _not_all_zero(curve: list[float]) -> list[float]:
     return curve
 
 
+def _a_list(shares: Any) -> Any:
+    return shares if isinstance(shares, list) else [shares]
+
+
+def _a_share(share: float) -> float:
+    if not 0 <= share <= 1:
+        raise ValueError("a share is from 0 to 1, as in 0.25 for 25%")
+    return share
+
+
 def _a_table(variation: Any) -> Any:
     if not isinstance(variation, dict):
         raise ValueError("write it as { departure = 0.25, trip = 0.3 }")
@@ -70,6 +80,8 @@ Shares = Annotated[
     list[Amount], Field(max_length=limits.GROUP_SIZE), AfterValidator(_summing_to_one)
 ]
 Curve = Annotated[list[Amount], Field(min_length=1, max_length=1000), AfterValidator(_not_all_zero)]
+Share = Annotated[float, AfterValidator(_a_share)]
+Slices = Annotated[list[Share], Field(min_length=1, max_length=1000), BeforeValidator(_a_list)]
 
 
 class _TripEntry(Document):
@@ -81,6 +93,8 @@ class _TripEntry(Document):
     demand: float = Field(ge=0, le=limits.EXPECTED_REQUESTS)
     group_sizes: Shares | None = None
     curve: Curve = [1.0]  # noqa: RUF012
+    buy_up: Slices = [0.0]  # noqa: RUF012
+    cancel: Share = 0.0
 
 
 class _VariationEntry(Document):
@@ -97,6 +111,7 @@ class _File(Document):
     coaches: list[Seats] = Field(min_length=1, max_length=limits.COACHES)
     group_sizes: Shares | None = None
     variation: Annotated[_VariationEntry, BeforeValidator(_a_table)] = _VariationEntry()
+    cancel_curve: Curve | None = None
     trips: list[_TripEntry] = Field(min_length=1)
 
 
@@ -238,7 +253,7 @@ class _Builder:
                     "trips",
                 )
         type_trip, type_size = np.array(types).T.copy()
-        steady = Scenario(
+        plain = Scenario(
             name=file.name or self.path.stem,
             currency=file.currency.strip(),
             stations=tuple(file.stations),
@@ -250,9 +265,21 @@ class _Builder:
             type_size=type_size,
             period_edges=edges * file.days,
             arrivals=np.array(arrivals).T.copy(),
+            cancel_curve=tuple(file.cancel_curve or ()),
         )
+        return self.with_variation(self.with_buy_up(plain))
+
+    def with_buy_up(self, scenario: Scenario) -> Scenario:
+        """Only the finished trips show which class is the next dearer."""
+        shares = [tuple(entry.buy_up) for entry in self.file.trips]
+        for trip, fault in buy_up_faults(scenario, list(map(any, shares))):
+            self.fail(fault, "trips", trip, "buy_up")
+        pairs = zip(scenario.trips, shares, strict=True)
+        return replace(scenario, trips=tuple(replace(trip, buy_up=each) for trip, each in pairs))
+
+    def with_variation(self, scenario: Scenario) -> Scenario:
         try:
-            return replace(steady, variation=Variation(**dict(file.variation)))
+            return replace(scenario, variation=Variation(**dict(self.file.variation)))
         except InputError as error:
             self.fail(str(error), "variation")
 
@@ -277,7 +304,7 @@ class _Builder:
                 index,
             )
         fare_class = list(self.classes).index(name_key(entry.fare_class))
-        trip = Trip(ends[0], ends[1], fare_class, entry.fare, tuple(entry.prices))
+        trip = Trip(ends[0], ends[1], fare_class, entry.fare, tuple(entry.prices), (), entry.cancel)
         return trip, np.array(shares) / math.fsum(shares)
 
 

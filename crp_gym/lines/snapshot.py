@@ -26,6 +26,8 @@ class _Trip(Document):
     fare_class: Index
     fare: Amount | None
     prices: list[Amount]
+    buy_up: list[float] = []  # noqa: RUF012
+    cancel: float = 0.0
 
 
 class _Fields(Document):
@@ -42,6 +44,7 @@ class _Fields(Document):
     arrivals: list[list[Amount]]
     poisson: bool
     variation: dict[Literal["departure", "trip"], float]
+    cancel_curve: list[Amount] = []  # noqa: RUF012
 
 
 class _Snapshot(Document):
@@ -57,26 +60,30 @@ def snapshot_of(scenario: Scenario) -> dict[str, Any]:
         "stations": list(scenario.stations),
         "legs": [list(leg) for leg in scenario.legs],
         "classes": list(scenario.classes),
-        "trips": [vars(trip) | {"prices": list(trip.prices)} for trip in scenario.trips],
+        "trips": [_convert(trip.stated(), tuple, list) for trip in scenario.trips],
         "poisson": scenario.poisson,
         "variation": asdict(scenario.variation),
     }
+    if scenario.cancel_curve:
+        fields["cancel_curve"] = list(scenario.cancel_curve)
     return {"format": FORMAT, SNAPSHOT: fields}
 
 
 def read_snapshot(data: dict[str, Any]) -> Scenario:
     fields = validate(_Snapshot, data, "scenario").snapshot
-    trips = [
-        Trip(t.origin, t.destination, t.fare_class, t.fare, tuple(t.prices)) for t in fields.trips
-    ]
-    _require(_in_step(fields, trips))
+    _require(
+        len({len(coach) for coach in fields.seats}) == 1
+        and len({len(period) for period in fields.arrivals}) == 1
+        and fields.period_edges[0] == 0
+        and (np.diff(fields.period_edges) > 0).all()
+    )
     scenario = Scenario(
         name=fields.name,
         currency=fields.currency,
         stations=tuple(fields.stations),
         legs=tuple((start, end) for start, end in fields.legs),
         classes=tuple(fields.classes),
-        trips=tuple(trips),
+        trips=tuple(Trip(**_convert(dict(trip), list, tuple)) for trip in fields.trips),
         seats=np.array(fields.seats),
         type_trip=np.array(fields.type_trip),
         type_size=np.array(fields.type_size),
@@ -84,6 +91,7 @@ def read_snapshot(data: dict[str, Any]) -> Scenario:
         arrivals=np.array(fields.arrivals),
         poisson=fields.poisson,
         variation=fields.variation,  # type: ignore[arg-type]
+        cancel_curve=tuple(fields.cancel_curve),
     )
     _require(
         all(scenario.route(*ends).any() for ends in scenario.trip_ends.tolist())
@@ -93,20 +101,8 @@ def read_snapshot(data: dict[str, Any]) -> Scenario:
     return scenario
 
 
-def _in_step(fields: _Fields, trips: list[Trip]) -> bool:
-    """The kernels check no bounds, so every index and length must be right."""
-    stations = [end for trip in trips for end in (trip.origin, trip.destination)]
-    types = len(fields.type_trip)
-    return bool(
-        max(*stations, *map(max, fields.legs)) < len(fields.stations)
-        and max(trip.fare_class for trip in trips) < len(fields.classes)
-        and max(fields.type_trip) < len(trips)
-        and len(fields.type_size) == types
-        and {len(coach) for coach in fields.seats} == {len(fields.legs)}
-        and [len(period) for period in fields.arrivals] == [types] * (len(fields.period_edges) - 1)
-        and fields.period_edges[0] == 0
-        and (np.diff(fields.period_edges) > 0).all()
-    )
+def _convert(fields: dict[str, Any], old: type, new: type) -> dict[str, Any]:
+    return {name: new(value) if isinstance(value, old) else value for name, value in fields.items()}
 
 
 def _require(sound: object) -> None:

@@ -22,6 +22,14 @@ def through_json(env):
     return EnvSpec.from_json(env.spec.to_json())
 
 
+def test_customers_come_back_too():
+    path = HERE / "fixtures/scenario-1-customers.toml"
+    again = gym.make(through_json(gym.make("CRP-v0", scenario=path))).scenario
+    assert again == crp_gym.load_scenario(path)
+    assert (again.trips[0].buy_up, again.trips[0].cancel) == ((0.3, 0.8), 0.2)
+    assert again.cancel_curve == (1, 0, 3)
+
+
 @pytest.mark.parametrize("id", ["CRP-v0", "CRP-FCFS-v0", "CRP-SFCFS-v0"])
 @pytest.mark.parametrize("form", ["name", "generated", "text", "path", "dict", "object", "network"])
 def test_the_scenario_comes_back_equal_even_when_its_file_is_gone(id, form, write):

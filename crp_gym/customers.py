@@ -1,0 +1,168 @@
+"""Who buys up and who cancels, for a whole list of requests at once.
+
+A group's *asks* are its request, which is ask 0, and each repeat of it in a dearer class. Its
+*luck* is three numbers drawn evenly from [0, 1): they decide how far it buys up, whether it
+cancels, and when. `core/customers.py` reads the same luck a step at a time.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError
+from .requests import Requests
+from .scenario import Scenario
+
+BUY_UP, CANCEL, WHEN = range(3)  # the columns of luck
+
+
+class Ladder(NamedTuple):
+    """What each request would ask for, if it went on buying up as far as its journey allows."""
+
+    trip: np.ndarray  # [request, ask]; -1 past the dearest class, or for a trip that is not on sale
+    fare_class: np.ndarray  # [request, ask]
+    price: np.ndarray  # [request, ask], for the whole group
+
+
+def ladder_of(scenario: Scenario, requests: Requests) -> Ladder:
+    """The first ask has the request's own price, and the later ones the scenario's."""
+    asks = [(trips_of(scenario, requests), requests.fare_class, requests.price)]
+    classes = np.array([trip.fare_class for trip in scenario.trips])
+    while True:
+        trips = np.append(scenario.dearer, -1)[asks[-1][0]]
+        pairs = zip(trips.tolist(), requests.size.tolist(), strict=True)
+        price = np.array([scenario.trips[t].price(n) if t >= 0 else None for t, n in pairs], float)
+        trips[np.isnan(price)] = -1
+        if (trips < 0).all():
+            return Ladder(*map(np.column_stack, zip(*asks, strict=True)))
+        asks.append((trips, classes[trips], np.nan_to_num(price)))
+
+
+def trips_of(scenario: Scenario, requests: Requests) -> np.ndarray:
+    """[request]: its trip, or -1 where the scenario does not sell that journey in that class."""
+    index = {(t.origin, t.destination, t.fare_class): k for k, t in enumerate(scenario.trips)}
+    columns = requests.origin.tolist(), requests.destination.tolist(), requests.fare_class.tolist()
+    return np.array([index.get(key, -1) for key in zip(*columns, strict=True)], np.int64)
+
+
+def with_behaviour(
+    scenario: Scenario, requests: Requests, luck: np.ndarray, after: float = 0.0
+) -> Requests:
+    """The requests, with `buy_up` and `cancel_day` drawn afresh from the scenario's shares.
+
+    Args:
+        luck: [request, 3], evenly from [0, 1).
+        after: a day up to which nobody has cancelled. Later cancellations allow for that.
+    """
+    trips = ladder_of(scenario, requests).trip
+    buy_up = _buy_ups(scenario, trips, requests.day, luck)
+    cancel_day = _cancel_days(scenario, trips, requests.day, luck, after)
+    return with_columns(requests, buy_up, cancel_day)
+
+
+def completed(scenario: Scenario, requests: Requests) -> Requests:
+    """The requests as they are replayed: what they leave open is drawn from the scenario's shares.
+
+    The draw is seeded by the first request, so a list has the same customers in every replay, for
+    every policy and for the optimum. Either both columns of the result are None, or neither is.
+    """
+    buy_up, cancel_day = requests.buy_up, requests.cancel_day
+    if buy_up is None and cancel_day is None and not (scenario.buys_up or scenario.cancels):
+        return requests
+    if buy_up is None or cancel_day is None:
+        first = [requests.day, requests.origin, requests.destination, requests.size]
+        seed = np.array([column[:1] for column in first], float).ravel().view(np.uint64)
+        luck = np.random.default_rng(seed).random((len(requests), 3))
+        trips = ladder_of(scenario, requests).trip
+        if buy_up is None:
+            buy_up = _buy_ups(scenario, trips, requests.day, luck)
+        if cancel_day is None:
+            cancel_day = _cancel_days(scenario, trips, requests.day, luck, 0.0)
+    elif cancel_day.shape[1] > buy_up.max(initial=0):
+        return requests
+    return with_columns(requests, buy_up, cancel_day)
+
+
+def with_columns(requests: Requests, buy_up: np.ndarray, cancel_day: np.ndarray) -> Requests:
+    """With a column of `cancel_day` for each ask that is made. The last given serves the rest."""
+    asks = np.arange(buy_up.max(initial=0) + 1)
+    cancel_day = cancel_day[:, np.minimum(asks, cancel_day.shape[1] - 1)]
+    cancel_day = np.where(asks <= buy_up[:, None], cancel_day, np.inf)
+    return replace(requests, buy_up=buy_up, cancel_day=cancel_day)
+
+
+def _buy_ups(
+    scenario: Scenario, trips: np.ndarray, days: np.ndarray, luck: np.ndarray
+) -> np.ndarray:
+    share = np.zeros(trips[:, 1:].shape)
+    for trip in np.unique(trips[trips >= 0]).tolist():
+        if slices := scenario.trips[trip].buy_up:
+            rows, asks = np.nonzero((trips[:, :-1] == trip) & (trips[:, 1:] >= 0))
+            share[rows, asks] = np.array(slices)[scenario.slice_of(days[rows], len(slices))]
+    return (luck[:, BUY_UP, None] < share.cumprod(axis=1)).sum(axis=1)
+
+
+def _cancel_days(
+    scenario: Scenario, trips: np.ndarray, days: np.ndarray, luck: np.ndarray, after: float
+) -> np.ndarray:
+    share = np.array([*(trip.cancel for trip in scenario.trips), 0.0])[trips]
+    past = np.where(days < after, scenario.cancelled_by(days, after), 0.0)
+    # By Bayes' rule, the chance is share · (1 − past) / (1 − share · past).
+    cancels = luck[:, CANCEL, None] * (1 - share * past[:, None]) < share * (1 - past[:, None])
+    edges = scenario.cancel_edges
+    quantile = past + luck[:, WHEN] * (1 - past)
+    part = np.interp(quantile, edges, np.linspace(0, 1, len(edges)))
+    day = np.minimum(days + part * (scenario.days - days), scenario.days)
+    return np.where(cancels, day[:, None], np.inf)
+
+
+def asks_of(scenario: Scenario, requests: Requests) -> tuple[Ladder, np.ndarray, np.ndarray]:
+    """The ladder, `buy_up` and `cancel_day` of the completed requests, equal in their asks."""
+    requests, count = completed(scenario, requests), len(requests)
+    buy_up = np.zeros(count, np.int64) if requests.buy_up is None else requests.buy_up
+    cancel_day = np.full((count, 1), np.inf) if requests.cancel_day is None else requests.cancel_day
+    ladder, asks = ladder_of(scenario, requests), buy_up.max(initial=0) + 1
+    dearer = (ladder.trip[:, 1:] >= 0).sum(axis=1)
+    for number in np.flatnonzero(buy_up > dearer)[:1]:
+        raise InputError(
+            f"Request {number} has buy_up {buy_up[number]}, but {scenario.name} has "
+            f"{dearer[number]} dearer classes with a price for that group and journey. Lower it."
+        )
+    return Ladder(*(column[:, :asks] for column in ladder)), buy_up, cancel_day[:, :asks]
+
+
+def as_asked(scenario: Scenario, requests: Requests, buy_ups: ArrayLike | None) -> Requests:
+    """Each request as it stood when it was decided, after so many `buy_ups`; None is none.
+
+    The result has that ask's class, price and day of cancellation, and buys up no further.
+    """
+    requests = completed(scenario, requests)
+    if requests.buy_up is None:
+        return requests
+    ladder, _, cancel_day = asks_of(scenario, requests)
+    at = np.arange(len(requests)), np.asarray(0 if buy_ups is None else buy_ups, np.int64)
+    return replace(
+        requests,
+        fare_class=ladder.fare_class[at],
+        price=ladder.price[at],
+        buy_up=np.zeros(len(requests), np.int64),
+        cancel_day=cancel_day[at],
+    )
+
+
+def at_best(scenario: Scenario, requests: Requests) -> tuple[Requests, np.ndarray]:
+    """Each request at the most that it would pay and not get back, and the buy-ups to get there.
+
+    Nobody in the result buys up or cancels. One who cancels in every class has the price 0.
+    """
+    requests = completed(scenario, requests)
+    if requests.buy_up is None:
+        return requests, np.zeros(len(requests), np.int64)
+    ladder, buy_up, cancel_day = asks_of(scenario, requests)
+    made = np.arange(cancel_day.shape[1]) <= buy_up[:, None]
+    kept = np.where(made & np.isinf(cancel_day), ladder.price, 0.0)
+    buy_ups, never = kept.argmax(axis=1), np.full(len(requests), np.inf)
+    best = as_asked(scenario, requests, buy_ups)
+    return replace(best, price=kept.max(axis=1), cancel_day=never), buy_ups
