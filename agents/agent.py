@@ -20,7 +20,7 @@ class Agent(Policy):
     """A trained agent: the one in `folder`, else this line's shipped one, else `generalist`."""
 
     default_under: ClassVar[tuple[str, ...]] = ("none", "fcfs")
-    stateless = True
+    stateless = refuses_wrapped = True
     episodes_per_task = 25
 
     def __init__(

@@ -1,7 +1,5 @@
 """The classic bid-price control."""
 
-import numpy as np
-
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
 from crp_gym.lines import Forecast
@@ -17,32 +15,36 @@ class BidPrice(Baseline):
     """
 
     rules = default_under = ("none",)
+    plans = True
 
     def __init__(
-        self, scenario: Scenario, fairness: str = "none", refreshes: int = 5, learn: bool = True
+        self,
+        scenario: Scenario,
+        fairness: str = "none",
+        refreshes: int = 5,
+        learn: bool = True,
+        behaviour: bool = True,
     ) -> None:
-        super().__init__(scenario, fairness)
+        super().__init__(scenario, fairness, behaviour)
         if refreshes < 1:
             raise InputError(f"refreshes must be 1 or more, not {refreshes}.")
         self.refreshes, self.learns = refreshes, learn and bool(scenario.variation)
-        self.products = products_of(scenario)
+        self.products = products_of(self.line)
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self.stage, self.seen = -1, np.zeros(len(self.scenario.trips))
+        self.stage = -1
         self.by_route: dict[bytes, float] = {}  # the sum of the bids, by the bytes of the legs
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
-        scenario = self.scenario
-        if self.learns and request.type is not None:
-            self.seen[scenario.type_trip[request.type]] += 1
-        stage = min(int(request.day / scenario.days * self.refreshes), self.refreshes - 1)
+        line = self.line
+        stage = min(int(request.day / line.days * self.refreshes), self.refreshes - 1)
         if stage != self.stage:
-            coming = scenario.demand_after(request.day)
+            coming = line.demand_after(request.day)
             if self.learns:
-                coming = Forecast(scenario, self.seen, request.day).remaining
-            self.bids = pooled_lp(self.products, coaches.free, coming * scenario.type_size)[1]
+                coming = Forecast(line, self.seen, request.day).remaining
+            self.bids = pooled_lp(self.products, coaches.free, coming * line.type_size)[1]
             self.stage, self.by_route = stage, {}
         if (bid := self.by_route.get(route := request.legs.tobytes())) is None:
             bid = self.by_route[route] = float(self.bids @ request.legs)

@@ -48,24 +48,31 @@ class Resolve(Baseline):
     """
 
     rules = default_under = ("none",)
+    plans = True
 
     def __init__(
-        self, scenario: Scenario, fairness: str = "none", futures: int = 64, learn: bool = True
+        self,
+        scenario: Scenario,
+        fairness: str = "none",
+        futures: int = 64,
+        learn: bool = True,
+        behaviour: bool = True,
     ) -> None:
-        super().__init__(scenario, fairness)
+        super().__init__(scenario, fairness, behaviour)
         if futures < 1:
             raise InputError(f"futures must be 1 or more, not {futures}.")
-        believed = scenario if learn else replace(scenario, variation=STEADY)
+        line = self.line
+        believed = line if learn else replace(line, variation=STEADY)
         self.samples: SteadySamples | DemandSamples
-        self.long = products_of(scenario).legs.size > _LONG_LINE
+        self.long = products_of(line).legs.size > _LONG_LINE
         if self.long:
             self.samples = build_demand_samples(believed, futures, nobody=_RARE)
         elif believed.variation:
             self.samples = build_demand_samples(believed, futures)
         else:
-            self.samples = _with_extremes(scenario, futures)
+            self.samples = _with_extremes(line, futures)
             self.screen = build_screen(self.samples)
-        self.seat_fare = products_of(scenario).seat_fare
+        self.seat_fare = products_of(line).seat_fare
         self.small = bool(scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max())
         self.coach_values = NO_VALUES
         if self.small:
@@ -74,7 +81,7 @@ class Resolve(Baseline):
             seat_values = [
                 self._cost(empty, 0.0, leg, 1, 0.0) if empty[leg].any() else 0.0 for leg in legs
             ]
-            self.coach_values = coach_values(scenario, np.array(seat_values))
+            self.coach_values = coach_values(line, np.array(seat_values))
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
@@ -83,30 +90,31 @@ class Resolve(Baseline):
             begin_sale(self.samples)
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
-        if isinstance(self.samples, DemandSamples) and request.type is not None:
-            self.samples.seen[self.scenario.type_trip[request.type]] += 1
         if coaches.first_fit() is None:
             return None
-        free = coaches.free_by_leg
+        free, group = coaches.free_by_leg, (request.legs, request.size)
         if len(self.coach_values.values):
-            coach, uneven = least_loss(
-                self.coach_values, free, request.day, request.legs, request.size
-            )
+            coach, uneven = least_loss(self.coach_values, free, coaches.fits, request.day, *group)
         else:
-            coach, uneven = most_level(free, request.legs, request.size)
-        edge = 0.0 if self.small else request.price
-        cost = self._cost(free, request.day, request.legs, request.size, edge)
+            coach, uneven = most_level(free, coaches.fits, *group)
+        cost = self.cost(request, free, 0.0 if self.small else request.price)
         if self.small and cost > 0:
             cost *= 1 - _OPTIMISM / (self.samples.pooled[request.legs].min() + 4)
             cost += _UNEVENNESS * uneven * self.seat_fare
-        return coach if request.price >= cost else None
+        return coach if request.price >= cost or not coaches.mask[-1] else None
+
+    def cost(self, request: Request, free: np.ndarray, edge: float = 0.0) -> float:
+        """What a group that fits would displace from the `free` seats [leg, coach].
+
+        `edge` is the cost at which the decision turns, and so where precision matters.
+        """
+        if isinstance(self.samples, DemandSamples):
+            self.samples.seen[:] = self.seen
+        return self._cost(free, request.day, request.legs, request.size, edge)
 
     @cached_property
     def _cost(self) -> Callable[[np.ndarray, float, np.ndarray, int, float], float]:
-        """A group's cost, from the free seats, the day, its legs and size, and the edge.
-
-        The edge is the cost at which the decision turns, and so where precision matters.
-        """
+        """The kernel behind `cost`, bound to this line's samples."""
         kernel: Any
         state: tuple[Any, ...] = (self.samples,)
         if isinstance(self.samples, DemandSamples):
@@ -122,7 +130,7 @@ class Resolve(Baseline):
 
 
 def _with_extremes(scenario: Scenario, futures: int) -> SteadySamples:
-    """Demand samples with a quarter of its futures stretched away from the mean.
+    """Demand samples with a quarter of the futures stretched away from the mean.
 
     Usual futures often agree that a group exactly pays for its seats, and a policy then drifts to
     the edge of that tie. The extreme ones break it towards the safer side.

@@ -4,7 +4,7 @@ import numpy as np
 
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
-from crp_gym.policies import Rollouts, Tally, order_table, placed, tuned_orders
+from crp_gym.policies import Rollouts, order_table, placed, tuned_orders
 
 from .baseline import Baseline, Coaches
 
@@ -16,6 +16,7 @@ class Rollout(Baseline):
     """
 
     rules = ("fcfs",)
+    plans = True
     episodes_per_task = 1
 
     def __init__(
@@ -26,17 +27,11 @@ class Rollout(Baseline):
             raise InputError(f"futures must be 2 or more, not {futures}.")
         if not 0 <= doubt < np.inf:
             raise InputError(f"doubt is a number of standard errors from 0, not {doubt}.")
-        self.futures, self.doubt = futures, doubt
-        self.orders = tuned_orders(scenario)
-        self.rollouts = Rollouts(scenario, order_table(scenario, self.orders))
-        self.tally = Tally(scenario)
-
-    def reset(self, seed: int | None = None) -> None:
-        super().reset(seed)
-        self.tally.clear()
+        self.futures, self.z = futures, doubt
+        self.orders = tuned_orders(self.line)
+        self.rollouts = Rollouts(self.line, order_table(self.line, self.orders))
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
-        self.tally.count(request)
         order = self.orders.get(request.legs.tobytes(), np.arange(self.scenario.coaches))
         fitting, free = order[coaches.fits[order] != 0], coaches.free
         # Of coaches with the same free seats, the first in the order stands for all.
@@ -44,8 +39,8 @@ class Rollout(Baseline):
         if len(choices) < 2:
             return int(choices[0]) if len(choices) else None
         trains = placed(free, choices, request.size * request.legs)
-        earned = self.rollouts.sample(trains, self.tally.seen, request.day, self.futures, self.rng)
+        earned = self.rollouts.sample(trains, self.seen, request.day, self.futures, self.rng)
         gains = earned - earned[:, :1]
         error = gains.std(axis=0, ddof=1) / np.sqrt(self.futures)
-        sure = gains.mean(axis=0) - self.doubt * error
+        sure = gains.mean(axis=0) - self.z * error
         return int(choices[sure.argmax()])

@@ -10,10 +10,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from crp_gym.core.branching import count_by_trip
+from crp_gym.core.demand_ratios import append_ratios, build_counts
 from crp_gym.core.observation import layout_of
 from crp_gym.core.settings import check_choice
 from crp_gym.core.tables import writable
-from crp_gym.core.tally import build_tally, count
 from crp_gym.errors import InputError
 from crp_gym.scenario import Scenario
 
@@ -37,8 +37,8 @@ class MaskInObservation(gym.Wrapper, RecordConstructorArgs):
     | `"tianshou"` | `obs` | `mask` | bool |
 
     These libraries also stack `info` from step to step. So every step's `info` has the keys that
-    `reset` gave, with NumPy's types in place of Python's. That leaves out `seating`, which comes
-    only at the end: read `env.unwrapped.seating`.
+    `reset` gave, with NumPy's types in place of Python's. It leaves out `seating`, which comes
+    only at the end: read `env.unwrapped.seating`. What other wrappers add is passed on.
 
     Args:
         env: a single environment, behind any other observation wrappers.
@@ -59,7 +59,7 @@ class MaskInObservation(gym.Wrapper, RecordConstructorArgs):
         self.observation_space = spaces.Dict(
             {self._obs_key: env.observation_space, self._mask_key: mask}
         )
-        self._first_info: dict[str, Any] | None = None
+        self._first_info: dict[str, Any] = {}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -79,11 +79,11 @@ class MaskInObservation(gym.Wrapper, RecordConstructorArgs):
         return {self._obs_key: obs, self._mask_key: info["action_mask"].astype(self._dtype)}
 
     def _steady(self, info: dict[str, Any]) -> dict[str, Any]:
-        steady = {}
-        for key, first in (self._first_info or info).items():  # a branch has had no reset
-            value = info.get(key, first)
-            steady[key] = np.array(value)[()] if isinstance(value, int | float) else value
-        return steady
+        return {
+            key: np.array(value)[()] if isinstance(value, int | float) else value
+            for key, value in (self._first_info | info).items()
+            if key != "seating"
+        }
 
 
 class DemandSoFar(gym.Wrapper, RecordConstructorArgs):
@@ -105,8 +105,8 @@ class DemandSoFar(gym.Wrapper, RecordConstructorArgs):
     def __init__(self, env: Any) -> None:
         RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._counter = _Counter(getattr(env.unwrapped, "scenario", None), env.observation_space, 1)
-        self.observation_space = self._counter.space
+        self._ratios = _Ratios(getattr(env.unwrapped, "scenario", None), env.observation_space, 1)
+        self.observation_space = self._ratios.space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -120,7 +120,7 @@ class DemandSoFar(gym.Wrapper, RecordConstructorArgs):
 
     def observation(self, obs: np.ndarray) -> np.ndarray:
         """The observation of the request on show, with the entries appended."""
-        return self._counter.append(obs[None], 0, self.env.unwrapped)[0]
+        return self._ratios.append(obs[None], 0, self.env.unwrapped)[0]
 
     def action_masks(self) -> np.ndarray:
         """[action]: whether it is legal for the request on show."""
@@ -138,21 +138,21 @@ class _VectorDemandSoFar(VectorWrapper):
             scenario, *others = inner.get_attr("scenario")
             if any(other != scenario for other in others):
                 raise InputError("These environments differ in scenario. Wrap each one singly.")
-        self._counter = _Counter(scenario, env.single_observation_space, env.num_envs)
-        self.single_observation_space = self._counter.space
-        self.observation_space = batch_space(self._counter.space, env.num_envs)
+        self._ratios = _Ratios(scenario, env.single_observation_space, env.num_envs)
+        self.single_observation_space = self._ratios.space
+        self.observation_space = batch_space(self._ratios.space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
-        return self._counter.append(obs), info
+        return self._ratios.append(obs), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_obs" in info:
             final = info["final_obs"]
             for i in np.flatnonzero(info["_final_obs"]).tolist():
-                final[i] = self._counter.append(final[i][None], i)[0]
-        return self._counter.append(obs), rewards, terminated, truncated, info
+                final[i] = self._ratios.append(final[i][None], i)[0]
+        return self._ratios.append(obs), rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """[environment, action]: whether it is legal."""
@@ -162,33 +162,33 @@ class _VectorDemandSoFar(VectorWrapper):
         return np.stack(inner.call("action_masks"))
 
 
-class _Counter:
+class _Ratios:
     def __init__(self, scenario: object, space: spaces.Space, trains: int) -> None:
         if not isinstance(scenario, Scenario) or space != layout_of(scenario).spaces()[0]:
             raise InputError(
                 "DemandSoFar reads the observation of a crp_gym environment as it comes. "
                 "Apply it before other observation wrappers."
             )
-        self._scenario, self._tally = scenario, build_tally(scenario, trains)
+        self._scenario, self._counts = scenario, build_counts(scenario, trains)
         self._width = layout_of(scenario).width + len(scenario.trips) + 1
         self.space = spaces.Box(0, 1, (self._width,), np.float32)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._tally = writable(self._tally)
+        self._counts = writable(self._counts)
 
     def append(self, obs: np.ndarray, first_train: int = 0, env: Any = None) -> np.ndarray:
-        if obs.shape[1:] != (self._width - self._tally.expected.size - 1,):
+        if obs.shape[1:] != (self._width - self._counts.expected.size - 1,):
             raise InputError("DemandSoFar takes the environment's own observation.")
         out = np.empty((len(obs), self._width), np.float32)
-        number = count(self._tally, first_train, obs, out)
+        number = append_ratios(self._counts, first_train, obs, out)
         if number >= 0:  # a branch, or a wrapper that plays through some requests
             if not hasattr(env, "requests"):
                 raise InputError(
                     "DemandSoFar must see every request, and some were hidden from it. "
                     "Apply it before the wrapper that skips steps."
                 )
-            self._tally.seen[0] = count_by_trip(self._scenario, env.requests[:number])
-            self._tally.numbers[0] = number - 1
-            count(self._tally, first_train, obs, out)
+            self._counts.seen[0] = count_by_trip(self._scenario, env.requests[:number])
+            self._counts.numbers[0] = number - 1
+            append_ratios(self._counts, first_train, obs, out)
         return out

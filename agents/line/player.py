@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from crp_gym import Policy, Scenario
+from crp_gym.core import layout_of
 
 from .config import Config
 from .inputs import Inputs, shape_of
@@ -17,7 +18,7 @@ def shapes(config: Config, scenario: Scenario) -> dict[str, tuple[int, ...]]:
 
 
 class Player(Policy):
-    stateless = True
+    stateless = refuses_wrapped = True
     episodes_per_task = 25
 
     def __init__(
@@ -28,8 +29,7 @@ class Player(Policy):
         self._inputs = Inputs(scenario, config.futures, self.episodes_per_task)
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        self._expect_one(obs)
-        return int(self._decide(obs[None], np.asarray(mask)[None])[0])
+        return int(self._decide(obs[None], mask[None])[0])
 
     def predict(
         self,
@@ -39,7 +39,7 @@ class Player(Policy):
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        rows = np.atleast_2d(observation)
+        rows = np.atleast_2d(layout_of(self.scenario).checked(observation))
         actions = self._decide(rows, self._masks(rows, action_masks))
         return actions.reshape(np.shape(observation)[:-1]), state
 

@@ -61,18 +61,17 @@ def coach_values(scenario: Scenario, seat_values: np.ndarray) -> CoachValues:
 
 @hot_kernel
 def least_loss(
-    table: CoachValues, free: np.ndarray, day: float, legs: np.ndarray, size: int
+    table: CoachValues, free: np.ndarray, fits: np.ndarray, day: float, legs: np.ndarray, size: int
 ) -> tuple[int, int]:
     """As `most_level`, but among equally level coaches the one that loses the least value."""
     values = table.values[min(int(day / table.days * _MOMENTS), _MOMENTS - 1)]
     best, best_score, best_seats = -1, (1 << 62, 0.0), 0
     for coach in range(free.shape[1]):
-        state, taken, fits = 0, 0, True
+        state = taken = 0
         for leg in range(len(legs)):
             state += free[leg, coach] * table.strides[leg]
             taken += size * legs[leg] * table.strides[leg]
-            fits &= free[leg, coach] >= size * legs[leg]
-        if fits:
+        if fits[coach]:
             seats, steps = unevenness_added(free, coach, legs, size)
             score = (seats + steps, np.float64(values[state] - values[state - taken]))
             if score < best_score:

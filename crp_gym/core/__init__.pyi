@@ -1,4 +1,5 @@
 from .arrivals import read_ahead
+from .counting import RequestCounter, count_request
 from .kernels import restart, restart_many, step
 from .observation import Layout, Request, layout_of
 from .regret import Shaping, build_shaping, remove_request, start_shaping, update_potential
@@ -16,8 +17,10 @@ __all__ = [
     "EnvState",
     "Layout",
     "Request",
+    "RequestCounter",
     "Shaping",
     "build_shaping",
+    "count_request",
     "house_style",
     "kernel_arguments",
     "layout_of",

@@ -34,7 +34,7 @@ def encode(
 
     Args:
         scenario: the line that the policy was made for. Load it once, if you encode often.
-        free: the free seats, as [coach, leg].
+        free: the free seats, as [coach, leg]. After a cancellation, they include its seats.
         origin: where the group boards: a station's name, or its index.
         destination: where it leaves.
         size: the people in the group.
@@ -42,8 +42,9 @@ def encode(
         fare_class: a class's name or index. It is needed where the trip has several, unless a
             `price` is given: the request then has the class with that price, or none.
         price: what the whole group would pay; by default what the scenario charges.
-        number: how many requests came before this one, refused ones included; by default as many
-            as the scenario expects by `day`.
+        number: how many requests came before this one, refused ones included. A refused group
+            that asks again keeps its number and its day. By default it is as many as the scenario
+            expects by `day`, and the policies that learn count the requests that they are shown.
         fairness: "none", or "fcfs", whose mask forbids rejecting a group that fits.
 
     Returns:
@@ -58,7 +59,7 @@ def encode(
             'Under "strict" the mask depends on how earlier groups could change coaches, which '
             'free seats do not show. Use "fcfs", or play the requests in an environment.'
         )
-    seats = _free_seats(scenario, free)
+    layout, seats = layout_of(scenario), _free_seats(scenario, free)
     ends = (
         _index("origin", origin, scenario.stations),
         _index("destination", destination, scenario.stations),
@@ -70,11 +71,10 @@ def encode(
     size = int(_within("size", size, 1, limits.GROUP_SIZE, whole=True))
     day = _within("day", day, 0, scenario.days)
     if number is None:
-        number = int(max(scenario.expected_requests - scenario.demand_after(day).sum(), 0))
+        number = int(layout.usual_number(day))
     number = int(_within("number", number, 0, limits.REQUESTS, whole=True))
     chosen, price = _class_and_price(scenario, ends, size, fare_class, price)
 
-    layout = layout_of(scenario)
     obs = np.zeros(layout.width, np.float32)
     obs[: layout.legs_at] = seats.ravel() * (1 / layout.largest_coach)
     obs[layout.legs_at : layout.size_at] = legs
@@ -116,6 +116,12 @@ def _within(name: str, value: Any, low: float, high: float, whole: bool = False)
 
 def _index(what: str, given: Any, names: Sequence[str]) -> int:
     if isinstance(given, Integral):
+        keys = [name_key(name) for name in names]
+        if str(given) in keys and keys.index(str(given)) != int(given):
+            raise InputError(
+                f"{what}={given} could be an index, or the name {str(given)!r}, whose index is "
+                f"{keys.index(str(given))}. Give the name, as a string."
+            )
         return int(_within(f"{what}, as an index,", given, 0, len(names) - 1))
     for index, name in enumerate(names):
         if isinstance(given, str) and name_key(name) == name_key(given):

@@ -2,7 +2,6 @@
 
 import copy
 import operator
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium as gym
@@ -179,26 +178,6 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         if self.render_mode == "human":
             self.render()
         return self._obs.copy(), reward / self.reward_unit, over, False, info
-
-    def _play_out(
-        self, follow: Callable[[np.ndarray, np.ndarray], Callable[[], int]]
-    ) -> tuple[float, int]:
-        """Step to the end without copies. Returns the prices earned, and the illegal actions.
-
-        `follow` gets the observation and the mask, which then change in place, and returns what
-        gives each action. This is for the project's own policies, and not for strict fairness.
-        """
-        act, step, taken = follow(self._obs, self._mask), self._step, self._taken
-        params, state, reject = self._params, self._state, self._reject
-        revenue, illegal, over, self._running = 0.0, 0, False, False
-        while not over:
-            if not 0 <= (action := act()) <= reject:
-                raise ValueError(f"Action {action} is outside {self.action_space}.")
-            price, over, seated = step(params, state, 0, action)
-            taken.append(seated)
-            revenue += price
-            illegal += seated != action
-        return revenue, illegal
 
     def _step_with_regret(self, regret: Regret, action: int) -> tuple[float, bool, int]:
         regret.before(self._params, self._state)

@@ -1,15 +1,18 @@
 """Where each field lies in the flat observation, and how to read it back."""
 
-from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
+from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.scenario import Scenario
+
+from .checks import FAULTS, first_fault
 
 _BELOW_ONE = float(np.nextafter(np.float32(1), np.float32(0)))
 _MIN_NUMBER_SCALE = 4096.0  # float32 then tells apart all numbers up to `limits.REQUESTS`
@@ -19,18 +22,18 @@ class Request(NamedTuple):
     """The request on show."""
 
     legs: np.ndarray  # [leg]: whether the group rides it
-    size: int
-    fare_class: int | None  # None: a class that the scenario lacks
+    size: int  # the people in the group
+    fare_class: int | None  # an index into the scenario's classes; None for one that it lacks
     price: float  # for the whole group
-    type: int | None  # None: a replayed request that the scenario did not foresee
-    number: int  # how many requests came before it
-    day: float
+    type: int | None  # an index into the scenario's `type_*` arrays; None if it foresees no such
+    number: int  # how many requests came before it; a refused group that asks again keeps its own
+    day: float  # since sales opened
 
 
 class Observation(NamedTuple):
     """An observation's fields by name."""
 
-    free: np.ndarray  # [coach, leg]
+    free: np.ndarray  # [coach, leg]: seats
     request: Request | None  # None at the end of the episode
     time_left: float  # in days
 
@@ -56,12 +59,14 @@ class Layout:
         self.size_scale = float(scenario.type_size.max())
         self.price_scale = float(scenario.type_price.max()) or 1.0
         self.number_scale = max(float(round(scenario.expected_requests)), _MIN_NUMBER_SCALE)
-        keys = zip(scenario.type_legs, scenario.type_size, scenario.type_class, strict=True)
-        self._types = {
-            (legs.tobytes(), int(size), int(fare_class)): index
-            for index, (legs, size, fare_class) in enumerate(keys)
-        }
-        self._seen: dict[bytes, tuple[Any, ...]] = {}
+        self.seats = np.array(scenario.seats, np.float32, order="C")  # as the checks take them
+        self._types: dict[tuple[bytes, int, int], int] = {}  # by legs, class and size
+        self._trips: dict[tuple[bytes, int | None], int] = {}  # by legs and class
+        for index, legs in enumerate(scenario.type_legs):
+            key = legs.tobytes(), int(scenario.type_class[index])
+            self._types[*key, int(scenario.type_size[index])] = index
+            self._trips[key] = int(scenario.type_trip[index])
+        self._groups: dict[bytes, tuple[Any, ...]] = {}  # the request's entries, as decoded
 
     def __reduce__(self) -> tuple[Any, ...]:
         return layout_of, (self.scenario,)
@@ -70,35 +75,65 @@ class Layout:
         observations = spaces.Box(0, 1, (self.width,), np.float32)
         return observations, spaces.Discrete(self.scenario.coaches + 1)
 
+    def checked(self, obs: Any) -> np.ndarray:
+        """One observation or a batch as float32, if this line's environment could show it."""
+        try:
+            entries = np.require(obs, np.float32, ["C", "W"])
+        except (TypeError, ValueError):
+            raise self._foreign(f"it is a {type(obs).__name__}, and no array of numbers") from None
+        if entries.shape[-1:] != (self.width,):
+            raise self._foreign(f"it has the shape {entries.shape}, not ({self.width},)")
+        rows = entries.reshape(-1, self.width)
+        if fault := first_fault(rows, self.seats, self.largest_coach, self.size_scale):
+            raise self._foreign(FAULTS[fault])
+        return entries
+
+    def _foreign(self, cause: str) -> InputError:
+        return InputError(
+            f"This is no observation of {self.scenario.name}: {cause}. Pass it as the environment "
+            "of that scenario gives it, before any wrapper changes it."
+        )
+
     def free(self, obs: np.ndarray) -> np.ndarray:
-        seats = np.rint(obs[: self.legs_at] * self.largest_coach).astype(np.int64)
-        return seats.reshape(self.scenario.seats.shape)
+        """[coach, leg]: the free seats, after any leading axes of `obs`."""
+        seats = np.rint(obs[..., : self.legs_at] * self.largest_coach).astype(np.int64)
+        return seats.reshape(obs.shape[:-1] + self.seats.shape)
+
+    def is_empty(self, obs: np.ndarray) -> bool:
+        """Whether no seat is sold."""
+        return bool((self.free(obs) == self.seats).all())
 
     def request(self, obs: np.ndarray) -> Request | None:
         group = obs[self.legs_at : self.price_at + 1].tobytes()
-        fields = self._seen.get(group)
+        fields = self._groups.get(group)
         if fields is None:
             if obs[self.size_at] == 0:
                 return None
-            if len(self._seen) > 50_000:
-                self._seen.clear()
-            fields = self._seen[group] = self._group(obs)
+            if len(self._groups) > 50_000:
+                self._groups.clear()
+            fields = self._groups[group] = self._group(obs)
         seen, day = obs.item(-2), (1 - obs.item(-1)) * self.scenario.days
         number = round(self.number_scale * seen / (1 - seen))  # `unsquash`, without a call
         return tuple.__new__(Request, (*fields, number, day))
 
-    def follow(self, obs: np.ndarray) -> Callable[[], Request | None]:
-        """`request`, made quicker for an observation that changes in place."""
-        group, entries = obs[self.legs_at : self.price_at + 1].data.tobytes, obs.data
-        known, scale, days = self._seen.get, self.number_scale, self.scenario.days
+    def requests(self, obs: np.ndarray) -> Request:
+        """The requests of a batch, with an array for each field and -1 in place of None."""
+        rows, nobody = obs.reshape(-1, self.width), np.zeros(len(self.scenario.legs), bool)
+        ended = Request(nobody, 0, None, 0.0, None, -1, self.scenario.days)
+        requests = [ended, *(self.request(row) or ended for row in rows)]  # a batch may be empty
+        columns = [
+            np.array([-1 if value is None else value for value in column])[1:]
+            for column in zip(*requests, strict=True)
+        ]
+        return Request._make(each.reshape(obs.shape[:-1] + each.shape[1:]) for each in columns)
 
-        def request() -> Request | None:
-            if (fields := known(group())) is None:
-                return self.request(obs)
-            number = round(scale * entries[-2] / (1 - entries[-2]))
-            return tuple.__new__(Request, fields + (number, (1 - entries[-1]) * days))  # noqa: RUF005
+    def trip(self, request: Request) -> int:
+        """The request's trip, whatever the size of its group; -1 for one that the line lacks."""
+        return self._trips.get((request.legs.tobytes(), request.fare_class), -1)
 
-        return request
+    def usual_number(self, day: float) -> float:
+        """How many requests the scenario expects before one that comes on `day`."""
+        return max(self.scenario.expected_requests - self.scenario.demand_after(day).sum(), 0)
 
     def _group(self, obs: np.ndarray) -> tuple[Any, ...]:
         legs = obs[self.legs_at : self.size_at] > 0
@@ -106,7 +141,7 @@ class Layout:
         size = round(unsquash(obs.item(self.size_at), self.size_scale))
         classes = obs[self.size_at + 1 : self.price_at]
         fare_class = int(classes.argmax()) if classes.any() else None
-        known = None if fare_class is None else self._types.get((legs.tobytes(), size, fare_class))
+        known = None if fare_class is None else self._types.get((legs.tobytes(), fare_class, size))
         price = unsquash(obs.item(self.price_at), self.price_scale)
         if known is not None:
             listed = float(self.scenario.type_price[known])
@@ -120,12 +155,29 @@ def layout_of(scenario: Scenario) -> Layout:
     return Layout(scenario)
 
 
-def decode(obs: np.ndarray, scenario: str | Path | Scenario) -> Observation:
-    """Name an observation's fields: counts exactly, price and time to float32 precision."""
+def decode(obs: ArrayLike, scenario: str | Path | Scenario) -> Observation:
+    """Name an observation's fields: counts exactly, price and time to float32 precision.
+
+    Args:
+        obs: one observation, or a batch with the observations along its last axis.
+        scenario: the line that it comes from.
+
+    Returns:
+        `free`, `request` and `time_left`. For a batch, each field is an array with the batch's
+        leading axes. A class or a type that is None is then -1, and a row whose episode is over
+        has a request of size 0.
+
+    Raises:
+        InputError: the observation is of another line, or a wrapper has changed it.
+    """
     scenario = load_scenario(scenario)
     layout = layout_of(scenario)
-    if obs.shape != (layout.width,):
-        raise ValueError(
-            f"An observation of {scenario.name} has shape ({layout.width},), not {obs.shape}."
+    entries = layout.checked(obs)
+    if entries.ndim == 1:
+        request, time_left = layout.request(entries), entries.item(-1) * scenario.days
+    else:
+        request, time_left = (
+            layout.requests(entries),
+            entries[..., -1].astype(float) * scenario.days,
         )
-    return Observation(layout.free(obs), layout.request(obs), obs.item(-1) * scenario.days)
+    return Observation(layout.free(entries), request, time_left)

@@ -17,7 +17,7 @@ from crp_gym.solvers.plan import Plan
 class OfflinePolicy(Policy):
     """Plans an episode from all its requests, and then follows the plan."""
 
-    offline = True
+    offline = refuses_wrapped = True
     episodes_per_task = 1
     env: Any = None  # where `act` reads the requests; `make_policy` sets it
     _planned: tuple[Requests, Plan] | None = None

@@ -1,3 +1,4 @@
+from .controller import Coaches, Controller
 from .lookahead.coach_orders import best_steering, join, play, polish, tune
 from .lookahead.demand_samples import (
     DemandSamples,
@@ -21,6 +22,8 @@ from .lookahead.tuning import order_table, tuned_orders
 
 __all__ = [
     "LANES",
+    "Coaches",
+    "Controller",
     "DemandSamples",
     "Rollouts",
     "SteadySamples",

@@ -10,10 +10,11 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from types import FunctionType
 from typing import Any, get_type_hints
 
 import gymnasium as gym
@@ -95,7 +96,7 @@ def build_policy(
         elif _makes_policies(given := _imported(name)):
             given, options = construct(name, given, scenario, fairness, options), {}
     name = name or name_of(given)
-    if inspect.isclass(given):
+    if inspect.isclass(given) or _asks_for_a_scenario(given):
         given, options = construct(name, given, scenario, fairness, options), {}
     if options:
         raise InputError(f"{name} takes no options. Leave out {', '.join(options)}.")
@@ -162,6 +163,16 @@ def _makes_policies(imported: Any) -> bool:
     return callable(imported) and not takes_observations(imported)
 
 
+def _asks_for_a_scenario(given: Any) -> bool:
+    """Whether it is a class with some options filled in, or a function that makes a policy."""
+    if isinstance(given, partial) and inspect.isclass(given.func):
+        return True
+    if not isinstance(given, partial | FunctionType) or takes_observations(given):
+        return False
+    scenario = inspect.signature(given).parameters.get("scenario")
+    return scenario is not None and scenario.default is scenario.empty
+
+
 def construct(
     name: str, factory: Any, scenario: Scenario, fairness: str, options: dict[str, Any]
 ) -> Any:
@@ -191,7 +202,8 @@ def _typed(factory: Any, known: list[str], options: dict[str, Any]) -> dict[str,
     """The options, each converted to the type that the policy's signature gives it."""
     if not options:
         return {}
-    hints = get_type_hints(factory.__init__ if inspect.isclass(factory) else factory)
+    code = factory.func if isinstance(factory, partial) else factory
+    hints = get_type_hints(code.__init__ if inspect.isclass(code) else code)
     typed = {}
     for key, value in options.items():
         if key not in known:

@@ -87,3 +87,31 @@ def test_the_example_booking_system_decides_as_the_environment_does(capsys):
         train.book(asked.stations[a], asked.stations[b], n, asked.classes[k], 90 - day)
         for a, b, n, k, day in zip(*columns, strict=True)
     ]
+
+
+def test_a_number_that_is_also_another_stations_name_is_refused():
+    numbered = line([4], [("1", "2", 10, 3), ("2", "3", 20, 3)], "123")
+    asked = {"free": numbered.seats, "size": 1, "day": 1}
+    with pytest.raises(InputError, match="origin=1 could be an index, or the name '1'"):
+        encode(numbered, origin=1, destination=2, **asked)
+    obs, _ = encode(numbered, origin="1", destination="2", **asked)
+    assert decode(obs, numbered).request.price == 10
+    from_zero = line([4], [("0", "1", 10, 3)], "01")
+    assert encode(from_zero, origin=0, destination=1, **asked | {"free": [[4]]})[1].all()
+
+
+def test_decode_takes_a_batch():
+    env = gym.make("CRP-v0", scenario=LINE)
+    shown, over = [env.reset(seed=1)[0]], False
+    while not over:
+        obs, _, over, _, _ = env.step(0)
+        shown.append(obs)
+    (free, request, time_left), asked = decode(shown, LINE), env.unwrapped.requests
+    assert request.size.tolist() == [*asked.size, 0]
+    assert request.fare_class.tolist() == [*asked.fare_class, -1]
+    assert request.price.tolist() == [*asked.price, 0]
+    assert request.number[:-1].tolist() == list(range(len(asked)))
+    np.testing.assert_array_equal(request.legs[:-1], asked.legs)
+    np.testing.assert_allclose(time_left[:-1], LINE.days - asked.day, atol=1e-5)
+    assert free[:, 0, 0].tolist() == [max(4 - sold, 0) for sold in range(len(shown))]
+    assert decode(np.array([shown] * 2), LINE).request.legs.shape == (2, len(shown), 2)

@@ -9,7 +9,7 @@ from gymnasium.wrappers import FlattenObservation, FrameStackObservation, Transf
 from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import crp_gym
 from crp_gym import InputError, UnsupportedError, wrapped
@@ -157,3 +157,19 @@ def test_a_wrong_file_gets_its_cause(normalised, tmp_path, monkeypatch):
             in_compare(name)
     with pytest.raises(UnsupportedError, match="scenario that it was trained on"):
         crp_gym.compare("sb3:good.zip", scenario="sleeper", episodes=1)
+
+
+def test_a_vector_wrapper_gets_a_cure_that_shows_the_same_frames():
+    def cure(env):
+        return FlattenObservation(FrameStackObservation(env, 3, padding_type="zero"))
+
+    envs = VecFrameStack(make_vec_env(lambda: gym.make("CRP-v0", scenario="tiny"), seed=0), 3)
+    env = cure(gym.make("CRP-v0", scenario="tiny"))
+    np.testing.assert_array_equal(envs.reset()[0], env.reset(seed=0)[0])
+    np.testing.assert_array_equal(envs.step([0])[0][0], env.step(0)[0])
+    model = MaskablePPO("MlpPolicy", envs, seed=UNSCORED)
+    with pytest.raises(InputError, match=r'FrameStackObservation\(env, n, padding_type="zero"\)'):
+        in_compare(wrapped(model, lambda env: VecFrameStack(env, 3)))
+    assert in_compare(wrapped(model, cure)) == in_a_loop(playing(model), cure)
+    with pytest.raises(InputError, match="observations of the shape"):
+        crp_gym.make_policy(trained(), env).act(env.reset()[0], env.unwrapped.action_masks())

@@ -6,8 +6,8 @@ import pytest
 from support import HUB, line, listed, play, random_scenario
 
 import crp_gym
-from crp_gym.core import Request, requests_of, sample_arrivals
-from crp_gym.policies import Rollouts, Tally, join, tuned_orders
+from crp_gym.core import requests_of, sample_arrivals
+from crp_gym.policies import Rollouts, join, tuned_orders
 from crp_gym.policies.lookahead.coach_orders import revenue
 from crp_gym.solvers import products_of
 
@@ -75,20 +75,6 @@ def test_futures_follow_the_demand_seen_so_far():
         ]
     assert means[steady] == pytest.approx([10, 10], abs=0.3)
     assert means[varied][0] < 7 < 18 < means[varied][1]
-
-
-def test_a_tally_counts_each_request_once_and_shares_out_those_that_it_missed():
-    tally = Tally(line([4], [("A", "B", 1, 30), ("B", "C", 1, 10)]))
-
-    def count(number):
-        follows = tally.count(Request(np.array([False, True]), 9, 0, 1.0, None, number, 5.0))
-        return follows, tally.seen.tolist()
-
-    assert count(0) == (False, [0, 1])
-    assert count(1) == (True, [0, 2])
-    assert count(1) == (False, [0, 2])
-    assert count(10) == (False, [6, 5])
-    assert count(0) == (False, [0, 1])
 
 
 def test_rollout_leaves_tuned_fit_where_the_seats_say_so():

@@ -110,3 +110,13 @@ def test_a_wrapper_in_the_wrong_place_or_style_is_refused():
         MaskInObservation(gym.make("CRP-v0"), style="rlib")
     with pytest.raises(crp_gym.InputError, match="single environment"):
         crp_gym.wrappers.MaskInObservation(gym.make_vec("CRP-v0"))
+
+
+def test_the_statistics_of_an_episode_pass_through_the_mask_wrapper():
+    counted = gym.wrappers.RecordEpisodeStatistics(gym.make("CRP-v0", scenario="tiny"))
+    env, prices, over = MaskInObservation(counted, "torchrl"), [], False
+    env.reset(seed=0)
+    while not over:
+        _, price, over, _, info = env.step(0)
+        prices.append(price)
+    assert (info["episode"]["r"], info["episode"]["l"]) == (sum(prices), len(prices))

@@ -62,6 +62,7 @@ class Model(Policy):
         self.trained_on = _training_seeds(model)
         self.model = getattr(model, "policy", model)  # without its environment and buffers
         self.takes_masks = "action_masks" in inspect.signature(self.model.predict).parameters
+        self.shape = getattr(getattr(model, "observation_space", None), "shape", None)
         self.state = None
 
     def reset(self, seed: int | None = None) -> None:
@@ -78,11 +79,16 @@ class Model(Policy):
         deterministic: bool = True,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
+        if self.shape and np.shape(observation)[-len(self.shape) :] != self.shape:
+            raise InputError(
+                f"The model takes observations of the shape {self.shape}, not "
+                f"{np.shape(observation)}. Pass those of the environment that it was trained on."
+            )
         options = {} if episode_start is None else {"episode_start": episode_start}
         if self.takes_masks:
             if action_masks is None:
                 action_masks = self._masks(np.atleast_2d(observation), None)
-            options["action_masks"] = action_masks.astype(bool)
+            options["action_masks"] = np.asarray(action_masks, bool)
         if self.statistics is not None:
             observation = self.statistics(observation)
         actions, self.state = self.model.predict(

@@ -1,7 +1,9 @@
 """Playing behind a user's observation wrappers."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -15,6 +17,10 @@ from crp_gym.scenario import Scenario
 Wrap = Callable[[gym.Env], gym.Env]
 
 _ONLY_OBSERVATIONS = "Leave that wrapper out of wrap, and do its work in the policy."
+_FOR_VECTOR_WRAPPERS = (
+    "Leave out VecNormalize, whose statistics go with the model. For VecFrameStack(env, n), write "
+    'FlattenObservation(FrameStackObservation(env, n, padding_type="zero")), which shows the same.'
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,8 @@ def name_of(policy: Any) -> str:
     """What a table calls a policy that was given no name."""
     if isinstance(policy, str):
         return policy
+    if isinstance(policy, partial) and inspect.isclass(policy.func):
+        return policy.func.__name__
     return str(getattr(policy, "name", getattr(policy, "__name__", type(policy).__name__)))
 
 
@@ -91,14 +99,23 @@ class _StandIn(gym.Env[np.ndarray, Any]):
 class BehindWrappers(Policy):
     """Passes each observation through `wrap`, to the policy that `build(space)` makes."""
 
+    refuses_wrapped = True  # it does the wrapping itself
+
     def __init__(
         self, scenario: Scenario, fairness: str, wrap: Wrap, build: Callable[[gym.Space], Any]
     ) -> None:
         super().__init__(scenario, fairness)
         self.wrap = wrap
-        self.policy = build(self._wrapped_env().observation_space)
+        seen = self._wrapped_env().observation_space
+        self.policy = build(seen)
         if getattr(self.policy, "offline", False):
             raise InputError("an offline policy observes nothing. Pass it without wrapped.")
+        changed = seen != layout_of(scenario).spaces()[0]
+        if changed and getattr(self.policy.act, "refuses_wrapped", False):
+            raise InputError(
+                "it reads the environment's own observation, which wrap changes. "
+                "Pass it without wrapped."
+            )
         self.trained_on = getattr(self.policy, "trained_on", ())
         self._env: Any = None
         self._last: tuple[int, float] | None = None  # the action, and the price that it earned
@@ -113,7 +130,6 @@ class BehindWrappers(Policy):
         self._env, self._last = self._wrapped_env(), None
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        self._expect_one(obs)
         if self._env is None:
             self.reset()
         action = self.policy.act(self._observe(obs, mask), mask)
@@ -141,10 +157,16 @@ class BehindWrappers(Policy):
 
     def _wrapped_env(self) -> gym.Env:
         stand_in = _StandIn(self.scenario, self.fairness)
-        env = self.wrap(stand_in)
+        try:
+            env = self.wrap(stand_in)
+        except AttributeError as error:
+            if error.name != "num_envs":  # the first thing that a vector wrapper asks for
+                raise
+            env = None
         if not isinstance(env, gym.Env) or env.unwrapped is not stand_in:
             raise InputError(
-                "wrap must return the environment that it is given, inside Gymnasium wrappers."
+                "wrap must return the environment that it is given, inside Gymnasium's wrappers "
+                f"for a single environment. {_FOR_VECTOR_WRAPPERS}"
             )
         layer = env
         while isinstance(layer, gym.Wrapper):

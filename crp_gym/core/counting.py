@@ -1,0 +1,87 @@
+"""Counting a sale's requests by trip: all that the posterior of the demand needs to know."""
+
+import numpy as np
+
+from crp_gym.lines.demand import expected_by, prior_of
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.scenario import Scenario
+
+from .observation import Request, layout_of
+
+
+@hot_kernel
+def count_request(seen: np.ndarray, last: int, number: int, trip: int, weight: float) -> int:
+    """Add request `number` to `seen` [trip], where request `last` was counted before it.
+
+    One that is shown again counts once, and an earlier one begins the count anew. A `trip` of -1
+    counts nowhere. Returns how many requests before this one were never shown.
+    """
+    if number == last:
+        return 0
+    if number < last:
+        last = -1
+        for each in range(len(seen)):
+            seen[each] = 0.0
+    if trip >= 0:
+        seen[trip] += weight
+    return number - last - 1
+
+
+class RequestCounter:
+    """The requests of one sale, for a policy that learns the demand.
+
+    Every request counts, also one that does not fit, or has a size that the scenario did not
+    foresee. Those that were never shown are shared among the trips as the scenario expects, so a
+    policy that joins a sale late does not think it quiet.
+
+    Given no `number`, `encode` writes the one that the scenario expects. So numbers are believed
+    only once one has differed from that. Until then, each request that is shown is the next.
+
+    Attributes:
+        seen: [trip], the requests so far, each times its trip's entry of `weights`.
+        follows: whether the last request came directly after the one before.
+    """
+
+    def __init__(self, scenario: Scenario, weights: np.ndarray | None = None) -> None:
+        self.seen = np.zeros(len(scenario.trips))
+        self._weights = np.ones(len(self.seen)) if weights is None else weights
+        self._layout = layout_of(scenario)
+        self.clear()
+
+    def clear(self) -> None:
+        self.seen[:], self.follows = 0, False
+        self._number, self._numbered = -1, False
+        self._previous: Request | None = None
+
+    def count(self, request: Request, joined_late: bool = False) -> None:
+        """`joined_late` says that seats were sold before the first request that is shown."""
+        number = request.number if self._numbered else self._likely_number(request, joined_late)
+        trip = self._layout.trip(request)
+        missed = count_request(self.seen, self._number, number, trip, self._weights.item(trip))
+        if missed:
+            expected = np.empty(len(self.seen))
+            expected_by(prior_of(self._layout.scenario), request.day, expected)
+            self.seen += missed * self._weights * expected / (expected.sum() or 1.0)
+        self.follows = number == self._number + 1 > 0
+        self._number, self._previous = number, request
+
+    def _likely_number(self, request: Request, joined_late: bool) -> int:
+        days = self._layout.scenario.days
+        rounding = 2e-7 * days  # of the day, in float32
+        low = int(self._layout.usual_number(max(request.day - rounding, 0)))
+        high = int(self._layout.usual_number(min(request.day + rounding, days)))
+        self._numbered = not low <= request.number <= high
+        if self._numbered or joined_late:
+            return request.number
+        return self._number if self._shown_again(request, rounding) else self._number + 1
+
+    def _shown_again(self, request: Request, rounding: float) -> bool:
+        """Whether it is the previous group once more: as it was, or asking for a dearer class."""
+        before = self._previous
+        if before is None or (before.day, before.size) != (request.day, request.size):
+            return False
+        if (before.legs != request.legs).any():
+            return False
+        if abs(request.day - round(request.day)) > rounding:  # two groups hardly share a moment
+            return True
+        return request.price > before.price and self._layout.scenario.buys_up

@@ -1,0 +1,101 @@
+"""The plumbing between an observation and a rule written in the railway's words."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from crp_gym.core.counting import RequestCounter
+from crp_gym.core.observation import Layout, Request, layout_of
+from crp_gym.policy import Policy
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.scenario import Scenario
+
+
+class Coaches:
+    """The train as the request on show finds it.
+
+    Attributes:
+        mask: [action], in int8: whether it is legal. The last rejects.
+    """
+
+    __slots__ = ("_layout", "_obs", "mask")
+
+    def __init__(self, layout: Layout, obs: np.ndarray, mask: np.ndarray) -> None:
+        self._layout, self._obs, self.mask = layout, obs, mask
+
+    @property
+    def fits(self) -> np.ndarray:
+        """[coach]: 1 where the group has room, and the mask allows it."""
+        return self.mask[:-1]
+
+    @property
+    def free(self) -> np.ndarray:
+        """[coach, leg]: the free seats, decoded anew at each use."""
+        return self._layout.free(self._obs)
+
+    @property
+    def free_by_leg(self) -> np.ndarray:
+        """[leg, coach]: the same in int16, as kernels take it."""
+        free = np.empty(self._layout.seats.shape[::-1], np.int16)
+        _read_free(self._obs, self._layout.largest_coach, free)
+        return free
+
+    def first_fit(self) -> int | None:
+        coach = self.mask.tobytes().find(1, 0, -1)  # several times quicker than `argmax`
+        return coach if coach >= 0 else None
+
+
+@hot_kernel
+def _read_free(obs: np.ndarray, largest_coach: float, free: np.ndarray) -> None:
+    legs, coaches = free.shape
+    for coach in range(coaches):
+        for leg in range(legs):
+            free[leg, coach] = obs[coach * legs + leg] * largest_coach + 0.5
+
+
+class Controller(Policy):
+    """A policy that writes `choose`. It is asked about every request, even one that cannot fit.
+
+    One that plans from the forecast sets `plans`, and builds its models from `line`.
+
+    Attributes:
+        line: the scenario to plan on.
+        counter: where it `plans`, the `RequestCounter` of the sale in hand.
+        seen: [trip], that counter's requests so far, with the one on show.
+    """
+
+    refuses_wrapped = True
+    plans: ClassVar[bool] = False
+
+    def __init__(self, scenario: Scenario, fairness: str = "none", behaviour: bool = True) -> None:
+        super().__init__(scenario, fairness)
+        self._layout = layout_of(scenario)
+        self.line = scenario
+        if self.plans:
+            self.counter = RequestCounter(scenario)
+            self.seen = self.counter.seen
+
+    def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
+        if self.plans:
+            self.counter.clear()
+
+    @abstractmethod
+    def choose(self, request: Request, coaches: Coaches) -> int | None:
+        """A coach that fits the request, or None to reject it."""
+
+    def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
+        request, reject = self._layout.request(obs), len(mask) - 1
+        if request is None:
+            return reject
+        if self.plans:
+            first = self._last_decision is None
+            self.counter.count(request, first and not self._layout.is_empty(obs))
+        coach = self.choose(request, Coaches(self._layout, obs, mask))
+        action = reject if coach is None else int(coach)
+        if not 0 <= action <= reject or mask.item(action):  # the environment refuses the former
+            return action
+        # A coach that is only kept free leaves the wish to seat the group; a full one does not.
+        full = action < reject and self._layout.free(obs)[action, request.legs].min() < request.size
+        return reject if full and mask[reject] else int(mask.argmax())
