@@ -2,7 +2,15 @@ from .arrivals import read_ahead
 from .counting import RequestCounter, count_request
 from .kernels import restart, restart_many, step
 from .observation import Layout, Request, layout_of
-from .regret import Shaping, build_shaping, remove_request, start_shaping, update_potential
+from .regret import (
+    Shaping,
+    build_shaping,
+    clear_shaping,
+    hindsight_value,
+    remove_request,
+    start_shaping,
+    update_potential,
+)
 from .rendering.style import house_style
 from .sampling import Arrivals, requests_of, sample_arrivals, sample_rest
 from .state import NO_REQUEST, SALE, EnvParams, EnvState
@@ -20,7 +28,9 @@ __all__ = [
     "RequestCounter",
     "Shaping",
     "build_shaping",
+    "clear_shaping",
     "count_request",
+    "hindsight_value",
     "house_style",
     "kernel_arguments",
     "layout_of",

@@ -22,7 +22,7 @@ from .tables import writable
 
 # A row of the accounts: requests that are alike. A product is a column of the LP.
 _ROW = np.dtype([("size", "i8"), ("product", "i8")])
-_ROUTE = np.dtype([("carry", "f8"), ("widest", "i8")])
+_ROUTE = np.dtype([("capacity", "f8"), ("widest", "i8")])
 
 
 class Shaping(NamedTuple):
@@ -82,12 +82,16 @@ def _labels(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndar
     return labels, np.array([entries[0] for entries in members], np.int64)
 
 
-def start_shaping(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
-    """Open the accounts of the trains that the mask picks, from where each stands."""
-    # From a fresh basis, so that not even the rounding depends on the episodes before.
+def clear_shaping(shaping: Shaping, which: np.ndarray) -> None:
+    """No requests to come, and a fresh basis, so that not even rounding outlives an episode."""
     for array in (shaping.lp.tableau, shaping.lp.basis, shaping.lp.served):
         array[:-1][which] = array[-1]
     shaping.coming[which] = 0.0
+
+
+def start_shaping(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
+    """Open the accounts of the trains that the mask picks, from where each stands."""
+    clear_shaping(shaping, which)
     _count_coming(params, state, shaping, which)
     _settle(params, state, shaping, which, np.zeros(len(which)))
 
@@ -146,7 +150,7 @@ def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: in
     Each trip's demand is capped by what can still carry it, except under FCFS: shutting a trip
     out is the only way to reject it there, and the caps would charge for that at once.
     """
-    free, stock, demand = state.free[i], shaping.stock, shaping.demand
+    free, stock = state.free[i], shaping.stock
     for leg in range(len(free)):
         total = 0
         for coach in range(free.shape[1]):
@@ -159,18 +163,25 @@ def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: in
             for coach in range(free.shape[1]):
                 total += shaping.room[route, coach]
                 widest = max(widest, shaping.room[route, coach])
-            stock[route].carry, stock[route].widest = total, widest
+            stock[route].capacity, stock[route].widest = total, widest
+    before = shaping.potential[i]
+    shaping.potential[i] = hindsight_value(shaping, i, shaping.pooled, not params.fair)
+    return shaping.potential[i] - before
+
+
+@hot_kernel
+def hindsight_value(shaping: Shaping, i: int, seats: np.ndarray, capped: bool) -> float:
+    """H of train i with pooled `seats` [leg]. If `capped`, `shaping.stock` limits each trip."""
+    stock, demand = shaping.stock, shaping.demand
     for product in range(len(demand)):
         demand[product] = 0.0
     for index in range(len(shaping.rows)):
         row = shaping.rows[index]
-        if params.fair or row.size <= stock[shaping.route_of[row.product]].widest:
+        if not capped or row.size <= stock[shaping.route_of[row.product]].widest:
             demand[row.product] += shaping.coming[i, index]
-    for product in range(0 if params.fair else len(demand)):
-        demand[product] = min(demand[product], stock[shaping.route_of[product]].carry)
-    before = shaping.potential[i]
-    shaping.potential[i] = solve(shaping.lp, i, shaping.pooled, demand)
-    return shaping.potential[i] - before
+    for product in range(len(demand) if capped else 0):
+        demand[product] = min(demand[product], stock[shaping.route_of[product]].capacity)
+    return solve(shaping.lp, i, seats, demand)
 
 
 @hot_kernel
