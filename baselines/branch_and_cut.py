@@ -8,8 +8,8 @@ from crp_gym import Requests, Scenario
 from crp_gym.evaluation import OfflinePolicy, check_time_limit
 from crp_gym.policies import best_steering, join, play, polish, tune, tuned_orders
 from crp_gym.solvers import TIME_LIMIT, Plan, highs, hindsight_optimum, meets, plan_of
+from crp_gym.solvers.fair_bound import fair_bound, remark_1_safe, seatable, surely_accepted
 
-from .models.fair_bound import fair_bound, remark_1_safe, seatable, surely_accepted
 from .models.fair_model import FairModel, model_size
 
 _COEFFICIENTS_A_SECOND = 15_000  # of the time limit; HiGHS gets nowhere with a larger model
@@ -44,7 +44,7 @@ class BranchAndCut(OfflinePolicy):
         seats = self.scenario.seats
         bound = hindsight_optimum(self.scenario, requests, search.time_left() / 5).bound
         sure = surely_accepted(seats, requests)
-        bound = min(bound, fair_bound(seats, requests, sure, search.time_left() / 3))
+        bound = min(bound, fair_bound(self.scenario, requests, search.time_left() / 3))
         budget = min(_COEFFICIENTS_A_SECOND * max(self.time_limit, 10), _MAX_COEFFICIENTS)
         with_model = model_size(seats, requests) <= budget
         search.improve(bound, 0.2 if with_model else 0.95)

@@ -10,6 +10,7 @@ from crp_gym.errors import InputError
 from . import options as o
 from .log_options import reads_logs
 from .output import show_scores
+from .policy_list import policies_of
 
 
 @reads_logs
@@ -41,12 +42,14 @@ def compare(
     ray: o.Ray = None,
     out: o.OutFolder = None,
     optima: o.Optima = None,
+    fair_bound: o.FairBound = False,
     as_json: o.Json = False,
+    as_markdown: o.Markdown = False,
     **reading: Any,
 ) -> None:
     """Score policies against the hindsight optimum."""
     from crp_gym.evaluation import compare as comparing
-    from crp_gym.evaluation.results.leaderboard import leaderboard
+    from crp_gym.evaluation.results.leaderboard import comparison_tables
     from crp_gym.lines.scenario_file import load_scenario
 
     from .compare_config import read_compare_config
@@ -54,7 +57,10 @@ def compare(
     settings = read_compare_config(config) if config else {}
     settings |= o.given(scenario=scenario, fairness=fairness, episodes=episodes, seed=seed)
     settings |= o.given(demand=demand, versus=versus, time_limit=time_limit)
+    settings |= o.given(fair_bound=fair_bound or None)
     settings |= {} if policies is None else {"policies": o.comma_list(policies)}
+    if "policies" in settings:
+        settings["policies"] = policies_of(settings["policies"])
     settings |= {} if variation is None else {"variation": _variation(variation)}
     named = "scenario" in settings
     line = settings["scenario"] = load_scenario(settings.get("scenario", "tokaido"))
@@ -66,7 +72,7 @@ def compare(
         data = comparing.compare(
             **settings, jobs=jobs, ray=ray, out=out, optima=optima, progress=True
         ).data
-    show_scores(data, [leaderboard(data)], as_json, out, bool(data["failures"]))
+    show_scores(data, comparison_tables(data), as_json, out, bool(data["failures"]), as_markdown)
 
 
 def _departures(files: list[Path], line: Any, reading: dict[str, Any], named: bool) -> list[Any]:

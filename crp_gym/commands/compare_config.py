@@ -19,6 +19,7 @@ class _Config(Document):
     variation: float | dict[str, float] | None = None
     versus: str | None = None
     time_limit: float | None = None
+    fair_bound: bool | None = None
 
 
 def read_compare_config(path: Path) -> dict[str, Any]:

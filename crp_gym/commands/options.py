@@ -43,6 +43,10 @@ Optima = Annotated[
     Path | None, Option(metavar="DIR", help="Keep solved optima here, for any run to use again.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Markdown = Annotated[bool, Option("--markdown", help="Print the tables in Markdown.")]
+FairBound = Annotated[
+    bool, Option("--fair-bound", help="Under FCFS, also show what no fair plan exceeds.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output file if it exists.")]
 OutFile = Annotated[Path | None, Option(metavar="FILE", help="[default: standard output]")]
 

@@ -18,16 +18,23 @@ def write_text(text: str, out: Path | None, overwrite: bool) -> None:
 
 
 def show_scores(
-    data: dict[str, Any], boards: list[Any], as_json: bool, out: Path | None, failed: bool
+    data: dict[str, Any],
+    boards: list[Any],
+    as_json: bool,
+    out: Path | None,
+    failed: bool,
+    as_markdown: bool = False,
 ) -> None:
     """Print the JSON or the tables. If a policy failed, the tables say why and the status is 1."""
     from rich.console import Console
 
-    from crp_gym.evaluation.results.leaderboard import print_table
+    from crp_gym.evaluation.results.leaderboard import markdown, print_table
 
     if as_json:
         print(json.dumps(data))
-    if not as_json or failed:
+    if as_markdown and not as_json:
+        write_text(markdown(*boards), None, overwrite=False)
+    elif not as_json or failed:
         console = Console(stderr=as_json, width=None if sys.stdout.isatty() else 120)
         for number, board in enumerate(boards):
             console.line(number > 0)

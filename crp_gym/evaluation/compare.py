@@ -20,10 +20,10 @@ from crp_gym.solvers.optimum import TIME_LIMIT
 
 from .offline_policy import check_time_limit
 from .playing.episodes import real_scenario, warm_up
-from .playing.players import enter
-from .results.comparison import Comparison
+from .playing.players import enter_rows
+from .results.comparison import SAVED_FILES, Comparison
 from .run import Episodes, Run, play
-from .settings import check_episodes, check_seed, check_versus, real_variation
+from .settings import check_episodes, check_fair_bound, check_seed, check_versus, real_variation
 
 EPISODES = 50
 _FEWEST_SALES = 50  # requests; a shorter list is likelier to be made by hand
@@ -48,13 +48,15 @@ def compare(
     out: str | Path | None = None,
     optima: str | Path | None = None,
     progress: bool = False,
+    fair_bound: bool = False,
 ) -> Comparison:
     """Score policies on the same episodes, in percent of each episode's hindsight optimum.
 
     Args:
         policies: names, policy objects or classes, functions `f(obs, mask)`, Stable-Baselines3
-            models or `"sb3:FILE.zip"`, and what `wrapped` returns; a dict names them. By default,
-            the quick ones that can play here.
+            models or `"sb3:FILE.zip"`, and what `wrapped` returns. A dict names them, and a list
+            in it holds the training seeds of one method: `{"mine": [run_0, run_1, run_2]}`. By
+            default, the quick ones that can play here.
         scenario: anything that `load_scenario` takes.
         fairness: "none", "fcfs" or "strict".
         episodes: 50 by default. With `requests`, each list is one episode.
@@ -68,9 +70,11 @@ def compare(
         time_limit: seconds for each episode's optimum; an unproven one is replaced by its bound.
         jobs: local processes, or None for one a core. The results do not depend on it.
         ray: a Ray cluster's address, or "local".
-        out: a folder for the results and the report. The same call resumes an interrupted one.
+        out: a folder for the results and the report. The same call resumes an interrupted one,
+            and a call with other policies adds them to those that are there.
         optima: a folder that keeps solved optima, for any run that meets the same episodes.
         progress: show progress on standard error.
+        fair_bound: under FCFS, also find for each episode what no fair plan exceeds.
 
     Returns:
         The scores. A policy that raised has none, and is listed in `data["failures"]`.
@@ -82,25 +86,18 @@ def compare(
     real, time_limit = real_variation(scenario, variation), check_time_limit(time_limit)
     logs = _logs(scenario, requests, episodes, as_stated=demand == 1 and real is None)
     real_scenario(scenario, demand, real)  # refuses what is out of range, before the slow part
-    played = Episodes(scenario, fairness, check_seed(seed), logs, float(demand), real)
-    workers = Workers(jobs, ray)
+    fair_bound = check_fair_bound(fair_bound, fairness)
+    played = Episodes(scenario, fairness, check_seed(seed), logs, time_limit, float(demand), real)
+    workers, folder = Workers(jobs, ray), None if out is None else Path(out)
     with workers.head_start(len(logs), partial(warm_up, scenario)):
         with activity("Setting up the policies"):
-            entrants, left_out = enter(policies, scenario, fairness)
-        check_versus(versus, entrants)
-        run = Run(
-            played,
-            entrants,
-            time_limit=time_limit,
-            versus=versus,
-            left_out=left_out,
-            folder=None if out is None else Path(out),
-            optima=optima,
-        )
+            rows, left_out = enter_rows(policies, scenario, fairness)
+        run = Run(played, rows, left_out, fair_bound=fair_bound, folder=folder, optima=optima)
         with run.open():
+            check_versus(versus, run.names)
             play([run], workers, progress)
             with activity("Writing the results"):
-                return run.finish()
+                return Comparison(run.finish(SAVED_FILES, versus))
 
 
 def _logs(

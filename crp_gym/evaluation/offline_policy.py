@@ -10,6 +10,7 @@ from crp_gym.errors import InputError
 from crp_gym.policy import Policy
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
+from crp_gym.solvers.fair_bound import fair_bound
 from crp_gym.solvers.optimum import TIME_LIMIT, hindsight_optimum
 from crp_gym.solvers.plan import Plan
 
@@ -58,6 +59,14 @@ class Exact(OfflinePolicy):
 
     def plan(self, requests: Requests) -> Plan:
         return hindsight_optimum(self.scenario, requests, self.time_limit)
+
+
+class FairBound(Exact):
+    """What no plan under FCFS exceeds. Only the bound is sought, so its own plan seats nobody."""
+
+    def plan(self, requests: Requests) -> Plan:
+        bound = fair_bound(self.scenario, requests, self.time_limit)
+        return Plan(0.0, bound, False, [None] * len(requests))
 
 
 def check_time_limit(seconds: float) -> float:

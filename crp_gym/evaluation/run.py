@@ -1,222 +1,298 @@
-"""A comparison under way: the tasks that are left, and the folder that lets it resume."""
+"""A comparison on one line, under way: what is still to be played, and what it comes to."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from crp_gym.errors import InputError
+from crp_gym.errors import InputError, SolverError
 from crp_gym.requests import Requests
-from crp_gym.runtime.files.storage import hold_folder, read_sealed, write_sealed
 from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
 from crp_gym.scenario import Scenario, Variation
 
-from .offline_policy import Exact
+from .offline_policy import Exact, FairBound
 from .playing.episodes import Task, play_task, real_scenario
 from .playing.foresight import deal
 from .playing.optima import Optima
 from .playing.outcome import Outcome
 from .playing.players import Entrant, entrant, warn_of_training_seeds
-from .results.comparison import SAVED_FILES, Comparison
-from .results.summary import Tally, summarise
+from .results.saving import Files, bring_up_to_date
+from .results.summary import Outcomes, pool_seeds, seeds_of, summarise_episodes, summarise_policy
+from .run_folder import RunFolder
 
-_OPTIMUM = 0  # its place among the players
 _OPTIMA_A_TASK = 10
 
 
 @dataclass(frozen=True)
 class Episodes:
-    """What every policy plays."""
+    """What every policy plays, and what it is measured against."""
 
-    scenario: Scenario
+    scenario: Scenario  # what the policies plan for
     fairness: str
-    seed: int
+    seed: int  # of the first episode
     logs: Sequence[Requests | None]  # for each episode, the list to replay, or None to sample one
-    demand: float = 1.0
+    time_limit: float  # seconds for each optimum
+    demand: float = 1.0  # the real one, as a multiple of the scenario's
     variation: Variation | None = None  # the real one, where it is not the scenario's
+    regret: bool = False  # whether to measure it
+
+    @cached_property
+    def real(self) -> Scenario:
+        return real_scenario(self.scenario, self.demand, self.variation)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As the results state them."""
+        return {
+            "fairness": self.fairness,
+            "episodes": len(self.logs),
+            "seed": self.seed,
+            "demand": self.demand,
+            "variation": None if self.variation is None else asdict(self.variation),
+        }
+
+    @cached_property
+    def description(self) -> dict[str, Any]:
+        """All that a policy's scores depend on, besides the policy."""
+        return self.settings | {
+            "scenario": self.scenario.fingerprint,
+            "requests": [log.fingerprint for log in self.logs if log is not None],
+            "time_limit": self.time_limit,
+            "regret": self.regret or None,  # which is what older folders give, by its absence
+        }
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self.description).encode()).hexdigest()[:16]
+
+    def requests(self, episode: int) -> Requests:
+        log = self.logs[episode]
+        return deal(self.real, self.seed + episode) if log is None else log
 
 
-class _Key(NamedTuple):
-    player: int
-    first: int  # episode
+@dataclass(eq=False)
+class _Player:
+    """One that plays all the episodes: a policy, a training seed of one, or a bound."""
+
+    name: str  # of its row
+    entrant: Entrant
+    fairness: str
+    stored_revenue: list[float] | None = None  # [episode], if it plays only to confirm that
+    outcomes: Outcomes = field(default_factory=Outcomes)
 
 
 class Run:
-    """Scores `entrants` on `episodes`. Open it, `play` it, and `finish` it."""
+    """Scores policies on `episodes`. Open it, `play` it, and `finish` it.
+
+    Args:
+        episodes: what is played.
+        rows: for each row of the table, its training seeds, or the one policy.
+        left_out: why each of the other policies that were asked for does not play.
+        fair_bound: whether to bound the fair plans too.
+        folder: where it resumes. The policies that have finished there stay in the results.
+        optima: a folder of solved optima.
+    """
 
     def __init__(
         self,
         episodes: Episodes,
-        entrants: dict[str, Entrant],
+        rows: dict[str, list[Entrant]],
+        left_out: dict[str, str],
         *,
-        time_limit: float,
-        versus: str | None = None,
-        left_out: dict[str, str] | None = None,
-        folder: Path | None = None,
-        optima: str | Path | None = None,
-        files: Sequence[str] = SAVED_FILES,
+        fair_bound: bool,
+        folder: Path | None,
+        optima: str | Path | None,
     ) -> None:
-        self.episodes, self.entrants, self.left_out = episodes, entrants, left_out or {}
-        self.folder, self.files = folder, files
-        self.optima = None if optima is None else Optima(Path(optima), time_limit)
-        self.real = real_scenario(episodes.scenario, episodes.demand, episodes.variation)
-        self.replayed = episodes.logs[0] is not None
-        if not self.replayed:
-            warn_of_training_seeds(
-                entrants, range(episodes.seed, episodes.seed + len(episodes.logs))
-            )
+        self.episodes, self.rows, self.left_out = episodes, rows, left_out
+        self.folder = None if folder is None else RunFolder(folder, episodes.digest)
+        self.optima = None if optima is None else Optima(Path(optima), episodes.time_limit)
+        if episodes.logs[0] is None:
+            warn_of_training_seeds(rows, range(episodes.seed, episodes.seed + len(episodes.logs)))
 
-        optimum = entrant("exact", Exact(episodes.scenario, time_limit=time_limit))
-        self.players = [optimum._replace(episodes_per_task=_OPTIMA_A_TASK)]
-        self.player_of = dict.fromkeys(entrants, _OPTIMUM)
-        for name, each in entrants.items():
-            if each.identity is None or each.identity != optimum.identity:  # `exact` is solved once
-                self.player_of[name] = len(self.players)
-                self.players.append(each)
-        self.tallies = [Tally() for _ in self.players]
-        self.tasks: dict[_Key, Task] = {}  # those still to play
-        self.stored: Comparison | None = None  # what the folder holds, if that is finished
+        self.optimum = self._bound("hindsight optimum", Exact)
+        self.fair_bound = self._bound("fair bound", FairBound) if fair_bound else None
+        self.stored: dict[str, Any] = {}  # the folder's finished results
+        self.new_rows: dict[str, list[_Player]] = {}  # those that `stored` lacks
+        self.players: list[_Player] = []
+        self.tasks: dict[tuple[_Player, int], Task] = {}  # still to play, by first episode
 
-        self.settings: dict[str, Any] = {
-            "fairness": episodes.fairness,
-            "episodes": len(episodes.logs),
-            "seed": episodes.seed,
-            "demand": episodes.demand,
-            "versus": versus,
-            "variation": None if episodes.variation is None else asdict(episodes.variation),
-        }
-        self.inputs = {
-            "scenario": episodes.scenario.fingerprint,
-            "policies_or_their_code": [(name, each.identity) for name, each in entrants.items()],
-            "requests": [log.fingerprint for log in episodes.logs if log is not None],
-            "time_limit": time_limit,
-        }
-        self._subject = repr([self.settings, self.inputs])
+    def _bound(self, name: str, kind: type[Exact]) -> _Player:
+        solver = entrant(name, kind(self.episodes.scenario, time_limit=self.episodes.time_limit))
+        return _Player(name, solver._replace(episodes_per_task=_OPTIMA_A_TASK), "none")
 
     @contextmanager
     def open(self) -> Iterator[None]:
         """Hold the folder, and take from it whatever need not be played again."""
-        if self.folder is None:
-            self._list_tasks()
-            yield
-            return
-        with hold_folder(self.folder, "run.json", self.settings | self.inputs):
-            if (self.folder / "results.json").exists():
-                stored = Comparison.load(self.folder)
-                self.stored = None if stored.data["failures"] else stored
-            self._list_tasks()
+        with ExitStack() as held:
+            if self.folder is not None:
+                held.enter_context(self.folder.hold(self.episodes.description))
+                self.stored = self.folder.results(self.episodes.scenario, self.episodes.settings)
+            self._list_players()
+            for player in self.players:
+                self._list_tasks(player)
             yield
 
-    def _list_tasks(self) -> None:
-        episodes = self.episodes
-        for key in self._keys():
-            player = self.players[key.player]
-            if self.stored is not None and player.identity is not None:
+    @property
+    def names(self) -> list[str]:
+        """Of the rows, with those that only the folder has."""
+        return list(self.stored.get("policies", {}) | self.rows)
+
+    def _list_players(self) -> None:
+        if not self.stored:
+            self.players.append(self.optimum)
+        for name, seeds in self.rows.items():
+            if name in self.stored.get("policies", ()):
+                self.players += self._to_confirm(name, seeds)
+            else:
+                self.new_rows[name] = [self._player(name, each) for each in seeds]
+        new = (player for row in self.new_rows.values() for player in row)
+        self.players += [player for player in new if player is not self.optimum]
+        if self.fair_bound is not None and "fair_bound" not in self.stored:
+            self.players.append(self.fair_bound)
+
+    def _player(self, name: str, each: Entrant) -> _Player:
+        if each.identity is not None and each.identity == self.optimum.entrant.identity:
+            return self.optimum  # `exact` is not solved a second time
+        return _Player(name, each, self.episodes.fairness)
+
+    def _to_confirm(self, name: str, seeds: list[Entrant]) -> list[_Player]:
+        """A stored row plays again, unless it is known to be of these very policies."""
+        identities = [each.identity for each in seeds]
+        if all(identities) and identities == self.stored.get("identities", {}).get(name):
+            return []
+        stored = seeds_of(self.stored["policies"][name])
+        if len(stored) != len(seeds):
+            raise InputError(
+                f"{self.folder} holds {name} with {len(stored)} training seeds, not {len(seeds)}. "
+                "Give these another name, or choose another folder."
+            )
+        return [
+            _Player(name, each, self.episodes.fairness, before["revenue"])
+            for each, before in zip(seeds, stored, strict=True)
+        ]
+
+    def _list_tasks(self, player: _Player) -> None:
+        episodes, count = self.episodes, player.entrant.episodes_per_task
+        for first in range(0, len(episodes.logs), count):
+            batch = list(enumerate(episodes.logs[first : first + count], episodes.seed + first))
+            if outcomes := self._stored_outcomes(player, range(first, first + len(batch))):
+                player.outcomes.add(first, outcomes)
                 continue
-            logs = episodes.logs[key.first : key.first + player.episodes_per_task]
-            if outcomes := self._stored_part(key) or self._stored_optima(key, len(logs)):
-                self.tallies[key.player].add(key.first, outcomes)
-                continue
-            rule = "none" if key.player == _OPTIMUM else episodes.fairness
-            batch = list(enumerate(logs, episodes.seed + key.first))
-            self.tasks[key] = Task(
-                player.pickled, episodes.scenario, rule, episodes.demand, batch, episodes.variation
+            self.tasks[player, first] = Task(
+                player.entrant.pickled,
+                episodes.scenario,
+                player.fairness,
+                episodes.demand,
+                batch,
+                episodes.variation,
+                episodes.regret and not player.entrant.offline,
             )
 
-    def _keys(self) -> Iterator[_Key]:
-        for number, player in enumerate(self.players):
-            for first in range(0, len(self.episodes.logs), player.episodes_per_task):
-                yield _Key(number, first)
-
-    def _part(self, key: _Key) -> Path | None:
-        """Where a task's outcomes are kept. A user's own policy may have changed in any way."""
-        if self.folder is None or self.players[key.player].identity is None:
+    def _stored_outcomes(self, player: _Player, episodes: range) -> list[Outcome] | None:
+        if player.stored_revenue is not None:
             return None
-        return self.folder / "parts" / f"{key.player}-{key.first}.json"
+        if self.folder and (part := self.folder.part(player.entrant.identity, episodes.start)):
+            return part
+        if self.optima is not None and player is self.optimum:
+            return self.optima.find(self.episodes.real, map(self.episodes.requests, episodes))
+        return None
 
-    def _stored_part(self, key: _Key) -> list[Outcome] | None:
-        part = self._part(key)
-        return None if part is None else read_sealed(part, f"{key} of {self._subject}")
-
-    def _stored_optima(self, key: _Key, count: int) -> list[Outcome] | None:
-        if self.optima is None or key.player != _OPTIMUM:
-            return None
-        outcomes = []
-        for episode in range(key.first, key.first + count):
-            if (found := self.optima.find(self.real, self._requests(episode))) is None:
-                return None
-            outcomes.append(found)
-        return outcomes
-
-    def _requests(self, episode: int) -> Requests:
-        log = self.episodes.logs[episode]
-        return deal(self.real, self.episodes.seed + episode) if log is None else log
-
-    def record(self, key: _Key, outcomes: list[Outcome]) -> None:
-        if self.stored is not None:
-            self._expect_stored_scores(self.stored, key, outcomes)
+    def record(self, player: _Player, first: int, outcomes: list[Outcome]) -> None:
+        if player.stored_revenue is not None:
+            before = player.stored_revenue[first : first + len(outcomes)]
+            if [outcome.get("revenue") for outcome in outcomes] != before:
+                raise InputError(
+                    f"{self.folder} holds other scores of {player.name}, which has changed since "
+                    "(or is random beyond its seed). Policies or their code must be the same to "
+                    "resume: give it another name, or choose another folder."
+                )
             return
         if not any("error" in outcome for outcome in outcomes):
-            if (part := self._part(key)) is not None:
-                write_sealed(part, f"{key} of {self._subject}", outcomes)
-            if self.optima is not None and key.player == _OPTIMUM:
-                for episode, outcome in enumerate(outcomes, key.first):
-                    self.optima.keep(self.real, self._requests(episode), outcome)
-        self.tallies[key.player].add(key.first, outcomes)
+            if self.folder is not None:
+                self.folder.keep_part(player.entrant.identity, first, outcomes)
+            if self.optima is not None and player is self.optimum:
+                for episode, outcome in enumerate(outcomes, first):
+                    self.optima.keep(self.episodes.real, self.episodes.requests(episode), outcome)
+        player.outcomes.add(first, outcomes)
 
-    def _expect_stored_scores(self, stored: Comparison, key: _Key, outcomes: list[Outcome]) -> None:
-        name = next(name for name, player in self.player_of.items() if player == key.player)
-        before = stored.policies[name]["revenue"][key.first : key.first + len(outcomes)]
-        if [outcome.get("revenue") for outcome in outcomes] != before:
-            raise InputError(
-                f"{self.folder} holds other scores of {name}, which has changed since (or is "
-                "random beyond its seed). Policies or their code must be the same to resume: "
-                "choose another folder."
-            )
+    def finish(self, files: Files, versus: str | None = None) -> dict[str, Any]:
+        """The results, saved as `files`. A policy that failed keeps its parts for the next try."""
+        data = self._results(versus)
+        if self.folder is not None:
+            bring_up_to_date(self.folder.path, files, data)
+            finished = (player for player in self.players if player.name not in data["failures"])
+            self.folder.remove_parts(player.entrant.identity for player in finished)
+        return data
 
-    def finish(self) -> Comparison:
-        """The results, saved. While a policy fails the parts stay, so a rerun retries only that."""
-        comparison = self.stored or Comparison(self._summary())
-        if self.folder is None:
-            return comparison
-        if self.stored is None and (self.folder / "results.json").exists():  # one with failures
-            for name in reversed(SAVED_FILES):
-                (self.folder / name).unlink(missing_ok=True)
-        comparison._write(self.folder, self.files)
-        if not comparison.data["failures"]:
-            with suppress(OSError):  # there are none, or someone's own file lies among them
-                for part in filter(None, map(self._part, self._keys())):
-                    part.unlink(missing_ok=True)
-                (self.folder / "parts").rmdir()
-        return comparison
+    def _results(self, versus: str | None) -> dict[str, Any]:
+        data = (self.stored or self._without_policies()) | {"versus": versus, "failures": {}}
+        if self.fair_bound is not None and "fair_bound" not in data:
+            bounds = _solved(self.fair_bound).column("bound").tolist()
+            data["fair_bound"] = list(map(min, bounds, data["optimum"]))
+        for name, seeds in self.new_rows.items():
+            if failures := self._failures(seeds):
+                data["failures"][name] = failures
+                continue
+            data["policies"][name] = self._entry(data, name)
+            data.setdefault("identities", {})[name] = [each.identity for each in self.rows[name]]
+        left_out = data["left_out"] | self.left_out
+        return data | {"left_out": {n: why for n, why in left_out.items() if n not in self.names}}
 
-    def _summary(self) -> dict[str, Any]:
-        scenario = self.episodes.scenario
-        settings = self.settings | {"replayed": self.replayed, "left_out": self.left_out}
-        named = {name: self.tallies[player] for name, player in self.player_of.items()}
-        data = summarise(scenario, settings, self.tallies[_OPTIMUM], named, self.entrants)
-        if scenario.variation:
+    def _without_policies(self) -> dict[str, Any]:
+        episodes = self.episodes
+        data = summarise_episodes(episodes.scenario, _solved(self.optimum)) | episodes.settings
+        data |= {"digest": episodes.digest, "replayed": episodes.logs[0] is not None}
+        if episodes.scenario.variation:
             from .results.forecast_trace import forecast_trace  # its kernels serve only here
 
             busiest = data["requests"].index(max(data["requests"]))
-            data["forecast"] = {"episode": busiest} | forecast_trace(
-                scenario, self._requests(busiest)
-            )
-        return data
+            trace = forecast_trace(episodes.scenario, episodes.requests(busiest))
+            data["forecast"] = {"episode": busiest} | trace
+        return data | {"policies": {}, "left_out": {}}
+
+    def _entry(self, data: dict[str, Any], name: str) -> dict[str, Any]:
+        entries = [
+            dict(data["hindsight"])
+            if player is self.optimum
+            else summarise_policy(data, player.outcomes, player.entrant.setup_seconds)
+            for player in self.new_rows[name]
+        ]
+        if len(entries) == 1:
+            return entries[0]
+        pairs = zip(self.rows[name], entries, strict=True)
+        return pool_seeds(data, [{"name": each.name} | entry for each, entry in pairs])
+
+    def _failures(self, seeds: list[_Player]) -> list[dict[str, Any]]:
+        return [
+            {"episode": episode, "seed": self.episodes.seed + episode, "error": error}
+            | ({"training_seed": number} if len(seeds) > 1 else {})
+            for number, player in enumerate(seeds)
+            for episode, error in sorted(player.outcomes.errors.items())
+        ]
+
+
+def _solved(bound: _Player) -> Outcomes:
+    if errors := bound.outcomes.errors:
+        raise SolverError(
+            f"The {bound.name} of episode {min(errors)} failed: {errors[min(errors)]}"
+        )
+    return bound.outcomes
 
 
 def play(runs: Sequence[Run], workers: Workers, progress: bool) -> None:
     """Play what is left of some open runs, all on the same workers."""
-    waiting = [(run, key) for run in runs for key in run.tasks]
-    tasks = [run.tasks[key] for run, key in waiting]
+    waiting = [(run, *key) for run in runs for key in run.tasks]
+    tasks = [task for run in runs for task in run.tasks.values()]
     if not tasks:
         return
     total = sum(len(run.players) * len(run.episodes.logs) for run in runs)
     done = total - sum(len(task.episodes) for task in tasks)
     with workers, progress_bar("Episodes", total, done, progress) as advance:
         for index, outcomes in workers.run(play_task, tasks):
-            run, key = waiting[index]
-            run.record(key, outcomes)
+            run, player, first = waiting[index]
+            run.record(player, first, outcomes)
             advance(len(outcomes))

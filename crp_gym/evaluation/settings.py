@@ -1,6 +1,6 @@
 """Checks of the settings that a comparison and the suite share."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from numbers import Integral, Real
 from typing import Any
@@ -21,9 +21,15 @@ def check_episodes(episodes: Any, most: int) -> int:
     return int(episodes)
 
 
-def check_versus(versus: str | None, names: Mapping[str, Any]) -> None:
+def check_versus(versus: str | None, names: Collection[str]) -> None:
     if versus is not None and versus not in names:
         raise InputError(f"versus: {versus!r} is not compared. {suggest(versus, names)}")
+
+
+def check_fair_bound(wanted: bool, fairness: str) -> bool:
+    if wanted and fairness != "fcfs":
+        raise InputError("The fair bound is that of FCFS. Add --fairness fcfs, or leave it out.")
+    return bool(wanted)
 
 
 def real_variation(scenario: Scenario, given: Any) -> Variation | None:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -19,7 +19,9 @@ from crp_gym.runtime.files.documents import Document, check_format, parse_toml, 
 from crp_gym.runtime.files.text import read_text
 from crp_gym.scenario import Scenario, Trip, Variation, buy_up_faults
 
+from .exact_suite import EXACT_LINES, exact_line
 from .generator import generate_line
+from .shift_suite import SHIFTS, shift_line
 from .snapshot import SNAPSHOT, read_snapshot
 from .topaloglu import looks_like_topaloglu, parse_topaloglu
 
@@ -27,6 +29,8 @@ ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
 _GENERATED = re.compile(r"(generated|packing|hub)-([0-9]{1,30})")
+_OF_SUITES = {f"exact-{number}": partial(exact_line, number) for number in EXACT_LINES}
+_OF_SUITES |= {f"shift-{number}": partial(shift_line, number) for number in range(len(SHIFTS))}
 _DICT = Path("scenario")  # stands for the file in messages about a dict, and as its name
 
 
@@ -122,7 +126,7 @@ def bundled_scenarios() -> list[str]:
 def is_scenario_name(source: object) -> bool:
     """Whether it names the same scenario on every machine."""
     return isinstance(source, str) and bool(
-        source in bundled_scenarios() or _GENERATED.fullmatch(source)
+        source in bundled_scenarios() or source in _OF_SUITES or _GENERATED.fullmatch(source)
     )
 
 
@@ -130,7 +134,7 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     """A scenario by its name, from a file, or from a dict with the keys of such a file.
 
     A name is a bundled scenario's, or `generated-17` for `generate_scenario(17)`. `packing-17` and
-    `hub-17` name the lines of those kinds.
+    `hub-17` name the lines of those kinds; `exact-3` and `shift-3`, lines of those suites.
     """
     if isinstance(source, Scenario):
         return source
@@ -141,6 +145,8 @@ def load_scenario(source: ScenarioSource) -> Scenario:
         raise InputError(f"A scenario is a name, a path, a dict or a Scenario, not {source!r}.")
     if source in bundled_scenarios():
         return _bundled(str(source))
+    if isinstance(source, str) and source in _OF_SUITES:
+        return load_scenario(_OF_SUITES[source]())
     if isinstance(source, str) and (generated := _GENERATED.fullmatch(source)):
         return _generated(generated[1], int(generated[2]))
     path = Path(source)

@@ -1,18 +1,22 @@
 """A run's folder: two runs at once, damaged parts, and optima that runs share."""
 
 import json
+import pickle
+import re
 import subprocess
 import sys
 from dataclasses import replace
 
 import pytest
-from support import case, without_times
+from support import HERE, case, without_times
 
 import crp_gym
 from crp_gym import InputError, compare
-from crp_gym.evaluation import offline_policy
+from crp_gym.evaluation import offline_policy, run
 
 SETTINGS = {"scenario": "tiny", "episodes": 10}
+TINY = crp_gym.load_scenario("tiny")
+SUITE = {"lines": [TINY, TINY.scaled(2)], "episodes": 2}
 
 
 class Hooked:
@@ -131,3 +135,70 @@ def test_an_unproven_optimum_is_solved_again_only_with_more_time(tmp_path, solve
     limits = [1e-9, 1e-9, 60, 1e-9, 600]
     optima = [compare(["first-fit"], **settings, time_limit=t).optimum[0] for t in limits]
     assert (optima, len(solved)) == ([80, 80, 60, 60, 60], 2)
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """A list that grows with each task that is played."""
+    tasks, play_task = [], run.play_task
+    monkeypatch.setattr(run, "play_task", lambda task: tasks.append(task) or play_task(task))
+    return tasks
+
+
+@pytest.mark.parametrize("again", [[], ["first-fit"]])
+def test_adding_a_policy_plays_only_that_one(again, tmp_path, played):
+    expected = compare(["first-fit", "random-fit", "exact"], **SETTINGS, versus="first-fit")
+    compare(["first-fit"], **SETTINGS, out=tmp_path)
+    played.clear()
+    added = compare([*again, "random-fit", "exact"], **SETTINGS, versus="first-fit", out=tmp_path)
+    assert {type(pickle.loads(task.policy)).__name__ for task in played} == {"RandomFit"}
+    assert without_times(added.data) == without_times(expected.data)
+    assert crp_gym.Comparison.load(tmp_path).data == added.data
+    assert "random-fit" in (tmp_path / "episodes.csv").read_text()
+
+
+def test_adding_a_policy_to_a_suite_plays_only_that_one(tmp_path, played):
+    expected = crp_gym.run_suite(["first-fit", "random-fit"], **SUITE)
+    crp_gym.run_suite(["first-fit"], **SUITE, out=tmp_path)
+    played.clear()
+    crp_gym.run_suite(["random-fit"], **SUITE, out=tmp_path)
+    assert len(played) == 2  # one task a line
+    assert without_times(crp_gym.Suite.load(tmp_path).data) == without_times(expected.data)
+
+
+def test_a_row_keeps_its_number_of_seeds(tmp_path):
+    compare({"mine": ["first-fit", "random-fit"]}, **SETTINGS, out=tmp_path)
+    with pytest.raises(InputError, match="2 training seeds, not 1"):
+        compare({"mine": "first-fit"}, **SETTINGS, out=tmp_path)
+
+
+@pytest.mark.parametrize("source", ["another line", "other fares", "cut short"])
+def test_a_results_file_that_does_not_belong_is_set_aside_and_played_again(source, tmp_path):
+    first = crp_gym.run_suite(["first-fit"], **SUITE, out=tmp_path / "run")
+    own, other = sorted(tmp_path.glob("run/lines/*/results.json"))
+    if source == "other fares":  # all that the file says of its line is the same
+        trips = tuple(replace(trip, fare=1.0) for trip in TINY.trips)
+        line = replace(TINY, trips=trips)
+        compare("first-fit", scenario=line, episodes=2, time_limit=10, out=tmp_path / "other")
+        other = tmp_path / "other/results.json"
+    own.write_bytes(misplaced := other.read_bytes()[: 99 if source == "cut short" else None])
+    again = crp_gym.run_suite(["first-fit"], **SUITE, out=tmp_path / "run")
+    assert without_times(again.data) == without_times(first.data)
+    assert own.with_name("results.unused-1.json").read_bytes() == misplaced
+
+
+def test_a_file_of_a_finished_suite_that_was_cut_short_is_written_again(tmp_path):
+    crp_gym.run_suite(["first-fit"], **SUITE, out=tmp_path)
+    for file in (tmp_path / name for name in ("suite.json", "episodes.csv", "report.html")):
+        whole = file.read_bytes()
+        file.write_bytes(whole[: len(whole) // 2])
+        crp_gym.run_suite(["first-fit"], **SUITE, out=tmp_path)
+        assert file.read_bytes() == whole
+
+
+@pytest.mark.parametrize("number", ["NaN", "Infinity", "1e999"])
+def test_stored_results_hold_only_finite_numbers(number, write):
+    text = (HERE / "fixtures/results-1.json").read_text()
+    damaged = write("results.json", re.sub(r'("optimum": \[)[^,]+', rf"\g<1>{number}", text))
+    with pytest.raises(InputError, match=r"optimum\[1\].*finite"):
+        crp_gym.Comparison.load(damaged)

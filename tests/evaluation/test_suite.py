@@ -104,7 +104,7 @@ def test_the_suite_is_24_lines_of_three_kinds_and_counts_unproven_optima():
     unproven = [line for line in suite.data["lines"] if line["unproven"]]
     assert unproven == [line for line in suite.data["lines"] if line["doubt"] > 0] != []
     assert f"unproven in {len(unproven)} of the 24 episodes" in repr(suite)
-    assert repr(suite).startswith("The suite")
+    assert repr(suite).startswith("The suite standard")
 
 
 def test_the_doubt_is_the_mean_gap_between_the_best_plans_and_their_bounds():

@@ -4,7 +4,6 @@ import numpy as np
 import plain
 import pytest
 from crp_baselines import branch_and_cut
-from crp_baselines.models.fair_bound import fair_bound, surely_accepted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -13,6 +12,7 @@ from support import EXPECTED, case, random_scenario
 import crp_gym
 from crp_gym.solvers import highs, simplex
 from crp_gym.solvers.audit import AuditError, audit
+from crp_gym.solvers.fair_bound import fair_bound
 from crp_gym.solvers.groups import Groups
 from crp_gym.solvers.seating_mip import seat_best
 
@@ -48,8 +48,7 @@ def test_the_cuts_alone_reach_the_fair_optimum_and_the_pooled_bound_holds(seed, 
     requests = crp_gym.sample_requests(scenario, seed)[:12]
     best = plain.best_revenue(plain.empty_train(scenario), plain.groups_of(requests), "fcfs")
     assert crp_gym.solve(scenario, requests, "fcfs").revenue == best
-    sure = surely_accepted(scenario.seats, requests)
-    assert fair_bound(scenario.seats, requests, sure, 10) >= best - 1e-6
+    assert fair_bound(scenario, requests, 10) >= best - 1e-6
 
 
 def test_remark_1_cuts_off_the_optimum_and_is_never_proven():

@@ -18,6 +18,7 @@ from crp_gym.solvers.plan import coach_array
 
 from .foresight import deal, no_foresight
 from .outcome import Outcome, Played, outcome_of, played_of
+from .regret import regret
 
 _OURS = ("crp_gym", "crp_baselines", "crp_agents", "contextlib")
 
@@ -31,6 +32,7 @@ class Task(NamedTuple):
     demand: float  # the real one, as a multiple of the scenario's
     episodes: list[tuple[int, Requests | None]]  # the seed, and the log to replay if any
     variation: Variation | None = None  # the real one, where it is not the scenario's
+    regret: bool = False  # whether to measure it
 
 
 class _Episode(NamedTuple):
@@ -98,7 +100,14 @@ def _attempt(task: Task, episodes: list[_Episode]) -> list[Outcome]:
         if not any("error" in outcome for outcome in singly):
             singly[-1] = {"error": f"{_cause(error)} (in this episode or one of the few before it)"}
         return singly
-    return [outcome_of(task.scenario, e.requests, p) for e, p in zip(episodes, played, strict=True)]
+    return [_outcome(task, e.requests, p) for e, p in zip(episodes, played, strict=True)]
+
+
+def _outcome(task: Task, requests: Requests, played: Played) -> Outcome:
+    outcome = outcome_of(task.scenario, requests, played)
+    if task.regret:
+        outcome["regret"] = regret(task.scenario, task.fairness, requests, played.coaches)
+    return outcome
 
 
 def _cause(error: Exception) -> str:

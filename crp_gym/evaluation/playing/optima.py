@@ -5,6 +5,7 @@ price. So it cannot go stale, and serves under every fairness rule. Its plan is 
 """
 
 import hashlib
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,16 @@ class Optima:
     def __init__(self, folder: Path, time_limit: float) -> None:
         self.folder, self.time_limit = folder, time_limit
 
-    def find(self, scenario: Scenario, requests: Requests) -> Outcome | None:
+    def find(self, scenario: Scenario, episodes: Iterable[Requests]) -> list[Outcome] | None:
+        """The optimum of each episode, or None unless all are here."""
+        outcomes = []
+        for requests in episodes:
+            if (outcome := self._find(scenario, requests)) is None:
+                return None
+            outcomes.append(outcome)
+        return outcomes
+
+    def _find(self, scenario: Scenario, requests: Requests) -> Outcome | None:
         """The stored optimum, unless it is unproven and was given less time than this run gives."""
         problem = _digest(scenario, requests)
         stored = read_sealed(self.folder / f"{problem}.json", problem)

@@ -25,35 +25,58 @@ from .identity import OUR_PACKAGES, identity_of, package_of
 
 
 class Entrant(NamedTuple):
+    """A policy that is made for one line, and ready to be sent to the workers."""
+
+    name: str
     pickled: bytes
     identity: str | None  # None: it is not ours, so its stored scores may be out of date
-    offline: bool
+    offline: bool  # it sees all the requests in advance
     episodes_per_task: int
-    setup_seconds: float
-    trained_on: tuple[int, ...] = ()  # the seeds of its training, as far as they are known
+    setup_seconds: float  # that making it took
+    trained_on: tuple[int, ...] = ()  # the seeds of its training episodes, as far as they are known
 
 
 def enter(
     policies: Iterable[Any] | Mapping[str, Any] | None, scenario: Scenario, fairness: str
 ) -> tuple[dict[str, Entrant], dict[str, str]]:
-    """The entrants by name, and why any of the default list was left out."""
-    entrants: dict[str, Entrant] = {}
-    left_out = {}
+    """`enter_rows`, where each row must be one policy."""
+    rows, left_out = enter_rows(policies, scenario, fairness)
+    for name in (name for name, seeds in rows.items() if len(seeds) > 1):
+        raise InputError(f"{name} is a list of training seeds, and one policy is needed. Pick one.")
+    return {name: only for name, (only,) in rows.items()}, left_out
+
+
+def enter_rows(
+    policies: Iterable[Any] | Mapping[str, Any] | None, scenario: Scenario, fairness: str
+) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
+    """The rows by name, and why any of the default list was left out."""
+    rows, left_out = {}, {}
     for name, given in named(defaults(fairness) if policies is None else policies).items():
-        watch = Stopwatch()
         try:
-            policy = build_policy(given, scenario, fairness, name=name)
+            rows[name] = enter_row(name, given, scenario, fairness)
         except UnsupportedError as error:
             if policies is not None:
                 raise
             left_out[name] = str(error)
-            continue
+    if not rows:
+        raise InputError("There is no policy to compare. `crp list` names them.")
+    return rows, left_out
+
+
+def enter_row(name: str, given: Any, scenario: Scenario, fairness: str) -> list[Entrant]:
+    """An entrant for one policy, or for each in a list of training seeds."""
+    seeds = given if type(given) in (list, tuple) else [given]
+    if not seeds:
+        raise InputError(f"{name} is an empty list. Give a policy for each training seed.")
+    row = []
+    for each in seeds:
+        watch = Stopwatch()
+        policy = build_policy(each, scenario, fairness, name=name)
         if not hasattr(policy, "reset"):
             raise InputError(f"{name} is no policy: give it reset(seed) and act(obs, mask).")
-        entrants[name] = entrant(name, policy, watch.seconds)
-    if not entrants:
-        raise InputError("There is no policy to compare. `crp list` names them.")
-    return entrants, left_out
+        source = str(each) if isinstance(each, Path) else name_of(each)
+        row.append(entrant(name if len(seeds) == 1 else source, policy, watch.seconds))
+    return row
 
 
 def defaults(fairness: str) -> list[str]:
@@ -77,6 +100,8 @@ def named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
             name = str(given)
             if name in by_name:
                 raise InputError(f"{name} is listed twice. List it once.")
+        elif type(given) in (list, tuple):
+            raise InputError('Training seeds need a name, as in {"mine": [run_0, run_1, run_2]}.')
         else:
             name = base = name_of(given)
             while name in by_name:
@@ -87,6 +112,7 @@ def named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
 
 def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
     return Entrant(
+        name,
         _pickled(name, policy),
         identity_of(policy),
         getattr(policy, "offline", False),
@@ -96,10 +122,10 @@ def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
     )
 
 
-def warn_of_training_seeds(entrants: Mapping[str, Entrant], scored: range) -> None:
+def warn_of_training_seeds(rows: Mapping[str, list[Entrant]], scored: range) -> None:
     """Warn of each policy that is known to have trained on a seed of `scored`."""
-    for name, each in entrants.items():
-        if shared := [seed for seed in each.trained_on if int(seed) in scored]:
+    for name, row in rows.items():
+        if shared := {seed for each in row for seed in each.trained_on if int(seed) in scored}:
             warnings.warn(
                 f"{name} was trained on {len(shared)} of the {len(scored)} seeds that it is scored "
                 f"on (the first is {min(shared)}), which may flatter it. Score it from another "

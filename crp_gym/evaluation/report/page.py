@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from crp_gym.evaluation.results.leaderboard import Leaderboard, leaderboard
+from crp_gym.evaluation.results.leaderboard import Leaderboard, comparison_tables
 from crp_gym.evaluation.suites.tables import line_table, suite_tables
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def svg(figure: "Figure") -> str:
 def report_html(data: dict[str, Any]) -> str:
     from .plots import plots_of
 
-    return _page("Policy comparison", data, [leaderboard(data)], plots_of(data).values(), [])
+    return _page("Policy comparison", data, comparison_tables(data), plots_of(data).values(), [])
 
 
 def suite_html(data: dict[str, Any]) -> str:

@@ -1,24 +1,33 @@
 """The result of a comparison."""
 
-import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from crp_gym.errors import InputError, suggest
-from crp_gym.runtime.files.documents import read_json
-from crp_gym.runtime.files.storage import write_atomically
 
-from .leaderboard import Leaderboard, as_text, leaderboard
+from .leaderboard import as_text, comparison_tables
 from .results_file import check_results, results_csv
-from .statistics import describe, percent_of
+from .saving import Files, json_text, read_stored, save_new
+from .statistics import estimate, percent_of
+from .summary import scores_by_seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SAVED_FILES = ("results.json", "episodes.csv", "report.html")
+
+def _report(data: dict[str, Any]) -> str:
+    from crp_gym.evaluation.report.page import report_html  # slow to import
+
+    return report_html(data)
+
+
+SAVED_FILES: Files = {
+    "results.json": json_text,
+    "episodes.csv": results_csv,
+    "report.html": _report,
+}
 
 
 class Comparison:
@@ -34,7 +43,7 @@ class Comparison:
     @classmethod
     def load(cls, path: str | Path) -> "Comparison":
         """Open a `results.json`, or the folder that holds one."""
-        return cls(check_results(*read_stored(path, SAVED_FILES[0])))
+        return cls(check_results(*read_stored(path, "results.json")))
 
     @property
     def optimum(self) -> list[float]:
@@ -43,18 +52,24 @@ class Comparison:
 
     @property
     def policies(self) -> dict[str, dict[str, Any]]:
-        """Each policy's `revenue`, `mean`, `sd`, `worst`, `ci95`, `utilization` and `seconds`."""
+        """Each policy's `revenue`, `mean`, `sd`, `worst`, `ci95`, `utilization` and `seconds`.
+
+        A row of several training seeds has their means, and the figures of each in `seeds`.
+        """
         return self.data["policies"]
 
     def scores(self, policy: str) -> np.ndarray:
-        """Each episode's revenue in percent of its optimum."""
-        if policy not in self.policies:
-            raise InputError(f"No result for {policy!r}. {suggest(policy, self.policies)}")
-        return percent_of(self.policies[policy]["revenue"], self.optimum)
+        """Each episode's revenue in percent of its optimum; of training seeds, their mean."""
+        return percent_of(self._entry(policy)["revenue"], self.optimum)
 
     def difference(self, policy: str, other: str) -> dict[str, Any]:
         """The `mean`, `sd` and `ci95` of one's score less the other's, episode by episode."""
-        return describe(self.scores(policy) - self.scores(other))
+        return estimate(*(scores_by_seed(self.data, self._entry(name)) for name in (policy, other)))
+
+    def _entry(self, policy: str) -> dict[str, Any]:
+        if policy not in self.policies:
+            raise InputError(f"No result for {policy!r}. {suggest(policy, self.policies)}")
+        return self.policies[policy]
 
     def plot(self, name: str = "scores") -> "Figure":
         """A Matplotlib figure of the report.
@@ -75,45 +90,12 @@ class Comparison:
 
         It overwrites nothing: a file that exists is an error or, with `keep`, stays as it is.
         """
-        if not keep and (taken := [name for name in SAVED_FILES if Path(folder, name).exists()]):
-            raise InputError(f"{Path(folder, taken[0])} exists. Choose another folder.")
-        self._write(Path(folder), SAVED_FILES)
-
-    def _write(self, folder: Path, names: Iterable[str]) -> None:
-        """Those of the named files that are missing."""
-
-        def page(data: dict[str, Any]) -> str:
-            from crp_gym.evaluation.report.page import report_html
-
-            return report_html(data)
-
-        makers = dict(zip(SAVED_FILES, (_json_text, results_csv, page), strict=True))
-        for name in names:
-            if not (folder / name).exists():
-                write_atomically(folder / name, makers[name](self.data))
-
-    def _leaderboard(self) -> Leaderboard:
-        return leaderboard(self.data)
+        save_new(Path(folder), SAVED_FILES, self.data, keep)
 
     def __repr__(self) -> str:
-        return as_text(self._leaderboard())
+        return as_text(*comparison_tables(self.data))
 
     def _repr_html_(self) -> str:
         from crp_gym.evaluation.report.page import table_html
 
-        return table_html(self._leaderboard())
-
-
-def read_stored(path: str | Path, name: str) -> tuple[dict[str, Any], Path]:
-    """The JSON at `path`, or in the file called `name` in that folder; and the file's path."""
-    file = Path(path, name) if Path(path).is_dir() else Path(path)
-    if not file.exists() and file.with_name("run.json").exists():
-        for other, kind in {"results.json": "Comparison", "suite.json": "Suite"}.items():
-            if file.with_name(other).exists():
-                raise InputError(f"{path} holds {other}. Open it with crp_gym.{kind}.load.")
-        raise InputError(f"{path} holds an unfinished run. Repeat its command to resume it.")
-    return read_json(file), file
-
-
-def _json_text(data: dict[str, Any]) -> str:
-    return json.dumps(data) + "\n"
+        return "".join(map(table_html, comparison_tables(self.data)))

@@ -1,7 +1,9 @@
 """A comparison's table, in words that the terminal, a notebook and the report share."""
 
 import io
+import re
 import sys
+from collections.abc import Iterator
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -13,14 +15,19 @@ from rich.text import Text
 from crp_gym.errors import printable
 from crp_gym.runtime.plain_text import encodable
 
-from .statistics import describe, percent_of, with_margin
+from .statistics import describe, estimate, percent_of, with_margin
+from .summary import scores_by_seed
+
+_TIMINGS = ("time s", "µs a step")
 
 
 class Leaderboard(NamedTuple):
+    """A table whose cells are finished text."""
+
     title: str
-    header: list[str]
-    rows: list[list[str]]
-    notes: list[str]
+    header: list[str]  # [column]
+    rows: list[list[str]]  # [row, column]; the first column names the row
+    notes: list[str]  # sentences that go below it
 
 
 def ranked(data: dict[str, Any]) -> list[str]:
@@ -38,21 +45,35 @@ def money(amount: float, largest: float) -> str:
     return f"{amount:,.{0 if largest >= 1000 else 2 if largest >= 10 else 4}f}"
 
 
+def comparison_tables(data: dict[str, Any]) -> list[Leaderboard]:
+    """The scores and, if a row has several training seeds, those of each seed."""
+    seeds = [
+        [label(data, name), str(number), printable(seed["name"]), *_score_cells(data, name, seed)]
+        for name in ranked(data)
+        for number, seed in enumerate(data["policies"][name].get("seeds", ()))
+    ]
+    header = ["policy", "training seed", "given as", "mean ± 95%", "paired"]
+    return [leaderboard(data)] + [Leaderboard("Each training seed", header, seeds, [])] * bool(
+        seeds
+    )
+
+
 def leaderboard(data: dict[str, Any]) -> Leaderboard:
-    policies, names, count = data["policies"], ranked(data), data["episodes"]
-    online = [name for name in names if not policies[name]["offline"]]
-    peer = data["versus"] if data["versus"] in names else next(iter(online or names), "")
-    scores = {name: percent_of(policies[name]["revenue"], data["optimum"]) for name in names}
+    largest = fmean(data["optimum"])
+    earned = printable(f"mean {data['scenario']['currency'] or 'revenue'}")
+    header = ["policy", earned, "mean ± 95%", "paired", "sd", "worst", "seats %", *_TIMINGS]
     rows = []
-    for name in names:
-        policy = policies[name]
+    if bound := data.get("fair_bound"):
+        cells = money(fmean(bound), largest), with_margin(fair_bound_scores(data))
+        rows.append(["fair bound", *cells] + [""] * (len(header) - 3))
+    for name in ranked(data):
+        policy = data["policies"][name]
         playing = (policy["seconds"] - policy["setup_seconds"]) / max(sum(data["requests"]), 1)
         rows.append(
             [
                 label(data, name),
-                money(fmean(policy["revenue"]), fmean(data["optimum"])),
-                with_margin(policy),
-                "" if name == peer else with_margin(describe(scores[name] - scores[peer]), "+"),
+                money(fmean(policy["revenue"]), largest),
+                *_score_cells(data, name, policy),
                 "" if policy["sd"] is None else f"{policy['sd']:.2f}",
                 f"{policy['worst']:.2f}",
                 f"{policy['utilization']:.2f}",
@@ -60,27 +81,56 @@ def leaderboard(data: dict[str, Any]) -> Leaderboard:
                 f"{1e6 * playing:,.0f}",
             ]
         )
+    note = "Scores are percentages of the hindsight optimum."
+    if len(data["policies"]) > 1:
+        note += f" Paired: the difference from {_reference(data)} on the same episodes."
+    notes = [printable(each) for each in (note, *shared_notes(data), *_caveats(data))]
+    return Leaderboard(printable(_title(data)), header, rows, notes)
+
+
+def fair_bound_scores(data: dict[str, Any]) -> dict[str, Any]:
+    return describe(percent_of(data["fair_bound"], data["optimum"]))
+
+
+def _reference(data: dict[str, Any]) -> str:
+    """The policy that paired differences are taken from: the one named, or the best online."""
+    if data["versus"] in data["policies"]:
+        return data["versus"]
+    return min(ranked(data), key=lambda name: data["policies"][name]["offline"])
+
+
+def _score_cells(data: dict[str, Any], name: str, entry: dict[str, Any]) -> list[str]:
+    if name == (reference := _reference(data)):
+        return [with_margin(entry), ""]
+    pair = (scores_by_seed(data, each) for each in (entry, data["policies"][reference]))
+    return [with_margin(entry), with_margin(estimate(*pair), "+")]
+
+
+def _title(data: dict[str, Any]) -> str:
     source = "replayed" if data["replayed"] else f"from seed {data['seed']}"
     title = f"{data['scenario']['name']}, fairness {data['fairness']}, "
-    title += f"{count:,} episode{'s' * (count > 1)} {source}"
+    title += f"{data['episodes']:,} episode{'s' * (data['episodes'] > 1)} {source}"
     title += "" if data["demand"] == 1 else f", demand × {data['demand']:g}"
     if real := data.get("variation"):
         title += f", real variation {real['departure']:g} by departure and {real['trip']:g} by trip"
-    earned = printable(f"mean {data['scenario']['currency'] or 'revenue'}")
-    header = [
-        "policy",
-        earned,
-        "mean ± 95%",
-        "paired",
-        "sd",
-        "worst",
-        "seats %",
-        "time s",
-        "µs a step",
-    ]
-    paired = f" Paired: the difference from {peer} on the same episodes." if len(names) > 1 else ""
-    notes = [f"Scores are percentages of the hindsight optimum.{paired}", *_caveats(data)]
-    return Leaderboard(printable(title), header, rows, [printable(note) for note in notes])
+    return title
+
+
+def shared_notes(data: dict[str, Any]) -> Iterator[str]:
+    """What the tables of a comparison and of a suite both have to say."""
+    if data.get("fair_bound"):
+        yield "Fair bound: no plan that keeps the rule earns more, even with hindsight."
+    for name, policy in data["policies"].items():
+        if seeds := policy.get("seeds"):
+            yield f"{name} is the mean of {len(seeds)} training seeds; its intervals cover them."
+        if illegal := policy["illegal_actions"]:
+            yield f"{name} chose {illegal:,} illegal actions, which fell back to legal ones."
+
+
+def which_seed(failure: dict[str, Any]) -> str:
+    """As "seed 12", or "seed 12, training seed 1"."""
+    training = f", training seed {failure['training_seed']}" if "training_seed" in failure else ""
+    return f"seed {failure['seed']}{training}"
 
 
 def _caveats(data: dict[str, Any]) -> list[str]:
@@ -90,16 +140,11 @@ def _caveats(data: dict[str, Any]) -> list[str]:
             f"The optimum is unproven in {unproven} of the episodes. Its upper bound stands in, "
             "so those scores are lower bounds."
         )
-    for name, policy in data["policies"].items():
-        if illegal := policy["illegal_actions"]:
-            notes.append(
-                f"{name} chose {illegal:,} illegal actions, which fell back to legal ones."
-            )
     for name, failures in data["failures"].items():
         first = failures[0]
         notes.append(
             f"{name} has no score: it failed in {len(failures)} of the episodes, first in "
-            f"episode {first['episode']} (seed {first['seed']}): {first['error']}"
+            f"episode {first['episode']} ({which_seed(first)}): {first['error']}"
         )
     return notes + [f"Left out: {reason}" for reason in data["left_out"].values()]
 
@@ -131,7 +176,16 @@ def as_text(*boards: Leaderboard) -> str:
     return encodable(printed.getvalue().rstrip(), encoding)
 
 
-def markdown(board: Leaderboard) -> str:
-    rows = [board.header, ["---"] * len(board.header), *board.rows]
-    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join([board.title, table, *board.notes]) + "\n"
+def markdown(*boards: Leaderboard) -> str:
+    """Tables for a page. They leave out the timings, and so are the same on every machine."""
+
+    def text(words: str) -> str:
+        return re.sub(r"[\\|*\[]", r"\\\g<0>", words).replace("<", "&lt;")
+
+    paragraphs = []
+    for board in boards:
+        shown = [column for column, heading in enumerate(board.header) if heading not in _TIMINGS]
+        rows = [board.header, ["---"] * len(board.header), *board.rows]
+        table = "\n".join(f"| {' | '.join(text(row[c]) for c in shown)} |" for row in rows)
+        paragraphs += [text(board.title), table, *map(text, board.notes)]
+    return "\n\n".join(paragraphs) + "\n"

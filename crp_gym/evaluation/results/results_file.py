@@ -1,6 +1,5 @@
 """Stored results: the check of `results.json`, and the tidy CSV."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,13 +10,17 @@ from crp_gym.runtime.files.documents import validate
 from crp_gym.runtime.files.spreadsheet import csv_text
 
 from .statistics import percent_of
+from .summary import seeds_of
 
+_COLUMNS = "policy offline episode seed revenue optimum optimum_proven score seats_filled"
 _Pair = Field(min_length=2, max_length=2)
 Interval = Annotated[list[float], _Pair]
 
 
 class Part(BaseModel):
-    model_config = ConfigDict(strict=True)  # the data are used as they are, so none is coerced
+    """A piece of stored results. They are used as they are, so no value is coerced."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
 
 class _Band(Part):
@@ -39,10 +42,19 @@ class _Scores(Part):
     seats_filled: list[float]
     revenue_by_time: _Band
     filled_by_time: _Band
-    accepted: list[int]
+    accepted: list[float]
     empty_seats: list[list[float]]
-    accepted_by_class: list[int] = []  # early files lack this, and each other key with a default
+    accepted_by_class: list[float] = []  # early files lack this, and each other key with a default
     revenue_by_class: list[float] = []
+    regrets: list[float] | None = None
+
+
+class _Seed(_Scores):
+    name: str
+
+
+class _Policy(_Scores):
+    seeds: list[_Seed] = []
 
 
 class _Variation(Part):
@@ -74,6 +86,7 @@ class Failure(Part):
     episode: int
     seed: int
     error: str
+    training_seed: int = 0
 
 
 class _Results(Part):
@@ -89,7 +102,7 @@ class _Results(Part):
     optimum: list[float]
     proven: list[bool]
     requests: list[int]
-    policies: dict[str, _Scores]
+    policies: dict[str, _Policy]
     failures: dict[str, Annotated[list[Failure], Field(min_length=1)]]
     hindsight: _Scores
     moments: list[float]
@@ -97,35 +110,56 @@ class _Results(Part):
     asked_by_class: list[int] = []
     variation: _Variation | None = None
     forecast: _Forecast | None = None
+    fair_bound: list[float] | None = None
+    digest: str = ""  # of the episodes
+    identities: dict[str, list[str | None]] = {}  # of each row's policies; see playing/identity.py
 
 
 def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:
     results = validate(_Results, data, path)
     lengths: list[tuple[Any, ...]] = [(results.episodes, results.optimum, results.proven)]
-    lengths += [(results.episodes, results.requests)]
+    lengths += [(results.episodes, results.requests, results.fair_bound)]
     classes = len(results.scenario.classes) + 1 if results.scenario.classes else 0
     lengths += [(classes, results.asked_by_class)]
     if forecast := results.forecast:
         lengths += [(len(forecast.days), forecast.mean, forecast.low, forecast.high)]
-    for scores in [*results.policies.values(), results.hindsight]:
+    seeds = [seed for policy in results.policies.values() for seed in policy.seeds]
+    for scores in [*results.policies.values(), *seeds, results.hindsight]:
         bands = scores.revenue_by_time, scores.filled_by_time
-        lengths += [(results.episodes, scores.revenue, scores.seats_filled)]
+        lengths += [(results.episodes, scores.revenue, scores.seats_filled, scores.regrets)]
         lengths += [(len(results.moments), band.mean, band.sd) for band in bands]
         lengths += [(len(results.asked), scores.accepted)]
         lengths += [(classes, scores.accepted_by_class, scores.revenue_by_class)]
-    if any(len(values) != count for count, *lists in lengths for values in lists):
+    if any(each is not None and len(each) != n for n, *lists in lengths for each in lists):
         raise InputError(f"{path}: its lists differ in length. Restore it from a copy.")
     return data
 
 
 def results_csv(data: dict[str, Any]) -> str:
-    """A row for each policy and episode."""
-    rows: list[Iterable[Any]] = [
-        "policy offline episode seed revenue optimum optimum_proven score seats_filled".split()  # noqa: SIM905
-    ]
+    """A row for each policy, training seed and episode."""
+    rows = []
     for name, policy in data["policies"].items():
-        scores = percent_of(policy["revenue"], data["optimum"]).tolist()
-        columns = policy["revenue"], data["optimum"], data["proven"], scores, policy["seats_filled"]
-        for episode, figures in enumerate(zip(*columns, strict=True)):
-            rows.append([name, policy["offline"], episode, data["seed"] + episode, *figures])
-    return csv_text(rows)
+        for training_seed, entry in enumerate(seeds_of(policy)):
+            scores = percent_of(entry["revenue"], data["optimum"]).tolist()
+            rows += [
+                {
+                    "policy": name,
+                    "offline": entry["offline"],
+                    "episode": episode,
+                    "seed": data["seed"] + episode,
+                    "revenue": entry["revenue"][episode],
+                    "optimum": data["optimum"][episode],
+                    "optimum_proven": data["proven"][episode],
+                    "score": score,
+                    "seats_filled": entry["seats_filled"][episode],
+                    "training_seed": training_seed,
+                }
+                for episode, score in enumerate(scores)
+            ]
+    return episodes_csv(_COLUMNS, rows)
+
+
+def episodes_csv(columns: str, rows: list[dict[str, Any]]) -> str:
+    """With these `columns`, and then `training_seed` if any policy has several."""
+    header = columns.split() + ["training_seed"] * any(row["training_seed"] for row in rows)
+    return csv_text([header, *([row[column] for column in header] for row in rows)])

@@ -1,10 +1,13 @@
-"""Scores and their intervals."""
+"""Scores and their 95% intervals."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
+
+_RESAMPLES = 2000
+_DRAWS_AT_ONCE = 1_000_000  # bounds the bootstrap's memory
 
 
 def percent_of(revenue: ArrayLike, optimum: ArrayLike) -> np.ndarray:
@@ -21,6 +24,55 @@ def describe(values: np.ndarray) -> dict[str, Any]:
     sd = float(values.std(ddof=1))
     half = float(stdtrit(len(values) - 1, 0.975)) * sd / len(values) ** 0.5
     return {"mean": mean, "sd": sd, "ci95": [mean - half, mean + half]}
+
+
+def estimate(scores: np.ndarray, less: np.ndarray | None = None) -> dict[str, Any]:
+    """`describe` for a policy's scores, or for their paired difference from another's.
+
+    Both are [training seed, unit, episode]. The *units* are what was sampled independently: the
+    lines of a suite, or the episodes of one line, each alone in its unit. With one training seed,
+    the interval is Student's over the units' means.
+
+    With several, a bootstrap gives the standard error. The interval is that error times Student's
+    quantile, since the bootstrap's own percentiles are far too narrow for three or five seeds.
+    """
+    terms = [scores] if less is None else [scores, -less]
+    figures = describe(np.sum([term.mean(axis=(0, 2)) for term in terms], axis=0))
+    if figures["ci95"] is None or all(len(term) == 1 for term in terms):
+        return figures
+    variance = float(_bootstrap(terms).var(ddof=1))
+    half = variance and float(stdtrit(_degrees_of_freedom(terms, variance), 0.975)) * variance**0.5
+    return figures | {"ci95": [figures["mean"] - half, figures["mean"] + half]}
+
+
+def _bootstrap(terms: list[np.ndarray]) -> np.ndarray:
+    """[resample]: the sum of the terms' means, over seeds, units and episodes drawn anew.
+
+    Episodes are drawn within their unit, and for all the terms together, which keeps the pairing.
+    A seed is drawn for all units at once, as one network plays them all. Drawing one seed and one
+    unit fewer than there are makes the variance unbiased (McCarthy and Snowden, 1985).
+    """
+    rng = np.random.default_rng(0)
+    _, units, episodes = terms[0].shape
+    batch = min(max(_DRAWS_AT_ONCE // (units * episodes), 1), _RESAMPLES)
+    means = np.zeros((-(-_RESAMPLES // batch), batch))
+    for sums in means:
+        unit = rng.integers(units, size=(batch, units - 1, 1))
+        episode = rng.integers(episodes, size=(batch, units - 1, episodes))
+        for term in terms:
+            by_seed = term[:, unit, episode].mean(axis=(2, 3))
+            seed = rng.integers(len(term), size=(max(len(term) - 1, 1), batch))
+            sums += np.take_along_axis(by_seed, seed, axis=0).mean(axis=0)
+    return means.ravel()
+
+
+def _degrees_of_freedom(terms: list[np.ndarray], variance: float) -> float:
+    """Satterthwaite's, for a variance that is partly the seeds' and for the rest the units'."""
+    seed_means = [term.mean(axis=(1, 2)) for term in terms if len(term) > 1]
+    parts = [(means.var(ddof=1) / len(means), len(means) - 1) for means in seed_means]
+    parts.append((max(variance - sum(part for part, _ in parts), 0), terms[0].shape[1] - 1))
+    total = sum(part for part, _ in parts)
+    return 1 / sum((part / total) ** 2 / freedom for part, freedom in parts)
 
 
 def with_margin(figures: dict[str, Any], sign: str = "") -> str:

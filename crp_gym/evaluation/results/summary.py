@@ -8,26 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.errors import SolverError
 from crp_gym.evaluation.playing.outcome import MOMENTS, Outcome
-from crp_gym.evaluation.playing.players import Entrant
 from crp_gym.runtime.files.documents import FORMAT
 from crp_gym.scenario import Scenario
 
-from .statistics import describe, percent_of
+from .statistics import describe, estimate, percent_of
 
 _PACKAGES = ("crp-gym", "gymnasium", "highspy", "numba", "numpy", "pulp")
 
 
-class Tally:
-    """One policy's outcomes. Its sums are of whole numbers, so their order does not matter."""
+class Outcomes:
+    """What one policy's episodes came to. They may arrive in any order."""
 
     def __init__(self) -> None:
         self.episodes: dict[int, Outcome] = {}
-        self.errors: dict[int, str] = {}
-        self.asked: Counter[str] = Counter()
+        self.errors: dict[int, str] = {}  # by episode
+        # These are large, and only their sums are needed. Whole numbers add up in any order.
+        self.asked: Counter[str] = Counter()  # groups, by "origin destination size"
         self.accepted: Counter[str] = Counter()
-        self.empty_seats: Any = 0
+        self.empty_seats: Any = 0  # [coach, leg]
 
     def add(self, first: int, outcomes: list[Outcome]) -> None:
         for episode, outcome in enumerate(outcomes, first):
@@ -40,48 +39,18 @@ class Tally:
             outcome.pop("coaches", None)
             self.episodes[episode] = outcome
 
+    def has(self, key: str) -> bool:
+        return key in self.episodes[0]
+
     def column(self, key: str) -> np.ndarray:
+        """[episode, ...]"""
         return np.array([self.episodes[e].get(key, 0) for e in range(len(self.episodes))])
 
 
-def summarise(
-    scenario: Scenario,
-    settings: dict[str, Any],
-    optimum: Tally,
-    tallies: dict[str, Tally],
-    entrants: dict[str, Entrant],
-) -> dict[str, Any]:
-    if optimum.errors:
-        episode = min(optimum.errors)
-        raise SolverError(f"The optimum of episode {episode} failed: {optimum.errors[episode]}")
-    best = optimum.column("bound")
-    kinds = sorted(optimum.asked, key=lambda key: tuple(map(int, key.split())))
-
-    def scores(tally: Tally, offline: bool, setup_seconds: float) -> dict[str, Any]:
-        score = percent_of(tally.column("revenue"), best)
-        filled = 100 * tally.column("seat_legs_by_time") / max(scenario.seats.sum(), 1)
-        earned = 100 * tally.column("revenue_by_time") / np.where(best > 0, best, 1)[:, None]
-        proof = {key: tally.column(key).tolist() for key in ("bound", "proven") if offline}
-        return {
-            "revenue": tally.column("revenue").tolist(),
-            **describe(score),
-            "worst": float(score.min()),
-            "utilization": float(filled[:, -1].mean()),
-            "seconds": float(tally.column("seconds").sum()) + setup_seconds,
-            "setup_seconds": setup_seconds,
-            "offline": offline,
-            **proof,
-            "illegal_actions": int(tally.column("illegal").sum()),
-            "seats_filled": filled[:, -1].tolist(),
-            "revenue_by_time": _band(earned),
-            "filled_by_time": _band(filled),
-            "accepted": [tally.accepted[key] for key in kinds],
-            "empty_seats": (tally.empty_seats / len(best)).tolist(),
-            "accepted_by_class": tally.column("accepted_by_class").sum(axis=0).tolist(),
-            "revenue_by_class": tally.column("revenue_by_class").mean(axis=0).tolist(),
-        }
-
-    return {
+def summarise_episodes(scenario: Scenario, optimum: Outcomes) -> dict[str, Any]:
+    """The part of the results that no policy changes: the line, the requests and the optimum."""
+    asked = sorted([*map(int, key.split()), count] for key, count in optimum.asked.items())
+    data = {
         "format": FORMAT,
         "scenario": {
             "name": scenario.name,
@@ -94,34 +63,79 @@ def summarise(
             "expected_requests": scenario.expected_requests,
             "variation": asdict(scenario.variation),
         },
-        **settings,
-        "optimum": best.tolist(),
+        "optimum": optimum.column("bound").tolist(),
         "proven": optimum.column("proven").tolist(),
         "requests": optimum.column("requests").tolist(),
-        "policies": {
-            name: scores(tally, entrants[name].offline, entrants[name].setup_seconds)
-            for name, tally in tallies.items()
-            if not tally.errors
-        },
-        "failures": {
-            name: [
-                {"episode": episode, "seed": settings["seed"] + episode, "error": error}
-                for episode, error in sorted(tally.errors.items())
-            ]
-            for name, tally in tallies.items()
-            if tally.errors
-        },
-        "hindsight": scores(optimum, True, 0.0),
         "moments": np.linspace(0, scenario.days, MOMENTS + 1)[1:].tolist(),
-        "asked": [[*map(int, key.split()), optimum.asked[key]] for key in kinds],
+        "asked": asked,
         "asked_by_class": optimum.column("asked_by_class").sum(axis=0).tolist(),
         "versions": dict(versions()),
     }
+    return data | {"hindsight": summarise_policy(data, optimum, setup_seconds=0.0)}
+
+
+def summarise_policy(
+    data: dict[str, Any], outcomes: Outcomes, setup_seconds: float
+) -> dict[str, Any]:
+    """A policy's entry, on the episodes that `data` describes."""
+    column, best = outcomes.column, np.array(data["optimum"])
+    score = percent_of(column("revenue"), best)
+    filled = 100 * column("seat_legs_by_time") / max(np.sum(data["scenario"]["seats"]), 1)
+    earned = 100 * column("revenue_by_time") / np.where(best > 0, best, 1)[:, None]
+    return {
+        "revenue": column("revenue").tolist(),
+        **describe(score),
+        "worst": float(score.min()),
+        "utilization": float(filled[:, -1].mean()),
+        "seconds": float(column("seconds").sum()) + setup_seconds,
+        "setup_seconds": setup_seconds,
+        "offline": outcomes.has("bound"),
+        **{key: column(key).tolist() for key in ("bound", "proven") if outcomes.has(key)},
+        **({"regrets": column("regret").tolist()} if outcomes.has("regret") else {}),
+        "illegal_actions": int(column("illegal").sum()),
+        "seats_filled": filled[:, -1].tolist(),
+        "revenue_by_time": _band(earned),
+        "filled_by_time": _band(filled),
+        "accepted": [outcomes.accepted["{} {} {}".format(*row)] for row in data["asked"]],
+        "empty_seats": (outcomes.empty_seats / len(best)).tolist(),
+        "accepted_by_class": column("accepted_by_class").sum(axis=0).tolist(),
+        "revenue_by_class": column("revenue_by_class").mean(axis=0).tolist(),
+    }
+
+
+def pool_seeds(data: dict[str, Any], seeds: list[dict[str, Any]]) -> dict[str, Any]:
+    """One entry for the training seeds of a method: their mean, with each of them in `seeds`."""
+    own = {"name", "mean", "sd", "ci95", "bound", "proven"}
+    shared = [key for key in seeds[0] if key not in own and all(key in seed for seed in seeds)]
+    pooled = _mean_of([{key: seed[key] for key in shared} for seed in seeds]) | {
+        "worst": min(seed["worst"] for seed in seeds),
+        "offline": any(seed["offline"] for seed in seeds),
+        "illegal_actions": sum(seed["illegal_actions"] for seed in seeds),
+        "seeds": seeds,
+    }
+    return pooled | estimate(scores_by_seed(data, pooled))
+
+
+def scores_by_seed(data: dict[str, Any], policy: dict[str, Any]) -> np.ndarray:
+    """[training seed, episode, 1], as `estimate` takes them."""
+    revenue = [seed["revenue"] for seed in seeds_of(policy)]
+    return percent_of(revenue, data["optimum"])[..., None]
+
+
+def seeds_of(policy: dict[str, Any]) -> list[dict[str, Any]]:
+    """The entry of each training seed. A policy that was given alone is its only one."""
+    return policy.get("seeds") or [policy]
 
 
 @cache
 def versions() -> dict[str, str]:
     return {name: version(name) for name in _PACKAGES}
+
+
+def _mean_of(values: list[Any]) -> Any:
+    if isinstance(values[0], dict):
+        return {key: _mean_of([value[key] for value in values]) for key in values[0]}
+    return np.mean(values, axis=0).tolist()
 
 
 def _band(curves: np.ndarray) -> dict[str, list[float]]:

@@ -1,14 +1,11 @@
 """The result of a run of the suite."""
 
-import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crp_gym.errors import InputError, suggest
-from crp_gym.evaluation.results.comparison import read_stored
 from crp_gym.evaluation.results.leaderboard import as_text
-from crp_gym.runtime.files.storage import write_atomically
+from crp_gym.evaluation.results.saving import Files, json_text, read_stored, save_new
 
 from .suite_file import check_suite, suite_csv
 from .summary import lines_of, over_lines
@@ -17,7 +14,14 @@ from .tables import suite_tables
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SUITE_FILES = ("suite.json", "episodes.csv", "report.html")
+
+def _report(data: dict[str, Any]) -> str:
+    from crp_gym.evaluation.report.page import suite_html  # slow to import
+
+    return suite_html(data)
+
+
+SUITE_FILES: Files = {"suite.json": json_text, "episodes.csv": suite_csv, "report.html": _report}
 
 
 class Suite:
@@ -33,13 +37,14 @@ class Suite:
     @classmethod
     def load(cls, path: str | Path) -> "Suite":
         """Open a `suite.json`, or the folder that holds one."""
-        return cls(check_suite(*read_stored(path, SUITE_FILES[0])))
+        return cls(check_suite(*read_stored(path, "suite.json")))
 
     @property
     def policies(self) -> dict[str, dict[str, Any]]:
         """Each policy's `mean`, `ci95`, `worst_line`, `by_kind`, `paired` and `scores` by line.
 
-        A figure is None unless the policy played all the lines that it covers.
+        A figure is None unless the policy played all the lines that it covers. The suite `exact`
+        adds `regret`. A row of several training seeds has their means, and each one in `seeds`.
         """
         return self.data["policies"]
 
@@ -49,7 +54,7 @@ class Suite:
         Args:
             policy: the name of one.
             other: the name of the other.
-            kind: only the lines of "compartments", "minibuses", "open", "steady" or "varied".
+            kind: only the lines of one key of `by_kind`, such as "minibuses" or "varied".
         """
         for name in (policy, other):
             if name not in self.policies:
@@ -57,7 +62,7 @@ class Suite:
         if not (lines := lines_of(self.data, kind)):
             kinds = self.policies[policy]["by_kind"]
             raise InputError(f"No line is of the kind {kind!r}. {suggest(str(kind), kinds)}")
-        figures = over_lines(lines, self.policies[policy]["scores"], self.policies[other]["scores"])
+        figures = over_lines(lines, self.policies[policy], self.policies[other])
         if figures is None:
             raise InputError(f"{policy} or {other} did not play all of those lines.")
         return figures
@@ -75,15 +80,7 @@ class Suite:
 
         It overwrites nothing: a file that exists is an error or, with `keep`, stays as it is.
         """
-        from crp_gym.evaluation.report.page import suite_html
-
-        paths = [Path(folder, name) for name in SUITE_FILES]
-        if not keep and (taken := [path for path in paths if path.exists()]):
-            raise InputError(f"{taken[0]} exists. Choose another folder.")
-        makers: list[Callable[[Any], str]] = [json.dumps, suite_csv, suite_html]
-        for path, make in zip(paths, makers, strict=True):
-            if not path.exists():
-                write_atomically(path, make(self.data))
+        save_new(Path(folder), SUITE_FILES, self.data, keep)
 
     def __repr__(self) -> str:
         return as_text(*suite_tables(self.data))

@@ -1,26 +1,26 @@
-"""Scoring policies on a fixed set of generated lines."""
+"""Scoring policies on a fixed set of lines."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from numbers import Integral
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.evaluation.offline_policy import check_time_limit
-from crp_gym.evaluation.playing.players import Entrant, enter, named
+from crp_gym.evaluation.playing.players import Entrant, enter_row, named
+from crp_gym.evaluation.playing.regret import has_regret
+from crp_gym.evaluation.results.saving import bring_up_to_date, json_text
 from crp_gym.evaluation.run import Episodes, Run, play
-from crp_gym.evaluation.settings import check_episodes, check_seed, check_versus
-from crp_gym.lines.generator import kind_of
-from crp_gym.lines.scenario_file import load_scenario
+from crp_gym.evaluation.settings import check_episodes, check_fair_bound, check_seed, check_versus
 from crp_gym.policies.registry import registered
 from crp_gym.runtime.busy import activity
 from crp_gym.runtime.files.storage import hold_folder
 from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
-from crp_gym.scenario import Scenario, check_fairness
-from crp_gym.seeds import SUITE_LINES
+from crp_gym.scenario import check_fairness
 
+from .lines import SUITES, Line, choose_lines
 from .result import SUITE_FILES, Suite
 from .summary import summarise_suite
 
@@ -38,10 +38,11 @@ _REFERENCE = {"none": "resolve", "fcfs": "tuned-fit", "strict": "sfcfs"}
 def run_suite(
     policies: Iterable[Any] | Mapping[str, Any] | None = None,
     *,
+    suite: str = "standard",
     fairness: str = "none",
     episodes: int = EPISODES,
     seed: int = 0,
-    lines: Iterable[int] | None = None,
+    lines: Iterable[Any] | None = None,
     versus: str | None = None,
     time_limit: float = TIME_LIMIT,
     jobs: int | None = 1,
@@ -49,113 +50,125 @@ def run_suite(
     out: str | Path | None = None,
     optima: str | Path | None = None,
     progress: bool = False,
+    fair_bound: bool = False,
 ) -> Suite:
-    """Score policies on the suite: the 24 lines `generated-0` to `generated-23`.
+    """Score policies on a suite: a set of lines that is the same in every release.
 
     A policy that cannot play a line, or fails on it, gets no mean over lines that include it.
 
     Args:
         policies: as `compare` takes them. Give a class rather than an object, so that it can be
             made anew for each line. By default `first-fit`, `generalist`, and `bid-price` and
-            `resolve` or, under FCFS, `tuned-fit`.
+            `resolve` or, under FCFS, `tuned-fit`. `packing` adds `coach-dp`, and `exact` also `dp`.
+        suite: "standard", 24 ordinary lines; "packing", 24 on which groups are hard to pack;
+            "exact", 12 small ones, on which each policy also gets its `regret`; or "shift", 24
+            that are unlike any on which agents train.
         fairness: "none", "fcfs" or "strict".
         episodes: on each line.
         seed: on line `n`, episode `i` is `reset(seed=seed + 10_000 * n + i)`.
-        lines: the numbers of other generated lines, or of fewer, to play in place of the suite.
+        lines: what to play in place of the suite's own: the numbers of fewer or other lines of its
+            family, or anything that `load_scenario` takes.
         versus: the policy that paired differences are taken from. By default `resolve`, or
             `tuned-fit` under FCFS; without that one, the best online policy.
         time_limit: seconds for each episode's optimum; an unproven one is replaced by its bound.
         jobs: local processes, or None for one a core. The results do not depend on it.
         ray: a Ray cluster's address, or "local".
-        out: a folder for the results and the report. The same call resumes an interrupted one.
+        out: a folder for the results and the report. The same call resumes an interrupted one,
+            and a call with other policies adds them to those that are there.
         optima: a folder that keeps solved optima, for any run that meets the same episodes.
         progress: show progress on standard error.
+        fair_bound: under FCFS, also find for each episode what no fair plan exceeds.
 
     Raises:
         InputError: a setting is wrong, or `out` belongs to another run.
     """
     fairness, time_limit = check_fairness(fairness), check_time_limit(time_limit)
     episodes, seed = check_episodes(episodes, SEEDS_A_LINE), check_seed(seed)
-    scenarios = {number: load_scenario(f"generated-{number}") for number in _numbers(lines)}
-    usual = [name for name in _POLICIES[fairness] if name in registered()]
-    given = named(usual if policies is None else policies)
+    fair_bound, chosen = check_fair_bound(fair_bound, fairness), choose_lines(suite, lines)
+    given = named(_usual_policies(suite, fairness) if policies is None else policies)
     if not given:
         raise InputError("There is no policy to compare. `crp list` names them.")
-    check_versus(versus, given)
-    settings = {"fairness": fairness, "episodes": episodes, "seed": seed, "versus": versus}
-    settings["time_limit"] = time_limit
+    settings = {"fairness": fairness, "episodes": episodes, "seed": seed, "time_limit": time_limit}
     workers, folder = Workers(jobs, ray), None if out is None else Path(out)
-
-    runs: dict[str, Run] = {}
-    cannot_play: dict[str, dict[str, str]] = {name: {} for name in given}
-    with progress_bar("Lines set up", len(scenarios), 0, progress) as advance:
-        for number, scenario in scenarios.items():
-            if entrants := _enter(given, scenario, fairness, cannot_play):
-                runs[scenario.name] = Run(
-                    Episodes(scenario, fairness, seed + SEEDS_A_LINE * number, [None] * episodes),
-                    entrants,
-                    time_limit=time_limit,
-                    folder=folder and folder / "lines" / scenario.name,
-                    optima=optima,
-                    files=["results.json"],
-                )
-            advance(1)
+    if folder is None or not folder.exists():
+        check_versus(versus, given)
 
     with ExitStack() as held:
         if folder is not None:
-            inputs: dict[str, Any] = {"lines": list(scenarios), "policies": list(given)}
-            inputs["lines_left_out"] = [list(reasons) for reasons in cannot_play.values()]
-            held.enter_context(hold_folder(folder, "run.json", settings | inputs))
-        with activity("Looking for episodes already played"):
-            for run in runs.values():
-                held.enter_context(run.open())
+            held.enter_context(hold_folder(folder, "run.json", settings | _contents(suite, chosen)))
+        runs: dict[str, Run] = {}
+        with progress_bar("Lines set up", len(chosen), 0, progress) as advance:
+            for line in chosen:
+                played = Episodes(
+                    line.scenario,
+                    fairness,
+                    seed + SEEDS_A_LINE * line.number,
+                    [None] * episodes,
+                    time_limit,
+                    line.demand,
+                    line.variation,
+                    regret=suite == "exact" and has_regret(line.scenario, fairness),
+                )
+                runs[line.name] = Run(
+                    played,
+                    *_enter(given, line, fairness),
+                    fair_bound=fair_bound,
+                    folder=folder and folder / "lines" / line.folder,
+                    optima=optima,
+                )
+                held.enter_context(runs[line.name].open())
+                advance(1)
+        check_versus(versus, {*given, *(name for run in runs.values() for name in run.names)})
         play(list(runs.values()), workers, progress)
         with activity("Writing the results"):
-            if folder is not None and any(run.stored is None for run in runs.values()):
-                for name in reversed(SUITE_FILES):  # they tell of failures that were just retried
-                    (folder / name).unlink(missing_ok=True)
-            results = {line: run.finish().data for line, run in runs.items()}
-            facts = [_facts(number, scenario, seed) for number, scenario in scenarios.items()]
-            suite = Suite(
-                summarise_suite(settings, facts, results, cannot_play, _REFERENCE[fairness])
-            )
+            results = {name: run.finish({"results.json": json_text}) for name, run in runs.items()}
+            facts = [_facts(line, seed) for line in chosen]
+            stated = settings | {"suite": suite, "versus": versus}
+            data = summarise_suite(stated, facts, results, list(given), _REFERENCE[fairness])
             if folder is not None:
-                suite.save(folder, keep=True)
-    return suite
+                bring_up_to_date(folder, SUITE_FILES, data)
+    return Suite(data)
 
 
-def _numbers(lines: Iterable[int] | None) -> list[int]:
-    given: Any = SUITE_LINES if lines is None else lines
-    numbers = list(given) if isinstance(given, Iterable) else []
-    whole = all(isinstance(number, Integral) and int(number) >= 0 for number in numbers)
-    if not numbers or not whole or len(set(numbers)) < len(numbers):
-        raise InputError(f"lines takes different whole numbers, as in [0, 1, 2]; not {lines!r}.")
-    return [int(number) for number in numbers]
+def _usual_policies(suite: str, fairness: str) -> list[str]:
+    further = SUITES[suite].further_policies if fairness == "none" else ()
+    return [name for name in (*_POLICIES[fairness], *further) if name in registered()]
+
+
+def _contents(suite: str, lines: list[Line]) -> dict[str, Any]:
+    """For `run.json`, in a form that the folders of earlier releases also have."""
+    if suite == "standard" and all(line.name == f"generated-{line.number}" for line in lines):
+        return {"suite": None, "lines": [line.number for line in lines]}
+    return {"suite": suite, "lines": [(line.name, line.scenario.fingerprint) for line in lines]}
 
 
 def _enter(
-    given: dict[str, Any], scenario: Scenario, fairness: str, cannot_play: dict[str, dict[str, str]]
-) -> dict[str, Entrant]:
-    """Those that can play this line. Why each of the others cannot is added to `cannot_play`."""
-    entrants: dict[str, Entrant] = {}
+    given: dict[str, Any], line: Line, fairness: str
+) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
+    """The rows that can play this line, and why each of the others cannot."""
+    rows, cannot_play = {}, {}
     for name, policy in given.items():
         try:
-            entrants |= enter({name: policy}, scenario, fairness)[0]
+            rows[name] = enter_row(name, policy, line.scenario, fairness)
         except UnsupportedError as error:
-            cannot_play[name][scenario.name] = str(error)
+            cannot_play[name] = str(error)
         except Exception as error:
-            error.add_note(f"This happened while {name} was made for {scenario.name}.")
+            error.add_note(f"This happened while {name} was made for {line.name}.")
             raise
-    return entrants
+    return rows, cannot_play
 
 
-def _facts(number: int, scenario: Scenario, seed: int) -> dict[str, Any]:
+def _facts(line: Line, seed: int) -> dict[str, Any]:
+    real_variation = line.scenario.variation if line.variation is None else line.variation
     return {
-        "number": number,
-        "name": scenario.name,
-        "kind": kind_of(number),
-        "demand": "varied" if scenario.variation else "steady",
-        "coaches": scenario.coaches,
-        "legs": len(scenario.legs),
-        "seed": seed + SEEDS_A_LINE * number,
+        "number": line.number,
+        "name": line.name,
+        "kind": line.kind,
+        "demand": "varied" if real_variation else "steady",
+        "coaches": line.scenario.coaches,
+        "legs": len(line.scenario.legs),
+        "seed": seed + SEEDS_A_LINE * line.number,
+        "fingerprint": line.scenario.fingerprint,
+        "real_demand": line.demand,
+        "real_variation": asdict(real_variation),
     }

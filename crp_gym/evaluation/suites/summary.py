@@ -1,102 +1,137 @@
 """From each line's results to the contents of `suite.json`.
 
 Every line counts the same. The lines are a sample of those that the generator makes, so a mean's
-interval is Student's over the lines' own means. That covers the doubt from the episodes too.
+interval is over the lines' own means. That covers the luck of the episodes too.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from crp_gym.evaluation.results.statistics import describe, percent_of
-from crp_gym.evaluation.results.summary import versions
-from crp_gym.lines.generator import KINDS
+from crp_gym.evaluation.results.statistics import estimate, percent_of
+from crp_gym.evaluation.results.summary import seeds_of, versions
 from crp_gym.runtime.files.documents import FORMAT
 
-DEMANDS = ("steady", "varied")
-Scores = Mapping[str, Sequence[float]]  # for each line that was played, each episode's
+Data = dict[str, Any]
+Results = Mapping[str, Data]  # the contents of `results.json`, by line
+
+_NOT_PLAYED = "The folder has no results of it there. List it again to play that line."
 
 
-def lines_of(data: Mapping[str, Any], kind: str | None = None) -> list[str]:
+def lines_of(data: Data, kind: str | None = None) -> list[str]:
     """The names of the lines with one kind of train or of demand; by default, of all."""
     return [line["name"] for line in data["lines"] if kind in (None, line["kind"], line["demand"])]
 
 
 def over_lines(
-    lines: list[str], scores: Scores, less: Scores | None = None
-) -> dict[str, Any] | None:
-    """The `mean`, `sd` and `ci95` over `lines`, or None unless every one of them was played."""
-    if not lines or any(
-        line not in each for each in (scores, less) if each is not None for line in lines
-    ):
+    lines: list[str], policy: Data, less: Data | None = None, key: str = "scores"
+) -> Data | None:
+    """The `mean`, `sd` and `ci95` of a policy's `key`, or of its lead over another's.
+
+    None, unless every one of `lines` was played.
+    """
+    policies = [policy] if less is None else [policy, less]
+    if not lines or any(line not in each[key] for each in policies for line in lines):
         return None
-    means = np.array([np.mean(scores[line]) for line in lines])
-    return describe(means if less is None else means - [np.mean(less[line]) for line in lines])
+    by_seed = ([[seed[key][line] for line in lines] for seed in seeds_of(p)] for p in policies)
+    return estimate(*map(np.array, by_seed))
 
 
 def summarise_suite(
-    settings: dict[str, Any],
-    lines: list[dict[str, Any]],
-    results: Mapping[str, dict[str, Any]],
-    cannot_play: Mapping[str, dict[str, str]],
-    reference: str,
-) -> dict[str, Any]:
-    """`results` are by line; `cannot_play` has an entry for every policy, with reasons by line.
+    settings: Data, lines: list[Data], results: Results, listed: list[str], reference: str
+) -> Data:
+    """The policies are those that were `listed`, after any others that the results hold.
 
     Without a `versus` in the settings, it is `reference` or else the best, if that has a mean.
     """
     data = {"format": FORMAT, "kind": "suite", **settings}
-    data["lines"] = [line | _proof(results.get(line["name"])) for line in lines]
-    policies: dict[str, dict[str, Any]] = {
-        name: _policy(name, results) | {"cannot_play": why} for name, why in cannot_play.items()
-    }
+    data["lines"] = [line | _proof(results[line["name"]]) for line in lines]
+    stored = (name for each in results.values() for name in each["policies"] | each["left_out"])
+    names = [name for name in dict.fromkeys(stored) if name not in listed] + listed
+    policies = {name: _policy(name, results) for name in names}
     for policy in policies.values():
-        policy |= _figures(data, policy["scores"])
-        means = {line: float(np.mean(scores)) for line, scores in policy["scores"].items()}
-        worst = None if policy["mean"] is None else min(means, key=means.__getitem__)
-        policy["worst_line"] = worst and {"name": worst, "mean": means[worst]}
+        for each in (policy, *policy.get("seeds", ())):
+            each |= _figures(data, each) | {"worst_line": _worst_line(data, each)}
+            if data["suite"] == "exact":
+                regret = _figures(data, each, key="regrets")
+                each["regret"] = None if regret["mean"] is None else regret
+            else:
+                del each["regrets"]
+
     whole = [name for name, policy in policies.items() if policy["mean"] is not None]
     best = sorted(
         whole, key=lambda n: (n != reference, policies[n]["offline"], -policies[n]["mean"])
     )
     versus: Any = settings["versus"] or next(iter(best), None)
     for name, policy in policies.items():
-        paired = versus not in (None, name)
-        policy["paired"] = (
-            _figures(data, policy["scores"], policies[versus]["scores"]) if paired else None
-        )
+        for each in (policy, *policy.get("seeds", ())):
+            paired = versus not in (None, name)
+            each["paired"] = _figures(data, each, policies[versus]) if paired else None
+
+    if all("fair_bound" in result for result in results.values()):
+        bounds = {n: percent_of(r["fair_bound"], r["optimum"]).tolist() for n, r in results.items()}
+        data["fair_bound"] = {"scores": bounds} | _figures(data, {"scores": bounds})
     return data | {"versus": versus, "policies": policies, "versions": dict(versions())}
 
 
-def _figures(data: dict[str, Any], scores: Scores, less: Scores | None = None) -> dict[str, Any]:
-    overall = over_lines(lines_of(data), scores, less) or dict.fromkeys(("mean", "sd", "ci95"))
-    kinds = [kind for kind in (*KINDS, *DEMANDS) if lines_of(data, kind)]
-    return overall | {"by_kind": {k: over_lines(lines_of(data, k), scores, less) for k in kinds}}
+def _figures(data: Data, policy: Data, less: Data | None = None, key: str = "scores") -> Data:
+    """Over all the lines, and `by_kind`."""
+    kinds = [line["kind"] for line in data["lines"]] + sorted(n["demand"] for n in data["lines"])
+    by_kind = {k: over_lines(lines_of(data, k), policy, less, key) for k in dict.fromkeys(kinds)}
+    overall = over_lines(lines_of(data), policy, less, key) or dict.fromkeys(("mean", "sd", "ci95"))
+    return overall | {"by_kind": by_kind}
 
 
-def _proof(result: dict[str, Any] | None) -> dict[str, Any]:
-    """The episodes without a proof, and the most that proofs could raise a score on this line."""
-    if result is None:
-        return {"unproven": 0, "doubt": 0.0}
+def _worst_line(data: Data, policy: Data) -> Data | None:
+    means = {line: float(np.mean(scores)) for line, scores in policy["scores"].items()}
+    if len(means) < len(data["lines"]):
+        return None
+    worst = min(means, key=means.__getitem__)
+    return {"name": worst, "mean": means[worst]}
+
+
+def _proof(result: Data) -> Data:
+    """The episodes without a proof, and the mean gap between the best plans and their bounds.
+
+    That gap, which the file calls `doubt`, is the most that proofs could raise a score.
+    """
     reached = percent_of(result["hindsight"]["revenue"], result["optimum"])
     return {"unproven": result["proven"].count(False), "doubt": float((100 - reached).mean())}
 
 
-def _policy(name: str, results: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+def _policy(name: str, results: Results) -> Data:
     played = {line: r["policies"][name] for line, r in results.items() if name in r["policies"]}
-    return {
+    failures = {line: r["failures"][name] for line, r in results.items() if name in r["failures"]}
+    policy = _episodes(played, results) | {
         "offline": any(each["offline"] for each in played.values()),
-        "scores": {
-            line: percent_of(each["revenue"], results[line]["optimum"]).tolist()
-            for line, each in played.items()
-        },
-        "failures": {
-            line: r["failures"][name] for line, r in results.items() if name in r["failures"]
+        "failures": failures,
+        "cannot_play": {
+            line: result["left_out"].get(name, _NOT_PLAYED)
+            for line, result in results.items()
+            if line not in played and line not in failures
         },
         "requests": sum(sum(results[line]["requests"]) for line in played),
         **{
             key: sum(each[key] for each in played.values())
             for key in ("illegal_actions", "seconds", "setup_seconds")
         },
+    }
+    by_seed = list(zip(*map(seeds_of, played.values()), strict=True))
+    if len(by_seed) > 1:
+        policy["seeds"] = [
+            {"name": seed[0]["name"]} | _episodes(dict(zip(played, seed, strict=True)), results)
+            for seed in by_seed
+        ]
+    return policy
+
+
+def _episodes(played: Mapping[str, Data], results: Results) -> Data:
+    """The score of each episode by line, and its regret where that was measured."""
+    return {
+        "scores": {
+            line: percent_of(entry["revenue"], results[line]["optimum"]).tolist()
+            for line, entry in played.items()
+        },
+        "regrets": {line: entry["regrets"] for line, entry in played.items() if "regrets" in entry},
     }

@@ -5,10 +5,10 @@ from statistics import fmean
 from typing import Any
 
 from crp_gym.errors import printable
-from crp_gym.evaluation.results.leaderboard import Leaderboard, label
+from crp_gym.evaluation.results.leaderboard import Leaderboard, label, shared_notes, which_seed
 from crp_gym.evaluation.results.statistics import with_margin
-from crp_gym.seeds import SUITE_LINES
 
+from .lines import SUITES, names_in
 from .summary import lines_of
 
 NONE = "n/a"
@@ -21,12 +21,18 @@ def ranked(data: dict[str, Any]) -> list[str]:
 
 
 def suite_tables(data: dict[str, Any]) -> list[Leaderboard]:
-    """The scores overall and by kind, and the paired differences by kind."""
-    tables = [_overall(data), _by_kind(data, "Scores by kind of train and of demand", paired=False)]
+    """The scores overall and by kind, the paired differences by kind, and each training seed."""
+    tables = [_overall(data), _by_kind(data, "Scores by kind of line", paired=False)]
     if any(policy["paired"] for policy in data["policies"].values()):
         title = printable(f"Paired differences from {data['versus']}, by kind")
         tables.append(_by_kind(data, title, paired=True))
-    return tables
+    seeds = [
+        [label(data, name), str(number), printable(seed["name"]), *_score_cells(data, seed)]
+        for name in ranked(data)
+        for number, seed in enumerate(data["policies"][name].get("seeds", ()))
+    ]
+    header = ["policy", "training seed", "given as", *_score_headings(data)]
+    return tables + [Leaderboard("Each training seed", header, seeds, [])] * bool(seeds)
 
 
 def line_table(data: dict[str, Any]) -> Leaderboard:
@@ -34,7 +40,7 @@ def line_table(data: dict[str, Any]) -> Leaderboard:
     rows = []
     for line in data["lines"]:
         scores = (data["policies"][name]["scores"].get(line["name"]) for name in names)
-        facts = (str(line[key]) for key in ("name", "kind", "demand", "coaches", "legs"))
+        facts = (printable(str(line[key])) for key in ("name", "kind", "demand", "coaches", "legs"))
         rows.append([*facts, *(f"{fmean(each):.2f}" if each else NONE for each in scores)])
     header = ["line", "kind", "demand", "coaches", "legs", *(label(data, name) for name in names)]
     return Leaderboard("Scores by line", header, rows, [])
@@ -44,30 +50,52 @@ def _cell(figures: dict[str, Any] | None, sign: str = "") -> str:
     return NONE if figures is None or figures["mean"] is None else with_margin(figures, sign)
 
 
+def _score_headings(data: dict[str, Any]) -> list[str]:
+    return ["mean ± 95%", "paired", *["regret %"] * (data.get("suite") == "exact"), "worst line"]
+
+
+def _score_cells(data: dict[str, Any], entry: dict[str, Any]) -> list[str]:
+    worst = entry["worst_line"]
+    return [
+        _cell(entry),
+        _cell(entry["paired"], "+") if entry["paired"] else "",
+        *[_cell(entry.get("regret"))] * (data.get("suite") == "exact"),
+        printable(f"{worst['mean']:.2f} on {worst['name']}") if worst else NONE,
+    ]
+
+
 def _overall(data: dict[str, Any]) -> Leaderboard:
-    count, rows = len(data["lines"]), []
+    header, rows = ["policy", *_score_headings(data), "lines", "µs a step"], []
+    if bound := data.get("fair_bound"):
+        rows.append(["fair bound", _cell(bound)] + [""] * (len(header) - 2))
     for name in ranked(data):
         policy = data["policies"][name]
-        worst, playing = policy["worst_line"], policy["seconds"] - policy["setup_seconds"]
+        playing = policy["seconds"] - policy["setup_seconds"]
         rows.append(
             [
                 label(data, name),
-                _cell(policy),
-                _cell(policy["paired"], "+") if policy["paired"] else "",
-                f"{worst['mean']:.2f} on {worst['name']}" if worst else NONE,
-                f"{len(policy['scores'])} of {count}",
+                *_score_cells(data, policy),
+                f"{len(policy['scores'])} of {len(data['lines'])}",
                 f"{1e6 * playing / policy['requests']:,.0f}" if policy["requests"] else NONE,
             ]
         )
-    whole = sorted(line["number"] for line in data["lines"]) == list(SUITE_LINES)
-    title = "The suite" if whole else f"{count} chosen line{'s' * (count > 1)}, not the suite"
-    title += f", fairness {data['fairness']}, {data['episodes']:,} episode"
+    title = f"{suite_name(data)}, fairness {data['fairness']}, {data['episodes']:,} episode"
     title += f"{'s' * (data['episodes'] > 1)} a line from seed {data['seed']}"
     note = "Scores are percentages of the hindsight optimum; intervals are over lines and episodes."
     if any(policy["paired"] for policy in data["policies"].values()):
         note += f" Paired: the difference from {data['versus']} on the same episodes."
-    header = ["policy", "mean ± 95%", "paired", "worst line", "lines", "µs a step"]
-    return Leaderboard(title, header, rows, [printable(n) for n in (note, *_caveats(data))])
+    if data.get("suite") == "exact":
+        note += " Regret: the expected shortfall from the best online policy, where that is known."
+    notes = [printable(each) for each in (note, *shared_notes(data), *_caveats(data))]
+    return Leaderboard(printable(title), header, rows, notes)
+
+
+def suite_name(data: dict[str, Any]) -> str:
+    """As "The suite packing", or "3 chosen lines, not the suite"."""
+    suite, lines = data.get("suite", "standard"), lines_of(data)
+    if suite in SUITES and sorted(lines) == sorted(names_in(suite)):
+        return f"The suite {suite}"
+    return f"{len(lines)} chosen line{'s' * (len(lines) > 1)}, not the suite"
 
 
 def _by_kind(data: dict[str, Any], title: str, paired: bool) -> Leaderboard:
@@ -91,8 +119,6 @@ def _caveats(data: dict[str, Any]) -> Iterator[str]:
             f"{fmean(line['doubt'] for line in lines):.2g} points."
         )
     for name, policy in data["policies"].items():
-        if illegal := policy["illegal_actions"]:
-            yield f"{name} chose {illegal:,} illegal actions, which fell back to legal ones."
         for line, reason in list(policy["cannot_play"].items())[:1]:
             yield (
                 f"{name} has no mean: it cannot play {len(policy['cannot_play'])} of the lines, "
@@ -101,5 +127,5 @@ def _caveats(data: dict[str, Any]) -> Iterator[str]:
         for line, (first, *_) in list(policy["failures"].items())[:1]:
             yield (
                 f"{name} has no mean: it failed on {len(policy['failures'])} of the lines, first "
-                f"on {line} (seed {first['seed']}): {first['error']}"
+                f"on {line} ({which_seed(first)}): {first['error']}"
             )

@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from crp_gym import Requests
-from crp_gym.solvers import Deadline, alike, highs, room_for
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+
+from . import highs
+from .deadline import Deadline
+from .groups import alike, room_for
 
 
 def _demand_before(requests: Requests) -> np.ndarray:
@@ -33,13 +37,14 @@ def remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
     return (roomy | ~requests.legs).all(axis=1)
 
 
-def fair_bound(seats: np.ndarray, requests: Requests, forced: np.ndarray, seconds: float) -> float:
+def fair_bound(scenario: Scenario, requests: Requests, seconds: float) -> float:
     """The LP on pooled seats, with the paper's Remark 2 (dominance):
 
     accepting a group means having accepted each earlier one that is no larger
     and rides no other leg.
     """
-    deadline = Deadline(seconds)
+    seats, deadline = scenario.seats, Deadline(seconds)
+    forced = surely_accepted(seats, requests)
     building = deadline.share(1 / 2)  # with fewer of the rows, it is still a bound
     model = highs.Matrix(-requests.price, forced, seatable(seats, requests), integer=False)
     model.add(
