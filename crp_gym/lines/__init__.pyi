@@ -7,7 +7,7 @@ from .demand import (
     prior_of,
     trip_factor,
 )
-from .scenario_file import bundled_scenarios, scenario_beside
+from .scenario_file import bundled_scenarios, name_key, scenario_beside
 from .training_mix import training_line
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "expected_by",
     "likeliest_departure",
     "mean_factors",
+    "name_key",
     "prior_of",
     "scenario_beside",
     "training_line",

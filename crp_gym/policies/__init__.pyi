@@ -1,4 +1,5 @@
 from .controller import Coaches, Controller
+from .fare_classes import cheapest_first
 from .lookahead.coach_orders import best_steering, join, play, polish, tune
 from .lookahead.demand_samples import (
     DemandSamples,
@@ -32,6 +33,7 @@ __all__ = [
     "best_steering",
     "build_demand_samples",
     "build_steady_samples",
+    "cheapest_first",
     "displacement_cost",
     "estimate_cost",
     "join",

@@ -11,6 +11,8 @@ from crp_gym.policy import Policy
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 
+from .equivalent import Equivalence, equivalence_for
+
 
 class Coaches:
     """The train as the request on show finds it.
@@ -57,7 +59,9 @@ def _read_free(obs: np.ndarray, largest_coach: float, free: np.ndarray) -> None:
 class Controller(Policy):
     """A policy that writes `choose`. It is asked about every request, even one that cannot fit.
 
-    One that plans from the forecast sets `plans`, and builds its models from `line`.
+    One that plans from the forecast sets `plans`, and builds its models from `line`. Where
+    customers buy up or cancel, that is the equivalent line on which they do not, and `choose` gets
+    the request and the free seats as they would be there. `behaviour=False` turns this off.
 
     Attributes:
         line: the scenario to plan on.
@@ -70,29 +74,53 @@ class Controller(Policy):
 
     def __init__(self, scenario: Scenario, fairness: str = "none", behaviour: bool = True) -> None:
         super().__init__(scenario, fairness)
-        self._layout = layout_of(scenario)
-        self.line = scenario
+        self._layout, self.line = layout_of(scenario), scenario
         if self.plans:
-            self.counter = RequestCounter(scenario)
+            self._equivalence = equivalence_for(scenario, fairness) if behaviour else None
+            self.line = self._equivalence.line if self._equivalence else scenario
+            self.counter = RequestCounter(scenario, self._equivalence and self._equivalence.staying)
             self.seen = self.counter.seen
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         if self.plans:
             self.counter.clear()
+            if self._equivalence:
+                self._equivalence.clear()
 
     @abstractmethod
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         """A coach that fits the request, or None to reject it."""
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        request, reject = self._layout.request(obs), len(mask) - 1
+        request = self._layout.request(obs)
         if request is None:
-            return reject
+            return len(mask) - 1
         if self.plans:
             first = self._last_decision is None
             self.counter.count(request, first and not self._layout.is_empty(obs))
+            if self._equivalence:
+                return self._act_on_equivalent(self._equivalence, request, obs, mask)
         coach = self.choose(request, Coaches(self._layout, obs, mask))
+        return self._allowed(coach, request, obs, mask)
+
+    def _act_on_equivalent(
+        self, equivalence: Equivalence, request: Request, obs: np.ndarray, mask: np.ndarray
+    ) -> int:
+        shown, coach = equivalence.request(request), None
+        if shown.price >= 0 or not mask[-1]:
+            coaches = Coaches(self._layout, equivalence.observation(obs, request.day), mask)
+            coach = self.choose(shown._replace(price=max(shown.price, 0.0)), coaches)
+        action = self._allowed(coach, request, obs, mask)
+        if action < self.scenario.coaches:
+            equivalence.book(request)
+        return action
+
+    def _allowed(
+        self, coach: int | None, request: Request, obs: np.ndarray, mask: np.ndarray
+    ) -> int:
+        """The action for that choice, or the nearest that the mask allows."""
+        reject = len(mask) - 1
         action = reject if coach is None else int(coach)
         if not 0 <= action <= reject or mask.item(action):  # the environment refuses the former
             return action

@@ -84,7 +84,7 @@ def build_policy(
     """
     options = options or {}
     if isinstance(given, str | Path):
-        name, *settings = re.split(r":(?=\w+=)", str(given))
+        name, *settings = re.split(r":(?=\w[\w -]*=)", str(given))
         options = dict(setting.split("=", 1) for setting in settings) | options
         if name in registered() and not isinstance(given, Path):
             return construct(name, registered()[name].load(), scenario, fairness, options)
@@ -204,12 +204,15 @@ def _typed(factory: Any, known: list[str], options: dict[str, Any]) -> dict[str,
         return {}
     code = factory.func if isinstance(factory, partial) else factory
     hints = get_type_hints(code.__init__ if inspect.isclass(code) else code)
+    # `**by_class: int` takes options of any name. A bare `**options` would swallow misspelt ones.
+    rest = hints.get(inspect.getfullargspec(factory).varkw or "", Any)
     typed = {}
     for key, value in options.items():
-        if key not in known:
+        if key not in known and (rest not in (int, float) or key in ("scenario", "fairness")):
             raise InputError(f"unknown option {key!r}. {suggest(key, known)}")
+        hint = hints.get(key, Any) if key in known else rest
         try:
-            adapter = TypeAdapter(hints.get(key, Any), config={"arbitrary_types_allowed": True})
+            adapter = TypeAdapter(hint, config={"arbitrary_types_allowed": True})
             typed[key] = adapter.validate_python(value)
         except ValidationError as error:
             raise InputError(f"option {key}={value}: {error.errors()[0]['msg']}.") from None

@@ -1,0 +1,79 @@
+"""Nested booking limits, stated and tuned."""
+
+import gymnasium as gym
+import pytest
+from scipy.stats import poisson
+from support import line
+
+import crp_gym
+from crp_gym.policies import cheapest_first
+
+THREE = line(
+    [6, 6],
+    [
+        (a, b, fare, 3, f'class = "{name}"')
+        for a, b in ("AB", "AC")
+        for name, fare in (("flex", 30), ("Super Saver", 10), ("saver", 20))
+    ],
+)
+
+
+def made(spec, scenario=THREE, **options):
+    return crp_gym.make_policy(spec, gym.make("CRP-v0", scenario=scenario), **options)
+
+
+def books(policy, free, destination, fare_class, size, day=1.0):
+    asked = {"destination": destination, "fare_class": fare_class, "size": size, "day": day}
+    coach = policy.act(*crp_gym.encode(policy.scenario, free, origin="A", **asked))
+    if coach < len(free):
+        free[coach, : "ABC".index(destination)] -= size
+    return coach < len(free)
+
+
+def test_a_limit_counts_its_class_and_the_cheaper_ones_on_each_leg():
+    policy, free = made("limits:saver=5:super saver=2"), THREE.seats.copy()
+    assert policy.limits.tolist() == [[12, 2, 5]] * 2
+    sale = [
+        ("B", "super saver", 2, True),
+        ("C", "super saver", 1, False),  # its first leg is at the limit
+        ("C", "saver", 4, False),
+        ("C", "saver", 3, True),
+        ("B", "saver", 1, False),
+        ("B", "flex", 6, True),
+    ]
+    assert [books(policy, free, *row[:3]) for row in sale] == [row[3] for row in sale]
+
+
+def test_a_cancellation_reopens_the_class_of_the_booking_that_went():
+    policy, free = made("limits", saver=3), THREE.seats.copy()
+    assert books(policy, free, "C", "saver", 3) and books(policy, free, "B", "flex", 2)
+    free[0, :1] += 2
+    assert not books(policy, free, "B", "saver", 1, day=2)
+    free[0, :2] += 3
+    assert books(policy, free, "B", "saver", 3, day=3)
+
+
+def test_classes_are_ranked_on_the_journeys_that_they_share():
+    trips = [("A", "B", 30, 1, 'class = "saver"'), ("A", "B", 35, 1, 'class = "flex"')]
+    scenario = line([4], [*trips, ("A", "C", 12, 9, 'class = "flex"')])
+    assert [scenario.classes[k] for k in cheapest_first(scenario)] == ["saver", "flex"]
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("limits:savr=3", "Did you mean 'saver'"),
+        ("limits:saver=-1", "from 0"),
+        ("limits:saver=x", "integer"),
+    ],
+)
+def test_a_limit_that_makes_no_sense_is_refused(spec, message):
+    with pytest.raises(crp_gym.InputError, match=message):
+        made(spec)
+
+
+def test_the_tuned_limit_is_littlewoods_where_the_cheap_class_books_first():
+    early, late = ('class = "saver"', "curve = [1, 0]"), ('class = "flex"', "curve = [0, 1]")
+    scenario = line([30], [("A", "B", 10, 60, *early), ("A", "B", 40, 12, *late)], "AB")
+    protected = poisson.ppf(1 - 10 / 40, 12)  # the last seat that flex takes often enough
+    assert made("limits", scenario).limits.tolist() == [[30 - protected, 30]]
