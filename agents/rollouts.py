@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.core import EnvParams, EnvState, remove_request, restart, step, update_potential
+from crp_gym.core import BEGIN, EnvParams, EnvState, play, remove_request, update_potential
 from crp_gym.runtime import hot_kernel
 
 
@@ -17,7 +17,7 @@ def _decide(
     while True:
         if shaping is not None:
             remove_request(model, trains, shaping, i)
-        earned += step(model, trains, i, action)[0]  # a masked action falls back to the forced one
+        earned += play(model, trains, i, action)[0]  # a masked action falls back to the forced one
         choices = 0
         for legal in trains.mask[i]:
             choices += legal
@@ -58,7 +58,7 @@ def stagger(
     for i in range(len(trains.sales)):
         most = 1 << 62
         for _ in range(2):  # the first episode only counts the decisions
-            restart(model, trains, i, False)
+            play(model, trains, i, BEGIN)
             revenue[i], made = 0.0, 0
             while made < most and not trains.sales[i].over:
                 action = 0 if np.random.random() < accept else reject  # noqa: NPY002
@@ -68,5 +68,5 @@ def stagger(
                 made += 1
             most = int(np.random.random() * made)  # noqa: NPY002
         if trains.sales[i].over:
-            restart(model, trains, i, False)
+            play(model, trains, i, BEGIN)
             revenue[i] = 0.0

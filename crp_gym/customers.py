@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import limits
 from .errors import InputError
 from .requests import Requests
 from .scenario import Scenario
 
 BUY_UP, CANCEL, WHEN = range(3)  # the columns of luck
+_SIZES = limits.GROUP_SIZE + 1
 
 
 class Ladder(NamedTuple):
@@ -30,21 +32,34 @@ def ladder_of(scenario: Scenario, requests: Requests) -> Ladder:
     """The first ask has the request's own price, and the later ones the scenario's."""
     asks = [(trips_of(scenario, requests), requests.fare_class, requests.price)]
     classes = np.array([trip.fare_class for trip in scenario.trips])
-    while True:
-        trips = np.append(scenario.dearer, -1)[asks[-1][0]]
-        pairs = zip(trips.tolist(), requests.size.tolist(), strict=True)
-        price = np.array([scenario.trips[t].price(n) if t >= 0 else None for t, n in pairs], float)
+    while (trips := np.append(scenario.dearer, -1)[asks[-1][0]]).max(initial=-1) >= 0:
+        pairs, pair_of = np.unique(trips * _SIZES + requests.size, return_inverse=True)
+        distinct = (divmod(pair, _SIZES) for pair in pairs.tolist())
+        prices = [
+            scenario.trips[trip].price(size) if trip >= 0 else None for trip, size in distinct
+        ]
+        price = np.array(prices, float)[pair_of]
         trips[np.isnan(price)] = -1
-        if (trips < 0).all():
-            return Ladder(*map(np.column_stack, zip(*asks, strict=True)))
         asks.append((trips, classes[trips], np.nan_to_num(price)))
+    return Ladder(*map(np.column_stack, zip(*asks, strict=True)))
 
 
 def trips_of(scenario: Scenario, requests: Requests) -> np.ndarray:
     """[request]: its trip, or -1 where the scenario does not sell that journey in that class."""
-    index = {(t.origin, t.destination, t.fare_class): k for k, t in enumerate(scenario.trips)}
-    columns = requests.origin.tolist(), requests.destination.tolist(), requests.fare_class.tolist()
-    return np.array([index.get(key, -1) for key in zip(*columns, strict=True)], np.int64)
+    shape = len(scenario.stations), len(scenario.stations), len(scenario.classes) + 1
+    classes = np.array([trip.fare_class for trip in scenario.trips])
+    sold = np.ravel_multi_index((*scenario.trip_ends.T, classes + 1), shape)
+    columns = requests.origin, requests.destination, requests.fare_class + 1
+    asked, order = np.ravel_multi_index(columns, shape), sold.argsort(kind="stable")
+    nearest = order.take(sold.searchsorted(asked, sorter=order), mode="clip")
+    return np.where(sold[nearest] == asked, nearest, -1)
+
+
+def buy_up_table(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A 1, and then every trip's shares; and for each trip, where its own begin and how many."""
+    slices = np.array([len(trip.buy_up) for trip in scenario.trips])
+    shares = np.array([1.0, *(share for trip in scenario.trips for share in trip.buy_up)])
+    return shares, 1 + slices.cumsum() - slices, slices
 
 
 def with_behaviour(
@@ -96,11 +111,9 @@ def with_columns(requests: Requests, buy_up: np.ndarray, cancel_day: np.ndarray)
 def _buy_ups(
     scenario: Scenario, trips: np.ndarray, days: np.ndarray, luck: np.ndarray
 ) -> np.ndarray:
-    share = np.zeros(trips[:, 1:].shape)
-    for trip in np.unique(trips[trips >= 0]).tolist():
-        if slices := scenario.trips[trip].buy_up:
-            rows, asks = np.nonzero((trips[:, :-1] == trip) & (trips[:, 1:] >= 0))
-            share[rows, asks] = np.array(slices)[scenario.slice_of(days[rows], len(slices))]
+    (shares, first, slices), asking = buy_up_table(scenario), trips[:, :-1]
+    at = first[asking] + scenario.slice_of(days[:, None], slices[asking])
+    share = np.where((slices[asking] > 0) & (trips[:, 1:] >= 0), shares[at], 0.0)
     return (luck[:, BUY_UP, None] < share.cumprod(axis=1)).sum(axis=1)
 
 
@@ -166,3 +179,14 @@ def at_best(scenario: Scenario, requests: Requests) -> tuple[Requests, np.ndarra
     buy_ups, never = kept.argmax(axis=1), np.full(len(requests), np.inf)
     best = as_asked(scenario, requests, buy_ups)
     return replace(best, price=kept.max(axis=1), cancel_day=never), buy_ups
+
+
+def released_before(asked: Requests) -> np.ndarray:
+    """[request]: the first request to find its booking cancelled, for a list from `as_asked`.
+
+    It is `len(asked)` for a cancellation after the last request, and one more for none at all.
+    """
+    if asked.cancel_day is None:
+        return np.full(len(asked), len(asked) + 1)
+    first = np.maximum(asked.day.searchsorted(asked.cancel_day[:, 0]), np.arange(len(asked)) + 1)
+    return np.where(asked.cancelled, first, len(asked) + 1)

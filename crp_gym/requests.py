@@ -114,6 +114,22 @@ def build_requests(
     )
 
 
+def requests_of(scenario: Scenario, types: np.ndarray, days: np.ndarray) -> Requests:
+    """Requests of these types, which arrive on these days."""
+    origin, destination = scenario.trip_ends[scenario.type_trip[types]].T
+    return Requests(
+        scenario.stations,
+        scenario.classes,
+        np.array(days),
+        origin,
+        destination,
+        scenario.type_size[types],
+        scenario.type_class[types],
+        scenario.type_price[types],
+        scenario.type_legs[types],
+    )
+
+
 def check_requests(requests: object, scenario: Scenario) -> Requests:
     """Refuse what the kernels, which check no bounds, could not replay on this scenario."""
     if not isinstance(requests, Requests):

@@ -294,7 +294,7 @@ class Scenario(FrozenArrays):
                 dearer[trip] = next((other for more, other in ranked if more > price), -1)
         return frozen(dearer, np.int64)
 
-    def slice_of(self, day: ArrayLike, slices: int) -> np.ndarray:
+    def slice_of(self, day: ArrayLike, slices: Any) -> np.ndarray:
         """Which of so many equal slices of the sale holds `day`."""
         return np.minimum((np.asarray(day) / self.days * slices).astype(np.int64), slices - 1)
 

@@ -6,6 +6,7 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import linprog
 
 import crp_gym
 from crp_gym.lines.scenario_file import parse_scenario
@@ -86,3 +87,30 @@ def without_times(data):
     if not isinstance(data, dict):
         return data
     return {key: without_times(value) for key, value in data.items() if "seconds" not in key}
+
+
+def assert_same(ours, theirs):
+    """Values, types and keys, all the way down."""
+    assert type(ours) is type(theirs)
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        ours, theirs = list(ours.values()), [theirs[key] for key in ours]
+    if isinstance(ours, tuple | list) or getattr(ours, "dtype", None) == np.dtype(object):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
+def pooled_value(free, coming, capped):
+    """The pooled LP, with a column for each request."""
+    if not len(coming):
+        return 0.0
+    fare, most = coming.price / coming.size, coming.size.astype(float)
+    rows, limits = list(coming.legs.T), list(free.sum(axis=0))
+    for k in range(len(coming) if capped else 0):
+        room = free[:, coming.legs[k]].min(axis=1)
+        most[k] *= coming.size[k] <= room.max()
+        rows.append((coming.legs == coming.legs[k]).all(axis=1) & np.isclose(fare, fare[k]))
+        limits.append(room.sum())
+    return -linprog(-fare, np.array(rows, float), limits, bounds=[(0, m) for m in most]).fun

@@ -1,6 +1,5 @@
-from .arrivals import read_ahead
 from .counting import RequestCounter, count_request
-from .kernels import restart, restart_many, step
+from .kernels import BEGIN, play, restart_many
 from .observation import Layout, Request, layout_of
 from .regret import (
     Shaping,
@@ -17,6 +16,7 @@ from .state import NO_REQUEST, SALE, EnvParams, EnvState
 from .vector import CRPVectorEnv, kernel_arguments, make_vector_env
 
 __all__ = [
+    "BEGIN",
     "NO_REQUEST",
     "SALE",
     "Arrivals",
@@ -35,14 +35,12 @@ __all__ = [
     "kernel_arguments",
     "layout_of",
     "make_vector_env",
-    "read_ahead",
+    "play",
     "remove_request",
     "requests_of",
-    "restart",
     "restart_many",
     "sample_arrivals",
     "sample_rest",
     "start_shaping",
-    "step",
     "update_potential",
 ]

@@ -48,8 +48,8 @@ def draw(params: EnvParams, varied: Any, state: EnvState, i: Any) -> None:
     periods, types = params.alias.shape
     if sale.replaying:
         if sale.number < len(params.script):
-            sale.kind = 1 + types + sale.number
-            sale.day = params.script[sale.number]
+            listed = params.script[sale.number]
+            sale.kind, sale.day = listed.kind, listed.day
             return
     elif varied is None:
         if params.poisson:
@@ -135,27 +135,12 @@ def _limit(varied: Any, hidden: np.ndarray, first_period: int) -> None:
 
 
 @hot_kernel
-def read_ahead(
-    params: EnvParams,
-    varied: Any,
-    state: EnvState,
-    i: int,
-    spare: np.ndarray,
-    passengers: np.ndarray,
-) -> None:
-    """Add up train `i`'s passengers by type, from the request on show to the end of the sale.
-
-    `spare` is one SALE, to put the train back with.
-    """
-    spare[0] = state.sales[i]
-    sale = state.sales[i]
-    while sale.kind != NO_REQUEST:
-        passengers[sale.kind - 1] += params.kinds[sale.kind].size
-        draw(params, varied, state, i)
-    state.sales[i] = spare[0]
+def rewind(varied: Any, state: EnvState, i: int, saved: np.ndarray) -> None:
+    """Put train `i` back to the one SALE in `saved`, after drawing ahead in the same episode."""
+    state.sales[i] = saved[0]
     if varied is not None:  # noqa: SIM102
-        if sale.kind != NO_REQUEST:
-            _weigh_trips(varied, sale, state.hidden[i])
+        if saved[0].kind != NO_REQUEST and not saved[0].replaying:
+            _weigh_trips(varied, state.sales[i], state.hidden[i])
 
 
 @hot_kernel

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from crp_gym.customers import as_asked, asks_of, trips_of, with_behaviour, with_columns
 from crp_gym.lines.demand import Forecast
-from crp_gym.requests import Requests
+from crp_gym.requests import Requests, requests_of
 from crp_gym.scenario import Scenario
 
-from .sampling import check_seed, requests_of, sample_rest
+from .sampling import check_seed, sample_rest
+from .state import CANCELLATION, NO_REQUEST, EnvParams, EnvState
 
 _BRANCH_STREAM = 2  # keeps a branch apart from the episode, and from a policy, of the same seed
 
@@ -17,7 +19,7 @@ def branch_generator(seed: int | None) -> np.random.Generator:
 
 
 def continued(scenario: Scenario, seen: Requests, rng: np.random.Generator) -> Requests:
-    """The requests `seen`, followed by a draw of the rest of the sale."""
+    """The requests `seen`, followed by a draw of the rest of the sale's arrivals."""
     day, factors = float(seen.day[-1]), np.ones((1, len(scenario.trips)))
     if scenario.variation:
         factors = Forecast(scenario, count_by_trip(scenario, seen), day).draw(rng)
@@ -25,11 +27,76 @@ def continued(scenario: Scenario, seen: Requests, rng: np.random.Generator) -> R
     return seen.followed_by(requests_of(scenario, types, days))
 
 
+def continued_with_customers(
+    scenario: Scenario,
+    seen: Requests,
+    coaches: np.ndarray,
+    buy_ups: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[Requests, np.ndarray]:
+    """`continued`, where what the customers `seen` have not yet done is drawn afresh too.
+
+    `coaches` has the decided requests, with -1 for a rejection; `buy_ups` also the one on show.
+    Returns the requests, and the numbers of the standing bookings that will be cancelled.
+    """
+    day, asked = seen.day[-1], as_asked(scenario, seen, buy_ups)
+    requests = continued(scenario, seen, rng)
+    luck = rng.random((len(requests), 3))
+    fresh = with_behaviour(scenario, asked.followed_by(requests[len(seen) :]), luck, after=day)
+    _, further, fresh_days = asks_of(scenario, fresh)
+    further = np.where(np.arange(len(requests)) < len(coaches), 0, further)
+    made = np.pad(buy_ups, (0, len(requests) - len(seen)))
+    asks = np.arange((made + further).max() + 1) - made[:, None]
+    cancel_day = np.take_along_axis(fresh_days, asks.clip(0, fresh_days.shape[1] - 1), axis=1)
+
+    booked, real_days = np.flatnonzero(coaches >= 0), asks_of(scenario, asked)[2]
+    gone = booked[real_days[booked, 0] <= day]
+    cancel_day[gone] = real_days[gone]
+    pending = np.setdiff1d(booked[fresh.cancelled[booked]], gone)
+    return with_columns(requests, made + further, cancel_day), pending
+
+
+def turn_to_script(params: EnvParams, state: EnvState) -> None:
+    """Let the one train go on with the list in `params`, and forget its streams."""
+    sale = state.sales[0]
+    if sale["kind"] != NO_REQUEST:
+        repeats = 0 if state.customers is None else state.customers["repeats"][0]
+        sale["kind"] = _kind_of(params, sale["number"], repeats)
+    sale["replaying"] = True
+    for name in ("episodes", "stream", "clock", "period"):
+        sale[name] = 0
+    if state.hidden is not None:
+        state.hidden[:] = 0
+
+
+def reschedule(
+    params: EnvParams,
+    state: EnvState,
+    pending: np.ndarray,
+    coaches: np.ndarray,
+    buy_ups: np.ndarray,
+) -> None:
+    """Replace the one train's coming cancellations by those of these requests of the list."""
+    heap = np.zeros(len(pending), CANCELLATION)
+    heap["kind"] = [_kind_of(params, number, buy_ups[number]) for number in pending]
+    heap["day"], heap["coach"] = (
+        params.behaviour.habits["cancel_day"][heap["kind"]],
+        coaches[pending],
+    )
+    state.cancellations[:] = 0
+    state.cancellations[0, : len(heap)] = np.sort(heap, order="day")  # which makes it a heap
+    customers = state.customers[0]
+    customers["pending"], customers["chance"] = len(heap), 1.0
+    customers["next_cancellation"] = heap["day"].min(initial=np.inf)
+
+
+def _kind_of(params: EnvParams, number: int, repeats: int) -> int:
+    kind = params.script["kind"][number]
+    for _ in range(repeats):
+        kind = params.behaviour.habits["dearer"][kind]
+    return int(kind)
+
+
 def count_by_trip(scenario: Scenario, requests: Requests) -> np.ndarray:
     """[trip]: its requests. One for a trip or a class that the scenario lacks counts nowhere."""
-    shape = len(scenario.stations), len(scenario.stations), len(scenario.classes) + 1
-    classes = np.array([trip.fare_class for trip in scenario.trips])
-    trips = np.ravel_multi_index((*scenario.trip_ends.T, classes + 1), shape)
-    columns = requests.origin, requests.destination, requests.fare_class + 1
-    asked = np.sort(np.ravel_multi_index(columns, shape))
-    return asked.searchsorted(trips, "right") - asked.searchsorted(trips, "left")
+    return np.bincount(trips_of(scenario, requests) + 1, minlength=len(scenario.trips) + 1)[1:]

@@ -11,16 +11,23 @@ from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
 from crp_gym.requests import Requests
 from crp_gym.runtime.jit import bind
 from crp_gym.scenario import check_fairness
+from crp_gym.solvers.plan import coach_array
 
 from . import kernels
-from .branching import branch_generator, continued
+from .branching import (
+    branch_generator,
+    continued,
+    continued_with_customers,
+    reschedule,
+    turn_to_script,
+)
 from .observation import layout_of
 from .regret import Regret
 from .sampling import announce, requests_of_stream, stream_key
-from .settings import check_choice, params_for_reset, reward_unit
+from .settings import check_choice, check_rule, params_for_reset, reward_unit
 from .spec import PlainSpec
 from .state import NO_REQUEST
-from .tables import build_params, build_state, with_script, writable
+from .tables import build_params, build_state, replay_params, with_customers, writable
 
 if TYPE_CHECKING:
     from .rearranging import Rearranger
@@ -57,6 +64,11 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     seed of `reset` alone. `reset(options={"requests": requests})` replays a list for one episode.
     Under `"strict"` the last `info` also has `seating`.
 
+    **Customers.** Where a scenario has `buy_up`, a refused group that fits may be shown again in
+    the next dearer class, with the same number and day. Where it has `cancel`, cancelled seats are
+    free again before the next request, and their price is taken from that step's reward. On such a
+    line `info` also has `repeat`, and `refund` in money.
+
     Args:
         scenario: a name, a file, a dict or a `Scenario`: what `load_scenario` takes.
         fairness: `"none"`: any request may be rejected. `"fcfs"`: one that fits a coach must be
@@ -88,6 +100,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         self._scenario, self._source = load_scenario(scenario), scenario
         self._fairness = check_fairness(fairness)
+        check_rule(fairness, self.scenario.cancels, self.scenario.name)
         self.render_mode = render_mode
         self.reward_unit = reward_unit(self.scenario, reward)
         self.observation_space, self.action_space = layout_of(self.scenario).spaces()
@@ -100,17 +113,19 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         self._episode_key: int | None = None
         self._requests: Requests | None = None
         self._taken: list[int] = []
+        self._buy_ups: dict[int, int] = {}  # by request, where it has bought up
         self._rearranger: Rearranger | None = None
+        self._viewer: Any = None
         self._running = False
         self._connect()
 
     def _connect(self) -> None:
         self._obs, self._mask = self._state.obs[0], self._state.mask[0]
         self._step = bind(kernels.play, self._params, self._state, 0, 0)
-        self._viewer: Any = None
+        self._customers = None if self._state.customers is None else self._state.customers[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_obs": None, "_mask": None, "_step": None, "_viewer": None}
+        return self.__dict__ | dict.fromkeys(["_obs", "_mask", "_customers", "_step", "_viewer"])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._restore(state)
@@ -123,6 +138,9 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode: that of `seed`, or else the next. The one option is `requests`."""
         self._params, self._requests = params_for_reset(self.scenario, self.fairness, options)
+        if (self._params.behaviour is None) != (self._customers is None):  # a list has its own
+            self._state = with_customers(self._state, self.scenario, self._customers is None)
+            self._connect()
         super().reset(seed=seed)
         episodes = self._state.sales["episodes"]
         if self.np_random is not self._seeded_from:
@@ -134,17 +152,20 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         self._episode_key = int(episodes[0])
         start = kernels.BEGIN if self._requests is None else kernels.REPLAY
         self._step(self._params, self._state, 0, start)
-        self._taken = []
+        self._taken, self._buy_ups = [], {}
         self._running = True
         self._follow_requests()
         if self.render_mode == "human":
             self.render()
-        return self._obs.copy(), {"action_mask": self._mask.copy(), "illegal_action": False}
+        info = {"action_mask": self._mask.copy(), "illegal_action": False}
+        if self._customers is not None:
+            info |= {"refund": 0.0, "repeat": False}
+        return self._obs.copy(), info
 
     def _follow_requests(self) -> None:
         """Set up what needs to know the episode's requests."""
         if self._regret is not None:
-            self._regret.open(self._params, self._state, _THE_TRAIN, self._requests)
+            self._regret.open(self._params, self._state, _THE_TRAIN, self._requests is not None)
         if self.fairness == "strict":
             from .rearranging import Rearranger  # loads the solver
 
@@ -169,6 +190,8 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         self._taken.append(taken)
         self._running = not over
         info: dict[str, Any] = {"illegal_action": taken != action}
+        if self._customers is not None:
+            info["refund"], info["repeat"] = float(self._customers["refund"]), self._note_repeat()
         if self._rearranger is not None:
             if over:
                 info["seating"] = self.seating
@@ -178,6 +201,13 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         if self.render_mode == "human":
             self.render()
         return self._obs.copy(), reward / self.reward_unit, over, False, info
+
+    def _note_repeat(self) -> bool:
+        """Whether the group just refused asks again. Its request is then still undecided."""
+        if repeats := self.repeats:
+            self._taken.pop()
+            self._buy_ups[len(self._taken)] = repeats
+        return repeats > 0
 
     def _step_with_regret(self, regret: Regret, action: int) -> tuple[float, bool, int]:
         regret.before(self._params, self._state)
@@ -206,19 +236,22 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             An environment without wrappers, ready for `step`.
         """
         rng, requests = branch_generator(seed), self.requests
-        sale = self._state.sales[0]
-        on_show = sale["kind"] != NO_REQUEST
-        requests = requests[: sale["number"] + on_show]
-        if on_show:
+        on_show = self._state.sales["kind"][0] != NO_REQUEST
+        coaches, buy_ups = coach_array(self.seating), np.array([*self.buy_ups, self.repeats])
+        requests, pending = requests[: len(coaches) + on_show], np.zeros(0, np.int64)
+        if on_show and self._customers is None:
             requests = continued(self.scenario, requests, rng)
-        params = build_params(self.scenario, self.fairness != "none")
+        elif on_show:
+            requests, pending = continued_with_customers(
+                self.scenario, requests, coaches, buy_ups, rng
+            )
         # What the copy gets in place of each of these, which spares copying them.
         replacements = [
             (self.scenario, self.scenario),
             (self.spec, self.spec),
             (self._source, None),
             (self._taken, self._taken.copy()),
-            (self._params, with_script(params, self.scenario, requests)),
+            (self._params, replay_params(self.scenario, self.fairness != "none", requests)),
             (self._requests, requests),
             (self._rearranger, None),
             (self._regret, self._regret and Regret(self.scenario, 1)),
@@ -227,7 +260,9 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         memo = {id(old): new for old, new in reversed(replacements) if old is not None}
         twin = copy.deepcopy(self, memo)
         twin.np_random, twin._episode_key = rng, 0
-        kernels.turn_to_script(twin._params, twin._state)
+        turn_to_script(twin._params, twin._state)
+        if self._customers is not None:
+            reschedule(twin._params, twin._state, pending, coaches, buy_ups)
         twin._follow_requests()
         return twin
 
@@ -248,9 +283,22 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
 
     @property
     def seating(self) -> list[int | None]:
-        """The coach of each request decided so far, or None for a rejected one."""
+        """The coach of each request decided so far, or None for a rejected one.
+
+        A booking that has been cancelled keeps its coach here.
+        """
         decided = self._taken[: self._state.sales["number"][0]]
         return [None if coach == self._reject else coach for coach in decided]
+
+    @property
+    def buy_ups(self) -> list[int]:
+        """For each request decided so far, how often it asked again in a dearer class."""
+        return [self._buy_ups.get(number, 0) for number in range(self._state.sales["number"][0])]
+
+    @property
+    def repeats(self) -> int:
+        """How often the group on show has asked again: 0 for a new request."""
+        return 0 if self._customers is None else int(self._customers["repeats"])
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -260,7 +308,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             from .rendering.viewer import Viewer  # loads the drawing library
 
             self._viewer = Viewer(self.scenario, self.render_mode, self.metadata["render_fps"])
-        return self._viewer.show(self.requests, self.seating)
+        return self._viewer.show(self.requests, self.seating, [*self.buy_ups, self.repeats])
 
     def close(self) -> None:
         if self._viewer is not None:

@@ -3,17 +3,20 @@
 An index is cast to `uintp` where that spares the inner loop Numba's test for a negative one.
 """
 
+from typing import Any
+
 import numpy as np
 
 from crp_gym.runtime.jit import hot_kernel
 
 from .arrivals import draw, fetch_ahead, open_sales
+from .customers import react, settle
 from .machine import claim, copy_rows, mark_fitting
 from .state import NO_REQUEST, EnvParams, EnvState
 
 FLAGS = TERMINATED, TRUNCATED, ILLEGAL, RESTARTED = range(4)  # the rows of `step_many`'s flags
-BEGIN, REPLAY = -1, -2
-_BLOCK = 32
+BEGIN, REPLAY = -1, -2  # in place of an action: begin a drawn episode, or the replayed list
+_BLOCK = 32  # trains that go through each stage of `step_many` together
 
 
 @hot_kernel
@@ -48,8 +51,21 @@ def _set_free(params: EnvParams, state: EnvState, i: int, free: np.ndarray) -> N
 
 
 @hot_kernel
-def _decide(params: EnvParams, state: EnvState, i: int, action: int) -> tuple[float, int]:
-    """Seat or reject the request on show. Returns the reward and the action taken."""
+def _open(params: EnvParams, behaviour: Any, state: EnvState, i: int, replaying: bool) -> None:
+    """Empty the train, and start its next episode. `draw` then gives the first request."""
+    open_sales(params.varied, state, i, replaying)
+    _set_free(params, state, i, params.seats)
+    if behaviour is not None:
+        customers = state.customers[i]
+        customers.repeats = customers.all_repeats = customers.pending = 0
+        customers.chance, customers.next_cancellation = 1.0, np.inf
+
+
+@hot_kernel
+def _decide(
+    params: EnvParams, behaviour: Any, state: EnvState, i: int, action: int
+) -> tuple[float, int]:
+    """Seat or reject the request on show. Returns the price earned and the action taken."""
     legs, coaches = params.seats.shape
     sale, mask = state.sales[i], state.mask[i]
     if not mask[np.uintp(action)]:
@@ -64,6 +80,9 @@ def _decide(params: EnvParams, state: EnvState, i: int, action: int) -> tuple[fl
             left = state.free[i, leg, coach] - size * params.routes[np.uintp(kind.route), leg]
             state.free[i, leg, coach] = left
             state.obs[i, np.uintp(action * legs + leg)] = left * params.seat_scale
+    if behaviour is not None:  # noqa: SIM102  Numba drops only a branch with this one condition
+        if react(params, behaviour, state, i, action):
+            return reward, action
     sale.number += sale.kind != NO_REQUEST
     return reward, action
 
@@ -76,38 +95,40 @@ def refill(params: EnvParams, state: EnvState, i: int, free: np.ndarray) -> None
 
 
 @hot_kernel
-def restart(params: EnvParams, state: EnvState, i: int, replaying: bool) -> None:
-    open_sales(params.varied, state, i, replaying)
-    draw(params, params.varied, state, i)
-    refill(params, state, i, params.seats)
-
-
-@hot_kernel
-def step(params: EnvParams, state: EnvState, i: int, action: int) -> tuple[float, bool, int]:
-    """Decide the request on show. Returns the reward, the episode's end, and the action taken."""
-    sale = state.sales[i]
-    reward, taken = _decide(params, state, i, action)
-    if sale.kind != NO_REQUEST:
-        draw(params, params.varied, state, i)
-    sale.over = sale.kind == NO_REQUEST
-    show(params, state, i)
-    return reward, sale.over, taken
-
-
-@hot_kernel
 def play(params: EnvParams, state: EnvState, i: int, action: int) -> tuple[float, bool, int]:
-    """`step`; or `restart`, for the actions BEGIN and REPLAY. As one, they compile sooner."""
+    """Decide the request on show, or begin an episode, and show the next request.
+
+    Returns the price earned less any refunds, whether the episode is over, and the action taken.
+    """
     sale, reward = state.sales[i], 0.0
     if action < 0:
-        open_sales(params.varied, state, i, action == REPLAY)
-        _set_free(params, state, i, params.seats)
+        _open(params, params.behaviour, state, i, action == REPLAY)
     else:
-        reward, action = _decide(params, state, i, action)
-    if (action < 0) | (sale.kind != NO_REQUEST):
+        reward, action = _decide(params, params.behaviour, state, i, action)
+    if (action < 0) | _moves_on(params.behaviour, state, i):
         draw(params, params.varied, state, i)
+    reward -= settle(params, params.behaviour, state, i)
     sale.over = (action >= 0) & (sale.kind == NO_REQUEST)
     show(params, state, i)
     return reward, sale.over, action
+
+
+@hot_kernel
+def _moves_on(behaviour: Any, state: EnvState, i: int) -> bool:
+    """After a decision: whether to draw. Not for a repeat, nor in an episode without requests."""
+    if behaviour is not None:  # noqa: SIM102
+        if state.customers[i].repeats:
+            return False
+    return state.sales[i].kind != NO_REQUEST
+
+
+@hot_kernel
+def _steps(behaviour: Any, state: EnvState, i: int) -> int:
+    """After a step: how many the episode has had. One without requests has one."""
+    steps = state.sales[i].number
+    if behaviour is not None:
+        steps += state.customers[i].all_repeats
+    return max(steps, 1)
 
 
 @hot_kernel
@@ -141,21 +162,21 @@ def step_many(
         block = range(np.uintp(first), np.uintp(last))
         for i in block:
             if state.sales[i].over:
-                open_sales(params.varied, state, i, np.bool_(False))
-                _set_free(params, state, i, params.seats)
+                _open(params, params.behaviour, state, i, False)
                 rewards[i], flags[RESTARTED, i] = 0.0, True
             else:
                 fetch_ahead(params.varied, state, i)
-                rewards[i], taken = _decide(params, state, i, actions[i])
+                rewards[i], taken = _decide(params, params.behaviour, state, i, actions[i])
                 flags[ILLEGAL, i] = taken != actions[i]
         for i in block:
-            if flags[RESTARTED, i] | (state.sales[i].kind != NO_REQUEST):
+            if flags[RESTARTED, i] | _moves_on(params.behaviour, state, i):
                 draw(params, params.varied, state, i)
         for i in block:
             sale = state.sales[i]
+            rewards[i] -= settle(params, params.behaviour, state, i)
             if not flags[RESTARTED, i]:
                 flags[TERMINATED, i] = sale.over = sale.kind == NO_REQUEST
-                if sale.number >= limit or limit == 1:  # an episode without requests has one step
+                if _steps(params.behaviour, state, i) >= limit:
                     flags[TRUNCATED, i] = sale.over = True
             show(params, state, i)
         copy_rows(state.obs, obs, first, last)
@@ -165,7 +186,7 @@ def step_many(
 def restart_many(params: EnvParams, state: EnvState, which: np.ndarray, replaying: bool) -> None:
     for i in range(len(which)):
         if which[i]:
-            restart(params, state, i, replaying)
+            play(params, state, i, REPLAY if replaying else BEGIN)
 
 
 @hot_kernel
@@ -178,15 +199,3 @@ def first_outside(actions: np.ndarray, count: int) -> int:
         if not 0 <= actions[i] < count:
             return i
     return -1
-
-
-def turn_to_script(params: EnvParams, state: EnvState) -> None:
-    """Let the trains go on with the list in `params`, and forget their streams."""
-    sales = state.sales
-    in_script = 1 + params.alias.shape[1] + sales["number"]
-    sales["kind"] = np.where(sales["kind"] == NO_REQUEST, NO_REQUEST, in_script)
-    sales["replaying"] = True
-    for name in ("episodes", "stream", "clock", "period"):
-        sales[name] = 0
-    if state.hidden is not None:
-        state.hidden[:] = 0

@@ -3,62 +3,71 @@
 With H the pooled LP value of the requests still to come, it is price + H(after) − H(before). Over
 an episode that sums to the revenue less a constant, so it leaves the best policy unchanged. The
 future enters this reward only, never an observation.
+
+H is the *potential* of reward shaping (Ng, Harada and Russell, 1999). Where customers buy up or
+cancel, it has the same hindsight as the optimum: each customer counts at the most that it would pay
+and not get back, and a booking that will be cancelled counts as cancelled already.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from crp_gym.requests import Requests
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.groups import alike
 from crp_gym.solvers.products import fill_room
 from crp_gym.solvers.simplex import Simplex, build_simplex, solve
 
-from .arrivals import read_ahead
+from .arrivals import draw, rewind
+from .customers import best_kind
 from .state import NO_REQUEST, SALE, EnvParams, EnvState
-from .tables import writable
+from .tables import build_params, writable
 
-# A row of the accounts: requests that are alike. A product is a column of the LP.
+# Requests that are alike: their group size, and their column of the LP.
 _ROW = np.dtype([("size", "i8"), ("product", "i8")])
-_ROUTE = np.dtype([("capacity", "f8"), ("widest", "i8")])
+# What a route can still carry: passengers in all, and the largest group.
+_RESIDUAL = np.dtype([("capacity", "f8"), ("widest", "i8")])
 
 
 class Shaping(NamedTuple):
-    """The accounts of the trains that draw their requests, or else of those that replay a list."""
+    """The potential of the trains that draw their requests, or else of those that replay a list."""
 
-    replaying: bool
-    row_of: np.ndarray  # [type], or [request] of the list
+    replaying: bool  # which of the two
+    row_of: np.ndarray  # [kind]. Without a list, type t has row t
     rows: np.ndarray  # _ROW
     route_of: np.ndarray  # [product]
-    routes: np.ndarray  # [route, leg]
+    routes: np.ndarray  # [route, leg]: the distinct sets of legs
     lp: Simplex  # a copy for each train, and a last one that is never solved
     potential: np.ndarray  # [train]: H
-    coming: np.ndarray  # [train, row]: passengers, the request on show included
+    coming: np.ndarray  # [train, row]: passengers, with those on show unless they are a repeat
     # Scratch:
     spare: np.ndarray  # one SALE
-    room: np.ndarray  # [route, coach]
-    stock: np.ndarray  # _ROUTE: the passengers, and the largest group, that can still be carried
-    pooled: np.ndarray  # [leg]
-    demand: np.ndarray  # [product]
+    room: np.ndarray  # [route, coach]: the seats free on all of the route
+    residual: np.ndarray  # _RESIDUAL [route]
+    pooled: np.ndarray  # [leg]: the free seats of all coaches
+    demand: np.ndarray  # [product], in passengers
 
 
-def build_shaping(scenario: Scenario, count: int, requests: Requests | None = None) -> Shaping:
-    """For the scenario's own requests, or for a list, whose trips and prices may be any."""
-    if requests is None:
-        legs, size, price = scenario.type_legs, scenario.type_size, scenario.type_price
-        row_of = np.arange(len(size))
+def build_shaping(scenario: Scenario, count: int, replay: EnvParams | None = None) -> Shaping:
+    """For the scenario's own requests; or for the list in `replay`, whose prices may be any."""
+    params = build_params(scenario, False)
+    first = 1 if replay is None else len(params.kinds)
+    params = replay or params
+    kinds, row_of = params.kinds[first:], np.zeros(len(params.kinds), np.int64)
+    legs = params.routes[kinds["route"]] > 0
+    if replay is None:
+        row_of[first:] = np.arange(len(kinds))
     else:
-        row_of, first = _labels(requests.legs, requests.size, requests.price)
-        legs, size, price = requests.legs[first], requests.size[first], requests.price[first]
-    fare = price / size
-    rows = np.zeros(len(size), _ROW)
-    rows["size"] = size
+        row_of[first:], distinct = _labels(legs, kinds["size"], kinds["price"])
+        kinds, legs = kinds[distinct], legs[distinct]
+    fare = kinds["price"] / kinds["size"]
+    rows = np.zeros(len(kinds), _ROW)
+    rows["size"] = kinds["size"]
     rows["product"], products = _labels(legs, fare.astype(np.float32))  # blind to rounding
     route_of, routes = _labels(legs[products])
     return Shaping(
-        replaying=requests is not None,
+        replaying=replay is not None,
         row_of=row_of,
         rows=rows,
         route_of=route_of,
@@ -68,7 +77,7 @@ def build_shaping(scenario: Scenario, count: int, requests: Requests | None = No
         coming=np.zeros((count, len(rows))),
         spare=np.zeros(1, SALE),
         room=np.zeros((len(routes), scenario.coaches), np.int16),
-        stock=np.zeros(len(routes), _ROUTE),
+        residual=np.zeros(len(routes), _RESIDUAL),
         pooled=np.zeros(len(scenario.legs)),
         demand=np.zeros(len(products)),
     )
@@ -83,17 +92,17 @@ def _labels(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def clear_shaping(shaping: Shaping, which: np.ndarray) -> None:
-    """No requests to come, and a fresh basis, so that not even rounding outlives an episode."""
+    """Forget the past episodes of the trains that the mask picks, down to the LP's rounding."""
     for array in (shaping.lp.tableau, shaping.lp.basis, shaping.lp.served):
         array[:-1][which] = array[-1]
     shaping.coming[which] = 0.0
 
 
 def start_shaping(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
-    """Open the accounts of the trains that the mask picks, from where each stands."""
+    """Work out H for the trains that the mask picks, from where each stands."""
     clear_shaping(shaping, which)
-    _count_coming(params, state, shaping, which)
-    _settle(params, state, shaping, which, np.zeros(len(which)))
+    _count_all(params, state, shaping, which)
+    _update_all(params, state, shaping, which, np.zeros(len(which)))
 
 
 class Regret:
@@ -107,40 +116,59 @@ class Regret:
         self.__dict__.update(state)
         self._shaping = {key: writable(shaping) for key, shaping in self._shaping.items()}
 
-    def open(
-        self,
-        params: EnvParams,
-        state: EnvState,
-        which: np.ndarray,
-        requests: Requests | None = None,
-    ) -> None:
+    def open(self, params: EnvParams, state: EnvState, which: np.ndarray, replaying: bool) -> None:
         """For the trains that have begun an episode. All of them begin a list together."""
-        replaying = requests is not None
         if replaying or replaying not in self._shaping:
-            self._shaping[replaying] = build_shaping(self._scenario, self._count, requests)
+            replay = params if replaying else None
+            self._shaping[replaying] = build_shaping(self._scenario, self._count, replay)
         if not state.sales["replaying"].any():
             self._shaping.pop(True, None)
         start_shaping(params, state, self._shaping[replaying], which)
 
     def before(self, params: EnvParams, state: EnvState) -> None:
         for shaping in self._shaping.values():
-            _remove_requests(params, state, shaping)
+            _remove_all(params, state, shaping)
 
     def after(
         self, params: EnvParams, state: EnvState, moved: np.ndarray, rewards: np.ndarray
     ) -> None:
         """Add the change in H to the prices in `rewards`, for the trains that `moved`."""
         for shaping in self._shaping.values():
-            _settle(params, state, shaping, moved, rewards)
+            _update_all(params, state, shaping, moved, rewards)
+
+
+@hot_kernel
+def count_coming(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> None:
+    """Add the rest of train `i`'s sale to `coming`, by drawing ahead and going back."""
+    shaping.spare[0] = state.sales[i]
+    sale = state.sales[i]
+    if not _is_repeat(params.behaviour, state, i):
+        _add(params, shaping, i, best_kind(params, params.behaviour, sale, 1.0), 1)
+    while sale.kind != NO_REQUEST:
+        sale.number += 1
+        draw(params, params.varied, state, i)
+        _add(params, shaping, i, best_kind(params, params.behaviour, sale, 1.0), 1)
+    rewind(params.varied, state, i, shaping.spare)
 
 
 @hot_kernel
 def remove_request(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> None:
     """Take the request on show off those to come, as it is about to be decided."""
-    sale = state.sales[i]
-    if sale.kind != NO_REQUEST:
-        row = shaping.row_of[sale.number if sale.replaying else sale.kind - 1]
-        shaping.coming[i, row] -= params.kinds[sale.kind].size
+    if not _is_repeat(params.behaviour, state, i):
+        _add(params, shaping, i, best_kind(params, params.behaviour, state.sales[i], 1.0), -1)
+
+
+@hot_kernel
+def _is_repeat(behaviour: Any, state: EnvState, i: int) -> bool:
+    if behaviour is None:
+        return False
+    return state.customers[i].repeats > 0
+
+
+@hot_kernel
+def _add(params: EnvParams, shaping: Shaping, i: int, kind: int, groups: int) -> None:
+    if kind != NO_REQUEST:
+        shaping.coming[i, shaping.row_of[kind]] += groups * params.kinds[kind].size
 
 
 @hot_kernel
@@ -150,7 +178,8 @@ def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: in
     Each trip's demand is capped by what can still carry it, except under FCFS: shutting a trip
     out is the only way to reject it there, and the caps would charge for that at once.
     """
-    free, stock = state.free[i], shaping.stock
+    refunds = _foresee(params, params.behaviour, state, shaping, i, 1)
+    free = state.free[i]
     for leg in range(len(free)):
         total = 0
         for coach in range(free.shape[1]):
@@ -158,53 +187,73 @@ def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: in
         shaping.pooled[leg] = total
     if not params.fair:
         fill_room(shaping.routes, free, shaping.room)
-        for route in range(len(stock)):
+        for route in range(len(shaping.residual)):
             total = widest = 0
             for coach in range(free.shape[1]):
                 total += shaping.room[route, coach]
                 widest = max(widest, shaping.room[route, coach])
-            stock[route].capacity, stock[route].widest = total, widest
+            shaping.residual[route].capacity, shaping.residual[route].widest = total, widest
     before = shaping.potential[i]
-    shaping.potential[i] = hindsight_value(shaping, i, shaping.pooled, not params.fair)
+    shaping.potential[i] = hindsight_value(shaping, i, shaping.pooled, not params.fair) - refunds
+    _foresee(params, params.behaviour, state, shaping, i, -1)
     return shaping.potential[i] - before
 
 
 @hot_kernel
+def _foresee(
+    params: EnvParams, behaviour: Any, state: EnvState, shaping: Shaping, i: int, sign: int
+) -> float:
+    """Free the seats that will be cancelled, and count a repeat on show; a `sign` of -1 undoes it.
+
+    Returns the refunds still to be paid.
+    """
+    refunds = 0.0
+    if behaviour is not None:
+        customers = state.customers[i]
+        if customers.repeats:
+            best = best_kind(params, behaviour, state.sales[i], customers.chance)
+            _add(params, shaping, i, best, sign)
+        for booking in state.cancellations[i, : customers.pending]:
+            kind = params.kinds[booking.kind]
+            refunds += kind.price
+            for leg in range(len(params.seats)):
+                state.free[i, leg, booking.coach] += (
+                    sign * kind.size * params.routes[kind.route, leg]
+                )
+    return refunds
+
+
+@hot_kernel
 def hindsight_value(shaping: Shaping, i: int, seats: np.ndarray, capped: bool) -> float:
-    """H of train i with pooled `seats` [leg]. If `capped`, `shaping.stock` limits each trip."""
-    stock, demand = shaping.stock, shaping.demand
+    """The LP's value of `coming` on the pooled `seats` [leg]; if `capped`, within `residual`."""
+    residual, demand = shaping.residual, shaping.demand
     for product in range(len(demand)):
         demand[product] = 0.0
     for index in range(len(shaping.rows)):
         row = shaping.rows[index]
-        if not capped or row.size <= stock[shaping.route_of[row.product]].widest:
+        if not capped or row.size <= residual[shaping.route_of[row.product]].widest:
             demand[row.product] += shaping.coming[i, index]
     for product in range(len(demand) if capped else 0):
-        demand[product] = min(demand[product], stock[shaping.route_of[product]].capacity)
+        demand[product] = min(demand[product], residual[shaping.route_of[product]].capacity)
     return solve(shaping.lp, i, seats, demand)
 
 
 @hot_kernel
-def _count_coming(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
+def _count_all(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
     for i in range(len(which)):
-        if which[i] and shaping.replaying:
-            for number in range(state.sales[i].number, len(shaping.row_of)):
-                shaping.coming[i, shaping.row_of[number]] += shaping.rows[
-                    shaping.row_of[number]
-                ].size
-        elif which[i]:
-            read_ahead(params, params.varied, state, i, shaping.spare, shaping.coming[i])
+        if which[i]:
+            count_coming(params, state, shaping, i)
 
 
 @hot_kernel
-def _remove_requests(params: EnvParams, state: EnvState, shaping: Shaping) -> None:
+def _remove_all(params: EnvParams, state: EnvState, shaping: Shaping) -> None:
     for i in range(len(state.sales)):
         if state.sales[i].replaying == shaping.replaying:
             remove_request(params, state, shaping, i)
 
 
 @hot_kernel
-def _settle(
+def _update_all(
     params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray, rewards: np.ndarray
 ) -> None:
     for i in range(len(which)):

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.utils.seeding import np_random
 
+from crp_gym.customers import with_behaviour
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
-from crp_gym.requests import Requests
+from crp_gym.requests import Requests, requests_of
 from crp_gym.scenario import Scenario
 
 from .arrivals import unroll
-from .tables import build_params, build_state
+from .customers import luck_of
+from .tables import build_params, build_state, with_customers
 
 # Each is told the key of every episode that is about to be drawn from a seed, and may raise.
 watchers: list[Callable[[int], None]] = []
@@ -57,17 +59,18 @@ def sample_requests(scenario: ScenarioSource, seed: int) -> Requests:
         scenario: anything that `load_scenario` takes.
         seed: a whole number from 0.
     """
-    scenario = load_scenario(scenario)
-    types, days, _ = sample_arrivals(scenario, [seed])
-    return requests_of(scenario, types, days)
+    scenario, key = load_scenario(scenario), _key_of(seed)
+    return requests_of_stream(scenario, key)
+
+
+def _key_of(seed: int) -> int:
+    announce(key := stream_key(np_random(check_seed(seed))[0]))
+    return key
 
 
 def sample_arrivals(scenario: Scenario, seeds: Iterable[int]) -> Arrivals:
-    """The episodes that `sample_requests` gives for these seeds, as bare arrays."""
-    keys = [stream_key(np_random(check_seed(seed))[0]) for seed in seeds]
-    for key in keys:
-        announce(key)
-    return _unroll(scenario, np.array(keys, np.uint64))
+    """The episodes that `sample_requests` gives for these seeds, as bare arrivals."""
+    return _unroll(scenario, np.array([_key_of(seed) for seed in seeds], np.uint64))
 
 
 def sample_rest(
@@ -88,25 +91,13 @@ def sample_rest(
     return _unroll(scenario, rng.bit_generator.random_raw(len(factors)), float(day), factors)
 
 
-def requests_of_stream(scenario: Scenario, episodes: int) -> Requests:
-    types, days, _ = _unroll(scenario, np.array([episodes], np.uint64))
-    return requests_of(scenario, types, days)
-
-
-def requests_of(scenario: Scenario, types: np.ndarray, days: np.ndarray) -> Requests:
-    """One sale of `Arrivals`, as an environment replays it."""
-    origin, destination = scenario.trip_ends[scenario.type_trip[types]].T
-    return Requests(
-        scenario.stations,
-        scenario.classes,
-        np.array(days),
-        origin,
-        destination,
-        scenario.type_size[types],
-        scenario.type_class[types],
-        scenario.type_price[types],
-        scenario.type_legs[types],
-    )
+def requests_of_stream(scenario: Scenario, key: int) -> Requests:
+    """The episode that a train begins when `key` is the state of its stream of episodes."""
+    types, days, _ = _unroll(scenario, np.array([key], np.uint64))
+    requests = requests_of(scenario, types, days)
+    if scenario.buys_up or scenario.cancels:
+        return with_behaviour(scenario, requests, luck_of(key, len(requests)))
+    return requests
 
 
 def _unroll(
@@ -114,6 +105,8 @@ def _unroll(
 ) -> Arrivals:
     varied = bool(scenario.variation) or (factors is not None and bool((factors != 1).any()))
     params, train = build_params(scenario, False, varied), build_state(scenario, 1, varied)
+    # Arrivals do not depend on what customers do, so all lines share one compiled `unroll`.
+    params, train = params._replace(behaviour=None), with_customers(train, scenario, False)
     starts = np.zeros(len(keys) + 1, np.int64)
     room = int(1.5 * len(keys) * scenario.expected_requests) + 100
     while True:

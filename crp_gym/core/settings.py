@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.errors import InputError, suggest
+from crp_gym.customers import completed
+from crp_gym.errors import InputError, UnsupportedError, suggest
 from crp_gym.requests import Requests, check_requests
 from crp_gym.scenario import Scenario
 
 from .state import EnvParams
-from .tables import build_params, with_script
+from .tables import build_params, replay_params
 
 
 def fixed(name: str) -> Any:
@@ -54,8 +55,17 @@ def params_for_reset(
     """The kernels' tables for the coming episode, and the list that it replays, if any."""
     for name in options or ():
         check_choice("reset option", name, ["requests"])
-    params = build_params(scenario, fairness != "none")
     requests = (options or {}).get("requests")
     if requests is None:
-        return params, None
-    return with_script(params, scenario, check_requests(requests, scenario)), requests
+        return build_params(scenario, fairness != "none"), None
+    requests = completed(scenario, check_requests(requests, scenario))
+    check_rule(fairness, bool(requests.cancelled.any()), "this list of requests")
+    return replay_params(scenario, fairness != "none", requests), requests
+
+
+def check_rule(fairness: str, cancels: bool, source: str) -> None:
+    if fairness == "strict" and cancels:
+        raise UnsupportedError(
+            f"Strict fairness relies on a train that only fills, and {source} has cancellations. "
+            'Use fairness "fcfs" or "none".'
+        )

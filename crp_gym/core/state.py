@@ -1,41 +1,83 @@
-"""What the kernels work on: a scenario's tables, and the state of each train."""
+"""What the kernels work on: a scenario's tables, and the state of each train.
+
+A *kind* is whatever can be on show: no request, a type, a request of a replayed list, or the repeat
+of one of those in a dearer class. Fields that are None on a line cost it nothing: Numba compiles
+none of the code that reads them.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-NO_REQUEST = 0  # the row of `kinds` that ends an episode; type t is row t + 1
+NO_REQUEST = 0  # the kind that ends an episode; type t is kind t + 1
 
 KIND = np.dtype(
     [
-        ("price", "f8"),
-        ("route", "i4"),
-        ("size", "i4"),
-        ("fare_class", "i4"),
-        ("size_seen", "f4"),
-        ("price_seen", "f4"),
+        ("price", "f8"),  # for the whole group
+        ("route", "i4"),  # a row of `routes`
+        ("size", "i4"),  # people
+        ("fare_class", "i4"),  # -1 for none
+        ("size_seen", "f4"),  # the size, as the observation scales it
+        ("price_seen", "f4"),  # the price, likewise
     ],
     align=True,
 )
-PERIOD = np.dtype([("start", "f8"), ("length", "f8"), ("before", "f8"), ("expected", "f8")])
+PERIOD = np.dtype(
+    [
+        ("start", "f8"),  # in days
+        ("length", "f8"),  # in days
+        ("before", "f8"),  # requests expected in the earlier periods
+        ("expected", "f8"),  # requests expected in this one
+    ]
+)
+# A column of Walker's alias table: the chance to keep it, and the column to take otherwise.
 ALIAS = np.dtype([("keep", "f8"), ("other", "i8")])
+# A trip in one period: its expected requests, and the range of its types.
 TRIP = np.dtype([("expected", "f8"), ("first_type", "i4"), ("types", "i4")])
+# A trip in one episode: what multiplies its rate, and its column in this period's alias table.
 HIDDEN = np.dtype([("factor", "f8"), ("keep", "f8"), ("other", "i8")])
+# A request of a replayed list.
+SCRIPT = np.dtype([("day", "f8"), ("kind", "i8")])
 # Checkpoints hold the bytes of these records, so the layout cannot change.
 SALE = np.dtype(
     [
         ("episodes", "u8"),  # the stream that seeds each episode
         ("stream", "u8"),  # the stream of this episode's requests
         ("clock", "f8"),  # expected arrivals so far; where demand varies, those of this period
-        ("day", "f8"),
-        ("period", "i4"),
+        ("day", "f8"),  # of the request on show
+        ("period", "i4"),  # that the next draw starts from
         ("kind", "i4"),  # the request on show
-        ("number", "i4"),  # requests decided so far
-        ("replaying", "?"),
-        ("over", "?"),
+        ("number", "i4"),  # requests decided so far, without their repeats
+        ("replaying", "?"),  # whether the requests come from `script`
+        ("over", "?"),  # whether the episode has ended
     ],
     align=True,
 )
+# What a customer of one kind may do. For a replayed list the shares are 0 or 1.
+HABIT = np.dtype(
+    [
+        ("cancel", "f8"),  # the share of bookings that are cancelled
+        ("cancel_day", "f8"),  # when, for a replayed list
+        ("dearer", "i4"),  # the kind that it buys up to, or NO_REQUEST
+        ("first_share", "i4"),  # where its shares begin in `Behaviour.buy_up`
+        ("slices", "i4"),  # how many it has
+    ],
+    align=True,
+)
+# What one sale adds to SALE where customers buy up or cancel.
+CUSTOMERS = np.dtype(
+    [
+        ("refund", "f8"),  # paid in the last step
+        ("next_cancellation", "f8"),  # its day, or infinity; spares a look into the heap
+        ("chance", "f8"),  # that the customer on show would have bought up as far as it has
+        ("repeats", "i4"),  # how often it has; 0 for a new request
+        ("all_repeats", "i4"),  # in this episode. With `number`, the steps so far
+        ("pending", "i4"),  # entries in the heap of cancellations
+    ],
+    align=True,
+)
+# A booking that will be cancelled on `day`.
+CANCELLATION = np.dtype([("day", "f8"), ("kind", "i4"), ("coach", "i4")])
 
 
 class Varied(NamedTuple):
@@ -47,29 +89,39 @@ class Varied(NamedTuple):
     busiest: float  # the most requests that an episode may expect
 
 
+class Behaviour(NamedTuple):
+    """What stepping needs where customers buy up or cancel."""
+
+    habits: np.ndarray  # HABIT [kind]
+    buy_up: np.ndarray  # a share of 1, and then each trip's shares by slice of the sale
+    cancel_edges: np.ndarray  # [slice + 1]: `Scenario.cancel_edges`
+
+
 class EnvParams(NamedTuple):
     """What all the trains of one environment share."""
 
-    seats: np.ndarray  # [leg, coach]
+    seats: np.ndarray  # [leg, coach], of the empty train
     routes: np.ndarray  # [route, leg], 0 or 1
-    kinds: np.ndarray  # KIND: no request, then the types, then a replayed list
+    kinds: np.ndarray  # KIND: no request, the types and their repeats, then a list and its repeats
     periods: np.ndarray  # PERIOD
     alias: np.ndarray  # ALIAS [period, type]: Walker's tables; where demand varies, one a trip
-    script: np.ndarray  # the days of the replayed list
-    poisson: bool
-    fair: bool
-    days: float
-    seat_scale: float
-    number_scale: float
-    varied: Any = None  # `Varied`. For None, Numba compiles none of the code that reads it
+    script: np.ndarray  # SCRIPT [request]; empty unless a list is replayed
+    poisson: bool  # otherwise a period brings at most one request
+    fair: bool  # whether a request that fits must be accepted
+    days: float  # on sale
+    seat_scale: float  # what one free seat is in the observation
+    number_scale: float  # the number of requests that the observation shows as 0.5
+    varied: Any = None  # `Varied`, or None where demand is steady
+    behaviour: Any = None  # `Behaviour`, or None where nobody buys up or cancels
 
 
 class EnvState(NamedTuple):
     """The state of each train on sale."""
 
-    sales: np.ndarray  # SALE
-    free: np.ndarray  # [train, leg, coach]
-    obs: np.ndarray  # [train, field]
-    mask: np.ndarray  # [train, action]
-    # HIDDEN [train, trip], where demand varies: the factors, and this period's table of trips
-    hidden: Any = None
+    sales: np.ndarray  # SALE [train]
+    free: np.ndarray  # [train, leg, coach], in seats
+    obs: np.ndarray  # [train, entry]: the observation on show
+    mask: np.ndarray  # [train, action]: 1 where it is legal
+    hidden: Any = None  # HIDDEN [train, trip], with `varied`
+    customers: Any = None  # CUSTOMERS [train], with `behaviour`
+    cancellations: Any = None  # CANCELLATION [train, slot], with `behaviour`: a heap by day

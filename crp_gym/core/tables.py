@@ -1,5 +1,6 @@
 """A scenario, laid out for the kernels."""
 
+from dataclasses import replace
 from functools import lru_cache
 from inspect import unwrap
 from typing import Any
@@ -7,24 +8,44 @@ from typing import Any
 import numpy as np
 
 from crp_gym import limits
+from crp_gym.customers import Ladder, asks_of, buy_up_table, ladder_of
 from crp_gym.errors import InputError
-from crp_gym.requests import Requests
+from crp_gym.requests import Requests, requests_of
 from crp_gym.scenario import Scenario
 
 from .chance import pair_columns
 from .observation import layout_of, squash
-from .state import ALIAS, HIDDEN, KIND, PERIOD, SALE, TRIP, EnvParams, EnvState, Varied
+from .state import (
+    ALIAS,
+    CANCELLATION,
+    CUSTOMERS,
+    HABIT,
+    HIDDEN,
+    KIND,
+    NO_REQUEST,
+    PERIOD,
+    SALE,
+    SCRIPT,
+    TRIP,
+    Behaviour,
+    EnvParams,
+    EnvState,
+    Varied,
+)
 
 _WORTH_COMPILING = 20_000  # cells of Walker's tables; Python pairs this many in 20 ms
 
 
-def build_params(scenario: Scenario, fair: bool, varied: bool = False) -> EnvParams:
-    """`varied` asks for the tables that take factors, also where the scenario is steady."""
-    return _params(scenario, varied or bool(scenario.variation))._replace(fair=fair)
+def build_params(
+    scenario: Scenario, fair: bool, varied: bool = False, customers: bool = False
+) -> EnvParams:
+    """`varied` and `customers` ask for those tables also where the scenario has no need of them."""
+    customers = customers or scenario.buys_up or scenario.cancels
+    return _params(scenario, varied or bool(scenario.variation), customers)._replace(fair=fair)
 
 
 @lru_cache(maxsize=16)
-def _params(scenario: Scenario, varied: bool) -> EnvParams:
+def _params(scenario: Scenario, varied: bool, customers: bool) -> EnvParams:
     if scenario.seats.max() > limits.SEATS:
         raise InputError(f"A coach has at most {limits.SEATS:,} seats. Divide the larger ones.")
     periods = np.zeros(len(scenario.arrivals), PERIOD)
@@ -46,7 +67,7 @@ def _params(scenario: Scenario, varied: bool) -> EnvParams:
         kinds=nothing,
         periods=periods,
         alias=alias,
-        script=np.zeros(0),
+        script=np.zeros(0, SCRIPT),
         poisson=scenario.poisson,
         fair=False,
         days=scenario.days,
@@ -54,32 +75,74 @@ def _params(scenario: Scenario, varied: bool) -> EnvParams:
         number_scale=layout.number_scale,
         varied=by_trip,
     )
-    columns = scenario.type_legs, scenario.type_size, scenario.type_class, scenario.type_price
-    return _with_kinds(params, scenario, *columns)
+    types = np.arange(len(scenario.type_size))
+    requests = requests_of(scenario, types, np.zeros(len(types)))
+    if not customers:
+        return _with_kinds(params, scenario, requests)
+    return _with_habits(params, scenario, requests)
 
 
-def with_script(params: EnvParams, scenario: Scenario, requests: Requests) -> EnvParams:
-    """Parameters from `build_params`, able to replay `requests` too."""
-    columns = requests.legs, requests.size, requests.fare_class, requests.price
-    return _with_kinds(params, scenario, *columns)._replace(script=np.array(requests.day, float))
+def _with_habits(params: EnvParams, scenario: Scenario, types: Requests) -> EnvParams:
+    """With the scenario's types, their repeats, and the shares of those who buy up or cancel."""
+    shares, first_share, slices = buy_up_table(scenario)
+    behaviour = Behaviour(np.zeros(1, HABIT), shares, np.array(scenario.cancel_edges))
+    ladder = ladder_of(scenario, types)
+    habits = np.zeros(ladder.trip.shape, HABIT)
+    habits["cancel"] = np.array([trip.cancel for trip in scenario.trips])[ladder.trip]
+    habits["first_share"] = first_share[ladder.trip]
+    habits["slices"] = slices[ladder.trip]
+    buy_up = (habits["slices"][:, :-1] > 0).cumprod(axis=1).sum(axis=1)
+    return _with_asks(params._replace(behaviour=behaviour), scenario, types, ladder, buy_up, habits)
 
 
-def _with_kinds(
+def replay_params(scenario: Scenario, fair: bool, requests: Requests) -> EnvParams:
+    """What `build_params` gives, able to replay these completed requests too."""
+    params = build_params(scenario, fair, customers=requests.buy_up is not None)
+    script = np.zeros(len(requests), SCRIPT)
+    script["day"], script["kind"] = requests.day, len(params.kinds) + np.arange(len(requests))
+    params = params._replace(script=script)
+    if params.behaviour is None:
+        return _with_kinds(params, scenario, requests)
+    ladder, buy_up, cancel_day = asks_of(scenario, requests)
+    habits = np.zeros(cancel_day.shape, HABIT)
+    habits["cancel"], habits["cancel_day"] = np.isfinite(cancel_day), cancel_day
+    habits["slices"] = 1
+    return _with_asks(params, scenario, requests, ladder, buy_up, habits)
+
+
+def _with_asks(
     params: EnvParams,
     scenario: Scenario,
-    legs: np.ndarray,
-    size: np.ndarray,
-    fare_class: np.ndarray,
-    price: np.ndarray,
+    requests: Requests,
+    ladder: Ladder,
+    buy_up: np.ndarray,
+    habits: np.ndarray,
 ) -> EnvParams:
-    layout = layout_of(scenario)
-    kinds = np.zeros(len(size), KIND)
-    kinds["route"] = len(params.routes) + np.arange(len(size))
-    kinds["size"], kinds["fare_class"], kinds["price"] = size, fare_class, price
-    kinds["size_seen"] = squash(size, layout.size_scale)
-    kinds["price_seen"] = squash(price, layout.price_scale)
+    """With a kind for each request, and then one for each of its `buy_up` repeats.
+
+    `habits` is [request, ask], and lacks only the links to the dearer kinds.
+    """
+    asks, rows = np.nonzero(np.arange(habits.shape[1])[:, None] <= buy_up)
+    kinds = np.full(habits.shape, NO_REQUEST)
+    kinds[rows, asks] = len(params.kinds) + np.arange(len(rows))
+    habits["dearer"][:, :-1] = kinds[:, 1:]
+    habits = np.concatenate([params.behaviour.habits, habits[rows, asks]], dtype=HABIT)
+    fare_class, price = ladder.fare_class[rows, asks], ladder.price[rows, asks]
+    params = _with_kinds(
+        params, scenario, replace(requests[rows], fare_class=fare_class, price=price)
+    )
+    return params._replace(behaviour=params.behaviour._replace(habits=habits))
+
+
+def _with_kinds(params: EnvParams, scenario: Scenario, requests: Requests) -> EnvParams:
+    layout, kinds = layout_of(scenario), np.zeros(len(requests), KIND)
+    kinds["route"] = len(params.routes) + np.arange(len(requests))
+    kinds["size"], kinds["price"] = requests.size, requests.price
+    kinds["fare_class"] = requests.fare_class
+    kinds["size_seen"] = squash(requests.size, layout.size_scale)
+    kinds["price_seen"] = squash(requests.price, layout.price_scale)
     return params._replace(
-        routes=np.ascontiguousarray(np.concatenate([params.routes, legs], dtype=np.int8)),
+        routes=np.ascontiguousarray(np.concatenate([params.routes, requests.legs], dtype=np.int8)),
         kinds=np.concatenate([params.kinds, kinds], dtype=KIND),
     )
 
@@ -115,15 +178,30 @@ def _tables_by_trip(scenario: Scenario) -> tuple[np.ndarray, Varied]:
     return alias, Varied(trips, variation.departure**2, variation.trip**2, float(limits.BUSIEST))
 
 
-def build_state(scenario: Scenario, count: int, varied: bool = False) -> EnvState:
+def build_state(
+    scenario: Scenario, count: int, varied: bool = False, customers: bool = False
+) -> EnvState:
+    """So many trains, before their first episode. The options are those of `build_params`."""
     varied = varied or bool(scenario.variation)
     coaches, legs = scenario.seats.shape
-    return EnvState(
+    state = EnvState(
         sales=np.zeros(count, SALE),
         free=np.zeros((count, legs, coaches), np.int16),
         obs=np.zeros((count, layout_of(scenario).width), np.float32),
         mask=np.zeros((count, coaches + 1), np.int8),
         hidden=np.zeros((count, len(scenario.trips)), HIDDEN) if varied else None,
+    )
+    return with_customers(state, scenario, customers or scenario.buys_up or scenario.cancels)
+
+
+def with_customers(state: EnvState, scenario: Scenario, wanted: bool) -> EnvState:
+    """The state with new arrays for customers who buy up or cancel, or without any."""
+    if not wanted:
+        return state._replace(customers=None, cancellations=None)
+    bookings = min(int(scenario.seats.sum()), limits.REQUESTS)  # each takes a seat on some leg
+    return state._replace(
+        customers=np.zeros(len(state.sales), CUSTOMERS),
+        cancellations=np.zeros((len(state.sales), bookings), CANCELLATION),
     )
 
 

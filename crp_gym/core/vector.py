@@ -24,7 +24,7 @@ from .regret import Regret
 from .sampling import requests_of_stream
 from .settings import check_count, params_for_reset, reward_unit
 from .state import EnvParams, EnvState
-from .tables import build_params, build_state, writable
+from .tables import build_params, build_state, with_customers, writable
 from .vector_base import (
     LoopVectorEnv,
     NativeVectorEnv,
@@ -57,6 +57,7 @@ class CRPVectorEnv(NativeVectorEnv):
         self._regret = Regret(scenario, num_envs) if reward == "regret" else None
         self._helpers = min(threads, num_envs) - 1
         self._replayed: Requests | None = None
+        self._pool: ThreadPoolExecutor | None = None
         self._connect()
 
     def _connect(self) -> None:
@@ -64,7 +65,6 @@ class CRPVectorEnv(NativeVectorEnv):
         whole, flags = np.zeros(0, np.int64), np.zeros((0, 0), bool)
         example = (0, whole, np.zeros(0), flags, self._state.obs, whole.reshape(0, 1), 0)
         self._step: Any = bind(kernels.step_many, self._params, self._state, *example)
-        self._pool: ThreadPoolExecutor | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_step": None, "_pool": None}
@@ -94,6 +94,11 @@ class CRPVectorEnv(NativeVectorEnv):
         self._seed(seed, which, self._state.sales["episodes"], drawn=requests is None)
         if which.all():
             self._params, self._replayed = params, requests
+            if (params.behaviour is None) != (self._state.customers is None):  # a list has its own
+                self._state = with_customers(
+                    self._state, self.scenario, params.behaviour is not None
+                )
+                self._connect()
         self._begin(which, requests)
         self._started = True
         return self._state.obs.copy(), self._info(np.zeros(self.num_envs, bool))
@@ -101,7 +106,7 @@ class CRPVectorEnv(NativeVectorEnv):
     def _begin(self, which: np.ndarray, requests: Requests | None = None) -> None:
         kernels.restart_many(self._params, self._state, which, requests is not None)
         if self._regret is not None:
-            self._regret.open(self._params, self._state, which, requests)
+            self._regret.open(self._params, self._state, which, requests is not None)
 
     def _restart(self, which: np.ndarray, obs: np.ndarray) -> None:
         self._begin(which)
@@ -117,10 +122,15 @@ class CRPVectorEnv(NativeVectorEnv):
             restarted = flags[RESTARTED]
             regret.after(self._params, self._state, ~restarted, rewards)
             if restarted.any():
-                regret.open(self._params, self._state, restarted)
+                regret.open(self._params, self._state, restarted, False)
         if self.reward_unit != 1:
             rewards /= self.reward_unit
         return obs, rewards, flags
+
+    def _details(self) -> dict[str, np.ndarray]:
+        if (customers := self._state.customers) is None:
+            return {}
+        return {"refund": customers["refund"].copy(), "repeat": customers["repeats"] > 0}
 
     def _step_all(self, *arrays: np.ndarray) -> None:
         claimed = np.zeros((1 + self._helpers, 16), np.int64)  # rows in cache lines of their own

@@ -2,19 +2,26 @@
 
 A relaxation gives a bound and a choice of groups. A choice that reaches the bound and packs into
 the coaches is optimal, so the full MIP is the last resort.
+
+The seller also knows who will cancel, and how far each group would buy up. It gains nothing from
+seating one who cancels, and rejects each of the others until it offers its best price. That leaves
+the plain problem at those prices. The plan can be played, and no policy earns more on the same
+episode under any rule; but one that must guess these things cannot expect to come as close.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from crp_gym.customers import at_best, completed
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
 
 from .deadline import Deadline
 from .groups import Groups, occupancy, room_for
 from .packing import pack_nearly
-from .plan import Plan, meets, plan_of
+from .plan import Plan, coach_array, meets, plan_of
 from .relaxations import Choice, leg_by_leg, pooled_groups, pooled_passengers
 from .seating_mip import seat_best
 
@@ -25,9 +32,20 @@ def hindsight_optimum(
     scenario: Scenario, requests: Requests, time_limit: float = TIME_LIMIT
 ) -> Plan:
     """The best plan, or at the time limit the best one found, with a bound."""
+    requests = completed(scenario, requests)
+    if requests.buy_up is None:
+        return _best_plan(scenario, requests, np.ones(len(requests), bool), time_limit)
+    best, buy_ups = at_best(scenario, requests)
+    plan = _best_plan(scenario, best, best.price > 0, time_limit)
+    return replace(plan, buy_ups=np.where(coach_array(plan.coaches) >= 0, buy_ups, 0).tolist())
+
+
+def _best_plan(
+    scenario: Scenario, requests: Requests, wanted: np.ndarray, time_limit: float
+) -> Plan:
     deadline, coaches = Deadline(time_limit), np.full(len(requests), -1)
-    rows = np.flatnonzero(room_for(scenario.seats, requests.legs).max(axis=1) >= requests.size)
-    if not len(rows):
+    fits = room_for(scenario.seats, requests.legs).max(axis=1) >= requests.size
+    if not len(rows := np.flatnonzero(wanted & fits)):
         return plan_of(requests, coaches, 0.0)
     search = _Search(
         scenario.seats, Groups(requests.legs, requests.size).pick(rows), requests.price[rows]

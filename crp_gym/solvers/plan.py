@@ -10,12 +10,22 @@ from crp_gym.requests import Requests
 
 @dataclass(frozen=True)
 class Plan:
-    """No plan under the same rule earns more than `bound`; `proven` says that this one is best."""
+    """Whom to seat where, in one episode.
+
+    Attributes:
+        revenue: what the plan earns, after refunds.
+        bound: no plan under the same rule earns more.
+        proven: whether this plan is known to be the best.
+        coaches: for each request its coach, or None for a rejection.
+        buy_ups: for each request, how often to reject it first, so that it pays a dearer fare.
+            None where no customer buys up or cancels.
+    """
 
     revenue: float
     bound: float
     proven: bool
-    coaches: list[int | None] = field(repr=False)  # for each request; None is a rejection
+    coaches: list[int | None] = field(repr=False)
+    buy_ups: list[int] | None = field(default=None, repr=False)
 
 
 def plan_of(requests: Requests, coaches: np.ndarray, bound: float) -> Plan:

@@ -7,26 +7,11 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy.optimize import linprog
-from support import line, listed, random_scenario
+from support import line, listed, pooled_value, random_scenario
 
 import crp_gym
 
 IDS = ["CRP-v0", "CRP-FCFS-v0", "CRP-SFCFS-v0"]
-
-
-def value_of(free, coming, capped):
-    """The pooled LP, with a column for each request."""
-    if not len(coming):
-        return 0.0
-    fare, most = coming.price / coming.size, coming.size.astype(float)
-    rows, limits = list(coming.legs.T), list(free.sum(axis=0))
-    for k in range(len(coming) if capped else 0):
-        room = free[:, coming.legs[k]].min(axis=1)
-        most[k] *= coming.size[k] <= room.max()
-        rows.append((coming.legs == coming.legs[k]).all(axis=1) & np.isclose(fare, fare[k]))
-        limits.append(room.sum())
-    return -linprog(-fare, np.array(rows, float), limits, bounds=[(0, m) for m in most]).fun
 
 
 def test_the_scaled_reward_is_the_price_over_the_mean_price_of_a_request():
@@ -50,12 +35,12 @@ def test_the_regret_is_the_price_plus_the_change_in_the_lps_value(id, source):
         env, priced = (gym.make(id, scenario=scenario, reward=r) for r in ("regret", "price"))
         obs, _ = env.reset(seed=seed, options=options)
         priced.reset(seed=seed, options=options)
-        before = value_of(scenario.seats, priced.requests, id == "CRP-v0")
+        before = pooled_value(scenario.seats, priced.requests, id == "CRP-v0")
         for number in range(max(len(priced.requests), 1)):
             action = rng.integers(scenario.coaches + 1)
             (obs, reward, *_), (same, price, *_) = env.step(action), priced.step(action)
             free = crp_gym.decode(obs, scenario).free
-            after = value_of(free, priced.requests[number + 1 :], id == "CRP-v0")
+            after = pooled_value(free, priced.requests[number + 1 :], id == "CRP-v0")
             np.testing.assert_equal(obs, same)
             assert reward * env.reward_unit == pytest.approx(price + after - before, abs=1e-6)
             before = after

@@ -6,23 +6,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from support import random_scenario
+from support import assert_same, random_scenario
 
 import crp_gym
 from crp_gym.core import kernel_arguments
-
-
-def assert_same(ours, theirs):
-    """Values, types and keys, all the way down."""
-    assert type(ours) is type(theirs)
-    if isinstance(ours, dict):
-        assert ours.keys() == theirs.keys()
-        ours, theirs = list(ours.values()), [theirs[key] for key in ours]
-    if isinstance(ours, tuple | list) or getattr(ours, "dtype", None) == np.dtype(object):
-        for pair in zip(ours, theirs, strict=True):
-            assert_same(*pair)
-    else:
-        np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)

@@ -51,7 +51,7 @@ def test_kernels_compile_where_no_folder_can_hold_a_cache(tmp_path):
     (tmp_path / "file").touch()
     only_this = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     code = "import os; os.environ['NUMBA_CACHE_DIR'] = 'file/cache'" + PLAY
-    code += "import crp_gym.core as core; assert core.step.dispatcher().stats.cache_path is None"
+    code += "import crp_gym.core as core; assert core.play.dispatcher().stats.cache_path is None"
     assert run(code, tmp_path / "cache", **only_this) == rewards()
 
 

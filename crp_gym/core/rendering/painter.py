@@ -13,7 +13,7 @@ from crp_gym.scenario import Scenario
 from .scene import Scene, leg_names
 from .style import COLOURS, FAINT, INK, PAPER, columns, fonts, shorten
 
-_SOLD, _FULL, _WANTED, _LAST = "#9CCBEA", COLOURS[0], "#FBE3A8", COLOURS[1]
+_SOLD, _FULL, _WANTED, _LAST, _FREED = "#9CCBEA", COLOURS[0], "#FBE3A8", COLOURS[1], "#009E73"
 _MARGIN, _LINE, _TOP = 10, 18, 84
 _LEGEND = "Numbers: free seats. Yellow: the request's legs. Red frame: just seated."
 
@@ -45,7 +45,8 @@ class Painter:
         _write(draw, (self.left - _MARGIN, _TOP - 9), "coach", 10, "rm")
         for coach in range(0, coaches, math.ceil((8 + 6 * len(str(coaches))) / self.width)):
             _write(draw, (self.left + (coach + 0.5) * self.width, _TOP - 9), str(coach), 10, "mm")
-        _write(draw, (_MARGIN, size[1] - 12), _LEGEND, 10, "lm")
+        legend = _LEGEND + " Green: just cancelled." * scenario.cancels
+        _write(draw, (_MARGIN, size[1] - 12), legend, 10, "lm")
 
     def paint(self, scene: Scene) -> np.ndarray:
         image = self.blank.copy()
@@ -61,18 +62,19 @@ class Painter:
         for (coach, leg), free in np.ndenumerate(scene.free):
             if self.seats[coach, leg]:
                 just = scene.last is not None and scene.last[0] == coach and scene.last[1][leg]
-                self._cell(draw, coach, leg, int(free), just)
+                frame = _LAST if just else _FREED if scene.freed[coach, leg] else None
+                self._cell(draw, coach, leg, int(free), frame)
         return np.array(image)
 
-    def _cell(self, draw: Any, coach: int, leg: int, free: int, just_seated: bool) -> None:
+    def _cell(self, draw: Any, coach: int, leg: int, free: int, frame: str | None) -> None:
         left, top = self.left + coach * self.width, _TOP + leg * self.height
         right, bottom = left + self.width - 2, top + self.height - 2
         draw.rectangle((left, top, right, bottom), "#F4F6F8", FAINT)
         if free < self.seats[coach, leg]:
             level = top + round((bottom - top) * free / self.seats[coach, leg])
             draw.rectangle((left, level, right, bottom), _SOLD if free else _FULL)
-        if just_seated:
-            draw.rectangle((left, top, right, bottom), None, _LAST, 2)
+        if frame:
+            draw.rectangle((left, top, right, bottom), None, frame, 2)
         if self.numbered:
             middle = (left + right + 1) / 2, (top + bottom + 1) / 2
             _write(draw, middle, str(free), 10, "mm", INK if free else PAPER)

@@ -27,8 +27,8 @@ class Viewer:
         self._painter: Any = None
         self._window: Any = None
 
-    def show(self, requests: Requests, seating: list[int | None]) -> Any:
-        scene = scene_of(self.scenario, requests, seating)
+    def show(self, requests: Requests, seating: list[int | None], buy_ups: list[int]) -> Any:
+        scene = scene_of(self.scenario, requests, seating, buy_ups)
         if self.mode == "ansi":
             return as_text(self.scenario, scene)
         if self._painter is None:
