@@ -278,7 +278,9 @@ class _Builder:
     def with_buy_up(self, scenario: Scenario) -> Scenario:
         """Only the finished trips show which class is the next dearer."""
         shares = [tuple(entry.buy_up) for entry in self.file.trips]
-        for trip, fault in buy_up_faults(scenario, list(map(any, shares))):
+        if not any(buying := list(map(any, shares))):
+            return scenario
+        for trip, fault in buy_up_faults(scenario, buying):
             self.fail(fault, "trips", trip, "buy_up")
         pairs = zip(scenario.trips, shares, strict=True)
         return replace(scenario, trips=tuple(replace(trip, buy_up=each) for trip, each in pairs))
