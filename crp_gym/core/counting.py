@@ -1,5 +1,7 @@
 """Counting a sale's requests by trip: all that the posterior of the demand needs to know."""
 
+import inspect
+
 import numpy as np
 
 from crp_gym.lines.demand import expected_by, prior_of
@@ -27,6 +29,10 @@ def count_request(seen: np.ndarray, last: int, number: int, trip: int, weight: f
     return number - last - 1
 
 
+# For one request, a call into the compiled kernel costs more than its source does.
+_count_in_python = inspect.unwrap(count_request)
+
+
 class RequestCounter:
     """The requests of one sale, for a policy that learns the demand.
 
@@ -39,6 +45,7 @@ class RequestCounter:
 
     Attributes:
         seen: [trip], the requests so far, each times its trip's entry of `weights`.
+        previous: the request that was shown last, if any.
         follows: whether the last request came directly after the one before.
     """
 
@@ -51,19 +58,19 @@ class RequestCounter:
     def clear(self) -> None:
         self.seen[:], self.follows = 0, False
         self._number, self._numbered = -1, False
-        self._previous: Request | None = None
+        self.previous: Request | None = None
 
     def count(self, request: Request, joined_late: bool = False) -> None:
         """`joined_late` says that seats were sold before the first request that is shown."""
         number = request.number if self._numbered else self._likely_number(request, joined_late)
         trip = self._layout.trip(request)
-        missed = count_request(self.seen, self._number, number, trip, self._weights.item(trip))
+        missed = _count_in_python(self.seen, self._number, number, trip, self._weights.item(trip))
         if missed:
             expected = np.empty(len(self.seen))
             expected_by(prior_of(self._layout.scenario), request.day, expected)
             self.seen += missed * self._weights * expected / (expected.sum() or 1.0)
         self.follows = number == self._number + 1 > 0
-        self._number, self._previous = number, request
+        self._number, self.previous = number, request
 
     def _likely_number(self, request: Request, joined_late: bool) -> int:
         days = self._layout.scenario.days
@@ -77,7 +84,7 @@ class RequestCounter:
 
     def _shown_again(self, request: Request, rounding: float) -> bool:
         """Whether it is the previous group once more: as it was, or asking for a dearer class."""
-        before = self._previous
+        before = self.previous
         if before is None or (before.day, before.size) != (request.day, request.size):
             return False
         if (before.legs != request.legs).any():

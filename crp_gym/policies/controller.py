@@ -1,7 +1,8 @@
 """The plumbing between an observation and a rule written in the railway's words."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -93,11 +94,14 @@ class Controller(Policy):
         """A coach that fits the request, or None to reject it."""
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
+        return self._act(obs, mask)
+
+    def _act(self, obs: np.ndarray, mask: np.ndarray) -> int:
         request = self._layout.request(obs)
         if request is None:
             return len(mask) - 1
         if self.plans:
-            first = self._last_decision is None
+            first = self.counter.previous is None
             self.counter.count(request, first and not self._layout.is_empty(obs))
             if self._equivalence:
                 return self._act_on_equivalent(self._equivalence, request, obs, mask)
@@ -127,3 +131,12 @@ class Controller(Policy):
         # A coach that is only kept free leaves the wish to seat the group; a full one does not.
         full = action < reject and self._layout.free(obs)[action, request.legs].min() < request.size
         return reject if full and mask[reject] else int(mask.argmax())
+
+
+def quickest_act(policy: Any) -> Callable[[np.ndarray, np.ndarray], int]:
+    """`act`, for a loop that calls `reset` and hands on just what the policy's own line shows.
+
+    There the checks can find nothing, and they take as long as a simple controller's decision.
+    """
+    plain = getattr(policy.act, "__func__", None) is Controller.act
+    return policy._act if plain else policy.act
