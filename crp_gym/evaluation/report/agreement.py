@@ -5,6 +5,8 @@ from matplotlib.figure import Figure
 
 from crp_gym.core.rendering.style import COLOURS, house_style, new_figure
 
+from .figure import add_title
+
 
 @house_style()
 def bland_altman(scores: dict[str, np.ndarray], reference: str = "the optimum") -> Figure:
@@ -20,4 +22,5 @@ def bland_altman(scores: dict[str, np.ndarray], reference: str = "the optimum") 
         [axes.axhline(mean, color="grey"), lines[0]], names, loc="outside lower center", ncols=2
     )
     axes.set(xlabel=f"mean of the two, % of {reference}", ylabel=f"{one} − {other}, points")
+    add_title(figure, f"Agreement of {one} and {other}")
     return figure

@@ -56,9 +56,10 @@ def _page(
     plots: Iterable[Callable[[dict[str, Any]], "Figure"]],
     below: list[Leaderboard],
 ) -> str:
-    figures = [
-        {"caption": plot.__doc__, "svg": base64.b64encode(svg(plot(data)).encode()).decode()}
-        for plot in plots
-    ]
+    figures = []
+    for plot in plots:
+        figure = plot(data)
+        picture = base64.b64encode(svg(figure).encode()).decode()
+        figures.append({"title": figure.get_suptitle(), "caption": plot.__doc__, "svg": picture})
     parts = {"heading": heading, "above": above, "figures": figures, "below": below}
     return template("report.html").render(parts, versions=data.get("versions", {}))

@@ -1,6 +1,5 @@
 """The plots of a comparison. Each is a function from the results data to a Matplotlib figure."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,18 +12,18 @@ from crp_gym.core.rendering.style import (
     COLOURS,
     INK,
     PAPER,
-    house_style,
     line_styles,
     new_figure,
     shorten,
 )
-from crp_gym.evaluation.results.leaderboard import label, money, ranked
+from crp_gym.evaluation.results.leaderboard import fair_bound_scores, label, money, ranked
 from crp_gym.evaluation.results.statistics import percent_of
+
+from .figure import MARKERS, Plot, legend_below, name_rows, titled
 
 HINDSIGHT = "hindsight optimum"
 _MOST_TRIPS = 24
 _MOST_DOTS = 200  # of one policy, to keep the page small
-_MARKERS = "os^Dv<>Ph"
 
 
 def _series(data: dict[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
@@ -36,61 +35,56 @@ def _series(data: dict[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, A
     ]
 
 
-def legend_below(figure: Figure, lines: list[Any], names: list[str]) -> None:
-    """Below the plot, which grows to make room. Explicit names keep one that starts with _."""
-    across = 3 if max(map(len, names), default=0) < 18 else 2
-    figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(names) // across))
-    figure.legend(lines, names, loc="outside lower center", ncols=across, fontsize=9)
+def _line(data: dict[str, Any]) -> str:
+    return data["scenario"]["name"]
 
 
-def _rows(axes: Any, names: list[str], size: int = 9) -> None:
-    axes.set_yticks(range(len(names)), names, fontsize=size)
-    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
-
-
-@house_style()
+@titled("Mean scores", _line)
 def scores(data: dict[str, Any]) -> Figure:
-    """Mean scores with their 95% intervals."""
+    """Each policy's mean score, with its 95% interval."""
     series = _series(data)[1:]
     figure, axes = new_figure(0.9 + 0.3 * len(series))
     for row, (_, policy, style) in enumerate(series):
         half = policy["ci95"][1] - policy["mean"] if policy["ci95"] else None
         axes.errorbar(policy["mean"], row, xerr=half, fmt="o", color=style["color"], capsize=3)
-    _rows(axes, [name for name, _, _ in series])
+    name_rows(axes, [name for name, _, _ in series])
+    if data.get("fair_bound"):
+        bound = axes.axvline(fair_bound_scores(data)["mean"], color=INK, linestyle="--")
+        legend_below(figure, [bound], ["fair bound: no fair plan earns more"])
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.set_xlabel("% of the hindsight optimum")
+    axes.set_xlabel("score, % of the hindsight optimum")
     axes.grid(axis="x")
     return figure
 
 
-def _over_time(data: dict[str, Any], key: str, title: str) -> Figure:
+def _over_time(data: dict[str, Any], key: str, unit: str) -> Figure:
     figure, axes = new_figure(3.4)
     days, series, lines = [0, *data["moments"]], _series(data), []
     for _, policy, style in series:
         mean, sd = (np.append(0, policy[key][part]) for part in ("mean", "sd"))
         axes.fill_between(days, mean - sd, mean + sd, color=style["color"], alpha=0.12, linewidth=0)
         lines += axes.plot(days, mean, linewidth=1.6, **style)
-    axes.set(xlabel="days since sales opened", ylabel=title, xlim=(0, days[-1]), ylim=(0, None))
+    axes.set(xlabel="days since sales opened", ylabel=unit, xlim=(0, days[-1]), ylim=(0, None))
     axes.grid()
     legend_below(figure, lines, [name for name, _, _ in series])
     return figure
 
 
-@house_style()
+@titled("Revenue over time", _line)
 def revenue(data: dict[str, Any]) -> Figure:
-    """Revenue over time. The bands are one standard deviation between episodes."""
+    """Revenue so far, after refunds. The bands are one standard deviation between episodes."""
     return _over_time(data, "revenue_by_time", "% of the final hindsight optimum")
 
 
-@house_style()
+@titled("Seats filled over time", _line)
 def seats(data: dict[str, Any]) -> Figure:
-    """Seats filled over time. The bands are one standard deviation between episodes."""
+    """Seats held so far. The bands are one standard deviation between episodes."""
     return _over_time(data, "filled_by_time", "% of seat-legs filled")
 
 
-@house_style()
+@titled("Performance profile", _line)
 def profile(data: dict[str, Any], reference: str | None = None) -> Figure:
-    """Performance profile: the score that each share of the episodes reaches."""
+    """The score that each share of the episodes reaches."""
     best = data["optimum"] if reference is None else data["policies"][reference]["revenue"]
     series = [s for s in _series(data)[1:] if s[1] is not data["policies"].get(reference)]
     figure, axes = new_figure(3.4)
@@ -106,23 +100,24 @@ def profile(data: dict[str, Any], reference: str | None = None) -> Figure:
 
 
 def _grid(
-    data: dict[str, Any], values: np.ndarray, rows: list[str], most: float, form: str
+    data: dict[str, Any], values: np.ndarray, rows: list[str], unit: str, most: float = 100
 ) -> Figure:
     """A table of shaded numbers, with a column for the optimum and for each policy."""
     series = _series(data)
     longest = max(len(name) for name, _, _ in series)
     width = max(5.4, 0.075 * max(map(len, rows), default=0) + 0.36 * len(series) + 0.3)
-    figure, axes = new_figure(0.4 + 0.075 * longest + 0.22 * max(len(rows), 1), width)
+    figure, axes = new_figure(0.65 + 0.075 * longest + 0.22 * max(len(rows), 1), width)
     if len(rows):
         axes.imshow(values, cmap="Blues", vmin=0, vmax=most or 1, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
         colour = PAPER if value > 0.6 * most else INK
-        text = format(value, form if value < 99.95 else ".0f")
+        text = format(value, ".0f" if most == 100 or value >= 99.95 else ".1f")
         axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
-    _rows(axes, rows, 8)
+    name_rows(axes, rows, 8)
     axes.set_xticks(range(len(series)), [name for name, _, _ in series], rotation=90, fontsize=9)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
+    axes.set_xlabel(unit)
     return figure
 
 
@@ -134,27 +129,25 @@ def _accepted(data: dict[str, Any], keys: np.ndarray) -> tuple[np.ndarray, np.nd
     return distinct, asked, 100 * np.array(accepted).T / asked[:, None]
 
 
-@house_style()
+@titled("Accepted, by trip", _line)
 def trips(data: dict[str, Any]) -> Figure:
-    """Requests accepted by trip, in percent, for up to 24 trips: the most asked for."""
+    """Which journeys each policy sells, for up to 24 of them: the most asked for."""
     stations = _stations(data)
     keys = np.array([row[0] * len(stations) + row[1] for row in data["asked"]], np.int64)
     distinct, asked, shares = _accepted(data, keys)
     shown = np.sort(np.argsort(-asked, kind="stable")[:_MOST_TRIPS])
     names = leg_names(stations, [divmod(key, len(stations)) for key in distinct[shown]])
-    return _grid(data, shares[shown], names, 100, ".0f")
+    return _grid(data, shares[shown], names, "% of requests accepted")
 
 
-@house_style()
+@titled("Accepted, by group size", _line)
 def sizes(data: dict[str, Any]) -> Figure:
-    """Requests accepted by group size."""
+    """Which sizes of group each policy sells to."""
     distinct, _, shares = _accepted(data, np.array([row[2] for row in data["asked"]], np.int64))
     figure, axes = new_figure(3.2)
     series, lines = _series(data), []
     for k, (_, _, style) in enumerate(series):
-        lines += axes.plot(
-            distinct, shares[:, k], marker=_MARKERS[k % len(_MARKERS)], ms=4, **style
-        )
+        lines += axes.plot(distinct, shares[:, k], marker=MARKERS[k % len(MARKERS)], ms=4, **style)
     axes.set(xlabel="people in the group", ylabel="% of requests accepted", ylim=(0, 103))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid()
@@ -162,53 +155,74 @@ def sizes(data: dict[str, Any]) -> Figure:
     return figure
 
 
-@house_style()
+@titled("Empty seats, by leg", _line)
 def empty(data: dict[str, Any]) -> Figure:
-    """Empty seats at departure on each leg, as a mean over the episodes."""
+    """Where seats stay unsold, as a mean over the episodes."""
     left = np.array([np.sum(policy["empty_seats"], axis=0) for _, policy, _ in _series(data)]).T
-    return _grid(
-        data, left, leg_names(_stations(data), data["scenario"]["legs"]), left.max(), ".1f"
-    )
+    names = leg_names(_stations(data), data["scenario"]["legs"])
+    return _grid(data, left, names, "empty seats at departure", left.max())
 
 
-def _classes(data: dict[str, Any]) -> tuple[np.ndarray, list[str]]:
-    """The places and names of the classes that anyone asked for."""
+def _classes(data: dict[str, Any], also: Any = False) -> tuple[np.ndarray, list[str]]:
+    """The places and names of the classes that anyone asked for first, or that `also` marks."""
     names = [*(name or "no class" for name in data["scenario"]["classes"]), "other classes"]
-    asked = np.flatnonzero(data["asked_by_class"])
+    asked = np.flatnonzero(np.logical_or(data["asked_by_class"], also))
     return asked, [shorten(names[place], 20) for place in asked]
 
 
-@house_style()
-def classes(data: dict[str, Any]) -> Figure:
-    """Requests accepted by class, in percent."""
+def _share_by_class(data: dict[str, Any], key: str, unit: str) -> Figure:
     places, names = _classes(data)
-    accepted = np.array([policy["accepted_by_class"] for _, policy, _ in _series(data)]).T
+    counts = np.array([policy[key] for _, policy, _ in _series(data)]).T
     asked = np.array(data["asked_by_class"])[places, None]
-    return _grid(data, 100 * accepted[places] / asked, names, 100, ".0f")
+    return _grid(data, 100 * counts[places] / asked, names, unit)
 
 
-@house_style()
-def class_revenue(data: dict[str, Any]) -> Figure:
-    """Revenue of a departure by class, as a mean over the episodes."""
-    (places, names), series = _classes(data), _series(data)
+def _money_by_class(data: dict[str, Any], key: str, what: str) -> Figure:
+    series = _series(data)
+    places, names = _classes(data, np.any([policy[key] for _, policy, _ in series], axis=0))
     figure, axes = new_figure(1.1 + 0.3 * len(series))
     left, bars = np.zeros(len(series)), []
     for rank, place in enumerate(places):
-        earned = np.array([policy["revenue_by_class"][place] for _, policy, _ in series])
+        amounts = np.array([policy[key][place] for _, policy, _ in series])
         shade = colormaps["Blues"](0.3 + 0.65 * rank / max(len(places) - 1, 1))
-        bars.append(axes.barh(range(len(series)), earned, 0.7, left, color=shade, edgecolor=PAPER))
-        left += earned
-    _rows(axes, [name for name, _, _ in series])
+        bars.append(axes.barh(range(len(series)), amounts, 0.7, left, color=shade, edgecolor=PAPER))
+        left += amounts
+    name_rows(axes, [name for name, _, _ in series])
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.xaxis.set_major_formatter(lambda amount, _: money(amount, left.max()))
-    axes.set_xlabel(shorten(data["scenario"]["currency"], 20) or "revenue")
+    currency = shorten(data["scenario"]["currency"], 20) or "in the unit of the fares"
+    axes.set_xlabel(f"{what} a departure, {currency}")
     legend_below(figure, bars, names)
     return figure
 
 
-@house_style()
+@titled("Accepted, by class", _line)
+def classes(data: dict[str, Any]) -> Figure:
+    """Who got the class that they first asked for."""
+    return _share_by_class(data, "accepted_by_class", "% of requests accepted")
+
+
+@titled("Revenue by class", _line)
+def class_revenue(data: dict[str, Any]) -> Figure:
+    """What each class earns after refunds, as a mean over the episodes."""
+    return _money_by_class(data, "revenue_by_class", "revenue")
+
+
+@titled("Who bought up", _line)
+def buy_ups(data: dict[str, Any]) -> Figure:
+    """Groups that were refused the class on the left, and were seated in a dearer one."""
+    return _share_by_class(data, "bought_up_by_class", "% of those who first asked for the class")
+
+
+@titled("Refunds by class", _line)
+def refunds(data: dict[str, Any]) -> Figure:
+    """What was paid back for cancelled bookings. The optimum knows who would cancel."""
+    return _money_by_class(data, "refunds_by_class", "refunded")
+
+
+@titled("Score against demand", _line)
 def busy(data: dict[str, Any]) -> Figure:
-    """Score against how busy the departure was: each episode, and the means of like ones."""
+    """How busy the departure was: each dot is an episode, and the lines join means of like ones."""
     load = 100 * np.array(data["requests"]) / (data["scenario"]["expected_requests"] or 1)
     order = np.argsort(load, kind="stable")
     alike = np.array_split(order, int(np.clip(len(order) // 8, 1, 6)))
@@ -219,16 +233,16 @@ def busy(data: dict[str, Any]) -> Figure:
         score = percent_of(policy["revenue"], data["optimum"])
         axes.scatter(load[dots], score[dots], s=7, color=style["color"], alpha=0.3, linewidths=0)
         means = ([values[some].mean() for some in alike] for values in (load, score))
-        lines += axes.plot(*means, marker=_MARKERS[k % len(_MARKERS)], ms=4, **style)
+        lines += axes.plot(*means, marker=MARKERS[k % len(MARKERS)], ms=4, **style)
     axes.set(xlabel="requests, % of those expected", ylabel="% of the hindsight optimum")
     axes.grid()
     legend_below(figure, lines, [name for name, _, _ in series])
     return figure
 
 
-@house_style()
+@titled("Learning the demand", _line)
 def forecast(data: dict[str, Any]) -> Figure:
-    """The busiest episode: the forecast of its requests closes in on the truth as they come."""
+    """In the busiest episode, the forecast closes in on the truth as the requests come."""
     trace = data["forecast"]
     figure, axes = new_figure(3.4)
     days, blue = trace["days"], COLOURS[0]
@@ -250,14 +264,16 @@ def _stations(data: dict[str, Any]) -> list[str]:
     return [shorten(name, 14) for name in data["scenario"]["stations"]]
 
 
-PLOTS: dict[str, Callable[[dict[str, Any]], Figure]] = {
+PLOTS: dict[str, Plot] = {
     plot.__name__: plot for plot in (scores, profile, revenue, seats, trips, empty, sizes)
 }
 
 
-def plots_of(data: dict[str, Any]) -> dict[str, Callable[[dict[str, Any]], Figure]]:
+def plots_of(data: dict[str, Any]) -> dict[str, Plot]:
     """The plots that every comparison has, and those that these results have data for."""
     more = [classes, class_revenue] if np.count_nonzero(data.get("asked_by_class", [])) > 1 else []
+    more += [buy_ups] if data.get("would_buy_up") else []
+    more += [refunds] if data.get("would_cancel") else []
     variations = data["scenario"].get("variation"), data.get("variation")
     if any(each and any(each.values()) for each in variations):
         more.append(busy)

@@ -77,7 +77,7 @@ class Comparison:
         Args:
             name: one of scores, profile, revenue, seats, trips, empty and sizes. A line with
                 several classes also has classes and class_revenue, and one whose demand varies
-                has busy and forecast.
+                has busy and forecast. Customers who buy up or cancel add buy_ups and refunds.
         """
         from crp_gym.evaluation.report.plots import plots_of
 

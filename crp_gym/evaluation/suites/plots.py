@@ -1,77 +1,135 @@
-"""The plots of the suite. Each is a function from the suite's data to a Matplotlib figure."""
+"""The plots of a suite. Each is a function from the suite's data to a Matplotlib figure."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from crp_gym.core.rendering.style import INK, house_style, line_styles, new_figure, shorten
-from crp_gym.evaluation.report.plots import legend_below
+from crp_gym.core.rendering.style import INK, line_styles, new_figure, shorten
+from crp_gym.evaluation.report.figure import MARKERS, Plot, legend_below, name_rows, titled
 from crp_gym.evaluation.results.leaderboard import label
 
 from .summary import lines_of
-from .tables import ranked
+from .tables import is_whole, ranked
 
-_MARKERS = "os^Dv<>Ph"
+Means = dict[str, float]  # a policy's figure on each line
+
+_NAMES_A_SIDE = 3  # of the outlying lines, in one row
 
 
-@house_style()
+def _subject(data: dict[str, Any]) -> str:
+    return f"suite {data.get('suite', 'standard')}" if is_whole(data) else "chosen lines"
+
+
+@titled("Scores by kind of line", _subject)
 def kinds(data: dict[str, Any]) -> Figure:
-    """Scores by kind of train and of demand: each line, and the mean with its 95% interval."""
-    figure, axes = _by_kind(data, {name: data["policies"][name] for name in ranked(data)}, None)
-    axes.set_xlabel("% of the hindsight optimum")
+    """Each dot is a line, and each bar a mean's 95% interval. The outlying lines are named."""
+    policies = {name: data["policies"][name] for name in ranked(data)}
+    figure, panels = _by_kind(data, {n: (p, _means(p["scores"])) for n, p in policies.items()})
+    panels[-1].set_xlabel("score, % of the hindsight optimum")
     return figure
 
 
-@house_style()
+@titled("Paired differences", _subject)
 def paired(data: dict[str, Any]) -> Figure:
-    """Paired differences by kind: each line, and the mean with its 95% interval."""
-    figures = {name: data["policies"][name]["paired"] for name in ranked(data)}
-    base = data["policies"][data["versus"]]["scores"]
-    figure, axes = _by_kind(data, {name: each for name, each in figures.items() if each}, base)
-    axes.axvline(0, color=INK, linewidth=0.8)
+    """The lead over one policy on the same episodes, by line and as a mean with its interval."""
+    base, leads = _means(data["policies"][data["versus"]]["scores"]), {}
+    for name in ranked(data):
+        if figures := data["policies"][name]["paired"]:
+            means = _means(data["policies"][name]["scores"])
+            leads[name] = figures, {n: mean - base[n] for n, mean in means.items() if n in base}
+    figure, panels = _by_kind(data, leads)
+    for axes in panels:
+        axes.axvline(0, color=INK, linewidth=0.8)
     # Tenths of a point matter near 0, while first fit may be twenty points away.
     axes.set_xscale("symlog", linthresh=1)
+    axes.autoscale(axis="x")
     axes.xaxis.set_major_formatter(lambda points, _: f"{points:+g}" if points else "0")
     axes.set_xlabel(f"points above {shorten(data['versus'], 24)}; logarithmic beyond ±1")
     return figure
 
 
+@titled("Regret", _subject)
+def regret(data: dict[str, Any]) -> Figure:
+    """The expected shortfall from the best online policy, by line and as a mean."""
+    policies = {n: data["policies"][n] for n in ranked(data) if data["policies"][n]["regret"]}
+    shown = {name: (each["regret"], _means(each["regrets"])) for name, each in policies.items()}
+    figure, panels = _by_kind(data, shown)
+    panels[-1].set_xlabel("regret, % of the best online policy's expected revenue")
+    return figure
+
+
+def _means(by_line: dict[str, list[float]]) -> Means:
+    return {line: float(np.mean(episodes)) for line, episodes in by_line.items()}
+
+
 def _by_kind(
-    data: dict[str, Any], figures: dict[str, Any], base: dict[str, list[float]] | None
-) -> tuple[Figure, Any]:
-    groups = [None, *next(iter(figures.values()))["by_kind"]]
-    figure, axes = new_figure(0.8 + len(groups) * (0.2 + 0.11 * len(figures)))
+    data: dict[str, Any], shown: dict[str, tuple[dict[str, Any], Means]]
+) -> tuple[Figure, list[Any]]:
+    """Above, a row for each policy over all the lines. Below, a band for each kind of line."""
+    by_kind = next(iter(shown.values()))[0]["by_kind"]
+    groups = [kind for kind in by_kind if len(lines_of(data, kind)) < len(data["lines"])]
+    heights = [0.25 + 0.5 * len(shown), len(groups) * (0.2 + 0.11 * len(shown))][: 1 + bool(groups)]
+    figure, _ = new_figure(0.7 + sum(heights))
+    figure.clear()
+    panels = [
+        *figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).flat
+    ]
     styles, handles = line_styles(data["policies"]), []
-    for rank, (name, each) in enumerate(figures.items()):
-        colour, scores = styles[name]["color"], data["policies"][name]["scores"]
-        look = {
-            "color": colour,
-            "marker": _MARKERS[list(styles).index(name) % len(_MARKERS)],
-            "ms": 4.5,
-        }
-        handles += axes.plot([], [], linestyle="", **look)
+    for rank, (name, (figures, means)) in enumerate(shown.items()):
+        marker = MARKERS[list(styles).index(name) % len(MARKERS)]
+        look = {"color": styles[name]["color"], "marker": marker, "ms": 4.5}
+        handles += panels[0].plot([], [], linestyle="", **look)
+        _row(panels[0], rank, list(means.values()), figures, look)
+        _name_outliers(panels[0], rank, means, look["color"])
         for row, kind in enumerate(groups):
-            shown = each if kind is None else each["by_kind"][kind]
-            if shown is None or shown["mean"] is None:
-                continue
-            y = row + 0.75 * ((rank + 0.5) / len(figures) - 0.5)
-            lines = lines_of(data, kind)
-            means = [np.mean(scores[n]) - (np.mean(base[n]) if base else 0) for n in lines]
-            axes.scatter(means, [y] * len(means), s=8, color=colour, alpha=0.35, linewidths=0)
-            half = shown["ci95"] and shown["ci95"][1] - shown["mean"]
-            axes.errorbar(shown["mean"], y, xerr=half, capsize=2, linewidth=1.2, **look)
-    for row in range(0, len(groups), 2):
-        axes.axhspan(row - 0.5, row + 0.5, color=INK, alpha=0.04, linewidth=0)
-    axes.set_yticks(range(len(groups)), [kind or "all lines" for kind in groups], fontsize=9)
-    axes.set_ylim(len(groups) - 0.5, -0.5)
-    axes.grid(axis="x")
-    legend_below(figure, handles, [shorten(label(data, name), 28) for name in figures])
-    return figure, axes
+            height = row + 0.75 * ((rank + 0.5) / len(shown) - 0.5)
+            dots = [means[line] for line in lines_of(data, kind) if line in means]
+            _row(panels[1], height, dots, figures["by_kind"][kind], look)
+    names = [shorten(label(data, name), 28) for name in shown]
+    for axes, rows in zip(panels, ([shorten(n, 16) for n in names], groups), strict=False):
+        name_rows(axes, rows)
+        axes.grid(axis="x")
+        for row in range(0, len(rows), 2):
+            axes.axhspan(row - 0.5, row + 0.5, color=INK, alpha=0.04, linewidth=0)
+    legend_below(figure, handles, names)
+    return figure, panels
 
 
-def suite_plots(data: dict[str, Any]) -> dict[str, Callable[[dict[str, Any]], Figure]]:
+def _row(axes: Any, y: float, dots: list[float], figures: Any, look: dict[str, Any]) -> None:
+    axes.scatter(dots, [y] * len(dots), s=8, color=look["color"], alpha=0.35, linewidths=0)
+    if figures is not None and figures["mean"] is not None:
+        half = figures["ci95"] and figures["ci95"][1] - figures["mean"]
+        axes.errorbar(figures["mean"], y, xerr=half, capsize=2, linewidth=1.2, **look)
+
+
+def _name_outliers(axes: Any, y: float, means: Means, colour: str) -> None:
+    """The low ones go above the row and the high ones below, each in the order of its dots."""
+    low, high = _outliers(means)
+    for lines, end, side, lift in ((low, 0, "left", 5), (high, -1, "right", -11)):
+        if lines:
+            text = ", ".join(shorten(line, 18) for line in lines)
+            place = {"xytext": (0, lift), "textcoords": "offset points", "ha": side}
+            axes.annotate(text, (means[lines[end]], y), fontsize=7, color=colour, **place)
+            axes.scatter([means[n] for n in lines], [y] * len(lines), s=9, color=colour)
+
+
+def _outliers(means: Means) -> tuple[list[str], list[str]]:
+    """The lines below and above Tukey's fences, or else the one farthest from the median."""
+    order = sorted(means, key=means.__getitem__)
+    if not order or means[order[-1]] - means[order[0]] < 1e-9:
+        return [], []
+    first, median, third = np.percentile(list(means.values()), [25, 50, 75])
+    low = [line for line in order if means[line] < first - 1.5 * (third - first)]
+    high = [line for line in order if means[line] > third + 1.5 * (third - first)]
+    if low or high:
+        return low[:_NAMES_A_SIDE], high[-_NAMES_A_SIDE:]
+    lowest_is_farther = median - means[order[0]] >= means[order[-1]] - median
+    return (order[:1], []) if lowest_is_farther else ([], order[-1:])
+
+
+def suite_plots(data: dict[str, Any]) -> dict[str, Plot]:
     """The plots that this run has data for."""
-    has_pairs = any(policy["paired"] for policy in data["policies"].values())
-    return {plot.__name__: plot for plot in (kinds, paired)[: 1 + has_pairs]}
+    policies = data["policies"].values()
+    further = [plot for plot in (paired, regret) if any(p.get(plot.__name__) for p in policies)]
+    return {plot.__name__: plot for plot in (kinds, *further)}

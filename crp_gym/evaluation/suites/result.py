@@ -68,7 +68,7 @@ class Suite:
         return figures
 
     def plot(self, name: str = "kinds") -> "Figure":
-        """A Matplotlib figure: the scores by "kinds", or the "paired" differences by kind."""
+        """A Matplotlib figure: the scores by "kinds", the "paired" differences, or the "regret"."""
         from .plots import suite_plots
 
         if name not in (plots := suite_plots(self.data)):

@@ -79,7 +79,10 @@ def _overall(data: dict[str, Any]) -> Leaderboard:
                 f"{1e6 * playing / policy['requests']:,.0f}" if policy["requests"] else NONE,
             ]
         )
-    title = f"{suite_name(data)}, fairness {data['fairness']}, {data['episodes']:,} episode"
+    count, title = len(data["lines"]), f"The suite {data.get('suite', 'standard')}"
+    if not is_whole(data):
+        title = f"{count} chosen line{'s' * (count > 1)}, not the suite"
+    title += f", fairness {data['fairness']}, {data['episodes']:,} episode"
     title += f"{'s' * (data['episodes'] > 1)} a line from seed {data['seed']}"
     note = "Scores are percentages of the hindsight optimum; intervals are over lines and episodes."
     if any(policy["paired"] for policy in data["policies"].values()):
@@ -90,12 +93,10 @@ def _overall(data: dict[str, Any]) -> Leaderboard:
     return Leaderboard(printable(title), header, rows, notes)
 
 
-def suite_name(data: dict[str, Any]) -> str:
-    """As "The suite packing", or "3 chosen lines, not the suite"."""
-    suite, lines = data.get("suite", "standard"), lines_of(data)
-    if suite in SUITES and sorted(lines) == sorted(names_in(suite)):
-        return f"The suite {suite}"
-    return f"{len(lines)} chosen line{'s' * (len(lines) > 1)}, not the suite"
+def is_whole(data: dict[str, Any]) -> bool:
+    """Whether the lines are those of the suite, and no others."""
+    suite = data.get("suite", "standard")
+    return suite in SUITES and sorted(lines_of(data)) == sorted(names_in(suite))
 
 
 def _by_kind(data: dict[str, Any], title: str, paired: bool) -> Leaderboard:
