@@ -38,7 +38,7 @@ def solve(
         heuristic = {"remark1": True} if remark1 else {}
         plan = solving.solve(line, requests, fairness or "none", time_limit, **heuristic)
     if as_json:
-        print(json.dumps(asdict(plan)))
+        print(json.dumps(o.given(**asdict(plan))))
         return
     seated = sum(coach is not None for coach in plan.coaches)
     gap = 100 * (1 - plan.revenue / (plan.bound or 1))

@@ -40,7 +40,7 @@ def solve(
         name = "exact" if fairness == "none" else "branch-and-cut"
         policy = build_policy(name, scenario, fairness, {"time_limit": time_limit, **options})
         plan = cast(OfflinePolicy, policy).plan(requests)
-    audit(scenario, fairness, requests, coach_array(plan.coaches), plan.revenue)
+    audit(scenario, fairness, requests, coach_array(plan.coaches), plan.revenue, plan.buy_ups)
     return plan
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crp_gym.core.observation import layout_of
-from crp_gym.errors import InputError
+from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.policy import Policy
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
@@ -34,8 +34,10 @@ class OfflinePolicy(Policy):
             return self.scenario.coaches
         if self._planned is None or self._planned[0] is not self.env.requests:
             self._planned = self.env.requests, self.plan(self.env.requests)
-        coach = self._planned[1].coaches[request.number]
-        return self.scenario.coaches if coach is None else coach
+        plan = self._planned[1]
+        coach = plan.coaches[request.number]
+        will_pay_more = plan.buy_ups and self.env.repeats < plan.buy_ups[request.number]
+        return self.scenario.coaches if coach is None or will_pay_more else coach
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_planned": None}
@@ -63,6 +65,14 @@ class Exact(OfflinePolicy):
 
 class FairBound(Exact):
     """What no plan under FCFS exceeds. Only the bound is sought, so its own plan seats nobody."""
+
+    def __init__(self, scenario: Scenario, time_limit: float) -> None:
+        super().__init__(scenario, time_limit=time_limit)
+        if scenario.cancels:
+            raise UnsupportedError(
+                f"No fair bound is known where bookings are cancelled, as on {scenario.name}. "
+                "Leave it out."
+            )
 
     def plan(self, requests: Requests) -> Plan:
         bound = fair_bound(self.scenario, requests, self.time_limit)

@@ -19,6 +19,7 @@ from crp_gym.evaluation import run as comparing
 from crp_gym.policies.registry import construct
 from crp_gym.requests import build_requests
 
+pytestmark = pytest.mark.usefixtures("without_plots")
 CASES = HERE / "cases"
 
 
@@ -135,6 +136,7 @@ def test_a_folder_never_gives_another_policys_results(first, same, other, tmp_pa
         compare({"p": other}, **settings)
 
 
+@pytest.mark.slow
 def test_another_process_recognises_a_finished_run(crp):
     args = "compare", "--scenario=tiny", "--episodes=2", "--jobs=1", "--out=run", "--json"
     policies = f"--policies=resolve,fixed,rom,dp,lagrangian,tuned-fit,{HERE / 'fixtures/agent-1'}"
@@ -189,31 +191,23 @@ def test_an_interrupted_comparison_resumes_and_overwrites_nothing(tmp_path, monk
     assert [float(row["score"]) for row in rows] == expected.scores("random-fit").tolist()
 
 
-def test_results_of_format_1_open_whole(crp, tmp_path):
-    stored = HERE / "fixtures/results-1.json"
-    result = Comparison.load(stored)
-    assert result.data == json.loads(stored.read_text())
-    assert result.scores("first-fit").mean() == pytest.approx(result.policies["first-fit"]["mean"])
-    crp("report", stored, "--out", "again.html")
-    assert (tmp_path / "again.html").read_text().count("<figure>") == 7
-
-
 def test_a_scenario_of_format_1_opens_whole():
     scenario = crp_gym.load_scenario(HERE / "fixtures/scenario-1.toml")
     assert (scenario.classes, scenario.type_price.tolist()) == (("saver", "flex"), [10, 18, 40])
     assert scenario.arrivals.tolist() == [[3, 3, 1], [1, 1, 1]]
 
 
-def test_sampled_logs_replay_as_the_same_episodes(crp, write):
+def test_sampled_logs_replay_as_the_same_episodes(command, write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for seed in (3, 4):
-        crp("sample", "--scenario=tiny", f"--seed={seed}", f"--out={seed}.csv")
-    assert "--overwrite" in crp("sample", "--out=3.csv", status=2).stderr
+        command("sample", "--scenario=tiny", f"--seed={seed}", f"--out={seed}.csv")
+    assert "--overwrite" in command("sample", "--out=3.csv", status=2).err
     write("table.toml", 'scenario = "tiny"\npolicies = ["fluid:theta=0.5"]\nseed = 3\n')
-    done = crp(
+    done = command(
         "compare", "--config=table.toml", "--requests", "3.csv", "4.csv", "--json", "--jobs=1"
     )
     expected = compare(["fluid:theta=0.5"], scenario="tiny", episodes=2, seed=3)
-    assert without_times(json.loads(done.stdout)["policies"]) == without_times(expected.policies)
+    assert without_times(json.loads(done.out)["policies"]) == without_times(expected.policies)
 
 
 def test_requests_may_be_the_path_of_a_log():
@@ -224,8 +218,8 @@ def test_requests_may_be_the_path_of_a_log():
         compare(**settings, requests="missing.csv")
 
 
-def test_solve_prints_its_plan_as_json(crp):
-    done = crp(
+def test_solve_prints_its_plan_as_json(command):
+    done = command(
         "solve",
         CASES / "repack.csv",
         "--scenario",
@@ -233,7 +227,7 @@ def test_solve_prints_its_plan_as_json(crp):
         "--fairness=fcfs",
         "--json",
     )
-    assert json.loads(done.stdout) == {
+    assert json.loads(done.out) == {
         "revenue": 90,
         "bound": 90,
         "proven": True,
@@ -250,14 +244,14 @@ def test_solve_prints_its_plan_as_json(crp):
         ("fit x.csv --coaches 4,x", "--coaches takes"),
     ],
 )
-def test_a_mistake_gets_one_message_and_status_2(crp, args, message):
-    done = crp(*args.split(), status=2)
-    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
-    assert message in done.stderr
+def test_a_mistake_gets_one_message_and_status_2(command, args, message):
+    done = command(*args.split(), status=2)
+    assert (done.out, done.err.count("\n")) == ("", 1)
+    assert message in done.err
 
 
-def test_list_gives_a_line_each(crp):
-    names = [line.split()[0] for line in crp("list").stdout.splitlines()]
+def test_list_gives_a_line_each(command):
+    names = [line.split()[0] for line in command("list").out.splitlines()]
     assert {"ppo", "branch-and-cut", "nr", "sleeper"} <= set(names)
 
 

@@ -14,6 +14,7 @@ import crp_gym
 from crp_gym import InputError, compare
 from crp_gym.evaluation import offline_policy, run
 
+pytestmark = pytest.mark.usefixtures("without_plots")
 SETTINGS = {"scenario": "tiny", "episodes": 10}
 TINY = crp_gym.load_scenario("tiny")
 SUITE = {"lines": [TINY, TINY.scaled(2)], "episodes": 2}

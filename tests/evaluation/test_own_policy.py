@@ -5,10 +5,11 @@ from importlib import import_module, invalidate_caches
 
 import gymnasium as gym
 import pytest
-from stable_baselines3 import PPO
 
 import crp_gym
 from crp_gym import InputError
+
+pytestmark = pytest.mark.usefixtures("without_plots")
 
 # Each reads from `helper.py` or `setting.txt` whether to reject everything.
 POLICIES = """
@@ -108,12 +109,16 @@ def test_an_interrupted_run_keeps_no_episode_of_the_earlier_policy(edit, tmp_pat
     assert revenue(policy(True), out=tmp_path / "run") == 0
 
 
+@pytest.mark.slow
 def test_workers_do_not_keep_the_earlier_helper(edit):
     assert revenue(edit(False).Helped(), jobs=2) > 0
     assert revenue(edit(True).Helped(), jobs=2) == 0
 
 
+@pytest.mark.slow
 def test_a_model_saved_again_under_its_name_is_refused(tmp_path):
+    from stable_baselines3 import PPO  # slow to import
+
     model = PPO("MlpPolicy", gym.make("CRP-v0", scenario="tiny"))
 
     def saved(action):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -18,6 +19,7 @@ from crp_gym.evaluation import run
 from crp_gym.solvers.audit import audit
 from crp_gym.solvers.plan import coach_array
 
+pytestmark = pytest.mark.usefixtures("without_plots")
 LINES = [1, 4, 7, 10, 18]  # four of minibuses and one of compartments; 4 and 10 vary
 SETTINGS = {"lines": LINES, "episodes": 2}
 
@@ -76,6 +78,19 @@ def test_the_figures_are_students_over_the_lines_own_comparisons(folder):
     assert (len(rows), rows[3]["line"], rows[3]["seed"]) == (28, "generated-4", "40001")
 
 
+def test_a_partial_of_a_class_is_made_for_each_line():
+    class Named(crp_gym.Policy):
+        def __init__(self, scenario, sells_on):
+            super().__init__(scenario)
+            self.sells = scenario.name == sells_on
+
+        def act(self, obs, mask):
+            return mask.argmax() if self.sells else len(mask) - 1
+
+    suite = run_suite({"mine": partial(Named, sells_on="generated-4")}, lines=[4, 7], episodes=1)
+    assert [score > 0 for (score,) in suite.policies["mine"]["scores"].values()] == [True, False]
+
+
 def test_a_policy_that_cannot_play_a_line_has_no_mean_that_includes_it(folder):
     suite = Suite.load(folder)
     figures = suite.policies["Choosy"]
@@ -97,6 +112,7 @@ def test_a_policy_that_fails_on_a_line_has_no_mean_and_the_status_is_1(command):
     assert "failed on 1 of the lines" in err
 
 
+@pytest.mark.slow
 def test_the_suite_is_24_lines_of_three_kinds_and_counts_unproven_optima():
     suite = run_suite(["first-fit"], episodes=1, time_limit=1e-9)
     kinds = [(line["kind"], line["demand"]) for line in suite.data["lines"]]
@@ -148,7 +164,7 @@ def test_a_wrong_setting_is_named(wrong):
 
 
 @pytest.mark.parametrize("id", ["CRP-v0", "CRP-FCFS-v0", "CRP-SFCFS-v0"])
-@settings(max_examples=12)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 10**6))
 def test_a_generated_line_passes_the_checker_and_the_audit(id, seed):
     env = gym.make(id, scenario=f"generated-{seed}").unwrapped

@@ -13,6 +13,7 @@ import crp_gym
 from crp_gym import InputError, Suite, load_scenario, run_suite
 from crp_gym.lines import training_line
 
+pytestmark = pytest.mark.usefixtures("without_plots")
 SHIFT = """
 b476cc432c0c3500 4678fd0dc5e7a414 92a1cf2112141d96 d501cb66a548e30a 6eddbb124823a3d5
 9f9f4e2c001b3737 6c0e1f2fccdd2ff4 4c3c0caef298d8d8 095e6880d0a86729 cebef397196b093e

@@ -14,6 +14,7 @@ import crp_gym
 from crp_gym import Comparison, InputError, Suite, compare, run_suite
 from crp_gym.evaluation.results.statistics import estimate
 
+pytestmark = pytest.mark.usefixtures("without_plots")
 SETTINGS = {"scenario": "tiny", "episodes": 8}
 LINES = [line([4], [("A", "B", 1, demand)], "AB", (0.5, 0.5)) for demand in (3, 5, 8)]
 
@@ -73,6 +74,7 @@ def test_one_seed_that_fails_leaves_the_row_without_a_score():
     assert "seed 0, training seed 1" in " ".join(repr(result).split())
 
 
+@pytest.mark.slow
 def test_the_command_line_gathers_seeds_by_a_name_or_a_pattern(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for folder in ("seed-10", "seed-2", "lr=1"):

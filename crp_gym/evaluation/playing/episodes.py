@@ -60,7 +60,12 @@ def play_task(task: Task) -> list[Outcome]:
 
 def seatings(task: Task) -> list[np.ndarray]:
     """For each episode, the audited coach of each request, or -1. A policy's error is raised."""
-    return [each.coaches for each in _audited(task, _episodes(task))]
+    return [each.coaches for each in audited(task)]
+
+
+def audited(task: Task) -> list[Played]:
+    """What the policy did in each episode, once it passed the audit. A policy's error is raised."""
+    return _audited(task, _episodes(task))
 
 
 def _episodes(task: Task) -> list[_Episode]:
@@ -86,7 +91,8 @@ def _audited(task: Task, episodes: list[_Episode]) -> list[Played]:
                 with no_foresight(secret[number:]):
                     played.append(_play(policy, env, episode.seed, episode.requests))
         for episode, each in zip(episodes, played, strict=True):
-            audit(task.scenario, task.fairness, episode.requests, each.coaches, each.revenue)
+            answers = each.coaches, each.revenue, each.buy_ups
+            audit(task.scenario, task.fairness, episode.requests, *answers)
     return played
 
 
@@ -138,7 +144,7 @@ def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
         revenue += reward
         illegal += info["illegal_action"]
     seconds = watch.seconds
-    return Played(coach_array(env.seating), revenue, seconds, {"illegal": illegal})
+    return Played(coach_array(env.seating), env.buy_ups, revenue, seconds, {"illegal": illegal})
 
 
 def _play_together(policy: Any, task: Task, episodes: list[_Episode]) -> list[Played]:
@@ -160,6 +166,6 @@ def _play_together(policy: Any, task: Task, episodes: list[_Episode]) -> list[Pl
                 running.remove(i)
     seconds = watch.seconds / len(envs)
     return [
-        Played(coach_array(env.seating), revenue[i], seconds, {"illegal": illegal[i]})
+        Played(coach_array(env.seating), env.buy_ups, revenue[i], seconds, {"illegal": illegal[i]})
         for i, env in enumerate(envs)
     ]

@@ -1,15 +1,18 @@
 """A folder of solved hindsight optima, which any number of runs may share.
 
-A file is named by a digest of the whole problem: the seats, and each request's legs, size and
-price. So it cannot go stale, and serves under every fairness rule. Its plan is audited at each use.
+A file is named by a digest of the whole problem: the seats, and each request's legs, its size and
+the most that it would pay and not get back. So it cannot go stale, and serves under every fairness
+rule. Its plan is audited at each use.
 """
 
 import hashlib
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from crp_gym.customers import at_best
 from crp_gym.requests import Requests
 from crp_gym.runtime.files.storage import read_sealed, write_sealed
 from crp_gym.scenario import Scenario
@@ -34,17 +37,19 @@ class Optima:
 
     def _find(self, scenario: Scenario, requests: Requests) -> Outcome | None:
         """The stored optimum, unless it is unproven and was given less time than this run gives."""
-        problem = _digest(scenario, requests)
+        best, buy_ups = at_best(scenario, requests)
+        problem = _digest(scenario, best)
         stored = read_sealed(self.folder / f"{problem}.json", problem)
         if stored is None or (not stored["proven"] and stored["time_limit"] < self.time_limit):
             return None
         coaches = np.array(stored["coaches"], np.int64)
-        plan = plan_of(requests, coaches, stored["bound"])
-        audit(scenario, "none", requests, coaches, stored["revenue"])
+        plan = plan_of(best, coaches, stored["bound"])
+        plan = replace(plan, buy_ups=np.where(coaches >= 0, buy_ups, 0).tolist())
+        audit(scenario, "none", requests, coaches, stored["revenue"], plan.buy_ups)
         return outcome_of(scenario, requests, played_of(plan, stored["seconds"]))
 
     def keep(self, scenario: Scenario, requests: Requests, outcome: Outcome) -> None:
-        problem = _digest(scenario, requests)
+        problem = _digest(scenario, at_best(scenario, requests)[0])
         content = {
             key: outcome[key] for key in ("revenue", "bound", "proven", "coaches", "seconds")
         }

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crp_gym.customers import as_asked, completed
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.groups import Groups, occupancy
@@ -18,8 +19,9 @@ Outcome = dict[str, Any]  # plain JSON; a failed episode has only "error"
 class Played(NamedTuple):
     """What a policy did in one episode."""
 
-    coaches: np.ndarray  # [request]; -1 is a rejection
-    revenue: float  # as the environment or the plan has it, for the audit to check
+    coaches: np.ndarray  # [request]; -1 is a rejection, and a cancelled booking keeps its coach
+    buy_ups: list[int] | None  # [request]: how often it was refused and asked again; None is never
+    revenue: float  # after refunds, as the environment or the plan has it; the audit checks it
     seconds: float  # without compiling
     extra: dict[str, Any]  # goes into the outcome as it is
 
@@ -27,29 +29,56 @@ class Played(NamedTuple):
 def played_of(plan: Plan, seconds: float) -> Played:
     coaches = coach_array(plan.coaches)
     extra = {"bound": float(plan.bound), "proven": bool(plan.proven), "coaches": coaches.tolist()}
-    return Played(coaches, plan.revenue, seconds, extra)
+    return Played(coaches, plan.buy_ups, plan.revenue, seconds, extra)
 
 
 def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcome:
-    sold = requests[played.coaches >= 0]
-    groups = Groups(requests.legs, requests.size)
-    empty = scenario.seats - occupancy(scenario.coaches, groups, played.coaches)
-    ends = sold.day.searchsorted(np.linspace(0, scenario.days, MOMENTS + 1)[1:], "right")
-    seat_legs = np.append(0, (sold.size * sold.legs.sum(axis=1)).cumsum())
+    requests, seated = completed(scenario, requests), played.coaches >= 0
+    decided = as_asked(scenario, requests, played.buy_ups)  # in the class that each last asked for
+    sold, travels = decided[seated], seated & ~decided.cancelled
+    kept, cancelled = decided[travels], sold[sold.cancelled]
+    bought_up = seated & (decided.fare_class != requests.fare_class)
+    aboard = np.where(travels, played.coaches, -1)
+    taken = occupancy(scenario.coaches, Groups(requests.legs, requests.size), aboard)
+    moments = np.linspace(0, scenario.days, MOMENTS + 1)[1:]
     classes = len(scenario.classes) + 1  # the last is for those that the scenario lacks
+
+    def by_class(some: Requests, amounts: np.ndarray | None = None) -> list[float]:
+        return np.bincount(some.fare_class % classes, amounts, classes).tolist()
+
     return played.extra | {
-        "revenue": math.fsum(sold.price),
+        "revenue": math.fsum(kept.price),
         "seconds": played.seconds,
         "requests": len(requests),
-        "revenue_by_time": np.append(0, sold.price.cumsum())[ends].tolist(),
-        "seat_legs_by_time": seat_legs[ends].tolist(),
+        "revenue_by_time": _held(sold, sold.price, moments),
+        "seat_legs_by_time": _held(sold, sold.size * sold.legs.sum(axis=1), moments),
         "asked": _count(requests),
         "accepted": _count(sold),
-        "empty_seats": empty.tolist(),
-        "asked_by_class": np.bincount(requests.fare_class % classes, None, classes).tolist(),
-        "accepted_by_class": np.bincount(sold.fare_class % classes, None, classes).tolist(),
-        "revenue_by_class": np.bincount(sold.fare_class % classes, sold.price, classes).tolist(),
+        "empty_seats": (scenario.seats - taken).tolist(),
+        "asked_by_class": by_class(requests),
+        "accepted_by_class": by_class(requests[seated & ~bought_up]),
+        "revenue_by_class": by_class(kept, kept.price),
+        "would_buy_up": 0 if requests.buy_up is None else int((requests.buy_up > 0).sum()),
+        "bought_up_by_class": by_class(requests[bought_up]),  # the class first asked for
+        "paid_more": math.fsum((decided.price - requests.price)[bought_up & travels]),
+        "would_cancel": _would_cancel(requests),
+        "cancelled_by_class": by_class(cancelled),
+        "refunds_by_class": by_class(cancelled, cancelled.price),
     }
+
+
+def _would_cancel(requests: Requests) -> int:
+    """The groups that would cancel in any of the classes that they ask for."""
+    days = requests.cancel_day
+    return 0 if days is None else int(np.isfinite(days).any(axis=1).sum())
+
+
+def _held(sold: Requests, amounts: np.ndarray, moments: np.ndarray) -> list[float]:
+    """[moment]: the sum of `amounts` over the bookings that are made and not yet cancelled."""
+    held = np.append(0, amounts.cumsum())[sold.day.searchsorted(moments, "right")]
+    if sold.cancel_day is not None:
+        held = held - amounts @ (sold.cancel_day[:, :1] <= moments)
+    return held.tolist()
 
 
 def _count(requests: Requests) -> dict[str, int]:

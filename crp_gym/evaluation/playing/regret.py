@@ -15,7 +15,7 @@ from crp_gym.solvers.online_optimum import OnlineOptimum
 
 def has_regret(scenario: Scenario, fairness: str) -> bool:
     """Whether the best online policy can be computed."""
-    if scenario.variation or fairness == "strict":
+    if scenario.variation or scenario.buys_up or scenario.cancels or fairness == "strict":
         return False
     try:
         OnlineOptimum(scenario, fairness)

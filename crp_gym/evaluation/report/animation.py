@@ -13,12 +13,15 @@ def episode_gif(env: CRPEnv, policy: Any, seed: int, frames: int) -> bytes:
     """At most `frames` pictures, evenly spread over the requests, with a pause on the last."""
     obs, info = env.reset(seed=seed)
     policy.reset(seed=seed)
-    steps = max(len(env.requests), 1)
-    shown = set(np.linspace(0, steps, frames).round().astype(int).tolist())
-    pictures = [Image.fromarray(env.render())]
-    for step in range(1, steps + 1):
-        obs, _, _, _, info = env.step(policy.act(obs, info["action_mask"]))
-        if step in shown:
+    count = max(len(env.requests), 1)
+    shown = set(np.linspace(0, count, frames).round().astype(int).tolist()) - {0}
+    pictures, decided, over = [Image.fromarray(env.render())], 0, False
+    while not over:
+        obs, _, over, _, info = env.step(policy.act(obs, info["action_mask"]))
+        if info.get("repeat"):  # the same group asks again
+            continue
+        decided += 1
+        if decided in shown:
             pictures.append(Image.fromarray(env.render()))
     first, *rest = (picture.quantize(64, dither=Image.Dither.NONE) for picture in pictures)
     file = io.BytesIO()

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from crp_gym.customers import trips_of
 from crp_gym.evaluation.playing.outcome import MOMENTS
 from crp_gym.lines.demand import Forecast
 from crp_gym.requests import Requests
@@ -14,11 +15,7 @@ LEVEL = 0.9
 
 def forecast_trace(scenario: Scenario, requests: Requests) -> dict[str, Any]:
     """On each of `days`, the forecast of the whole sale: the requests seen and those to come."""
-    index = {(t.origin, t.destination, t.fare_class): i for i, t in enumerate(scenario.trips)}
-    keys = (
-        column.tolist() for column in (requests.origin, requests.destination, requests.fare_class)
-    )
-    trips = np.array([index.get(key, -1) for key in zip(*keys, strict=True)], np.int64)
+    trips = trips_of(scenario, requests)
     days = np.linspace(0, scenario.days, MOMENTS + 1)
     trace: dict[str, Any] = {"days": days.tolist(), "mean": [], "low": [], "high": []}
     for day in days:

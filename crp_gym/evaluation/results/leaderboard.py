@@ -46,16 +46,36 @@ def money(amount: float, largest: float) -> str:
 
 
 def comparison_tables(data: dict[str, Any]) -> list[Leaderboard]:
-    """The scores and, if a row has several training seeds, those of each seed."""
-    seeds = [
+    """The scores; and where there are any, each training seed and the customers' behaviour."""
+    further = _seed_table(data), _customer_table(data)
+    return [leaderboard(data), *(table for table in further if table.rows)]
+
+
+def _seed_table(data: dict[str, Any]) -> Leaderboard:
+    rows = [
         [label(data, name), str(number), printable(seed["name"]), *_score_cells(data, name, seed)]
         for name in ranked(data)
         for number, seed in enumerate(data["policies"][name].get("seeds", ()))
     ]
     header = ["policy", "training seed", "given as", "mean ± 95%", "paired"]
-    return [leaderboard(data)] + [Leaderboard("Each training seed", header, seeds, [])] * bool(
-        seeds
-    )
+    return Leaderboard("Each training seed", header, rows, [])
+
+
+def _customer_table(data: dict[str, Any]) -> Leaderboard:
+    currency, largest = printable(data["scenario"]["currency"]), fmean(data["optimum"])
+    header, rows = ["policy"], {name: [label(data, name)] for name in ranked(data)}
+    for asked, groups, amount, headings in (
+        ("would_buy_up", "bought_up", "paid_more", ["groups who bought up", "paid more"]),
+        ("would_cancel", "cancelled", "refunds", ["bookings cancelled", "refunded"]),
+    ):
+        if data.get(asked):
+            header += [headings[0], f"{headings[1]} {currency}".strip()]
+            for name, row in rows.items():
+                policy = data["policies"][name]
+                row += [f"{fmean(policy[groups]):,.1f}", money(fmean(policy[amount]), largest)]
+    note = "Revenue is after refunds. The hindsight optimum knows who would pay more or cancel."
+    shown = list(rows.values()) if len(header) > 1 else []
+    return Leaderboard("Customers, in an average episode", header, shown, [note])
 
 
 def leaderboard(data: dict[str, Any]) -> Leaderboard:

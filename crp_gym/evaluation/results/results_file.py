@@ -10,7 +10,7 @@ from crp_gym.runtime.files.documents import validate
 from crp_gym.runtime.files.spreadsheet import csv_text
 
 from .statistics import percent_of
-from .summary import seeds_of
+from .summary import CUSTOMER_KEYS, has_customers, seeds_of
 
 _COLUMNS = "policy offline episode seed revenue optimum optimum_proven score seats_filled"
 _Pair = Field(min_length=2, max_length=2)
@@ -47,6 +47,12 @@ class _Scores(Part):
     accepted_by_class: list[float] = []  # early files lack this, and each other key with a default
     revenue_by_class: list[float] = []
     regrets: list[float] | None = None
+    bought_up: list[float] | None = None
+    paid_more: list[float] | None = None
+    cancelled: list[float] | None = None
+    refunds: list[float] | None = None
+    bought_up_by_class: list[float] | None = None
+    refunds_by_class: list[float] | None = None
 
 
 class _Seed(_Scores):
@@ -110,6 +116,8 @@ class _Results(Part):
     asked_by_class: list[int] = []
     variation: _Variation | None = None
     forecast: _Forecast | None = None
+    would_buy_up: int = 0
+    would_cancel: int = 0
     fair_bound: list[float] | None = None
     digest: str = ""  # of the episodes
     identities: dict[str, list[str | None]] = {}  # of each row's policies; see playing/identity.py
@@ -130,6 +138,9 @@ def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:
         lengths += [(len(results.moments), band.mean, band.sd) for band in bands]
         lengths += [(len(results.asked), scores.accepted)]
         lengths += [(classes, scores.accepted_by_class, scores.revenue_by_class)]
+        if has_customers(data):
+            lengths += [(results.episodes, getattr(scores, key) or []) for key in CUSTOMER_KEYS]
+            lengths += [(classes, scores.bought_up_by_class or [], scores.refunds_by_class or [])]
     if any(each is not None and len(each) != n for n, *lists in lengths for each in lists):
         raise InputError(f"{path}: its lists differ in length. Restore it from a copy.")
     return data
@@ -137,7 +148,7 @@ def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:
 
 def results_csv(data: dict[str, Any]) -> str:
     """A row for each policy, training seed and episode."""
-    rows = []
+    rows, further = [], CUSTOMER_KEYS if has_customers(data) else ()
     for name, policy in data["policies"].items():
         for training_seed, entry in enumerate(seeds_of(policy)):
             scores = percent_of(entry["revenue"], data["optimum"]).tolist()
@@ -152,14 +163,15 @@ def results_csv(data: dict[str, Any]) -> str:
                     "optimum_proven": data["proven"][episode],
                     "score": score,
                     "seats_filled": entry["seats_filled"][episode],
+                    **{key: entry[key][episode] for key in further},
                     "training_seed": training_seed,
                 }
                 for episode, score in enumerate(scores)
             ]
-    return episodes_csv(_COLUMNS, rows)
+    return episodes_csv([*_COLUMNS.split(), *further], rows)
 
 
-def episodes_csv(columns: str, rows: list[dict[str, Any]]) -> str:
+def episodes_csv(columns: list[str], rows: list[dict[str, Any]]) -> str:
     """With these `columns`, and then `training_seed` if any policy has several."""
-    header = columns.split() + ["training_seed"] * any(row["training_seed"] for row in rows)
+    header = columns + ["training_seed"] * any(row["training_seed"] for row in rows)
     return csv_text([header, *([row[column] for column in header] for row in rows)])

@@ -14,6 +14,7 @@ from crp_gym.scenario import Scenario
 
 from .statistics import describe, estimate, percent_of
 
+CUSTOMER_KEYS = ("bought_up", "paid_more", "cancelled", "refunds")  # each is by episode
 _PACKAGES = ("crp-gym", "gymnasium", "highspy", "numba", "numpy", "pulp")
 
 
@@ -71,6 +72,9 @@ def summarise_episodes(scenario: Scenario, optimum: Outcomes) -> dict[str, Any]:
         "asked_by_class": optimum.column("asked_by_class").sum(axis=0).tolist(),
         "versions": dict(versions()),
     }
+    for key in ("would_buy_up", "would_cancel"):
+        if groups := int(optimum.column(key).sum()):
+            data[key] = groups
     return data | {"hindsight": summarise_policy(data, optimum, setup_seconds=0.0)}
 
 
@@ -100,6 +104,25 @@ def summarise_policy(
         "empty_seats": (outcomes.empty_seats / len(best)).tolist(),
         "accepted_by_class": column("accepted_by_class").sum(axis=0).tolist(),
         "revenue_by_class": column("revenue_by_class").mean(axis=0).tolist(),
+        **(_customers(outcomes) if has_customers(data) else {}),
+    }
+
+
+def has_customers(data: dict[str, Any]) -> bool:
+    """Whether anyone in these episodes would buy up or cancel."""
+    return bool(data.get("would_buy_up") or data.get("would_cancel"))
+
+
+def _customers(outcomes: Outcomes) -> dict[str, Any]:
+    """By class, groups are summed over the episodes and money is their mean, as for acceptance."""
+    column = outcomes.column
+    return {
+        "bought_up": column("bought_up_by_class").sum(axis=1).tolist(),
+        "paid_more": column("paid_more").tolist(),
+        "cancelled": column("cancelled_by_class").sum(axis=1).tolist(),
+        "refunds": column("refunds_by_class").sum(axis=1).tolist(),
+        "bought_up_by_class": column("bought_up_by_class").sum(axis=0).tolist(),
+        "refunds_by_class": column("refunds_by_class").mean(axis=0).tolist(),
     }
 
 

@@ -115,17 +115,14 @@ def _name_outliers(axes: Any, y: float, means: Means, colour: str) -> None:
 
 
 def _outliers(means: Means) -> tuple[list[str], list[str]]:
-    """The lines below and above Tukey's fences, or else the one farthest from the median."""
+    """The lowest line and the highest, each with its neighbours that lie beyond Tukey's fence."""
     order = sorted(means, key=means.__getitem__)
     if not order or means[order[-1]] - means[order[0]] < 1e-9:
         return [], []
-    first, median, third = np.percentile(list(means.values()), [25, 50, 75])
+    first, third = np.percentile(list(means.values()), [25, 75])
     low = [line for line in order if means[line] < first - 1.5 * (third - first)]
     high = [line for line in order if means[line] > third + 1.5 * (third - first)]
-    if low or high:
-        return low[:_NAMES_A_SIDE], high[-_NAMES_A_SIDE:]
-    lowest_is_farther = median - means[order[0]] >= means[order[-1]] - median
-    return (order[:1], []) if lowest_is_farther else ([], order[-1:])
+    return low[:_NAMES_A_SIDE] or order[:1], high[-_NAMES_A_SIDE:] or order[-1:]
 
 
 def suite_plots(data: dict[str, Any]) -> dict[str, Plot]:

@@ -118,5 +118,5 @@ def suite_csv(data: dict[str, Any]) -> str:
                 }
                 for episode, score in enumerate(entry["scores"].get(line["name"], ()))
             ]
-    columns = "policy line kind demand episode seed score"
-    return episodes_csv(columns + " regret" * (data.get("suite") == "exact"), rows)
+    columns = ["policy", "line", "kind", "demand", "episode", "seed", "score"]
+    return episodes_csv(columns + ["regret"] * (data.get("suite") == "exact"), rows)
