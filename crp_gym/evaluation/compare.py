@@ -92,6 +92,8 @@ def compare(
     with workers.head_start(len(logs), partial(warm_up, scenario)):
         with activity("Setting up the policies"):
             rows, left_out = enter_rows(policies, scenario, fairness)
+        if folder is None or not folder.exists():  # or else it may name a policy that is stored
+            check_versus(versus, rows)
         run = Run(played, rows, left_out, fair_bound=fair_bound, folder=folder, optima=optima)
         with run.open():
             check_versus(versus, run.names)

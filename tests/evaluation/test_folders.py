@@ -167,6 +167,14 @@ def test_adding_a_policy_to_a_suite_plays_only_that_one(tmp_path, played):
     assert without_times(crp_gym.Suite.load(tmp_path).data) == without_times(expected.data)
 
 
+@pytest.mark.parametrize("wrong", [{"policies": ["frist-fit"]}, {"versus": "frist-fit"}])
+def test_a_misspelt_policy_claims_no_folder(wrong, tmp_path):
+    for score, settings in ((compare, SETTINGS), (crp_gym.run_suite, SUITE)):
+        with pytest.raises(InputError, match="Did you mean 'first-fit'"):
+            score(**{"policies": ["first-fit"]} | wrong, **settings, out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
 def test_a_row_keeps_its_number_of_seeds(tmp_path):
     compare({"mine": ["first-fit", "random-fit"]}, **SETTINGS, out=tmp_path)
     with pytest.raises(InputError, match="2 training seeds, not 1"):

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from crp_gym.core.env import CRPEnv
 from crp_gym.errors import SolverError
+from crp_gym.policies.controller import quickest_act
 from crp_gym.requests import Requests
 from crp_gym.runtime.stopwatch import Stopwatch
 from crp_gym.scenario import Scenario, Variation
@@ -138,9 +139,9 @@ def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
     watch = Stopwatch()
     obs, info = env.reset(seed=seed, options={"requests": requests})
     policy.reset(seed=seed)
-    revenue, illegal, over = 0.0, 0, False
+    act, revenue, illegal, over = quickest_act(policy), 0.0, 0, False
     while not over:
-        obs, reward, over, _, info = env.step(policy.act(obs, info["action_mask"]))
+        obs, reward, over, _, info = env.step(act(obs, info["action_mask"]))
         revenue += reward
         illegal += info["illegal_action"]
     seconds = watch.seconds

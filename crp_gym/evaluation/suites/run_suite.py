@@ -90,34 +90,37 @@ def run_suite(
         raise InputError("There is no policy to compare. `crp list` names them.")
     settings = {"fairness": fairness, "episodes": episodes, "seed": seed, "time_limit": time_limit}
     workers, folder = Workers(jobs, ray), None if out is None else Path(out)
-    if folder is None or not folder.exists():
+    if folder is None or not folder.exists():  # or else it may name a policy that is stored
         check_versus(versus, given)
+
+    runs: dict[str, Run] = {}
+    with progress_bar("Lines set up", len(chosen), 0, progress) as advance:
+        for line in chosen:
+            played = Episodes(
+                line.scenario,
+                fairness,
+                seed + SEEDS_A_LINE * line.number,
+                [None] * episodes,
+                time_limit,
+                line.demand,
+                line.variation,
+                regret=suite == "exact" and has_regret(line.scenario, fairness),
+            )
+            runs[line.name] = Run(
+                played,
+                *_enter(given, line, fairness),
+                fair_bound=fair_bound,
+                folder=folder and folder / "lines" / line.folder,
+                optima=optima,
+            )
+            advance(1)
 
     with ExitStack() as held:
         if folder is not None:
             held.enter_context(hold_folder(folder, "run.json", settings | _contents(suite, chosen)))
-        runs: dict[str, Run] = {}
-        with progress_bar("Lines set up", len(chosen), 0, progress) as advance:
-            for line in chosen:
-                played = Episodes(
-                    line.scenario,
-                    fairness,
-                    seed + SEEDS_A_LINE * line.number,
-                    [None] * episodes,
-                    time_limit,
-                    line.demand,
-                    line.variation,
-                    regret=suite == "exact" and has_regret(line.scenario, fairness),
-                )
-                runs[line.name] = Run(
-                    played,
-                    *_enter(given, line, fairness),
-                    fair_bound=fair_bound,
-                    folder=folder and folder / "lines" / line.folder,
-                    optima=optima,
-                )
-                held.enter_context(runs[line.name].open())
-                advance(1)
+        with activity("Looking for episodes already played"):
+            for run in runs.values():
+                held.enter_context(run.open())
         check_versus(versus, {*given, *(name for run in runs.values() for name in run.names)})
         play(list(runs.values()), workers, progress)
         with activity("Writing the results"):
