@@ -229,7 +229,8 @@ class Run:
         return data
 
     def _results(self, versus: str | None) -> dict[str, Any]:
-        data = (self.stored or self._without_policies()) | {"versus": versus, "failures": {}}
+        data = self.stored or self._without_policies()
+        data.update(versus=versus, failures={})
         if self.fair_bound is not None and "fair_bound" not in data:
             bounds = _solved(self.fair_bound).column("bound").tolist()
             data["fair_bound"] = list(map(min, bounds, data["optimum"]))

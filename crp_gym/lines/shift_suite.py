@@ -5,7 +5,7 @@ here breaks one of the three. They were chosen by no policy's score, and stay th
 release: change nothing that moves a number.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from crp_gym.scenario import Variation
 
@@ -74,6 +74,5 @@ SHIFTS = (
 
 def shift_line(number: int) -> dict[str, Any]:
     """A line's forecast, as the keys of a scenario file."""
-    return generate_line(_FIRST_SEED + number, **SHIFTS[number].ranges) | {
-        "name": f"shift-{number}"
-    }
+    keys = cast(dict[str, Any], generate_line(_FIRST_SEED + number, **SHIFTS[number].ranges))
+    return keys | {"name": f"shift-{number}"}

@@ -93,7 +93,8 @@ def test_money_and_classes_are_those_of_the_seated_requests():
 def test_a_policy_that_raises_is_reported_and_the_others_stand():
     result = compare([Moody, "first-fit"], scenario="tiny", episodes=8, seed=10)
     assert list(result.policies) == ["first-fit"]
-    error = f"KeyError: 'no mood' (Moody.reset, line {inspect.getsourcelines(Moody.reset)[1] + 2})"
+    first_line = inspect.unwrap(Moody.reset).__code__.co_firstlineno
+    error = f"KeyError: 'no mood' (Moody.reset, line {first_line + 2})"
     assert result.data["failures"] == {"Moody": [{"episode": 2, "seed": 12, "error": error}]}
     assert "episode 2 (seed 12)" in repr(result)
 

@@ -96,14 +96,14 @@ def test_a_wrong_suite_or_line_is_named(wrong, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fairness", ["none", "fcfs"])
-def test_the_regret_is_dps_value_less_the_policys_mean_revenue(fairness, tmp_path):
+@pytest.mark.parametrize(("line", "fairness"), [("exact-11", "none"), ("tiny", "fcfs")])
+def test_the_regret_is_dps_value_less_the_policys_mean_revenue(line, fairness, tmp_path):
     episodes, policies = 300, ["random-fit", "dp"]
     settings = {"fairness": fairness, "episodes": episodes, "time_limit": 1e-9, "out": tmp_path}
-    suite = run_suite(policies, suite="exact", lines=[TINY], **settings)
-    value = crp_gym.make_policy("dp", gym.make("CRP-v0", scenario=TINY, fairness=fairness)).value
-    played = crp_gym.Comparison.load(tmp_path / "lines/0-tiny").policies
-    regrets = np.array(suite.policies["random-fit"]["regrets"]["tiny"])
+    suite = run_suite(policies, suite="exact", lines=[line], **settings)
+    value = crp_gym.make_policy("dp", gym.make("CRP-v0", scenario=line, fairness=fairness)).value
+    played = crp_gym.Comparison.load(next(tmp_path.glob("lines/*"))).policies
+    regrets = np.array(suite.policies["random-fit"]["regrets"][line])
     # dp's own revenue has the mean `value`, and shares most of each episode's luck.
     revenue = np.array([played[name]["revenue"] for name in policies]) * 100 / value
     for shortfall in (100 - revenue[0], revenue[1] - revenue[0]):
