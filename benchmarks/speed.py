@@ -7,12 +7,15 @@ import argparse
 import os
 import platform
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
 import rates
 from long_line import write_line
 from processes import Run, run
+
+import crp_gym
 
 FIRST_STEP = "import gymnasium; env = gymnasium.make({!r}); env.reset(seed=0); env.step(0)"
 CRP = "-m", "crp_gym"
@@ -71,6 +74,14 @@ class Rows:
         steady = {"id": "CRP-v0", "count": 1024, "steps": 2000, "scenario": "intercity"}
         varied, plain = rates.rates(steady | {"scenario": "intercity-varied"}, steady, repeats=3)
         rate_row("1,024 trains of `intercity-varied`", varied, "`intercity`", plain)
+
+    def customers(self) -> None:
+        for name in ("regional", "holiday"):
+            line = crp_gym.load_scenario(name)
+            plain = replace(line, trips=tuple(replace(t, buy_up=(), cancel=0) for t in line.trips))
+            ways = ({"id": "CRP-v0", "count": 1024, "scenario": each} for each in (line, plain))
+            ours, without = rates.rates(*ways, repeats=3)
+            rate_row(f"1,024 trains of `{name}`", ours, "the line without its keys", without)
 
     def compare(self) -> None:
         first, later, alone = (

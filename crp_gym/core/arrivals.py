@@ -66,7 +66,7 @@ def draw(params: EnvParams, varied: Any, state: EnvState, i: Any) -> None:
             if not (arrives and params.poisson):
                 sale.period += 1
             if arrives:
-                sale.kind = 1 + pick(sale, params.alias, now, np.int64(0), types)
+                sale.kind = 1 + pick(sale, params.alias, now, 0, types)
                 day = period.start + part * period.length
                 sale.day = day if day < params.days else params.days
                 return
@@ -86,7 +86,7 @@ def _draw_varied(params: EnvParams, sale: Any, hidden: np.ndarray, i: int) -> bo
             sale.day -= math.log(1.0 - uniform(sale)) * params.periods[now].length / sale.clock
             end = params.periods[following].start if sale.period + 1 < periods else params.days
             if sale.day < end:
-                chosen = pick(sale, hidden, i, np.int64(0), hidden.shape[1])
+                chosen = pick(sale, hidden, i, 0, hidden.shape[1])
                 trip = params.varied.trips[now, np.uintp(chosen)]
                 size = pick(sale, params.alias, sale.period, trip.first_type, trip.types)
                 sale.kind = 1 + trip.first_type + size
@@ -181,12 +181,12 @@ def unroll(
     for k in range(len(keys)):
         sale.episodes = keys[k]
         if factors is None:
-            open_sales(params.varied, state, np.int64(0), np.bool_(False))
+            open_sales(params.varied, state, 0, False)
         else:
-            open_sales(None, state, np.int64(0), np.bool_(False))
+            open_sales(None, state, 0, False)
             _skip_to(params, params.varied, sale, state.hidden, day, factors[k])
         while True:
-            draw(params, params.varied, state, np.int64(0))
+            draw(params, params.varied, state, 0)
             if sale.kind == NO_REQUEST:
                 break
             if at < len(types):

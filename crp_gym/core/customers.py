@@ -16,6 +16,7 @@ from crp_gym.customers import BUY_UP, CANCEL, WHEN
 from crp_gym.runtime.jit import hot_kernel
 
 from .chance import GOLDEN, mix
+from .machine import short_loop
 from .state import NO_REQUEST, EnvParams, EnvState
 
 _LUCK_STREAM = np.uint64(0x6A09E667F3BCC908)  # any constant; a change alters every such episode
@@ -146,6 +147,7 @@ def settle(params: EnvParams, behaviour: Any, state: EnvState, i: Any) -> float:
     while customers.next_cancellation <= state.sales[i].day:
         kind, coach = params.kinds[heap[0].kind], heap[0].coach
         for leg in range(legs):
+            short_loop()
             state.free[i, leg, coach] += kind.size * params.routes[kind.route, leg]
             state.obs[i, coach * legs + leg] = state.free[i, leg, coach] * params.seat_scale
         customers.refund += kind.price

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .rearranging import Rearranger
 
 _THE_TRAIN = np.ones(1, bool)
+_NOT_COPIED = "_obs", "_mask", "_refund", "_repeats", "_step", "_viewer"
 
 
 class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
@@ -122,10 +123,12 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     def _connect(self) -> None:
         self._obs, self._mask = self._state.obs[0], self._state.mask[0]
         self._step = bind(kernels.play, self._params, self._state, 0, 0)
-        self._customers = None if self._state.customers is None else self._state.customers[0]
+        self._refund = self._repeats = None  # views, several times as quick as a record's fields
+        if (customers := self._state.customers) is not None:
+            self._refund, self._repeats = customers["refund"], customers["repeats"]
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | dict.fromkeys(["_obs", "_mask", "_customers", "_step", "_viewer"])
+        return self.__dict__ | dict.fromkeys(_NOT_COPIED)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._restore(state)
@@ -138,8 +141,10 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode: that of `seed`, or else the next. The one option is `requests`."""
         self._params, self._requests = params_for_reset(self.scenario, self.fairness, options)
-        if (self._params.behaviour is None) != (self._customers is None):  # a list has its own
-            self._state = with_customers(self._state, self.scenario, self._customers is None)
+        if (self._params.behaviour is None) != (
+            self._state.customers is None
+        ):  # a list has its own
+            self._state = with_customers(self._state, self.scenario, self._state.customers is None)
             self._connect()
         super().reset(seed=seed)
         episodes = self._state.sales["episodes"]
@@ -158,7 +163,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         if self.render_mode == "human":
             self.render()
         info = {"action_mask": self._mask.copy(), "illegal_action": False}
-        if self._customers is not None:
+        if self._state.customers is not None:
             info |= {"refund": 0.0, "repeat": False}
         return self._obs.copy(), info
 
@@ -190,8 +195,8 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         self._taken.append(taken)
         self._running = not over
         info: dict[str, Any] = {"illegal_action": taken != action}
-        if self._customers is not None:
-            info["refund"], info["repeat"] = float(self._customers["refund"]), self._note_repeat()
+        if self._refund is not None:
+            info["refund"], info["repeat"] = self._refund.item(), self._note_repeat()
         if self._rearranger is not None:
             if over:
                 info["seating"] = self.seating
@@ -239,7 +244,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         on_show = self._state.sales["kind"][0] != NO_REQUEST
         coaches, buy_ups = coach_array(self.seating), np.array([*self.buy_ups, self.repeats])
         requests, pending = requests[: len(coaches) + on_show], np.zeros(0, np.int64)
-        if on_show and self._customers is None:
+        if on_show and self._state.customers is None:
             requests = continued(self.scenario, requests, rng)
         elif on_show:
             requests, pending = continued_with_customers(
@@ -261,7 +266,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         twin = copy.deepcopy(self, memo)
         twin.np_random, twin._episode_key = rng, 0
         turn_to_script(twin._params, twin._state)
-        if self._customers is not None:
+        if self._state.customers is not None:
             reschedule(twin._params, twin._state, pending, coaches, buy_ups)
         twin._follow_requests()
         return twin
@@ -298,7 +303,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     @property
     def repeats(self) -> int:
         """How often the group on show has asked again: 0 for a new request."""
-        return 0 if self._customers is None else int(self._customers["repeats"])
+        return 0 if self._repeats is None else self._repeats.item()
 
     def render(self) -> Any:
         if self.render_mode is None:

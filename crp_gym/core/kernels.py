@@ -11,7 +11,7 @@ from crp_gym.runtime.jit import hot_kernel
 
 from .arrivals import draw, fetch_ahead, open_sales
 from .customers import react, settle
-from .machine import claim, copy_rows, mark_fitting
+from .machine import claim, copy_rows, mark_fitting, short_loop
 from .state import NO_REQUEST, EnvParams, EnvState
 
 FLAGS = TERMINATED, TRUNCATED, ILLEGAL, RESTARTED = range(4)  # the rows of `step_many`'s flags
@@ -30,9 +30,11 @@ def show(params: EnvParams, state: EnvState, i: int) -> None:
     state.mask[i, coaches] = not (params.fair & fits)
 
     for leg in range(legs):
+        short_loop()
         obs[np.uintp(legs * coaches + leg)] = route[leg]
     size_at, price_at = legs * coaches + legs, len(obs) - 3
     for field in range(size_at + 1, price_at):
+        short_loop()
         obs[np.uintp(field)] = 0.0
     obs[np.uintp(size_at + 1 + kind.fare_class)] = 1.0  # for no class, the next line undoes it
     obs[np.uintp(size_at)] = kind.size_seen
@@ -46,6 +48,7 @@ def _set_free(params: EnvParams, state: EnvState, i: int, free: np.ndarray) -> N
     legs, coaches = params.seats.shape
     for leg in range(legs):
         for coach in range(coaches):
+            short_loop()
             state.free[i, leg, coach] = free[leg, coach]
             state.obs[i, coach * legs + leg] = free[leg, coach] * params.seat_scale
 
@@ -77,6 +80,7 @@ def _decide(
         kind = params.kinds[np.uintp(sale.kind)]
         reward, size, coach = kind.price, kind.size, np.uintp(action)
         for leg in range(legs):
+            short_loop()
             left = state.free[i, leg, coach] - size * params.routes[np.uintp(kind.route), leg]
             state.free[i, leg, coach] = left
             state.obs[i, np.uintp(action * legs + leg)] = left * params.seat_scale

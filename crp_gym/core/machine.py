@@ -33,6 +33,7 @@ def mark_fitting(_: Any, free: Any, route: Any, size: Any, mask: Any) -> Any:
             wanted = _spread(builder, builder.icmp_signed(">", people, people.type(0)), lanes)
             fits = cgutils.alloca_once_value(builder, wanted)
             with cgutils.for_range(builder, legs) as leg:
+                _keep_loop(builder)
                 rides = builder.load(_address(context, builder, route, ridden, leg.index))
                 need = _spread(
                     builder, builder.mul(people, builder.zext(rides, people.type)), lanes
@@ -102,6 +103,23 @@ def prefetch(_: Any, table: Any, row: Any, column: Any) -> Any:
         builder.call(function, [cell, *how])
 
     return types.void(table, types.intp, types.intp), build
+
+
+@intrinsic
+def short_loop(_: Any) -> Any:
+    """Do nothing, in a way that keeps the loop around it from being unrolled or vectorised.
+
+    For a loop of a few turns, those cost more than they save, both to compile and to run.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _keep_loop(builder)
+
+    return types.void(), build
+
+
+def _keep_loop(builder: Any) -> None:
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, *index: Any) -> Any:
