@@ -124,11 +124,14 @@ def _cancel_days(
     past = np.where(days < after, scenario.cancelled_by(days, after), 0.0)
     # By Bayes' rule, the chance is share · (1 − past) / (1 − share · past).
     cancels = luck[:, CANCEL, None] * (1 - share * past[:, None]) < share * (1 - past[:, None])
-    edges = scenario.cancel_edges
-    quantile = past + luck[:, WHEN] * (1 - past)
-    part = np.interp(quantile, edges, np.linspace(0, 1, len(edges)))
-    day = np.minimum(days + part * (scenario.days - days), scenario.days)
+    day = cancel_day_at(scenario, days, past + luck[:, WHEN] * (1 - past))
     return np.where(cancels, day[:, None], np.inf)
+
+
+def cancel_day_at(scenario: Scenario, booked: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The inverse of `Scenario.cancelled_by`: the day by which that share has cancelled."""
+    part = np.interp(share, scenario.cancel_edges, np.linspace(0, 1, len(scenario.cancel_edges)))
+    return np.minimum(booked + part * (scenario.days - booked), scenario.days)
 
 
 def asks_of(scenario: Scenario, requests: Requests) -> tuple[Ladder, np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from crp_gym import limits
 from crp_gym.errors import InputError
 from crp_gym.scenario import Scenario
 
-from .building import cancellations, groups, refunds, rows, status, timing, trips
+from .building import behaviour, cancellations, groups, refunds, rows, status, timing, trips
 from .building.departures import is_dated, rows_of, with_departures
 from .checking import prices, sizes, trains
 from .opening.sources import Source, open_sheet
@@ -134,6 +134,7 @@ def _bookings(sheet: Sheet, reading: Reading, where: Where, line: trips.Line) ->
     sheet = rows.without_hidden(sheet, reading)
     sheet = where.applied(sheet)
     sheet = with_roles(sheet, reading, line)
+    sheet = behaviour.with_behaviour_roles(sheet)
     sheet = timing.with_serial_dates_from_1900(sheet)
     sheet = trips.with_route_cut(sheet)
     sheet = rows.without_totals(sheet)

@@ -1,21 +1,25 @@
 """Request lists: a booking log held against a scenario, and an episode written as CSV."""
 
+import math
 import re
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
+from functools import reduce
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
+from crp_gym.customers import cancel_day_at, ladder_of
 from crp_gym.errors import InputError, suggest
 from crp_gym.lines.scenario_file import load_scenario, name_key
 from crp_gym.requests import Requests, build_requests
 from crp_gym.runtime.files.spreadsheet import csv_text
 from crp_gym.scenario import Scenario, Trip
 
-from .building import trips
+from .building import behaviour, trips
 from .building.departures import departure_name, rows_of
 from .joining import joined_departures
 from .log import Log, read_log
@@ -23,13 +27,15 @@ from .opening.sources import Source
 from .reading import Options, Reading
 from .sheet import combined, first_rows, flag, text_of
 
+_GOLDEN_RATIO = 1.618033988749895  # its multiples, less their whole parts, fill [0, 1) evenly
+
 
 def read_requests(
     path: Source, scenario: str | Path | Mapping[str, Any] | Scenario, **options: Unpack[Options]
 ) -> Requests:
     """One departure's requests. It takes what `read_departures` does."""
     scenario = load_scenario(scenario)
-    log = read_log(path, Reading(**options), scenario)
+    log = _read(path, scenario, options)
     if len(log.departures) > 1:
         raise InputError(
             f"{log.sheet.path}: holds {len(log.departures)} departures, and one is needed. Pick "
@@ -60,7 +66,12 @@ def read_logs(
     paths: list[Source], scenario: Scenario, **options: Unpack[Options]
 ) -> list[Requests]:
     """The departures of several logs. One departure may be spread over them."""
-    return departures_of([read_log(path, Reading(**options), scenario) for path in paths], scenario)
+    return departures_of([_read(path, scenario, options) for path in paths], scenario)
+
+
+def _read(path: Source, scenario: Scenario, options: Options) -> Log:
+    """A line with cancellations replays the log's own. Any other takes the sales net of them."""
+    return read_log(path, Reading(**options), scenario, cancelled=scenario.cancels)
 
 
 def _picking(log: Log) -> str:
@@ -76,14 +87,15 @@ def _picking(log: Log) -> str:
 
 def departures_of(logs: list[Log], scenario: Scenario) -> list[Requests]:
     """The requests of logs that have been read, for each departure."""
-    columns, departures = [_columns(log, scenario) for log in logs], []
+    whole, departures = [_requests(log, scenario) for log in logs], []
     for parts in joined_departures(logs):
-        picked = ([column[rows] for column in columns[log]] for log, rows in parts)
-        departures.append(build_requests(scenario, *map(np.concatenate, zip(*picked, strict=True))))
+        joined = reduce(Requests.followed_by, (whole[log][rows] for log, rows in parts))
+        departures.append(joined[np.argsort(joined.day, kind="stable")])
     return departures
 
 
-def _columns(log: Log, scenario: Scenario) -> tuple[np.ndarray, ...]:
+def _requests(log: Log, scenario: Scenario) -> Requests:
+    """Those of all the log's departures, in the order of its arrays."""
     codes = {log.currency, scenario.currency.upper()}
     if len(codes) == 2 and all(re.fullmatch("[A-Z]{3}", code) for code in codes):
         warnings.warn(
@@ -94,7 +106,23 @@ def _columns(log: Log, scenario: Scenario) -> tuple[np.ndarray, ...]:
     origin, destination = (station_indices(log, end, scenario.stations) for end in trips.ENDS)
     fare_class, price = _classes_and_prices(log, scenario, origin, destination)
     _check_classes(log, scenario)
-    return log.days(scenario.days), origin, destination, log.size, fare_class, price
+    day, in_order = log.days(scenario.days), np.zeros(len(origin))
+    columns = origin, destination, log.size, fare_class, price
+    requests = replace(build_requests(scenario, in_order, *columns), day=np.array(day, float))
+    dearer = (ladder_of(scenario, requests).trip[:, 1:] >= 0).sum(axis=1)
+    cancel_day = behaviour.stated_cancel_days(log.sheet, day, scenario.days)
+    if cancel_day is None and log.cancelled.any():
+        cancel_day = _logged_cancel_days(log, scenario, day)
+    buy_up = behaviour.stated_buy_ups(log.sheet, dearer)
+    return replace(requests, buy_up=buy_up, cancel_day=cancel_day)
+
+
+def _logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.ndarray:
+    """[request]. Those that the log does not date are spread evenly over `cancel_curve`."""
+    logged = scenario.days - log.cancel_time if log.counts_down else log.cancel_time
+    spread = cancel_day_at(scenario, day, log.cancelled.cumsum() * _GOLDEN_RATIO % 1)
+    when = np.where(np.isnan(logged), spread, logged).clip(day, scenario.days)
+    return np.where(log.cancelled, when, np.inf)
 
 
 def _check_classes(log: Log, scenario: Scenario) -> None:
@@ -172,4 +200,8 @@ def requests_csv(requests: Requests) -> str:
     }
     if not any(requests.classes):
         del columns["class"]
+    if requests.buy_up is not None:
+        columns[behaviour.BUY_UP] = requests.buy_up.tolist()
+    for ask, days in enumerate([] if requests.cancel_day is None else requests.cancel_day.T):
+        columns[behaviour.cancel_heading(ask)] = ["" if math.isinf(d) else d for d in days.tolist()]
     return csv_text([columns, *zip(*columns.values(), strict=True)])
