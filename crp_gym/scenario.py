@@ -47,7 +47,7 @@ class Variation:
             object.__setattr__(self, name, float(value) + 0.0)  # -0.0 has another digest
 
     def __bool__(self) -> bool:
-        return bool(self.departure or self.trip)
+        return max(self.departure, self.trip) > 1e-150  # the square of a smaller one underflows
 
 
 STEADY = Variation()

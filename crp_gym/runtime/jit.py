@@ -31,8 +31,14 @@ def hot_kernel(function: F) -> F:
 
 def bind(function: F, *example: Any) -> F:
     """A kernel's entry for arguments typed as `example`, without the dispatch on each call."""
+    _require_compiler()
     dispatcher = cast(Any, function).dispatcher()
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, example))))
+
+
+def _require_compiler() -> None:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise InputError("crp-gym runs only compiled. Unset the variable NUMBA_DISABLE_JIT.")
 
 
 def _compile(function: F, **options: Any) -> F:
@@ -40,8 +46,7 @@ def _compile(function: F, **options: Any) -> F:
 
     @cache
     def dispatcher() -> Any:
-        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-            raise InputError("crp-gym runs only compiled. Unset the variable NUMBA_DISABLE_JIT.")
+        _require_compiler()
         return _cached(numba.njit(**options)(function), function)
 
     @wraps(function)

@@ -133,3 +133,14 @@ def test_scaling_and_pickling_keep_the_variation_and_its_limit():
     with pytest.raises(InputError, match="busiest"):
         VARIED.scaled(2000)
     assert replace(STEADY, variation={"trip": 0}).fingerprint == STEADY.fingerprint
+
+
+def test_a_variation_too_small_to_square_is_as_none():
+    for slight, none in [
+        ({"trip": 1e-160}, {}),
+        ({"departure": 1e-160}, {}),
+        ({"departure": 0.2, "trip": 1e-160}, {"departure": 0.2}),
+    ]:
+        envs = [gym.make("CRP-v0", scenario=replace(STEADY, variation=v)) for v in (slight, none)]
+        np.testing.assert_equal(*(env.reset(seed=0) for env in envs))
+        assert envs[0].branch(1).requests == envs[1].branch(1).requests

@@ -1,6 +1,7 @@
 """The native vector environment against Gymnasium's own loop."""
 
 from dataclasses import replace
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -84,3 +85,39 @@ def test_threads_share_many_trains_and_change_nothing():
         assert_same(stepped := one.step(actions), three.step(actions))
         assert_same(stepped[0], kernel_arguments(one)[1].obs)
     three.close()
+
+
+@pytest.mark.parametrize("mask", [np.array([0, 1, 2]), [1, 0, 1], np.ones(3), [True, False]])
+def test_a_reset_mask_is_a_boolean_for_each_train(mask):
+    envs = gym.make_vec("CRP-v0", 3, scenario="tiny")
+    envs.reset(seed=0)
+    with pytest.raises(crp_gym.InputError, match="reset_mask"):
+        envs.reset(options={"reset_mask": mask})
+
+
+def test_call_and_get_attr_answer_as_sync_does():
+    native, sync = (gym.make_vec("CRP-v0", 2, mode, scenario="tiny") for mode in (None, "sync"))
+    for envs in (native, sync):
+        envs.reset(seed=0)
+        for _ in range(20):
+            envs.step([0, 1])
+        with pytest.warns(UserWarning, match="draws nothing"):
+            assert envs.call("render") == (None, None)
+        with pytest.raises(AttributeError):
+            envs.call("state")
+    assert_same(native.call("action_masks"), sync.call("action_masks"))
+    for name in ("scenario", "fairness", "reward_unit", "render_mode", "action_space", "requests"):
+        assert native.get_attr(name) == sync.get_attr(name)
+
+
+@pytest.mark.parametrize(("name", "value"), [("scenario", "tokaido"), ("fairness", "strict")])
+def test_what_sized_the_kernels_arrays_cannot_be_assigned(name, value):
+    env = gym.make("CRP-v0", scenario="tiny", max_episode_steps=99)
+    native, sync = (gym.make_vec("CRP-v0", 2, mode, scenario="tiny") for mode in (None, "sync"))
+    for assign in (env.set_wrapper_attr, partial(setattr, native), native.set_attr, sync.set_attr):
+        with pytest.raises(crp_gym.InputError, match=name):
+            assign(name, value)
+    with pytest.raises(crp_gym.InputError, match="num_envs is fixed"):
+        native.num_envs = 9
+    assert_same(env.reset(seed=0)[0], native.reset(seed=0)[0][0])
+    assert not [k for k, v in vars(native).items() if k[0] != "_" and isinstance(v, tuple)]
