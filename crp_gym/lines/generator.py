@@ -30,6 +30,8 @@ _ALLOWED: dict[str, tuple[float, float]] = {
     "classes": (1, 3),
     "load": (0.01, 100),
     "variation": (0, limits.VARIATION),
+    "buy_up": (0, 1),
+    "cancel": (0, 1),
 }
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "kind": (*KINDS, "packing", "hub"),
@@ -51,12 +53,26 @@ def generate_line(seed: int, **given: Any) -> Keys | Scenario:
     kind = given.get("kind", kind_of(seed))
     draws = Draws(seed, _ranges(seed, kind, given))
     if kind in KINDS:
-        return {"name": f"generated-{seed}" + ("-custom" if given else "")} | _plain_line(draws)
-    name = f"{kind}-{seed}" + ("-custom" if len(given) > 1 else "")
-    if kind == "hub":
-        return hubs.hub_network(draws, name)
-    may_grow = not {"coaches", "load"} & given.keys()
-    return {"name": name} | packing_lines.packing_line(draws, may_grow)
+        name, keys = f"generated-{seed}" + ("-custom" if given else ""), _plain_line(draws)
+    else:
+        name = f"{kind}-{seed}" + ("-custom" if len(given) > 1 else "")
+        if kind == "hub":
+            return hubs.hub_network(draws, name)
+        keys = packing_lines.packing_line(draws, may_grow=not {"coaches", "load"} & given.keys())
+    _add_behaviour(draws, keys["trips"])
+    return {"name": name} | keys
+
+
+def _add_behaviour(draws: Draws, trips: list[Keys]) -> None:
+    """One share of each for the line. They are drawn last, so the rest of it stays the same."""
+    buy_up, cancel = (
+        round(draws.between(*draws.ranges.get(key, (0, 0))), 3) for key in ("buy_up", "cancel")
+    )
+    for trip in trips:
+        if buy_up and trip.get("class") != trips[-1].get("class"):  # the last is the dearest
+            trip["buy_up"] = buy_up
+        if cancel:
+            trip["cancel"] = cancel
 
 
 def _ranges(seed: int, kind: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -71,6 +87,8 @@ def _ranges(seed: int, kind: str, given: dict[str, Any]) -> dict[str, Any]:
     else:
         ranges = _USUAL | _BY_KIND[kind] | {"variation": (0.1, 0.4) if seed // 3 % 2 else (0, 0)}
     ranges |= given
+    if ranges.get("buy_up", (0, 0))[1] and ranges["classes"][1] == 1:
+        raise InputError("buy_up needs a dearer class to buy. Give classes=2 or more.")
     if "largest_group" in given:
         needed, (fewest, most) = given["largest_group"][0], ranges["seats"]
         if needed > most:
@@ -108,7 +126,7 @@ def _checked(name: str, value: Any) -> Any:
         raise InputError(f"Unknown range {name!r}. {suggest(name, [*_ALLOWED, *_CHOICES])}")
     least, most = _ALLOWED[name]
     ends = tuple(value) if isinstance(value, tuple | list) else (value, value)
-    number = Real if name in ("load", "variation") else Integral
+    number = Real if name in ("load", "variation", "buy_up", "cancel") else Integral
     if not (
         len(ends) == 2
         and all(isinstance(end, number) and not isinstance(end, bool) for end in ends)

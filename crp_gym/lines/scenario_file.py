@@ -189,6 +189,8 @@ def generate_scenario(seed: int, **ranges: Any) -> Scenario:
             - `curves`: booking curves `"shared"` within a class, or `"by-trip"`.
             - `load`: passengers who want the busiest leg, for each seat; 0.8 to 2.5 by default.
             - `variation`: each coefficient of variation. 0 is steady demand.
+            - `buy_up`, `cancel`: the shares of those scenario keys; 0 by default. They change
+              nothing else of the line. Nobody buys up on a line that has drawn one class.
     """
     return load_scenario(generate_line(seed, **ranges))
 

@@ -19,7 +19,7 @@ _SHORT_PACKING |= {"largest_group": (3, 6), "load": (0.9, 2.2)}
 _MIX = (
     *[_PACKING, _COMPARTMENTS, _MINIBUSES, _PACKING, _COMPARTMENTS, {"kind": "open"}, _SHORT],
     *[_PACKING, _COMPARTMENTS, _MINIBUSES, _PACKING, _COMPARTMENTS, {"kind": "hub"}],
-    *[_SHORT_PACKING, _MINIBUSES, _PACKING],
+    *[_SHORT_PACKING, _MINIBUSES, _SHORT_PACKING],
 )
 
 

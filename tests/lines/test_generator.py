@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -69,6 +70,18 @@ def test_on_a_hub_network_every_trip_touches_the_hub_and_takes_one_or_two_legs()
     assert 1.4 < busiest_load(hub) <= 1.5 and hub.variation.trip == 0.2
 
 
+@pytest.mark.parametrize("kind", ["minibuses", "packing"])
+def test_buy_up_and_cancellations_change_nothing_else_of_a_line(kind):
+    plain = generate_scenario(7, kind=kind, classes=2)
+    line = generate_scenario(7, kind=kind, classes=2, buy_up=(0.2, 0.4), cancel=0.1)
+    assert not (plain.buys_up or plain.cancels)
+    assert replace(line, trips=plain.trips) == plain
+    assert tuple(replace(trip, buy_up=(), cancel=0.0) for trip in line.trips) == plain.trips
+    for trip in line.trips:
+        saver = line.classes[trip.fare_class] == "saver"
+        assert trip.cancel == 0.1 and (0.2 <= trip.buy_up[0] <= 0.4 if saver else not trip.buy_up)
+
+
 def test_the_training_mix_has_every_kind():
     names = [training_line(seed).name for seed in TRAINING[:16]]
     assert {name.split("-")[0] for name in names} == {"generated", "packing", "hub"}
@@ -115,6 +128,8 @@ def test_ranges_are_obeyed():
         ({"kind": "tram"}, "'minibuses'"),
         ({"kind": "hub", "coaches": 3}, "only load and variation"),
         ({"kind": "packing", "mixed": True, "coaches": 1}, "two coaches or more"),
+        ({"cancel": 1.5}, "from 0 to 1"),
+        ({"buy_up": 0.3, "classes": 1}, "needs a dearer class"),
         ({"leggs": 3}, "Did you mean 'legs'"),
         ({"seed": -1}, "whole number from 0"),
     ],
