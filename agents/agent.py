@@ -10,7 +10,7 @@ from crp_gym import InputError, Policy, Scenario, UnsupportedError, load_scenari
 from crp_gym.lines import bundled_scenarios
 
 from .folder import TRAIN_AGAIN, WEIGHTS, Card, read_card, read_weights
-from .recipes import Checkpoint, part
+from .recipes import RECIPES, Checkpoint, part, unmodelled
 
 SHIPPED = Path(__file__).parent / "shipped"
 _GENERALISTS = {"none": "generalist", "fcfs": "generalist-fcfs"}
@@ -29,6 +29,7 @@ class Agent(Policy):
         super().__init__(scenario, fairness)
         folder = folder or shipped_for(scenario, fairness)
         card, self.weights = read_card(folder), read_weights(folder)
+        _check_customers(card, scenario, fairness)
         _check_fit(folder, card, self.weights, scenario, fairness)
         player = part(card.config.recipe, "player").Player
         self._playing: Policy = player(scenario, fairness, card.config, self.weights)
@@ -81,9 +82,17 @@ def shipped_for(scenario: Scenario | None, fairness: str) -> Path:
 
 
 def weights_fit(config: Any, weights: Checkpoint, scenario: Scenario | None) -> bool:
-    shapes = part(config.recipe, "player").shapes
-    expected = shapes(config, scenario) if config.recipe == "line" else shapes(config)
+    expected = part(config.recipe, "player").shapes(config, scenario)
     return bool(expected == {name: array.shape for name, array in weights.items()})
+
+
+def _check_customers(card: Card, scenario: Scenario, fairness: str) -> None:
+    recipe = card.config.recipe
+    if not RECIPES[recipe].plans and (what := unmodelled(scenario, fairness)):
+        raise UnsupportedError(
+            f"an agent of the recipe {recipe!r} cannot plan for customers who {what}. "
+            "Use `generalist`."
+        )
 
 
 def _check_fit(
@@ -92,7 +101,7 @@ def _check_fit(
     made_for = f"it was trained for {card.scenario} under fairness {card.config.fairness!r}"
     its_line = card.fingerprint in (None, scenario.fingerprint)
     fits = weights_fit(card.config, weights, scenario)
-    any_line = card.config.recipe != "line"  # its inputs mean the same on every line
+    any_line = RECIPES[card.config.recipe].any_line
     if (its_line or any_line) and not fits:
         raise InputError(f"{folder / WEIGHTS} does not match its agent. {TRAIN_AGAIN}")
     alike = fits and (card.coaches, card.legs) == scenario.seats.shape

@@ -15,7 +15,7 @@ from safetensors.numpy import load, save
 from crp_gym import InputError
 from crp_gym.runtime import Document, read_bytes, read_json, validate, write_atomically
 
-from .recipes import ACTOR, FORMATS, GENERATED, Checkpoint, Stretch, part
+from .recipes import FORMATS, GENERATED, Checkpoint, Segment, format_of, part, weights_in
 
 CARD, WEIGHTS = "agent.json", "weights.safetensors"
 TRAIN_AGAIN = "Restore it, or run the same `crp train` command again."
@@ -25,22 +25,22 @@ _PACKAGES = ("crp-gym", "gymnasium", "numba", "numpy", "sb3-contrib", "stable-ba
 class Card(Document):
     """What an agent was made for, and how. A generalist has no fingerprint, coaches or legs."""
 
-    format: int
-    scenario: str
-    fingerprint: str | None
+    format: int  # see `recipes.FORMATS`
+    scenario: str  # the name of its line, or "generated"
+    fingerprint: str | None  # of that line
     coaches: int | None
     legs: int | None
     config: SerializeAsAny[Any]  # its recipe's `Config`
     start: str | None = None  # the agent that it began from
-    steps: int
+    steps: int  # that it learnt from
     seconds: float  # of processor time
-    versions: dict[str, str]
+    versions: dict[str, str]  # of Python and the packages that trained it
 
 
-def write_agent(folder: Path, run: Stretch, start: str | None) -> None:
+def write_agent(folder: Path, run: Segment, start: str | None) -> None:
     scenario, checkpoint = run.scenario, run.checkpoint
     card = Card(
-        format=FORMATS[run.config.recipe],
+        format=format_of(run.config),
         scenario=GENERATED if scenario is None else scenario.name,
         fingerprint=None if scenario is None else scenario.fingerprint,
         coaches=None if scenario is None else scenario.coaches,
@@ -51,9 +51,8 @@ def write_agent(folder: Path, run: Stretch, start: str | None) -> None:
         seconds=round(float(checkpoint["seconds"]), 1),
         versions={"python": python_version()} | {name: version(name) for name in _PACKAGES},
     )
-    weights = {k.removeprefix(ACTOR): v for k, v in checkpoint.items() if k.startswith(ACTOR)}
-    write_arrays(folder / WEIGHTS, weights)
-    text = card.model_dump_json(indent=2, exclude=None if start else {"start"})
+    write_arrays(folder / WEIGHTS, weights_in(checkpoint))
+    text = card.model_dump_json(indent=2, by_alias=True, exclude=None if start else {"start"})
     write_atomically(folder / CARD, text + "\n")  # last: marks it whole
 
 
@@ -68,9 +67,11 @@ def read_card(folder: Path) -> Card:
             f"{folder} holds no {CARD}. Name a folder that `crp train` has finished; "
             "the same command resumes an unfinished one."
         )
-    card = validate(Card, read_json(path, formats=tuple(FORMATS.values())), path)
-    recipe = next(name for name, number in FORMATS.items() if number == card.format)
-    card.config = validate(part(recipe, "config").Config, card.config, f"{path}, config")
+    card = validate(Card, read_json(path, formats=tuple(FORMATS)), path)
+    if not isinstance(card.config, dict):
+        raise InputError(f"{path}, config: it must be a table of settings. Restore the file.")
+    settings = card.config | FORMATS[card.format]
+    card.config = validate(part(settings["recipe"], "config").Config, settings, f"{path}, config")
     return card
 
 

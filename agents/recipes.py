@@ -1,12 +1,14 @@
-"""The ways of training. Each makes its own kind of agent, with its own format number.
+"""The ways of training. Each makes its own kind of agent, with its own format numbers.
 
-A recipe is a package with three modules:
+A recipe is a row of `RECIPES`, and a package with three modules:
 
     config    `Config`, its settings
     player    `shapes(config, scenario)` of its weights, and `Player`, which needs no torch
-    learner   `learn(stretch)`, which returns the next checkpoint and figures for TensorBoard
+    learner   `learn(segment)`, which returns the next checkpoint and figures for TensorBoard
 """
 
+import math
+import warnings
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -16,47 +18,112 @@ from crp_gym import InputError, Scenario
 from crp_gym.errors import suggest
 from crp_gym.runtime import validate
 
-FORMATS = {"line": 1, "general": 2, "steering": 3}
 GENERATED = "generated"  # as a scenario: ever new lines from the generator
 ACTOR = "policy.actor."  # a checkpoint holds the agent's weights under this prefix
-
-_RULES = {"line": ("none", "fcfs"), "general": ("none",), "steering": ("fcfs",)}
-_PREFERRED = ("steering", "general", "line")
+_FEWEST_SEGMENTS = 10  # of a run, so that TensorBoard has a curve to show
 
 Checkpoint = dict[str, np.ndarray]
+Figures = dict[str, float]
 
 
-class Stretch(NamedTuple):
+class Recipe(NamedTuple):
+    rules: tuple[str, ...]  # the fairness rules that it trains under
+    any_line: bool  # whether its inputs mean the same on every line
+    plans: bool  # whether its agent follows the demand seen, and customers who buy up or cancel
+
+
+# Under each rule, the first that can train is the default.
+RECIPES = {
+    "steering": Recipe(("fcfs",), any_line=True, plans=True),
+    "general": Recipe(("none",), any_line=True, plans=True),
+    "line": Recipe(("none", "fcfs"), any_line=False, plans=False),
+}
+# An agent's format says what its weights read. These are the settings that each stands for.
+FORMATS: dict[int, dict[str, Any]] = {
+    1: {"recipe": "line"},
+    2: {"recipe": "general", "waste": False},
+    3: {"recipe": "steering", "waste": False},
+    4: {"recipe": "general", "waste": True},
+    5: {"recipe": "steering", "waste": True},
+}
+
+
+class Segment(NamedTuple):
     """The training from one checkpoint to the next. Its result depends on nothing else, so a run
     gives the same agent whether it is interrupted or not, and wherever it is computed."""
 
-    config: Any
+    config: Any  # its recipe's `Config`
     scenario: Scenario | None  # None: generated lines
     checkpoint: Checkpoint  # empty at first
     start: Checkpoint  # the weights to begin from, if any
     threads: int  # they change only the speed
+
+    @property
+    def steps_done(self) -> int:
+        return int(min(self.checkpoint.get("steps", 0), self.config.steps))
+
+    def length(self, most: int) -> int:
+        """The steps to make in this segment."""
+        share = math.ceil(self.config.steps / _FEWEST_SEGMENTS)
+        return int(min(most, share, self.config.steps - self.steps_done))
 
 
 def part(recipe: str, module: str) -> Any:
     return import_module(f"{__package__}.{recipe}.{module}")
 
 
+def format_of(config: Any) -> int:
+    return next(
+        number
+        for number, settings in FORMATS.items()
+        if all(getattr(config, key) == value for key, value in settings.items())
+    )
+
+
+def weights_in(checkpoint: Checkpoint) -> Checkpoint:
+    return {key.removeprefix(ACTOR): w for key, w in checkpoint.items() if key.startswith(ACTOR)}
+
+
+def unmodelled(scenario: Scenario, fairness: str) -> str:
+    """What its customers do that no recipe trains for. Nobody buys up who cannot be refused."""
+    does = {"buy up": scenario.buys_up and fairness == "none", "cancel": scenario.cancels}
+    return " and ".join(what for what, true in does.items() if true)
+
+
 def make_config(settings: dict[str, Any], source: object = "training", text: str = "") -> Any:
-    """The settings of the recipe that they name, or else of the best one that knows their keys."""
+    """The settings of the recipe that they name, or else of the first that knows their keys."""
     settings = {key: value for key, value in settings.items() if (key, value) != ("format", 1)}
     rule, generated = settings.get("fairness", "none"), settings.get("scenario") == GENERATED
     if rule == "strict":
         raise InputError("Under strict fairness every policy earns the same; train under fcfs.")
-    able = [r for r in _PREFERRED if rule in _RULES[r] and not (generated and r == "line")]
-    recipe = settings.get("recipe")
-    if recipe is None:
-        unknown = {r: settings.keys() - part(r, "config").Config.model_fields.keys() for r in able}
-        recipe = min(able, key=lambda r: len(unknown[r]), default="line")
-    elif not isinstance(recipe, str) or recipe not in FORMATS:
-        raise InputError(f"{source}: unknown recipe {recipe!r}. {suggest(str(recipe), FORMATS)}")
-    elif able and recipe not in able:
+    able = [n for n, it in RECIPES.items() if rule in it.rules and (it.any_line or not generated)]
+    if not able:
+        raise InputError(f"{source}: unknown fairness {rule!r}. Train under 'none' or 'fcfs'.")
+    recipe = named = settings.get("recipe")
+    if named is None:
+        recipe = min(able, key=lambda name: len(_unknown_keys(name, settings)))
+    elif not isinstance(named, str) or named not in RECIPES:
+        raise InputError(f"{source}: unknown recipe {named!r}. {suggest(str(named), RECIPES)}")
+    elif named not in able:
         raise InputError(
-            f"{source}: the recipe {recipe!r} cannot train under fairness {rule!r}"
+            f"{source}: the recipe {named!r} cannot train under fairness {rule!r}"
             f"{' on generated lines' * generated}. Use recipe = {able[0]!r}."
         )
-    return validate(part(recipe, "config").Config, settings | {"recipe": recipe}, source, text)
+    config = validate(
+        part(str(recipe), "config").Config, settings | {"recipe": recipe}, source, text
+    )
+    if named is None and recipe != able[0]:
+        keys = ", ".join(_unknown_keys(able[0], settings))
+        warnings.warn(
+            f"{source}: training by the recipe {recipe!r}, since the default, {able[0]!r}, has no "
+            f"key {keys}. Say recipe = {recipe!r} if you mean that, or leave the key out.",
+            stacklevel=3,
+        )
+    return config
+
+
+def _unknown_keys(recipe: str, settings: dict[str, Any]) -> list[str]:
+    fields = part(recipe, "config").Config.model_fields
+    return sorted(
+        settings.keys() - fields.keys() - {f.serialization_alias for f in fields.values()}
+    )

@@ -8,9 +8,10 @@ from crp_gym.errors import suggest
 
 from .agent import shipped_for, weights_fit
 from .folder import read_card, read_weights
-from .recipes import Checkpoint, make_config
+from .recipes import RECIPES, Checkpoint, make_config
 
-_INHERITED = ("recipe", "futures", "network", "orders")  # they decide what the weights mean
+# These settings decide what the weights mean.
+_INHERITED = ("recipe", "futures", "network", "orders", "waste")
 
 
 def begin_from(
@@ -34,9 +35,7 @@ def begin_from(
             f"{unfit} under fairness {card.config.fairness!r}, not {rule!r}. "
             f"Give --fairness {card.config.fairness}, or --start generalist."
         )
-    if card.config.recipe == "line" and not (
-        scenario and weights_fit(card.config, weights, scenario)
-    ):
+    if not (RECIPES[card.config.recipe].any_line or weights_fit(card.config, weights, scenario)):
         raise InputError(
             f"{unfit} for the coaches, legs and trips of {card.scenario} alone. "
             "Use --start generalist, which fits any line."

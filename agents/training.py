@@ -1,6 +1,5 @@
 """Training runs: checkpoints, logs, several seeds, and the finished agents."""
 
-import json
 import sys
 import time
 import warnings
@@ -30,12 +29,24 @@ from .folder import (
     write_agent,
     write_arrays,
 )
-from .recipes import ACTOR, GENERATED, Checkpoint, Stretch, make_config, part
+from .held_out import held_out_score
+from .recipes import (
+    FORMATS,
+    GENERATED,
+    RECIPES,
+    Checkpoint,
+    Figures,
+    Segment,
+    make_config,
+    part,
+    unmodelled,
+    weights_in,
+)
 from .start import begin_from
 
 CHECKPOINT, RUN = "checkpoint.safetensors", "run.json"
 _BLIND = (
-    "The recipe 'line' plans for the mean demand, and does not learn how busy a departure is. "
+    "The recipe {!r} plans for the mean demand, and does not learn how busy a departure is. "
     "Leave `recipe` and that recipe's keys out to train an agent that does."
 )
 
@@ -90,20 +101,18 @@ def train(
     runs = {}
     with ExitStack() as held:
         for folder, own in folders.items():
-            each = _recipe_of(folder) | settings | own
+            each = _begun_with(folder) | settings | own
             weights: Checkpoint = {}
             if start is None:
                 made = make_config(each, config or "training", text)
             else:
                 made, weights = begin_from(start, scenario, each, config or "training", text)
-            identity = json.loads(made.model_dump_json())
-            identity["scenario"] = scenario.fingerprint if scenario else GENERATED
-            identity["start"] = digest(weights) if weights else None
-            held.enter_context(hold_folder(folder, RUN, identity))
-            if made.recipe == "line" and scenario and scenario.variation:
-                warnings.warn(_BLIND, stacklevel=2)
+            _check_customers(scenario, made)
+            held.enter_context(hold_folder(folder, RUN, _identity(made, scenario, weights)))
+            if scenario and scenario.variation and not RECIPES[made.recipe].plans:
+                warnings.warn(_BLIND.format(made.recipe), stacklevel=2)
             if not _finished(folder, scenario):
-                runs[folder] = Stretch(made, scenario, _checkpoint(folder), weights, 1)
+                runs[folder] = Segment(made, scenario, _checkpoint(folder), weights, 1)
         threads = 1 if ray else max((jobs or cpu_count()) // max(len(runs), 1), 1)
         runs = {folder: run._replace(threads=threads) for folder, run in runs.items()}
         _run(runs, workers, progress)
@@ -121,19 +130,43 @@ def _beside(config: Path, settings: dict[str, Any]) -> dict[str, Any]:
     return scenario_beside(config, settings)
 
 
-def _recipe_of(folder: Path) -> dict[str, Any]:
-    """A run goes on with the recipe that it began with, whatever the default is."""
+def _check_customers(scenario: Scenario | None, config: Any) -> None:
+    if scenario and (what := unmodelled(scenario, config.fairness)):
+        raise InputError(
+            f"On {scenario.name} customers {what}, which the sales that the recipe "
+            f"{config.recipe!r} learns from leave out. Use the policy `generalist`, which plans "
+            "for such customers, or train your own algorithm on CRP-v0, which has them."
+        )
+
+
+def _begun_with(folder: Path) -> dict[str, Any]:
+    """A run goes on with the recipe and the inputs that it began with, whatever the defaults."""
     if not (folder / RUN).is_file():
         return {}
-    return {"recipe": read_json(folder / RUN).get("recipe", "line")}
+    stored = read_json(folder / RUN)
+    begun = {"recipe": stored.get("recipe", FORMATS[1]["recipe"])}  # format 1 names no recipe
+    return begun | ({"waste": bool(stored.get("waste"))} if "recipe" in stored else {})
+
+
+def _identity(config: Any, scenario: Scenario | None, start: Checkpoint) -> dict[str, Any]:
+    """What `run.json` holds. A run resumes only if all of it is the same."""
+    identity: dict[str, Any] = config.model_dump(mode="json", by_alias=True)
+    if hasattr(config, "waste"):
+        identity["waste"] = config.waste or None  # as in a run whose file has no such key
+    identity["scenario"] = scenario.fingerprint if scenario else GENERATED
+    return identity | {"start": digest(start) if start else None}
 
 
 def _finished(folder: Path, scenario: Scenario | None) -> bool:
-    """Whether the folder holds a whole agent. A damaged one is set aside."""
+    """Whether the folder holds a whole agent. Damaged weights are set aside with their card."""
     if not (folder / CARD).exists():
         return False
     try:
-        if weights_fit(read_card(folder).config, read_weights(folder), scenario):
+        card = read_card(folder)
+    except InputError as error:
+        raise InputError(f"{error} Or delete {folder / CARD}, to train from the start.") from None
+    try:
+        if weights_fit(card.config, read_weights(folder), scenario):
             return True
     except InputError:
         pass
@@ -146,7 +179,7 @@ def _checkpoint(folder: Path) -> Checkpoint:
         return {}
     try:
         saved = read_arrays(folder / CHECKPOINT)
-        if "steps" in saved and finite(_weights(saved)):
+        if "steps" in saved and finite(weights_in(saved)):
             return saved
     except InputError:
         pass
@@ -161,23 +194,16 @@ def _set_aside(folder: Path, *names: str) -> None:
     print(f"{folder}: {names[-1]} is damaged, so training starts again.", file=sys.stderr)
 
 
-def _weights(checkpoint: Checkpoint) -> Checkpoint:
-    return {key: array for key, array in checkpoint.items() if key.startswith(ACTOR)}
-
-
-def _steps(run: Stretch) -> int:
-    return int(min(run.checkpoint.get("steps", 0), run.config.steps))
-
-
-def _run(runs: dict[Path, Stretch], workers: Workers, progress: bool) -> None:
+def _run(runs: dict[Path, Segment], workers: Workers, progress: bool) -> None:
     """Bring each run to its last checkpoint."""
-    total, done = sum(run.config.steps for run in runs.values()), sum(map(_steps, runs.values()))
+    total = sum(run.config.steps for run in runs.values())
+    done = sum(run.steps_done for run in runs.values())
     boards = {folder: Board(folder / "tensorboard") for folder in runs}
     with workers, progress_bar("Steps", total, done, progress) as advance:
-        while going := [folder for folder, run in runs.items() if _steps(run) < run.config.steps]:
+        while going := [f for f, run in runs.items() if run.steps_done < run.config.steps]:
             for index, (checkpoint, figures) in workers.run(_learn, [runs[f] for f in going]):
                 folder, before = going[index], runs[going[index]]
-                if not finite(_weights(checkpoint)):
+                if not finite(weights_in(checkpoint)):
                     raise InputError(
                         f"{folder}: training diverged, and its weights are no longer finite. "
                         "Train in another folder, with a lower learning_rate."
@@ -185,10 +211,19 @@ def _run(runs: dict[Path, Stretch], workers: Workers, progress: bool) -> None:
                 runs[folder] = before._replace(checkpoint=checkpoint)
                 write_arrays(folder / CHECKPOINT, checkpoint)
                 boards[folder].log(figures, int(checkpoint["steps"]))
-                advance(_steps(runs[folder]) - _steps(before))
+                advance(runs[folder].steps_done - before.steps_done)
 
 
-def _learn(stretch: Stretch) -> tuple[Checkpoint, dict[str, float]]:
-    started = time.process_time() - float(stretch.checkpoint.get("seconds", 0))
-    checkpoint, figures = part(stretch.config.recipe, "learner").learn(stretch)
+def _learn(segment: Segment) -> tuple[Checkpoint, Figures]:
+    import torch  # slow to import, and only training needs it
+
+    started = time.process_time() - float(segment.checkpoint.get("seconds", 0))
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # sums, and so the agent, must not depend on the machine's cores
+    try:
+        checkpoint, figures = part(segment.config.recipe, "learner").learn(segment)
+    finally:
+        torch.set_num_threads(threads)
+    if finite(weights_in(checkpoint)):
+        figures |= held_out_score(segment._replace(checkpoint=checkpoint))
     return checkpoint | {"seconds": np.array(time.process_time() - started)}, figures

@@ -16,7 +16,7 @@ from crp_gym.core import (
     start_shaping,
 )
 
-from . import rollouts
+from . import stepping
 
 
 class CRPVecEnv(VecEnv):
@@ -53,28 +53,28 @@ class CRPVecEnv(VecEnv):
         envs = self._envs
         envs.reset(seed=self._seeds)
         self._reset_seeds()
-        model, trains = kernel_arguments(envs)
+        params, trains = kernel_arguments(envs)
         self._revenue[:] = 0
         if self._random_starts:
             scenario = self.scenario
             wanted = scenario.demand_after(0) * scenario.type_size @ scenario.type_legs
             accept = scenario.seats.sum() / max(wanted.sum(), 1.0)
             seed = int(trains.sales["stream"][0]) % 2**32
-            rollouts.stagger(model, trains, self._skip_forced, accept, seed, self._revenue)
+            stepping.stagger(params, trains, self._skip_forced, accept, seed, self._revenue)
         if self._shaping is not None:
-            start_shaping(model, trains, self._shaping, np.ones(self.num_envs, bool))
+            start_shaping(params, trains, self._shaping, np.ones(self.num_envs, bool))
         return trains.obs.copy()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = self._envs.check_actions(actions)
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        (model, trains), shaping = kernel_arguments(self._envs), self._shaping
+        (params, trains), shaping = kernel_arguments(self._envs), self._shaping
         legal = trains.mask[np.arange(self.num_envs), self._actions].tolist()
         infos: list[dict[str, Any]] = [{"illegal_action": not allowed} for allowed in legal]
         rewards, revenue = np.empty(self.num_envs), self._revenue
-        rollouts.step_all(
-            model, trains, shaping, self._skip_forced, self._actions, revenue, rewards
+        stepping.step_all(
+            params, trains, shaping, self._skip_forced, self._actions, revenue, rewards
         )
         ended = trains.sales["over"].copy()
         finished = np.flatnonzero(ended).tolist()
@@ -83,10 +83,10 @@ class CRPVecEnv(VecEnv):
             infos[i]["TimeLimit.truncated"] = False
             infos[i]["episode"] = {"r": revenue[i], "l": int(trains.sales["number"][i])}
         if finished:
-            restart_many(model, trains, ended, False)
+            restart_many(params, trains, ended, False)
             revenue[ended] = 0
             if shaping is not None:
-                start_shaping(model, trains, shaping, ended)
+                start_shaping(params, trains, shaping, ended)
         return trains.obs.copy(), rewards.astype(np.float32), ended, infos
 
     def state(self) -> dict[str, np.ndarray]:
@@ -95,8 +95,9 @@ class CRPVecEnv(VecEnv):
         state: dict[str, np.ndarray] = {"sales": trains.sales.view(np.uint8)}
         state["revenue"] = self._revenue
         state |= {"free": trains.free, "obs": trains.obs, "mask": trains.mask}
-        if trains.hidden is not None:
-            state["hidden"] = trains.hidden.view(np.uint8)
+        for name in ("hidden", "customers", "cancellations"):
+            if (records := getattr(trains, name)) is not None:
+                state[name] = records.view(np.uint8)
         if shaping is not None:
             state |= {"potential": shaping.potential, "coming": shaping.coming}
         return state

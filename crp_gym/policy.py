@@ -100,9 +100,6 @@ class Policy(ABC):
             actions[index] = player.act(obs, mask)
         return actions.reshape(np.shape(observation)[:-1]), state
 
-    def _expect_one(self, obs: np.ndarray) -> None:  # noqa: B027
-        """`act` has checked that already."""
-
     def _player(self, index: int) -> "Policy":
         while len(self._players) <= index:
             shared = {id(self.scenario): self.scenario, id(self._players): []}

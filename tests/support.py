@@ -16,6 +16,12 @@ HERE = Path(__file__).parent
 ROOT = HERE.parent
 EXPECTED = json.loads((HERE / "cases/expected.json").read_text())
 HUB = HERE / "fixtures/hub.txt"
+_PPO = {"envs": 4, "rollout": 8, "batch": 32, "steps": 64}
+SHORT_RUNS = {  # the settings of each recipe for a moment of training
+    "general": _PPO,
+    "line": _PPO,
+    "steering": {"fairness": "fcfs", "orders": "first-fit", "steps": 8, "rollouts": 4},
+}
 
 
 def case(name):

@@ -7,7 +7,7 @@ import gymnasium as gym
 import pytest
 from crp_agents import train
 from gymnasium.utils import seeding
-from support import line
+from support import SHORT_RUNS, line
 
 import crp_gym
 from crp_gym import seeds
@@ -49,7 +49,11 @@ def test_tuned_fit_tunes_on_the_tuning_seeds(drawn):
     assert len(drawn) > 10 and all(seed in seeds.TUNING for seed in drawn)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 5])
-def test_an_agent_trains_on_the_training_seeds_whatever_its_own_seed(seed, drawn, tmp_path):
-    train(tmp_path, scenario="tiny", envs=4, rollout=8, batch=32, steps=32, seed=seed)
-    assert drawn and all(each in seeds.TRAINING for each in drawn)
+@pytest.mark.parametrize("recipe", SHORT_RUNS)
+def test_an_agent_trains_on_the_training_seeds_whatever_its_own(recipe, seed, drawn, tmp_path):
+    train(tmp_path, recipe=recipe, scenario="tiny", seed=seed, **SHORT_RUNS[recipe])
+    held_out = seeds.CHOOSING[:100]  # on which TensorBoard's score is taken
+    assert any(each in seeds.TRAINING for each in drawn)
+    assert all(each in seeds.TRAINING or each in held_out for each in drawn)

@@ -1,12 +1,12 @@
 """The settings of the recipe `general`."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
 from crp_gym.runtime import Document
 
-Share = Annotated[float, Field(ge=0, le=1)]
+from ..settings import LogitPenalty, Share
 
 
 class Config(Document):
@@ -21,7 +21,8 @@ class Config(Document):
     seed: int = Field(0, ge=0, le=1_000_000)
     futures: int = Field(24, ge=0, le=256)
     imitation: int = Field(200_000, ge=0)
-    restraint: float = Field(1e-4, ge=0)
+    waste: bool = Field(True, exclude=True)  # the agent's format stores it
+    logit_penalty: LogitPenalty = 1e-4
     # PPO
     envs: int = Field(32, ge=1, le=65_536)
     rollout: int = Field(768, ge=1, le=65_536)

@@ -1,7 +1,11 @@
 """The network's inputs. Each means the same on every line, and none comes from the future.
 
-Stored agents depend on every entry, here and in `view.py` and `packing.py`: a change needs a new
-agent format. Most entries are scaled or squashed to lie near the range from -2 to 2.
+The *context* is `Sale`, `Margin`, `Group` and `Sizes`. Each coach that fits has a row: the changes
+to its `Gaps` and `Shortage`, then `Fit`, the change to its `Waste`, and `Net`. An agent of format 2
+has no `Sizes`, `Waste` or `Net`. A comment gives an input's meaning; the code then scales or
+squashes it to lie near the range from -2 to 2.
+
+Stored agents depend on every entry. To add one, append it, and give the agent a new format.
 """
 
 from typing import Any, NamedTuple
@@ -10,102 +14,129 @@ import numpy as np
 
 from crp_gym.runtime import hot_kernel
 
-from .packing import GAPS, gaps_of, room_lost
+from ..waste import HASTY, STEADY, WASTE, waste_of, wasted
+from .gaps import GAPS, gaps_of, room_lost
 from .view import SIZES, Shortage, View
-
-
-class Margin(NamedTuple):
-    """The price against what the group would displace. All of it comes from the LP."""
-
-    margin: float  # (price - cost) over the larger of the two
-    near: float  # the same, magnified
-    fine: float
-    sign: float
-    in_seats: float
-    usual: float  # in the futures that are not stretched
-    at_the_margin: float  # against the legs' dual prices
-    worthwhile: float  # the share of futures in which it pays
-    tied: float
-    costless: float
-    spread: float
-    upside: float
-    cost: float
-    contested_legs: float
-
-
-class Group(NamedTuple):
-    """The request, and the legs that it rides."""
-
-    fare: float
-    size: float
-    alone: float
-    of_largest: float
-    rarity: float
-    shortness: float
-    of_the_line: float
-    tightest: float  # seats against passengers to come
-    mean_tightness: float
-    few_seats: float
-    of_the_seats: float
-    fare_to_come: float  # what later passengers would pay on its legs, against its fare
-    coaches_fitting: float
-    last_coach: float
-    boarding_pressure: float
-    alighting_pressure: float
-    busy: float  # how busy its trip seems
-    unevenness_forced: float  # what it adds to the pooled train
-    trip_shortness: float
 
 
 class Sale(NamedTuple):
     """The line, the time, and the state of the whole train."""
 
-    time_left: float  # as a share of the requests
-    ending: float
-    requests_a_coach: float
-    coach_in_groups: float
-    small_coaches: float
-    mean_group: float
-    singles: float
-    coaches: float
-    one_coach: float
-    legs: float
-    doubt: float
-    trip_doubt: float
-    free: float
-    load: float
-    stake: float
-    room_short: float
-    tight_room_short: float
-    holes_short: float
+    time_left: float  # the share of the requests that is still to come
+    ending: float  # 1 / √(requests to come + 4)
+    requests_a_coach: float  # requests to come, for each coach and leg
+    coach_in_groups: float  # the mean coach over the mean group
+    small_coaches: float  # the largest group over the largest coach
+    mean_group: float  # its size
+    singles: float  # the share of groups that are one passenger
+    coaches: float  # their number
+    one_coach: float  # whether there is no choice of coach
+    legs: float  # their number
+    departure_cv: float  # how unsure it still is how busy the departure is
+    trip_cv: float  # the same for a trip that has had the mean number of requests
+    free: float  # free seats for each coach and leg, in mean groups
+    load: float  # passengers to come over free seats, on all legs together
+    bid_price: float  # the mean of the legs'
+    room_short: float  # `Shortage.room`, over the worth of all free seats
+    tight_room_short: float  # the same of `Shortage.tight_room`
+    holes_short: float  # the same of `Shortage.holes`
+
+
+class Margin(NamedTuple):
+    """The price against the *cost*: what the group would displace in the demand samples' LPs."""
+
+    margin: float  # (price − mean cost) over the larger of the two
+    near: float  # the same, magnified 10 times
+    fine: float  # 60 times
+    sign: float  # 1,000 times
+    in_seats: float  # price − mean cost, in fares of a mean group on one leg
+    usual: float  # `near`, in the samples that are not stretched
+    at_the_margin: float  # the margin over the bid prices of its seats
+    worthwhile: float  # the share of samples in which the price covers the cost
+    tied: float  # the share in which they are equal
+    costless: float  # the share in which it costs nothing
+    spread: float  # the cost's standard deviation
+    upside: float  # the mean of max(price − cost, 0)
+    cost: float  # for each seat and leg
+    contested_legs: float  # the sum of its legs' bid prices, each up to 0.5
+
+
+class Group(NamedTuple):
+    """The request, and the legs that it rides."""
+
+    fare: float  # for each seat and leg
+    size: float  # over the mean group's
+    alone: float  # whether it is one passenger
+    of_largest: float  # its size over the largest group's
+    rarity: float  # the share of groups that are larger
+    shortness: float  # 1 / its legs
+    of_the_line: float  # the share of the legs that it rides
+    tightest: float  # free seats over passengers to come, on the leg where that is least
+    mean_tightness: float  # the mean of that over its legs
+    few_seats: float  # 1 / √(free seats on its fullest leg + 3)
+    of_the_seats: float  # the share of those that it would take
+    fare_to_come: float  # what later passengers would pay on its legs, against its fare
+    coaches_fitting: float  # their share
+    last_coach: float  # 1 / their number
+    boarding_pressure: float  # `rise_pressure` where it boards
+    alighting_pressure: float  # `fall_pressure` where it alights
+    busy: float  # its trip's demand, as it seems by now, over the mean
+    unevenness_forced: float  # the seats of steps that it adds to the pooled train, over its size
+    inner_ends: float  # how many of its two stops are not an end of the line
+
+
+class Sizes(NamedTuple):
+    """How hard this line's groups are to pack."""
+
+    small_gaps: float  # the steady waste of one free seat, plus that of two
+    whole_coach: float  # the hasty waste of the largest coach, when empty
+    dead: float  # the share of the free seats on its legs that are dead
+    premium: float  # the price a head of groups of its size, over their trips' mean
+    own_gap: float  # the steady waste of a gap of just its size
 
 
 class Fit(NamedTuple):
-    """The group in one coach. Before these come the changes to its `Gaps` and `Shortage`."""
+    """The group in one coach. *Left* is the room that it would leave on its own legs."""
 
-    left: float
-    roomy: float
-    filled: float
-    one_left: float
-    groups_fitting: float
-    untouched: float
-    level: float
-    steps: float
-    step_at_boarding: float
-    level_at_boarding: float
-    step_at_alighting: float
-    level_at_alighting: float
+    left: float  # over the largest group, up to 1
+    roomy: float  # left, in mean groups
+    filled: float  # whether nothing is left
+    one_left: float  # whether one seat is
+    groups_fitting: float  # the share of groups that would fit in what is left
+    untouched: float  # whether the coach is still empty
+    level: float  # whether it would have no step
+    steps: float  # the steps that it would have
+    step_at_boarding: float  # the rise in free seats that it would leave there
+    level_at_boarding: float  # whether that is 0
+    step_at_alighting: float  # the fall that it would leave there
+    level_at_alighting: float  # whether that is 0
     run_before: float  # legs before the trip on which the group would fit too
-    run_after: float
-    free: float
-    coach_size: float
-    twins: float
+    run_after: float  # such legs after it
+    free: float  # the coach's mean free seats afterwards, over the largest coach
+    coach_size: float  # over the mean coach's
+    twins: float  # 1 − 1 / the coaches with the same free seats
+
+
+class Net(NamedTuple):
+    """The group in one coach, with the waste counted."""
+
+    patient_margin: float  # `Margin.near`, less the patient waste that it adds
+    steady_margin: float  # the same with the steady waste, and half of `pair_patient`
+    waste: float  # the coach's steady waste afterwards, for each leg
+    waste_left: float  # the steady waste of the room that it would leave on its own legs
 
 
 SALE, MARGIN = len(Sale._fields), len(Margin._fields)
-CONTEXT_NAMES = (*Sale._fields, *Margin._fields, *Group._fields)
-CONTEXT = len(CONTEXT_NAMES)
-COACH = GAPS + len(Shortage._fields) + len(Fit._fields)
+CONTEXT_NAMES = (*Sale._fields, *Margin._fields, *Group._fields, *Sizes._fields)
+SIZES_AT = len(CONTEXT_NAMES) - len(Sizes._fields)
+_WASTE_AT = GAPS + len(Shortage._fields) + len(Fit._fields)
+
+
+def widths(sees_waste: bool) -> tuple[int, int]:
+    """The number of inputs in the context, and in a coach's row."""
+    if sees_waste:
+        return len(CONTEXT_NAMES), _WASTE_AT + WASTE + len(Net._fields)
+    return SIZES_AT, _WASTE_AT
 
 
 @hot_kernel
@@ -127,17 +158,17 @@ def _saturate(x: float) -> float:
 
 @hot_kernel
 def describe_sale(view: View, short: Shortage) -> Sale:
-    futures, line, (coaches, legs) = view.futures, view.line[0], view.seats.shape
-    coming = futures.sale[0].coming
-    free = asking = stake = worth = 0.0
+    samples, line, (coaches, legs) = view.samples, view.line[0], view.seats.shape
+    coming = samples.sale[0].coming
+    free = asking = bid_prices = worth = 0.0
     for leg in range(legs):
-        free += futures.pooled[leg]
+        free += samples.pooled[leg]
         asking += view.asking[0, leg]
-        stake += view.legs[leg].stake
-        worth += view.legs[leg].stake * futures.pooled[leg]
-    seen = futures.after[0, -1] - coming
+        bid_prices += view.bid_prices[leg]
+        worth += view.bid_prices[leg] * samples.pooled[leg]
+    seen = samples.after[0, -1] - coming
     return Sale(
-        time_left=2 * coming / (futures.after[0, -1] + 1e-9) - 1,
+        time_left=2 * coming / (samples.after[0, -1] + 1e-9) - 1,
         ending=3 / np.sqrt(coming + 4),
         requests_a_coach=0.5 * np.log((coming + 1) / (coaches * legs)),
         coach_in_groups=0.7 * np.log((line.mean_coach + 1) / line.mean_group) - 1.5,
@@ -147,13 +178,11 @@ def describe_sale(view: View, short: Shortage) -> Sale:
         coaches=0.7 * np.log(min(coaches, 40)) - 1.5,
         one_coach=1.0 * (coaches == 1),
         legs=np.log(min(legs, 16)) - 1.7,
-        doubt=min(4 * futures.sale[0].cv, 2.0),
-        trip_doubt=min(
-            4 / np.sqrt(1 / (futures.prior.trip + 1e-9) + seen / len(futures.seen)), 2.0
-        ),
+        departure_cv=min(4 * samples.sale[0].cv, 2.0),
+        trip_cv=min(4 / np.sqrt(1 / (samples.prior.trip + 1e-9) + seen / len(samples.seen)), 2.0),
         free=0.7 * np.log(free / (coaches * legs * line.mean_group) + 0.2),
         load=min(max(np.log((asking + legs) / (free + legs)), -2.0), 2.0),
-        stake=squash(1.5 * stake / legs) - 0.7,
+        bid_price=squash(1.5 * bid_prices / legs) - 0.7,
         room_short=squash(10 * short.room / (worth + 3)),
         tight_room_short=squash(30 * short.tight_room / (worth + 3)),
         holes_short=squash(2 * short.holes / (worth + 3)),
@@ -162,13 +191,13 @@ def describe_sale(view: View, short: Shortage) -> Sale:
 
 @hot_kernel
 def describe_margin(view: View, legs: np.ndarray, size: int, price: float) -> Margin:
-    futures, line, costs = view.futures, view.line[0], view.futures.costs
+    samples, line, costs = view.samples, view.line[0], view.samples.costs
     if not len(costs):
         return Margin(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     cost = usual = squares = worthwhile = tied = costless = upside = 0.0
     for future in range(len(costs)):
         cost += costs[future] / len(costs)
-        usual += costs[future] / futures.usual * (future < futures.usual)
+        usual += costs[future] / samples.usual * (future < samples.usual)
         squares += costs[future] ** 2 / len(costs)
         worthwhile += costs[future] < price * 1.0001
         tied += abs(costs[future] - price) < price * 1e-4
@@ -176,8 +205,8 @@ def describe_margin(view: View, legs: np.ndarray, size: int, price: float) -> Ma
         upside += max(price - costs[future], 0.0) / len(costs)
     bid = contested = ridden = 0.0
     for leg in range(len(legs)):
-        bid += size * legs[leg] * futures.bid_prices[leg]
-        contested += legs[leg] * min(view.legs[leg].stake, 0.5)
+        bid += size * legs[leg] * samples.bid_prices[leg]
+        contested += legs[leg] * min(view.bid_prices[leg], 0.5)
         ridden += legs[leg]
     scale = max(price, cost) + 1e-6 * line.seat_fare
     margin = (price - cost) / scale
@@ -213,18 +242,18 @@ def ends_of(legs: np.ndarray) -> tuple[int, int]:
 def describe_group(
     view: View, legs: np.ndarray, size: int, price: float, busy: float, fitting: int
 ) -> Group:
-    futures, line = view.futures, view.line[0]
+    samples, line = view.samples, view.line[0]
     ridden = tightness = later = forced = 0.0
     tightest = fewest = np.inf
     for leg in range(len(legs)):
         if legs[leg]:
-            ratio = (futures.pooled[leg] + 2) / (view.asking[0, leg] + 2)
+            ratio = (samples.pooled[leg] + 2) / (view.asking[0, leg] + 2)
             ridden += 1
             tightness += min(ratio, 3.0)
-            tightest, fewest = min(tightest, ratio), min(fewest, futures.pooled[leg])
-            later += view.asking[1, leg] / (min(view.asking[0, leg], futures.pooled[leg]) + 1)
-        if view.legs[leg].joined and legs[leg] != legs[leg - 1]:
-            step = futures.pooled[leg] - futures.pooled[leg - 1]
+            tightest, fewest = min(tightest, ratio), min(fewest, samples.pooled[leg])
+            later += view.asking[1, leg] / (min(view.asking[0, leg], samples.pooled[leg]) + 1)
+        if view.waste.joined[leg] and legs[leg] != legs[leg - 1]:
+            step = samples.pooled[leg] - samples.pooled[leg - 1]
             forced += abs(step - (size if legs[leg] else -size)) - abs(step)
     first, end = ends_of(legs)
     fare = price / (line.seat_fare * size)
@@ -248,7 +277,23 @@ def describe_group(
         alighting_pressure=2 * alighting,
         busy=min(max(2 * np.log(busy), -2.0), 2.0),
         unevenness_forced=0.5 * forced / size,
-        trip_shortness=1.0 * (first > 0) + 1.0 * (end < len(legs)) - 1,
+        inner_ends=1.0 * (first > 0) + 1.0 * (end < len(legs)) - 1,
+    )
+
+
+@hot_kernel
+def describe_sizes(view: View, legs: np.ndarray, size: int) -> Sizes:
+    tables, dead, usable = view.waste, 0.0, 0.0
+    for leg in range(len(legs)):
+        dead += legs[leg] * view.legs[leg].dead
+        usable += legs[leg] * view.samples.pooled[leg]
+    premium = tables.premium[size] if size < len(tables.premium) else 0.0
+    return Sizes(
+        small_gaps=squash(wasted(tables, 1, STEADY) + wasted(tables, 2, STEADY)) - 0.7,
+        whole_coach=squash(2 * tables.leg[-1, HASTY]) - 0.7,
+        dead=3 * dead / (dead + usable),
+        premium=_saturate(5 * premium),
+        own_gap=squash(wasted(tables, size, STEADY)),
     )
 
 
@@ -261,6 +306,8 @@ def describe_coach(
     legs: np.ndarray,
     size: int,
     twins: int,
+    price: float,
+    cost: float,
     row: np.ndarray,
 ) -> None:
     """A coach with `free` [leg] that the group fits, and that has `twins` like it. Uses `after`."""
@@ -279,13 +326,13 @@ def describe_coach(
         row[GAPS + k] = min(squash(lost[k] / line.mean_group), 8.0)
 
     first, end = ends_of(legs)
-    boards, alights = view.legs[first].joined, end < count and view.legs[end].joined
+    boards, alights = view.waste.joined[first], end < count and view.waste.joined[end]
     rise = after[first] - after[first - 1] if boards else 0
     fall = after[end - 1] - after[end] if alights else 0
     start, stop = first, end
-    while view.legs[start].joined and free[start - 1] >= size:
+    while view.waste.joined[start] and free[start - 1] >= size:
         start -= 1
-    while stop < count and view.legs[stop].joined and free[stop] >= size:
+    while stop < count and view.waste.joined[stop] and free[stop] >= size:
         stop += 1
     fit = Fit(
         left=min(left / line.largest_group, 1.0),
@@ -307,3 +354,31 @@ def describe_coach(
         twins=1 - 1 / twins,
     )
     put(fit, row[GAPS + len(lost) :])
+    if view.sees_waste:
+        _describe_waste(view, free, after, left, price, cost, row[_WASTE_AT:])
+
+
+@hot_kernel
+def _describe_waste(
+    view: View,
+    free: np.ndarray,
+    after: np.ndarray,
+    left: int,
+    price: float,
+    cost: float,
+    row: np.ndarray,
+) -> None:
+    before = waste_of(view.waste, view.bid_prices, free)
+    now = waste_of(view.waste, view.bid_prices, after)
+    for k in range(WASTE):
+        row[k] = squash(now[k] - before[k])
+    seat_fare = view.line[0].seat_fare
+    gain, scale = (price - cost) / seat_fare, max(price, cost) / seat_fare + 1e-6
+    steady = now.steady - before.steady + 0.5 * (now.pair_patient - before.pair_patient)
+    net = Net(
+        patient_margin=_saturate(8 * (gain - (now.patient - before.patient)) / scale),
+        steady_margin=_saturate(8 * (gain - steady) / scale),
+        waste=squash(now.steady / len(free)),
+        waste_left=squash(wasted(view.waste, left, STEADY)),
+    )
+    put(net, row[WASTE:])

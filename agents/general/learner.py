@@ -1,4 +1,4 @@
-"""One stretch of PPO, from a checkpoint to the next."""
+"""One segment of PPO, from a checkpoint to the next."""
 
 import math
 from collections.abc import Iterator
@@ -12,68 +12,68 @@ from crp_gym import InputError, Scenario
 from crp_gym.lines import training_line
 from crp_gym.seeds import TRAINING
 
-from ..recipes import ACTOR, Checkpoint, Stretch
+from ..adam import restore_adam, save_adam
+from ..recipes import ACTOR, Checkpoint, Figures, Segment
 from .config import Config
-from .model import Sample, Weights, critic, first_weights, imitation_loss, ppo_loss
-from .network import ACTOR_LAYERS, CRITIC_LAYERS, Actor, actor_of
-from .rollouts import Batch, Line, discount, lay_out, play
+from .model import Minibatch, critic, first_weights, imitation_loss, ppo_loss
+from .network import CRITIC_LAYERS, Actor, actor_of
+from .rollouts import Batch, Line, gae, lay_out, play
 
-STRETCH = 2**19  # steps between checkpoints
-_LIFE = 12  # updates that a generated line stays for
+SEGMENT = 2**20  # steps between checkpoints, at most
+_LIFE = 16  # updates that a generated line stays for
 _IMITATION_RATE = 5e-3
 _SEEDS_A_RUN = 2**42
 _SEEDS_A_TASK = 2**17
 
 
 class _Task(NamedTuple):
+    """The episodes of one line in one update."""
+
     line: int  # the seed of a generated line, or else only a number of its own
-    first_seed: int
+    first_seed: int  # of its episodes
 
 
-def learn(stretch: Stretch) -> tuple[Checkpoint, dict[str, float]]:
-    """The next checkpoint, and figures for TensorBoard."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # sums, and so the agent, must not depend on the machine's cores
-    try:
-        with ThreadPoolExecutor(stretch.threads) as pool:
-            return _Run(stretch, pool).advance()
-    finally:
-        torch.set_num_threads(threads)
+def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
+    with ThreadPoolExecutor(segment.threads) as pool:
+        return _Run(segment, pool).advance(segment.length(SEGMENT))
 
 
 class _Run:
-    def __init__(self, stretch: Stretch, pool: ThreadPoolExecutor) -> None:
-        self.config: Config = stretch.config
-        self.scenario, self.pool, saved = stretch.scenario, pool, stretch.checkpoint
-        self.steps, self.update = int(saved.get("steps", 0)), int(saved.get("update", 0))
+    def __init__(self, segment: Segment, pool: ThreadPoolExecutor) -> None:
+        self.config: Config = segment.config
+        self.scenario, self.pool, saved = segment.scenario, pool, segment.checkpoint
+        self.steps, self.update = segment.steps_done, int(saved.get("update", 0))
         self.lines: dict[int, tuple[Scenario, Line]] = {}
-        self.weights = first_weights(self.config.seed)
+        self.weights = first_weights(self.config)
         for name in self.weights:
-            given = saved.get(ACTOR + name, stretch.start.get(name))
+            given = saved.get(ACTOR + name, segment.start.get(name))
             self.weights[name] = self.weights[name] if given is None else torch.tensor(given)
             self.weights[name].requires_grad_()
         self.optimizers = [
-            _adam({name: self.weights[name] for name in layers}, saved)
-            for layers in (ACTOR_LAYERS, CRITIC_LAYERS)
+            _adam([self.weights[name] for name in layers])
+            for layers in (Actor._fields, CRITIC_LAYERS)
         ]
+        for optimizer in self.optimizers:
+            restore_adam(optimizer, self.weights, saved)
 
-    def advance(self) -> tuple[Checkpoint, dict[str, float]]:
-        goal, idle = min(self.steps + STRETCH, self.config.steps), 0
-        figures: dict[str, float] = {}
+    def advance(self, steps: int) -> tuple[Checkpoint, Figures]:
+        goal, idle = self.steps + steps, 0
+        figures: Figures = {}
         while self.steps < goal:
             actor = actor_of({name: w.detach().numpy() for name, w in self.weights.items()})
             tasks = self._tasks()
             self.lines = {t.line: self.lines[t.line] for t in tasks if t.line in self.lines}
-            played = list(self.pool.map(self._play, tasks, [actor] * len(tasks)))
-            batch = Batch(*map(np.concatenate, zip(*(each[0] for each in played), strict=True)))
+            played = self.pool.map(self._play, tasks, [actor] * len(tasks))
+            batches, values, revenues = zip(*played, strict=True)
+            batch = Batch(*map(np.concatenate, zip(*batches, strict=True)))
             self.update += 1
             if not len(batch.reward):
                 if (idle := idle + 1) > 20:
                     raise InputError("No request fits this train, so there is nothing to learn.")
                 continue
-            figures = self._improve(batch, np.concatenate([each[1] for each in played]))
+            figures = self._improve(batch, np.concatenate(values), list(map(len, values)))
             if self.scenario:
-                figures["rollout/revenue"] = float(np.mean([r for e in played for r in e[2]]))
+                figures["rollout/revenue"] = float(np.concatenate(revenues).mean())
             self.steps += len(batch.reward)
         return self._snapshot(), figures
 
@@ -95,7 +95,10 @@ class _Run:
         """A task's decisions, the critic's values of them, and its revenues."""
         if task.line not in self.lines:
             scenario = self.scenario or training_line(task.line)
-            self.lines[task.line] = scenario, lay_out(scenario, self.config.futures)
+            self.lines[task.line] = (
+                scenario,
+                lay_out(scenario, self.config.futures, self.config.waste),
+            )
         scenario, line = self.lines[task.line]
         episodes = max(round(self.config.rollout / (scenario.expected_requests + 1)), 1)
         batch, revenues = play(
@@ -105,21 +108,25 @@ class _Run:
             values = critic(self.weights, *map(torch.from_numpy, (batch.critic, batch.damage)))
         return batch, values.numpy(), revenues
 
-    def _improve(self, batch: Batch, values: np.ndarray) -> dict[str, float]:
+    def _improve(self, batch: Batch, values: np.ndarray, by_line: list[int]) -> Figures:
+        """One update. `by_line` counts each task's decisions."""
         config = self.config
         advantage, error = np.empty((2, len(values)), np.float32)
-        discount(batch.reward, values, batch.last, config.gamma, config.gae_lambda, advantage)
-        discount(batch.reward, values, batch.last, config.gamma, config.critic_lambda, error)
+        gae(batch.reward, values, batch.last, config.gamma, config.gae_lambda, advantage)
+        gae(batch.reward, values, batch.last, config.gamma, config.critic_lambda, error)
         spread = float(advantage.std())
         scaled = (advantage - advantage.mean()) / (spread + 1e-6)
+        if not self.scenario:  # or the lines with the most at stake would drown the others
+            for of_line in filter(len, np.split(scaled, np.cumsum(by_line))):
+                of_line /= np.sqrt(of_line.std() + 0.05)
         # The two share no weights, so they can learn side by side.
         acting = self.pool.submit(self._train_actor, batch, scaled)
-        judging = self.pool.submit(self._train_critic, batch, values + error)
-        acting.result(), judging.result()
+        valuing = self.pool.submit(self._train_critic, batch, values + error)
+        acting.result(), valuing.result()
         return {
             "rollout/regret": -float(batch.reward.mean()),
             "rollout/accepted": float((batch.taken >= 0).mean()),
-            "train/surprise": -float(batch.log_chance.mean()),
+            "train/entropy": -float(batch.log_prob.mean()),
             "train/advantage_spread": spread,
             "train/value_loss": float(np.square(error).mean()),
         }
@@ -136,11 +143,11 @@ class _Run:
         remaining = 1 - self.steps / config.steps
         imitating = self.steps < min(config.imitation, config.steps / 2)
         for rows in self._batches(len(advantage), config.epochs * (2 if imitating else 1)):
-            sample = sample_of(batch, starts, advantage, rows)
+            some = minibatch_of(batch, starts, advantage, rows)
             if imitating:
-                _step(self.optimizers[0], imitation_loss(self.weights, sample), _IMITATION_RATE)
+                _step(self.optimizers[0], imitation_loss(self.weights, some), _IMITATION_RATE)
             else:
-                loss = ppo_loss(self.weights, sample, config, remaining)
+                loss = ppo_loss(self.weights, some, config, remaining)
                 _step(self.optimizers[0], loss, config.learning_rate * remaining)
 
     def _train_critic(self, batch: Batch, target: np.ndarray) -> None:
@@ -154,15 +161,15 @@ class _Run:
 
     def _snapshot(self) -> Checkpoint:
         saved = {"steps": np.array(self.steps), "update": np.array(self.update)}
-        for name, weight in self.weights.items():
-            saved[ACTOR + name] = weight.detach().numpy()
-            for optimizer in self.optimizers:
-                moments = optimizer.state.get(weight, {})
-                saved |= {f"adam.{name}.{key}": value.numpy() for key, value in moments.items()}
+        saved |= {ACTOR + name: weight.detach().numpy() for name, weight in self.weights.items()}
+        for optimizer in self.optimizers:
+            saved |= save_adam(optimizer, self.weights)
         return saved
 
 
-def sample_of(batch: Batch, starts: np.ndarray, advantage: np.ndarray, rows: np.ndarray) -> Sample:
+def minibatch_of(
+    batch: Batch, starts: np.ndarray, advantage: np.ndarray, rows: np.ndarray
+) -> Minibatch:
     """The decisions `rows`. `starts` [decision] is where each one's coaches begin."""
     kept = batch.kept[rows]
     owner, best = np.repeat(np.arange(len(rows)), kept), kept.cumsum() - kept
@@ -171,17 +178,12 @@ def sample_of(batch: Batch, starts: np.ndarray, advantage: np.ndarray, rows: np.
         batch.context.take(rows, 0),
         batch.coaches.take(starts[rows][owner] + rank, 0),
     )
-    rest = batch.taken[rows], batch.log_chance[rows], advantage[rows]
-    return Sample(*map(torch.from_numpy, (context, coaches, owner, rank, best, *rest)))
+    rest = batch.taken[rows], batch.log_prob[rows], advantage[rows]
+    return Minibatch(*map(torch.from_numpy, (context, coaches, owner, rank, best, *rest)))
 
 
-def _adam(weights: Weights, saved: Checkpoint) -> torch.optim.Adam:
-    optimizer = torch.optim.Adam(weights.values(), betas=(0.9, 0.99), eps=1e-7, fused=True)
-    for key, array in saved.items():
-        kind, name, moment = [*key.split("."), "", ""][:3]
-        if kind == "adam" and name in weights:
-            optimizer.state[weights[name]][moment] = torch.tensor(array)
-    return optimizer
+def _adam(weights: list[torch.Tensor]) -> torch.optim.Adam:
+    return torch.optim.Adam(weights, betas=(0.9, 0.99), eps=1e-7, fused=True)
 
 
 def _step(optimizer: torch.optim.Adam, loss: torch.Tensor, rate: float) -> None:

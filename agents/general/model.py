@@ -6,9 +6,9 @@ import torch
 from torch.nn import functional
 
 from .config import Config
+from .gaps import Gaps
 from .inputs import CONTEXT_NAMES
-from .network import SCORE, SHAPES, SHARE
-from .packing import Gaps
+from .network import SCORE, SHARE, layer_shapes
 from .rollouts import KEPT
 
 Weights = dict[str, torch.Tensor]
@@ -21,22 +21,22 @@ _TEACHER_ACCEPTS = {"margin": 2.0, "near": 2.0, "fine": 1.0, "sign": 1.0}
 _TEACHER_SEATS = {"uneven": -2.0, "steps": -2.0, "lone_seats": -0.5, "open_legs": -0.5}
 
 
-class Sample(NamedTuple):
-    """Some decisions. `owner` and `rank` say whose each row of `coaches` is, and which of them."""
+class Minibatch(NamedTuple):
+    """Some rows of a `Batch`, as tensors."""
 
-    context: torch.Tensor
-    coaches: torch.Tensor
-    owner: torch.Tensor
-    rank: torch.Tensor
-    best: torch.Tensor  # [decision]: its first row of `coaches`
-    taken: torch.Tensor
-    log_chance: torch.Tensor
-    advantage: torch.Tensor
+    context: torch.Tensor  # [decision, input]
+    coaches: torch.Tensor  # [row, input]
+    owner: torch.Tensor  # [row]: its decision
+    rank: torch.Tensor  # [row]: its place among that decision's rows
+    best: torch.Tensor  # [decision]: its first row, which is the best coach's
+    taken: torch.Tensor  # [decision]: the rank of the coach, or -1 for a rejection
+    log_prob: torch.Tensor  # [decision]: of that action, when it was taken
+    advantage: torch.Tensor  # [decision], normalised
 
 
-def first_weights(seed: int) -> Weights:
-    generator, weights = torch.Generator().manual_seed(seed), {}
-    for name, shape in SHAPES.items():
+def first_weights(config: Config) -> Weights:
+    generator, weights = torch.Generator().manual_seed(config.seed), {}
+    for name, shape in layer_shapes(config.waste).items():
         gain = 0.01 if name in _OUTPUTS else 1.0
         weights[name] = torch.nn.init.orthogonal_(torch.empty(shape), gain, generator)
         weights[name][-1] = 0
@@ -47,23 +47,23 @@ def _layer(weights: Weights, name: str, x: torch.Tensor) -> torch.Tensor:
     return torch.addmm(weights[name][-1], x, weights[name][:-1])
 
 
-def _by_decision(sample: Sample, scores: torch.Tensor) -> torch.Tensor:
+def _by_decision(batch: Minibatch, scores: torch.Tensor) -> torch.Tensor:
     """[rank, decision]: the log of each coach's chance."""
-    grid = torch.full((KEPT * len(sample.best),), _NEVER)
-    grid = grid.scatter(0, sample.rank * len(sample.best) + sample.owner, scores)
+    grid = torch.full((KEPT * len(batch.best),), _NEVER)
+    grid = grid.scatter(0, batch.rank * len(batch.best) + batch.owner, scores)
     return grid.view(KEPT, -1).log_softmax(0)
 
 
-def actor(weights: Weights, sample: Sample) -> tuple[torch.Tensor, torch.Tensor]:
+def actor(weights: Weights, batch: Minibatch) -> tuple[torch.Tensor, torch.Tensor]:
     """The logit of accepting [decision], and the log of each coach's chance [rank, decision]."""
-    trunk = _layer(weights, "trunk2", _layer(weights, "trunk1", sample.context).relu_()).relu_()
-    hidden = _layer(weights, "coach1", sample.coaches)
-    hidden += _layer(weights, "advice", trunk).index_select(0, sample.owner)
+    trunk = _layer(weights, "trunk2", _layer(weights, "trunk1", batch.context).relu_()).relu_()
+    hidden = _layer(weights, "coach1", batch.coaches)
+    hidden += _layer(weights, "advice", trunk).index_select(0, batch.owner)
     hidden = _layer(weights, "coach2", hidden.relu_()).relu_()
-    outputs = _layer(weights, "scores", hidden) + _layer(weights, "scores_direct", sample.coaches)
-    logit = _layer(weights, "accept", trunk) + _layer(weights, "accept_direct", sample.context)
-    logit = logit[:, 0] + outputs[:, SHARE].index_select(0, sample.best)
-    return logit, _by_decision(sample, outputs[:, SCORE])
+    outputs = _layer(weights, "scores", hidden) + _layer(weights, "scores_direct", batch.coaches)
+    logit = _layer(weights, "accept", trunk) + _layer(weights, "accept_direct", batch.context)
+    logit = logit[:, 0] + outputs[:, SHARE].index_select(0, batch.best)
+    return logit, _by_decision(batch, outputs[:, SCORE])
 
 
 def critic(weights: Weights, inputs: torch.Tensor, damage: torch.Tensor) -> torch.Tensor:
@@ -72,29 +72,27 @@ def critic(weights: Weights, inputs: torch.Tensor, damage: torch.Tensor) -> torc
     return (_layer(weights, "rates", hidden) * damage).sum(1)
 
 
-def log_chances(sample: Sample, logit: torch.Tensor, coaches: torch.Tensor) -> torch.Tensor:
-    seated = sample.taken >= 0
-    coach = coaches.gather(0, sample.taken.clamp(min=0)[None])[0]
+def log_probs(batch: Minibatch, logit: torch.Tensor, coaches: torch.Tensor) -> torch.Tensor:
+    seated = batch.taken >= 0
+    coach = coaches.gather(0, batch.taken.clamp(min=0)[None])[0]
     return functional.logsigmoid(logit.where(seated, -logit)) + coach
 
 
-def ppo_loss(weights: Weights, sample: Sample, config: Config, remaining: float) -> torch.Tensor:
+def ppo_loss(weights: Weights, batch: Minibatch, config: Config, remaining: float) -> torch.Tensor:
     """The clipped objective (Schulman et al., 2017). `remaining` is the share of the run left."""
-    logit, coaches = actor(weights, sample)
-    ratio = (log_chances(sample, logit, coaches) - sample.log_chance).exp()
-    gain = torch.min(ratio * sample.advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * sample.advantage)
+    logit, coaches = actor(weights, batch)
+    ratio = (log_probs(batch, logit, coaches) - batch.log_prob).exp()
+    gain = torch.min(ratio * batch.advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * batch.advantage)
     entropy = (
         functional.softplus(logit) - logit * logit.sigmoid() - (coaches.exp() * coaches).sum(0)
     )
-    restraint = config.restraint / 2 * logit.square()
-    return (remaining * (restraint - config.entropy * entropy) - gain).mean()
+    penalty = config.logit_penalty / 2 * logit.square()
+    return (remaining * (penalty - config.entropy * entropy) - gain).mean()
 
 
-def imitation_loss(weights: Weights, sample: Sample) -> torch.Tensor:
-    accepts = sum(
-        w * sample.context[:, CONTEXT_NAMES.index(n)] for n, w in _TEACHER_ACCEPTS.items()
-    )
-    seats = sum(w * sample.coaches[:, Gaps._fields.index(n)] for n, w in _TEACHER_SEATS.items())
-    logit, coaches = actor(weights, sample)
-    placing = -(_by_decision(sample, torch.as_tensor(seats)).exp() * coaches).sum(0).mean()
+def imitation_loss(weights: Weights, batch: Minibatch) -> torch.Tensor:
+    accepts = sum(w * batch.context[:, CONTEXT_NAMES.index(n)] for n, w in _TEACHER_ACCEPTS.items())
+    seats = sum(w * batch.coaches[:, Gaps._fields.index(n)] for n, w in _TEACHER_SEATS.items())
+    logit, coaches = actor(weights, batch)
+    placing = -(_by_decision(batch, torch.as_tensor(seats)).exp() * coaches).sum(0).mean()
     return placing + functional.smooth_l1_loss(logit, torch.as_tensor(accepts))

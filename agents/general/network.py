@@ -10,46 +10,54 @@ import numpy as np
 
 from crp_gym.runtime import hot_kernel
 
-from .inputs import COACH, CONTEXT, SALE
-from .packing import GAPS
+from ..waste import WASTE
+from .gaps import GAPS
+from .inputs import SALE, widths
 from .view import Shortage
 
-TRUNK, SCORER = 64, 32
+TRUNK, SCORER = 64, 32  # hidden units
 SCORE, SHARE = 0, 1  # a coach's outputs
-HINDSIGHT = 4  # inputs of the critic alone; see `rollouts.py`
-DAMAGE = GAPS + len(Shortage._fields)
-CRITIC = SALE + DAMAGE + HINDSIGHT
-
-# Each layer's inputs and outputs. Its matrix has one more row, the bias.
-ACTOR_LAYERS = {
-    "trunk1": (CONTEXT, TRUNK),
-    "trunk2": (TRUNK, TRUNK),
-    "advice": (TRUNK, SCORER),
-    "coach1": (COACH, SCORER),
-    "coach2": (SCORER, SCORER),
-    "accept": (TRUNK, 1),
-    "accept_direct": (CONTEXT, 1),
-    "scores": (SCORER, 2),
-    "scores_direct": (COACH, 2),
-}
-CRITIC_LAYERS = {
-    "critic1": (CRITIC, TRUNK),
-    "critic2": (TRUNK, TRUNK),
-    "rates": (TRUNK, DAMAGE + 1),
-}
-SHAPES = {name: (n + 1, m) for name, (n, m) in (ACTOR_LAYERS | CRITIC_LAYERS).items()}
+HINDSIGHT = 4  # inputs of the critic alone; see `critic_inputs.py`
+CRITIC_LAYERS = ("critic1", "critic2", "rates")
 
 
 class Actor(NamedTuple):
-    trunk1: np.ndarray
+    """Each layer's matrix, [input + 1, output]. The last row is the bias."""
+
+    trunk1: np.ndarray  # from the context
     trunk2: np.ndarray
-    advice: np.ndarray
-    coach1: np.ndarray
+    advice: np.ndarray  # from the trunk, added to each coach's first layer
+    coach1: np.ndarray  # from a coach's row
     coach2: np.ndarray
-    accept: np.ndarray
-    accept_direct: np.ndarray
-    scores: np.ndarray
-    scores_direct: np.ndarray
+    accept: np.ndarray  # from the trunk to the logit of accepting
+    accept_direct: np.ndarray  # from the context to that logit
+    scores: np.ndarray  # from `coach2` to the coach's two outputs
+    scores_direct: np.ndarray  # from the coach's row to those
+
+
+def critic_widths(sees_waste: bool) -> tuple[int, int]:
+    """The number of the critic's inputs, and of the kinds of damage that it puts a rate on."""
+    damage = GAPS + len(Shortage._fields) + WASTE * sees_waste
+    return SALE + damage + HINDSIGHT + 2 * sees_waste, damage + 1
+
+
+def layer_shapes(sees_waste: bool) -> dict[str, tuple[int, int]]:
+    (context, coach), (critic, damage) = widths(sees_waste), critic_widths(sees_waste)
+    layers = {
+        "trunk1": (context, TRUNK),
+        "trunk2": (TRUNK, TRUNK),
+        "advice": (TRUNK, SCORER),
+        "coach1": (coach, SCORER),
+        "coach2": (SCORER, SCORER),
+        "accept": (TRUNK, 1),
+        "accept_direct": (context, 1),
+        "scores": (SCORER, 2),
+        "scores_direct": (coach, 2),
+        "critic1": (critic, TRUNK),
+        "critic2": (TRUNK, TRUNK),
+        "rates": (TRUNK, damage),
+    }
+    return {name: (inputs + 1, outputs) for name, (inputs, outputs) in layers.items()}
 
 
 def actor_of(weights: dict[str, np.ndarray]) -> Actor:

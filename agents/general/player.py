@@ -1,4 +1,4 @@
-"""Playing an agent of format 2."""
+"""Playing an agent of format 2 or 4."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -6,53 +6,53 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym import Policy, Scenario
-from crp_gym.core import layout_of
-from crp_gym.policies import begin_sale, product_of_type
+from crp_gym import Scenario
+from crp_gym.core import Request
+from crp_gym.policies import Coaches, Controller, begin_sale, product_of_type
 from crp_gym.runtime import bind, hot_kernel
 
 from .config import Config
-from .decision import Desk, build_desk, judge
-from .network import SHAPES, Actor, actor_of
+from .decision import Workspace, build_workspace, forward_pass
+from .network import Actor, actor_of, layer_shapes
 from .view import View, build_view
 
 
-def shapes(config: Config) -> dict[str, tuple[int, int]]:
-    return SHAPES
+def shapes(config: Config, scenario: Scenario | None) -> dict[str, tuple[int, int]]:
+    return layer_shapes(config.waste)
 
 
-class Player(Policy):
+class Player(Controller):
+    """Accept a group if the network's logit says so, into the coach that it scores best."""
+
+    plans = True
+
     def __init__(
         self, scenario: Scenario, fairness: str, config: Config, weights: dict[str, np.ndarray]
     ) -> None:
         super().__init__(scenario, fairness)
-        self._layout, self._actor = layout_of(scenario), actor_of(weights)
-        self._view, self._desk = build_view(scenario, config.futures), build_desk(scenario)
-        kinds = zip(scenario.type_trip.tolist(), product_of_type(scenario)[0].tolist(), strict=True)
-        self._kinds: dict[int | None, tuple[int, int]] = dict(enumerate(kinds))  # by type
-        self._free = np.zeros(scenario.seats.T.shape, np.int16)
-        self._obs = np.zeros(self._layout.width, np.float32)
-        self._mask = np.zeros(scenario.coaches + 1, np.int8)
+        self._actor = actor_of(weights)
+        self._view = build_view(self.line, config.futures, config.waste)
+        self._work = build_workspace(self.line, config.waste)
+        self._product = product_of_type(self.line)[0]
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        begin_sale(self._view.futures)
+        begin_sale(self._view.samples)
 
-    def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        if obs.ndim != 1:
-            self._expect_one(obs)
-        request = self._layout.request(obs)
-        if request is None:
-            return len(mask) - 1
-        trip, product = self._kinds.get(request.type, (-1, -1))
-        self._obs[:], self._mask[:] = obs, mask
-        return self._decide(request.day, request.legs, request.size, request.price, trip, product)
+    def choose(self, request: Request, coaches: Coaches) -> int | None:
+        if coaches.first_fit() is None:
+            return None
+        self._view.samples.seen[:] = self.seen
+        product = -1 if request.type is None else self._product.item(request.type)
+        group = request.day, request.legs, request.size, request.price, product
+        return self._decide(coaches.free_by_leg, coaches.mask.copy(), *group)
 
     @cached_property
     def _decide(self) -> Callable[..., int]:
-        state = self._actor, self._view, self._desk, self._obs, self._mask, self._free
-        legs = np.frombuffer(bytes(len(self._free)), bool)  # read-only, as a request's are
-        return partial(bind(_choose, *state, 0.0, legs, 1, 0.0, 0, 0), *state)
+        state, (coaches, legs) = (self._actor, self._view, self._work), self.line.seats.shape
+        train = np.zeros((legs, coaches), np.int16), np.zeros(coaches + 1, np.int8)
+        rides = np.frombuffer(bytes(legs), bool)  # read-only, as a request's legs are
+        return partial(bind(_choose, *state, *train, 0.0, rides, 1, 0.0, 0), *state)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_decide"}
@@ -62,26 +62,16 @@ class Player(Policy):
 def _choose(
     actor: Actor,
     view: View,
-    desk: Desk,
-    obs: np.ndarray,
-    mask: np.ndarray,
+    work: Workspace,
     free: np.ndarray,
+    mask: np.ndarray,
     day: float,
     legs: np.ndarray,
     size: int,
     price: float,
-    trip: int,
     product: int,
 ) -> int:
-    """`trip` and `product` are -1 for a request that the scenario does not foresee."""
-    if trip >= 0:
-        view.futures.seen[trip] += 1
-    coaches, fits = free.shape[1], False
-    for coach in range(coaches):
-        fits |= mask[coach] != 0
-        for leg in range(len(legs)):
-            free[leg, coach] = int(obs[coach * len(legs) + leg] * view.line[0].largest_coach + 0.5)
-    if not fits:
-        return coaches
-    verdict = judge(actor, view, desk, free, mask, day, legs, size, price, product)
-    return coaches if verdict.logit < 0 and mask[coaches] else desk.kinds[verdict.best].coach
+    """`product` is -1 for a request that the scenario does not foresee."""
+    coaches = free.shape[1]
+    output = forward_pass(actor, view, work, free, mask, day, legs, size, price, product)
+    return coaches if output.logit < 0 and mask[coaches] else work.kinds[output.best].coach

@@ -1,8 +1,10 @@
 """Whole sales, played by the actor with exploration, and written down for PPO.
 
-The reward is price + H(after) − H(before), where H is the pooled LP value of the requests that are
-really still to come. Over a sale it sums to the revenue less a constant, so it leaves the best
-policy unchanged. The future enters the reward and the critic, never the actor's inputs.
+The reward is the environment's regret reward, price + H(after) − H(before), where H is the pooled
+LP value of the requests that are really still to come. An agent that sees waste has its dead seats
+left out of H. The future enters the reward and the critic, never the actor's inputs.
+
+This seats groups without the environment, for speed. A test holds it to the same revenues.
 """
 
 from typing import NamedTuple
@@ -10,15 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.core import sample_arrivals
+from crp_gym.core import Shaping, build_shaping, clear_shaping, hindsight_value, sample_arrivals
 from crp_gym.policies import begin_sale, product_of_type
 from crp_gym.runtime import hot_kernel
-from crp_gym.solvers import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
 
-from .decision import Desk, Verdict, build_desk, judge
-from .inputs import COACH, CONTEXT, SALE, squash
-from .network import CRITIC, DAMAGE, SCORE, Actor
-from .packing import GAPS, gaps_of
+from .critic_inputs import describe_state
+from .decision import PolicyOutput, Workspace, build_workspace, forward_pass
+from .network import SCORE, Actor, critic_widths
 from .view import View, build_view
 
 KEPT = 8  # coaches of a decision that are written down, at most
@@ -26,14 +26,14 @@ _UNLIKELY = 2e-3  # a coach with less of a chance than this, against the best, i
 
 
 class Batch(NamedTuple):
-    """A row for each request that some coach fitted."""
+    """A decision for each request that some coach fitted."""
 
     context: np.ndarray  # [decision, input]
     critic: np.ndarray  # [decision, input]
-    damage: np.ndarray  # [decision, DAMAGE + 1]: what the critic puts a rate on
-    kept: np.ndarray  # [decision]: its rows of `coaches`; the best comes first
+    damage: np.ndarray  # [decision, kind of damage]: what the critic puts a rate on
+    kept: np.ndarray  # [decision]: the number of its rows of `coaches`; the best comes first
     taken: np.ndarray  # [decision]: one of those, or -1 for a rejection
-    log_chance: np.ndarray  # [decision]: of what was done
+    log_prob: np.ndarray  # [decision]: of what was done
     reward: np.ndarray  # [decision], in usual prices
     last: np.ndarray  # [decision]: whether it ends its sale
     coaches: np.ndarray  # [row, input]
@@ -42,33 +42,33 @@ class Batch(NamedTuple):
 class Line(NamedTuple):
     """A scenario, laid out for `_play`."""
 
-    known: View
-    desk: Desk
-    hindsight: LegPrices
+    known: View  # not `view`, which Numba takes for a method of arrays
+    work: Workspace
+    shaping: Shaping  # of one train
+    path: np.ndarray  # [route of `shaping`]: the same legs as a path of the view
     legs: np.ndarray  # [type, leg]
     size: np.ndarray  # [type]
-    price: np.ndarray
-    trip: np.ndarray
-    product: np.ndarray
-    coming: np.ndarray  # [product, n]: the real passengers to come in groups of at most n
+    price: np.ndarray  # [type]
+    trip: np.ndarray  # [type]
+    product: np.ndarray  # [type]: in the view's demand samples
     free: np.ndarray  # [leg, coach]
-    fits: np.ndarray  # [coach]
+    fits: np.ndarray  # [coach]: whether the request on show does
 
 
-def lay_out(scenario: Scenario, futures: int) -> Line:
-    view = build_view(scenario, futures)
-    lp, (product, first) = view.futures.lp, product_of_type(scenario)
-    fare = (scenario.type_price / scenario.type_size)[first]
+def lay_out(scenario: Scenario, futures: int, sees_waste: bool) -> Line:
+    view, shaping = build_view(scenario, futures, sees_waste), build_shaping(scenario, 1)
+    product, path = product_of_type(scenario)[0], np.zeros(len(shaping.routes), np.int64)
+    path[shaping.route_of[shaping.rows["product"]]] = view.samples.lp.path[product]
     return Line(
         known=view,
-        desk=build_desk(scenario),
-        hindsight=build_leg_prices(lp.paths, lp.path, fare, len(scenario.legs), 1),
+        work=build_workspace(scenario, sees_waste),
+        shaping=shaping,
+        path=path,
         legs=np.array(scenario.type_legs, order="C"),
         size=np.array(scenario.type_size),
         price=np.array(scenario.type_price),
         trip=np.array(scenario.type_trip),
         product=product,
-        coming=np.zeros(view.futures.fitting.shape),
         free=np.zeros(scenario.seats.T.shape, np.int16),
         fits=np.zeros(scenario.coaches, np.int8),
     )
@@ -80,25 +80,25 @@ def play(
     """The decisions of these episodes, and the revenue of each."""
     arrivals = sample_arrivals(scenario, seeds)
     most, rng = len(arrivals.types), np.random.default_rng(seeds.start)
+    critic, damage = critic_widths(line.known.sees_waste)
     batch = Batch(
-        context=np.empty((most, CONTEXT), np.float32),
-        critic=np.empty((most, CRITIC), np.float32),
-        damage=np.empty((most, DAMAGE + 1), np.float32),
+        context=np.empty((most, len(line.work.context)), np.float32),
+        critic=np.empty((most, critic), np.float32),
+        damage=np.empty((most, damage), np.float32),
         kept=np.empty(most, np.int64),
         taken=np.empty(most, np.int64),
-        log_chance=np.empty(most, np.float32),
+        log_prob=np.empty(most, np.float32),
         reward=np.empty(most, np.float32),
         last=np.zeros(most, bool),
-        coaches=np.empty((most * min(KEPT, scenario.coaches), COACH), np.float32),
+        coaches=np.empty((most * KEPT, line.work.coaches.shape[1]), np.float32),
     )
     decisions = rows = 0
     revenues = []
     for types, days in arrivals.each():
-        begin_sale(line.known.futures)
-        forget(line.hindsight)
-        line.free[:], line.coming[:] = scenario.seats.T, 0
-        np.add.at(line.coming, (line.product[types], line.size[types]), line.size[types])
-        line.coming.cumsum(axis=1, out=line.coming)
+        begin_sale(line.known.samples)
+        clear_shaping(line.shaping, np.ones(1, bool))
+        line.free[:] = scenario.seats.T
+        line.shaping.coming[0] = np.bincount(types, line.size[types], len(line.size))
         luck = rng.random((len(types) * explore, 2))
         decisions, rows, revenue = _play(actor, line, types, days, luck, batch, decisions, rows)
         revenues.append(revenue)
@@ -116,42 +116,34 @@ def _play(
     at: int,
     row: int,
 ) -> tuple[int, int, float]:
-    view, desk, free, first = line.known, line.desk, line.free, at
+    """One sale, written from decision `at` and `row` on. With no `luck` it does not explore."""
+    view, work, shaping, free, first = line.known, line.work, line.shaping, line.free, at
     unit = view.line[0].seat_fare * view.line[0].usual_price
     revenue = owed = 0.0  # `owed` is the last decision's price, less H before it
     for request in range(len(types)):
-        t = types[request]
-        legs, size, product = line.legs[t], line.size[t], line.product[t]
-        view.futures.seen[line.trip[t]] += 1
+        t, day, coming = types[request], days[request], len(types) - request
+        legs, size, price, product = line.legs[t], line.size[t], line.price[t], line.product[t]
+        view.samples.seen[line.trip[t]] += 1
         if _mark_fits(free, legs, size, line.fits):
-            verdict = judge(
-                actor,
-                view,
-                desk,
-                free,
-                line.fits,
-                days[request],
-                legs,
-                size,
-                line.price[t],
-                product,
+            output = forward_pass(
+                actor, view, work, free, line.fits, day, legs, size, price, product
             )
-            potential = _hindsight(line)
+            potential = _potential(line)
             if at > first:
                 batch.reward[at - 1] = (owed + potential) / unit
-            _describe_state(line, verdict, potential / unit, len(types) - request, batch, at)
-            kind = verdict.best if verdict.logit >= 0 else -1
+            critic, damage = batch.critic[at], batch.damage[at]
+            describe_state(view, work, output, shaping.lp, potential / unit, coming, critic, damage)
+            kind = output.best if output.logit >= 0 else -1
             if len(luck):
-                kind = _draw(desk, verdict, luck[request])
-            row += _write(desk, verdict, kind, batch, at, row)
+                kind = _draw(work, output, luck[request])
+            row += _write(work, output, kind, batch, at, row)
             at, owed = at + 1, -potential
             if kind >= 0:
                 for leg in range(len(legs)):
-                    free[leg, desk.kinds[kind].coach] -= size * legs[leg]
-                revenue += line.price[t]
-                owed += line.price[t]
-        for n in range(size, line.coming.shape[1]):
-            line.coming[product, n] -= size
+                    free[leg, work.kinds[kind].coach] -= size * legs[leg]
+                revenue += price
+                owed += price
+        shaping.coming[0, t] -= size
     if at > first:
         batch.reward[at - 1], batch.last[at - 1] = owed / unit, True
     return at, row, revenue
@@ -170,111 +162,64 @@ def _mark_fits(free: np.ndarray, legs: np.ndarray, size: int, fits: np.ndarray) 
 
 
 @hot_kernel
-def _hindsight(line: Line) -> float:
-    """H. Each trip's demand is capped by what can still carry it."""
-    lp, futures, count = line.hindsight, line.known.futures, 0
-    for k, path in enumerate(lp.path):
-        count = place(
-            lp, count, k, min(line.coming[k, futures.widest[path]], futures.capacity[path])
-        )
-    for row, k in enumerate(lp.basis[0]):
-        if k >= 0:
-            path = lp.path[k]
-            lp.by_leg[BASIC_DEMAND, row] = min(
-                line.coming[k, futures.widest[path]], futures.capacity[path]
-            )
-    return value(lp, 0, count, futures.pooled)
+def _potential(line: Line) -> float:
+    """H, from the capacity that the forward pass has just measured."""
+    samples, residual = line.known.samples, line.shaping.residual
+    for route, path in enumerate(line.path):
+        residual[route].capacity = samples.capacity[path]
+        residual[route].widest = samples.widest[path]
+    return hindsight_value(line.shaping, 0, samples.pooled, True)
 
 
 @hot_kernel
-def _describe_state(
-    line: Line, verdict: Verdict, potential: float, requests: int, batch: Batch, at: int
-) -> None:
-    """The critic's inputs. It sees how broken up the whole train is, beyond what pooling shows."""
-    view, desk, damage, critic = line.known, line.desk, batch.damage[at], batch.critic[at]
-    futures, usual, pooled = view.futures, view.line[0].usual_price, desk.free[-1]
-    worth = real = apart = 0.0
-    for leg in range(len(pooled)):
-        pooled[leg] = min(futures.pooled[leg], 32767)
-        stake = min(
-            line.hindsight.prices[0, leg] * line.hindsight.unit / view.line[0].seat_fare, 4.0
-        )
-        worth += view.legs[leg].stake
-        real += stake + 0.05
-        apart += abs(stake + 0.05 - view.legs[leg].stake)
-    gaps = gaps_of(view, pooled)
-    for k in range(GAPS):
-        damage[k] = -gaps[k]
-    for kind in desk.kinds[: verdict.kinds]:
-        gaps = gaps_of(view, desk.free[kind.coach])
-        for k in range(GAPS):
-            damage[k] += kind.twins * gaps[k]
-    for k in range(len(verdict.short)):
-        damage[GAPS + k] = verdict.short[k]
-
-    for k in range(SALE):
-        critic[k] = desk.context[k]
-    for k in range(DAMAGE):
-        critic[SALE + k] = squash(2 * damage[k] / view.seats.size)
-        damage[k] = 0.2 * damage[k] / (usual * np.sqrt(1 + abs(damage[k]) / 200))
-    damage[DAMAGE] = 0.3 * np.sqrt(max(potential, 0.0) + 1)
-    hindsight = (
-        np.log((requests + 3) / (futures.sale[0].coming + 3)) * 3,
-        np.log((real + 0.5) / (worth + 0.5)),
-        2 * apart / (worth + real + 0.5),
-        0.4 * np.log(max(potential, 0.0) + 1) - 1.5,
-    )
-    for k in range(len(hindsight)):
-        critic[SALE + DAMAGE + k] = hindsight[k]
-
-
-@hot_kernel
-def _draw(desk: Desk, verdict: Verdict, luck: np.ndarray) -> int:
+def _draw(work: Workspace, output: PolicyOutput, luck: np.ndarray) -> int:
     """A kind of coach, or -1 to reject, each with the chance that the actor gives it."""
-    if luck[0] * (1 + np.exp(-verdict.logit)) > 1:
+    if luck[0] * (1 + np.exp(-output.logit)) > 1:
         return -1
-    top, total = desk.outputs[verdict.best, SCORE], 0.0
-    for k in range(verdict.fitting):
-        total += np.exp(desk.outputs[k, SCORE] - top)
+    top, total = work.outputs[output.best, SCORE], 0.0
+    for k in range(output.fitting):
+        total += np.exp(work.outputs[k, SCORE] - top)
     total *= luck[1]
-    for k in range(verdict.fitting):
-        total -= np.exp(desk.outputs[k, SCORE] - top)
+    for k in range(output.fitting):
+        total -= np.exp(work.outputs[k, SCORE] - top)
         if total < 0:
             return k
-    return verdict.best
+    return output.best
 
 
 @hot_kernel
-def _write(desk: Desk, verdict: Verdict, kind: int, batch: Batch, at: int, row: int) -> int:
+def _write(
+    work: Workspace, output: PolicyOutput, kind: int, batch: Batch, at: int, row: int
+) -> int:
     """Write a decision down. Returns its rows of coaches: after a rejection, only the best's."""
-    top, kept, total = desk.outputs[verdict.best, SCORE], 0, 0.0
-    for turn in range(-2, verdict.fitting if kind >= 0 else -1):
-        k = verdict.best if turn == -2 else kind if turn == -1 else turn
-        odds = np.exp(desk.outputs[k, SCORE] - top)
+    top, kept, total = work.outputs[output.best, SCORE], 0, 0.0
+    for turn in range(-2, output.fitting if kind >= 0 else -1):
+        k = output.best if turn == -2 else kind if turn == -1 else turn
+        odds = np.exp(work.outputs[k, SCORE] - top)
         other = turn >= 0 and k != kind and odds > _UNLIKELY and kept < KEPT
-        if turn == -2 or (k != verdict.best and (turn == -1 or other)):
-            for i in range(COACH):
-                batch.coaches[row + kept, i] = desk.coaches[k, i]
+        if turn == -2 or (k != output.best and (turn == -1 or other)):
+            for i in range(work.coaches.shape[1]):
+                batch.coaches[row + kept, i] = work.coaches[k, i]
             kept += 1
             total += odds
-    for i in range(CONTEXT):
-        batch.context[at, i] = desk.context[i]
-    batch.kept[at], batch.taken[at] = kept, -1 if kind < 0 else kind != verdict.best
+    for i in range(len(work.context)):
+        batch.context[at, i] = work.context[i]
+    batch.kept[at], batch.taken[at] = kept, -1 if kind < 0 else kind != output.best
     if kind < 0:
-        batch.log_chance[at] = -np.logaddexp(0.0, verdict.logit)
+        batch.log_prob[at] = -np.logaddexp(0.0, output.logit)
     else:
-        chance = desk.outputs[kind, SCORE] - top - np.log(total)
-        batch.log_chance[at] = chance - np.logaddexp(0.0, -verdict.logit)
+        chance = work.outputs[kind, SCORE] - top - np.log(total)
+        batch.log_prob[at] = chance - np.logaddexp(0.0, -output.logit)
     return kept
 
 
 @hot_kernel
-def discount(
+def gae(
     reward: np.ndarray,
     values: np.ndarray,
     last: np.ndarray,
     gamma: float,
-    decay: float,
+    gae_lambda: float,
     out: np.ndarray,
 ) -> None:
     """Generalised advantage estimates (Schulman et al., 2016)."""
@@ -282,5 +227,5 @@ def discount(
     for at in range(len(reward) - 1, -1, -1):
         if last[at]:
             later = advantage = 0.0
-        advantage = reward[at] + gamma * later - values[at] + gamma * decay * advantage
+        advantage = reward[at] + gamma * later - values[at] + gamma * gae_lambda * advantage
         out[at], later = advantage, values[at]

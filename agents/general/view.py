@@ -1,6 +1,9 @@
 """What the agent knows of a line, and what it works out about the train before each decision.
 
-Amounts of money are in *seat fares*: what a seat on one leg fetches on average on this line.
+Amounts of money are in *seat fares*: what a seat on one leg fetches on average on this line. A
+*path* is a run of legs that some trip rides, or begins with. A coach's *room* on a path is the
+seats that are free on all its legs. Passengers are *wanted* so far as their fare beats the bid
+prices of their legs.
 """
 
 from typing import NamedTuple
@@ -8,39 +11,40 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym import Scenario
-from crp_gym.policies import DemandSamples, build_demand_samples, product_of_type
+from crp_gym.policies import DemandSamples, build_demand_samples, measure_capacity, product_of_type
 from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import products_of, spread_over, sum_along
+
+from ..waste import PATIENT, WasteTables, build_waste_tables, wasted
 
 SIZES = 12  # larger groups count as this size, where the room for them is valued
 
 LINE = np.dtype(
     [
-        ("seat_fare", "f8"),
-        ("mean_group", "f8"),
+        ("seat_fare", "f8"),  # in money
+        ("mean_group", "f8"),  # in seats, like the next three
         ("largest_group", "f8"),
         ("mean_coach", "f8"),
         ("largest_coach", "f8"),
-        ("usual_price", "f8"),  # of a request, in seat fares
+        ("usual_price", "f8"),  # of a request
+        ("regularity", "f8"),  # 0 for Poisson arrivals, and 1 where every period brings a request
     ]
 )
 # A *step* is a difference in a coach's free seats between this leg and the one before. Only a
 # group that boards here can use a rise, and only one that alights here can use a fall.
 LEG = np.dtype(
     [
-        ("joined", "?"),  # whether a step before this leg can cost anything
-        ("stake", "f8"),  # what a seat on it is worth
-        ("boarding", "f8"),  # passengers to come who are worth seating
-        ("alighting", "f8"),  # likewise, at the start of this leg
+        ("boarding", "f8"),  # wanted passengers to come who board at the start of this leg
+        ("alighting", "f8"),  # those who alight there
         ("rise_pressure", "f8"),  # all coaches' rises, as a share of those and `boarding`
-        ("fall_pressure", "f8"),
-    ],
-    align=True,
+        ("fall_pressure", "f8"),  # all coaches' falls, as a share of those and `alighting`
+        ("dead", "f8"),  # free seats that the LP leaves out, since hardly any group could take them
+    ]
 )
 PATH = np.dtype(
     [
         ("first", "i8"),  # leg
-        ("wanted", "f8"),  # passengers to come who are worth seating
+        ("wanted", "f8"),  # passengers to come
         ("worth", "f8"),  # what they would pay
         ("room_worth", "f8"),  # that, for each seat of room
         ("tight_worth", "f8"),  # the same, but only so far as room is short
@@ -52,34 +56,37 @@ PATH = np.dtype(
 
 
 class Shortage(NamedTuple):
-    """The worth of the demand to come that the coaches may fail to carry, by four measures."""
+    """The worth of the demand to come that the coaches may fail to carry, summed over the paths."""
 
-    room: float
-    tight_room: float
-    holes: float
-    last_holes: float
+    room: float  # the room that pooling the coaches would add, times `room_worth`
+    tight_room: float  # that room, times `tight_worth`
+    holes: float  # groups' worth, times the share of rivals among their rivals and coaches
+    last_holes: float  # groups' worth, over the number of their rivals and coaches
 
 
 class View(NamedTuple):
-    futures: DemandSamples
+    samples: DemandSamples  # of the rest of the sale, each with its LP
     line: np.ndarray  # one LINE
     seats: np.ndarray  # [coach, leg]
     groups: np.ndarray  # [product, size]: groups of that size for each passenger
     by_size: np.ndarray  # [2, n]: the share of all groups that are of size n, and of at most n
-    # Filled by `appraise`:
+    waste: WasteTables
+    sees_waste: bool  # false for an agent of format 2
+    # Filled by `measure` and `appraise`:
+    bid_prices: np.ndarray  # [leg]: what a seat is worth; at least 0.05, so that every leg counts
     legs: np.ndarray  # LEG
     paths: np.ndarray  # PATH
-    asking: np.ndarray  # [2, leg]: passengers to come, and what they would pay for the leg
+    asking: np.ndarray  # [2, leg]: passengers to come, and what the wanted would pay for the leg
     # Scratch:
     by_path: np.ndarray  # [2, path]
-    holes: np.ndarray  # [size]
+    holes: np.ndarray  # [size]: the coaches with just that much room on a path
 
 
-def build_view(scenario: Scenario, count: int) -> View:
-    futures, size = build_demand_samples(scenario, count), scenario.type_size
+def build_view(scenario: Scenario, count: int, sees_waste: bool) -> View:
+    samples, size = build_demand_samples(scenario, count), scenario.type_size
     demand = scenario.arrivals.sum(axis=0) + 1e-12
     product, capped = product_of_type(scenario)[0], np.minimum(size, SIZES)
-    groups = np.zeros((len(futures.products), SIZES + 1))
+    groups = np.zeros((len(samples.products), SIZES + 1))
     np.add.at(groups, (product, capped), demand)
     groups /= np.bincount(product, demand * size)[:, None]
     shares = np.bincount(capped, demand, SIZES + 2) / demand.sum()
@@ -89,20 +96,24 @@ def build_view(scenario: Scenario, count: int) -> View:
     line["mean_group"], line["largest_group"] = np.average(size, weights=demand), size.max()
     line["mean_coach"], line["largest_coach"] = scenario.seats.mean(), scenario.seats.max()
     line["usual_price"] = np.average(size * scenario.type_legs.sum(axis=1), weights=demand)
+    if not scenario.poisson:
+        chances = scenario.arrivals.sum(axis=1)
+        line["regularity"] = np.average(chances, weights=chances + 1e-12)
 
-    legs, ends = np.zeros(len(scenario.legs), LEG), np.array(scenario.legs)
-    legs["joined"][1:] = (ends[1:, 0] == ends[:-1, 1]) & (scenario.coaches > 1)
-    tree = futures.lp.paths
+    legs, tree = np.zeros(len(scenario.legs), LEG), samples.lp.paths
     paths = np.zeros(len(tree.leg), PATH)
     first = paths["first"]
     for path, (parent, leg) in enumerate(zip(tree.parent, tree.leg, strict=True)):
         first[path] = first[parent] if parent else leg
     return View(
-        futures=futures,
+        samples=samples,
         line=line,
         seats=np.array(scenario.seats, np.int16, order="C"),
         groups=groups,
         by_size=np.array([shares, shares.cumsum()]),
+        waste=build_waste_tables(scenario),
+        sees_waste=sees_waste,
+        bid_prices=np.zeros(len(legs)),
         legs=legs,
         paths=paths,
         asking=np.zeros((2, len(legs))),
@@ -112,17 +123,51 @@ def build_view(scenario: Scenario, count: int) -> View:
 
 
 @hot_kernel
+def measure(view: View, free: np.ndarray, day: float, legs: np.ndarray, size: int) -> None:
+    """Give the LPs their seats and demand: the train's `free` [leg, coach], less the dead seats."""
+    samples, drawn = view.samples, view.samples.sale[0].moment
+    measure_capacity(samples, free, day)
+    if not view.sees_waste:
+        return
+    if view.line[0].regularity > 0 and samples.sale[0].moment != drawn:
+        _narrow_samples(view)
+    for leg in range(len(free)):
+        dead = 0.0
+        for seats in free[leg]:
+            dead += wasted(view.waste, seats, PATIENT)
+        view.legs[leg].dead = min(int(dead), samples.pooled[leg] - size * legs[leg])
+        samples.pooled[leg] -= view.legs[leg].dead
+
+
+@hot_kernel
+def _narrow_samples(view: View) -> None:
+    """The samples are drawn as if Poisson. With one request a period, the total varies less."""
+    samples, coming = view.samples, view.samples.sale[0].coming + 1e-9
+    for sample in range(len(samples.costs)):
+        mean = drawn = 1e-9
+        for k in range(len(samples.products)):
+            groups = 0.0
+            for share in view.groups[k]:
+                groups += share * samples.products[k].coming
+            mean += groups
+            drawn += groups * samples.shares[sample, k]
+        spread = np.sqrt(max(1 - view.line[0].regularity * mean / coming, 0))
+        for k in range(len(samples.products)):
+            samples.shares[sample, k] *= (mean + spread * (drawn - mean)) / drawn
+
+
+@hot_kernel
 def appraise(view: View, free: np.ndarray) -> Shortage:
     """After `displacement_cost`: the worth of each leg and path, with `free` [leg, coach]."""
     _count_demand(view)
-    futures, seat_fare = view.futures, view.line[0].seat_fare
+    samples, seat_fare = view.samples, view.line[0].seat_fare
     for k in range(len(view.legs)):
         leg = view.legs[k]
-        leg.stake = min(futures.bid_prices[k] / seat_fare, 4.0) + 0.05
-        if not len(futures.costs):
-            leg.stake = min(view.asking[1, k] / (futures.pooled[k] + 1), 2.0) + 0.05
+        view.bid_prices[k] = min(samples.bid_prices[k] / seat_fare, 4.0) + 0.05
+        if not len(samples.costs):
+            view.bid_prices[k] = min(view.asking[1, k] / (samples.pooled[k] + 1), 2.0) + 0.05
         rises = falls = 0
-        for coach in range(free.shape[1] if leg.joined else 0):
+        for coach in range(free.shape[1] if view.waste.joined[k] else 0):
             step = free[k, coach] - free[k - 1, coach]
             rises += max(step, 0)
             falls += max(-step, 0)
@@ -133,17 +178,17 @@ def appraise(view: View, free: np.ndarray) -> Shortage:
     least, top = view.by_path[0], min(int(view.line[0].largest_group), SIZES)
     least[0] = np.inf
     for k in range(1, len(view.paths)):
-        path, carry = view.paths[k], futures.capacity[k]
-        least[k] = min(least[futures.lp.paths.parent[k]], futures.pooled[futures.lp.paths.leg[k]])
-        path.room_worth = path.worth / (carry + path.wanted + 1)
-        path.tight_worth = path.room_worth * (path.wanted / (carry + path.wanted + 1)) ** 2
-        room += path.room_worth * (least[k] - carry)
-        tight_room += path.tight_worth * (least[k] - carry)
+        path, capacity = view.paths[k], samples.capacity[k]
+        least[k] = min(least[samples.lp.paths.parent[k]], samples.pooled[samples.lp.paths.leg[k]])
+        path.room_worth = path.worth / (capacity + path.wanted + 1)
+        path.tight_worth = path.room_worth * (path.wanted / (capacity + path.wanted + 1)) ** 2
+        room += path.room_worth * (least[k] - capacity)
+        tight_room += path.tight_worth * (least[k] - capacity)
         if path.wanted <= 0:
             continue
         for size in range(top + 1):
             view.holes[size] = 0.0
-        for seats in futures.room[k]:
+        for seats in samples.room[k]:
             view.holes[min(seats, top)] += 1
         coaches = rivals = 0.0
         for size in range(top, 0, -1):
@@ -164,16 +209,16 @@ def appraise(view: View, free: np.ndarray) -> Shortage:
 @hot_kernel
 def _count_demand(view: View) -> None:
     """A product counts as wanted so far as its fare beats the prices of its legs."""
-    futures, seat_fare = view.futures, view.line[0].seat_fare
-    tree, bids, top = futures.lp.paths, view.by_path[0], min(int(view.line[0].largest_group), SIZES)
-    sum_along(tree, futures.bid_prices, bids)
+    samples, seat_fare = view.samples, view.line[0].seat_fare
+    tree, bids, top = samples.lp.paths, view.by_path[0], min(int(view.line[0].largest_group), SIZES)
+    sum_along(tree, samples.bid_prices, bids)
     for k in range(len(view.paths)):
         view.paths[k].wanted = view.paths[k].worth = view.by_path[1, k] = 0.0
         for size in range(top + 1):
             view.paths[k].groups[size] = 0.0
-    for k in range(len(futures.products)):
-        at, fare = futures.lp.path[k], futures.lp.fare[k] * futures.lp.unit
-        coming = futures.products[k].coming * futures.products[k].factor
+    for k in range(len(samples.products)):
+        at, fare = samples.lp.path[k], samples.lp.fare[k] * samples.lp.unit
+        coming = samples.products[k].coming * samples.products[k].factor
         wanted = coming * min(max(0.5 + 2 * (fare - bids[at]) / fare, 0.0), 1.0)
         view.by_path[1, at] += coming
         path = view.paths[at]

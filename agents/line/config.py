@@ -1,12 +1,12 @@
 """The settings of the recipe `line`."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
 from crp_gym.runtime import Document
 
-Share = Annotated[float, Field(ge=0, le=1)]
+from ..settings import LogitPenalty, Share
 
 # Under FCFS a choice of coach pays only when the train is nearly full, so credit must travel
 # undiminished. Steering pays only once it is consistent, which PPO does not find without a teacher.
@@ -14,7 +14,6 @@ _FCFS = {
     "teacher": "tuned-fit",
     "steps": 3_000_000,
     "futures": 0,
-    "restraint": 0.0,
     "envs": 64,
     "rollout": 1024,
     "learning_rate": 3e-4,
@@ -38,7 +37,7 @@ class Config(Document):
     random_starts: bool = True
     futures: int = Field(16, ge=0, le=256)
     network: Literal["shared", "flat"] = "shared"
-    restraint: float = Field(1e-3, ge=0)
+    logit_penalty: LogitPenalty = 1e-3
     teacher: str = ""
     # PPO
     envs: int = Field(256, ge=2, le=65_536)
@@ -54,4 +53,6 @@ class Config(Document):
     @classmethod
     def _defaults_of_the_rule(cls, settings: Any) -> Any:
         fcfs = isinstance(settings, dict) and settings.get("fairness") == "fcfs"
-        return _FCFS | settings if fcfs else settings
+        if not fcfs:
+            return settings
+        return _FCFS | ({} if "logit_penalty" in settings else {"restraint": 0.0}) | settings

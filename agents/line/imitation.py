@@ -11,7 +11,7 @@ from .sb3_policy import TwoStagePolicy
 
 DECISIONS = 2**18
 _EPOCHS, _BATCH, _LEARNING_RATE = 5, 1024, 5e-3
-_DOUBT = 0.05  # the share of the target spread over the legal actions, for PPO to explore with
+_SMOOTHING = 0.05  # the share of the target spread over the legal actions, so that PPO explores
 
 
 def imitate(policy: TwoStagePolicy, teacher: Any, envs: CRPVecEnv, inputs: Inputs) -> None:
@@ -32,5 +32,5 @@ def imitate(policy: TwoStagePolicy, teacher: Any, envs: CRPVecEnv, inputs: Input
             chosen = logs.gather(1, taken[batch, None]).mean()
             spread = (logs.sum(1) / legal[batch].sum(1)).mean()
             optimizer.zero_grad()
-            (-(1 - _DOUBT) * chosen - _DOUBT * spread).backward()
+            (-(1 - _SMOOTHING) * chosen - _SMOOTHING * spread).backward()
             optimizer.step()

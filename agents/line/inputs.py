@@ -19,22 +19,39 @@ from crp_gym.policies import (
 from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import products_of, unevenness_added
 
-# The context ends with these entries on the request, which count from the end.
-SIZE, ALONE, PRICE, MARGIN, MARGIN_SIGN, WORTHWHILE = range(-6, 0)
-# A coach's block ends with these.
-UNEVEN_A_HEAD, UNEVEN, STEPS, LEFT, LEFT_IN_GROUPS, FILLED, ONE_LEFT, UNTOUCHED, PLACE = range(
-    -9, 0
-)
-# The context has these for each leg.
-FREE, SINGLE_SEATS, RISE, STEPPED = range(4)
+# The context begins with log(residual capacity / passengers to come), for each leg and route.
+# Then each leg has these:
+FREE = 0  # the root of the share of its seats that is free
+SINGLE_SEATS = 1  # the share of the coaches with one free seat
+RISE = 2  # seats of difference from the next leg, over all coaches, beyond the pooled train's
+STEPPED = 3  # the share of the coaches that have such a difference
+# The time left follows, then the legs that the request rides, and its class. These end the context:
+SIZE = -6  # over the largest group's
+ALONE = -5  # whether it is one passenger
+PRICE = -4  # the log of that over the usual price of its seats
+MARGIN = -3  # the price less what it would displace in the demand samples, over the usual price
+MARGIN_SIGN = -2  # the same, magnified
+WORTHWHILE = -1  # the share of samples in which the price covers that
+# A coach's block has its free seats on each leg with the group in it, their differences, and:
+UNEVEN_A_HEAD = -9  # the seats of difference between neighbouring legs that the group adds, a head
+UNEVEN = -8  # the same, over the largest group
+STEPS = -7  # the number of such differences that it adds
+LEFT = -6  # the fewest seats that it leaves on its own legs, over the largest coach
+LEFT_IN_GROUPS = -5  # the same over the largest group, up to 1
+FILLED = -4  # whether that is 0
+ONE_LEFT = -3  # whether it is 1
+UNTOUCHED = -2  # whether the coach is still empty
+PLACE = -1  # its place in the train, from -1 to 1
 # The observation ends with these.
 SEEN_PRICE, SEEN_NUMBER, SEEN_TIME_LEFT = range(-3, 0)
 
 
 class Shape(NamedTuple):
-    context: int
-    coaches: int
-    coach: int
+    """Of a row of inputs."""
+
+    context: int  # entries in the context
+    coaches: int  # blocks
+    coach: int  # entries in a block
 
     @property
     def width(self) -> int:
@@ -48,13 +65,15 @@ def shape_of(scenario: Scenario) -> Shape:
 
 
 class Tables(NamedTuple):
+    """A scenario, as the kernels read it."""
+
     seats: np.ndarray  # [leg, coach]
     demand: np.ndarray  # [moment, leg + route]: passengers still expected
-    largest_coach: float
-    largest_group: float
-    price_scale: float
+    largest_coach: float  # in seats. With the next two, it undoes the observation's scaling
+    largest_group: float  # in seats
+    price_scale: float  # in money
     seat_fare: float  # the mean fare of a seat on a leg
-    with_lp: bool
+    with_lp: bool  # false leaves MARGIN and the two after it at 0
     free: np.ndarray  # [leg, coach], scratch
 
 

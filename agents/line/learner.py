@@ -1,8 +1,4 @@
-"""One stretch of PPO, from a checkpoint to the next.
-
-A stretch depends on its arguments alone, so a run gives the same agent whether it is interrupted
-or not, and wherever its stretches are computed.
-"""
+"""One segment of sb3-contrib's MaskablePPO, from a checkpoint to the next."""
 
 import warnings
 from typing import Any, cast
@@ -18,14 +14,15 @@ from crp_gym import Scenario, make_policy
 from crp_gym.seeds import TRAINING
 from crp_gym.solvers import products_of
 
-from ..recipes import Checkpoint, Stretch
+from ..adam import restore_adam, save_adam
+from ..recipes import Checkpoint, Figures, Segment
 from ..vec_env import CRPVecEnv
 from .config import Config
 from .imitation import imitate
 from .inputs import Inputs
 from .sb3_policy import TwoStagePolicy
 
-STRETCH = 2**18  # steps between checkpoints
+SEGMENT = 2**18  # steps between checkpoints, at most
 
 
 class _NetworkView(VecEnvWrapper):
@@ -44,23 +41,14 @@ class _NetworkView(VecEnvWrapper):
         return self._inputs(np.asarray(obs)), rewards / self._unit, ended, infos
 
 
-def learn(stretch: Stretch) -> tuple[Checkpoint, dict[str, float]]:
-    """The next checkpoint, and figures for TensorBoard."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # sums, and so the agent, must not depend on the machine's cores
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-            return _learn(stretch.config, cast(Scenario, stretch.scenario), stretch)
-    finally:
-        torch.set_num_threads(threads)
+def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+        return _learn(segment.config, cast(Scenario, segment.scenario), segment)
 
 
-def _learn(
-    config: Config, scenario: Scenario, stretch: Stretch
-) -> tuple[Checkpoint, dict[str, float]]:
-    checkpoint = stretch.checkpoint
-    done = int(checkpoint.get("steps", 0))
+def _learn(config: Config, scenario: Scenario, segment: Segment) -> tuple[Checkpoint, Figures]:
+    checkpoint, done = segment.checkpoint, segment.steps_done
     aids = config.model_dump(include={"shaped", "skip_forced", "random_starts"})
     aids["random_starts"] &= not checkpoint
     envs = CRPVecEnv(config.envs, scenario, config.fairness, **aids)
@@ -75,7 +63,7 @@ def _learn(
         gamma=config.gamma,
         gae_lambda=config.gae_lambda,
         ent_coef=config.entropy,
-        policy_kwargs={"shape": inputs.shape} | config.model_dump(include={"network", "restraint"}),
+        policy_kwargs={"shape": inputs.shape, "config": config},
         stats_window_size=10_000,
         seed=int(np.random.SeedSequence([config.seed, done]).generate_state(1)[0]),
         device="cpu",
@@ -90,12 +78,12 @@ def _learn(
         envs.reset()
         _restore(model, envs, checkpoint)
         model._last_obs = inputs(envs.state()["obs"])
-    elif stretch.start:
+    elif segment.start:
         actor = cast(TwoStagePolicy, model.policy).actor
-        actor.load_state_dict({name: torch.tensor(w) for name, w in stretch.start.items()})
+        actor.load_state_dict({name: torch.tensor(w) for name, w in segment.start.items()})
     elif config.teacher:
         imitate(cast(TwoStagePolicy, model.policy), make_policy(config.teacher, envs), envs, inputs)
-    model.learn(min(STRETCH, config.steps - done), reset_num_timesteps=False, log_interval=2**62)
+    model.learn(segment.length(SEGMENT), reset_num_timesteps=False, log_interval=2**62)
 
     figures = {key: float(value) for key, value in model.logger.name_to_value.items()}
     if model.ep_info_buffer:
@@ -109,10 +97,13 @@ def _batch_size(config: Config) -> int:
     return next(size for size in range(min(config.batch, rows), rows + 1) if rows % size != 1)
 
 
+def _numbered(model: MaskablePPO) -> dict[str, torch.Tensor]:
+    return {str(index): weight for index, weight in enumerate(model.policy.parameters())}
+
+
 def _snapshot(model: MaskablePPO, envs: CRPVecEnv) -> Checkpoint:
     saved = {f"policy.{key}": value.numpy() for key, value in model.policy.state_dict().items()}
-    for index, moments in model.policy.optimizer.state_dict()["state"].items():
-        saved |= {f"adam.{index}.{key}": value.numpy() for key, value in moments.items()}
+    saved |= save_adam(model.policy.optimizer, _numbered(model))
     saved |= {f"env.{key}": value for key, value in envs.state().items()}
     saved["starts"] = np.asarray(model._last_episode_starts)
     return saved | {"steps": np.array(model.num_timesteps)}
@@ -121,12 +112,7 @@ def _snapshot(model: MaskablePPO, envs: CRPVecEnv) -> Checkpoint:
 def _restore(model: MaskablePPO, envs: CRPVecEnv, saved: Checkpoint) -> None:
     policy = model.policy
     policy.load_state_dict({k: torch.tensor(saved[f"policy.{k}"]) for k in policy.state_dict()})
-    moments: dict[int, dict[str, torch.Tensor]] = {}
-    for key in saved:
-        if key.startswith("adam."):
-            _, index, name = key.split(".")
-            moments.setdefault(int(index), {})[name] = torch.tensor(saved[key])
-    policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": moments})
+    restore_adam(policy.optimizer, _numbered(model), saved)
     for key, array in envs.state().items():
         array[...] = saved[f"env.{key}"]
     model._last_episode_starts = saved["starts"].copy()

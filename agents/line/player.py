@@ -12,7 +12,9 @@ from .inputs import Inputs, shape_of
 from .network import forward, layer_sizes
 
 
-def shapes(config: Config, scenario: Scenario) -> dict[str, tuple[int, ...]]:
+def shapes(config: Config, scenario: Scenario | None) -> dict[str, tuple[int, ...]]:
+    if scenario is None:  # no weights fit every line
+        return {}
     layers = layer_sizes(shape_of(scenario), config.network)
     return {**layers, **{f"{name}_bias": size[1:] for name, size in layers.items()}}
 

@@ -9,6 +9,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 from torch.nn import functional
 
+from .config import Config
 from .inputs import Shape
 from .network import TRUNK, forward, layer_sizes
 
@@ -23,10 +24,9 @@ class TwoStagePolicy(MaskableActorCriticPolicy):
         action_space: spaces.Space,
         lr_schedule: Schedule,
         shape: Shape,
-        network: str,
-        restraint: float,
+        config: Config,
     ) -> None:
-        self.shape, self.network, self.restraint = shape, network, restraint
+        self.shape, self.network, self.logit_penalty = shape, config.network, config.logit_penalty
         super().__init__(observation_space, action_space, lr_schedule)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -53,9 +53,9 @@ class TwoStagePolicy(MaskableActorCriticPolicy):
         scores = torch.full(grid, _NEVER).index_put((rows, coaches), score)
         shares = torch.zeros(grid).index_put((rows, coaches), share)
         accept = accept[:, None] + shares.gather(1, scores.argmax(1, keepdim=True))
-        if accept.requires_grad and self.restraint:
-            # The gradient of restraint · logit² / 2. MaskablePPO has no place for a further loss.
-            pull = self.restraint * accept.detach() / len(accept)
+        if accept.requires_grad and self.logit_penalty:
+            # The gradient of penalty · logit² / 2. MaskablePPO has no place for a further loss.
+            pull = self.logit_penalty * accept.detach() / len(accept)
             accept.register_hook(lambda gradient: gradient + pull)
         accept = accept.where(legal[:, -1:], -_NEVER).where(legal[:, :-1].any(1, True), _NEVER)
         seated = functional.logsigmoid(accept) + scores.log_softmax(1)

@@ -8,7 +8,7 @@ from crp_gym.runtime import Document
 
 
 class Config(Document):
-    """`docs/fcfs.md` explains each key."""
+    """`docs/training.md` explains each key."""
 
     ADAPTING: ClassVar[dict[str, Any]] = {"steps": 10_000, "learning_rate": 1e-3}
 
@@ -20,7 +20,8 @@ class Config(Document):
     # The agent
     orders: Literal["tuned-fit", "first-fit"] = "tuned-fit"
     margin: float = Field(1e-5, ge=0, le=1)
-    # Its lessons
+    waste: bool = Field(True, exclude=True)  # the agent's format stores it
+    # Its training samples
     rollouts: int = Field(96, ge=1, le=65_536)
     large: float = Field(0.4, ge=0, le=1)
     tuning: float = Field(0.1, ge=0, le=1)

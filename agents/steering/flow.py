@@ -27,7 +27,7 @@ _MOST_WORTH = 4.0  # a long chain of moves can magnify a seat's worth without li
 class Flow(NamedTuple):
     """Means over a few flows of different luck."""
 
-    worth: np.ndarray  # [coach, leg]
+    worth: np.ndarray  # [coach, leg]: what one more seat would earn, as a bid price says
     fills: np.ndarray  # [coach, leg]: the slice, or `SLICES` if it never does
     left: np.ndarray  # [coach, leg]: seats unsold
     closes: np.ndarray  # [route]: the slice

@@ -1,8 +1,7 @@
 """The network's inputs. Each means the same on every line.
 
 They describe each route, each coach that the group could take (a *choice*), and what each choice
-would do to each route. A route's *room* in a coach is the seats free on all its legs. Stored agents
-read these values: a change to them needs a new agent format.
+would do to each route. `records.py` has their meanings. A change to them needs a new agent format.
 """
 
 from typing import NamedTuple
@@ -11,36 +10,23 @@ import numpy as np
 
 from crp_gym.runtime import hot_kernel, kernel
 
+from ..waste import HASTY, STEADY, WASTE, waste_of, wasted
+from .forecast import FlowForecast
 from .line import SLICES, Line
-from .outlook import Outlook
+from .records import (
+    CHOICE,
+    CHOICE_INPUTS,
+    EFFECT,
+    EFFECTS,
+    ROUTE,
+    ROUTE_INPUTS,
+    SIZES_INPUTS,
+    Sizes,
+)
 
 
-def _record(names: str) -> np.dtype:
-    return np.dtype([(name, np.float32) for name in names.split()])
-
-
-ROUTE = _record("""
-    length demand demand_to_room most_pressure least_pressure room whole_room widest
-    fare_now mean_fare time_left small_groups
-    pooled_open pooled_cost pooled_fare pooled_refused
-    open served refused refused_fare
-""")
-CHOICE = _record("""
-    time_left requests_left group_mean singles choices size relative_size length
-    most_pressure least_pressure pooled_cost pooled_room
-    is_first rank seats_ahead
-    coach_size coach_free is_empty free_elsewhere
-    slack slack_0 slack_1 slack_2 slack_odd mean_slack fitting_slack fitting_lost
-    legs_filled legs_at_1 filled_worth stranded_worth
-    steps_added small_steps_added breaks_added through_breaks_added near_steps_added ledge
-    worth worth_over_first first_fills mean_fills least_left mean_left
-""")
-EFFECT = _record("seats_lost groups_lost groups_left reached_lost")
-_ROUTE, _CHOICE, _EFFECT = (len(kind.names or ()) for kind in (ROUTE, CHOICE, EFFECT))
-
-
-class Survey(NamedTuple):
-    """A train at one moment, whatever the request."""
+class Capacity(NamedTuple):
+    """A train's residual capacity at one moment, whatever the request."""
 
     routes: np.ndarray  # [route, ROUTE]
     share: np.ndarray  # [route]: of the demand on its legs
@@ -49,7 +35,7 @@ class Survey(NamedTuple):
     pressure: np.ndarray  # [leg]: demand against free seats
     pooled: np.ndarray  # [leg]: free seats
     requests: float  # still expected
-    now: float
+    now: float  # in slices
 
 
 @hot_kernel
@@ -69,12 +55,12 @@ def _after(later: np.ndarray, route: int, time: float) -> float:
 
 
 @kernel
-def survey(line: Line, outlook: Outlook, free: np.ndarray, now: float) -> Survey:
+def measure_capacity(line: Line, forecast: FlowForecast, free: np.ndarray, now: float) -> Capacity:
     (coaches, legs), routes = free.shape, len(line.routes)
     demand, wanted, pooled = np.zeros(routes), np.zeros(legs), np.zeros(legs)
     pressure, by_leg, total = np.zeros(legs), np.zeros((legs, coaches), np.int64), 0.0
     for route in range(routes):
-        demand[route] = max(_after(outlook.later, route, now), 0.0)
+        demand[route] = max(_after(forecast.later, route, now), 0.0)
         total += demand[route]
         for k in range(line.length[route]):
             wanted[line.legs[route, k]] += demand[route]
@@ -97,41 +83,41 @@ def survey(line: Line, outlook: Outlook, free: np.ndarray, now: float) -> Survey
             it.most_pressure = max(it.most_pressure, pressure[leg])
             it.least_pressure = min(it.least_pressure, pressure[leg])
             tightest, crowd = min(tightest, pooled[leg]), crowd + wanted[leg]
-            cost += outlook.pooled.worth[0, leg]
+            cost += forecast.pooled.worth[0, leg]
         share[route] = demand[route] * length / crowd
 
-        closes = min(max(outlook.by_coach.closes[route], now), SLICES)
-        refused = max(_after(outlook.later, route, closes), 0.0)
-        served, carry, widest = max(demand[route] - refused, 0.0), 0, 0
+        closes = min(max(forecast.by_coach.closes[route], now), SLICES)
+        refused = max(_after(forecast.later, route, closes), 0.0)
+        served, capacity, widest = max(demand[route] - refused, 0.0), 0, 0
         for rank in range(coaches):
             coach = np.uint64(line.orders[route, rank])  # type: ignore[assignment]
-            reach[route, coach] = (served + 1) / (served + 1 + 3 * carry)
-            carry += room[route, coach]
+            reach[route, coach] = (served + 1) / (served + 1 + 3 * capacity)
+            capacity += room[route, coach]
             widest = max(widest, room[route, coach])
         it.length = 2 * _squash(length - 1, 3.0)
         it.demand = 2 * _squash(demand[route], 8 * line.group)
-        it.demand_to_room = 2 * _squash(demand[route], carry + 1)
-        it.room = 2 * _squash(carry, 8 * line.group)
-        it.whole_room = carry / max(tightest, 1)
+        it.demand_to_room = 2 * _squash(demand[route], capacity + 1)
+        it.room = 2 * _squash(capacity, 8 * line.group)
+        it.whole_room = capacity / max(tightest, 1)
         it.widest = _fitting(line, widest)
-        it.fare_now = 3 * _squash(outlook.fares[int(now), route], 2.0)
-        money = _after(outlook.later_money, route, now)
+        it.fare_now = 3 * _squash(forecast.fares[int(now), route], 2.0)
+        money = _after(forecast.later_money, route, now)
         it.mean_fare = 3 * _squash(money / (demand[route] + 1e-6), 2.0)
         it.time_left = 2 * (1 - now / SLICES)
         it.small_groups = line.fitting[2]
         it.open = 2 * (closes - now) / (SLICES - now)
         it.served = 2 * _squash(served, 2 * line.group)
         it.refused = 2 * _squash(refused, 2 * line.group)
-        money = _after(outlook.later_money, route, closes)
+        money = _after(forecast.later_money, route, closes)
         it.refused_fare = 3 * _squash(money / (refused + 1e-6), 2.0)
 
-        closes = min(max(outlook.pooled.closes[route], now), SLICES)
+        closes = min(max(forecast.pooled.closes[route], now), SLICES)
         it.pooled_open = 2 * (closes - now) / (SLICES - now)
         it.pooled_cost = 3 * _squash(cost, 2.0)
-        it.pooled_fare = 3 * _squash(outlook.fares[min(int(closes), SLICES - 1), route], 2)
-        it.pooled_refused = 2 * _squash(_after(outlook.later, route, closes), 2 * line.group)
-    table = records.view(np.float32).reshape(routes, _ROUTE)
-    return Survey(table, share, room, reach, pressure, pooled, total / line.group, now)
+        it.pooled_fare = 3 * _squash(forecast.fares[min(int(closes), SLICES - 1), route], 2)
+        it.pooled_refused = 2 * _squash(_after(forecast.later, route, closes), 2 * line.group)
+    table = records.view(np.float32).reshape(routes, ROUTE_INPUTS)
+    return Capacity(table, share, room, reach, pressure, pooled, total / line.group, now)
 
 
 @kernel
@@ -155,7 +141,7 @@ def choices_of(free: np.ndarray, order: np.ndarray, rides: np.ndarray, size: int
 
 @kernel
 def effects_of(
-    line: Line, seen: Survey, free: np.ndarray, choices: np.ndarray, rides: np.ndarray, size: int
+    line: Line, seen: Capacity, free: np.ndarray, choices: np.ndarray, rides: np.ndarray, size: int
 ) -> np.ndarray:
     """[choice, route × EFFECT], each weighted by the route's share of the demand."""
     routes = len(line.routes)
@@ -178,25 +164,25 @@ def effects_of(
             it.groups_lost = 2 * share * (_fitting(line, before) - groups)
             it.groups_left = 0.5 * share * groups
             it.reached_lost = it.seats_lost * seen.reach[route, coach]
-    return effects.view(np.float32).reshape(len(choices), routes * _EFFECT)
+    return effects.view(np.float32).reshape(len(choices), routes * EFFECTS)
 
 
 @kernel
 def describe(
     line: Line,
-    outlook: Outlook,
-    seen: Survey,
+    forecast: FlowForecast,
+    seen: Capacity,
     free: np.ndarray,
     choices: np.ndarray,
     rides: np.ndarray,
     size: int,
 ) -> np.ndarray:
     """[choice, CHOICE]."""
-    records, flow, group = np.zeros(len(choices), CHOICE), outlook.by_coach, line.group
+    records, flow, group = np.zeros(len(choices), CHOICE), forecast.by_coach, line.group
     legs, length, cost, tightest, most, least = len(rides), 0, 0.0, np.inf, -2.0, 2.0
     for leg in range(legs):
         if rides[leg]:
-            length, cost = length + 1, cost + outlook.pooled.worth[0, leg]
+            length, cost = length + 1, cost + forecast.pooled.worth[0, leg]
             most, least = max(most, seen.pressure[leg]), min(least, seen.pressure[leg])
             tightest = min(tightest, seen.pooled[leg])
     span, ahead, first_worth = SLICES - seen.now, 0, 0.0
@@ -220,7 +206,7 @@ def describe(
             if not rides[leg]:
                 elsewhere += free[coach, leg]
                 continue
-            after, price = free[coach, leg] - size, outlook.pooled.worth[0, leg]
+            after, price = free[coach, leg] - size, forecast.pooled.worth[0, leg]
             slack, slacks = min(slack, after), slacks + after
             it.fitting_lost += (_fitting(line, after + size) - _fitting(line, after)) / 2
             it.legs_filled += (after == 0) / length
@@ -260,4 +246,34 @@ def describe(
             it.through_breaks_added += through * ((new > 0) - (old > 0))
             it.near_steps_added += (new - old) / (group + free[coach, inside] - size / 2)
             it.ledge += through * _squash(step, 4 * group)
-    return records.view(np.float32).reshape(len(choices), _CHOICE)
+    return records.view(np.float32).reshape(len(choices), CHOICE_INPUTS)
+
+
+@kernel
+def describe_waste(
+    line: Line,
+    forecast: FlowForecast,
+    free: np.ndarray,
+    choices: np.ndarray,
+    rides: np.ndarray,
+    size: int,
+) -> np.ndarray:
+    """[choice, `Waste` and `Sizes`]. Every leg counts a little, whatever the flow makes of it."""
+    rows, tables = np.zeros((len(choices), WASTE + SIZES_INPUTS), np.float32), line.waste
+    bid_prices, after = np.zeros(len(rides)), np.zeros(len(rides), np.int64)
+    for leg in range(len(rides)):
+        bid_prices[leg] = max(forecast.pooled.worth[0, leg], 0.0) + 0.1
+    for index, coach in enumerate(choices):
+        for leg in range(len(rides)):
+            after[leg] = free[coach, leg] - size * rides[leg]
+        before, now = waste_of(tables, bid_prices, free[coach]), waste_of(tables, bid_prices, after)
+        sizes = Sizes(
+            small_gaps=wasted(tables, 1, STEADY) + wasted(tables, 2, STEADY),
+            whole_coach=2 * tables.leg[-1, HASTY],
+            waste=2 * now.steady / len(rides),
+        )
+        for k in range(WASTE):
+            rows[index, k] = 3 * _squash(now[k] - before[k], line.group)
+        for k in range(SIZES_INPUTS):
+            rows[index, WASTE + k] = 2 * _squash(sizes[k], 1.5)
+    return rows

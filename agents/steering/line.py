@@ -12,6 +12,8 @@ from crp_gym import Scenario
 from crp_gym.lines import Prior, prior_of
 from crp_gym.solvers import products_of
 
+from ..waste import WasteTables, build_waste_tables
+
 SLICES = 24
 _REQUESTS_A_FLOW = 128  # a long sale can afford several flows at each slice
 _MOST_FLOWS = 8
@@ -19,20 +21,21 @@ _MOST_FLOWS = 8
 
 class Line(NamedTuple):
     seats: np.ndarray  # [coach, leg]
-    routes: np.ndarray  # [route, leg]
+    routes: np.ndarray  # [route, leg]: whether it rides the leg
     legs: np.ndarray  # [route, k]: its k-th leg
-    length: np.ndarray  # [route]
-    orders: np.ndarray  # [route, rank]
+    length: np.ndarray  # [route]: its legs
+    orders: np.ndarray  # [route, rank]: its coaches, in the order in which it tries them
     joints: np.ndarray  # [joint, 2]: two legs that some route rides one after the other
     through: np.ndarray  # [joint]: the share of their passengers who ride both
     edges: np.ndarray  # [slice + 1], in days
     trip_route: np.ndarray  # [trip]
     passengers: np.ndarray  # [slice, trip], at the mean
-    money: np.ndarray  # [slice, trip]
+    money: np.ndarray  # [slice, trip]: what they would pay
     fitting: np.ndarray  # [n]: the share of passengers in groups of at most n
     group: float  # the mean size
     luck: np.ndarray  # [flow, route]: demand's distance from its mean, in standard deviations
-    prior: Prior
+    prior: Prior  # of how busy the departure and its trips are
+    waste: WasteTables
 
 
 def build_line(scenario: Scenario, orders: np.ndarray) -> Line:
@@ -72,6 +75,7 @@ def build_line(scenario: Scenario, orders: np.ndarray) -> Line:
         group=float(by_size.sum() / (so_far[-1] + 1e-12).sum()),
         luck=luck - luck.mean(axis=0),
         prior=prior_of(scenario),
+        waste=build_waste_tables(scenario),
     )
 
 

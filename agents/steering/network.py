@@ -12,33 +12,37 @@ import numpy as np
 
 from crp_gym.runtime import kernel
 
-from .inputs import CHOICE, EFFECT, ROUTE
+from ..waste import WASTE
+from .records import CHOICE_INPUTS, EFFECTS, ROUTE_INPUTS, SIZES_INPUTS
 
 SUMS = 16
-EFFECTS = len(EFFECT.names or ())
-LAYERS = {
-    "route1": (len(ROUTE.names or ()), 32),
-    "route2": (32, EFFECTS * SUMS),
-    "choice1": (len(CHOICE.names or ()), 64),
-    "sums": (SUMS, 64),
-    "choice2": (64, 48),
-    "score": (48, 1),
-}
 
 
 class Weights(NamedTuple):
-    """Each layer's matrix, with its bias as the last row."""
+    """Each layer's matrix, [input + 1, output]. The last row is the bias."""
 
-    route1: np.ndarray
-    route2: np.ndarray
-    choice1: np.ndarray
-    sums: np.ndarray
+    route1: np.ndarray  # from a route's inputs
+    route2: np.ndarray  # to the weight of each of its effects in each sum
+    choice1: np.ndarray  # from a choice's inputs
+    sums: np.ndarray  # from the sums, added to `choice1`
     choice2: np.ndarray
     score: np.ndarray
 
 
+def layer_shapes(sees_waste: bool) -> dict[str, tuple[int, int]]:
+    layers = {
+        "route1": (ROUTE_INPUTS, 32),
+        "route2": (32, EFFECTS * SUMS),
+        "choice1": (CHOICE_INPUTS + (WASTE + SIZES_INPUTS) * sees_waste, 64),
+        "sums": (SUMS, 64),
+        "choice2": (64, 48),
+        "score": (48, 1),
+    }
+    return {name: (inputs + 1, outputs) for name, (inputs, outputs) in layers.items()}
+
+
 def weights_of(arrays: dict[str, np.ndarray]) -> Weights:
-    return Weights(**{name: np.array(arrays[name], np.float32, order="C") for name in LAYERS})
+    return Weights(*(np.array(arrays[name], np.float32, order="C") for name in Weights._fields))
 
 
 @kernel

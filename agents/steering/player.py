@@ -1,52 +1,43 @@
-"""Playing an agent of format 3. It needs no torch."""
+"""Playing an agent of format 3 or 5. It needs no torch."""
 
 import numpy as np
 
-from crp_gym import Policy, Scenario
-from crp_gym.core import layout_of
-from crp_gym.policies import Tally, order_table, tuned_orders
+from crp_gym import Scenario
+from crp_gym.core import Request
+from crp_gym.policies import Coaches, Controller, order_table, tuned_orders
 
 from .config import Config
 from .line import build_line
-from .network import LAYERS, weights_of
+from .network import layer_shapes, weights_of
 from .seller import Seller
 
 
-def shapes(config: Config) -> dict[str, tuple[int, ...]]:
-    return {name: (inputs + 1, outputs) for name, (inputs, outputs) in LAYERS.items()}
+def shapes(config: Config, scenario: Scenario | None) -> dict[str, tuple[int, int]]:
+    return layer_shapes(config.waste)
 
 
-class Player(Policy):
+class Player(Controller):
     """Seat every group that fits, in the coach that the network scores best."""
 
     rules = ("none", "fcfs")
+    plans = True
     episodes_per_task = 10
 
     def __init__(
         self, scenario: Scenario, fairness: str, config: Config, weights: dict[str, np.ndarray]
     ) -> None:
         super().__init__(scenario, fairness)
-        self._orders = tuned_orders(scenario) if config.orders == "tuned-fit" else {}
+        self._orders = tuned_orders(self.line) if config.orders == "tuned-fit" else {}
         self._plain = np.arange(scenario.coaches)
-        self._layout, self._tally = layout_of(scenario), Tally(scenario)
-        line = build_line(scenario, order_table(scenario, self._orders))
-        self._seller = Seller(line, weights_of(weights), config.margin, self._tally.seen)
+        line = build_line(self.line, order_table(self.line, self._orders))
+        self._seller = Seller(line, weights_of(weights), config, self.seen)
 
-    def reset(self, seed: int | None = None) -> None:
-        super().reset(seed)
-        self._tally.clear()
-
-    def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        self._expect_one(obs)
-        request, reject = self._layout.request(obs), self.scenario.coaches
-        if request is None:
-            return reject
-        if not self._tally.count(request):
+    def choose(self, request: Request, coaches: Coaches) -> int | None:
+        if not self.counter.follows:
             self._seller.forget()
-        if np.count_nonzero(mask) == 1:
-            return int(np.argmax(mask))
         order = self._orders.get(request.legs.tobytes(), self._plain)
-        order = order[mask[order] != 0]
+        order = order[coaches.fits[order] != 0]
+        if len(order) < 2:
+            return order.item() if len(order) else None
         rides = request.legs.copy()  # a read-only array would compile each kernel again
-        coach = self._seller.decide(self._layout.free(obs), order, rides, request.size, request.day)
-        return reject if coach is None else coach
+        return self._seller.decide(coaches.free, order, rides, request.size, request.day)

@@ -18,7 +18,6 @@ from .lookahead.steady_samples import (
     measure_steady_capacity,
     steady_displacement_cost,
 )
-from .lookahead.tally import Tally
 from .lookahead.tuning import order_table, tuned_orders
 
 __all__ = [
@@ -28,7 +27,6 @@ __all__ = [
     "DemandSamples",
     "Rollouts",
     "SteadySamples",
-    "Tally",
     "begin_sale",
     "best_steering",
     "build_demand_samples",

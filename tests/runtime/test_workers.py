@@ -10,14 +10,13 @@ import joblib
 import pytest
 from crp_agents import train
 from joblib.externals.loky import get_reusable_executor
-from support import HERE, without_times
+from support import HERE, SHORT_RUNS, without_times
 
 import crp_gym
 from crp_gym.runtime.ray_connection import private_ray_settings
 
 SETTINGS = {"scenario": "sleeper", "episodes": 30}
 POLICIES = ["random-fit", "resolve", "ppo"]
-TRAINING = {"scenario": "tiny", "envs": 16, "rollout": 16, "steps": 512, "seeds": [0, 1]}
 
 
 class Dying:
@@ -40,8 +39,13 @@ def results(marker=None, **where):
 
 
 def weights(folder, **where):
+    """Of two seeds of each recipe."""
     return [
-        (run / "weights.safetensors").read_bytes() for run in train(folder, **TRAINING, **where)
+        (run / "weights.safetensors").read_bytes()
+        for recipe, own in SHORT_RUNS.items()
+        for run in train(
+            folder / recipe, recipe=recipe, scenario="tiny", seeds=[0, 1], **own | where
+        )
     ]
 
 
@@ -100,7 +104,7 @@ try:
     assert results(folder / "killed", ray=cluster.address) == results(jobs=1)
     assert suite(ray=cluster.address) == suite(jobs=1)
     spread = weights(folder / "ray", ray=cluster.address)
-    assert spread == weights(folder / "here") and spread[0] != spread[1]
+    assert spread == weights(folder / "here") and len(set(spread)) == 6
 finally:
     cluster.shutdown()
 """

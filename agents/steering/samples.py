@@ -1,7 +1,7 @@
 """What the network learns from: states of its own play, with each choice tried by rollouts.
 
-A *lesson* is one state of a train with several requests, as many as the rollouts' lanes hold. Each
-is seated in each of its choices, and all those trains then meet the same futures.
+A *training sample* is one state of a train with several requests, as many as the rollouts' lanes
+hold. Each is seated in each of its choices, and all those trains then meet the same futures.
 """
 
 from typing import NamedTuple
@@ -19,11 +19,11 @@ from .line import build_line
 from .network import Weights
 from .seller import Seller
 
-MOST_REQUESTS = 16  # in a lesson
+MOST_REQUESTS = 16  # in a sample
 _LEAST_SCALE = 0.04  # or lines on which nothing matters would count the most
 
 
-class Lesson(NamedTuple):
+class TrainingSample(NamedTuple):
     routes: np.ndarray  # [route, ROUTE]
     choices: np.ndarray  # [choice, CHOICE]
     effects: np.ndarray  # [choice, route × EFFECT]
@@ -35,9 +35,9 @@ class Lesson(NamedTuple):
 class Asked(NamedTuple):
     """A request of an episode."""
 
-    trip: int
-    size: int
-    day: float
+    trip: int  # an index into the scenario's
+    size: int  # passengers
+    day: float  # since sales opened
 
 
 def requests_in(scenario: Scenario, types: np.ndarray, days: np.ndarray) -> list[Asked]:
@@ -63,15 +63,15 @@ def gather(
     config: Config,
     states: int,
     rng: np.random.Generator,
-) -> list[Lesson]:
-    """The lessons of that many states. A state that leaves no choice gives none."""
+) -> list[TrainingSample]:
+    """The samples of that many states. A state that leaves no choice gives none."""
     line, rollouts = build_line(scenario, orders), Rollouts(scenario, orders)
     each = int(np.clip(scenario.expected_requests / 8, 16, 96))  # a long sale costs more to play
     seeds = rng.integers(TRAINING.start, TRAINING.stop, -(-states // each))
-    lessons = []
+    samples = []
     for episode, sale in enumerate(sample_arrivals(scenario, seeds).each()):
         requests, free, done = requests_in(scenario, *sale), line.seats.copy(), 0
-        seller = Seller(line, weights, config.margin, np.zeros(len(scenario.trips)))
+        seller = Seller(line, weights, config, np.zeros(len(scenario.trips)))
         stops = rng.permutation(len(requests))[: min(each, states - episode * each)]
         for stop in np.sort(stops).tolist():
             for request in requests[done : stop + 1]:
@@ -79,13 +79,13 @@ def gather(
             done = stop + 1
             coming = requests[done : done + MOST_REQUESTS]
             day = requests[stop].day
-            if lesson := _lesson(seller, rollouts, free, day, coming, config.rollouts, rng):
-                lessons.append(lesson)
-    spread = sum(lesson.gain.var() for lesson in lessons) / max(len(lessons), 1)
-    return [lesson._replace(scale=float(np.sqrt(spread + _LEAST_SCALE**2))) for lesson in lessons]
+            if sample := _sample(seller, rollouts, free, day, coming, config.rollouts, rng):
+                samples.append(sample)
+    spread = sum(sample.gain.var() for sample in samples) / max(len(samples), 1)
+    return [sample._replace(scale=float(np.sqrt(spread + _LEAST_SCALE**2))) for sample in samples]
 
 
-def _lesson(
+def _sample(
     seller: Seller,
     rollouts: Rollouts,
     free: np.ndarray,
@@ -93,8 +93,8 @@ def _lesson(
     coming: list[Asked],
     futures: int,
     rng: np.random.Generator,
-) -> Lesson | None:
-    """The episode's `coming` requests serve as samples of who might be asking now."""
+) -> TrainingSample | None:
+    """The episode's `coming` requests serve as examples of who might be asking now."""
     line, scenario, asked, lanes = seller.line, rollouts.scenario, [], 0
     for trip, size, _ in coming:
         route = line.trip_route[trip]
@@ -113,4 +113,4 @@ def _lesson(
     earned = rollouts.sample(trains, seller.seen, day, futures, rng).mean(axis=0)
     price = scenario.arrivals.sum(axis=0) @ scenario.type_price / scenario.expected_requests
     gain = (earned - earned[request.searchsorted(request)]) / (price or 1.0)
-    return Lesson(train.routes, own, effects, request, gain)
+    return TrainingSample(train.routes, own, effects, request, gain)

@@ -13,19 +13,21 @@ from .line import SLICES, Line
 _POINTS = 8  # of the departure's posterior; only its mean is needed
 
 
-class Outlook(NamedTuple):
+class FlowForecast(NamedTuple):
+    """The expected demand, and what the flows make of it."""
+
     made: np.ndarray  # [1]: the slice in which it was made, or -1
     rates: np.ndarray  # [slice, route]: passengers
     fares: np.ndarray  # [slice, route]: a head
     later: np.ndarray  # [slice + 1, route]: passengers from then on
-    later_money: np.ndarray  # [slice + 1, route]
+    later_money: np.ndarray  # [slice + 1, route]: what they would pay
     by_coach: Flow  # with each route in its order of coaches
     pooled: Flow  # with the train as one large coach
 
 
-def empty_outlook(line: Line) -> Outlook:
+def empty_forecast(line: Line) -> FlowForecast:
     (coaches, legs), routes = line.seats.shape, len(line.routes)
-    return Outlook(
+    return FlowForecast(
         made=np.full(1, -1),
         rates=np.zeros((SLICES, routes)),
         fares=np.zeros((SLICES, routes)),
@@ -38,21 +40,21 @@ def empty_outlook(line: Line) -> Outlook:
 
 @kernel
 def look_ahead(
-    line: Line, outlook: Outlook, free: np.ndarray, seen: np.ndarray, day: float
+    line: Line, forecast: FlowForecast, free: np.ndarray, seen: np.ndarray, day: float
 ) -> float:
-    """Renew the outlook if it is of another slice. Returns the time, in slices."""
+    """Renew the forecast if it is of another slice. Returns the time, in slices."""
     first = 0
     while first < SLICES - 1 and line.edges[first + 1] <= day:
         first += 1
     part = (day - line.edges[first]) / max(line.edges[first + 1] - line.edges[first], 1e-12)
     now = first + min(max(part, 0.0), 0.999)
-    if outlook.made[0] == first:
+    if forecast.made[0] == first:
         return now
-    outlook.made[0] = first
+    forecast.made[0] = first
 
     (coaches, legs), routes = free.shape, len(line.routes)
     factors = mean_factors(line.prior, seen, day, _POINTS)
-    rates, fares = outlook.rates, outlook.fares
+    rates, fares = forecast.rates, forecast.fares
     for each in range(SLICES - 1, first - 1, -1):
         for route in range(routes):
             rates[each, route] = fares[each, route] = 0.0
@@ -61,15 +63,15 @@ def look_ahead(
             fares[each, line.trip_route[trip]] += factors[trip] * line.money[each, trip]
         for route in range(routes):
             money = fares[each, route]
-            outlook.later[each, route] = outlook.later[each + 1, route] + rates[each, route]
-            outlook.later_money[each, route] = outlook.later_money[each + 1, route] + money
+            forecast.later[each, route] = forecast.later[each + 1, route] + rates[each, route]
+            forecast.later_money[each, route] = forecast.later_money[each + 1, route] + money
             fares[each, route] = money / max(rates[each, route], 1e-12)
 
     pooled, one_coach = np.zeros((1, legs), np.int64), np.zeros((routes, 1), np.int64)
     for coach in range(coaches):
         for leg in range(legs):
             pooled[0, leg] += free[coach, leg]
-    for flow in (outlook.by_coach, outlook.pooled):
+    for flow in (forecast.by_coach, forecast.pooled):
         flow.worth.fill(0)
         flow.fills.fill(0)
         flow.left.fill(0)
@@ -77,8 +79,8 @@ def look_ahead(
     luck = np.zeros(routes)
     for draw in range(len(line.luck)):
         for route in range(routes):
-            spread = 1 / np.sqrt(outlook.later[first, route] / (1.5 * line.group) + 1)
+            spread = 1 / np.sqrt(forecast.later[first, route] / (1.5 * line.group) + 1)
             luck[route] = max(1 + spread * line.luck[draw, route], 0.05)
-        add_flow(line, line.orders, free, rates, fares, luck, now, outlook.by_coach)
-        add_flow(line, one_coach, pooled, rates, fares, luck, now, outlook.pooled)
+        add_flow(line, line.orders, free, rates, fares, luck, now, forecast.by_coach)
+        add_flow(line, one_coach, pooled, rates, fares, luck, now, forecast.pooled)
     return now

@@ -10,14 +10,14 @@ from crp_gym.runtime import hot_kernel
 
 @hot_kernel
 def _decide(
-    model: EnvParams, trains: EnvState, shaping: Any, i: int, action: int, skip_forced: bool
+    params: EnvParams, trains: EnvState, shaping: Any, i: int, action: int, skip_forced: bool
 ) -> float:
     """Take the action, and then any forced steps. Returns the revenue."""
     earned = 0.0
     while True:
         if shaping is not None:
-            remove_request(model, trains, shaping, i)
-        earned += play(model, trains, i, action)[0]  # a masked action falls back to the forced one
+            remove_request(params, trains, shaping, i)
+        earned += play(params, trains, i, action)[0]  # a masked action falls back to the forced one
         choices = 0
         for legal in trains.mask[i]:
             choices += legal
@@ -27,7 +27,7 @@ def _decide(
 
 @hot_kernel
 def step_all(
-    model: EnvParams,
+    params: EnvParams,
     trains: EnvState,
     shaping: Any,
     skip_forced: bool,
@@ -37,15 +37,15 @@ def step_all(
 ) -> None:
     """With `shaping` the reward is the regret, and with None the price."""
     for i in range(len(actions)):
-        rewards[i] = _decide(model, trains, shaping, i, actions[i], skip_forced)
+        rewards[i] = _decide(params, trains, shaping, i, actions[i], skip_forced)
         revenue[i] += rewards[i]
         if shaping is not None:
-            rewards[i] += update_potential(model, trains, shaping, i)
+            rewards[i] += update_potential(params, trains, shaping, i)
 
 
 @hot_kernel
 def stagger(
-    model: EnvParams,
+    params: EnvParams,
     trains: EnvState,
     skip_forced: bool,
     accept: float,
@@ -54,19 +54,19 @@ def stagger(
 ) -> None:
     """Move each train to a random one of its decisions, accepting that share of requests."""
     np.random.seed(seed)  # noqa: NPY002  Numba's own generator
-    reject = model.seats.shape[1]
+    reject = params.seats.shape[1]
     for i in range(len(trains.sales)):
         most = 1 << 62
         for _ in range(2):  # the first episode only counts the decisions
-            play(model, trains, i, BEGIN)
+            play(params, trains, i, BEGIN)
             revenue[i], made = 0.0, 0
             while made < most and not trains.sales[i].over:
                 action = 0 if np.random.random() < accept else reject  # noqa: NPY002
                 while action < reject and not trains.mask[i, action]:
                     action += 1
-                revenue[i] += _decide(model, trains, None, i, action, skip_forced)
+                revenue[i] += _decide(params, trains, None, i, action, skip_forced)
                 made += 1
             most = int(np.random.random() * made)  # noqa: NPY002
         if trains.sales[i].over:
-            play(model, trains, i, BEGIN)
+            play(params, trains, i, BEGIN)
             revenue[i] = 0.0
