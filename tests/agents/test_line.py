@@ -9,6 +9,7 @@ import pytest
 import torch
 from crp_agents import CRPVecEnv, train
 from crp_agents.line import imitation, learner
+from crp_agents.line.config import Config
 from crp_agents.line.inputs import Inputs
 from crp_agents.line.sb3_policy import TwoStagePolicy
 from support import HERE, HUB, line
@@ -19,6 +20,7 @@ FIXTURE = HERE / "fixtures/agent-1"
 SMALL = {"recipe": "line", "scenario": "tiny", "envs": 16, "rollout": 16, "steps": 1024}
 
 
+@pytest.mark.slow
 def test_a_short_run_learns(tmp_path):
     train(tmp_path, recipe="line", scenario="sleeper", steps=150_000)
     result = crp_gym.compare(
@@ -27,22 +29,23 @@ def test_a_short_run_learns(tmp_path):
     assert result.difference("agent", "ff")["ci95"][0] > 0
 
 
+@pytest.mark.slow
 def test_it_warns_that_it_will_not_learn_a_demand_that_varies(tmp_path):
     varied = replace(crp_gym.load_scenario("tiny"), variation={"departure": 0.3})
     with pytest.warns(UserWarning, match="does not learn how busy"):
         train(tmp_path, **SMALL | {"scenario": varied, "steps": 1})
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_ends_with_the_same_weights(tmp_path, monkeypatch):
-    monkeypatch.setattr(learner, "STRETCH", 256)
     train(tmp_path / "whole", **SMALL)
     learn, calls = learner.learn, []
 
-    def interrupted(stretch):
-        calls.append(int(stretch.checkpoint.get("steps", 0)))
+    def interrupted(segment):
+        calls.append(int(segment.checkpoint.get("steps", 0)))
         if len(calls) == 3:
             raise KeyboardInterrupt
-        return learn(stretch)
+        return learn(segment)
 
     monkeypatch.setattr(learner, "learn", interrupted)
     with pytest.raises(KeyboardInterrupt):
@@ -64,6 +67,7 @@ def test_an_interrupted_run_ends_with_the_same_weights(tmp_path, monkeypatch):
     "settings",
     [{"scenario": HUB}, {"fairness": "fcfs"}, {"network": "flat", "futures": 0, "shaped": False}],
 )
+@pytest.mark.slow
 def test_other_scenarios_and_recipes_train_and_play(settings, tmp_path, monkeypatch):
     monkeypatch.setattr(imitation, "DECISIONS", 256)
     settings = SMALL | settings
@@ -96,9 +100,7 @@ def test_numpy_decides_as_the_torch_network_does():
     agent = crp_gym.make_policy("ppo", envs)
     inputs = agent._playing._inputs
     space = gym.spaces.Box(-9, 9, (inputs.shape.width,))
-    network = TwoStagePolicy(
-        space, envs.single_action_space, lambda _: 0, inputs.shape, "shared", 0
-    )
+    network = TwoStagePolicy(space, envs.single_action_space, lambda _: 0, inputs.shape, Config())
     network.actor.load_state_dict({k: torch.tensor(v) for k, v in agent.weights.items()})
     obs, _ = envs.reset(seed=0)
     for _ in range(100):
@@ -115,12 +117,16 @@ def test_numpy_decides_as_the_torch_network_does():
         obs = envs.step(actions)[0]
 
 
-def test_restraint_pulls_back_a_logit_that_no_longer_explores():
+def test_the_penalty_pulls_back_a_logit_that_no_longer_explores():
     envs = gym.make_vec("CRP-v0", 4, scenario="tiny")
     inputs = Inputs(crp_gym.load_scenario("tiny"), 0, 4)
     space = gym.spaces.Box(-9, 9, (inputs.shape.width,))
     network = TwoStagePolicy(
-        space, envs.single_action_space, lambda _: 0, inputs.shape, "flat", 0.1
+        space,
+        envs.single_action_space,
+        lambda _: 0,
+        inputs.shape,
+        Config(network="flat", logit_penalty=0.1),
     )
     network.actor["accept_bias"].data[:] = -30
     rows = torch.tensor(inputs(envs.reset(seed=0)[0]))
@@ -128,6 +134,7 @@ def test_restraint_pulls_back_a_logit_that_no_longer_explores():
     assert network.actor["accept_bias"].grad.item() == pytest.approx(0.1 * -30, rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_agent_of_format_1_plays_as_released_and_without_torch():
     code = f"""
 import sys, crp_gym
@@ -135,6 +142,14 @@ sys.modules["torch"] = None
 result = crp_gym.compare([{str(FIXTURE)!r}], scenario="tiny", episodes=40)
 print(sum(*(policy["revenue"] for policy in result.policies.values())))"""
     assert float(subprocess.check_output([sys.executable, "-c", code])) == 7986
+
+
+def test_it_refuses_to_play_customers_that_it_cannot_plan_for():
+    tiny = crp_gym.load_scenario("tiny")
+    cancelling = replace(tiny, trips=tuple(replace(trip, cancel=0.2) for trip in tiny.trips))
+    env = gym.make("CRP-v0", scenario=cancelling)
+    with pytest.raises(crp_gym.UnsupportedError, match="customers who cancel"):
+        crp_gym.make_policy(FIXTURE, env)
 
 
 def test_an_agent_is_refused_or_warned_about_on_another_scenario(tmp_path):
