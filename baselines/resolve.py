@@ -74,6 +74,8 @@ class Resolve(Baseline):
             self.screen = build_screen(self.samples)
         self.seat_fare = products_of(line).seat_fare
         self.small = bool(scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max())
+        # On small equivalent lines the discount gained nothing, and on one leg it lost up to 6%.
+        self.optimism = _OPTIMISM if line is scenario else 0.0
         self.coach_values = NO_VALUES
         if self.small:
             empty = np.array(scenario.seats.T, np.int16, order="C")
@@ -97,11 +99,13 @@ class Resolve(Baseline):
             coach, uneven = least_loss(self.coach_values, free, coaches.fits, request.day, *group)
         else:
             coach, uneven = most_level(free, coaches.fits, *group)
+        if not coaches.mask[-1]:
+            return coach
         cost = self.cost(request, free, 0.0 if self.small else request.price)
         if self.small and cost > 0:
-            cost *= 1 - _OPTIMISM / (self.samples.pooled[request.legs].min() + 4)
+            cost *= 1 - self.optimism / (self.samples.pooled[request.legs].min() + 4)
             cost += _UNEVENNESS * uneven * self.seat_fare
-        return coach if request.price >= cost or not coaches.mask[-1] else None
+        return coach if request.price >= cost else None
 
     def cost(self, request: Request, free: np.ndarray, edge: float = 0.0) -> float:
         """What a group that fits would displace from the `free` seats [leg, coach].

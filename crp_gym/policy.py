@@ -1,23 +1,18 @@
-"""The policy interface, and the one place that checks what a policy is given."""
+"""The policy interface."""
 
 import copy
-import functools
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from crp_gym.core.checks import SOUND, decision_fault
-from crp_gym.core.observation import Layout, layout_of
-from crp_gym.errors import InputError, UnsupportedError
-from crp_gym.lines.scenario_file import load_scenario
+from crp_gym.core.observation import layout_of
+from crp_gym.errors import UnsupportedError
+from crp_gym.policies.checking import Decision, checked_act, masks_for, noted_reset
 from crp_gym.scenario import RULES, Scenario, check_fairness
 
 _POLICY_STREAM = 1  # keeps a policy's draws apart from the requests of the same seed
-_JITTER = 0.01  # of the sale. A booking system may pass on its requests slightly out of order
-_FLOAT32, _INT8 = np.dtype(np.float32), np.dtype(np.int8)
 
 
 class Policy(ABC):
@@ -40,19 +35,21 @@ class Policy(ABC):
     episodes_per_task: ClassVar[int] = 5  # that a comparison hands to a worker at once
     refuses_wrapped: ClassVar[bool] = False  # its `act` reads only the line's own observation
 
-    # The last decision since `reset`: the entries for the number and the time left, and the action
-    _last_decision: tuple[float, float, Any] | None = None
+    # What the checks remember:
+    _last_decision: Decision | None = None  # since `reset`
     _deciding = False  # an `act` is running, which may call another
     _checked_against: tuple[Any, Any] = (None, None)  # the scenario, and its layout
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        # What is abstract, or inherited with its checks, stays where it is among the base classes.
         act, reset = (inspect.getattr_static(cls, name) for name in ("act", "reset"))
-        refuses = vars(cls).get("refuses_wrapped", getattr(act, "refuses_wrapped", False))
-        if inspect.isfunction(act) and getattr(act, "refuses_wrapped", None) != refuses:
-            cls.act = _checked(act, refuses)  # type: ignore[method-assign]
+        if inspect.isfunction(act) and act is not Policy.act:
+            checked_as = getattr(act, "refuses_wrapped", None)
+            if (refuses := vars(cls).get("refuses_wrapped", bool(checked_as))) != checked_as:
+                cls.act = checked_act(act, refuses)  # type: ignore[method-assign]
         if inspect.isfunction(reset) and reset is not Policy.reset and not hasattr(reset, "noted"):
-            cls.reset = _noted(reset)  # type: ignore[method-assign]
+            cls.reset = noted_reset(reset)  # type: ignore[method-assign]
 
     def __init__(self, scenario: Scenario, fairness: str = "none") -> None:
         if check_fairness(fairness) not in self.rules:
@@ -110,143 +107,4 @@ class Policy(ABC):
 
     def _masks(self, rows: np.ndarray, given: np.ndarray | None) -> np.ndarray:
         """[row, action]: the masks as given, or else as they follow from the observations."""
-        layout = layout_of(self.scenario)
-        if given is not None:
-            masks, shape = np.atleast_2d(given), (len(rows), self.scenario.coaches + 1)
-            if masks.shape != shape:
-                raise _wrong_mask(layout, masks, shape)
-            return masks
-        masks = np.array([_room(layout, obs) for obs in layout.checked(rows)])
-        if self.fairness != "none":
-            masks[:, -1] = ~masks[:, :-1].any(axis=1)
-        return masks
-
-
-def _checked(act: Callable[..., int], refuses_wrapped: bool) -> Callable[..., int]:
-    """`act` behind the checks. It is on the path of every step, so the usual case comes first."""
-    names = list(inspect.signature(act).parameters)[1:3]
-
-    @functools.wraps(act)
-    def checked(policy: Policy, *given: Any, **named: Any) -> int:
-        if len(given) < 2:
-            given += tuple(named.pop(name) for name in names[len(given) :] if name in named)
-        scenario, layout = policy._checked_against
-        if scenario is not (current := getattr(policy, "scenario", None)):
-            layout = layout_of(load_scenario(current))
-            policy._checked_against = current, layout
-        if len(given) < 2 or layout is None:  # an `act`, or an `__init__`, that goes its own way
-            return act(policy, *given, **named)
-
-        obs, mask, *more = given
-        if not _is_usual(layout, obs, mask):
-            own, legal = _examined(layout, obs, mask, refuses_wrapped)
-            if refuses_wrapped:
-                given = own, legal, *more
-            elif np.ndim(mask) == 2:
-                given = obs, mask[0], *more
-            obs = own
-        if obs is None or policy._deciding:
-            return act(policy, *given, **named)
-
-        number, time_left, last = obs.item(-2), obs.item(-1), policy._last_decision
-        if last and (number == 0 or time_left > last[1]) and _begins_sale(layout, obs, *last):
-            takes_seed = "seed" in inspect.signature(policy.reset).parameters
-            policy.reset(**({"seed": None} if takes_seed else {}))
-        policy._deciding = True
-        try:
-            action = act(policy, *given, **named)
-        finally:
-            policy._deciding = False
-        policy._last_decision = number, time_left, action
-        return action
-
-    checked.refuses_wrapped = refuses_wrapped  # type: ignore[attr-defined]
-    return checked
-
-
-def _noted(reset: Callable[..., None]) -> Callable[..., None]:
-    """`reset`, so that it is not called a second time even if it does not call its parent's."""
-
-    @functools.wraps(reset)
-    def noted(policy: Policy, *given: Any, **named: Any) -> None:
-        policy._last_decision = None
-        return reset(policy, *given, **named)
-
-    noted.noted = True  # type: ignore[attr-defined]
-    return noted
-
-
-def _is_usual(layout: Layout, obs: Any, mask: Any) -> bool:
-    """Whether both are just as an environment of this line gives them."""
-    return (
-        type(obs) is type(mask) is np.ndarray
-        and obs.dtype is _FLOAT32
-        and mask.dtype is _INT8
-        and obs.shape == (layout.width,)
-        and mask.shape == (len(layout.seats) + 1,)
-        and decision_fault(obs, mask, layout.seats, layout.largest_coach, layout.size_scale)
-        == SOUND
-    )
-
-
-def _examined(layout: Layout, obs: Any, mask: Any, refuses_wrapped: bool) -> tuple[Any, Any]:
-    """Both in the environment's types, with the mask cut to the coaches that have room.
-
-    An observation that is not the line's own raises, or else is None.
-    """
-    try:
-        own = layout.checked(obs)
-        if own.ndim != 1:
-            raise InputError("act takes one observation. For a batch, call predict(obs).")
-    except InputError:
-        if refuses_wrapped:
-            raise
-        own = None
-    if mask is None and not refuses_wrapped:
-        return own, None
-    actions = len(layout.seats) + 1
-    if np.shape(mask) not in ((actions,), (1, actions)):
-        raise _wrong_mask(layout, mask, (actions,))
-    if not refuses_wrapped:
-        return own, None
-    legal = (np.ravel(mask) == 1).astype(np.int8)
-    if (legal != mask).any():
-        raise InputError(f"A mask holds 1 for a legal action and 0 for any other, not {mask}.")
-    if not _is_usual(layout, own, legal):
-        legal &= _room(layout, own)
-        if not legal.any():
-            raise InputError("The mask allows nothing that is possible. Allow the last, to reject.")
-    return own, legal
-
-
-def _room(layout: Layout, obs: Any) -> np.ndarray:
-    """[action]: whether the request on show fits that coach. Rejection is always possible."""
-    if (request := layout.request(obs)) is None:
-        return np.arange(len(layout.seats) + 1) == len(layout.seats)
-    return np.append(layout.free(obs)[:, request.legs].min(axis=1) >= request.size, True)
-
-
-def _wrong_mask(layout: Layout, mask: Any, shape: tuple[int, ...]) -> InputError:
-    return InputError(
-        f"The mask needs the shape {shape}, with an entry for each coach of {layout.scenario.name} "
-        f'and one for rejection, not {np.shape(mask)}. Pass info["action_mask"] as it comes. For '
-        "a batch of observations, call predict."
-    )
-
-
-def _begins_sale(
-    layout: Layout, obs: np.ndarray, last_number: float, last_left: float, last_action: Any
-) -> bool:
-    """Whether `obs` is of another sale than the last decision."""
-    number, time_left = obs.item(-2), obs.item(-1)
-    if time_left > last_left + _JITTER or number == 0 < last_number:
-        return True
-    if number > 0 or not layout.is_empty(obs):
-        return False
-    # Request 0 twice. It is one sale if a refused group asks again, or if `encode` was given no
-    # number, which then is 0 until the scenario expects a request.
-    if time_left > last_left or np.any(last_action != len(layout.seats)):
-        return True
-    return (
-        time_left < last_left and layout.usual_number((1 - time_left) * layout.scenario.days) >= 1
-    )
+        return masks_for(layout_of(self.scenario), self.fairness, rows, given)

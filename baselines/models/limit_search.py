@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym import Scenario
+from crp_gym import Requests, Scenario
 from crp_gym.core import requests_of, sample_arrivals
 from crp_gym.customers import asks_of, with_behaviour
 from crp_gym.policies import cheapest_first
@@ -40,10 +40,9 @@ class Customers(NamedTuple):
     cancels_before: np.ndarray  # [request, ask]: the first request after its cancellation
 
 
-def sample_customers(scenario: Scenario, seeds: range) -> Customers:
-    types, days, starts = sample_arrivals(scenario, seeds)
-    luck = np.random.default_rng(seeds[0]).random((len(days), 3))
-    requests = with_behaviour(scenario, requests_of(scenario, types, days), luck)
+def customers_of(scenario: Scenario, requests: Requests, starts: np.ndarray) -> Customers:
+    """From the `requests` of several episodes, end to end."""
+    days = requests.day
     ladder, buy_up, cancel_day = asks_of(scenario, requests)
     before = np.full(cancel_day.shape, _NEVER)
     for first, end in pairwise(starts):
@@ -67,7 +66,10 @@ def tuned_limits(scenario: Scenario) -> np.ndarray:
         _REQUESTS / (scenario.expected_requests + 1), _WORK / _FEWEST_TRIALS / an_episode
     )
     episodes = int(np.clip(episodes, *_EPISODES))
-    customers = sample_customers(scenario, TUNING[:episodes])
+    types, days, starts = sample_arrivals(scenario, TUNING[:episodes])
+    luck = np.random.default_rng(TUNING[0]).random((len(days), 3))
+    requests = with_behaviour(scenario, requests_of(scenario, types, days), luck)
+    customers = customers_of(scenario, requests, starts)
     seats = np.array(scenario.seats.T, np.int16, order="C")
     best, trials = revenue(customers, seats, limits), int(_WORK / an_episode / episodes)
 

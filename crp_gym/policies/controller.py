@@ -62,7 +62,8 @@ class Controller(Policy):
 
     One that plans from the forecast sets `plans`, and builds its models from `line`. Where
     customers buy up or cancel, that is the equivalent line on which they do not, and `choose` gets
-    the request and the free seats as they would be there. `behaviour=False` turns this off.
+    the request and the free seats as they would be there. If it accepts, it may be asked again with
+    the real seats and rejection masked, for the coach. `behaviour=False` turns all this off.
 
     Attributes:
         line: the scenario to plan on.
@@ -81,13 +82,14 @@ class Controller(Policy):
             self.line = self._equivalence.line if self._equivalence else scenario
             self.counter = RequestCounter(scenario, self._equivalence and self._equivalence.staying)
             self.seen = self.counter.seen
+            Controller.reset(self)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         if self.plans:
             self.counter.clear()
             if self._equivalence:
-                self._equivalence.clear()
+                self._bookings = self._equivalence.no_bookings()
 
     @abstractmethod
     def choose(self, request: Request, coaches: Coaches) -> int | None:
@@ -112,12 +114,20 @@ class Controller(Policy):
         self, equivalence: Equivalence, request: Request, obs: np.ndarray, mask: np.ndarray
     ) -> int:
         shown, coach = equivalence.request(request), None
-        if shown.price >= 0 or not mask[-1]:
-            coaches = Coaches(self._layout, equivalence.observation(obs, request.day), mask)
-            coach = self.choose(shown._replace(price=max(shown.price, 0.0)), coaches)
+        priced = shown._replace(price=max(shown.price, 0.0))
+        if not mask[-1]:
+            coach = self.choose(priced, Coaches(self._layout, obs, mask))
+        elif shown.price >= 0:
+            returned = equivalence.observation(self._bookings, obs, request.day)
+            coach = self.choose(priced, Coaches(self._layout, returned, mask))
+            # The seats to come back decide whether to accept, and the real gaps decide where.
+            if coach is not None and (returned != obs).any():
+                seat_it = np.append(mask[:-1], np.int8(0))
+                best = self.choose(priced, Coaches(self._layout, obs, seat_it))
+                coach = coach if best is None else best
         action = self._allowed(coach, request, obs, mask)
         if action < self.scenario.coaches:
-            equivalence.book(request)
+            equivalence.book(self._bookings, request)
         return action
 
     def _allowed(

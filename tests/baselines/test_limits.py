@@ -1,9 +1,14 @@
 """Nested booking limits, stated and tuned."""
 
+from dataclasses import replace
+from functools import reduce
+
 import gymnasium as gym
+import numpy as np
 import pytest
+from crp_baselines.models.limit_search import customers_of, revenue
 from scipy.stats import poisson
-from support import line
+from support import HERE, line, play
 
 import crp_gym
 from crp_gym.policies import cheapest_first
@@ -77,3 +82,20 @@ def test_the_tuned_limit_is_littlewoods_where_the_cheap_class_books_first():
     scenario = line([30], [("A", "B", 10, 60, *early), ("A", "B", 40, 12, *late)], "AB")
     protected = poisson.ppf(1 - 10 / 40, 12)  # the last seat that flex takes often enough
     assert made("limits", scenario).limits.tolist() == [[30 - protected, 30]]
+
+
+def test_the_tuners_simulator_earns_what_the_policy_does_in_the_environment():
+    """Only savers cancel, so the policy can tell whose limit a cancellation reopens."""
+    fickle = crp_gym.load_scenario(HERE / "fixtures/scenario-1-customers.toml")
+    trips = [replace(trip, cancel=0.4 * (trip.fare_class == 0)) for trip in fickle.trips]
+    scenario = replace(fickle, trips=tuple(trips))
+    env, policy = gym.make("CRP-v0", scenario=scenario), made("limits", scenario)
+    assert (policy.limits < 7).any()
+    seats = np.array(scenario.seats.T, np.int16, order="C")
+    episodes = [crp_gym.sample_requests(scenario, seed) for seed in range(40)]
+    joined, starts = (
+        reduce(crp_gym.Requests.followed_by, episodes),
+        np.cumsum([0, *map(len, episodes)]),
+    )
+    simulated = revenue(customers_of(scenario, joined, starts), seats, policy.by_rank.copy())
+    assert simulated == pytest.approx(sum(play(env, policy, 0, each)[0] for each in episodes))

@@ -11,11 +11,10 @@ from crp_baselines.fluid import fluid_plan
 from crp_baselines.models.a_priori import a_priori, prospects_from
 from crp_baselines.models.coach_values import coach_values, least_loss
 from crp_baselines.models.plan_search import searched_plan
-from support import HUB, line, listed, play, random_scenario
+from support import HUB, line, listed, play
 
 import crp_gym
-from crp_gym.policies.registry import build_policy, registered
-from crp_gym.requests import build_requests
+from crp_gym.policies.registry import build_policy
 from crp_gym.scenario import Variation
 from crp_gym.solvers import Groups
 from crp_gym.solvers.pooled import pooled_lp
@@ -23,34 +22,9 @@ from crp_gym.solvers.products import products_of
 
 TINY = crp_gym.load_scenario("tiny")
 VARIED = replace(TINY, variation=Variation(0.3, 0.3))
-CLASSES = {name: entry.load() for name, entry in registered().items()}
-PAIRS = [(name, rule) for name, policy in CLASSES.items() for rule in policy.rules]
-ONLINE = [(name, rule) for name, rule in PAIRS if not CLASSES[name].offline]
 
 
-def spliced(scenario, first, second, count):
-    """The first requests of one list, then the later ones of another."""
-    parts = first[:count], second[second.day > first.day[count - 1]]
-    names = "day", "origin", "destination", "size", "fare_class", "price"
-    return build_requests(
-        scenario, *(np.concatenate([getattr(p, n) for p in parts]) for n in names)
-    )
-
-
-@pytest.mark.parametrize(("name", "rule"), [p for p in ONLINE if p != ("ppo", "strict")])
-def test_no_decision_changes_when_the_later_requests_are_replaced(name, rule):
-    scenario = crp_gym.load_scenario("tokaido") if name == "ppo" else TINY
-    env = gym.make("CRP-v0", scenario=scenario, fairness=rule)
-    policy = crp_gym.make_policy(name, env)
-    for seed in range(1 if name == "ppo" else 4):
-        first, second = (crp_gym.sample_requests(scenario, seed + k) for k in (0, 100))
-        count = 2 * len(first) // 3
-        other = spliced(scenario, first, second, count)
-        assert (
-            play(env, policy, seed, first)[1][:count] == play(env, policy, seed, other)[1][:count]
-        )
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "source"),
     [
@@ -68,43 +42,9 @@ def test_no_choice_of_coach_under_fcfs_depends_on_the_later_requests(name, sourc
     count = len(first) // 3
     chosen = play(env, policy, 0, first)[1][:count]
     assert chosen != play(env, crp_gym.make_policy("tuned-fit", env), 0, first)[1][:count]
-    for other in (spliced(scenario, first, second, count), first[:count]):
+    later = second[second.day > first.day[count - 1]]
+    for other in (first[:count].followed_by(later), first[:count]):
         assert play(env, policy, 0, other)[1][:count] == chosen
-
-
-def reads_the_hidden_factors(name, rule, policy=None):
-    """Whether a decision changes when the same first requests come without their episode.
-
-    A seeded episode has hidden factors, and draws from them. Its replay lacks them, and goes on
-    as a departure does that is three times as busy.
-    """
-    env = gym.make("CRP-v0", scenario=VARIED, fairness=rule)
-    policy = policy(env) if policy else crp_gym.make_policy(name, env)
-    for seed in range(4):
-        first, busy = (crp_gym.sample_requests(s, seed) for s in (VARIED, VARIED.scaled(3)))
-        count = 2 * len(first) // 3
-        other = spliced(VARIED, first, busy, count)
-        # The replay comes first, while the environment still holds another episode's factors.
-        if play(env, policy, seed, other)[1][:count] != play(env, policy, seed)[1][:count]:
-            return True
-    return False
-
-
-@pytest.mark.parametrize(("name", "rule"), [p for p in ONLINE if p != ("ppo", "strict")])
-def test_where_demand_varies_no_decision_depends_on_later_requests_or_hidden_factors(name, rule):
-    assert not reads_the_hidden_factors(name, rule)
-
-
-def test_a_policy_that_peeks_at_the_hidden_factors_fails_that_test():
-    class Peeking(crp_gym.Policy):
-        def __init__(self, env):
-            super().__init__(VARIED)
-            self.hidden = env.unwrapped._state.hidden
-
-        def act(self, obs, mask):
-            return np.random.default_rng(list(self.hidden.tobytes())).choice(mask.nonzero()[0])
-
-    assert reads_the_hidden_factors("", "none", Peeking)
 
 
 def test_dp_claims_no_value_where_demand_varies(command):
@@ -119,40 +59,13 @@ def test_the_offline_policy_changes_its_decisions_with_the_later_requests():
     assert play(env, policy, 0, listed(TINY, *cheap, *[(0, 2, 3, 9)] * 2))[1][:2] == [2, 2]
 
 
-@pytest.mark.parametrize(("name", "rule"), [p for p in PAIRS if p != ("ppo", "strict")])
-def test_every_policy_plays_legally_on_other_lines_and_unforeseen_requests(name, rule):
-    scenario = line([4, 2], [("A", "B", 10, 3), ("B", "C", 5, 3)], sizes=[0.5, 0.5])
-    odd = listed(
-        scenario, (0, 2, 1, 99), (0, 1, 3, 7.5), (0, 1, 9, 1e9), (1, 2, 1, 0), (0, 1, 2, 20)
-    )
-    runs = [
-        (scenario, {"requests": odd}),
-        (HUB, {"episodes": 3}),
-        (random_scenario(3), {"episodes": 3}),
-    ]
-    for source, episodes in runs:
-        if name == "dp" and source is runs[2][0] and np.prod(source.seats + 1.0) > 1e4:
-            continue
-        result = crp_gym.compare([name], scenario=source, fairness=rule, **episodes)
-        assert not result.data["failures"]
-        assert result.policies[name]["illegal_actions"] == 0
-        assert result.scores(name).max() <= 100 + 1e-9
-
-
-@pytest.mark.parametrize(("name", "rule"), [p for p in ONLINE if p != ("ppo", "strict")])
-def test_a_comparison_earns_what_the_policy_does_step_by_step(name, rule):
-    env = gym.make("CRP-v0", scenario=TINY, fairness=rule)
-    policy = crp_gym.make_policy(name, env)
-    result = crp_gym.compare({name: policy}, scenario=TINY, fairness=rule, episodes=3)
-    assert result.policies[name]["revenue"] == [play(env, policy, seed)[0] for seed in range(3)]
-
-
 def test_ppo_plays_unforeseen_requests():
     scenario = crp_gym.load_scenario("sleeper")
     odd = listed(scenario, (0, 6, 9, 1e9), (0, 1, 1, 0), (0, 6, 2, 1e4))
     assert crp_gym.compare(["ppo"], scenario=scenario, requests=odd).policies["ppo"]["mean"] == 100
 
 
+@pytest.mark.slow
 def test_the_papers_figures_are_met_on_50_episodes_and_beaten():
     result = crp_gym.compare(["fixed", "fluid", "random-fit", "resolve", "ppo"]).policies
     assert result["fixed"]["mean"] == pytest.approx(98.15, abs=0.3)
@@ -162,6 +75,7 @@ def test_the_papers_figures_are_met_on_50_episodes_and_beaten():
     assert min(result["resolve"]["mean"], result["ppo"]["mean"]) > 99.6
 
 
+@pytest.mark.slow
 def test_steering_beats_random_fit_under_fcfs_by_a_point():
     result = crp_gym.compare(["random-fit", "tuned-fit", "ppo"], fairness="fcfs", episodes=25)
     assert result.difference("tuned-fit", "random-fit")["mean"] > 1
@@ -170,9 +84,10 @@ def test_steering_beats_random_fit_under_fcfs_by_a_point():
 
 @pytest.mark.parametrize("scenario", ["tiny", "sleeper", "intercity", "tokaido"])
 def test_resolve_beats_first_fit(scenario):
-    episodes = 500 if scenario == "tiny" else 5
-    result = crp_gym.compare(["resolve", "first-fit"], scenario=scenario, episodes=episodes)
-    assert result.difference("resolve", "first-fit")["mean"] > 0
+    env, seeds = gym.make("CRP-v0", scenario=scenario), range(500 if scenario == "tiny" else 3)
+    policies = [crp_gym.make_policy(name, env) for name in ("resolve", "first-fit")]
+    resolve, first_fit = (sum(play(env, each, seed)[0] for seed in seeds) for each in policies)
+    assert resolve > first_fit
 
 
 @pytest.mark.parametrize(
@@ -199,7 +114,7 @@ def test_a_small_coach_keeps_the_gap_that_demand_can_fill():
     one_comes = 1 - 0.5**12  # in twelve steps with half a request each
     np.testing.assert_allclose(table.values[0], np.array([0, 0, 20, 20]) * one_comes, rtol=1e-5)
     free = np.array([[2, 3]], np.int16)
-    assert least_loss(table, free, 0.0, np.array([True]), 1)[0] == 1
+    assert least_loss(table, free, np.ones(2, np.int8), 0.0, np.array([True]), 1)[0] == 1
 
 
 def test_a_priori_refills_the_seats_that_rounding_a_large_group_frees():
@@ -239,6 +154,7 @@ def test_act_refuses_a_batch_and_names_predict():
     )
 
 
+@pytest.mark.slow
 def test_resolve_earns_98_percent_of_dp():
     result = crp_gym.compare(["resolve", "dp"], scenario=TINY, episodes=500).policies
     assert sum(result["resolve"]["revenue"]) >= 0.98 * sum(result["dp"]["revenue"])

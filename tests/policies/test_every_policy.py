@@ -6,15 +6,17 @@ from functools import cache, partial
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import HUB, line, listed, play, random_scenario
+from support import HERE, HUB, line, listed, play, random_scenario
 
 import crp_gym
 from crp_gym import InputError
+from crp_gym.policies import Controller
 from crp_gym.policies.registry import registered
 from crp_gym.wrappers import DemandSoFar
 
 TINY = crp_gym.load_scenario("tiny")
 VARIED = replace(TINY, variation={"departure": 0.3, "trip": 0.3})
+FICKLE = crp_gym.load_scenario(HERE / "fixtures/scenario-1-customers.toml")
 CLASSES = {name: entry.load() for name, entry in registered().items()}
 PAIRS = [(name, rule) for name, policy in CLASSES.items() for rule in policy.rules]
 PAIRS.remove(("ppo", "strict"))
@@ -65,6 +67,27 @@ def test_no_decision_depends_on_later_requests_the_seed_or_hidden_factors(name, 
     assert not peeks(*made(name, rule, scenario))
 
 
+@every_online
+def test_no_decision_depends_on_who_will_cancel_or_buy_up_unless_the_line_is_refused(name, rule):
+    try:
+        env, policy = made(name, rule, FICKLE)
+    except crp_gym.UnsupportedError as refusal:
+        assert "cancel" in str(refusal) and (name == "dp" or rule == "strict")
+        return
+    for seed in range(3):
+        real = crp_gym.sample_requests(FICKLE, seed)
+        count = len(real) // 2
+        unseen = real.cancel_day > real.day[count]
+        other = replace(real, cancel_day=np.where(unseen, FICKLE.days, real.cancel_day))
+        other = other[:count].followed_by(replace(other, buy_up=0 * real.buy_up)[count:])
+        chosen = []
+        for requests in (real, other):
+            policy.reset(seed=0)
+            decisions(env, policy, seed, requests)
+            chosen.append(env.unwrapped.seating[:count])
+        assert chosen[0] == chosen[1]
+
+
 def test_policies_that_peek_fail_that_test():
     env = gym.make("CRP-v0", scenario=VARIED)
 
@@ -103,6 +126,21 @@ def test_every_policy_plays_on_other_lines_and_unforeseen_requests(name, rule):
         result = crp_gym.compare([name], scenario=source, fairness=rule, jobs=1, **episodes)
         assert not result.data["failures"]
         assert result.scores(name).max() <= 100 + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("name", "rule"), [p for p in ONLINE if issubclass(CLASSES[p[0]], Controller)]
+)
+def test_under_the_environments_mask_no_baseline_needs_its_choice_put_right(
+    name, rule, monkeypatch
+):
+    env, policy = made(name, rule)
+    choose, chosen = policy.choose, []
+    monkeypatch.setitem(
+        vars(policy), "choose", lambda *given: chosen.append(choose(*given)) or chosen[-1]
+    )
+    actions = [action for seed in range(3) for action in play(env, policy, seed)[1]]
+    assert actions == [VARIED.coaches if coach is None else coach for coach in chosen]
 
 
 @every_online
@@ -219,3 +257,15 @@ def test_a_users_subclass_may_read_a_wrapped_observation_but_decode_will_not():
 def test_a_class_with_options_filled_in_is_built_for_the_line():
     policy = crp_gym.make_policy(partial(Counting, most=5), gym.make("CRP-v0", scenario=TINY))
     assert (policy.scenario, policy.most) == (TINY, 5)
+
+
+def test_a_base_class_that_only_adds_attributes_hides_no_method_of_another():
+    class Labelled(crp_gym.Policy):
+        label = "mine"
+
+    class Mine(Labelled, Counting):
+        pass
+
+    policy = Mine(TINY, most=0)
+    assert set(play(gym.make("CRP-v0", scenario=TINY), policy, 3)[1]) == {TINY.coaches}
+    assert policy.seeds == [3]

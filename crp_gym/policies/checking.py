@@ -1,0 +1,169 @@
+"""The one place that checks what a policy is given. `Policy` puts every `act` behind it."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crp_gym.core.checks import SOUND, decision_fault
+from crp_gym.core.observation import Layout, layout_of
+from crp_gym.errors import InputError
+from crp_gym.lines.scenario_file import load_scenario
+
+_JITTER = 0.01  # of the sale. A booking system may pass on its requests slightly out of order
+_FLOAT32, _INT8 = np.dtype(np.float32), np.dtype(np.int8)
+
+
+class Decision(NamedTuple):
+    """What is remembered of a policy's last decision, to tell when a new sale begins."""
+
+    number: float  # the observation's entry for the requests so far
+    time_left: float  # its entry for the time
+    action: Any  # as the policy gave it
+
+
+def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[..., int]:
+    """`act`, which first checks its observation and mask, and resets at a new episode."""
+    names = list(inspect.signature(act).parameters)[1:3]
+
+    @functools.wraps(act)
+    def checked(policy: Any, *given: Any, **named: Any) -> int:
+        if len(given) < 2:
+            given += tuple(named.pop(name) for name in names[len(given) :] if name in named)
+        if len(given) < 2 or (layout := _layout_for(policy)) is None:
+            return act(policy, *given, **named)  # a subclass that goes its own way
+
+        obs, mask, *more = given
+        own: Any = obs
+        if not _is_usual(layout, obs, mask):
+            own, mask = _own(layout, obs, refuses_wrapped), _one_mask(layout, mask, refuses_wrapped)
+            if refuses_wrapped:
+                obs, mask = own, _legal(layout, own, mask)
+        if own is None or policy._deciding:
+            return act(policy, obs, mask, *more, **named)
+
+        number, time_left = own.item(-2), own.item(-1)
+        if policy._last_decision and _begins_sale(layout, own, policy._last_decision):
+            takes_seed = "seed" in inspect.signature(policy.reset).parameters
+            policy.reset(**({"seed": None} if takes_seed else {}))
+        policy._deciding = True
+        try:
+            action = act(policy, obs, mask, *more, **named)
+        finally:
+            policy._deciding = False
+        policy._last_decision = Decision(number, time_left, action)
+        return action
+
+    checked.refuses_wrapped = refuses_wrapped  # type: ignore[attr-defined]
+    return checked
+
+
+def noted_reset(reset: Callable[..., None]) -> Callable[..., None]:
+    """`reset`, so that it is not called a second time even if it does not call its parent's."""
+
+    @functools.wraps(reset)
+    def noted(policy: Any, *given: Any, **named: Any) -> None:
+        policy._last_decision = None
+        return reset(policy, *given, **named)
+
+    noted.noted = True  # type: ignore[attr-defined]
+    return noted
+
+
+def masks_for(layout: Layout, fairness: str, rows: np.ndarray, given: Any) -> np.ndarray:
+    """[row, action]: a batch's masks as given, or else as they follow from the observations."""
+    if given is not None:
+        masks, shape = np.atleast_2d(given), (len(rows), len(layout.seats) + 1)
+        if masks.shape != shape:
+            raise _wrong_mask(layout, masks, shape)
+        return masks
+    masks = np.array([_room(layout, obs) for obs in layout.checked(rows)])
+    if fairness != "none":
+        masks[:, -1] = ~masks[:, :-1].any(axis=1)
+    return masks
+
+
+def _layout_for(policy: Any) -> Layout | None:
+    """Kept on the policy, since finding it takes longer than the checks do."""
+    scenario = getattr(policy, "scenario", None)
+    if scenario is not policy._checked_against[0]:
+        policy._checked_against = scenario, layout_of(load_scenario(scenario))
+    return policy._checked_against[1]
+
+
+def _is_usual(layout: Layout, obs: Any, mask: Any) -> bool:
+    """Whether both are just as an environment of this line gives them. This is the quick way."""
+    if not (
+        type(obs) is type(mask) is np.ndarray and obs.dtype == _FLOAT32 and mask.dtype == _INT8
+    ):
+        return False
+    if obs.shape != (layout.width,) or mask.shape != (len(layout.seats) + 1,):
+        return False
+    return decision_fault(obs, mask, layout.seats, layout.largest_coach, layout.size_scale) == SOUND
+
+
+def _own(layout: Layout, obs: Any, refuses_wrapped: bool) -> np.ndarray | None:
+    """The observation in float32. One that is not the line's own raises, or else is None."""
+    try:
+        own = layout.checked(obs)
+        if own.ndim != 1:
+            raise InputError("act takes one observation. For a batch, call predict(obs).")
+    except InputError:
+        if refuses_wrapped:
+            raise
+        return None
+    return own
+
+
+def _one_mask(layout: Layout, mask: Any, needed: bool) -> Any:
+    """The mask as it came, less a batch axis of one row."""
+    actions = len(layout.seats) + 1
+    if np.shape(mask) == (1, actions):
+        return mask[0]
+    if np.shape(mask) != (actions,) and (needed or mask is not None):
+        raise _wrong_mask(layout, mask, (actions,))
+    return mask
+
+
+def _legal(layout: Layout, obs: np.ndarray, mask: Any) -> np.ndarray:
+    """The mask in int8, cut to the coaches that have room."""
+    legal = (np.asarray(mask) == 1).astype(np.int8)
+    if (legal != np.asarray(mask)).any():
+        raise InputError(f"A mask holds 1 for a legal action and 0 for any other, not {mask}.")
+    if not _is_usual(layout, obs, legal):
+        legal &= _room(layout, obs)
+        if not legal.any():
+            raise InputError("The mask allows nothing that is possible. Allow the last, to reject.")
+    return legal
+
+
+def _room(layout: Layout, obs: np.ndarray) -> np.ndarray:
+    """[action]: whether the request on show fits that coach. Rejection is always possible."""
+    if (request := layout.request(obs)) is None:
+        return np.arange(len(layout.seats) + 1) == len(layout.seats)
+    return np.append(layout.free(obs)[:, request.legs].min(axis=1) >= request.size, True)
+
+
+def _wrong_mask(layout: Layout, mask: Any, shape: tuple[int, ...]) -> InputError:
+    return InputError(
+        f"The mask needs the shape {shape}, with an entry for each coach of {layout.scenario.name} "
+        f'and one for rejection, not {np.shape(mask)}. Pass info["action_mask"] as it comes. For '
+        "a batch of observations, call predict."
+    )
+
+
+def _begins_sale(layout: Layout, obs: np.ndarray, last: Decision) -> bool:
+    """Whether `obs` is of another sale than the last decision."""
+    number, time_left = obs.item(-2), obs.item(-1)
+    if time_left > last.time_left + _JITTER or number == 0 < last.number:
+        return True
+    if number > 0 or not layout.is_empty(obs):
+        return False
+    # Request 0 twice. It is one sale if a refused group asks again, or if `encode` was given no
+    # number, which then is 0 until the scenario expects a request.
+    if time_left > last.time_left or last.action != len(layout.seats):
+        return True
+    day = (1 - time_left) * layout.scenario.days
+    return time_left < last.time_left and layout.usual_number(day) >= 1
