@@ -11,7 +11,7 @@ from .plan import Plan, meets, plan_of
 from .pooled import pooled_lp
 from .products import Products, by_product, products_of
 from .simplex import Simplex, build_simplex, solve
-from .train_states import UNLISTED, list_states
+from .train_states import UNLISTED, fillable_seats, list_states
 from .unevenness import unevenness_added
 
 __all__ = [
@@ -32,6 +32,7 @@ __all__ = [
     "build_simplex",
     "by_product",
     "expected_gain",
+    "fillable_seats",
     "forget",
     "highs",
     "hindsight_optimum",

@@ -115,6 +115,12 @@ def list_states(scenario: Scenario, most_open: int) -> tuple[TrainStates, Moves]
     return states, Moves(after, shape)
 
 
+def fillable_seats(scenario: Scenario) -> np.ndarray:
+    """[leg, free seats]: the most of them that the leg's groups can add up to."""
+    seats = np.arange(scenario.seats.max() + 1)
+    return np.array([leg[leg.searchsorted(seats, "right") - 1] for leg in _levels(scenario)])
+
+
 def _levels(scenario: Scenario) -> list[np.ndarray]:
     """For each leg, the numbers of seats that its groups can fill exactly, from 0 upwards."""
     levels = []
