@@ -26,6 +26,7 @@ from .relaxations import Choice, leg_by_leg, pooled_groups, pooled_passengers
 from .seating_mip import seat_best
 
 TIME_LIMIT = 60.0
+_FEW_ALONE = 0.15  # of the groups
 
 
 def hindsight_optimum(
@@ -65,12 +66,19 @@ class _Search:
     def run(self, deadline: Deadline) -> None:
         problem = self.seats, self.groups, self.price
         choice = pooled_passengers(*problem, deadline.share(1 / 2))
-        if not meets(self.price[choice.chosen].sum(), choice.bound) and deadline.left:
+        # With few lone travellers to fill gaps, a pooled choice is slow to find, and rarely fits.
+        awkward = (self.groups.size == 1).mean() < _FEW_ALONE and len(self.seats) > 1
+        if awkward and deadline.left:
+            self.seat(leg_by_leg(*problem, deadline.share(1 / 3)), deadline.share(1 / 3))
+            if self.proven:
+                return
+        tight = math.isfinite(self.bound)  # then pooling whole groups can add nothing
+        if not (tight or meets(self.price[choice.chosen].sum(), choice.bound)) and deadline.left:
             whole = pooled_groups(*problem, deadline.share(1 / 2))
             better = max(choice.chosen, whole.chosen, key=lambda rows: self.price[rows].sum())
             choice = Choice(better, min(choice.bound, whole.bound))
         self.seat(choice, deadline.share(1 / 2))
-        if not self.proven and deadline.left:
+        if not (self.proven or awkward) and deadline.left:
             self.seat(leg_by_leg(*problem, deadline.share(1 / 3)), deadline.share(1 / 3))
         if not self.proven and deadline.left:
             self.offer(*seat_best(*problem, deadline.left, enough=self.bound * (1 - 5e-10)))
