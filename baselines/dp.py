@@ -25,7 +25,8 @@ class DynamicProgramme(Baseline):
     """The exact recursion: the best online policy, unless demand varies between departures.
 
     `value` is its expected revenue. Where demand varies it plans for the mean and learns nothing,
-    so it is not optimal, and `value` is None.
+    and where customers buy up or cancel it plans as if none did. It is then not optimal, and
+    `value` is None.
 
     `open=3` leaves at most three coaches begun and unfinished. That reaches larger trains, and
     claims no optimality. `over="steps"` is the paper's form: blind to the clock, and given at
@@ -54,7 +55,7 @@ class DynamicProgramme(Baseline):
 
     @property
     def value(self) -> float | None:
-        if self.scenario.variation:
+        if self.scenario.variation or self.scenario.buys_up or self.scenario.cancels:
             return None
         return self._value_over_steps if self.over == "steps" else self.optimum.value
 

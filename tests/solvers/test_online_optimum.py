@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.stats import poisson
-from support import line, play, random_scenario
+from support import HERE, line, play, random_scenario
 
 import crp_gym
 from crp_gym.lines.exact_suite import EXACT_LINES, exact_line
@@ -122,6 +122,13 @@ def test_open_is_refused_where_it_cannot_be_kept():
         crp_gym.make_policy("dp", gym.make("CRP-v0", scenario="tiny"), open=0)
     with pytest.raises(crp_gym.UnsupportedError, match="Leave out the option open"):
         crp_gym.make_policy("dp", gym.make("CRP-v0", scenario="tiny", fairness="fcfs"), open=1)
+
+
+def test_dp_plays_customers_who_buy_up_or_cancel_and_claims_no_value():
+    env = gym.make("CRP-v0", scenario=HERE / "fixtures/scenario-1-customers.toml")
+    policy = crp_gym.make_policy("dp", env)
+    assert policy.value is None
+    assert sum(play(env, policy, seed)[0] for seed in range(5)) > 0
 
 
 def test_the_longer_steps_of_a_large_train_keep_its_value():
