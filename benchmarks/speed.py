@@ -18,6 +18,13 @@ from processes import Run, run
 import crp_gym
 
 FIRST_STEP = "import gymnasium; env = gymnasium.make({!r}); env.reset(seed=0); env.step(0)"
+MANY_LINES = """
+import gymnasium
+envs = gymnasium.make_vec("crp_gym:CRP-Lines-v0", {}, reward="regret")
+info = envs.reset(seed=0)[1]
+for _ in range(3000):
+    info = envs.step(info["action_mask"].argmax(axis=1))[4]
+"""
 CRP = "-m", "crp_gym"
 
 
@@ -82,6 +89,17 @@ class Rows:
             ways = ({"id": "CRP-v0", "count": 1024, "scenario": each} for each in (line, plain))
             ours, without = rates.rates(*ways, repeats=3)
             rate_row(f"1,024 trains of `{name}`", ours, "the line without its keys", without)
+
+    def any_line(self) -> None:
+        lines = {"id": "CRP-Lines-v0", "count": 1024}
+        loop = lines | {"vectorization_mode": "sync", "steps": 30}
+        ours, one_line, looped = rates.rates(lines, lines | {"id": "CRP-v0"}, loop, repeats=3)
+        rate_row("1,024 trains of `CRP-Lines-v0`", ours, "those of `CRP-v0`", one_line)
+        rate_row("the same", ours, "`SyncVectorEnv`", looped)
+        self._run("-c", MANY_LINES.format(2))  # compiles
+        took = self._run("-c", MANY_LINES.format(1024), watch_memory=True)
+        cost = f"{took.seconds:.0f} s, {took.megabytes:,.0f} MB"
+        row("start and 3,000 such steps, with the regret reward", cost, "", "", "")
 
     def compare(self) -> None:
         first, later, alone = (

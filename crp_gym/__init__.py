@@ -19,3 +19,10 @@ for _id, _fairness in {"CRP-v0": "none", "CRP-FCFS-v0": "fcfs", "CRP-SFCFS-v0": 
         order_enforce=False,
         disable_env_checker=True,
     )
+gymnasium.register(
+    "CRP-Lines-v0",
+    entry_point="crp_gym.core.any_line.env:CRPLinesEnv",
+    vector_entry_point="crp_gym.core.any_line.vector:make_vector_env",
+    order_enforce=False,
+    disable_env_checker=True,
+)

@@ -9,6 +9,7 @@ from .evaluation.results.comparison import Comparison
 from .evaluation.suites.result import Suite
 from .evaluation.suites.run_suite import run_suite
 from .lines.scenario_file import generate_scenario, load_scenario
+from .policies.adapters.structured import structured
 from .policies.adapters.wrapping import wrapped
 from .policies.registry import make_policy
 from .policy import Policy
@@ -45,6 +46,7 @@ __all__ = [
     "run_suite",
     "sample_requests",
     "solve",
+    "structured",
     "wrapped",
     "wrappers",
 ]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from crp_gym.lines.scenario_file import is_scenario_name
+from crp_gym.lines.scenario_file import is_scenario_name, load_scenario
 from crp_gym.lines.snapshot import snapshot_of
 from crp_gym.scenario import Scenario
 
@@ -45,6 +45,11 @@ class PlainSpec:
             if value is self._source:
                 return snapshot_of(self.scenario)
             return snapshot_of(value) if isinstance(value, Scenario) else value
+        if name == "lines" and not isinstance(value, str):
+            return [
+                line if is_scenario_name(line) else snapshot_of(load_scenario(line))
+                for line in value
+            ]
         if isinstance(value, np.generic):
             return value.item()
         return value.value if isinstance(value, Enum) and name == "autoreset_mode" else value

@@ -45,7 +45,7 @@ def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[...,
             return act(policy, obs, mask, *more, **named)
 
         number, time_left = own.item(-2), own.item(-1)
-        if policy._last_decision and _begins_sale(layout, own, policy._last_decision):
+        if policy._last_decision and begins_sale(layout, own, policy._last_decision):
             takes_seed = "seed" in inspect.signature(policy.reset).parameters
             policy.reset(**({"seed": None} if takes_seed else {}))
         policy._deciding = True
@@ -154,7 +154,7 @@ def _wrong_mask(layout: Layout, mask: Any, shape: tuple[int, ...]) -> InputError
     )
 
 
-def _begins_sale(layout: Layout, obs: np.ndarray, last: Decision) -> bool:
+def begins_sale(layout: Layout, obs: np.ndarray, last: Decision) -> bool:
     """Whether `obs` is of another sale than the last decision."""
     number, time_left = obs.item(-2), obs.item(-1)
     if time_left > last.time_left + _JITTER or number == 0 < last.number:

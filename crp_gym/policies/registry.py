@@ -27,6 +27,7 @@ from crp_gym.scenario import Scenario
 from .adapters.function import Function, takes_observations
 from .adapters.model import Model
 from .adapters.model_file import load_model
+from .adapters.structured import Structured, StructuredPolicy, padding_of, structured
 from .adapters.wrapping import BehindWrappers, Wrapped, name_of
 
 _FOLDER_POLICY = "ppo"  # the entry that opens a trained agent, given as its option `folder`
@@ -121,6 +122,10 @@ def _adapted(
                 given.wrap,
                 lambda seen: build_policy(given.policy, scenario, fairness, name=name, seen=seen),
             )
+        if seen is None and padding_of(given):
+            given = structured(given)
+        if isinstance(given, Structured):
+            return StructuredPolicy(scenario, fairness, given)
         if hasattr(given, "predict"):
             return Model(scenario, fairness, given, seen)
         if callable(given):

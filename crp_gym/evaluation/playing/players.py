@@ -15,6 +15,7 @@ import cloudpickle
 
 from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.policies.adapters.function import Function
+from crp_gym.policies.adapters.structured import StructuredPolicy
 from crp_gym.policies.adapters.wrapping import BehindWrappers, name_of
 from crp_gym.policies.registry import build_policy, registered
 from crp_gym.policy import Policy
@@ -153,6 +154,8 @@ def _parts(policy: Any) -> Iterator[Any]:
     if isinstance(policy, BehindWrappers):
         yield policy.wrap
         yield from _parts(policy.policy)
+    elif isinstance(policy, StructuredPolicy):
+        yield getattr(policy.function, "__self__", policy.function)  # a network's method, often
     else:
         yield policy.function if isinstance(policy, Function) else policy
 

@@ -46,16 +46,22 @@ class Model(Policy):
     """A Stable-Baselines3 model, playing deterministically, with masks where it takes them.
 
     `seen` is the space of the observations behind the user's wrappers, where there are any.
+    `actions` is the space of the actions, where they are padded.
     """
 
     stateless = True
     episodes_per_task = 25
 
     def __init__(
-        self, scenario: Scenario, fairness: str, model: Any, seen: gym.Space | None = None
+        self,
+        scenario: Scenario,
+        fairness: str,
+        model: Any,
+        seen: gym.Space | None = None,
+        actions: gym.Space | None = None,
     ) -> None:
         super().__init__(scenario, fairness)
-        _check_spaces(model, scenario, seen)
+        _check_spaces(model, scenario, seen, actions)
         self.statistics = _statistics(model)
         if seen is None:
             _warn_of_wrappers(model)
@@ -97,8 +103,11 @@ class Model(Policy):
         return np.asarray(actions), self.state
 
 
-def _check_spaces(model: Any, scenario: Scenario, seen: gym.Space | None) -> None:
-    plain, actions = layout_of(scenario).spaces()
+def _check_spaces(
+    model: Any, scenario: Scenario, seen: gym.Space | None, actions: gym.Space | None
+) -> None:
+    plain, own_actions = layout_of(scenario).spaces()
+    actions = own_actions if actions is None else actions
     if getattr(model, "action_space", actions) != actions:
         raise UnsupportedError(
             f"it was made for other spaces: its actions are {model.action_space}, and "

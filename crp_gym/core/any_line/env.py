@@ -1,0 +1,182 @@
+"""The Gymnasium environment `CRP-Lines-v0`."""
+
+import copy
+import operator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from crp_gym.lines.scenario_file import load_scenario
+from crp_gym.requests import Requests
+from crp_gym.scenario import Scenario
+
+from ..env import CRPEnv
+from ..kernels import BEGIN
+from ..sampling import announce, stream_key
+from ..settings import check_choice
+from ..spec import PlainSpec
+from .observation import MAX_COACHES, MAX_LEGS, Padding, line_action
+from .pool import LinesSource, Pool
+from .trains import Trains
+
+Observation = dict[str, np.ndarray]
+
+
+def scenario_for_reset(options: dict[str, Any] | None, padding: Padding) -> Scenario | None:
+    for name in options or ():
+        check_choice("reset option", name, ["scenario"])
+    if (source := (options or {}).get("scenario")) is None:
+        return None
+    padding.check(scenario := load_scenario(source))
+    return scenario
+
+
+def _whole(action: Any) -> int:
+    try:
+        return operator.index(action)
+    except TypeError:
+        raise ValueError(f"An action is a whole number, not {action!r}.") from None
+
+
+class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
+    """Sell a train's seats to groups, on a new line in each episode.
+
+    The rules and rewards are those of `CRP-v0`. The spaces are the same on every line, so one
+    network can learn them all, and `crp_gym.structured` then scores it on any other. Make one with
+    `gym.make("CRP-Lines-v0")`.
+
+    **Action.** `Discrete(max_coaches + 1)`: `c` seats the group in coach `c`, and the last rejects
+    it. A coach that the line lacks is masked.
+
+    **Observation.** A `Dict` of float32 arrays, padded with zeros: the free seats, the request, the
+    time, and the demand still expected on each leg by fare. The manual's page "Any line" has each.
+
+    **Episode.** The seed of `reset` picks the line, and gives the requests that `CRP-v0` has on
+    that line with that seed. `reset(options={"scenario": line})` names the line for one episode.
+
+    Args:
+        lines: `"standard"`, `"packing"` or `"hub"`: generated lines of that family, from training
+            seeds. `"all"` is the mix that `generalist` trained on. Or a list of scenarios.
+        num_lines: how many generated lines there are to meet: 1,000 by default.
+        fairness: `"none"` or `"fcfs"`.
+        on_illegal: as for `CRP-v0`.
+        render_mode: as for `CRP-v0`.
+        reward: as for `CRP-v0`. `"scaled"` and `"regret"` are in each line's own unit.
+        max_coaches: the coaches that the observation holds.
+        max_legs: the legs that it holds.
+        max_trips: the rows of its table of trips. At 0 there is no such table.
+
+    Attributes:
+        scenario: the line of the current episode.
+        fairness: the rule in force.
+        reward_unit: the money in a reward of 1, on that line.
+    """
+
+    metadata = CRPEnv.metadata.copy()
+
+    def __init__(
+        self,
+        lines: LinesSource = "standard",
+        num_lines: int | None = None,
+        fairness: str = "none",
+        on_illegal: str = "fallback",
+        render_mode: str | None = None,
+        reward: str = "price",
+        max_coaches: int = MAX_COACHES,
+        max_legs: int = MAX_LEGS,
+        max_trips: int = 0,
+    ) -> None:
+        check_choice("on_illegal", on_illegal, ["fallback", "raise"])
+        check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        padding = Padding(max_coaches, max_legs, max_trips)
+        self._trains = Trains(1, Pool(lines, num_lines, padding), fairness, reward)
+        self._fairness, self.render_mode = fairness, render_mode
+        self.observation_space, self.action_space = padding.spaces()
+        self._raise_on_illegal = on_illegal == "raise"
+        self._seeded_from: np.random.Generator | None = None
+        self._running = False
+        self._undrawn: list[int] = []  # the actions since the last picture
+        self._drawn: CRPEnv | None = None  # the same episode as far as that picture
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._restore(state)
+        self._trains, self._undrawn = copy.copy(self._trains), list(self._undrawn)
+        self._drawn = copy.copy(self._drawn)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Begin an episode: that of `seed`, or else the next. The one option is `scenario`."""
+        scenario = scenario_for_reset(options, self._trains.padding)
+        super().reset(seed=seed)
+        keys = self._trains.outcomes["key"]
+        if self.np_random is not self._seeded_from:
+            self._seeded_from = self.np_random
+            keys[0] = stream_key(self.np_random)
+        self._running = False  # until no watcher has objected
+        announce(keys.item(0))
+        self._trains.open(0, scenario)
+        self.close()
+        self._undrawn = []
+        obs, _, _, _, info = self._play(BEGIN)
+        return obs, info
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Decide the request on show, and show the next."""
+        if not self._running:
+            raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
+        if not 0 <= (action := _whole(action)) <= self._trains.padding.max_coaches:
+            raise ValueError(f"Action {action} is outside {self.action_space}.")
+        if self._raise_on_illegal and not (mask := self._trains.mask[0])[action]:
+            raise ValueError(f"Action {action} is masked; {mask.nonzero()[0]} are legal.")
+        if self.render_mode is not None:
+            self._undrawn.append(line_action(action, self._trains.mask[0], self.scenario.coaches))
+        return self._play(action)
+
+    def _play(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        trains = self._trains
+        obs = {key: rows[0] for key, rows in trains.play(np.array([action], np.int64)).items()}
+        _, reward, refund, over, illegal, repeat = trains.outcomes.item(0)
+        self._running = not over
+        if self.render_mode == "human":
+            self.render()
+        info = {"action_mask": trains.mask[0].copy(), "illegal_action": illegal}
+        info |= {"refund": refund, "repeat": repeat}
+        return obs, reward, over, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """[action]: whether it is legal for the request on show."""
+        self._trains.expect_begun()
+        return self._trains.mask[0].astype(bool)
+
+    @property
+    def _scenario(self) -> Scenario:
+        return self._trains.scenario(0)
+
+    @property
+    def reward_unit(self) -> float:
+        return self._trains.reward_unit(0)
+
+    @property
+    def requests(self) -> Requests:
+        """The whole episode, the coming requests included. Not for an online policy's eyes."""
+        return self._trains.requests(0)
+
+    def render(self) -> Any:
+        """The picture of `CRP-v0`, which replays the episode to draw it."""
+        if self.render_mode is None:
+            gym.logger.warn("render() draws nothing: pass render_mode to gym.make.")
+            return None
+        if self._drawn is None:
+            self._drawn = CRPEnv(self.scenario, self.fairness, render_mode=self.render_mode)
+            self._drawn.reset(options={"requests": self.requests})
+        for action in self._undrawn:
+            self._drawn.step(action)
+        self._undrawn = []
+        return self._drawn.render()
+
+    def close(self) -> None:
+        if self._drawn is not None:
+            self._drawn.close()
+            self._drawn = None
