@@ -68,6 +68,12 @@ def test_a_row_of_the_suite_is_made_for_each_line_and_reports_each_seed(tmp_path
     assert len(cells) == 3 * 3 * 4
 
 
+def test_networks_for_any_line_make_a_row_too():
+    first_fit = crp_gym.structured(lambda obs: obs["action_mask"].argmax())
+    suite = run_suite({"mine": [first_fit] * 2, "fit": "first-fit"}, lines=LINES, episodes=2)
+    assert suite.policies["mine"]["scores"] == suite.policies["fit"]["scores"]
+
+
 def test_one_seed_that_fails_leaves_the_row_without_a_score():
     result = compare({"mine": ["first-fit", lambda obs, mask: 1 / 0]}, **SETTINGS)
     assert not result.policies

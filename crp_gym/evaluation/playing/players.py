@@ -7,6 +7,7 @@ import sysconfig
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -154,10 +155,12 @@ def _parts(policy: Any) -> Iterator[Any]:
     if isinstance(policy, BehindWrappers):
         yield policy.wrap
         yield from _parts(policy.policy)
-    elif isinstance(policy, StructuredPolicy):
-        yield getattr(policy.function, "__self__", policy.function)  # a network's method, often
+    elif isinstance(policy, Function | StructuredPolicy):
+        yield from _parts(policy.function)
+    elif isinstance(policy, partial):
+        yield from _parts(policy.func)
     else:
-        yield policy.function if isinstance(policy, Function) else policy
+        yield policy.__self__ if inspect.ismethod(policy) else policy
 
 
 def _users_module(part: Any) -> ModuleType | None:
