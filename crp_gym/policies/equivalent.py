@@ -10,7 +10,7 @@ where u is the share of the cancellations that come in time to sell their seats 
 group's own class k in place of j adds S(k) − S(j) groups, at the *marginal price*
 (R(k) − R(j)) / (S(k) − S(j)). The class is worth opening while the seats cost less than the least
 of these. So the equivalent line has that many groups at that price, and the rest as customers of
-class j. This is known as the marginal revenue transformation.
+class j. This is Fiig's marginal revenue transformation.
 
 Its demand is the bookings that keep their seats. To match, those that will come back count as free.
 """
