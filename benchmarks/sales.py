@@ -17,21 +17,27 @@ import sys
 import tempfile
 import time
 import warnings
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from sales_logs import demand_error, sell, write_log
 
 import crp_gym
 from crp_gym import Scenario
-from crp_gym.core.sampling import requests_of
-from crp_gym.evaluation.playing.episodes import Task, seatings
+from crp_gym.evaluation.playing.episodes import Task, audited
 from crp_gym.evaluation.playing.players import enter
 from crp_gym.requests import build_requests
-from crp_gym.sales.assessment.control_variates import control_variates
+from crp_gym.sales.assessment import assess as steps
+from crp_gym.sales.assessment.control_variates import pooled_values
 from crp_gym.sales.assessment.posterior import departures_of
-from crp_gym.sales.fitting.fit import fit_scenario
+from crp_gym.sales.assessment.tickets import tickets_of
+from crp_gym.sales.fitting.demand.replay import Customers, no_controls
+from crp_gym.sales.fitting.demand.replay import sell as sell_under
+from crp_gym.sales.fitting.fit import fit_logs
+from crp_gym.sales.fitting.railway import Railway
 from crp_gym.sales.logs.reading import Reading
 
 BUNDLED = ("intercity", "intercity-varied", "tokaido", "sleeper")
@@ -46,7 +52,7 @@ class Trial(NamedTuple):
     low: float
     high: float
     truths: tuple[float, float]  # planning with the fit, and with the real demand
-    passed: bool
+    passed: bool  # the verdict was not "cannot tell"
 
 
 def sales_log(folder: Path, line: Scenario, departures: int, number: int) -> Path:
@@ -64,7 +70,7 @@ def fit_errors(folder: Path, departures: int, logs: int) -> None:
             asked = [crp_gym.sample_requests(line, 1000 * number + k) for k in range(departures)]
             requests = write_log(folder / "requests.csv", line, asked)
             fits = [
-                fit_scenario([log], coaches, Reading(), log_of=kind).scenario
+                fit_logs([log], Railway.stated(coaches), Reading(), log_of=kind).parts[0].scenario
                 for log, kind in ((sales, "requests"), (sales, None), (requests, None))
             ]
             rows.append([demand_error(line, fit) for fit in fits])
@@ -74,17 +80,27 @@ def fit_errors(folder: Path, departures: int, logs: int) -> None:
         print(f"| {line.name} | {' | '.join(cells)} |", flush=True)
 
 
+def control_variates(line: Scenario, customers: Customers) -> np.ndarray:
+    """[departure, 2]: first fit's revenue, and its shortfall from the pooled LP."""
+    bought = sell_under(line.seats[:, 0], customers, no_controls(len(line.trips), len(line.legs)))
+    earned = tickets_of(customers, bought).revenue
+    return np.column_stack([earned, pooled_values(line, customers) - earned])
+
+
 def true_gain(
     real: Scenario, believed: Scenario, policy: str, fairness: str
 ) -> tuple[float, float]:
-    """The gain and its standard error, with the control_variates as control variates."""
+    """The gain and its standard error, with control variates."""
     rng, requests = np.random.default_rng(1), real.expected_requests + 20
     played = departures_of(real, int(np.clip(PLAYED / requests, 40, 800)), rng)
     many = departures_of(real, int(min(MEASURED / requests, 20_000)), rng)
-    few, means = control_variates(real, played), control_variates(real, many)
-    lists = [as_known_to(believed, requests_of(real, *sale)) for sale in played.arrivals.each()]
+    few, means = (control_variates(real, each.customers) for each in (played, many))
+    lists = [
+        as_known_to(believed, played.requests[a:b]) for a, b in pairwise(played.customers.starts)
+    ]
     entrant = enter([policy], believed, fairness)[0][policy]
-    plans = seatings(Task(entrant.pickled, believed, fairness, 1.0, list(enumerate(lists))))
+    task = Task(entrant.pickled, believed, fairness, 1.0, list(enumerate(lists)))
+    plans = [each.coaches for each in audited(task)]
     earned = [each.price[plan >= 0].sum() for each, plan in zip(lists, plans, strict=True)]
     design = np.column_stack([np.ones(len(few)), (few - means.mean(axis=0)) / means[:, 0].mean()])
     gains = 100 * (earned - few[:, 0]) / means[:, 0].mean()
@@ -101,29 +117,31 @@ def as_known_to(line: Scenario, requests: crp_gym.Requests) -> crp_gym.Requests:
 
 
 def trial(folder: Path, line: Scenario, number: int, args: argparse.Namespace) -> Trial:
-    result = crp_gym.assess(
-        sales_log(folder, line, args.departures, number),
-        line.seats[:, 0].tolist(),
-        fairness=args.fairness,
-        policies=[args.policy],
-        stations=line.stations,
-        days=line.days,
-    )
+    with patch.object(steps, "_tables", return_value={}):  # slow to tune, and not judged here
+        result = crp_gym.assess(
+            sales_log(folder, line, args.departures, number),
+            line.seats[:, 0].tolist(),
+            fairness=args.fairness,
+            policies=[args.policy],
+            stations=line.stations,
+            days=line.days,
+            buy_up=0,
+        )
     (folder / "fitted.toml").write_text(result.data["scenario"], encoding="utf-8")
     fitted, gain = crp_gym.load_scenario(folder / "fitted.toml"), result.gain[args.policy]
     truths = [true_gain(line, each, args.policy, args.fairness) for each in (fitted, line)]
-    passed, (low, high) = result.data["check"]["passed"], gain["ci95"]
+    passed, (low, high) = result.verdict != "cannot tell", gain["ci95"]
     cells = [line.name, f"{demand_error(line, fitted):.1f}", f"{gain['percent']:.2f}"]
     cells += [f"{low:.2f} to {high:.2f}", *(f"{mean:.2f} ({error:.2f})" for mean, error in truths)]
-    print(f"| {' | '.join(cells)} | {'passed' if passed else 'failed'} |", flush=True)
+    print(f"| {' | '.join(cells)} | {result.verdict} |", flush=True)
     return Trial(gain["percent"], low, high, (truths[0][0], truths[1][0]), passed)
 
 
 def calibration(folder: Path, lines: dict[int, Scenario], args: argparse.Namespace) -> None:
-    print("| line | demand error | estimate | interval | true gain (se) | if told (se) | check |")
+    print("| line | demand error | estimate | interval | true gain (se) | if told (se) | verdict |")
     trials = [trial(folder, line, number, args) for number, line in lines.items()]
     estimate, low, high, truths, passed = map(np.array, zip(*trials, strict=True))
-    print(f"The check passed on {passed.sum()} of {len(trials)}.")
+    print(f"It could tell on {passed.sum()} of {len(trials)}.")
     for name, truth in zip(("True gain", "If told the demand"), truths.T, strict=True):
         error, half = np.abs(estimate - truth), (high - low) / 2
         unit = np.maximum(np.abs(truth) / 5, 0.5)

@@ -1,18 +1,42 @@
 """Logs of sales from a known line."""
 
+from datetime import datetime, timedelta
+
 import gymnasium as gym
 import numpy as np
 from support import play
 
 import crp_gym
+from crp_gym.customers import as_asked
 from crp_gym.runtime.files.spreadsheet import csv_text
-from crp_gym.sales.fitting.demand.replay import sold_by_first_fit
+from crp_gym.sales.fitting.demand.replay import Customers, no_controls, sell
+from crp_gym.sales.fitting.fit import fit_logs
+from crp_gym.sales.fitting.railway import Railway
+from crp_gym.sales.logs.reading import Reading
+
+MONDAY = datetime(2026, 3, 2, 18)
+
+
+def fit(logs, coaches, cabin=None, limit=None, advance=None, buy_up=None, **options):
+    railway = Railway.stated(coaches, cabin, limit, advance, buy_up)
+    return fit_logs(logs, railway, Reading(), **options)
+
+
+def demands(scenario):
+    """Each trip's fare and demand."""
+    demand = np.bincount(scenario.type_trip, scenario.arrivals.sum(axis=0))
+    return {
+        (trip.origin, trip.destination, scenario.classes[trip.fare_class]): (trip.fare, each)
+        for trip, each in zip(scenario.trips, demand, strict=True)
+    }
 
 
 def first_fit_sales(scenario, requests):
     groups = np.column_stack([requests.origin, requests.destination, requests.size])
-    seats, legs = scenario.seats[:, 0], len(scenario.legs)
-    return requests[sold_by_first_fit(seats, legs, [0, len(requests)], groups)]
+    once = np.zeros((len(requests), 1), np.int64)
+    starts, day = np.array([0, len(requests)]), np.array(requests.day)
+    customers = Customers(starts, groups, day, once, once + 1.0, once + np.inf)
+    return requests[sell(scenario.seats[:, 0], customers, no_controls(1, len(scenario.legs))) >= 0]
 
 
 def sold(scenario, seeds):
@@ -24,7 +48,8 @@ def sold_by(name, scenario, seeds):
     policy = crp_gym.make_policy(name, env)
     for seed in seeds:
         play(env, policy, seed)
-        departures.append(env.requests[np.array([coach is not None for coach in env.seating])])
+        seated = np.array([coach is not None for coach in env.seating])
+        departures.append(as_asked(scenario, env.requests, env.buy_ups)[seated])
     return departures
 
 
@@ -37,3 +62,29 @@ def log_text(departures):
             for day, a, b, n, k, price in zip(*(c.tolist() for c in columns), strict=True)
         ]
     return csv_text(rows)
+
+
+def dated_log(departures, every=7, refunds=True, more=lambda number: {}):
+    """Of sales that last 10 days. A cancellation is a refund row, or else a status."""
+    rows = []
+    for number, each in enumerate(departures):
+        leaves = MONDAY + timedelta(days=every * number)
+        for k, cancelled in enumerate(each.cancelled):
+            events = [(each.day[k], 1)]
+            events += [(each.cancel_day[k, 0], -1)] if cancelled and refunds else []
+            rows += [
+                {
+                    "Booked": f"{leaves - timedelta(days=10 - day):%Y-%m-%d %H:%M:%S}",
+                    "PNR": f"P{number}x{k}",
+                    "Departure": f"{leaves:%Y-%m-%d %H:%M}",
+                    "From": each.stations[each.origin[k]],
+                    "To": each.stations[each.destination[k]],
+                    "Class": each.classes[each.fare_class[k]],
+                    "Pax": sign * int(each.size[k]),
+                    "Price": sign * float(each.price[k]),
+                    "Status": "Cancelled" if cancelled and not refunds else "Issued",
+                    **more(number),
+                }
+                for day, sign in events
+            ]
+    return csv_text([list(rows[0]), *(row.values() for row in rows)])

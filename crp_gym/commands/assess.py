@@ -15,11 +15,16 @@ from .output import show_scores
 def assess(
     logs: f.Logs,
     coaches: f.Coaches,
+    kinds: f.Kinds = "auto",
+    cabin: f.Cabin = None,
+    limit: f.Limit = None,
+    advance: f.Advance = None,
+    buy_up: f.BuyUp = None,
     fairness: o.Fairness = None,
     policies: o.Policies = None,
     stations: f.Stations = "",
     days: f.Days = None,
-    slices: f.Slices = 5,
+    slices: f.Slices = None,
     currency: f.Currency = None,
     log_of: f.LogOf = None,
     cut_off: f.CutOff = None,
@@ -32,20 +37,25 @@ def assess(
     seed: o.Seed = None,
     jobs: o.Jobs = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write a report and the fitted scenario here.")
+        Path | None, Option(metavar="DIR", help="Write the report, the tables and the scenario.")
     ] = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     **reading: Any,
 ) -> None:
-    """Estimate from sales what each policy would gain over first fit."""
+    """Estimate from sales what seat control would gain, or say why it cannot tell."""
     from crp_gym.sales.assessment import assess as assessing
-    from crp_gym.sales.assessment.report.text import answer, check_table, gain_table
+    from crp_gym.sales.assessment.report.text import boards
 
     with o.quiet_stdout():
         data = assessing.assess(
             logs,
             coaches,
+            kinds=kinds,
+            cabin=cabin,
+            limit=limit,
+            advance=advance,
+            buy_up=buy_up,
             policies=None if policies is None else o.comma_list(policies),
             stations=o.comma_list(stations),
             days=days,
@@ -61,4 +71,4 @@ def assess(
             **o.given(fairness=fairness, seed=seed),
             **reading,
         ).data
-    show_scores(data, [gain_table(data, answer(data)), check_table(data)], as_json, out, False)
+    show_scores(data, boards(data), as_json, out, False)

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from crp_gym.errors import InputError, printable
+
 from . import options as o
 from .log_options import reads_logs
 from .output import write_text
@@ -19,7 +21,10 @@ Stations = Annotated[
 Days = Annotated[
     float | None, Option(metavar="N", help="Days on sale.  [default: as the logs show]")
 ]
-Slices = Annotated[int, Option(metavar="N", help="Slices of the booking curves.")]
+Slices = Annotated[
+    int | None,
+    Option(metavar="N", help="Slices of the booking curves.  [default: 5, or 15 where needed]"),
+]
 Currency = Annotated[str | None, Option(metavar="CODE", help="[default: as the logs show]")]
 LogOf = Annotated[
     str | None,
@@ -32,15 +37,43 @@ CutOff = Annotated[
     str | None,
     Option(metavar="skip|keep", help="For departures during whose sale the logs begin or end."),
 ]
+Kinds = Annotated[
+    str,
+    Option(
+        metavar="auto|none|COLUMN",
+        help="Which departures are alike. auto groups the weekdays that the log cannot tell apart.",
+    ),
+]
+Cabin = Annotated[
+    list[str] | None,
+    Option(metavar="CLASS=SEATS", help="That class has these coaches. --coaches has the rest."),
+]
+Limit = Annotated[
+    list[str] | None,
+    Option(metavar="CLASS=N", help="Today a leg takes at most N of that class and cheaper ones."),
+]
+Advance = Annotated[
+    list[str] | None,
+    Option(metavar="CLASS=DAYS", help="Today that class closes so many days before departure."),
+]
+BuyUp = Annotated[
+    str | None,
+    Option(metavar="P|LOW-HIGH", help="The share of refused buyers who pay for the next class."),
+]
 
 
 @reads_logs
 def fit(
     logs: Logs,
     coaches: Coaches,
+    kinds: Kinds = "none",
+    cabin: Cabin = None,
+    limit: Limit = None,
+    advance: Advance = None,
+    buy_up: BuyUp = None,
     stations: Stations = "",
     days: Days = None,
-    slices: Slices = 5,
+    slices: Slices = None,
     currency: Currency = None,
     log_of: LogOf = None,
     cut_off: CutOff = None,
@@ -49,15 +82,17 @@ def fit(
     **reading: Any,
 ) -> None:
     """Make a scenario from booking logs, with the demand that was turned away."""
-    from crp_gym.sales.fitting.coaches import coach_seats
-    from crp_gym.sales.fitting.fit import fit_scenario
+    from crp_gym.sales.fitting.fit import fit_logs
+    from crp_gym.sales.fitting.part_files import part_paths
+    from crp_gym.sales.fitting.railway import Railway
     from crp_gym.sales.logs.log import Reading
 
-    fitted = fit_scenario(
+    fitted = fit_logs(
         logs,
-        coach_seats(coaches),
+        Railway.stated(coaches, cabin, limit, advance, buy_up),
         Reading(**reading),
         name=out.stem if out else "fitted",
+        kinds=kinds,
         stations=o.comma_list(stations),
         days=days,
         currency=currency,
@@ -65,7 +100,18 @@ def fit(
         log_of=log_of,
         cut_off=cut_off,
     )
-    write_text(fitted.text, out, overwrite)
+    parts = fitted.parts
+    if out is None and len(parts) > 1:
+        raise InputError(
+            f"This train has {len(parts)} cabins or kinds of day, and each is a scenario. Name the "
+            "first file with --out."
+        )
+    texts = [part.text for part in parts]  # first, so that a failure writes no file
+    paths = [out] if out is None else part_paths(out, len(parts), overwrite)
+    for part, text, path in zip(parts, texts, paths, strict=True):
+        write_text(text, path, overwrite)
+        if len(parts) > 1:
+            print(printable(f"{path}: {part.name}"), file=sys.stderr)
     print(fitted.summary, file=sys.stderr)
-    for warning in fitted.warnings:
+    for warning in [*map(str, fitted.obstacles), *fitted.warnings]:
         warnings.warn(warning, stacklevel=1)

@@ -9,15 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from markupsafe import escape
 from scipy.stats import poisson
-from sold_tickets import log_text, sold, sold_by
+from sold_tickets import dated_log, log_text, sold, sold_by
 from support import HERE, line
 
 import crp_gym
 from crp_gym import Assessment, InputError
 from crp_gym.sales.assessment import assess as steps
+from crp_gym.sales.assessment import check, simulation
 from crp_gym.sales.assessment.bid_prices import mean_bid_prices
-from crp_gym.sales.assessment.playing import Sale
+from crp_gym.sales.fitting.demand.replay import Customers
 
 SAVER, FLEX = "<b>saver</b>", "=flex"
 # Both classes ask at an even rate, so first fit gives a third of the 20 seats to the dear one.
@@ -32,17 +34,17 @@ def flex_only(obs, mask):
     return 0 if mask[0] and crp_gym.decode(obs, LINE).request.price > 20 else 1
 
 
-@pytest.fixture(scope="module", autouse=True)
-def fewer_demands():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(steps, "DEMANDS", 40)
-        yield
-
-
 def assess(folder, departures, coaches="20", **options):
-    (log := folder / "sales.csv").write_text(log_text(departures), "utf-8")
+    """Unless it is to be written out, with fewer demands and without the slow tables."""
+    text = departures if isinstance(departures, str) else log_text(departures)
+    (log := folder / "sales.csv").write_text(text, "utf-8")
     options = {"policies": ["bid-price"], "episodes": 12, "currency": "CHF", "days": 10} | options
-    with warnings.catch_warnings(record=True) as raised:
+    options.setdefault("buy_up", 0)
+    with warnings.catch_warnings(record=True) as raised, pytest.MonkeyPatch.context() as patch:
+        if "out" not in options:
+            patch.setattr(steps, "_tables", lambda *_: {})
+            patch.setattr(simulation, "DEMANDS", 40)
+            patch.setattr(check, "_DEMANDS", 20)
         warnings.simplefilter("always", UserWarning)
         result = crp_gym.assess(log, coaches, **options)
     assert [str(each.message) for each in raised] == result.caveats
@@ -53,7 +55,8 @@ def assess(folder, departures, coaches="20", **options):
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("assessment")
     policies = {"<i>mine</i>": "bid-price", "flex only": flex_only, "same": "first-fit"}
-    assess(folder, sold(LINE, range(60)), policies=policies, episodes=240, out=folder / "out")
+    log = dated_log(sold(LINE, range(60)), more=lambda _: {"Train": "<b>7</b>"})
+    assess(folder, log, policies=policies, buy_up=None, episodes=240, out=folder / "out")
     return folder / "out"
 
 
@@ -63,9 +66,12 @@ def test_the_interval_holds_a_gain_that_is_known_on_paper(folder):
     low, high = result.gain["flex only"]["ci95"]
     assert low < 100 * (flex / first_fit - 1) < high < low + 40
     assert result.data["revenue"]["first-fit"] == pytest.approx(first_fit, rel=0.05)
+    filled = [result.data["seats_filled"][name] for name in ("first-fit", "flex only")]
+    assert filled == pytest.approx([first_fit / 4, flex / 8], abs=8)
     assert result.gain["same"]["amount"] == 0
     assert result.gain["same"]["ci95"] == [0, 0]
-    assert result.data["check"]["passed"]
+    assert (result.verdict, result.data["check"]["passed"]) == ("gain", True)
+    assert result.gain_today == result.gain
     assert result.answer.startswith("<i>mine</i> would earn about ")
     assert " CHF more a departure than first fit (+" in result.answer
 
@@ -87,21 +93,116 @@ def test_each_view_adds_up_to_the_gain(folder):
 
 def test_a_seat_is_worth_the_best_fare_that_would_go_without_one():
     small = replace(LINE, seats=np.array([[2]]))
-    sale = Sale(np.array([0, 0, 1, 1]), np.array([0.5, 2.5, 4.5, 6.5]))
-    found = mean_bid_prices(small, [sale], [np.array([False, True, True, False])])
-    assert found["free"][0][:8] == [2, 2, 2, 1, 1, 0, 0, 0]
+    trip, days = np.array([[0], [0], [1], [1]]), np.array([0.5, 2.5, 4.5, 6.5])
+    groups = np.array([[0, 1, 1]] * 4)
+    sale = Customers(np.array([0, 4]), groups, days, trip, 10 + 30.0 * trip, trip + np.inf)
+    found = mean_bid_prices(small, sale, np.array([-1, 0, 0, -1]))
+    assert found["free"][0][:8].tolist() == [2, 2, 2, 1, 1, 0, 0, 0]
     assert found["worth"][0][:8] == pytest.approx([10, 10, 10, 40, 40, 40, 40, 0])
 
 
-def test_the_check_fails_when_the_later_departures_differ(tmp_path):
-    result = assess(tmp_path, sold(LINE, range(30)) + sold(LINE.scaled(0.4), range(30, 40)))
-    assert result.answer.endswith("but the fit fails its check.")
+def rows_of(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
+def test_each_table_earns_what_is_claimed_when_it_is_read_and_sold_by(folder):
+    limits = {row["class"].lstrip("'"): int(row["limit"]) for row in rows_of(folder / "limits.csv")}
+    prices = [
+        [float(row[key]) for key in ("days_before", "seats_left", "price")]
+        for row in rows_of(folder / "bid-prices.csv")
+    ]
+    assert list(limits) == [SAVER, FLEX]
+
+    def by_limits(fares, fare, day):
+        return fare == 40 or fares.count(10) < limits[SAVER]
+
+    def by_prices(fares, fare, day):
+        holding = [row for row in prices if row[0] >= 10 - day and row[1] <= 20 - len(fares)]
+        return fare >= holding[-1][2]
+
+    fitted = crp_gym.load_scenario(folder / "scenario.toml")
+    episodes = [crp_gym.sample_requests(fitted, seed) for seed in range(300)]
+    for name, rule in (("limits", by_limits), ("bid-prices", by_prices)):
+        extra = 0
+        for requests in episodes:
+            fares = []
+            for fare, day in zip(requests.price.tolist(), requests.day.tolist(), strict=True):
+                fares += [fare] if len(fares) < 20 and rule(fares, fare, day) else []
+            extra += (sum(fares) - requests.price[:20].sum()) / len(episodes)
+        claimed = Assessment.load(folder).data["tables"][name]["gain"]["amount"]
+        assert claimed == pytest.approx(extra, rel=0.2)
+        assert extra > 40
+
+
+def test_the_line_beside_the_headline_is_the_gain_with_a_third_buying_up(folder, tmp_path):
+    result = Assessment.load(folder)
+    # Refusing every saver sells flex to 10 + 20/3 buyers, as far as the 20 seats go.
+    seats, log = np.arange(20), (folder.parent / "sales.csv").read_text("utf-8")
+    first_fit, flex = 20 * poisson.sf(seats, 30).sum(), 40 * poisson.sf(seats, 10 + 20 / 3).sum()
+    refusing = assess(tmp_path, log, policies={"flex": flex_only}, buy_up=None, episodes=120)
+    low, high = refusing.data["if_a_third_buy_up"]["ci95"]
+    assert 30 < low < 100 * (flex / first_fit - 1) < high
+    assert repr(result).count("If a third of refused buyers pay the next fare up: about") == 1
+
+
+def test_a_gain_over_first_fit_is_no_gain_over_a_good_limit(tmp_path):
+    trips = (
+        ("A", "B", 10, 20, 'class = "saver"', "buy_up = 0.5"),
+        ("A", "B", 40, 10, 'class = "flex"'),
+    )
+    departures = sold_by("limits:saver=3", line([20], trips, stations="AB"), range(50))
+    result = assess(
+        tmp_path,
+        departures,
+        limit={"saver": 3},
+        buy_up=(0.4, 0.6),
+        policies={"looser": "limits:saver=10"},
+        episodes=120,
+    )
+    assert result.gain["looser"]["amount"] > 0 > result.gain_today["looser"]["ci95"][1]
+    assert result.verdict == "no clear gain"
+    assert result.answer.startswith("This log shows no sure gain over today's rules")
+    assert result.data["today"]["revenue"] == pytest.approx(result.data["log"]["revenue"], rel=0.04)
+
+
+@pytest.mark.slow
+def test_kinds_of_day_are_weighed_into_one_gain(tmp_path):
+    departures = [sold(LINE.scaled(1.5 if k % 7 >= 5 else 0.3), [k])[0] for k in range(56)]
+    log = dated_log(departures, every=1)
+    result = assess(tmp_path, log, episodes=120, out=tmp_path / "out")
+    weekdays, weekends = (part["gain_today"]["amount"] for part in result.data["parts"])
+    assert weekdays == pytest.approx(0, abs=2) and weekends > 60
+    assert result.gain["bid-price"]["amount"] == pytest.approx((5 * weekdays + 2 * weekends) / 7)
+    assert result.data["log"]["departures_a_year"] == pytest.approx(365.25)
+    assert {row["kind"] for row in rows_of(tmp_path / "out/limits.csv")} == {
+        "Mon to Fri",
+        "Sat, Sun",
+    }
+    assert "Sat, Sun" in crp_gym.load_scenario(tmp_path / "out/scenario-2.toml").name
+
+
+def test_a_failed_check_claims_no_gain_anywhere(tmp_path):
+    departures = sold(LINE, range(30)) + sold(LINE.scaled(0.4), range(30, 40))
+    result = assess(tmp_path, departures, out=tmp_path / "out")
+    assert (result.verdict, result.data["check"]["passed"]) == ("cannot tell", False)
+    assert result.answer == "Cannot tell what seat control would gain: the fit fails its check."
     assert "first 30 departures does not predict the last 10 (revenue;" in result.caveats[0]
+    for shown in (repr(result), (tmp_path / "out/report.html").read_text("utf-8")):
+        assert "--kinds COLUMN" in shown and "bid-price" not in shown
+    assert rows_of(tmp_path / "out/limits.csv") == rows_of(tmp_path / "out/bid-prices.csv") == []
 
 
-def test_the_answer_says_when_the_railway_already_holds_seats_back(tmp_path):
+def test_a_check_that_could_hardly_fail_is_inconclusive(tmp_path):
+    wild = replace(LINE, variation={"departure": 0.7})
+    result = assess(tmp_path, sold(wild, range(8)), fairness="fcfs", policies=["random-fit"])
+    assert result.data["check"]["passed"] is None
+    assert result.answer.endswith("but the check of the fit is inconclusive.")
+
+
+def test_it_cannot_tell_where_the_railway_already_holds_seats_back(tmp_path):
     result = assess(tmp_path, sold_by("bid-price:refreshes=40", LINE, range(60)))
-    assert "but the railway seems to hold seats back already" in result.answer
+    assert "seems to close trips by rules that it has not stated" in result.answer
+    assert result.verdict == "cannot tell"
     assert result.data["log"]["controlled"] == [f"A to 東京 ({SAVER})"]
 
 
@@ -143,17 +244,25 @@ def test_the_command_prints_json_and_overwrites_nothing(folder, command):
     assert "--overwrite" in command(*args, "--out", folder, status=2).err
 
 
-def test_a_stored_assessment_opens_and_a_damaged_one_is_refused(command, write, tmp_path):
-    stored = HERE / "fixtures/assessment-1.json"
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["assessment-1", "assessment-1-parts"])
+def test_a_stored_assessment_opens_and_a_damaged_one_is_refused(name, command, write, tmp_path):
+    stored = HERE / f"fixtures/{name}.json"
     command("report", stored, "--out", tmp_path / "page.html")
-    assert Assessment.load(stored).answer in (tmp_path / "page.html").read_text("utf-8")
-    data = json.loads(stored.read_text("utf-8"))
-    for damage, message in (({"best": "x"}, "do not fit together"), ({"gain": 3}, "gain")):
+    result, data = Assessment.load(stored), json.loads(stored.read_text("utf-8"))
+    assert str(escape(result.answer)) in (tmp_path / "page.html").read_text("utf-8")
+    assert (result.data, result.verdict) == (data, "gain")
+    for damage, message in (
+        ({"best": "x"}, "do not fit together"),
+        ({"gain": 3}, "gain"),
+        ({"verdict": "yes"}, "verdict"),
+    ):
         with pytest.raises(InputError, match=message):
             Assessment.load(write("damaged.json", json.dumps(data | damage)))
 
 
-def test_the_report_opens_in_a_browser_with_the_answer_first(folder):
+@pytest.mark.slow
+def test_the_report_opens_in_a_browser_with_a_first_screen_for_a_director(folder):
     from playwright.sync_api import sync_playwright
 
     names = ["chromium", "chromium-browser", "google-chrome"]
@@ -167,11 +276,27 @@ def test_the_report_opens_in_a_browser_with_the_answer_first(folder):
         page.on("pageerror", lambda error: problems.append(error))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address := (folder / "report.html").as_uri())
-        assert page.inner_text("body").startswith(Assessment.load(folder).answer)
+        page.set_viewport_size({"width": 1280, "height": 720})
+        result, screen = Assessment.load(folder), page.inner_text("header")
+        amount = result.gain[result.data["best"]]["amount"]
+        assert screen.startswith(
+            "Train <b>7</b>, A to 東京, 20 seats. 60 departures from 2026-03-02"
+        )
+        a_departure, a_year, filled = page.locator("dt + dd").all_inner_texts()
+        for shown, expected in (a_departure, amount), (a_year, 52.18 * amount):
+            assert float(shown.removesuffix(" CHF").replace(",", "")) == pytest.approx(
+                expected, rel=0.01
+            )
+        assert filled == f"{result.data['seats_filled'][result.data['best']]:.0f}%"
+        assert all(each in screen for each in result.data["assumptions"])
+        assert not any(name in screen for name in [*result.gain.keys() - {"same"}, "first fit"])
+        last, details = (page.locator(x).bounding_box() for x in ("header > :last-child", "main"))
+        assert last["y"] + last["height"] <= 720 <= details["y"]
+        assert result.answer in page.inner_text("main")
         assert page.locator("b, i").count() == 0
-        assert page.locator("h2").count() == 4
+        assert page.locator("h2").count() == 7
         assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 10
-        for name in ("gains.csv", "seat-worth.csv"):
+        for name in ("gains.csv", "seat-worth.csv", "limits.csv", "bid-prices.csv"):
             with page.expect_download() as download:
                 page.get_by_role("link", name=name).click()
             assert download.value.path().read_bytes() == (folder / name).read_bytes()

@@ -4,12 +4,11 @@ import csv
 import warnings
 
 import pytest
+import sold_tickets
 from support import ROOT
 
 import crp_gym
 from crp_gym.runtime.files.spreadsheet import csv_text
-from crp_gym.sales.fitting.fit import fit_scenario
-from crp_gym.sales.logs.reading import Reading
 
 SALES = ROOT / "examples/sales.csv"
 HEADER, *ROWS = csv.reader(SALES.read_text().splitlines())
@@ -26,7 +25,7 @@ def export(write):
 
 
 def fit(*logs, **options):
-    return fit_scenario(logs, [24, 40, 40], Reading(), **options)
+    return sold_tickets.fit(logs, [24, 40, 40], **options)
 
 
 @pytest.mark.filterwarnings("always")
@@ -37,8 +36,10 @@ def test_monthly_exports_fit_and_replay_as_the_whole_log_does(export, command, w
     )
     joined = fit(*parts)
     assert (joined.bookings.departures, joined.warnings, whole.warnings) == (40, [], [])
-    assert joined.scenario.expected_requests == pytest.approx(whole.scenario.expected_requests)
-    line = write("line.toml", whole.text)
+    assert joined.parts[0].scenario.expected_requests == pytest.approx(
+        whole.parts[0].scenario.expected_requests
+    )
+    line = write("line.toml", whole.parts[0].text)
     options = f"--scenario={line}", "--policies=first-fit", "--jobs=1"
     printed = command("compare", *options, "--requests", *parts)
     assert "look like tickets sold" in printed.err
@@ -62,6 +63,7 @@ def test_departures_sold_in_part_are_named_and_can_be_skipped(days, export):
     assert len(counts) == pytest.approx(sum(row[LEAVES] in kept for row in ROWS), abs=3)
 
 
+@pytest.mark.slow
 def test_the_answer_says_what_the_log_lacks(export):
     with warnings.catch_warnings(action="ignore"):
         result = crp_gym.assess(
@@ -71,7 +73,8 @@ def test_the_answer_says_what_the_log_lacks(export):
             episodes=12,
             columns={"class": ""},
         )
-    assert "lacks a part of some sales, and the classes mix different fares" in result.answer
+    assert result.answer.startswith("Cannot tell what seat control would gain: prices move")
+    assert (result.data["log"]["cut_off"] > 0, result.data["log"]["mixed_fares"]) == (True, True)
     assert any("as with --column class=Class." in caveat for caveat in result.caveats)
 
 

@@ -1,12 +1,11 @@
 """Fitting a scenario to logs."""
 
 import pytest
+from sold_tickets import fit
 from support import ROOT
 
 import crp_gym
 from crp_gym import InputError, load_scenario
-from crp_gym.sales.fitting.fit import fit_scenario
-from crp_gym.sales.logs.log import Reading
 from crp_gym.sales.logs.request_file import requests_csv
 
 BOOKINGS = ROOT / "examples/bookings.csv"
@@ -29,12 +28,19 @@ def by_trip(scenario):
     return found
 
 
-@pytest.mark.parametrize("name", ["tiny", "sleeper", "intercity", "tokaido"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "tiny",
+        "sleeper",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("intercity", "tokaido")),
+    ],
+)
 def test_fit_recovers_a_scenario_from_50_departures(name, write):
     real = load_scenario(name)
     logs = [write(f"{k}.csv", requests_csv(crp_gym.sample_requests(real, k))) for k in range(50)]
-    fitted = fit_scenario(logs, real.seats[:, 0].tolist(), Reading())
-    found = load_scenario(write("fitted.toml", fitted.text))
+    fitted = fit(logs, real.seats[:, 0].tolist())
+    found = load_scenario(write("fitted.toml", fitted.parts[0].text))
     assert (found.stations, found.days) == (real.stations, real.days)
     estimates = by_trip(found)
     for key, (fare, demand, size, early) in by_trip(real).items():
@@ -49,10 +55,10 @@ def test_fit_recovers_a_scenario_from_50_departures(name, write):
 def test_fit_warns_of_a_sold_out_leg_and_asks_for_an_open_station_order(write):
     log = write("log.csv", "day,from,to,pax,price\n1,A,B,2,20\n2,A,C,2,60\n")
     with pytest.raises(InputError, match=r"'B' or 'C'.*--stations"):
-        fit_scenario([log], [4], Reading())
-    (warning,) = fit_scenario([log], [4], Reading(), stations="ABC", log_of="requests").warnings
+        fit([log], [4])
+    (warning,) = fit([log], [4], stations="ABC", log_of="requests").warnings
     assert "If the log holds sales alone" in warning
-    assert not fit_scenario([log], [9], Reading(), stations="ABC").warnings
+    assert not fit([log], [9], stations="ABC").warnings
 
 
 @pytest.mark.parametrize(
@@ -64,13 +70,13 @@ def test_fit_warns_of_a_sold_out_leg_and_asks_for_an_open_station_order(write):
     ],
 )
 def test_fit_points_at_a_row_that_would_distort_it(row, warning, write):
-    assert not fit_scenario([BOOKINGS], [90] * 9, Reading()).warnings
+    assert not fit([BOOKINGS], [90] * 9).warnings
     log = write("log.csv", f"{BOOKINGS.read_text('utf-8')}{row};Saver;22,00 €\n")
-    (found,) = fit_scenario([log], [90] * 9, Reading()).warnings
+    (found,) = fit([log], [90] * 9).warnings
     assert warning in found
 
 
 def test_fit_finds_a_misspelt_station(write):
     row = "02.04.2026;01.05.2026;Mühlbach;Altstad;2;Saver;22,00 €\n"
     with pytest.raises(InputError, match=r"line 577.*Did you mean 'Altstadt'"):
-        fit_scenario([write("log.csv", BOOKINGS.read_text("utf-8") + row)], [90], Reading())
+        fit([write("log.csv", BOOKINGS.read_text("utf-8") + row)], [90])

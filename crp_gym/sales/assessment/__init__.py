@@ -1,1 +1,1 @@
-"""From a log of sales to what each policy would gain over first fit."""
+"""From a log of sales to what seat control would gain."""

@@ -1,46 +1,149 @@
-"""What one more seat on each leg would earn, as departure nears.
+"""A seat's bid price: what one more on a leg would earn.
 
-On a simulated departure it is the dual price of the pooled LP, for the seats that a policy has
-left and the requests that are yet to come. Its mean over departures is the classic bid price of
-the randomised LP.
+The report shows its mean as departure nears. A booking system needs it by the seats left too.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
+from crp_gym.sales.fitting.demand.replay import Controls, Customers
+from crp_gym.sales.fitting.part import Part
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.pooled import pooled_lp
 from crp_gym.solvers.products import products_of
 
-from .playing import Sale
+from .tickets import first_fit
 
+_LONG_LINE = 10_000  # fares × legs, beyond which thousands of LPs take too long
 _GONE = np.append(np.arange(0, 0.9, 0.1), [0.9, 0.95, 0.98])  # shares of the sale
-_MOST = 200  # departures
+_MOST, _MOST_IF_LONG = 200, 6  # departures
 _SPARE = 0.5  # seats: a full leg has no one dual price, and this picks that of a further seat
+_STAGES, _FARE_LEVELS = 16, 40
+_BAND = 1.1  # each band of seats starts at so many times the last
 
 
-def mean_bid_prices(
-    scenario: Scenario, sales: list[Sale], sold: list[np.ndarray]
-) -> dict[str, Any]:
-    """Means [leg, moment]. `quiet` and `busy` are the worth on a third of the departures each."""
-    products, seats = products_of(scenario), scenario.seats.sum(axis=0)
-    size, riding = scenario.type_size, scenario.type_legs.astype(float)
-    chosen = range(0, len(sales), -(-len(sales) // _MOST))
+class BidPriceTable(NamedTuple):
+    """Sell to a group that fits if its fare a passenger covers the prices of its legs."""
+
+    days_before: list[float]  # [stage]: its prices hold from then until the next stage
+    seats_left: list[int]  # [band]: its prices hold from so many seats up to the next band
+    prices: np.ndarray  # [stage, leg, band]
+
+    def controls(self, part: Part) -> Controls:
+        seats = np.arange(sum(part.cabin.coaches) + 1)
+        return first_fit(part)._replace(
+            stage_days=part.bookings.days - np.array(self.days_before, float),
+            band=(np.searchsorted(self.seats_left, seats, "right") - 1).clip(0),
+            bid_prices=np.array(self.prices, float, order="C"),
+        )
+
+
+def is_long(scenario: Scenario) -> bool:
+    return products_of(scenario).legs.size > _LONG_LINE
+
+
+def bid_price_table(part: Part) -> BidPriceTable:
+    """Each leg by itself, with each fare less the LP's dual prices of the trip's other legs.
+
+    The last of x seats then earns the highest such net fare f at which x passengers still come:
+
+        price(x) = ∫ P(passengers to come with a net fare over f ≥ x) df
+    """
+    scenario, seats = part.scenario, sum(part.cabin.coaches)
+    size, legs = scenario.type_size, scenario.type_legs
+    stays = 1 - np.array([trip.cancel for trip in scenario.trips])[scenario.type_trip]
+    demand = scenario.arrivals.sum(axis=0) * stays * size
+    duals = pooled_lp(products_of(scenario), scenario.seats, demand)[1]
+    surplus = scenario.type_price / size - legs @ duals
+
+    starts = _stage_days(scenario)
+    days = (starts + np.append(starts[1:], scenario.days)) / 2
+    coming = np.array([scenario.demand_after(day) * stays for day in days])  # [stage, type]
+    bands = np.unique(np.ceil(_BAND ** np.arange(np.log(seats) / np.log(_BAND) + 1e-9)))
+    bands = np.union1d(bands[bands <= seats], [1]).astype(np.int64)
+    left = (bands + np.append(bands[1:] - 1, seats)) / 2
+    left = left + np.outer([_returning(scenario, day) for day in days], seats - left)
+
+    prices = np.zeros((len(days), len(duals), len(bands)))
+    for leg, dual in enumerate(duals):
+        types = np.flatnonzero(legs[:, leg] & (surplus + dual > 0))
+        if len(types):
+            prices[:, leg] = _last_seat(scenario, types, surplus[types] + dual, coming, left)
+    days_before = (scenario.days - starts).round(6)
+    return BidPriceTable(days_before.tolist(), bands.tolist(), prices)
+
+
+def _last_seat(
+    scenario: Scenario, types: np.ndarray, fares: np.ndarray, coming: np.ndarray, left: np.ndarray
+) -> np.ndarray:
+    """[stage, band]: the integral above, with the passengers taken as normal."""
+    order = np.argsort(-fares, kind="stable")
+    types, fares, size = types[order], fares[order], scenario.type_size[types[order]]
+    passengers, trip = coming[:, types] * size, scenario.type_trip[types]
+    of_trip = np.array([np.bincount(trip, row)[trip] for row in passengers])
+    variation = scenario.variation
+    mean = passengers.cumsum(axis=1)
+    variance = (passengers * (size + variation.trip**2 * of_trip)).cumsum(axis=1)
+    variance += (variation.departure * mean) ** 2 + 1e-9
+    steps = (np.arange(_FARE_LEVELS) + 0.5) / _FARE_LEVELS * fares[0]
+    last = np.searchsorted(-fares, -steps) - 1  # the cheapest type that pays over each step
+    z = (mean[:, last, None] - left[:, None] + 0.5) / np.sqrt(variance[:, last, None])
+    return ndtr(z).mean(axis=1) * fares[0]
+
+
+def _stage_days(scenario: Scenario) -> np.ndarray:
+    """[stage]: its first day. Each expects a like revenue, and lasts whole days in a long sale."""
+    revenue = np.append(0, (scenario.arrivals @ scenario.type_price + 1e-9).cumsum())
+    days = np.interp(np.arange(_STAGES) / _STAGES * revenue[-1], revenue, scenario.period_edges)
+    before = (scenario.days - days[1:]).round(0 if scenario.days >= 10 else 3)
+    return np.union1d([0.0], scenario.days - before[(before > 0) & (before < scenario.days)])
+
+
+def _returning(scenario: Scenario, day: float) -> float:
+    """The share of the seats held on `day` that cancellations will give back."""
+    edges = np.linspace(0, day, 21)
+    booked = -np.diff([scenario.demand_after(edge) for edge in edges], axis=0) * scenario.type_size
+    cancelling = booked @ np.array([trip.cancel for trip in scenario.trips])[scenario.type_trip]
+    gone = cancelling @ scenario.cancelled_by((edges[:-1] + edges[1:]) / 2, day)
+    return float((cancelling.sum() - gone) / (booked.sum() - gone + 1e-9))
+
+
+def mean_bid_prices(scenario: Scenario, customers: Customers, bought: np.ndarray) -> dict[str, Any]:
+    """Means [leg, moment] over departures that a policy sold, as in the randomised LP.
+
+    On each it is the dual price of the pooled LP, for the seats that are free or will be given
+    back, and the requests yet to come. `quiet` and `busy` are the means over a third of them each.
+    """
+    products, seats, count = (
+        products_of(scenario),
+        scenario.seats.sum(axis=0),
+        len(customers.starts),
+    )
+    type_of = np.zeros((len(scenario.trips), scenario.type_size.max() + 1), np.int64)
+    type_of[scenario.type_trip, scenario.type_size] = np.arange(len(scenario.type_size))
+    sizes = customers.groups[:, 2]
+    types = type_of[customers.trip[:, 0], sizes]
+    cancel_day = customers.cancel_day[np.arange(len(bought)), bought.clip(0)]
+    chosen = range(0, count - 1, -(-(count - 1) // (_MOST_IF_LONG if is_long(scenario) else _MOST)))
     worth, free = np.zeros((2, len(chosen), len(_GONE), len(seats)))
-    for row, departure in enumerate(chosen):
-        (types, days), taken = sales[departure], sold[departure]
-        for moment, now in enumerate(days.searchsorted(_GONE * scenario.days)):
-            aboard = size * np.bincount(types[:now], taken[:now], len(size))
-            left = free[row, moment] = seats - aboard @ riding
-            coming = size * np.bincount(types[now:], None, len(size))
-            worth[row, moment] = pooled_lp(products, left[None] + _SPARE, coming * 1.0)[1]
-    order = np.argsort([len(sales[departure].types) for departure in chosen], kind="stable")
+    for k, departure in enumerate(chosen):
+        rows = slice(*customers.starts[departure : departure + 2])
+        taken = scenario.type_legs[types[rows]] * (sizes * (bought >= 0))[rows, None]
+        stays = np.isinf(cancel_day[rows])
+        for moment, day in enumerate(_GONE * scenario.days):
+            past = customers.day[rows] < day
+            free[k, moment] = seats - taken[past & (cancel_day[rows] > day)].sum(axis=0)
+            left = seats - taken[past & stays].sum(axis=0) + _SPARE
+            coming = np.bincount(types[rows], sizes[rows] * (stays & ~past), len(products.of_type))
+            worth[k, moment] = pooled_lp(products, left[None], coming * 1.0)[1]
+    order = np.argsort(np.diff(customers.starts)[list(chosen)], kind="stable")
     third = max(len(order) // 3, 1)
     return {
-        "days_before": ((1 - _GONE) * scenario.days).round(6).tolist(),
-        "worth": worth.mean(axis=0).T.tolist(),
-        "quiet": worth[order[:third]].mean(axis=0).T.tolist(),
-        "busy": worth[order[-third:]].mean(axis=0).T.tolist(),
-        "free": free.mean(axis=0).T.tolist(),
+        "days_before": (1 - _GONE) * scenario.days,
+        "worth": worth.mean(axis=0).T,
+        "quiet": worth[order[:third]].mean(axis=0).T,
+        "busy": worth[order[-third:]].mean(axis=0).T,
+        "free": free.mean(axis=0).T,
     }

@@ -1,47 +1,70 @@
 """Who is sold to and who is turned away, by trip, class and group size."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from crp_gym.scenario import Scenario
+from .simulation import Bought, Sample, Simulation
+from .tickets import departure_of, tickets_of
 
-from .playing import Sale
 
+def breakdown(simulation: Simulation, sold: dict[str, Bought]) -> dict[str, list[dict[str, Any]]]:
+    """Means for a departure. They take the gain's weights, so each view adds up to the gain.
 
-def breakdown(
-    scenario: Scenario, sales: list[Sale], sold: dict[str, list[np.ndarray]], weights: np.ndarray
-) -> dict[str, list[dict[str, Any]]]:
-    """Means for a departure. They take the gain's `weights`, so each view adds up to the gain."""
-    types = np.concatenate([sale.types for sale in sales])
-    weight = np.repeat(weights, [len(sale.types) for sale in sales])
-    asked = np.bincount(types, weight, len(scenario.type_size))
-    served = {
-        name: np.bincount(types, weight * np.concatenate(each), len(asked))
-        for name, each in sold.items()
-    }
+    A request counts in the class that it asked for first, and its revenue in the one it bought.
+    """
+    sellers = [*sold.values(), simulation.today]
+    totals: dict[str, Any] = {view: defaultdict(int) for view in ("trip", "class", "size")}
+    for number, sample in enumerate(simulation.samples):
+        figures = _figures(sample, [bought[number] for bought in sellers])
+        trips, sizes = sample.part.bookings.trips.tolist(), sample.part.bookings.sizes.tolist()
+        for (origin, destination, fare_class), row in zip(trips, figures.sum(axis=1), strict=True):
+            totals["trip"][origin, destination] += row
+            totals["class"][fare_class] += row
+        for size, row in zip(sizes, figures.sum(axis=0), strict=True):
+            totals["size"][size] += row
 
-    def row(name: str, which: np.ndarray) -> dict[str, Any]:
-        requests, price = max(float(asked[which].sum()), 0.0), scenario.type_price[which]
+    def as_row(name: str, figures: np.ndarray) -> dict[str, Any]:
+        requests = max(float(figures[0]), 0.0)
+        *revenue, revenue_today = figures[1::2].tolist()
+        *refused, refused_today = figures[2::2].clip(0, requests).tolist()
         return {
             "name": name,
             "requests": requests,
-            "revenue": {policy: float(n[which] @ price) for policy, n in served.items()},
-            "turned_away": {
-                policy: float(np.clip(requests - n[which].sum(), 0, requests))
-                for policy, n in served.items()
-            },
+            "revenue": dict(zip(sold, revenue, strict=True)),
+            "turned_away": dict(zip(sold, refused, strict=True)),
+            "today": {"revenue": revenue_today, "turned_away": refused_today},
         }
 
-    routes, route = np.unique(scenario.trip_ends[scenario.type_trip], axis=0, return_inverse=True)
-    return {
-        "trip": [
-            row(f"{scenario.stations[start]} → {scenario.stations[end]}", route.ravel() == k)
-            for k, (start, end) in enumerate(routes)
-        ],
-        "class": [
-            row(name or "no class", scenario.type_class == k)
-            for k, name in enumerate(scenario.classes)
-        ],
-        "size": [row(str(n), scenario.type_size == n) for n in np.unique(scenario.type_size)],
+    line = simulation.samples[0].part.bookings
+    names: dict[str, Any] = {
+        "trip": lambda ends: " → ".join(line.stations[end] for end in ends),
+        "class": lambda fare_class: line.classes[fare_class] or "no class",
+        "size": str,
     }
+    return {
+        view: [as_row(names[view](key), rows[key]) for key in sorted(rows)]
+        for view, rows in totals.items()
+    }
+
+
+def _figures(sample: Sample, sellers: list[np.ndarray]) -> np.ndarray:
+    """[trip, size, figure]: the requests, and then each seller's revenue and refusals."""
+    customers, bookings = sample.customers, sample.part.bookings
+    weights = sample.part.weight * sample.regression.weights
+    shape = len(bookings.trips), len(bookings.sizes)
+
+    def total(trip: np.ndarray, size: np.ndarray, values: np.ndarray) -> np.ndarray:
+        cells = trip * shape[1] + bookings.sizes.searchsorted(size)
+        return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
+
+    asked, weight = (customers.trip[:, 0], customers.groups[:, 2]), weights[departure_of(customers)]
+    figures = [total(*asked, weight)]
+    for bought in sellers:
+        tickets = tickets_of(customers, bought)
+        figures.append(
+            total(tickets.trip, tickets.size, tickets.price * weights[tickets.departure])
+        )
+        figures.append(total(*asked, weight * (bought < 0)))
+    return np.stack(figures, axis=2)

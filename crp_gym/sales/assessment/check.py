@@ -1,120 +1,143 @@
 """The check of a fit: from the earlier departures alone, predict what the later ones sold."""
 
+from collections import defaultdict
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from crp_gym.sales.fitting.bookings import Bookings
-from crp_gym.sales.fitting.demand.replay import sold_by_first_fit
+from crp_gym.sales.fitting.demand.on_sale import as_customers
 from crp_gym.sales.fitting.demand.unconstrain import unconstrain
 from crp_gym.sales.fitting.fit import Fitted
-from crp_gym.scenario import Scenario
+from crp_gym.sales.fitting.part import Part
 
-from .posterior import Departures, possible_departures
+from .posterior import possible_departures, spread_evenly
+from .tickets import Tickets, sold_under, todays_rules
 
 SOLD_OUT = 0.95  # of a leg's seats; the last few go by luck
+WIDEST = 0.25  # a range of revenue wider than this on each side could hardly fail
 _DEMANDS, _EACH = 60, 12
-_Z = 2.58  # 99%, as there are several measures
+_FALSE_ALARM = 0.03  # of all measures together
 _TOLERANCE = 0.02  # a smaller miss does not matter, however sure it is
 _MOMENTS = 30
+_CURVE = "curve"  # in place of a unit: a figure by time, which is shown and not judged
+
+Measure = tuple[str, str]  # its name and its unit
 
 
-class _Tickets(NamedTuple):
-    """In order of departure, and of sale."""
+class _Prediction(NamedTuple):
+    """Of a measure's mean over the later departures."""
 
-    departures: int
-    departure: np.ndarray
-    trip: np.ndarray
-    size: np.ndarray
-    price: np.ndarray
-    day: np.ndarray
-
-
-class _Figures(NamedTuple):
-    """The first axis of each is the departure."""
-
-    revenue_by_time: np.ndarray
-    revenue_by_class: np.ndarray
-    passengers: np.ndarray
-    sold_out: np.ndarray  # [departure, leg]: the day, or infinity
+    real: np.ndarray
+    simulated: np.ndarray
+    error: np.ndarray  # the standard deviation of their difference, if the fit is right
 
 
 def check_fit(fitted: Fitted, rng: np.random.Generator) -> dict[str, Any]:
-    """The real figures of the last quarter of the departures, beside those simulated."""
-    scenario, bookings, sales = fitted.scenario, fitted.bookings, fitted.kind.name == "sales"
-    held = max(round(bookings.departures / 4), 2)
-    first, last = np.split(np.arange(bookings.departures), [-held])
-    earlier, later = bookings.only(first), bookings.only(last)
-    found = unconstrain(earlier, scenario.seats[:, 0].copy(), fitted.found.estimate.slices, sales)
-    fares_then = _fares(earlier) / np.maximum(_fares(bookings), 1e-300)
-    prices = scenario.type_price * np.nan_to_num(fares_then, nan=1)[scenario.type_trip]
+    """The real figures of the last quarter of each kind's departures, beside those simulated.
 
-    real = _figures(scenario, _real_tickets(scenario, later, sales))
-    by_demand = [
-        _figures(scenario, _simulated_tickets(scenario, departures, prices))
-        for departures in possible_departures(scenario, found, _DEMANDS, _EACH, rng)
-    ]
-    simulated = _Figures(*map(np.concatenate, zip(*by_demand, strict=True)))
-    days = np.linspace(0, scenario.days, _MOMENTS + 1)
+    `passed` is None where nothing disagrees, but the range is too wide for that to mean much.
+    """
+    held = {part.kind: _held(part) for part in fitted.parts}
+    later, days = sum(held.values()), fitted.bookings.days
+    by_kind: dict[str, dict[Measure, np.ndarray]] = {kind: defaultdict(int) for kind in held}
+    for part in fitted.parts:
+        # A train's cabins are busy together, so their errors add up.
+        for measure, prediction in _predictions(
+            part, part.cabin is fitted.parts[0].cabin, rng
+        ).items():
+            by_kind[part.kind][measure] += np.array(prediction)
+    pooled = _pooled(by_kind, {kind: count / later for kind, count in held.items()})
+    curves = {name: pooled.pop((name, unit)) for name, unit in list(pooled) if unit == _CURVE}
 
-    def against(real: np.ndarray, simulated: np.ndarray, least: Any) -> dict[str, Any]:
-        return _against(real, simulated.reshape(_DEMANDS, _EACH, *real.shape[1:]), least)
-
-    money, measures = _TOLERANCE * simulated.revenue_by_time[:, -1].mean(), []
+    revenue, passengers = pooled["revenue", "money"], pooled["passengers", "people"]
+    if len(by_kind) > 1:
+        for kind, own in by_kind.items():
+            pooled[f"revenue on {kind}", "money"] = _Prediction(*own["revenue", "money"])
+    if len(fitted.bookings.classes) == 1:
+        del pooled[_class_measure(fitted.bookings.classes[0])]
     least = {
-        "money": money,
-        "people": _TOLERANCE * simulated.passengers.mean(),
-        "percent": 100 / held,
-        "days": _TOLERANCE * scenario.days + bookings.resolution / 2,
+        "money": _TOLERANCE * revenue.simulated,
+        "people": _TOLERANCE * passengers.simulated,
+        "percent": 100 / later,
+        "days": _TOLERANCE * days + fitted.bookings.resolution / 2,
     }
-    for (name, unit, seen), (_, _, expected) in zip(
-        _measures(scenario, real), _measures(scenario, simulated), strict=True
+    fitted_on, measures = fitted.bookings.departures - later, []
+    z = -stdtrit(fitted_on - len(held), _FALSE_ALARM / len(pooled) / 2)
+    for (name, unit), prediction in sorted(
+        pooled.items(), key=lambda x: list(least).index(x[0][1])
     ):
-        row = against(seen, expected, least[unit])
-        row["high"] = min(row["high"], {"percent": 100, "days": scenario.days}.get(unit, np.inf))
+        row = _with_range(prediction, np.maximum(z * prediction.error, least[unit]))
+        row["high"] = min(row["high"], {"percent": 100, "days": days}.get(unit, np.inf))
         agrees = row["low"] - 1e-9 <= row["real"] <= row["high"] + 1e-9
         measures.append({"name": name, "unit": unit, **row, "agrees": agrees})
-    sold_out = (100.0 * (f.sold_out.min(axis=1)[:, None] <= days) for f in (real, simulated))
+    conclusive = z * revenue.error <= WIDEST * revenue.simulated
     return {
-        "fitted_on": len(first),
-        "checked_on": held,
-        "passed": all(row["agrees"] for row in measures),
+        "fitted_on": fitted_on,
+        "checked_on": later,
+        "passed": all(row["agrees"] for row in measures) and (True if conclusive else None),
         "measures": measures,
-        "days_before": (scenario.days - days).tolist(),
-        "revenue_by_time": against(real.revenue_by_time, simulated.revenue_by_time, 0),
-        "sold_out_by_time": against(next(sold_out), next(sold_out), 0),
+        "days_before": np.linspace(days, 0, _MOMENTS + 1).tolist(),
+        **{name: _with_range(curve, z * curve.error) for name, curve in curves.items()},
     }
 
 
-def _measures(scenario: Scenario, figures: _Figures) -> list[tuple[str, str, np.ndarray]]:
-    """Each one's name, its unit, and its value on every departure."""
-    classes = zip(scenario.classes, figures.revenue_by_class.T, strict=True)
-    ahead = (scenario.days - figures.sold_out).clip(0)
-    return [
-        ("revenue", "money", figures.revenue_by_time[:, -1]),
-        *[
-            (f"revenue, {name or 'no class'}", "money", earned)
-            for name, earned in classes
-            if len(scenario.classes) > 1
-        ],
-        ("passengers", "people", figures.passengers),
-        ("legs that sold out", "percent", 100 * np.isfinite(figures.sold_out).mean(axis=1)),
-        ("first leg sold out, days ahead", "days", ahead.max(axis=1)),
-    ]
+def _held(part: Part) -> int:
+    return max(round(part.bookings.departures / 4), 1)
 
 
-def _against(real: np.ndarray, simulated: np.ndarray, least: Any) -> dict[str, Any]:
-    """The mean of `real` [departure, ...], and its range by `simulated` [demand, departure]."""
-    within = simulated.var(axis=1, ddof=1).mean(axis=0)
-    between = np.maximum(simulated.mean(axis=1).var(axis=0, ddof=1) - within / _EACH, 0)
-    margin = np.maximum(_Z * np.sqrt(between + within / len(real)), least)
-    mean = simulated.mean(axis=(0, 1))
+def _pooled(
+    by_kind: dict[str, dict[Measure, np.ndarray]], weights: dict[str, float]
+) -> dict[Measure, _Prediction]:
+    """Over the kinds of day, whose errors are independent."""
+    terms = defaultdict(list)
+    for kind, predictions in by_kind.items():
+        for measure, prediction in predictions.items():
+            terms[measure].append(weights[kind] * prediction)
     return {
-        "real": real.mean(axis=0).tolist(),
-        "simulated": mean.tolist(),
-        "low": np.maximum(mean - margin, 0).tolist(),
-        "high": (mean + margin).tolist(),
+        measure: _Prediction(*np.sum(each, axis=0)[:2], np.linalg.norm(each, axis=0)[2])
+        for measure, each in terms.items()
     }
+
+
+def _with_range(prediction: _Prediction, margin: np.ndarray) -> dict[str, Any]:
+    real, simulated, _ = prediction
+    return {
+        "real": real.tolist(),
+        "simulated": simulated.tolist(),
+        "low": np.maximum(simulated - margin, 0).tolist(),
+        "high": (simulated + margin).tolist(),
+    }
+
+
+def _predictions(part: Part, main: bool, rng: np.random.Generator) -> dict[Measure, _Prediction]:
+    """Only the `main` cabin's legs are counted as sold out or not."""
+    bookings, sales, held = part.bookings, part.log_kind.name == "sales", _held(part)
+    earlier, later = map(bookings.only, np.split(np.arange(bookings.departures), [-held]))
+    if not len(earlier.trip):  # a class that sold nothing then: its fit has nothing to go on
+        earlier = bookings
+    found = unconstrain(earlier, part.cabin, part.found.estimate.slices, sales)
+    then, rules = replace(part, bookings=earlier, found=found), todays_rules(part)
+    fares_then = np.nan_to_num(_fares(earlier) / np.maximum(_fares(bookings), 1e-300), nan=1)
+
+    by_demand = []
+    assumed = spread_evenly(_DEMANDS, rng)
+    for _, customers in possible_departures(part.scenario, then, assumed, _EACH, rng):
+        tickets = sold_under(rules, part, customers)
+        tickets = tickets._replace(price=tickets.price * fares_then[tickets.trip])
+        by_demand.append(_figures(part, tickets, main))
+    logged = _logged(later) if sales else sold_under(rules, part, as_customers(later))
+
+    predictions = {}
+    for measure, real in _figures(part, logged, main).items():
+        simulated = np.array([figures[measure] for figures in by_demand])  # [demand, departure]
+        within = simulated.var(axis=1, ddof=1).mean(axis=0)
+        between = np.maximum(simulated.mean(axis=1).var(axis=0, ddof=1) - within / _EACH, 0)
+        error = np.sqrt(between + within / held)
+        predictions[measure] = _Prediction(real.mean(axis=0), simulated.mean(axis=(0, 1)), error)
+    return predictions
 
 
 def _fares(bookings: Bookings) -> np.ndarray:
@@ -126,41 +149,47 @@ def _fares(bookings: Bookings) -> np.ndarray:
     return paid / np.where(people > 0, people, np.nan)
 
 
-def _real_tickets(scenario: Scenario, log: Bookings, sales: bool) -> _Tickets:
-    """The sales or, from a log of requests, what first fit would have sold."""
-    sold = np.ones(len(log.trip), bool)
-    if not sales:
-        groups = np.column_stack([log.trips[log.trip, :2], log.size])
-        sold = sold_by_first_fit(scenario.seats[:, 0], len(scenario.legs), log.starts, groups)
+def _logged(log: Bookings) -> Tickets:
     columns = log.departure, log.trip, log.size, log.price, log.moment * log.days
-    return _Tickets(log.departures, *(column[sold] for column in columns))
+    return Tickets(log.departures, *(column[log.stands] for column in columns))
 
 
-def _simulated_tickets(scenario: Scenario, departures: Departures, prices: np.ndarray) -> _Tickets:
-    (types, days, starts), sold = departures
-    trip, size, price = (x[types[sold]] for x in (scenario.type_trip, scenario.type_size, prices))
-    return _Tickets(len(starts) - 1, departures.departure[sold], trip, size, price, days[sold])
+def _class_measure(name: str) -> Measure:
+    return f"revenue, {name or 'no class'}", "money"
 
 
-def _figures(scenario: Scenario, tickets: _Tickets) -> _Figures:
-    count, departure = tickets.departures, tickets.departure
+def _figures(part: Part, tickets: Tickets, main: bool) -> dict[Measure, np.ndarray]:
+    """Each measure on every departure."""
+    line, count = part.bookings, tickets.departures
 
     def revenue_by(column: np.ndarray, width: int) -> np.ndarray:
-        sums = np.bincount(departure * width + column, tickets.price, count * width)
+        sums = np.bincount(tickets.departure * width + column, tickets.price, count * width)
         return sums.reshape(count, width)
 
-    moment = np.ceil(tickets.day / scenario.days * _MOMENTS).clip(1, _MOMENTS).astype(np.int64)
-    fare_class = np.array([trip.fare_class for trip in scenario.trips])[tickets.trip]
-    origin, destination = scenario.trip_ends[tickets.trip].T
-    first = departure.searchsorted(np.arange(count + 1))
-    sold_out = np.empty((count, len(scenario.legs)))
-    for leg, seats in enumerate(scenario.seats.sum(axis=0)):
+    moment = np.ceil(tickets.day / line.days * _MOMENTS).clip(1, _MOMENTS).astype(np.int64)
+    by_class = revenue_by(line.trips[tickets.trip, 2], len(line.classes))
+    figures = {
+        ("revenue", "money"): tickets.revenue,
+        **{_class_measure(line.classes[k]): by_class[:, k] for k in part.cabin.classes},
+        ("passengers", "people"): np.bincount(tickets.departure, tickets.size, count),
+        ("revenue_by_time", _CURVE): revenue_by(moment, _MOMENTS + 1).cumsum(axis=1),
+    }
+    if main:
+        sold_out = _sold_out_days(part, tickets)
+        first, days = sold_out.min(axis=1), np.linspace(0, line.days, _MOMENTS + 1)
+        figures["legs that sold out", "percent"] = 100 * np.isfinite(sold_out).mean(axis=1)
+        figures["first leg sold out, days ahead", "days"] = (line.days - first).clip(0)
+        figures["sold_out_by_time", _CURVE] = 100.0 * (first[:, None] <= days)
+    return figures
+
+
+def _sold_out_days(part: Part, tickets: Tickets) -> np.ndarray:
+    """[departure, leg]: when it sold out to those who travelled, or infinity."""
+    origin, destination = part.bookings.trips[tickets.trip, :2].T
+    first = tickets.departure.searchsorted(np.arange(tickets.departures + 1))
+    sold_out = np.empty((tickets.departures, len(part.bookings.stations) - 1))
+    for leg in range(sold_out.shape[1]):
         load = np.append(0, (tickets.size * (origin <= leg) * (leg < destination)).cumsum())
-        row = load.searchsorted(load[first[:-1]] + SOLD_OUT * seats) - 1
+        row = load.searchsorted(load[first[:-1]] + SOLD_OUT * sum(part.cabin.coaches)) - 1
         sold_out[:, leg] = np.where(row < first[1:], np.append(tickets.day, 0)[row], np.inf)
-    return _Figures(
-        revenue_by(moment, _MOMENTS + 1).cumsum(axis=1),
-        revenue_by(fare_class, len(scenario.classes)),
-        np.bincount(departure, tickets.size, count),
-        sold_out,
-    )
+    return sold_out

@@ -1,27 +1,66 @@
-"""Two quick figures for a departure, from which a policy's gain on it can be predicted closely.
+"""Quick figures for a departure, from which a policy's gain on it can be predicted closely.
 
-One is first fit's revenue. The other is its shortfall from the pooled LP of the same requests.
-They cost a hundredth of playing a policy, so they are taken on many more departures.
+They cost a hundredth of playing a policy, so they are taken on many more departures:
+
+- first fit's revenue;
+- its shortfall from the pooled LP of the same requests or, on a long line, from selling by a table
+  of bid prices;
+- what today's rules add to it, where there are any;
+- what was assumed of buy-up and of undated cancellations, where that varies.
 """
 
 import numpy as np
 
+from crp_gym.sales.fitting.demand.replay import Customers
+from crp_gym.sales.fitting.part import Part
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import products_of
 from crp_gym.solvers.simplex import build_simplex, solve
 
-from .posterior import Departures
+from .bid_prices import bid_price_table, is_long
+from .posterior import Assumed
+from .tickets import departure_of, first_fit, sold_under, todays_rules
 
 FIRST_FIT, SHORTFALL = range(2)
 
 
-def control_variates(scenario: Scenario, departures: Departures) -> np.ndarray:
-    """[departure, yardstick], in money."""
-    products, (types, _, starts) = products_of(scenario), departures.arrivals
-    count, width, departure = len(starts) - 1, len(products.fare), departures.departure
-    earned = np.bincount(departure, scenario.type_price[types] * departures.sold, count)
-    cells = departure * width + products.of_type[types]
-    passengers = np.bincount(cells, scenario.type_size[types], count * width).astype(float)
+class ControlVariates:
+    """Those of one part."""
+
+    def __init__(self, part: Part) -> None:
+        self._part = part
+        self._table = bid_price_table(part).controls(part) if is_long(part.scenario) else None
+
+    def of(self, customers: Customers, assumed: Assumed) -> np.ndarray:
+        """[departure, control variate], all on the scale of money."""
+        part = self._part
+        earned = sold_under(first_fit(part), part, customers).revenue
+        if self._table is None:
+            columns = [earned, pooled_values(part.scenario, customers) - earned]
+        else:
+            columns = [earned, sold_under(self._table, part, customers).revenue - earned]
+        if part.cabin.rules:
+            columns.append(sold_under(todays_rules(part), part, customers).revenue - earned)
+        money = np.full(len(earned), part.bookings.price.sum() / part.bookings.departures)
+        if part.buy_up[0] < part.buy_up[1]:
+            columns.append(assumed.buy_up * money)
+        if part.cancellations.timing_assumed:
+            columns.append(assumed.lateness * money)
+        return np.column_stack(columns)
+
+
+def pooled_values(scenario: Scenario, customers: Customers) -> np.ndarray:
+    """[departure]: the pooled LP's value, with each group at the most that it would really pay."""
+    products, size = products_of(scenario), customers.groups[:, 2]
+    # A group that buys up may have a size that its new trip lacks. Any of its products will do.
+    product = np.zeros((len(scenario.trips), scenario.type_size.max() + 1), np.int64)
+    product[scenario.type_trip] = products.of_type[:, None]
+    product[scenario.type_trip, scenario.type_size] = products.of_type
+
+    kept = customers.price * ((customers.trip >= 0) & np.isinf(customers.cancel_day))
+    at = np.arange(len(size)), kept.argmax(axis=1)
+    shape = len(customers.starts) - 1, len(products.fare)
+    cells = departure_of(customers) * shape[1] + product[customers.trip[at], size]
+    passengers = np.bincount(cells, size * (kept[at] > 0), shape[0] * shape[1]).astype(float)
     lp, seats = build_simplex(products.legs, products.fare), scenario.seats.sum(axis=0) * 1.0
-    most = [solve(lp, 0, seats, row) for row in passengers.reshape(count, width)]
-    return np.column_stack([earned, most - earned])
+    return np.array([solve(lp, 0, seats, row) for row in passengers.reshape(shape)])

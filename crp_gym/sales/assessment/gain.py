@@ -1,15 +1,16 @@
-"""A policy's mean gain over first fit, and an interval that includes the fit's uncertainty.
+"""A policy's mean gain, and an interval that includes the fit's uncertainty.
 
-The gain on a played departure is regressed on its control_variates (control variates):
+The gain on a played departure is regressed on its control variates:
 
-    gain = a + b · control_variates + what is peculiar to its demand + chance
+    gain = a + b · control variates + what is peculiar to its demand + chance
 
 The first two terms give the gain under every possible demand, and their spread is the main part
 of the interval. The third, which is mostly the cost of a wrong forecast, is estimated from the
 residuals of departures that share a demand. It is added in quadrature, as is the error of the mean.
 """
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -20,50 +21,72 @@ _TAILS = 0.025, 0.975
 _LEAST_KEPT = 0.25  # of the variance between demands, when the simulation's own is taken out
 
 
-class Regression:
-    """From control_variates [demand, departure, yardstick], of which the first few were played."""
+class Mean(NamedTuple):
+    """An amount of money a departure, and how well it is known."""
 
-    def __init__(self, control_variates: np.ndarray, demands: int, each: int) -> None:
-        self._all, self._shape = control_variates, (demands, each)
-        self._means = control_variates.mean(axis=1)
-        played = control_variates[:demands, :each].reshape(demands * each, -1)
+    typical: float  # over the middle half of the possible demands
+    predicted: np.ndarray  # [demand, departure]: by the control variates
+    margin: float  # half the 95% range of what they leave unexplained
+
+
+class Regression:
+    """From control variates [demand, departure, variate].
+
+    The first `each` departures of the first `demands` were played.
+    """
+
+    def __init__(self, variates: np.ndarray, demands: int, each: int) -> None:
+        self._all, self._shape = variates, (demands, each)
+        played = variates[:demands, :each].reshape(demands * each, -1)
         self._centre = played.mean(axis=0)
         self._played = played - self._centre
         self._to_slopes = np.linalg.pinv(self._played, rtol=1e-6)
         # The middle half, since a few demands have an unseen part that is far too large.
-        order = np.argsort(self._means[:, SHORTFALL] / (self._means[:, FIRST_FIT] + 1e-300))
-        self._typical = self._means[order[len(order) // 4 : -(len(order) // 4)]].mean(axis=0)
+        means = variates.mean(axis=1)
+        order = np.argsort(means[:, SHORTFALL] / (means[:, FIRST_FIT] + 1e-300))
+        self._typical = means[order[len(order) // 4 : -(len(order) // 4)]].mean(axis=0)
 
     @property
     def weights(self) -> np.ndarray:
         """[played departure]: the weighted sum of any figure is its mean under a typical demand."""
         return 1 / len(self._played) + (self._typical - self._centre) @ self._to_slopes
 
-    def gain(self, gains: np.ndarray) -> dict[str, Any]:
-        """From the gain on each played departure."""
-        slopes, (demands, each) = self._to_slopes @ gains, self._shape
-        predicted = gains.mean() + (self._all - self._centre) @ slopes
-        residuals = (gains - gains.mean() - self._played @ slopes).reshape(demands, each)
-        residuals *= (len(gains) / (len(gains) - len(slopes))) ** 0.5
+    def mean(self, values: np.ndarray) -> Mean:
+        """From a figure of each played departure."""
+        slopes, (demands, each) = self._to_slopes @ values, self._shape
+        predicted = values.mean() + (self._all - self._centre) @ slopes
+        residuals = (values - values.mean() - self._played @ slopes).reshape(demands, each)
+        residuals *= (len(values) / (len(values) - len(slopes))) ** 0.5
         of_means = residuals.mean(axis=1).var(ddof=1)
         peculiar = max(of_means - residuals.var(axis=1, ddof=1).mean() / each, 0)
         margin = stdtrit(demands - 1, _TAILS[1]) * (peculiar + of_means / demands) ** 0.5
+        return Mean(float(self.weights @ values), predicted, float(margin))
 
-        amount, base = float(self.weights @ gains), float(self._typical[FIRST_FIT])
-        earned = self._all[:, :, FIRST_FIT]
-        percent = 100 * amount / base
-        shares = _linearised_ratio(predicted, earned)
-        return {
-            "amount": amount,
-            "amount_ci95": _interval(amount, predicted, margin),
-            "percent": percent,
-            "ci95": _interval(percent, 100 * shares, 100 * margin / base),
-        }
+
+def weighted_sum(terms: Iterable[tuple[float, Mean]]) -> Mean:
+    """Of a train's parts, whose simulations have independent errors."""
+    weights, means = zip(*terms, strict=True)
+    typical, predicted, margins = map(np.array, zip(*means, strict=True))
+    margin = float(np.linalg.norm(weights * margins))
+    return Mean(float(weights @ typical), np.tensordot(weights, predicted, 1), margin)
+
+
+def gain_of(extra: Mean, base: Mean) -> dict[str, Any]:
+    """An `extra` revenue in money and in percent of the `base`, each with its 95% interval."""
+    to_percent = 100 / base.typical if base.typical else 0.0
+    percent = extra.typical * to_percent
+    shares = _linearised_ratio(extra.predicted, base.predicted)
+    return {
+        "amount": extra.typical,
+        "amount_ci95": _interval(extra.typical, extra.predicted, extra.margin),
+        "percent": percent,
+        "ci95": _interval(percent, 100 * shares, extra.margin * to_percent),
+    }
 
 
 def _linearised_ratio(gains: np.ndarray, earned: np.ndarray) -> np.ndarray:
     """[demand, departure]: each row's mean is the ratio of the means, with that ratio's noise."""
-    base = np.maximum(earned.mean(axis=1, keepdims=True), 1e-3 * earned.mean())
+    base = np.maximum(earned.mean(axis=1, keepdims=True), 1e-3 * earned.mean() + 1e-300)
     ratio = gains.mean(axis=1, keepdims=True) / base
     return ratio + (gains - ratio * earned) / base
 

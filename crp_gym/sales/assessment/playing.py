@@ -1,19 +1,19 @@
 """Letting each policy sell the same simulated departures."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from crp_gym.core.sampling import requests_of
 from crp_gym.errors import InputError, SolverError, UnsupportedError
-from crp_gym.evaluation.playing.episodes import Task, seatings
+from crp_gym.evaluation.playing.episodes import Task, audited
 from crp_gym.evaluation.playing.players import Entrant, enter, named
 from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
-from crp_gym.scenario import Scenario
+from crp_gym.sales.fitting.part import Part
 
 from .report.stored import BASE
+from .simulation import Bought, Simulation
 
 _DEFAULTS = {
     "none": ("resolve", "bid-price", "ppo"),
@@ -21,67 +21,60 @@ _DEFAULTS = {
     "strict": ("sfcfs",),
 }
 
+Entrants = dict[str, list[Entrant]]  # by name, the policy as set up for each part
 
-class Sale(NamedTuple):
-    """One departure's requests."""
 
-    types: np.ndarray
-    days: np.ndarray
+def policies_by_name(
+    policies: Iterable[Any] | Mapping[str, Any] | None, fairness: str
+) -> dict[str, Any]:
+    """The policies as given, or the default ones. First fit is what they are held against."""
+    by_name = named(_DEFAULTS[fairness] if policies is None else policies)
+    if not (isinstance(base := by_name.pop(BASE, BASE), str) and base == BASE):
+        raise InputError(f"{BASE} is what gains are measured from. Rename your policy.")
+    return by_name
 
 
 def entrants_of(
-    policies: Iterable[Any] | Mapping[str, Any] | None, fitted: Scenario, fairness: str
-) -> tuple[dict[str, Entrant], dict[str, str]]:
-    """The policies by name, set up for the fitted line; and why a default one was left out."""
-    entrants: dict[str, Entrant] = {}
-    left_out = {}
-    for name, given in named(_DEFAULTS[fairness] if policies is None else policies).items():
-        if name == BASE:
-            if not (isinstance(given, str) and given == BASE):
-                raise InputError(f"{BASE} is what gains are measured from. Rename your policy.")
-            continue
+    policies: dict[str, Any], parts: list[Part], fairness: str, optional: bool
+) -> tuple[Entrants, dict[str, str]]:
+    """The policies, set up for the fitted lines; and, if `optional`, why any was left out."""
+    entrants, left_out = {}, {}
+    for name, given in policies.items():
         try:
-            entrants |= enter({name: given}, fitted, fairness)[0]
+            entrants[name] = [enter({name: given}, p.scenario, fairness)[0][name] for p in parts]
         except UnsupportedError as error:
-            if policies is not None:
+            if not optional:
                 raise
             left_out[name] = str(error)
-    if not entrants:
-        why = " ".join(left_out.values()) or "Name one with --policies; `crp list` has them."
-        raise InputError(f"There is no policy to hold against {BASE}. {why}")
     return entrants, left_out
 
 
 def play(
-    entrants: dict[str, Entrant],
-    fitted: Scenario,
-    fairness: str,
-    sales: list[Sale],
-    workers: Workers,
-    progress: bool,
-) -> dict[str, list[np.ndarray]]:
-    """For each policy and departure, whether it sold to each request. Every plan is audited."""
-    episodes = [(seed, requests_of(fitted, *sale)) for seed, sale in enumerate(sales)]
+    entrants: Entrants, simulation: Simulation, fairness: str, workers: Workers, progress: bool
+) -> dict[str, Bought]:
+    """What each policy sold. Every plan is audited."""
+    bought = {name: [np.empty_like(x) for x in simulation.first_fit] for name in entrants}
     places, tasks = [], []
-    for name, each in entrants.items():
-        for first in range(0, len(episodes), each.episodes_per_task):
-            batch: list[Any] = episodes[first : first + each.episodes_per_task]
-            places.append((name, slice(first, first + len(batch))))
-            tasks.append((name, Task(each.pickled, fitted, fairness, 1.0, batch)))
-    sold: dict[str, list[Any]] = {name: [None] * len(sales) for name in entrants}
-    total = len(entrants) * len(sales)
+    for name, by_part in entrants.items():
+        for sample, entrant, sold in zip(simulation.samples, by_part, bought[name], strict=True):
+            episodes, starts = list(enumerate(sample.episodes)), sample.customers.starts
+            for first in range(0, len(episodes), entrant.episodes_per_task):
+                batch: list[Any] = episodes[first : first + entrant.episodes_per_task]
+                places.append(sold[starts[first] : starts[first + len(batch)]])
+                task = Task(entrant.pickled, sample.part.scenario, fairness, 1.0, batch)
+                tasks.append((name, task))
+    total = sum(len(task.episodes) for _, task in tasks)
     with workers, progress_bar("Selling simulated departures", total, 0, progress) as advance:
         for index, result in workers.run(_sell, tasks):
-            name, place = places[index]
-            sold[name][place] = result
+            places[index][:] = np.concatenate(result)
             advance(len(result))
-    return sold
+    return bought
 
 
 def _sell(named_task: tuple[str, Task]) -> list[np.ndarray]:
     name, task = named_task
     try:
-        return [coaches >= 0 for coaches in seatings(task)]
+        return [np.where(each.coaches >= 0, each.buy_ups or 0, -1) for each in audited(task)]
     except SolverError:
         raise
     except Exception as error:  # a policy is anyone's code

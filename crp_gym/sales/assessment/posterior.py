@@ -1,4 +1,4 @@
-"""The demands that could have given a log, as scenarios that departures can be drawn from."""
+"""Departures drawn from the demands that could have given a log: the posterior predictive."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,60 +6,119 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.core.sampling import Arrivals, sample_arrivals
+from crp_gym import limits
+from crp_gym.core.sampling import Arrivals, requests_of, sample_arrivals
+from crp_gym.customers import asks_of, with_behaviour
+from crp_gym.requests import Requests
+from crp_gym.sales.fitting.demand.buy_up import own_demand
 from crp_gym.sales.fitting.demand.estimate import Demand
-from crp_gym.sales.fitting.demand.replay import sold_by_first_fit
-from crp_gym.sales.fitting.demand.seat_control import hidden_factors
-from crp_gym.sales.fitting.demand.unconstrain import Unconstrained
+from crp_gym.sales.fitting.demand.replay import Customers
+from crp_gym.sales.fitting.part import Part
 from crp_gym.scenario import Scenario
 from crp_gym.seeds import TUNING
 
 
+class Assumed(NamedTuple):
+    """Where one possible demand lies, from 0 to 1, among what no log shows."""
+
+    buy_up: float  # from the lowest stated share to the highest
+    lateness: float  # of cancellations without a date, from mostly early to mostly late
+
+
 class Departures(NamedTuple):
-    """The requests of some simulated departures, and what first fit makes of them."""
+    """The same simulated requests in two forms."""
 
-    arrivals: Arrivals
-    sold: np.ndarray  # [request]
+    requests: Requests  # end to end, as an environment replays them
+    customers: Customers  # as `sell` takes them
 
-    @property
-    def departure(self) -> np.ndarray:
-        """[request]."""
-        lengths = np.diff(self.arrivals.starts)
-        return np.repeat(np.arange(len(lengths)), lengths)
+
+def spread_evenly(demands: int, rng: np.random.Generator) -> list[Assumed]:
+    """A Latin hypercube. All parts of a train share it, so that their errors add up."""
+    columns = [(rng.permutation(demands) + 0.5) / demands for _ in Assumed._fields]
+    return list(map(Assumed, *columns))
 
 
 def possible_departures(
-    fitted: Scenario, found: Unconstrained, demands: int, each: int, rng: np.random.Generator
+    fitted: Scenario, part: Part, assumed: list[Assumed], each: int, rng: np.random.Generator
 ) -> Iterator[Departures]:
-    """Draw so many `demands` from the fit's uncertainty, and `each` departures from every one."""
-    for number in range(demands):
-        # Sales cannot tell a trip that the railway closed from one whose buyers stopped coming.
-        estimate = (found.if_never_closed if number % 4 == 3 else None) or found.estimate
-        demand = estimate.draw(rng)
-        hidden = hidden_factors(found.controlled, len(demand.rates), rng)
-        demand = demand._replace(rates=demand.rates * hidden[:, None])
-        real = with_demand(fitted, demand, estimate.bookings.sizes)
-        yield departures_of(real, each, rng)
+    """For each of `assumed`, a demand from the fit's uncertainty, and `each` departures of it.
+
+    `fitted` gives the train, the fares and the request types.
+    """
+    estimate, (low, high) = part.found.estimate, part.buy_up
+    size_index = estimate.bookings.sizes.searchsorted(fitted.type_size)
+    for one in assumed:
+        buy_up, line = low + one.buy_up * (high - low), fitted
+        demand = own_demand(estimate.draw(rng), part.found, part.closed, buy_up)
+        if fitted.cancels or low < high:
+            line = _with_shares(fitted, part, buy_up, one.lateness, rng)
+        yield _with_behaviour(line, _arrivals(fitted, demand, size_index, each, rng), rng)
 
 
 def departures_of(scenario: Scenario, count: int, rng: np.random.Generator) -> Departures:
+    """Of the scenario itself."""
     # The upper half of the range: a policy that tunes itself takes seeds from its start.
     seeds = rng.integers(TUNING[len(TUNING) // 2], TUNING.stop, count)
-    arrivals = sample_arrivals(scenario, seeds.tolist())
-    of_type = np.column_stack([scenario.trip_ends[scenario.type_trip], scenario.type_size])
-    groups = of_type.take(arrivals.types, axis=0)
-    sold = sold_by_first_fit(scenario.seats[:, 0], len(scenario.legs), arrivals.starts, groups)
-    return Departures(arrivals, sold)
+    return _with_behaviour(scenario, sample_arrivals(scenario, seeds.tolist()), rng)
 
 
-def with_demand(fitted: Scenario, demand: Demand, sizes: np.ndarray) -> Scenario:
-    """The same train, fares and request types. `sizes` are the columns of `demand.shares`."""
-    trip = fitted.type_trip
-    shares = demand.shares[trip, sizes.searchsorted(fitted.type_size)] + 1e-12
-    shares /= np.bincount(trip, shares)[trip]
-    return replace(
-        fitted,
-        period_edges=np.linspace(0, fitted.days, demand.rates.shape[1] + 1),
-        arrivals=np.ascontiguousarray(demand.rates[trip].T * shares),
-        variation=demand.variation,
+def _arrivals(
+    fitted: Scenario, demand: Demand, size_index: np.ndarray, count: int, rng: np.random.Generator
+) -> Arrivals:
+    """What `sample_arrivals` gives for a scenario with this demand.
+
+    Building such a scenario and its tables takes seconds on a long line, and there are hundreds.
+    """
+    trips, slices = demand.rates.shape
+    expected = np.tile(demand.rates.sum(axis=1), (count, 1))
+    for cv, shape in (
+        (demand.variation.departure, (count, 1)),
+        (demand.variation.trip, expected.shape),
+    ):
+        if cv > 1e-4:
+            expected *= rng.gamma(cv**-2, cv**2, shape)
+    expected /= np.maximum(expected.sum(axis=1, keepdims=True) / limits.BUSIEST, 1)
+    counts = rng.poisson(expected)
+    departure, trip = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), trips)
+
+    def pick(owner: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """For each request, one of the options that its trip owns."""
+        shares = (weights + 1e-12) / np.bincount(owner, weights + 1e-12)[owner]
+        chosen = shares.cumsum().searchsorted(trip + rng.random(len(trip)))
+        edges = owner.searchsorted(np.arange(trips + 1))
+        return chosen.clip(edges[trip], edges[trip + 1] - 1)  # rounding must not change the trip
+
+    types = pick(fitted.type_trip, demand.shares[fitted.type_trip, size_index])
+    in_slice = pick(np.arange(trips).repeat(slices), demand.rates.ravel()) % slices
+    moment = (in_slice + rng.random(len(trip))) / slices
+    order = np.argsort(2 * departure + moment)
+    starts = np.append(0, counts.sum(axis=1).cumsum())
+    return Arrivals(types[order], moment[order] * fitted.days, starts)
+
+
+def _with_behaviour(scenario: Scenario, arrivals: Arrivals, rng: np.random.Generator) -> Departures:
+    """With who would buy up, and who cancels when, by the scenario's shares."""
+    types, days, starts = arrivals
+    requests = requests_of(scenario, types, days)
+    trip, price = scenario.type_trip[types, None], requests.price[:, None]
+    cancel_day = np.full(trip.shape, np.inf)
+    if scenario.buys_up or scenario.cancels:
+        requests = with_behaviour(scenario, requests, rng.random((len(requests), 3)))
+        ladder, buy_up, cancel_day = asks_of(scenario, requests)
+        asks = np.arange(cancel_day.shape[1])
+        trip, price = np.where(asks <= buy_up[:, None], ladder.trip, -1), ladder.price
+    groups = np.column_stack([requests.origin, requests.destination, requests.size])
+    columns = (np.array(x, order="C") for x in (groups, days, trip, price, cancel_day))
+    return Departures(requests, Customers(starts, *columns))
+
+
+def _with_shares(
+    fitted: Scenario, part: Part, buy_up: float, lateness: float, rng: np.random.Generator
+) -> Scenario:
+    """With this buy-up, and cancellations that the log leaves possible."""
+    cancel, curve = part.cancellations.draw(lateness, rng)
+    trips = tuple(
+        replace(trip, buy_up=(buy_up,) if trip.buy_up else (), cancel=cancel[fare_class])
+        for trip, fare_class in zip(fitted.trips, part.bookings.trips[:, 2], strict=True)
     )
+    return replace(fitted, trips=trips, cancel_curve=tuple(curve))

@@ -9,14 +9,16 @@ from crp_gym.errors import InputError, suggest
 from crp_gym.evaluation.results.leaderboard import as_text
 from crp_gym.runtime.files.documents import read_json
 from crp_gym.runtime.files.storage import refuse_existing, write_atomically
+from crp_gym.sales.fitting.part_files import part_paths
 
-from .report.stored import check_assessment, gains_csv, seats_csv
-from .report.text import answer, check_table, gain_table
+from .report.spreadsheets import NAMES, spreadsheets
+from .report.stored import check_assessment, completed
+from .report.text import answer, boards
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SAVED_FILES = ("assessment.json", "scenario.toml", "gains.csv", "seat-worth.csv", "report.html")
+SAVED_FILES = ("assessment.json", "scenario.toml", *NAMES, "report.html")
 
 
 class Assessment:
@@ -38,12 +40,22 @@ class Assessment:
     @property
     def answer(self) -> str:
         """The finding, in one sentence."""
-        return answer(self.data)
+        return answer(completed(self.data))
+
+    @property
+    def verdict(self) -> str:
+        """`"gain"`, `"no clear gain"` or `"cannot tell"`. Under the last, rely on no figure."""
+        return completed(self.data)["verdict"]
 
     @property
     def gain(self) -> dict[str, dict[str, Any]]:
         """Each policy's `amount` a departure, and its `percent` and `ci95` of first fit's."""
         return self.data["gain"]
+
+    @property
+    def gain_today(self) -> dict[str, dict[str, Any]]:
+        """The same over the rules that were stated for today. With none it equals `gain`."""
+        return completed(self.data)["gain_today"]
 
     @property
     def caveats(self) -> list[str]:
@@ -62,28 +74,33 @@ class Assessment:
 
         if name not in (plots := assessment_plots(self.data)):
             raise InputError(f"This assessment has no plot {name!r}. {suggest(name, plots)}")
-        return plots[name](self.data)
+        return plots[name](completed(self.data))
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write `assessment.json`, `scenario.toml`, `gains.csv`, `seat-worth.csv` and the report.
+        """Write `assessment.json`, the fitted scenarios, the tables as CSV, and the report.
 
         A file that exists is an error, unless `overwrite` is true.
         """
         from .report.page import assessment_html
 
-        check_folder(Path(folder), overwrite)
-        data = self.data
-        texts = json.dumps(data) + "\n", data["scenario"], gains_csv(data), seats_csv(data)
-        for name, text in zip(SAVED_FILES, (*texts, assessment_html(data)), strict=True):
-            write_atomically(Path(folder, name), text)
+        check_folder(folder := Path(folder), overwrite)
+        data = completed(self.data)
+        texts = {"assessment.json": json.dumps(self.data) + "\n", **spreadsheets(data)}
+        files = {folder / name: text for name, text in texts.items()}
+        lines = [data["scenario"], *(part["scenario"] for part in data["parts"][1:])]
+        paths = part_paths(folder / "scenario.toml", len(lines), overwrite)
+        files |= dict(zip(paths, lines, strict=True))
+        files[folder / "report.html"] = assessment_html(data)
+        for path, text in files.items():
+            write_atomically(path, text)
 
     def __repr__(self) -> str:
-        return as_text(gain_table(self.data, self.answer), check_table(self.data))
+        return as_text(*boards(completed(self.data)))
 
     def _repr_html_(self) -> str:
         from crp_gym.evaluation.report.page import table_html
 
-        return table_html(gain_table(self.data, self.answer)) + table_html(check_table(self.data))
+        return "".join(map(table_html, boards(completed(self.data))))
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:

@@ -3,35 +3,43 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from crp_gym import limits
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import name_key
-from crp_gym.sales.logs.joining import Departure, leaving_times
+from crp_gym.sales.logs.joining import Departure
 from crp_gym.sales.logs.log import Log
+from crp_gym.sales.logs.parsing.dates import EPOCH
 
 from .station_order import station_order, trip_ends
+
+_ROW_FIELDS = ("departure", "trip", "size", "price", "day", "cancel_day")
 
 
 @dataclass(frozen=True)
 class Bookings:
-    """Rows in order of departure, and within one in order of arrival."""
+    """Rows in order of departure, and within one in order of arrival. Cancelled ones count too."""
 
     stations: tuple[str, ...]
     classes: tuple[str, ...]
+    rank: np.ndarray  # [class]: its place by price, from 0 for the cheapest
     currency: str
     days: float  # on sale
-    trips: np.ndarray  # [trip, 3]: origin, destination and class
+    trips: np.ndarray  # [trip, 3]: origin, destination and class, sorted in that order
     sizes: np.ndarray  # the distinct sizes of the groups
     departures: int
+    dates: np.ndarray | None  # [departure]: its local date in days since 2000, if the logs tell
     departure: np.ndarray  # [row]
     trip: np.ndarray  # [row]
-    size: np.ndarray  # [row]
-    price: np.ndarray  # [row]
-    day: np.ndarray  # [row], since sales opened
+    size: np.ndarray  # [row]: passengers
+    price: np.ndarray  # [row]: for the whole group
+    day: np.ndarray  # [row]: of the booking, since sales opened
+    cancel_day: np.ndarray  # [row]: likewise; infinite if it stands, and NaN if undated
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -40,14 +48,44 @@ class Bookings:
 
     @cached_property
     def size_index(self) -> np.ndarray:
+        """[row]: the place of its size in `sizes`."""
         return self.sizes.searchsorted(self.size)
 
     @cached_property
+    def fare_class(self) -> np.ndarray:
+        """[row]."""
+        return self.trips[self.trip, 2]
+
+    @cached_property
+    def by_price(self) -> list[int]:
+        """The classes that have trips, from the cheapest."""
+        return sorted(set(self.trips[:, 2].tolist()), key=self.rank.item)
+
+    def nest(self, fare_class: int) -> np.ndarray:
+        """[trip]: whether it is of that class or a cheaper one, and so under its limit."""
+        return self.rank[self.trips[:, 2]] <= self.rank[fare_class]
+
+    @cached_property
+    def cheaper(self) -> np.ndarray:
+        """[trip]: that of the same journey in the next cheaper class, or -1."""
+        origin, destination, fare_class = self.trips.T
+        order = np.lexsort((self.rank[fare_class], destination, origin))
+        same = (self.trips[order[1:], :2] == self.trips[order[:-1], :2]).all(axis=1)
+        cheaper = np.full(len(order), -1)
+        cheaper[order[1:][same]] = order[:-1][same]
+        return cheaper
+
+    @cached_property
+    def stands(self) -> np.ndarray:
+        """[row]: whether it was never cancelled."""
+        return np.isposinf(self.cancel_day)
+
+    @cached_property
     def loads(self) -> np.ndarray:
-        """[departure, leg]: the passengers booked."""
+        """[departure, leg]: the passengers who travelled."""
         change = np.zeros((self.departures, len(self.stations)), np.int64)
-        np.add.at(change, (self.departure, self.trips[self.trip, 0]), self.size)
-        np.add.at(change, (self.departure, self.trips[self.trip, 1]), -self.size)
+        np.add.at(change, (self.departure, self.trips[self.trip, 0]), self.size * self.stands)
+        np.add.at(change, (self.departure, self.trips[self.trip, 1]), -self.size * self.stands)
         return change.cumsum(axis=1)[:, :-1]
 
     @cached_property
@@ -64,20 +102,32 @@ class Bookings:
         new = np.append(True, (np.diff(self.departure) > 0) | (np.diff(self.day) > 0.5))
         first, tie = np.flatnonzero(new), new.cumsum() - 1
         part = (np.arange(len(tie)) - first[tie] + 0.5) / np.bincount(tie)[tie]
-        return (self.day + part) / max(self.days, self.day.max() + 1)
+        return self.moment_after(self.day + part - 1)
+
+    def moment_after(self, day: Any) -> Any:
+        """The share of the sale gone by once all that the log dates `day` has happened."""
+        length = max(self.days, self.day.max(initial=0) + 1) if self.resolution else self.days
+        return (day + self.resolution) / length
+
+    def where(self, rows: np.ndarray) -> "Bookings":
+        """Some rows, by a mask. Departures, trips and sizes keep their indices."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _ROW_FIELDS})
 
     def only(self, departures: np.ndarray) -> "Bookings":
         """Some departures, given in order. Trips and sizes keep their indices."""
-        rows = np.isin(self.departure, departures)
+        kept = self.where(np.isin(self.departure, departures))
         return replace(
-            self,
+            kept,
             departures=len(departures),
-            departure=departures.searchsorted(self.departure[rows]),
-            trip=self.trip[rows],
-            size=self.size[rows],
-            price=self.price[rows],
-            day=self.day[rows],
+            dates=None if self.dates is None else self.dates[departures],
+            departure=departures.searchsorted(kept.departure),
         )
+
+    def of_classes(self, classes: Sequence[int]) -> "Bookings":
+        """The rows of these classes, with only the trips and the sizes that they have."""
+        kept = self.where(np.isin(self.fare_class, classes))
+        trips, trip = np.unique(kept.trip, return_inverse=True)
+        return replace(kept, trips=self.trips[trips], trip=trip, sizes=np.unique(kept.size))
 
     def trip_name(self, trip: int) -> str:
         origin, destination, fare_class = self.trips[trip]
@@ -101,29 +151,30 @@ def bookings_of(
     classes: dict[str, tuple[int, str]] = {}
     columns = [_columns(log, line, classes, days) for log in logs]
     parts = [np.hstack([columns[log][:, rows] for log, rows in each]) for each in departures]
-    if (dates := leaving_times(logs, departures)) is not None:
-        parts = [parts[k] for k in np.argsort(dates, kind="stable")]
     departure = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
     rows = np.hstack(parts)
     rows = rows[:, np.lexsort((rows[-1], departure))]
-    (origin, destination, fare_class, size), (price, day) = rows[:4].astype(np.int64), rows[4:]
+    origin, destination, fare_class, size = rows[:4].astype(np.int64)
+    price, cancel_day, day = rows[4:]
     shape = len(line), len(line), len(classes)
-    keys, trip = np.unique(
-        np.ravel_multi_index((origin, destination, fare_class), shape), return_inverse=True
-    )
+    keys = np.ravel_multi_index((origin, destination, fare_class), shape)
+    keys, trip = np.unique(keys, return_inverse=True)
     return Bookings(
         stations=line,
         classes=tuple(name for _, name in classes.values()),
+        rank=_ranks(origin, destination, fare_class, price / size, len(classes)),
         currency="".join(signs),
         days=days,
         trips=np.column_stack(np.unravel_index(keys, shape)),
         sizes=np.unique(size),
         departures=len(parts),
+        dates=_dates(logs, departures),
         departure=departure,
         trip=trip,
         size=size,
         price=price,
         day=day,
+        cancel_day=cancel_day,
     )
 
 
@@ -137,6 +188,34 @@ def _columns(
         raise InputError(
             f"{log.sheet.path}: over the limit of {limits.CLASSES} classes. Merge some."
         )
-    return np.array(
-        [origin, destination, np.array(index)[named], log.size, log.price, log.days(days)]
-    )
+    day = log.days(days)
+    undone = days - log.cancel_time if log.counts_down else log.cancel_time
+    cancel_day = np.where(log.cancelled, np.clip(undone, day, days), np.inf)
+    fare_class = np.array(index)[named]
+    return np.array([origin, destination, fare_class, log.size, log.price, cancel_day, day])
+
+
+def _ranks(
+    origin: np.ndarray, destination: np.ndarray, named: np.ndarray, fare: np.ndarray, classes: int
+) -> np.ndarray:
+    """[class]: its place by price, in a fit of fare = journey's level × class's level."""
+    journey = np.unique(origin * limits.STATIONS + destination, return_inverse=True)[1]
+    of_journey = (destination - origin).astype(float)  # orders classes that share no journey
+    for _ in range(20):
+        usual = np.bincount(named, of_journey, classes) + 1e-300
+        of_class = np.bincount(named, fare, classes) / usual
+        usual = np.bincount(journey, of_class[named]) + 1e-300
+        of_journey = (np.bincount(journey, fare) / usual)[journey]
+    return np.argsort(np.argsort(of_class, kind="stable"))
+
+
+def _dates(logs: list[Log], departures: list[Departure]) -> np.ndarray | None:
+    if any(log.leaves is None for log in logs):
+        return None
+    days = [logs[log].sheet.values["travel_day"][rows].min() for (log, rows), *_ in departures]
+    return np.array(days, np.int64)
+
+
+def date_of(day: int) -> date:
+    """One of `Bookings.dates`."""
+    return EPOCH + timedelta(days=int(day))

@@ -1,136 +1,158 @@
-"""A scenario estimated from booking logs."""
+"""The steps from booking logs to a scenario for each cabin and kind of day."""
 
-import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import compress
-from pathlib import Path
-from typing import Any, NamedTuple
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from crp_gym import limits
 from crp_gym.errors import InputError
-from crp_gym.lines.scenario_file import parse_scenario
-from crp_gym.sales.logs.joining import joined_departures
+from crp_gym.sales.logs.joining import Departure, joined_departures, leaving_times
 from crp_gym.sales.logs.log import Log, Reading, read_log
-from crp_gym.scenario import Scenario
 
 from .bookings import Bookings, bookings_of
 from .cut_off import about_cut_off, check_cut_off, find_cut_off
-from .demand.unconstrain import MOST_SLICES, Unconstrained, unconstrain
-from .diagnostics.fares import about_fares
-from .diagnostics.odd_rows import fit_warnings
-from .diagnostics.unseen_demand import about_demand, about_the_train
-from .log_kind import Kind, check_kind, tell_kind
-from .scenario_text import as_counted, as_estimated, scenario_text
+from .day_kinds import kinds_of_day
+from .demand.unconstrain import MOST_SLICES, unconstrain
+from .diagnostics.capacity import about_the_seats
+from .diagnostics.daily_totals import daily_totals
+from .diagnostics.drift import about_drift, drift
+from .diagnostics.fares import about_fares, moving_prices
+from .diagnostics.obstacle import Obstacle
+from .diagnostics.odd_rows import about_rows
+from .diagnostics.unseen_demand import about_demand
+from .diagnostics.unstated_rules import unstated_rules
+from .log_kind import check_kind, tell_kind
+from .part import Part, summary
+from .railway import Railway
 
-SLICES = 5
 
+@dataclass(frozen=True)
+class Fitted:
+    """A train's demand, and how far to trust it."""
 
-class Fitted(NamedTuple):
-    text: str  # a scenario file
-    warnings: list[str]
-    summary: str  # which kind of log it was taken for, and how much was inferred
-    scenario: Scenario  # its trips are those of `bookings`, in order
-    kind: Kind
-    bookings: Bookings
-    found: Unconstrained
+    parts: list[Part]  # by cabin, and within one from the commonest kind of day
+    railway: Railway
+    bookings: Bookings  # of all parts
     logs: list[Log]
+    warnings: list[str]
+    obstacles: list[Obstacle]
+    drift: str | None  # how demand changes over the months, if it does
     cut_off: int  # departures that seem to be sold in part, and were counted unasked
 
+    @property
+    def summary(self) -> str:
+        """Which kind of log it was taken for, and how much was inferred."""
+        return summary(self.parts)
 
-def fit_scenario(
+    @property
+    def of_sales(self) -> bool:
+        """Whether the log lacks those who were turned away."""
+        return self.parts[0].log_kind.name == "sales"
+
+
+def fit_logs(
     sources: Sequence[Any],
-    coaches: list[int],
+    railway: Railway,
     reading: Reading,
     *,
     name: str = "fitted",
+    kinds: str = "none",
     stations: Sequence[str] = (),
     days: float | None = None,
     currency: str | None = None,
-    slices: int = SLICES,
+    slices: int | None = None,
     log_of: str | None = None,
     cut_off: str | None = None,
 ) -> Fitted:
     """Demand is the mean count a departure and, in a log of sales, what was turned away.
 
-    A fare is the mean paid a passenger. `log_of` is "sales" or "requests"; by default the log
-    tells. `cut_off` is "skip" or "keep", for departures that the logs hold only in part.
+    A fare is the mean paid a passenger. The keywords are those of `assess`.
     """
-    if not 1 <= slices <= 1000 or not (days is None or 0 < days <= limits.DAYS):
+    _check_options(kinds, days, slices, log_of, cut_off)
+    logs = [read_log(source, reading, stations, cancelled=True) for source in sources]
+    departures, in_part = _departures(logs, cut_off)
+    bookings = bookings_of(logs, departures, stations, days)
+    cabins = railway.cabins_of(bookings.classes, bookings.days)
+    by_cabin = [bookings.of_classes(cabin.classes) for cabin in cabins]
+    refusals = any(log.turned_away.any() for log in logs)
+    log_kind = tell_kind(by_cabin[0], sum(railway.coaches), log_of, refusals)
+    by_kind = kinds_of_day(kinds, bookings, logs, departures)
+
+    parts: list[Part] = []
+    seat_warnings, obstacles = [], []
+    for cabin, sold in zip(cabins, by_cabin, strict=True):
+        for kind, members in sorted(by_kind.items(), key=lambda each: -len(each[1])):
+            if len((own := sold.only(members).of_classes(cabin.classes)).trip):
+                part = Part(
+                    kind=kind,
+                    cabin=cabin,
+                    weight=len(members) / bookings.departures,
+                    bookings=own,
+                    found=unconstrain(own, cabin, slices, log_kind.name == "sales"),
+                    buy_up=railway.buy_up or (0.0, 0.0),
+                    log_kind=log_kind,
+                    slices=slices,
+                    line_name=name,
+                    currency=currency or bookings.currency,
+                )
+                parts.append(part)
+        if not refusals:
+            option = "--coaches" if cabin is cabins[0] else "--cabin"
+            seat_warnings += about_the_seats(sold, sum(cabin.coaches), log_kind, option)
+            obstacles += unstated_rules(sold, cabin, [p for p in parts if p.cabin is cabin])
+
+    largest_log = max(logs, key=lambda log: len(log.size))
+    coaches = [seats for cabin in cabins for seats in cabin.coaches]
+    # Totals, and prices that move, would also give every sign of seat control.
+    obstacles = (
+        daily_totals(bookings, max(coaches)) or moving_prices(bookings, largest_log) + obstacles
+    )
+    warnings = railway.warnings + about_rows(logs, departures, coaches, days is not None)
+    warnings += [about_cut_off(logs, in_part, cut_off == "skip")] if in_part else []
+    warnings += about_fares(bookings, largest_log) + seat_warnings
+    warnings += about_drift(drifting := drift(parts))
+    warnings += _about_parts(parts, days is None and not any(log.counts_down for log in logs))
+    counted_in_part = 0 if cut_off == "skip" else len(in_part)
+    return Fitted(parts, railway, bookings, logs, warnings, obstacles, drifting, counted_in_part)
+
+
+def _check_options(
+    kinds: str, days: float | None, slices: int | None, log_of: str | None, cut_off: str | None
+) -> None:
+    if not isinstance(slices, Integral | None):
+        raise InputError(f"slices is a whole number, not {slices!r}.")
+    if not (slices is None or 1 <= slices <= 1000) or not (days is None or 0 < days <= limits.DAYS):
         raise InputError(f"--slices goes from 1 to 1,000, and --days up to {limits.DAYS:,}.")
+    if not isinstance(kinds, str):
+        raise InputError(f"--kinds is auto, none or the heading of a column, not {kinds!r}.")
     check_kind(log_of)
     check_cut_off(cut_off)
-    logs = [read_log(source, reading, stations) for source in sources]
+
+
+def _departures(logs: list[Log], cut_off: str | None) -> tuple[list[Departure], list[Departure]]:
+    """Those to fit, in order of date; and those that the logs hold only in part."""
     departures = joined_departures(logs)
+    if (leaves := leaving_times(logs, departures)) is not None:
+        departures = [departures[k] for k in np.argsort(leaves, kind="stable")]
     cut = find_cut_off(logs, departures) & (cut_off != "keep")
     whole, in_part = (list(compress(departures, which)) for which in (~cut, cut))
-    if (skipped := cut_off == "skip") and not whole:
+    if cut_off == "skip" and not whole:
         raise InputError(
             "--cut-off skip: no departure's whole sale is in the logs. Export more days."
         )
-    departures = whole if skipped else departures
-    bookings = bookings_of(logs, departures, stations, days)
-    refusals = any(log.turned_away is not None and log.turned_away.any() for log in logs)
-    kind = tell_kind(bookings, sum(coaches), log_of, refusals)
-    found = unconstrain(bookings, np.array(coaches, np.int64), slices, kind.name == "sales")
-    estimate = found.estimate
+    return whole if cut_off == "skip" else departures, in_part
 
-    warnings = fit_warnings(logs, departures, coaches, days is not None)
-    warnings += [about_cut_off(logs, in_part, skipped)] if in_part else []
-    warnings += about_fares(bookings, max(logs, key=lambda log: len(log.size)))
-    warnings += [] if refusals else about_the_train(bookings, sum(coaches), kind)
-    warnings += about_demand(found, days is None and not any(log.counts_down for log in logs))
-    seen, inferred = np.bincount(bookings.trip) / bookings.departures, estimate.turned_away
-    summary = f"Read as a log of {kind.name}, since {kind.reason}. "
-    if inferred.any():
-        line, trip_remarks = as_estimated(bookings, estimate), _trip_remarks(seen, found)
-        summary += (
-            f"A departure has {seen.sum() + inferred.sum():,.1f} requests: {seen.sum():,.1f} "
-            f"seen, and {inferred.sum():,.1f} inferred to have been turned away."
-        )
-        if slices > MOST_SLICES:
-            warnings.append(f"Curves from sales have at most {MOST_SLICES} slices, not {slices}.")
-    else:
-        line, trip_remarks = as_counted(bookings, slices), [""] * len(seen)
-        summary += f"A departure has {_count(seen.sum())} requests, all seen and none inferred."
-    if (total := seen.sum() + inferred.sum()) > limits.EXPECTED_REQUESTS and inferred.any():
-        raise InputError(
-            f"The trains sell out so early that demand would be {total:,.0f} requests, over the "
-            f"limit of {limits.EXPECTED_REQUESTS:,}. Check --coaches and --days, or pass "
-            "--log-of requests to count the log as it is."
-        )
 
-    remarks = [
-        f"Fitted to {len(bookings.trip):,} {kind.name}. Departures: {bookings.departures:,}."
+def _about_parts(parts: list[Part], ends_with_last_sale: bool) -> list[str]:
+    warnings = [
+        f"{part.name}: {warning}" if part.name else warning
+        for part in parts
+        for warning in about_demand(part.found, ends_with_last_sale)
     ]
-    remarks += textwrap.wrap(summary, 98)
-    head = {"name": name, "currency": currency or bookings.currency, "coaches": coaches}
-    text = scenario_text(bookings, line, head, estimate.demand.variation, remarks, trip_remarks)
-    scenario = parse_scenario(Path("the fitted scenario"), text)
-    return Fitted(
-        text,
-        warnings,
-        summary,
-        scenario,
-        kind,
-        bookings,
-        found,
-        logs,
-        0 if skipped else len(in_part),
-    )
-
-
-def _trip_remarks(seen: np.ndarray, found: Unconstrained) -> list[str]:
-    estimate, remarks = found.estimate, []
-    for trip, inferred in enumerate(estimate.turned_away):
-        remark = f"seen {_count(seen[trip])}, inferred {_count(inferred)}"
-        if estimate.unseen[trip].any():
-            day = estimate.unseen[trip].argmax() / estimate.slices * estimate.bookings.days
-            remark += f"; hardly on sale after day {day:.3g}"
-        remarks.append(remark + "; closed with seats left" * (trip in found.closed_by_rule))
-    return remarks
-
-
-def _count(requests: float) -> str:
-    return f"{requests:,.0f}" if requests >= 100 else f"{round(requests, 2):.3g}"
+    if (slices := parts[0].slices or 0) > MOST_SLICES and any(p.inferred.any() for p in parts):
+        warnings.append(f"Curves from sales have at most {MOST_SLICES} slices, not {slices}.")
+    return warnings

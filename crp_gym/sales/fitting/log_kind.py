@@ -14,9 +14,9 @@ KINDS = ("sales", "requests")
 _AT_CEILING = 0.99
 
 
-class Kind(NamedTuple):
-    name: str
-    reason: str
+class LogKind(NamedTuple):
+    name: str  # one of `KINDS`
+    reason: str  # why it is taken for that
 
 
 def check_kind(log_of: str | None) -> None:
@@ -24,7 +24,7 @@ def check_kind(log_of: str | None) -> None:
         raise InputError(f"--log-of is sales or requests, not {log_of!r}.")
 
 
-def tell_kind(bookings: Bookings, seats: int, log_of: str | None, refusals: bool) -> Kind:
+def tell_kind(bookings: Bookings, seats: int, log_of: str | None, refusals: bool) -> LogKind:
     """`refusals`: a column marks some rows as turned away."""
     if refusals and log_of == "sales":
         raise InputError(
@@ -32,26 +32,17 @@ def tell_kind(bookings: Bookings, seats: int, log_of: str | None, refusals: bool
             "the rows that were sold with --where."
         )
     if log_of is not None:
-        return Kind(log_of, "--log-of says so")
+        return LogKind(log_of, "--log-of says so")
     if refusals:
-        return Kind("requests", "some rows are marked as turned away")
+        return LogKind("requests", "some rows are marked as turned away")
     peaks = bookings.loads.max(axis=1)
     over = int((peaks > seats).sum())
     full = int((peaks >= _AT_CEILING * seats).sum()) - over
     if not over:
-        return Kind("sales", f"no leg ever has more passengers than its {seats:,} seats")
+        return LogKind("sales", f"no leg ever has more passengers than its {seats:,} seats")
     counted = f"{over:,} of {len(peaks):,} departures"
     if full >= 3 * over:
-        return Kind(
+        return LogKind(
             "sales", f"{full:,} departures stop at the {seats:,} seats, with {over:,} over them"
         )
-    return Kind("requests", f"on {counted} a leg has more passengers than its {seats:,} seats")
-
-
-def other_ceiling(bookings: Bookings, seats: int) -> tuple[int, int] | None:
-    """A load other than `seats` at which many departures stop, and how many do."""
-    peaks = bookings.loads.max(axis=1)
-    top = int(peaks.max())
-    at_top, just_under = int((peaks == top).sum()), int((peaks == top - 1).sum())
-    piled = at_top >= max(5, len(peaks) / 5, 2 * just_under)
-    return (top, at_top) if piled and top != seats and top > 3 else None
+    return LogKind("requests", f"on {counted} a leg has more passengers than its {seats:,} seats")

@@ -8,24 +8,31 @@ import numpy as np
 from crp_gym.scenario import Variation
 
 from .bookings import Bookings
+from .demand.cancellations import Cancellations
 from .demand.estimate import Estimate
 from .demand.sharing import differs
 
 
 class TripDemand(NamedTuple):
-    demand: float
+    demand: float  # requests a departure
     sizes: np.ndarray | None  # weights from size 1; None: the line's
-    curve: np.ndarray
+    curve: np.ndarray  # [slice]: weights
 
 
 class LineDemand(NamedTuple):
-    sizes: np.ndarray
+    sizes: np.ndarray  # weights from size 1
     trips: list[TripDemand]
+
+
+class Behaviour(NamedTuple):
+    variation: Variation  # between departures
+    cancellations: Cancellations
+    buy_up: np.ndarray  # [trip]: the share of refused groups who ask for the next dearer class
 
 
 def as_counted(bookings: Bookings, slices: int) -> LineDemand:
     """Mean counts. A class shares its sizes and its curve, except with a trip whose own differ."""
-    size, fare_class = bookings.size, bookings.trips[bookings.trip, 2]
+    size, fare_class = bookings.size, bookings.fare_class
     moment = np.minimum(bookings.day / bookings.days * slices, slices - 1).astype(np.int64)
 
     def sizes(which: Any) -> np.ndarray:
@@ -55,18 +62,19 @@ def as_counted(bookings: Bookings, slices: int) -> LineDemand:
     return LineDemand(overall, trips)
 
 
-def as_estimated(bookings: Bookings, estimate: Estimate) -> LineDemand:
-    """What was sold, and what the estimate says was turned away."""
+def as_estimated(
+    bookings: Bookings, estimate: Estimate, demands: np.ndarray, curves: np.ndarray
+) -> LineDemand:
+    """These `demands` [trip] and `curves` [trip, slice], with the estimate's group sizes."""
 
     def from_one(shares: np.ndarray) -> np.ndarray:
         return np.bincount(bookings.sizes - 1, shares)
 
-    demands = np.bincount(bookings.trip) / bookings.departures + estimate.turned_away
     return LineDemand(
         from_one(estimate.overall_shares),
         [
             TripDemand(demand, None if (own == estimate.overall_shares).all() else from_one(own), c)
-            for demand, own, c in zip(demands, estimate.shares, estimate.demand.rates, strict=True)
+            for demand, own, c in zip(demands, estimate.shares, curves, strict=True)
         ],
     )
 
@@ -80,7 +88,7 @@ def scenario_text(
     bookings: Bookings,
     line: LineDemand,
     head: dict[str, Any],
-    variation: Variation,
+    behaviour: Behaviour,
     remarks: list[str],
     trip_remarks: list[str],
 ) -> str:
@@ -89,11 +97,14 @@ def scenario_text(
     keys |= {"stations": bookings.stations, "coaches": head["coaches"]}
     lines = [f"# {remark}" for remark in remarks]
     lines += _pairs(keys | {"group_sizes": _shares(line.sizes)})
+    variation, cancellations, buy_up = behaviour
     if variation:
         lines.append(f"variation = {{ {', '.join(_pairs(vars(variation)))} }}")
+    if cancellations.timing is not None:
+        lines += _pairs({"cancel_curve": cancellations.timing.tolist()})
     lines.append("trips = [")
-    for (origin, destination, fare_class), rows, trip, remark in zip(
-        bookings.trips, rows_by_trip(bookings), line.trips, trip_remarks, strict=True
+    for (origin, destination, fare_class), rows, trip, share, remark in zip(
+        bookings.trips, rows_by_trip(bookings), line.trips, buy_up, trip_remarks, strict=True
     ):
         shares = _shares(line.sizes if trip.sizes is None else trip.sizes)
         curve = [_short(x) for x in trip.curve / trip.curve.mean()]
@@ -104,6 +115,8 @@ def scenario_text(
         entry["demand"] = _short(trip.demand)
         entry["group_sizes"] = None if trip.sizes is None else shares
         entry["curve"] = curve if np.ptp(curve) else None
+        entry["cancel"] = _short(cancellations.shares[fare_class]) or None
+        entry["buy_up"] = _short(share) or None
         lines.append(f"  {{ {', '.join(_pairs(entry))} }},{f'  # {remark}' if remark else ''}")
     return "\n".join([*lines, "]\n"])
 

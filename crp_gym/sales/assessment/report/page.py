@@ -6,23 +6,32 @@ from typing import Any
 
 from crp_gym.evaluation.report.page import svg, template
 
+from .first_screen import first_screen
 from .plots import assessment_plots
-from .stored import gains_csv, seats_csv
-from .text import answer, check_table, gain_table
+from .spreadsheets import spreadsheets
+from .stored import CANNOT_TELL, completed, has_rules
+from .text import answer, check_table, gain_table, part_tables
 
 
 def assessment_html(data: dict[str, Any]) -> str:
+    data = completed(data)
+    claims = data["verdict"] != CANNOT_TELL
     figures = {
         name: {"caption": plot.__doc__, "svg": _base64(svg(plot(data)))}
         for name, plot in assessment_plots(data).items()
+        if claims or name.startswith("check")
     }
     return template("assessment.html", Path(__file__).parent).render(
         data=data,
+        claims=claims,
+        today="today's rules" if has_rules(data) else "first fit",
+        screen=first_screen(data),
         answer=answer(data),
         gain_table=gain_table(data, "What each policy would earn"),
+        part_tables=part_tables(data),
         check_table=check_table(data),
         figures=figures,
-        files={"gains.csv": _base64(gains_csv(data)), "seat-worth.csv": _base64(seats_csv(data))},
+        files={name: _base64(text) for name, text in spreadsheets(data).items()},
     )
 
 

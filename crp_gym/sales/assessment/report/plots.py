@@ -8,19 +8,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from crp_gym.core.rendering.style import COLOURS, INK, PAPER, house_style, new_figure, shorten
-from crp_gym.evaluation.report.plots import legend_below
+from crp_gym.core.rendering.style import COLOURS, INK, PAPER, new_figure, shorten
+from crp_gym.evaluation.report.figure import legend_below, name_rows, titled
 from crp_gym.evaluation.results.leaderboard import money
 
-from .stored import BASE
+from .stored import BASE, has_rules
 
 _MOST_ROWS = 16
 _GREY = "#9AA5B1"
 
 
+def _log_name(data: dict[str, Any]) -> str:
+    return data["log"]["name"]
+
+
 def _rows(axes: Any, names: list[str]) -> None:
-    axes.set_yticks(range(len(names)), [shorten(name, 30) for name in names], fontsize=9)
-    axes.set_ylim(len(names) - 0.5, -0.5)
+    name_rows(axes, [shorten(name, 30) for name in names])
     axes.grid(axis="x")
 
 
@@ -32,17 +35,18 @@ def _in_money(axis: Any, data: dict[str, Any], largest: float, words: str) -> No
     axis.set_label_text(", ".join(filter(None, [words, shorten(data["currency"], 12)])))
 
 
-@house_style()
+@titled("Gain over today", _log_name)
 def gains(data: dict[str, Any]) -> Figure:
-    """Gain over first fit, with its 95% interval."""
-    names = sorted(data["gain"], key=lambda name: -data["gain"][name]["amount"])
+    """Gain over today, with its 95% interval."""
+    gain = data["gain_today"] | {f"by {k}.csv": x["gain_today"] for k, x in data["tables"].items()}
+    names = sorted(gain, key=lambda name: -gain[name]["amount"])
     figure, axes = new_figure(0.9 + 0.35 * len(names))
     for row, name in enumerate(names):
-        axes.plot(data["gain"][name]["ci95"], [row, row], "|-", color=COLOURS[0], ms=8)
-        axes.plot(data["gain"][name]["percent"], row, "o", color=COLOURS[0])
+        axes.plot(gain[name]["ci95"], [row, row], "|-", color=COLOURS[0], ms=8)
+        axes.plot(gain[name]["percent"], row, "o", color=COLOURS[0])
     axes.axvline(0, color=INK, linewidth=1)
     _rows(axes, [name + " (offline)" * (name in data["offline"]) for name in names])
-    axes.set_xlabel("% of first fit's revenue")
+    axes.set_xlabel("% of today's revenue")
     return figure
 
 
@@ -60,7 +64,7 @@ def _checked(data: dict[str, Any], key: str) -> tuple[Figure, Any]:
     return figure, axes
 
 
-@house_style()
+@titled("Revenue, real and simulated", _log_name)
 def check_revenue(data: dict[str, Any]) -> Figure:
     """Revenue of the later departures, as their sale went on."""
     figure, axes = _checked(data, "revenue_by_time")
@@ -68,7 +72,7 @@ def check_revenue(data: dict[str, Any]) -> Figure:
     return figure
 
 
-@house_style()
+@titled("Sold out, real and simulated", _log_name)
 def check_sold_out(data: dict[str, Any]) -> Figure:
     """When the later departures sold out their first leg."""
     figure, axes = _checked(data, "sold_out_by_time")
@@ -83,7 +87,7 @@ def _largest(values: np.ndarray) -> np.ndarray:
 
 def _gain_by(data: dict[str, Any], view: str) -> Figure:
     rows, best = data["by"][view], data["best"]
-    gain = np.array([row["revenue"][best] - row["revenue"][BASE] for row in rows])
+    gain = np.array([row["revenue"][best] - row["today"]["revenue"] for row in rows])
     shown = _largest(np.abs(gain))
     shown = shown if view == "size" else shown[np.argsort(-gain[shown], kind="stable")]
     names, bars = [rows[k]["name"] for k in shown], gain[shown]
@@ -98,19 +102,19 @@ def _gain_by(data: dict[str, Any], view: str) -> Figure:
     return figure
 
 
-@house_style()
+@titled("Gain by trip", _log_name)
 def gain_by_trip(data: dict[str, Any]) -> Figure:
     """Gain by trip."""
     return _gain_by(data, "trip")
 
 
-@house_style()
+@titled("Gain by class", _log_name)
 def gain_by_class(data: dict[str, Any]) -> Figure:
     """Gain by class."""
     return _gain_by(data, "class")
 
 
-@house_style()
+@titled("Gain by group size", _log_name)
 def gain_by_size(data: dict[str, Any]) -> Figure:
     """Gain by group size."""
     return _gain_by(data, "size")
@@ -121,35 +125,38 @@ def _turned_away_by(data: dict[str, Any], view: str) -> Figure:
     rows = [rows[k] for k in _largest(np.array([row["requests"] for row in rows]))]
     figure, axes = new_figure(0.9 + 0.28 * len(rows))
     bars = []
-    for name, colour, shift in ((BASE, _GREY, -0.19), (data["best"], COLOURS[0], 0.19)):
-        shares = [100 * row["turned_away"][name] / (row["requests"] or 1) for row in rows]
+    refused = [(row["today"]["turned_away"], row["turned_away"][data["best"]]) for row in rows]
+    percents = 100 * np.transpose(refused) / [row["requests"] or 1 for row in rows]
+    for shares, colour, shift in zip(percents, (_GREY, COLOURS[0]), (-0.19, 0.19), strict=True):
         bars.append(axes.barh(np.arange(len(rows)) + shift, shares, 0.38, color=colour))
     _rows(axes, [row["name"] for row in rows])
     axes.set(xlabel="% of requests turned away", xlim=(0, 100))
     axes.set_ylabel("people in the group" if view == "size" else "")
-    legend_below(figure, bars, [BASE, shorten(data["best"], 28)])
+    legend_below(
+        figure, bars, ["today's rules" if has_rules(data) else BASE, shorten(data["best"], 28)]
+    )
     return figure
 
 
-@house_style()
+@titled("Turned away by trip", _log_name)
 def turned_away_by_trip(data: dict[str, Any]) -> Figure:
     """Turned away by trip, for up to 16 trips: the most asked for."""
     return _turned_away_by(data, "trip")
 
 
-@house_style()
+@titled("Turned away by class", _log_name)
 def turned_away_by_class(data: dict[str, Any]) -> Figure:
     """Turned away by class."""
     return _turned_away_by(data, "class")
 
 
-@house_style()
+@titled("Turned away by group size", _log_name)
 def turned_away_by_size(data: dict[str, Any]) -> Figure:
     """Turned away by group size."""
     return _turned_away_by(data, "size")
 
 
-@house_style()
+@titled("Mean bid price of a seat", _log_name)
 def seat_worth(data: dict[str, Any]) -> Figure:
     """What one more seat on each leg would earn, as departure nears."""
     worth, days = np.array(data["seats"]["worth"]), data["seats"]["days_before"]

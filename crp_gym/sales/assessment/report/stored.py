@@ -1,6 +1,5 @@
-"""A stored assessment: the check of `assessment.json`, and its tables as CSV."""
+"""The format of `assessment.json`. Keys are only ever added, so a file of any release opens."""
 
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,10 +8,13 @@ from pydantic import Field
 from crp_gym.errors import InputError
 from crp_gym.evaluation.results.results_file import Interval, Part
 from crp_gym.runtime.files.documents import validate
-from crp_gym.runtime.files.spreadsheet import csv_text
 
 FORMAT, KIND = 1, "assessment"
 BASE = "first-fit"  # what gains are measured from
+GAIN, NO_CLEAR_GAIN, CANNOT_TELL = "gain", "no clear gain", "cannot tell"
+VIEWS = ("trip", "class", "size")
+_EARLIER_LOG: dict[str, Any] = {"cut_off": 0, "mixed_fares": False, "drift": None, "trains": []}
+_EARLIER_LOG |= {"dates": None, "departures_a_year": None}
 
 
 class _Gain(Part):
@@ -34,6 +36,10 @@ class _Log(Part):
     stations: list[str] = Field(min_length=2)
     seats: int
     revenue: float | None
+    drift: str | None = None
+    trains: list[str] = Field(default_factory=list)
+    dates: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+    departures_a_year: float | None = None
 
 
 class _Measure(Part):
@@ -56,7 +62,7 @@ class _Curve(Part):
 class _Check(Part):
     fitted_on: int
     checked_on: int
-    passed: bool
+    passed: bool | None
     measures: list[_Measure]
     days_before: list[float] = Field(min_length=2)
     revenue_by_time: _Curve
@@ -111,6 +117,75 @@ class _Assessment(Part):
     versions: dict[str, str]
 
 
+class _Cause(Part):
+    cause: str = Field(min_length=1)
+    cure: str
+
+
+class _Today(Part):
+    revenue: float
+    seats_filled: float
+    limits: dict[str, int]
+    advance: dict[str, float]
+
+
+class _TableGain(Part):
+    revenue: float
+    gain: _Gain
+    gain_today: _Gain
+
+
+class _Limits(Part):
+    classes: list[str]
+    passengers: list[list[int]]  # [leg, class]
+
+
+class _BidPrices(Part):
+    days_before: list[float]
+    seats_left: list[int]
+    prices: list[list[list[float]]]  # [stage, leg, band]
+
+
+class _Tables(Part):
+    limits: _Limits | None = None
+    bid_prices: _BidPrices | None = Field(None, alias="bid-prices")
+
+
+class _Part(Part):
+    kind: str
+    cabin: str
+    weight: float
+    departures: int
+    gain_today: _Gain
+    tables: _Tables
+    scenario: str
+
+
+class _RowToday(Part):
+    revenue: float
+    turned_away: float
+
+
+class _HasToday(Part):
+    today: _RowToday
+
+
+class _WithVerdict(Part):
+    """What a file holds beside `_Assessment`, unless the first release wrote it."""
+
+    verdict: Literal["gain", "no clear gain", "cannot tell"]
+    causes: list[_Cause]
+    gain_today: dict[str, _Gain]
+    if_a_third_buy_up: _Gain | None
+    today: _Today
+    seats_filled: dict[str, float]
+    buy_up: Interval | None
+    assumptions: list[str]
+    tables: dict[Literal["limits", "bid-prices"], _TableGain]
+    parts: list[_Part] = Field(min_length=1)
+    by: dict[str, list[_HasToday]]
+
+
 def check_assessment(data: dict[str, Any], path: Path) -> dict[str, Any]:
     if data.get("kind") != KIND:
         raise InputError(f"{path} is no assessment. Give the folder that `crp assess` wrote.")
@@ -126,34 +201,75 @@ def check_assessment(data: dict[str, Any], path: Path) -> dict[str, Any]:
         and all(len(curve) == len(check.days_before) for curve in curves)
         and all(len(table) == len(stored.log.stations) - 1 for table in tables)
         and all(len(leg) == len(seats.days_before) for table in tables for leg in table)
+        and ("verdict" not in data or _in_step(validate(_WithVerdict, data, path), stored))
     ):
         raise InputError(f"{path}: its parts do not fit together. Restore it from a copy.")
     return data
 
 
-def gains_csv(data: dict[str, Any]) -> str:
-    """A row for each policy and each trip, class and group size."""
-    rows: list[Any] = [["by", "name", "policy", "requests", "turned_away", "revenue", "gain"]]
-    for view in ("trip", "class", "size"):
-        for row in data["by"][view]:
-            for policy, earned in row["revenue"].items():
-                gain = earned - row["revenue"][BASE]
-                figures = row["requests"], row["turned_away"][policy], earned, gain
-                rows.append([view, row["name"], policy, *map(_rounded, figures)])
-    return csv_text(rows)
+def _in_step(added: _WithVerdict, stored: _Assessment) -> bool:
+    legs, shapes = len(stored.log.stations) - 1, []
+    for part in added.parts:
+        if limits := part.tables.limits:
+            shapes.append(_has_shape(limits.passengers, legs, len(limits.classes)))
+        if bids := part.tables.bid_prices:
+            shapes.append(
+                _has_shape(bids.prices, len(bids.days_before), legs, len(bids.seats_left))
+            )
+    return (
+        all(shapes)
+        and added.gain_today.keys() == stored.gain.keys()
+        and added.seats_filled.keys() == stored.revenue.keys()
+        and bool(added.causes) == (added.verdict == CANNOT_TELL)
+    )
 
 
-def seats_csv(data: dict[str, Any]) -> str:
-    """A row for each leg and moment."""
-    seats, legs = data["seats"], pairwise(data["log"]["stations"])
-    columns = {"free_seats": "free", "worth": "worth", "if_quiet": "quiet", "if_busy": "busy"}
-    rows: list[Any] = [["from", "to", "days_before", *columns]]
-    for leg, ends in enumerate(legs):
-        by_column = (seats[key][leg] for key in columns.values())
-        moments = zip(seats["days_before"], *by_column, strict=True)
-        rows += [[*ends, *map(_rounded, figures)] for figures in moments]
-    return csv_text(rows)
+def _has_shape(table: Any, *shape: int) -> bool:
+    return not shape or (len(table) == shape[0] and all(_has_shape(x, *shape[1:]) for x in table))
 
 
-def _rounded(value: float) -> float:
-    return round(value, 4) + 0.0
+def completed(data: dict[str, Any]) -> dict[str, Any]:
+    """With the keys that the first release did not store, as they follow from those it did."""
+    log, best = _EARLIER_LOG | data["log"], data["best"]
+    if "verdict" in data:
+        return data | {"log": log}
+    causes = [
+        {"cause": cause, "cure": "Assess the log again, to learn what would settle that."}
+        for cause, found in (
+            ("the railway seems to hold seats back already", log["controlled"]),
+            ("the fit fails its check", not data["check"]["passed"]),
+        )
+        if found
+    ]
+    gains = data["gain"][best]["ci95"][0] > 0 and best not in data["offline"]
+    by = {
+        view: [
+            row | {"today": {key: row[key][BASE] for key in ("revenue", "turned_away")}}
+            for row in rows
+        ]
+        for view, rows in data["by"].items()
+        if view in VIEWS
+    }
+    return data | {
+        "verdict": CANNOT_TELL if causes else GAIN if gains else NO_CLEAR_GAIN,
+        "causes": causes,
+        "gain_today": data["gain"],
+        "if_a_third_buy_up": None,
+        "today": {"revenue": data["revenue"][BASE], "limits": {}, "advance": {}},
+        "seats_filled": {},
+        "buy_up": None,
+        "assumptions": [
+            "Today seats go to whoever comes first, and all departures are alike.",
+            "Fares stay as they are, nobody cancels, and nobody who is refused takes another "
+            "class or train.",
+        ],
+        "log": log,
+        "tables": {},
+        "parts": [],
+        "by": by,
+    }
+
+
+def has_rules(data: dict[str, Any]) -> bool:
+    """Whether today's way of selling is other than first fit."""
+    return bool(data["today"]["limits"]) or any(data["today"]["advance"].values())

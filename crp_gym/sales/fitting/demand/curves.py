@@ -9,6 +9,7 @@ The likelihood enters as a quadratic, which makes all of this Gaussian.
 """
 
 import itertools
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,8 @@ _CLASS_LEVEL, _TRIP_LEVEL = 5.0, 2.0  # standard deviations: wide enough to say 
 class Shape(NamedTuple):
     """Standard deviations of a change in the log rate over the whole sale."""
 
-    tilt: float
-    roughness: float
+    tilt: float  # of the straight line
+    roughness: float  # of the random walk
 
 
 # With their prior weights. The simplest shape wins where the log cannot tell.
@@ -45,9 +46,9 @@ class Quadratic(NamedTuple):
 class _Blurred(NamedTuple):
     """A quadratic in x = centre + Gaussian noise, with the noise integrated out."""
 
-    of_centre: Quadratic
-    covariance: np.ndarray  # of the noise, given the centre
-    evidence: float
+    of_centre: Quadratic  # the likelihood of the centre
+    covariance: np.ndarray  # [row, slice, slice]: of the noise, given the centre
+    evidence: float  # the log marginal likelihood
 
 
 class Curves:
@@ -75,8 +76,13 @@ class Curves:
         return (weights * _times(self._trips.covariance, weights)).sum(axis=1)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        curves = self._curves + _noise(self._classes.covariance, rng)
-        return self._given(curves) + _noise(self._trips.covariance, rng)
+        """[trip, slice]."""
+        of_classes, of_trips = (_times(x, rng.standard_normal(x.shape[:2])) for x in self._roots)
+        return self._given(self._curves + of_classes) + of_trips
+
+    @cached_property
+    def _roots(self) -> tuple[np.ndarray, np.ndarray]:
+        return _root(self._classes.covariance), _root(self._trips.covariance)
 
     def _given(self, curves: np.ndarray) -> np.ndarray:
         centre = curves[self._class]
@@ -123,8 +129,7 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("tij,tj->ti", matrices, vectors)
 
 
-def _noise(covariance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _root(covariance: np.ndarray) -> np.ndarray:
+    """The symmetric root: unlike the eigenvectors' signs, it is the same on every machine."""
     values, vectors = np.linalg.eigh(covariance)
-    # The symmetric root: unlike the eigenvectors' signs, it is the same on every machine.
-    normal = _times(vectors.transpose(0, 2, 1), rng.standard_normal(values.shape))
-    return _times(vectors, np.sqrt(values.clip(0)) * normal)
+    return vectors * np.sqrt(values.clip(0))[:, None] @ vectors.transpose(0, 2, 1)

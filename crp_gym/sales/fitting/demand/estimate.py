@@ -30,15 +30,17 @@ from .spread import (
 
 _ROUNDS, _STEPS = 4, 15  # the shapes and the spread are fitted once a round
 _BLIND = 0.02  # a slice counts as unseen if it was on sale for less than this share of its time
-# The doubt that each unseen fifth of the sale adds to a log rate, whatever the seen part suggests:
+# The standard deviation that each unseen fifth of the sale adds to a log rate:
 _OF_TRIP, _OF_LINE, _OF_UNSEEN_CLASS = 0.2, 0.05, 0.2
 _WILDEST = 3.0  # a drawn log rate stays within this of the estimate
 
 
 class Demand(NamedTuple):
+    """The requests of a departure, whether or not they get a seat."""
+
     rates: np.ndarray  # [trip, slice]: requests a departure
-    shares: np.ndarray  # [trip, size]
-    variation: Variation
+    shares: np.ndarray  # [trip, size]: of its requests
+    variation: Variation  # between departures
 
 
 class Estimate:
@@ -57,11 +59,14 @@ class Estimate:
         self._offset = np.log(np.maximum(sold, 0.5) / departures / slices)[:, None]
         self.rates = np.exp(self._offset).repeat(slices, axis=1)
         self.shares = np.tile(_normalised(self._by_size.sum(axis=0) + 0.5), (trips, 1))
-        self.spread, self._departures = Spread(), np.ones(departures)
+        self.spread = Spread()
+        self.busyness = np.ones(departures)  # [departure]: D, with a mean of 1
+        self._posteriors: dict[Shapes, Curves] = {}
         self._lift = np.zeros_like(self.rates)
         self._exposure = self._time_on_sale()
         self._selling = self._slices_with_demand()
         self._solve()
+        self._centre = np.log(self.rates) - self._offset  # of the posterior, before `level_off`
 
     def _count(self, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
         cells = (rows * shape[1] + columns)[self.on_sale.counted]
@@ -77,7 +82,7 @@ class Estimate:
             for step in range(_STEPS):
                 before = self.rates
                 factors = departure_factors(self.spread, self.counts, self._expected())
-                self._departures = factors / factors.mean()
+                self.busyness = factors / factors.mean()
                 self._update_rates(shapes)
                 if step % 3 == 0:
                     self._update_shares()
@@ -114,12 +119,12 @@ class Estimate:
     @property
     def factors(self) -> np.ndarray:
         """[departure, trip]: the mean of D · T."""
-        column = self._departures[:, None]
+        column = self.busyness[:, None]
         return column * trip_factors(self.spread, self.counts, column * self._expected())
 
     def _update_rates(self, shapes: Shapes) -> None:
         """A step of Newton's method, with the T's integrated out."""
-        means = self._exposure * (self.rates * self._selling) * self._departures[:, None, None]
+        means = self._exposure * (self.rates * self._selling) * self.busyness[:, None, None]
         total = means.sum(axis=2)
         weights = trip_factors(self.spread, self.counts, total)
         fitted = np.einsum("dt,dtk->tk", weights, means)
@@ -155,8 +160,20 @@ class Estimate:
         for fare_class in np.unique(self._class):
             trips = np.flatnonzero(self._class == fare_class)
             shared = _own_shares(counts[trips].sum(axis=0), chances[trips].sum(axis=0), overall)
-            for trip in trips:
-                self.shares[trip] = _own_shares(counts[trip], chances[trip], shared)
+            self.shares[trips] = _own_shares(counts[trips], chances[trips], shared)
+
+    def level_off(self, trips: np.ndarray) -> None:
+        """Keep these `trips` [trip] from rising further once none of their class is on sale.
+
+        Rules close a cheap class while its sales still grow, and that growth seldom lasts.
+        """
+        for k in range(1, self.slices):
+            blind = trips & self.unseen_in_class[:, k]
+            self.rates[blind, k] = self.rates[blind, k - 1 : k + 1].min(axis=1)
+
+    def expected_by(self, moments: np.ndarray) -> np.ndarray:
+        """[trip]: its requests on all departures by `moments` [departure, trip, size]."""
+        return np.einsum("dt,dts,ts->t", self.factors, self.by(moments), self.shares)
 
     @cached_property
     def unseen(self) -> np.ndarray:
@@ -171,8 +188,8 @@ class Estimate:
     @cached_property
     def _while_closed(self) -> np.ndarray:
         """[trip]: the requests of all departures after it closed, by its own sales and curve."""
-        closed = self.by(np.ones_like(self.on_sale.until)) - self.by(self.on_sale.until)
-        return np.einsum("dt,dts,ts->t", self.factors, closed, self.shares)
+        until = self.on_sale.until
+        return self.expected_by(np.ones_like(until)) - self.expected_by(until)
 
     @cached_property
     def _borrowed(self) -> np.ndarray:
@@ -198,8 +215,9 @@ class Estimate:
     def draw(self, rng: np.random.Generator) -> Demand:
         """A demand that could as well have given these sales."""
         shapes = list(self._shapes)[rng.choice(len(self._shapes), p=list(self._shapes.values()))]
-        centre = np.log(self.rates) - self._offset
-        change = Curves(self._seen, self._class, shapes).draw(rng) - centre
+        if shapes not in self._posteriors:
+            self._posteriors[shapes] = Curves(self._seen, self._class, shapes)
+        change = self._posteriors[shapes].draw(rng) - self._centre
         scale = (5 / self.slices) ** 0.5
         of_class = rng.normal(0, _OF_UNSEEN_CLASS, (self._class.max() + 1, self.slices))
         blind = rng.normal(0, _OF_TRIP, change.shape) + rng.normal(0, _OF_LINE, self.slices)
@@ -218,11 +236,10 @@ class Estimate:
 
 
 def _own_shares(counts: np.ndarray, chances: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    expected = shared * chances
-    if not counts.any() or not differs(counts, expected):
-        return shared
-    expected *= counts.sum() / expected.sum()
-    return _normalised(shared * np.where(expected >= 1, counts / np.maximum(expected, 1), 1))
+    """[..., size]: the `shared` ones, unless the counts clearly differ from them."""
+    expected = _normalised(shared * chances + 1e-300) * counts.sum(axis=-1, keepdims=True)
+    own = shared * np.where(expected >= 1, counts / np.maximum(expected, 1), 1)
+    return np.where(differs(counts, expected)[..., None], _normalised(own), shared)
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:

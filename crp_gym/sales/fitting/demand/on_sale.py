@@ -2,7 +2,8 @@
 
 While a trip is on sale, its sales are its requests. Any moment will do as the end of that time if
 it is no later than the true one, and is chosen from earlier sales alone: ending early wastes
-sales, and biases nothing.
+sales, and biases nothing. So a trip that a cancellation opens again stays closed here, and a
+booking whose cancellation has no date keeps its seats.
 """
 
 from collections.abc import Iterable
@@ -11,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym.sales.fitting.bookings import Bookings
+from crp_gym.sales.fitting.railway import Rules
 
-from .replay import AT_RANDOM, FIRST_FIT, close_sales, sold_by_first_fit
+from .replay import AT_RANDOM, FIRST_FIT, Customers, close_sales, no_controls, sell
 
 _RANDOM_SEATINGS = 6  # these break up the free seats most, and so close long trips first
 
@@ -21,6 +23,10 @@ class OnSale(NamedTuple):
     until: np.ndarray  # [departure, trip, size], as a share of the sale
     counted: np.ndarray  # [row]: whether it came within that time
 
+    def within(self, other: "OnSale") -> "OnSale":
+        """On sale by both."""
+        return OnSale(np.minimum(self.until, other.until), self.counted & other.counted)
+
 
 def always(bookings: Bookings) -> OnSale:
     shape = bookings.departures, len(bookings.trips), len(bookings.sizes)
@@ -28,18 +34,39 @@ def always(bookings: Bookings) -> OnSale:
 
 
 def first_fit_seats_all(bookings: Bookings, coaches: np.ndarray) -> bool:
-    legs = len(bookings.stations) - 1
-    return bool(sold_by_first_fit(coaches, legs, bookings.starts, _groups(bookings)).all())
+    controls = no_controls(len(bookings.trips), len(bookings.stations) - 1)
+    return bool((sell(coaches, as_customers(bookings), controls) >= 0).all())
 
 
 def under_first_fit(bookings: Bookings, coaches: np.ndarray) -> OnSale:
     """Exact, if first fit sold the seats."""
-    return _replayed(bookings, coaches, [FIRST_FIT], twice=False)
+    return _replayed(bookings, as_customers(bookings), coaches, [FIRST_FIT], twice=False)
 
 
-def under_any_rule(bookings: Bookings, coaches: np.ndarray) -> OnSale:
+def under_any_seating(bookings: Bookings, coaches: np.ndarray) -> OnSale:
     """Cautious: while many ways of seating all leave room for two such groups."""
-    return _replayed(bookings, coaches, range(AT_RANDOM + _RANDOM_SEATINGS), twice=True)
+    seatings = range(AT_RANDOM + _RANDOM_SEATINGS)
+    return _replayed(bookings, as_customers(bookings), coaches, seatings, twice=True)
+
+
+def under_rules(bookings: Bookings, rules: Rules) -> OnSale:
+    """While the railway's rules allow a sale, whatever the seats."""
+    until, counted = always(bookings)
+    of_trip, of_row = bookings.trips[:, 2], bookings.fare_class
+    for fare_class, days in rules.advance.items():
+        end = min(bookings.moment_after(bookings.days - days), 1)
+        until[:, of_trip == fare_class] = end
+        counted &= (of_row != fare_class) | (bookings.moment <= end)
+    for fare_class, limit in rules.limits.items():
+        # A nested limit is a coach of so many seats, in which the dearer classes take none.
+        sales, nested = as_customers(bookings), bookings.nest(fare_class)
+        dearer = ~nested[bookings.trip]
+        sales.groups[dearer, 2] = 0
+        allowed = _replayed(bookings, sales, np.array([limit]), [FIRST_FIT], twice=False)
+        ends = allowed.until[:, nested] * (bookings.sizes <= limit)
+        until[:, nested] = np.minimum(until[:, nested], ends)
+        counted &= dearer | (allowed.counted & (bookings.size <= limit))
+    return OnSale(until, counted)
 
 
 def last_rows(bookings: Bookings, on_sale: OnSale) -> np.ndarray:
@@ -63,18 +90,29 @@ def until_last_sale(bookings: Bookings, on_sale: OnSale, trips: np.ndarray) -> O
     return OnSale(until, counted)
 
 
-def _groups(bookings: Bookings) -> np.ndarray:
-    return np.ascontiguousarray(np.column_stack([bookings.trips[bookings.trip, :2], bookings.size]))
+def as_customers(bookings: Bookings) -> Customers:
+    """The rows as groups that ask once. One whose cancellation has no date keeps its seats."""
+    groups = np.column_stack([bookings.trips[bookings.trip, :2], bookings.size])
+    cancelled = np.nan_to_num(bookings.moment_after(bookings.cancel_day), nan=np.inf, posinf=np.inf)
+    by_ask = bookings.trip, bookings.price, cancelled * bookings.days
+    return Customers(
+        bookings.starts,
+        np.ascontiguousarray(groups),
+        bookings.moment * bookings.days,
+        *(np.ascontiguousarray(column[:, None]) for column in by_ask),
+    )
 
 
-def _replayed(bookings: Bookings, coaches: np.ndarray, rules: Iterable[int], twice: bool) -> OnSale:
+def _replayed(
+    bookings: Bookings, sales: Customers, coaches: np.ndarray, seatings: Iterable[int], twice: bool
+) -> OnSale:
     routes, route = np.unique(bookings.trips[:, :2], axis=0, return_inverse=True)
-    routes, groups, rows = np.ascontiguousarray(routes), _groups(bookings), len(bookings.trip)
+    routes, rows = np.ascontiguousarray(routes), len(bookings.trip)
     sizes = np.minimum(bookings.sizes, coaches.max())  # a larger group was split
     closing = np.full((bookings.departures, len(routes), len(sizes)), rows)
     free = np.zeros((len(coaches), len(bookings.stations) - 1), np.int64)
-    for rule in rules:
-        close_sales(coaches, bookings.starts, groups, routes, sizes, rule, twice, free, closing)
+    for seating in seatings:
+        close_sales(coaches, sales, routes, sizes, seating, twice, free, closing)
     closing = closing[:, route.ravel()]
     counted = np.arange(rows) <= closing[bookings.departure, bookings.trip, bookings.size_index]
     return OnSale(np.append(bookings.moment, 1.0)[closing], counted)

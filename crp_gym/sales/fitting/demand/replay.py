@@ -1,4 +1,11 @@
-"""Seating a list of groups again, to see when the train ran out of room for each journey."""
+"""Seating lists of groups again: who gets a seat under a railway's rules, and when room ran out.
+
+This repeats the environment's seating rules on bare arrays, since an assessment sells millions of
+requests by them. The tests hold `sell` to the environment.
+"""
+
+from heapq import heappop, heappush
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,6 +13,49 @@ from crp_gym.runtime.jit import hot_kernel, kernel
 
 # The ways of seating a group. Each number from `AT_RANDOM` on is another run of chance.
 FIRST_FIT, LAST_FIT, ROOMIEST, AT_RANDOM = range(4)
+NO_LIMIT = 2**40
+
+
+class Customers(NamedTuple):
+    """The requests of some departures. An *ask* is a class that a group tries: 0 is its first."""
+
+    starts: np.ndarray  # [departure + 1]: where each one's requests begin
+    groups: np.ndarray  # [request, 3]: origin, destination and size
+    day: np.ndarray  # [request]
+    trip: np.ndarray  # [request, ask]; -1 once it gives up
+    price: np.ndarray  # [request, ask]: for the whole group
+    cancel_day: np.ndarray  # [request, ask]: infinite if that booking would stand
+
+
+class Controls(NamedTuple):
+    """When a seller refuses a group that fits."""
+
+    last_day: np.ndarray  # [trip]: on sale
+    rank: np.ndarray  # [trip]: of its class, from the cheapest
+    limits: np.ndarray  # [leg, rank]: the most passengers of that rank and the lower ones
+    stage_days: np.ndarray  # [stage]: the day from which its bid prices hold
+    band: np.ndarray  # [seats left on a leg]: the column of `bid_prices`
+    bid_prices: np.ndarray  # [stage, leg, band]: what a passenger must pay for the leg
+
+
+def no_controls(trips: int, legs: int) -> Controls:
+    """Those of first fit, which sells to every group that fits."""
+    return Controls(
+        last_day=np.full(trips, np.inf),
+        rank=np.zeros(trips, np.int64),
+        limits=np.zeros((legs, 0), np.int64),
+        stage_days=np.zeros(0),
+        band=np.zeros(0, np.int64),
+        bid_prices=np.zeros((0, legs, 0)),
+    )
+
+
+def sell(coaches: np.ndarray, customers: Customers, controls: Controls) -> np.ndarray:
+    """[request]: the ask at which it gets the first coach with room, or -1."""
+    bought = np.full(len(customers.day), -1)
+    free = np.zeros((len(coaches), len(controls.limits)), np.int64)
+    _sell(np.array(coaches, np.int64), customers, controls, free, bought)
+    return bought
 
 
 @hot_kernel
@@ -53,13 +103,10 @@ def _scatter(free: np.ndarray, origin: int, destination: int, size: int) -> None
 
 
 @hot_kernel
-def _largest_group(free: np.ndarray, origin: int, destination: int, twice: bool) -> int:
-    """The largest group for which there is room; with `twice`, room for two of them."""
-    most = second = 0
-    for coach in range(len(free)):
-        room = _room(free[coach], origin, destination)
-        most, second = max(most, room), max(second, min(most, room))
-    return max(most // 2, second) if twice else most
+def _take(seats: np.ndarray, origin: int, destination: int, size: int) -> None:
+    """From `seats` [leg]. A negative size gives them back."""
+    for leg in range(origin, destination):
+        seats[leg] -= size
 
 
 @hot_kernel
@@ -70,29 +117,88 @@ def _refill(free: np.ndarray, seats: np.ndarray) -> None:
 
 
 @hot_kernel
-def first_fit(
-    seats: np.ndarray, starts: np.ndarray, groups: np.ndarray, free: np.ndarray, sold: np.ndarray
+def _book(
+    free: np.ndarray, quota: np.ndarray, group: np.ndarray, coach: int, rank: int, sign: int
 ) -> None:
-    """Fill in whether first fit seats each of `groups`: rows of origin, destination and size.
+    """Take a group's seats, and its part of `quota` [rank, leg]; with sign -1, give them back."""
+    _take(free[coach], group[0], group[1], sign * group[2])
+    for nest in range(rank, len(quota)):
+        _take(quota[nest], group[0], group[1], sign * group[2])
 
-    Departure d has the rows from `starts[d]`. `free` [coach, leg] is room to work in.
-    """
+
+@hot_kernel
+def _bid_price(controls: Controls, free: np.ndarray, group: np.ndarray, day: float) -> float:
+    """What the group must pay."""
+    stage, total = len(controls.stage_days) - 1, 0.0
+    if stage < 0:
+        return 0.0
+    while stage > 0 and controls.stage_days[stage] > day:
+        stage -= 1
+    for leg in range(group[0], group[1]):
+        left = 0
+        for coach in range(len(free)):
+            left += free[coach, leg]
+        total += controls.bid_prices[stage, leg, controls.band[left]]
+    return total * group[2]
+
+
+@kernel
+def _sell(
+    seats: np.ndarray,
+    customers: Customers,
+    controls: Controls,
+    free: np.ndarray,
+    bought: np.ndarray,
+) -> None:
+    starts, groups, days, trips, prices, cancel_days = customers
     for departure in range(len(starts) - 1):
         _refill(free, seats)
+        quota = controls.limits.T.copy()
+        cancellations = [(np.inf, 0, 0, 0)]  # a heap of day, request, coach and rank
         for row in range(starts[departure], starts[departure + 1]):
-            origin, destination, size = groups[row, 0], groups[row, 1], groups[row, 2]
-            coach = _choose(free, origin, destination, size, FIRST_FIT, row)
-            sold[row] = coach >= 0
-            if coach >= 0:
-                for leg in range(origin, destination):
-                    free[coach, leg] -= size
+            while cancellations[0][0] <= days[row]:
+                _, booking, coach, rank = heappop(cancellations)
+                _book(free, quota, groups[booking], coach, rank, -1)
+            group = groups[row]
+            coach = _choose(free, group[0], group[1], group[2], FIRST_FIT, row)
+            if coach < 0:
+                continue
+            least = _bid_price(controls, free, group, days[row]) * (1 - 1e-9)
+            for ask in range(trips.shape[1]):
+                trip = trips[row, ask]
+                if trip < 0:
+                    break
+                rank = controls.rank[trip]
+                on_sale = days[row] <= controls.last_day[trip] and prices[row, ask] >= least
+                for nest in range(rank, len(quota)):
+                    on_sale &= _room(quota[nest], group[0], group[1]) >= group[2]
+                if on_sale:
+                    bought[row] = ask
+                    _book(free, quota, group, coach, rank, 1)
+                    if cancel_days[row, ask] < np.inf:
+                        heappush(cancellations, (cancel_days[row, ask], row, coach, rank))
+                    break
+
+
+@hot_kernel
+def _roomiest_two(
+    free: np.ndarray, origin: int, destination: int, coaches: np.ndarray
+) -> tuple[int, int]:
+    """The room in the two roomiest coaches. `coaches` is set to which they are."""
+    most = second = 0
+    for coach in range(len(free) - 1, -1, -1):
+        room = _room(free[coach], origin, destination)
+        if room > most:
+            most, second, coaches[0], coaches[1] = room, most, coach, coaches[0]
+        elif room > second:
+            second, coaches[1] = room, coach
+    return most, second
 
 
 @kernel
 def close_sales(
     seats: np.ndarray,
-    starts: np.ndarray,
-    groups: np.ndarray,
+    sales: Customers,
     routes: np.ndarray,
     sizes: np.ndarray,
     rule: int,
@@ -100,40 +206,44 @@ def close_sales(
     free: np.ndarray,
     closing: np.ndarray,
 ) -> None:
-    """Lower `closing` [departure, route, size] to the row that took the last room for that group.
+    """Lower `closing` [departure, route, size] to the row that first left no room for that group.
 
-    With `twice` it is the last room but one, unless the empty train has only one.
+    With `twice` it is the last room but one, unless the empty train has only one. `routes` holds
+    origins and destinations, in order. `free` [coach, leg] is room to work in.
     """
+    starts, groups, days, _, _, cancel_days = sales
+    # A route can close only when one of its two roomiest coaches takes a group.
+    roomiest = np.zeros((len(routes), 2), np.int64)
     for departure in range(len(starts) - 1):
         _refill(free, seats)
-        pairs = _largest_group(free, 0, 1, True) if twice else 0
+        most, second = _roomiest_two(free, 0, 1, roomiest[0])
+        pairs = max(most // 2, second) if twice else 0
+        for route in range(len(routes)):
+            roomiest[route, 0], roomiest[route, 1] = roomiest[0, 0], roomiest[0, 1]
+        cancellations = [(np.inf, 0, 0, 0)]  # as in `_sell`, so that the heap compiles once
         for row in range(starts[departure], starts[departure + 1]):
+            while cancellations[0][0] <= days[row]:
+                _, booking, coach, _ = heappop(cancellations)
+                _take(free[coach], groups[booking, 0], groups[booking, 1], -groups[booking, 2])
             origin, destination, size = groups[row, 0], groups[row, 1], groups[row, 2]
             coach = _choose(free, origin, destination, size, rule, row)
             if coach < 0:
                 _scatter(free, origin, destination, size)
             else:
-                for leg in range(origin, destination):
-                    free[coach, leg] -= size
+                _take(free[coach], origin, destination, size)
+                if cancel_days[row, 0] < np.inf:
+                    heappush(cancellations, (cancel_days[row, 0], row, coach, 0))
                 if _room(free[coach], origin, destination) >= 2 * sizes[-1]:
                     continue
             for route in range(len(routes)):
                 start, end = routes[route, 0], routes[route, 1]
-                if start >= destination or end <= origin or closing[departure, route, 0] < row:
+                if start >= destination:
+                    break
+                if coach >= 0 and coach != roomiest[route, 0] and coach != roomiest[route, 1]:
                     continue
-                one = _largest_group(free, start, end, False)
-                two = _largest_group(free, start, end, True) if twice else one
+                if end <= origin or closing[departure, route, 0] < row:
+                    continue
+                most, second = _roomiest_two(free, start, end, roomiest[route])
                 for k in range(len(sizes)):
-                    if sizes[k] > (two if sizes[k] <= pairs else one):
+                    if sizes[k] > (max(most // 2, second) if sizes[k] <= pairs else most):
                         closing[departure, route, k] = min(closing[departure, route, k], row)
-
-
-def sold_by_first_fit(
-    coaches: np.ndarray, legs: int, starts: np.ndarray, groups: np.ndarray
-) -> np.ndarray:
-    """[row]: whether first fit seats the group."""
-    sold = np.zeros(len(groups), bool)
-    free = np.zeros((len(coaches), legs), np.int64)
-    coaches, starts, groups = (np.array(a, np.int64, order="C") for a in (coaches, starts, groups))
-    first_fit(coaches, starts, groups, free, sold)
-    return sold

@@ -1,59 +1,86 @@
-"""Whether a railway already steers its sales, by opening and closing trips as the train fills.
+"""Whether a railway refuses groups that fit, by rules that the user has not stated.
 
-Unsteered sales are at least as uneven as chance. Take a leg's passengers less those expected in
-the time on sale: its square has the mean Σ size², whenever the sale was stopped, or more where
-demand varies. Steering fills every departure alike, so it falls far short of that.
+Two signs show it. A trip falls silent while it has room. Or the departures fill too much alike:
+take a leg's passengers less those expected in the time on sale. Its square has the mean Σ size²,
+whenever the sale was stopped, or more where demand varies. Seat control falls far short of that.
 """
 
 import numpy as np
-from scipy.special import chdtr
+from scipy.special import chdtr, gammaincc
 
 from .estimate import Estimate
+from .on_sale import last_rows
 
 _FALSE_ALARM = 0.002
+_SILENCE = 1.3  # times what chance gives; less does no harm
 _EVEN = 0.6  # of the variance that chance gives
 _FEWEST = 10  # tickets on the leg, a departure
-HIDDEN = 4.0  # the most by which steering is taken to have thinned a trip's sales
 
 
-def steered_legs(estimate: Estimate) -> np.ndarray:
-    """[leg]: whether its sales are too alike from one departure to the next."""
-    bookings, (until, counted) = estimate.bookings, estimate.on_sale
-    departures, trips = estimate.counts.shape
-    cells, size = (bookings.departure * trips + bookings.trip)[counted], bookings.size[counted]
-    sold, squares = (
-        np.bincount(cells, size**power, departures * trips).reshape(departures, trips)
-        for power in (1, 2)
+def fell_silent(estimate: Estimate) -> np.ndarray:
+    """The trips whose last sales came too early for chance, judged alone or with their class.
+
+    Given n sales, the share q of the expected ones that precede the last has q ** n uniform. So
+    -n log q is exponential whatever the factors, and its sum over departures is gamma.
+    """
+    bookings, until = estimate.bookings, estimate.on_sale.until
+    last = bookings.moment[last_rows(bookings, estimate.on_sale)]
+    last = last + bookings.resolution / bookings.days
+    by_last, in_all = (
+        (estimate.by(end) * estimate.shares).sum(axis=2) + 1e-12
+        for end in (np.minimum(until, last[:, :, None]), until)
     )
-    expected = (estimate.by(until) * estimate.shares) @ bookings.sizes
-    rides = _rides(estimate)
-    spread = ((sold - expected) @ rides).var(axis=0) * departures
-    ratio = spread / np.maximum(squares.mean(axis=0) @ rides, 1e-9)  # chi-squared, by chance
-    unlikely = chdtr(max(departures - 1, 1), ratio) < _FALSE_ALARM / rides.shape[1]
-    busy = estimate.counts.mean(axis=0) @ rides >= _FEWEST
-    return unlikely & busy & (ratio < _EVEN * (departures - 1))
+    silence = (estimate.counts * np.log(in_all / by_last)).sum(axis=0)
+    chances = (estimate.counts > 0).sum(axis=0)
+
+    def too_long(silence: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        unlikely = gammaincc(np.maximum(chances, 1), silence.clip(0)) < _FALSE_ALARM / len(silence)
+        return unlikely & (silence > _SILENCE * chances)
+
+    fare_class, alone = bookings.trips[:, 2], too_long(silence, chances)
+    # A trip that is plain by itself casts no suspicion on the rest of its class.
+    of_class = too_long(*(np.bincount(fare_class, x * ~alone) for x in (silence, chances)))
+    return np.flatnonzero(alone | (of_class[fare_class] & (silence > chances)))
 
 
-def held_back(estimate: Estimate, legs: np.ndarray) -> np.ndarray:
-    """The trips that steering would refuse first: those that pay under a steered leg's mean."""
-    bookings, rides = estimate.bookings, _rides(estimate)[:, legs]
+def held_back(estimate: Estimate) -> np.ndarray:
+    """The trips that the railway seems to open and close as the train fills.
+
+    The sales of all classes may be too alike, or those of the classes up to some price. Among
+    them, seat control refuses first the trips that pay under the mean for such a leg.
+    """
+    bookings, found = estimate.bookings, np.zeros(0, np.int64)
+    trips, legs = bookings.trips, np.arange(len(bookings.stations) - 1)
+    rides = (trips[:, :1] <= legs) & (legs < trips[:, 1:2])
     paid, people = (
-        np.bincount(bookings.trip, x, len(rides)) for x in (bookings.price, bookings.size)
+        np.bincount(bookings.trip, x, len(trips)) for x in (bookings.price, bookings.size)
     )
-    seats = people * rides.sum(axis=1)
-    return np.flatnonzero(
-        (seats > 0) & (paid * seats.sum() <= seats * paid[seats > 0].sum() * 1.001)
-    )
+    classes, surplus = bookings.by_price, _surplus(estimate)
+    for dearest in classes:
+        nest = rides & bookings.nest(dearest)[:, None]
+        alike = _too_alike(estimate, surplus, nest, _FALSE_ALARM / len(classes) / len(legs))
+        seats = people * nest[:, alike].sum(axis=1)
+        cheap = paid * seats.sum() <= seats * paid[seats > 0].sum() * 1.001
+        found = np.union1d(found, np.flatnonzero((seats > 0) & cheap))
+    return found
 
 
-def hidden_factors(trips: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """[trip]: a guess at demand over sales, which is 1 but for the `trips` held back."""
-    factors = np.ones(count)
-    factors[trips] = HIDDEN ** (rng.random() ** 2 * rng.uniform(0.5, 1, len(trips)))
-    return factors
+def _surplus(estimate: Estimate) -> np.ndarray:
+    """[departure, trip]: the passengers sold while it was on sale, less those expected."""
+    bookings, (until, counted) = estimate.bookings, estimate.on_sale
+    sold = np.zeros(estimate.counts.shape)
+    np.add.at(sold, (bookings.departure, bookings.trip), bookings.size * counted)
+    return sold - (estimate.by(until) * estimate.shares) @ bookings.sizes
 
 
-def _rides(estimate: Estimate) -> np.ndarray:
-    """[trip, leg], 0 or 1."""
-    trips, legs = estimate.bookings.trips, np.arange(len(estimate.bookings.stations) - 1)
-    return ((trips[:, :1] <= legs) & (legs < trips[:, 1:2])).astype(float)
+def _too_alike(
+    estimate: Estimate, surplus: np.ndarray, rides: np.ndarray, false_alarm: float
+) -> np.ndarray:
+    """[leg]: whether the sales of those trips, `rides` [trip, leg], vary less than by chance."""
+    bookings, departures = estimate.bookings, len(surplus)
+    squares = np.bincount(bookings.trip, bookings.size**2 * estimate.on_sale.counted, len(rides))
+    by_chance = np.maximum(squares @ rides / departures, 1e-9)
+    chi_squared = (surplus @ rides).var(axis=0) * departures / by_chance
+    unlikely = chdtr(max(departures - 1, 1), chi_squared) < false_alarm
+    busy = estimate.counts.mean(axis=0) @ rides >= _FEWEST
+    return unlikely & busy & (chi_squared < _EVEN * (departures - 1))

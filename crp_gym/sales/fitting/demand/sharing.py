@@ -6,11 +6,15 @@ from scipy.special import chdtrc
 _SIGNIFICANCE = 0.01
 
 
-def differs(own: np.ndarray, shared: np.ndarray) -> bool:
-    """Whether `own` counts are unlikely to come from the `shared` weights (chi-squared)."""
-    expected = shared / max(shared.sum(), 1e-300) * own.sum()
+def differs(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    """Whether `own` counts [..., cell] are unlikely to come from `shared` weights (chi-squared)."""
+    expected = shared / np.maximum(_total(shared), 1e-300) * _total(own)
     large = expected >= 5  # the test needs that many; the rest form one cell
-    seen, expected = (np.append(x[large], x[~large].sum()) for x in (own, expected))
-    seen, expected = seen[expected > 0], expected[expected > 0]
-    statistic = ((seen - expected) ** 2 / expected).sum()
-    return bool(len(seen) > 1 and chdtrc(len(seen) - 1, statistic) < _SIGNIFICANCE)
+    seen, expected = (np.concatenate([x * large, _total(x * ~large)], -1) for x in (own, expected))
+    cells = (expected > 0).sum(axis=-1)
+    statistic = ((seen - expected) ** 2 / np.where(expected > 0, expected, np.inf)).sum(axis=-1)
+    return (cells > 1) & (chdtrc(np.maximum(cells - 1, 1), statistic) < _SIGNIFICANCE)
+
+
+def _total(values: np.ndarray) -> np.ndarray:
+    return values.sum(axis=-1, keepdims=True)

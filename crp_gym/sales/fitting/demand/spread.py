@@ -19,8 +19,8 @@ _CLEAR = 2.7  # a gain in log-likelihood that chance gives once in a hundred tim
 class Spread(NamedTuple):
     """The variances of D and of T."""
 
-    departure: float = _LEAST
-    trip: float = _LEAST
+    departure: float = _LEAST  # D is shared by all trips of a departure
+    trip: float = _LEAST  # T is one trip's on one departure
 
 
 def departure_factors(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -3,101 +3,102 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import chdtrc
 
 from crp_gym.sales.fitting.bookings import Bookings
+from crp_gym.sales.fitting.railway import Cabin
 
 from .estimate import Estimate
 from .on_sale import (
     OnSale,
     always,
     first_fit_seats_all,
-    last_rows,
-    under_any_rule,
+    under_any_seating,
     under_first_fit,
+    under_rules,
     until_last_sale,
 )
-from .seat_control import held_back, steered_legs
+from .seat_control import fell_silent, held_back
 
-MOST_SLICES = 30
+SLICES, FINE_SLICES, MOST_SLICES = 5, 15, 30
 _CELLS = 6_000_000  # departures × trips × sizes or slices; a larger log is sampled
-_FALSE_ALARM = 0.002
+_FINE_TRIPS = 2_000  # more trips than this keep `SLICES`, for speed
 _SLOWLY = 0.9  # of the sales expected; the estimate itself may be off by less
-_SILENCE = 1.3  # times what chance gives; less does no harm
+_FALSE_ALARM = 0.001
 
 
 class Unconstrained(NamedTuple):
+    """The demand behind some bookings, and the seat control that shows in them."""
+
     estimate: Estimate
-    exact: bool  # first fit explains the log, so its closing times are known
-    closed_by_rule: np.ndarray  # the trips that stopped selling while they had room
-    if_never_closed: Estimate | None  # if those trips' demand just stopped, where there are any
+    by_rules: OnSale | None  # by the stated rules alone, where there are any
+    as_stated: OnSale  # by those and the seats
+    fell_silent: np.ndarray  # the trips that stopped selling within that time
     held_back: np.ndarray  # the trips that the railway seems to open and close as the train fills
 
     @property
     def controlled(self) -> np.ndarray:
-        """The trips that were not simply sold to whoever came."""
-        return np.union1d(self.held_back, self.closed_by_rule)
+        """The trips that seem to be closed by rules that were not stated."""
+        return np.union1d(self.held_back, self.fell_silent)
 
 
-def unconstrain(bookings: Bookings, coaches: np.ndarray, slices: int, sales: bool) -> Unconstrained:
-    """Without `sales`, the log holds every request."""
-    bookings, slices = _within_memory(bookings, slices), min(slices, MOST_SLICES)
-    nothing = np.zeros(0, np.int64)
+def unconstrain(bookings: Bookings, cabin: Cabin, slices: int | None, sales: bool) -> Unconstrained:
+    """Without `sales`, the log holds every request. Without `slices`, it chooses their number."""
+    may_refine = slices is None and len(bookings.trips) <= _FINE_TRIPS
+    slices = min(slices or SLICES, MOST_SLICES)
+    bookings = _within_memory(bookings, FINE_SLICES if may_refine and sales else slices)
     if not sales:
-        estimate = Estimate(bookings, always(bookings), slices)
-        return Unconstrained(estimate, True, nothing, None, nothing)
-    cautious = under_any_rule(bookings, coaches)
-    exact = first_fit_seats_all(bookings, coaches)
-    if exact:
-        estimate = Estimate(bookings, under_first_fit(bookings, coaches), slices)
-        exact = not _last_seats_sold_slowly(estimate, cautious)
-    if not exact:
-        estimate = Estimate(bookings, cautious, slices)
-    if_never_closed, steered = None, steered_legs(estimate)
-    if len(closed := _fell_silent(estimate)):
-        shorter = until_last_sale(bookings, estimate.on_sale, closed)
-        estimate, if_never_closed = Estimate(bookings, shorter, slices), estimate
-        steered |= steered_legs(estimate)
-    return Unconstrained(estimate, exact, closed, if_never_closed, held_back(estimate, steered))
+        estimate, nothing = Estimate(bookings, always(bookings), slices), np.zeros(0, np.int64)
+        return Unconstrained(estimate, None, estimate.on_sale, nothing, nothing)
+
+    coaches, by_rules = np.array(cabin.coaches, np.int64), under_rules(bookings, cabin.rules)
+    on_sale = cautious = under_any_seating(bookings, coaches).within(by_rules)
+    if first_fit_seats_all(bookings, coaches):
+        on_sale = under_first_fit(bookings, coaches).within(by_rules)
+    estimate = Estimate(bookings, on_sale, slices)
+    if may_refine and _slices_too_coarse(estimate):
+        estimate = Estimate(bookings, on_sale, FINE_SLICES)
+    if _last_seats_sold_slowly(estimate, cautious):
+        estimate = Estimate(bookings, cautious, estimate.slices)
+
+    as_stated, silent, held = estimate.on_sale, fell_silent(estimate), held_back(estimate)
+    if len(silent):
+        estimate = Estimate(bookings, until_last_sale(bookings, as_stated, silent), estimate.slices)
+        held = np.union1d(held, held_back(estimate))
+    estimate.level_off((by_rules.until < 1).any(axis=(0, 2)))
+    return Unconstrained(estimate, by_rules if cabin.rules else None, as_stated, silent, held)
 
 
 def _within_memory(bookings: Bookings, slices: int) -> Bookings:
-    width = len(bookings.trips) * max(len(bookings.sizes), min(slices, MOST_SLICES))
-    most = max(_CELLS // width, 2)
+    most = max(_CELLS // (len(bookings.trips) * max(len(bookings.sizes), slices)), 2)
     if bookings.departures <= most:
         return bookings
     return bookings.only(np.sort(np.random.default_rng(0).permutation(bookings.departures)[:most]))
 
 
+def _slices_too_coarse(estimate: Estimate) -> bool:
+    """Whether a class's rate clearly changes within the slices (chi-squared).
+
+    A trip that closes early in a slice would then be given the wrong rate for the rest of it.
+    """
+    bookings, (until, counted) = estimate.bookings, estimate.on_sale
+    edges = np.linspace(0, 1, FINE_SLICES + 1)
+    by_trip = np.diff([estimate.expected_by(np.minimum(until, edge)) for edge in edges], axis=0).T
+    expected, sold = np.zeros((2, len(bookings.classes), FINE_SLICES))
+    np.add.at(expected, bookings.trips[:, 2], by_trip)
+    fine = np.minimum(bookings.moment * FINE_SLICES, FINE_SLICES - 1).astype(np.int64)
+    np.add.at(sold, (bookings.fare_class, fine), counted)
+    expected, sold = (x.reshape(-1, FINE_SLICES // SLICES) for x in (expected, sold))
+    expected *= (sold.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-9))[:, None]
+    large = expected >= 5
+    freedom = (large.sum(axis=1) - 1).clip(0).sum()
+    statistic = ((sold - expected)[large] ** 2 / expected[large]).sum()
+    return bool(freedom and chdtrc(freedom, statistic) < _FALSE_ALARM)
+
+
 def _last_seats_sold_slowly(estimate: Estimate, cautious: OnSale) -> bool:
     """Whether too little was sold where first fit has room, and another seating might not."""
-    doubtful = estimate.by(estimate.on_sale.until) - estimate.by(cautious.until)
-    expected = np.einsum("dt,dts,ts->", estimate.factors, doubtful, estimate.shares)
+    in_all, surely = (estimate.expected_by(x.until).sum() for x in (estimate.on_sale, cautious))
+    expected = max(in_all - surely, 0)
     sold = (estimate.on_sale.counted & ~cautious.counted).sum()
     return bool(sold < min(expected - 3 * expected**0.5, _SLOWLY * expected))
-
-
-def _fell_silent(estimate: Estimate) -> np.ndarray:
-    """The trips whose last sales came too early for chance, judged alone or with their class.
-
-    Given n sales, the share q of the expected ones that precede the last has q ** n uniform. So
-    -n log q is exponential whatever the factors, and its sum over departures is gamma.
-    """
-    bookings, until = estimate.bookings, estimate.on_sale.until
-    last = bookings.moment[last_rows(bookings, estimate.on_sale)]
-    last = last + bookings.resolution / bookings.days
-    by_last, in_all = (
-        (estimate.by(end) * estimate.shares).sum(axis=2) + 1e-12
-        for end in (np.minimum(until, last[:, :, None]), until)
-    )
-    silence = (estimate.counts * np.log(in_all / by_last)).sum(axis=0)
-    chances = (estimate.counts > 0).sum(axis=0)
-
-    def too_long(silence: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        unlikely = gammaincc(np.maximum(chances, 1), silence.clip(0)) < _FALSE_ALARM / len(silence)
-        return unlikely & (silence > _SILENCE * chances)
-
-    fare_class, alone = bookings.trips[:, 2], too_long(silence, chances)
-    # A trip that is plain by itself casts no suspicion on the rest of its class.
-    of_class = too_long(*(np.bincount(fare_class, x * ~alone) for x in (silence, chances)))
-    return np.flatnonzero(alone | (of_class[fare_class] & (silence > chances)))

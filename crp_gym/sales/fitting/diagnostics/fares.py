@@ -7,7 +7,10 @@ from crp_gym.sales.logs.building.trips import ENDS
 from crp_gym.sales.logs.log import Log
 from crp_gym.sales.logs.sheet import combined
 
+from .obstacle import Obstacle
+
 WIDE = 0.1  # a spread, as a share of the mean price
+_MOVED = 0.08  # between the cheapest and the dearest fifth of the sale
 _FEW = 20  # values of a column that could be a class
 
 
@@ -24,6 +27,34 @@ def about_fares(bookings: Bookings, log: Log) -> list[str]:
         "everyone the mean. If late buyers pay more, what a policy can gain is understated. Give "
         f"each fare level a class of its own, as with {_class_option(log)}."
     ]
+
+
+def moving_prices(bookings: Bookings, log: Log) -> list[Obstacle]:
+    """Whether the price of one trip, class and group size depends on when it is bought."""
+    product = bookings.trip * len(bookings.sizes) + bookings.size_index
+    for fare_class, name in enumerate(bookings.classes):
+        rows = (bookings.fare_class == fare_class) & (bookings.price > 0)
+        if rows.sum() < 100:
+            continue
+        # Dearer departures may also sell at other times, so their level is taken out.
+        level = _less_mean(np.log(bookings.price[rows]), product[rows])
+        level = _less_mean(level, bookings.departure[rows])
+        fifths = np.array_split(level[np.argsort(bookings.moment[rows], kind="stable")], 5)
+        moved = float(np.ptp([each.mean() for each in fifths]))
+        if moved > max(_MOVED, 6 * level.std() / len(fifths[0]) ** 0.5):
+            return [
+                Obstacle(
+                    f"prices move during the sale ({f'{name} ' if name else ''}by about "
+                    f"{np.expm1(moved):.0%}), and sales do not show who would pay another price",
+                    "If each price level is a fare of its own, make it a class, as with "
+                    f"{_class_option(log)}, and state when it closes with --limit or --advance.",
+                )
+            ]
+    return []
+
+
+def _less_mean(values: np.ndarray, group: np.ndarray) -> np.ndarray:
+    return values - np.bincount(group, values)[group] / np.bincount(group)[group]
 
 
 def _spread(kind: np.ndarray, price: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""What in a booking log may mislead the scenario fitted to it."""
+"""Rows that may mislead a fit, as one with a mistyped date does."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from crp_gym.sales.logs.joining import Departure
 from crp_gym.sales.logs.log import Log
 
 
-def fit_warnings(
+def about_rows(
     logs: list[Log], departures: list[Departure], coaches: list[int], days_given: bool
 ) -> list[str]:
     found = _thin_departure(logs, departures)

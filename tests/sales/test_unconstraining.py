@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from sold_tickets import log_text, sold, sold_by
+import sold_tickets
+from sold_tickets import demands, log_text, sold, sold_by
 from support import line
 
 import crp_gym
 from crp_gym.sales.fitting.demand.siblings import borrowed
-from crp_gym.sales.fitting.fit import fit_scenario
-from crp_gym.sales.logs.reading import Reading
 
 CLASSES = line(
     [30, 30],
@@ -22,40 +21,31 @@ CLASSES = line(
 
 def fit(write, scenario, departures, **options):
     log = write("log.csv", log_text(departures))
-    return fit_scenario([log], scenario.seats[:, 0].tolist(), Reading(), **options)
+    return sold_tickets.fit([log], scenario.seats[:, 0].tolist(), **options)
 
 
-def demands(scenario):
-    """Each trip's fare and demand."""
-    demand = np.bincount(scenario.type_trip, scenario.arrivals.sum(axis=0))
-    return {
-        (trip.origin, trip.destination, scenario.classes[trip.fare_class]): (trip.fare, each)
-        for trip, each in zip(scenario.trips, demand, strict=True)
-    }
-
-
-def test_the_replay_sells_what_the_policy_first_fit_sells():
-    real = crp_gym.load_scenario("sleeper")
-    assert sold(real, range(5)) == sold_by("first-fit", real, range(5))
-
-
-@pytest.mark.parametrize("name", ["sleeper", "intercity-varied"])
+@pytest.mark.parametrize(
+    "name", ["sleeper", pytest.param("intercity-varied", marks=pytest.mark.slow)]
+)
 def test_sales_of_60_departures_give_the_demand_and_its_variation(name, write):
     real = crp_gym.load_scenario(name)
     fitted = fit(write, real, sold(real, range(60)))
-    found = demands(fitted.scenario)
+    found = demands(fitted.parts[0].scenario)
     fare, true, estimate = np.array([(*x, found[key][1]) for key, x in demands(real).items()]).T
     assert fare @ np.abs(estimate - true) <= 0.08 * fare @ true
-    assert vars(fitted.scenario.variation) == pytest.approx(vars(real.variation), abs=0.08)
+    assert vars(fitted.parts[0].scenario.variation) == pytest.approx(vars(real.variation), abs=0.08)
     assert fitted.summary.startswith("Read as a log of sales")
-    assert fitted.text.count("# seen ") == len(real.trips)
+    assert fitted.parts[0].text.count("# seen ") == len(real.trips)
 
 
+@pytest.mark.slow
 def test_the_seats_need_not_have_been_chosen_by_first_fit(write):
     real = crp_gym.load_scenario("intercity")
     fitted = fit(write, real, sold_by("random-fit", real, range(20)))
-    assert fitted.scenario.expected_requests == pytest.approx(real.expected_requests, rel=0.1)
-    assert not len(fitted.found.controlled)
+    assert fitted.parts[0].scenario.expected_requests == pytest.approx(
+        real.expected_requests, rel=0.1
+    )
+    assert not fitted.obstacles
 
 
 def test_a_railway_that_steers_its_sales_is_told_which_trips_are_understated(write):
@@ -80,7 +70,7 @@ def test_a_log_of_requests_is_counted_as_it_is(write):
         fitted = fit(write, real, departures, log_of=log_of)
         assert fitted.summary.startswith("Read as a log of requests")
         mean = np.mean(list(map(len, departures)))
-        assert fitted.scenario.expected_requests == pytest.approx(mean, rel=1e-3)
+        assert fitted.parts[0].scenario.expected_requests == pytest.approx(mean, rel=1e-3)
 
 
 def test_a_trip_that_was_never_on_sale_late_is_named(write):
@@ -97,4 +87,13 @@ def test_a_class_that_the_railway_closes_is_named_and_its_demand_found(write):
         departures[k] = each[~limited | (limited.cumsum() <= 10)]
     fitted = fit(write, CLASSES, departures)
     assert "while they had seats: A to B (saver)." in fitted.warnings[0]
-    assert demands(fitted.scenario)[0, 1, "saver"][1] == pytest.approx(30, rel=0.2)
+    assert demands(fitted.parts[0].scenario)[0, 1, "saver"][1] == pytest.approx(30, rel=0.2)
+
+
+def test_demand_that_rises_steeply_gets_finer_slices(write):
+    rush = f"curve = {[1] * 14 + [14]}"  # half of it in the last fifteenth
+    real = line([25], [("A", "B", 10, 24, rush), ("B", "C", 10, 12, rush)])
+    (part,) = fit(write, real, sold(real, range(60)), days=10).parts
+    assert part.scenario.demand_after(10 * 14 / 15).sum() == pytest.approx(18, rel=0.12)
+    (coarse,) = fit(write, real, sold(real, range(60)), days=10, slices=5).parts
+    assert len(coarse.scenario.arrivals) == 5

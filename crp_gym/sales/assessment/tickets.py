@@ -1,0 +1,67 @@
+"""What a way of selling sold, as the rows that an export would show."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crp_gym.sales.fitting.demand.replay import NO_LIMIT, Controls, Customers, no_controls, sell
+from crp_gym.sales.fitting.part import Part
+
+
+class Tickets(NamedTuple):
+    """The bookings that were not cancelled, in order of departure and of sale."""
+
+    departures: int
+    departure: np.ndarray  # [ticket]
+    trip: np.ndarray  # [ticket]: in the class that it bought
+    size: np.ndarray  # [ticket]
+    price: np.ndarray  # [ticket]
+    day: np.ndarray  # [ticket]
+
+    @property
+    def revenue(self) -> np.ndarray:
+        """[departure]."""
+        return np.bincount(self.departure, self.price, self.departures)
+
+
+def tickets_of(customers: Customers, bought: np.ndarray) -> Tickets:
+    """`bought` [request] is the ask at which it was sold, or -1."""
+    rows = np.flatnonzero(bought >= 0)
+    rows = rows[np.isinf(customers.cancel_day[rows, bought[rows]])]
+    at = rows, bought[rows]
+    return Tickets(
+        departures=len(customers.starts) - 1,
+        departure=departure_of(customers)[rows],
+        trip=customers.trip[at],
+        size=customers.groups[rows, 2],
+        price=customers.price[at],
+        day=customers.day[rows],
+    )
+
+
+def sold_under(controls: Controls, part: Part, customers: Customers) -> Tickets:
+    """By the first coach with room."""
+    return tickets_of(customers, sell(part.cabin.coaches, customers, controls))
+
+
+def departure_of(customers: Customers) -> np.ndarray:
+    """[request]."""
+    lengths = np.diff(customers.starts)
+    return np.repeat(np.arange(len(lengths)), lengths)
+
+
+def first_fit(part: Part) -> Controls:
+    return no_controls(len(part.bookings.trips), len(part.bookings.stations) - 1)
+
+
+def todays_rules(part: Part) -> Controls:
+    """The limits and advance-purchase rules that the user stated."""
+    bookings, rules, controls = part.bookings, part.cabin.rules, first_fit(part)
+    fare_class = bookings.trips[:, 2]
+    for each, days in rules.advance.items():
+        last_moment = bookings.moment_after(bookings.days - days)
+        controls.last_day[fare_class == each] = last_moment * bookings.days
+    limits = np.full((len(bookings.stations) - 1, len(bookings.classes)), NO_LIMIT)
+    for each, most in rules.limits.items():
+        limits[:, bookings.rank[each]] = most
+    return controls._replace(rank=bookings.rank[fare_class], limits=limits)

@@ -1,0 +1,63 @@
+"""Taking out of a class's sales the buyers who had asked for a cheaper one.
+
+Where rules close a class, a share p of its buyers take the next dearer one. The log then shows
+
+    fitted rate(dearer) = own rate(dearer) + p · closed · asked(cheaper)
+
+where `closed` is the share of the dearer trip's time on sale in which the cheaper was closed. Sales
+show the left side well and p hardly at all. So p is stated, and the own rate is what remains:
+whatever p is, today's rules sell what the log sold.
+"""
+
+import numpy as np
+
+from .estimate import Demand
+from .unconstrain import Unconstrained
+
+_LEAST_OWN = 0.05  # of a trip's buyers, who asked for it first
+
+
+def closed_share(found: Unconstrained) -> np.ndarray:
+    """[trip, slice]: `closed` above. It is 0 for the cheapest class of a journey."""
+    estimate = found.estimate
+    closed = np.zeros_like(estimate.rates)
+    if found.by_rules is None:
+        return closed
+    bookings, (allowed, within) = estimate.bookings, found.by_rules
+    dearer = np.flatnonzero(bookings.cheaper >= 0)
+    cheaper = bookings.cheaper[dearer]
+    weights = estimate.busyness[:, None, None] * estimate.shares[cheaper] * bookings.sizes
+    cheaper_ends = allowed[:, cheaper] * estimate.slices
+    dearer_ends = estimate.on_sale.until[:, dearer] * estimate.slices
+    for k in range(estimate.slices):
+        cheaper_open, dearer_open = ((x - k).clip(0, 1) for x in (cheaper_ends, dearer_ends))
+        # The small part decides where the dearer trip was never on sale.
+        alone = (dearer_open - cheaper_open).clip(0) + 1e-3 * (1 - cheaper_open)
+        time = (weights * (dearer_open + 1e-3)).sum(axis=(0, 2))
+        closed[dearer, k] = (weights * alone).sum(axis=(0, 2)) / time
+    # Cancellations open a closed class again, now and then.
+    asked = estimate.expected_by(np.ones_like(allowed)) - estimate.expected_by(allowed)
+    served = np.bincount(bookings.trip, ~within, len(asked)) / np.maximum(asked, 1)
+    closed[dearer] *= (1 - served[cheaper, None]).clip(0)
+    return closed
+
+
+def own_demand(demand: Demand, found: Unconstrained, closed: np.ndarray, share: float) -> Demand:
+    """What buyers ask for first, if `share` of those who are refused buy up."""
+    if not (share and closed.any()):
+        return demand
+    bookings = found.estimate.bookings
+    mean_size = (demand.shares @ bookings.sizes)[:, None]
+    own = demand.rates * mean_size  # in passengers, since the classes differ in their groups
+    asked = own.copy()
+    for fare_class in bookings.by_price:
+        trips = np.flatnonzero((bookings.trips[:, 2] == fare_class) & (bookings.cheaper >= 0))
+        cheaper = bookings.cheaper[trips]
+        claimed = share * closed[trips] * asked[cheaper]
+        moved = np.minimum(claimed, (1 - _LEAST_OWN) * own[trips])
+        # Where the dearer class sold less than that, the cheaper one's unseen demand was less.
+        lower = 1 - closed[trips] * (claimed - moved) / (claimed + 1e-300)
+        own[cheaper] *= lower
+        own[trips] -= moved
+        asked[trips] = own[trips] + share * asked[cheaper] * lower
+    return demand._replace(rates=own / mean_size)

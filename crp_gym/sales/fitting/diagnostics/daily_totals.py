@@ -1,0 +1,36 @@
+"""Rows that add up a day's tickets. A fit would take each for one large group."""
+
+import numpy as np
+
+from crp_gym.sales.fitting.bookings import Bookings
+from crp_gym.sales.logs.sheet import combined
+
+from .obstacle import Obstacle
+
+_FEWEST = 20  # pairs that chance would give
+_OVERSIZE = 0.02  # of the rows
+
+
+def daily_totals(bookings: Bookings, largest_coach: int) -> list[Obstacle]:
+    """Tickets often share their day, trip and fare with another of their departure; totals never.
+
+    Chance gives half as many such pairs within a departure as between it and the next.
+    """
+    if not bookings.resolution or bookings.size.max() == 1:
+        return []
+    fare = np.unique((bookings.price / bookings.size).round(2), return_inverse=True)[1]
+    cell = combined(bookings.trip, bookings.day.round().astype(np.int64), fare)
+    keys, rows = np.unique(
+        cell * (bookings.departures + 1) + bookings.departure, return_counts=True
+    )
+    within = (rows * (rows - 1)).sum() / 2
+    by_chance = (rows[1:] * rows[:-1])[np.diff(keys) == 1].sum() / 2
+    oversize = (bookings.size > largest_coach).mean() > _OVERSIZE
+    if not (oversize or (by_chance >= _FEWEST and within < by_chance / 10)):
+        return []
+    return [
+        Obstacle(
+            "the rows seem to be daily totals, not bookings, so groups and their order are unknown",
+            "Export a row for each booking. If these are bookings, add their time of day.",
+        )
+    ]
