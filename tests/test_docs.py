@@ -15,6 +15,7 @@ each_page = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @each_page
 def test_a_reader_gets_through_the_page(page, tmp_path):
     follow(page, tmp_path)
@@ -61,6 +62,12 @@ def test_every_link_has_its_target(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_tests_that_the_manual_names_exist():
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    named = re.findall(r"`(test_\w+)`", (ROOT / "docs/contributing.md").read_text("utf-8"))
+    assert named and [name for name in named if f"def {name}(" not in tests] == []
 
 
 def test_each_tables_config_names_known_policies():
