@@ -184,10 +184,13 @@ def build_state(
     """So many trains, before their first episode. The options are those of `build_params`."""
     varied = varied or bool(scenario.variation)
     coaches, legs = scenario.seats.shape
+    # Without the spare row, a step's copy can land 16 bytes past a whole number of pages from
+    # this array. On AMD processors, that makes the step three times as slow.
+    obs = np.zeros((count + 1, layout_of(scenario).width), np.float32)
     state = EnvState(
         sales=np.zeros(count, SALE),
         free=np.zeros((count, legs, coaches), np.int16),
-        obs=np.zeros((count, layout_of(scenario).width), np.float32),
+        obs=obs[:count],
         mask=np.zeros((count, coaches + 1), np.int8),
         hidden=np.zeros((count, len(scenario.trips)), HIDDEN) if varied else None,
     )
