@@ -87,15 +87,16 @@ def _picking(log: Log) -> str:
 
 def departures_of(logs: list[Log], scenario: Scenario) -> list[Requests]:
     """The requests of logs that have been read, for each departure."""
-    whole, departures = [_requests(log, scenario) for log in logs], []
+    marked = any(log.cancelled.any() for log in logs)
+    whole, departures = [_requests(log, scenario, marked) for log in logs], []
     for parts in joined_departures(logs):
         joined = reduce(Requests.followed_by, (whole[log][rows] for log, rows in parts))
         departures.append(joined[np.argsort(joined.day, kind="stable")])
     return departures
 
 
-def _requests(log: Log, scenario: Scenario) -> Requests:
-    """Those of all the log's departures, in the order of its arrays."""
+def _requests(log: Log, scenario: Scenario, marked: bool) -> Requests:
+    """Those of all its departures, in its own order. `marked`: the export shows cancellations."""
     codes = {log.currency, scenario.currency.upper()}
     if len(codes) == 2 and all(re.fullmatch("[A-Z]{3}", code) for code in codes):
         warnings.warn(
@@ -111,7 +112,7 @@ def _requests(log: Log, scenario: Scenario) -> Requests:
     requests = replace(build_requests(scenario, in_order, *columns), day=np.array(day, float))
     dearer = (ladder_of(scenario, requests).trip[:, 1:] >= 0).sum(axis=1)
     cancel_day = behaviour.stated_cancel_days(log.sheet, day, scenario.days)
-    if cancel_day is None and log.cancelled.any():
+    if cancel_day is None and marked:
         cancel_day = _logged_cancel_days(log, scenario, day)
     buy_up = behaviour.stated_buy_ups(log.sheet, dearer)
     return replace(requests, buy_up=buy_up, cancel_day=cancel_day)

@@ -25,6 +25,8 @@ def with_behaviour_roles(sheet: Sheet) -> Sheet:
     asks: list[int] = []
     while (found := position.get(" ".join(words(cancel_heading(len(asks)))))) is not None:
         asks.append(found)
+    if asks or BUY_UP in sheet.roles:
+        sheet.note(f"{BUY_UP} and {CANCEL} count in a replay, and not in a fit")
     return sheet.recast(CANCEL, asks or None)
 
 
