@@ -183,12 +183,15 @@ def generate_scenario(seed: int, **ranges: Any) -> Scenario:
               give `coaches` or `load`. `"hub"` is a network with one hub and one coach, and takes
               only `load` and `variation`.
             - `legs`: 2 to 12 by default.
-            - `coaches`, `seats`, `largest_group`: by default, what suits the kind.
+            - `coaches`: by default 8 to 24 compartments, 3 to 10 minibuses or 3 to 12 open coaches.
+            - `seats`: in one coach; by default 4 to 8, 9 to 22 or 36 to 100.
+            - `largest_group`: 4 to 10 by default, or to 12 in open coaches. It fits some coach.
             - `mixed`: whether the coaches differ in size.
             - `classes`: fare classes, 1 to 3.
             - `curves`: booking curves `"shared"` within a class, or `"by-trip"`.
             - `load`: passengers who want the busiest leg, for each seat; 0.8 to 2.5 by default.
-            - `variation`: each coefficient of variation. 0 is steady demand.
+            - `variation`: each coefficient of variation. By default 0, which is steady demand, for
+              half of the seeds, and 0.1 to 0.4 for the others.
             - `buy_up`, `cancel`: the shares of those scenario keys; 0 by default. They change
               nothing else of the line. Nobody buys up on a line that has drawn one class.
     """
