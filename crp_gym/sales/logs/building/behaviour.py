@@ -36,7 +36,8 @@ def stated_buy_ups(sheet: Sheet, most: np.ndarray) -> np.ndarray | None:
         return None
     (counts,) = _numbers(sheet, BUY_UP, empty=0)
     sheet.require(counts % 1 == 0, BUY_UP, "is no whole number. Give the classes that it moves up.")
-    sheet.require(counts <= most, BUY_UP, "is more than the scenario has dearer classes. Lower it.")
+    cure = "Lower it, or check the row's class."
+    sheet.require(counts <= most, BUY_UP, f"is more than this trip has dearer classes. {cure}")
     return counts.astype(np.int64)
 
 
