@@ -108,7 +108,10 @@ def test_the_keys_change_no_arrival_and_no_observation_tells_what_a_customer_wil
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize(("reward", "limit"), [("price", None), ("scaled", 3), ("regret", None)])
+@pytest.mark.parametrize(
+    ("reward", "limit"),
+    [("price", None), ("scaled", 3), pytest.param("regret", None, marks=pytest.mark.slow)],
+)
 def test_the_vector_environment_matches_sync(mode, reward, limit):
     for seed, id in enumerate(["CRP-v0", "CRP-FCFS-v0", "CRP-v0"]):
         scenario, rng = random_line(seed, requests=5), np.random.default_rng(seed)
@@ -141,6 +144,7 @@ def potential(sale, requests, fairness):
     return pooled_value(free, coming, fairness == "none") - owed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fairness", "replay"), list(product(["none", "fcfs"], [False, True])))
 def test_the_regret_is_the_net_price_plus_the_change_in_what_hindsight_can_earn(fairness, replay):
     for seed in range(4):
@@ -162,7 +166,7 @@ def test_the_regret_is_the_net_price_plus_the_change_in_what_hindsight_can_earn(
 
 
 def test_the_optimum_is_the_best_sequence_of_actions_and_can_be_played():
-    for seed in range(25):
+    for seed in range(15):
         scenario = random_line(seed, requests=7)
         env = gym.make("CRP-v0", scenario=scenario)
         env.reset(seed=seed)

@@ -36,6 +36,7 @@ def test_both_checkers_pass_without_a_warning(id):
     env_checker.check_env(gym.make(id).unwrapped)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])
 def test_stock_ppo_trains_and_joins_a_comparison(algorithm):
     model = algorithm("MlpPolicy", gym.make("CRP-v0"), n_steps=64, n_epochs=1, seed=0).learn(128)
@@ -45,6 +46,7 @@ def test_stock_ppo_trains_and_joins_a_comparison(algorithm):
         crp_gym.compare([model], scenario="tiny")
 
 
+@pytest.mark.slow
 def test_importing_loads_no_heavy_library_and_the_id_needs_no_import():
     heavy = "{'torch', 'numba', 'pulp', 'highspy', 'matplotlib', 'scipy', 'pydantic'}"
     code = f"""
@@ -56,6 +58,7 @@ print({heavy} & set(sys.modules))"""
     assert python(code) == f"{gym.make('CRP-v0').reset(seed=5)[0].tolist()}\n"
 
 
+@pytest.mark.slow
 def test_masks_reach_through_wrappers_and_worker_processes():
     envs = make_vec_env(partial(gym.make, "crp_gym:CRP-FCFS-v0"), 1, vec_env_cls=SubprocVecEnv)
     envs.reset()
@@ -148,6 +151,7 @@ def test_stepping_outside_an_episode_raises():
             env.step(0)
 
 
+@pytest.mark.slow
 def test_json_output_survives_printing_from_python_and_from_c(crp, write):
     write(
         "noisy.py",

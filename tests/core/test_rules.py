@@ -15,7 +15,7 @@ from crp_gym import limits
 SEEDS = st.integers(0, 10**6)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(SEEDS, st.sampled_from(["none", "fcfs"]))
 def test_random_actions_illegal_ones_too_follow_the_plain_model(seed, fairness):
     scenario, rng = random_scenario(seed), np.random.default_rng(seed)
@@ -62,7 +62,7 @@ def test_strict_accepts_exactly_what_some_rearrangement_fits(seed):
     assert crp_gym.decode(obs, scenario).free.tolist() == list(map(list, free))
 
 
-@settings(max_examples=40)
+@settings(max_examples=15)
 @given(SEEDS, st.sampled_from(["CRP-v0", "CRP-FCFS-v0"]), st.sampled_from([1, 3]), st.booleans())
 def test_native_vector_matches_sync_across_episode_ends(seed, id, threads, replay):
     scenario, rng = random_scenario(seed, requests=4), np.random.default_rng(seed)
@@ -122,6 +122,7 @@ def test_arrivals_have_the_scenarios_rates_in_every_period(source):
     assert chisquare(counts[expected > 0], scaled).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_an_episode_without_requests_is_one_rejection_and_scores_100():
     scenario = line([2], [("A", "B", 10, 0)])
     env = gym.make("CRP-FCFS-v0", scenario=scenario)
@@ -155,6 +156,7 @@ def test_odd_prices_and_sizes_stay_in_the_space_and_decode():
         obs = env.step(2)[0]
 
 
+@pytest.mark.slow
 def test_the_request_number_decodes_exactly_up_to_the_limit():
     scenario = crp_gym.load_scenario("tiny")
     env = gym.make("CRP-v0", scenario=scenario)

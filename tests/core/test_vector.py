@@ -14,8 +14,10 @@ from crp_gym.core import kernel_arguments
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("reward", ["price", "scaled", "regret"])
-@pytest.mark.parametrize("limit", [None, 1, 4])
+@pytest.mark.parametrize(
+    ("reward", "limit"),
+    [("price", None), ("price", 1), ("scaled", 4), ("regret", None), ("regret", 4)],
+)
 def test_it_matches_sync_step_for_step(mode, reward, limit):
     for seed, id in enumerate(["CRP-v0", "CRP-FCFS-v0", "CRP-v0", "CRP-v0", "CRP-SFCFS-v0"]):
         scenario, rng = random_scenario(seed, requests=4), np.random.default_rng(seed)

@@ -130,6 +130,7 @@ def test_a_scenario_whose_arrays_disagree_cannot_be_made(change):
         replace(load_scenario("tiny"), **change)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_DATA")
 def test_a_huge_model_is_refused_within_a_gigabyte(crp, write):
     curves = [f"curve = {[1] * n}" for n in (997, 991, 983)]

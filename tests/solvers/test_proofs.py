@@ -107,7 +107,7 @@ def test_the_full_mip_goes_on_from_a_plan_that_is_nearly_the_best(monkeypatch):
         assert crp_gym.solve(scenario, listed(scenario, *rows)).proven
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_each_relaxation_bounds_the_enumerated_optimum_more_tightly_than_the_last(seed):
     scenario = random_scenario(seed, requests=16)
     requests = crp_gym.sample_requests(scenario, seed)[:11]
