@@ -1,28 +1,41 @@
-"""The offline optimum under FCFS: a search for good plans, and the paper's cuts for a proof."""
+"""The offline optimum under FCFS: good plans and a bound in turn, then the paper's cuts."""
 
-import time
+from dataclasses import replace
 
 import numpy as np
 
 from crp_gym import Requests, Scenario
 from crp_gym.evaluation import OfflinePolicy, check_time_limit
-from crp_gym.policies import best_steering, join, play, polish, tune, tuned_orders
-from crp_gym.solvers import TIME_LIMIT, Plan, highs, hindsight_optimum, meets, plan_of
-from crp_gym.solvers.fair_bound import fair_bound, remark_1_safe, seatable, surely_accepted
+from crp_gym.solvers import (
+    TIME_LIMIT,
+    Deadline,
+    FairModel,
+    FairRelaxation,
+    Plan,
+    hindsight_optimum,
+    modelling,
+    plan_of,
+    refuse_cancellations,
+)
 
-from .models.fair_model import FairModel, model_size
+from .models.fair_search import FairSearch
 
-_COEFFICIENTS_A_SECOND = 15_000  # of the time limit; HiGHS gets nowhere with a larger model
-_MAX_COEFFICIENTS = 10_000_000
 _PATIENCE = 8  # rounds of search without a better plan
-_WORK_A_ROUND = 3e9  # requests × coaches × legs simulated
-_TUNING_SECONDS = 20  # a shorter limit has no time to run `tuned-fit`
+_BRANCHINGS = 2  # after each round
+_FULL_ROUNDS = 20  # seconds of search from which a round does its full work
+_PAIRS_A_SECOND = 15_000  # of the time limit; HiGHS gets nowhere with a larger model
+_MOST_PAIRS = 10_000_000
 
 
 class BranchAndCut(OfflinePolicy):
     """The best plan under FCFS that a time limit allows, with a bound on all such plans.
 
-    `remark1` adds the paper's preprocessing, a heuristic that can cut off the optimum.
+    A local search and the branching of an LP take turns, until they meet or the search stalls.
+    The clock only stops them, so their path repeats. A small case then goes to the paper's MIP.
+
+    Args:
+        remark1: add the paper's preprocessing, a heuristic that can cut off the optimum.
+        solver: a solver of PuLP's, which gets the paper's MIP whatever its size.
     """
 
     rules = ("fcfs",)
@@ -33,104 +46,106 @@ class BranchAndCut(OfflinePolicy):
         fairness: str = "fcfs",
         time_limit: float = TIME_LIMIT,
         remark1: bool = False,
+        solver: str | None = None,
     ) -> None:
         super().__init__(scenario, fairness)
+        refuse_cancellations(scenario)
         self.time_limit, self.remark1 = check_time_limit(time_limit), remark1
+        self.solver = modelling.check_solver(solver)
 
     def plan(self, requests: Requests) -> Plan:
+        refuse_cancellations(self.scenario, requests)
         if not len(requests):
             return plan_of(requests, np.zeros(0, np.int64), 0)
-        search = _Search(self.scenario, requests, self.time_limit, self.remark1)
-        seats = self.scenario.seats
-        bound = hindsight_optimum(self.scenario, requests, search.time_left() / 5).bound
-        sure = surely_accepted(seats, requests)
-        bound = min(bound, fair_bound(self.scenario, requests, search.time_left() / 3))
-        budget = min(_COEFFICIENTS_A_SECOND * max(self.time_limit, 10), _MAX_COEFFICIENTS)
-        with_model = model_size(seats, requests) <= budget
-        search.improve(bound, 0.2 if with_model else 0.95)
-        if with_model and search.time_left():
-            cut_bound = search.cut(FairModel(seats, requests, sure | search.forced), bound)
+        seats, deadline = self.scenario.seats, Deadline(self.time_limit)
+        search = FairSearch(seats, requests, _remark_1_safe(seats, requests) & self.remark1)
+        unfair_bound = hindsight_optimum(self.scenario, requests, deadline.left / 5).bound
+        relaxation = FairRelaxation(seats, requests, deadline.share(1 / 3))
+
+        with_mip = self.solver is not None or self._is_small(requests)
+        share = 0.2 if with_mip else 0.95
+        turns, longest = deadline.share(share), 0.0
+        while search.stalled < _PATIENCE and (left := turns.left) > longest:
+            if search.reaches(min(unfair_bound, relaxation.bound)):
+                break
+            search.improve(min(share * self.time_limit / _FULL_ROUNDS, 1))
+            for _ in range(_BRANCHINGS):
+                relaxation.branch(turns)
+            longest = min(left - turns.left, share * self.time_limit / 10)  # less any compiling
+
+        bound = min(unfair_bound, relaxation.bound)
+        if deadline.left and with_mip and (self.solver or not search.reaches(bound)):
+            master = _master(seats, requests, relaxation, search.forced)
+            cut_bound = self._cut(master, search, bound, deadline)
             bound = bound if self.remark1 else cut_bound
         plan = plan_of(requests, search.best, bound)
-        return Plan(plan.revenue, plan.bound, False, plan.coaches) if self.remark1 else plan
+        return replace(plan, proven=False) if self.remark1 else plan
 
+    def _is_small(self, requests: Requests) -> bool:
+        """By the pairs of requests that compete for a leg of a coach."""
+        riders = requests.legs.sum(axis=0).astype(float)
+        pairs = self.scenario.coaches * (riders**2 / 2 + 4 * riders).sum()
+        return bool(pairs <= min(_PAIRS_A_SECOND * max(self.time_limit, 10), _MOST_PAIRS))
 
-class _Search:
-    """Holds the best fair plan so far."""
+    def _cut(
+        self, master: FairModel, search: FairSearch, bound: float, deadline: Deadline
+    ) -> float:
+        """Solve, add the fairness rows of the unfair rejections, and solve again.
 
-    def __init__(
-        self, scenario: Scenario, requests: Requests, seconds: float, remark1: bool
-    ) -> None:
-        self.limit, self.deadline = seconds, time.monotonic() + seconds
-        self.rng = np.random.default_rng(0)
-        self.episode = join(scenario.seats, [requests])
-        self.forced = remark_1_safe(scenario.seats, requests) & remark1
-        self.best, self.rank = np.zeros(0, np.int64), (False, -1.0)
-        self.starts = [best_steering(self.episode)]
-        if seconds >= _TUNING_SECONDS and len(requests) >= 100:
-            tuned = tuned_orders(scenario)
-            routes = zip(self.episode.routes > 0, self.starts[0], strict=True)
-            self.starts.append(np.array([tuned.get(r.tobytes(), order) for r, order in routes]))
-        for orders in self.starts:
-            self.offer(np.full(len(requests), -1), orders)
-        self.offer(self._random_fit(scenario.seats, requests), self.starts[0])
-
-    def _random_fit(self, seats: np.ndarray, requests: Requests) -> np.ndarray:
-        free, coaches = seats.copy(), np.full(len(requests), -1)
-        for r, need in enumerate(requests.legs * requests.size[:, None]):
-            if len(fitting := np.flatnonzero((free >= need).all(axis=1))):
-                coaches[r] = fitting[self.rng.integers(len(fitting))]
-                free[coaches[r]] -= need
-        return coaches
-
-    def time_left(self) -> float:
-        return max(self.deadline - time.monotonic(), 0.0)
-
-    def offer(self, wishes: np.ndarray, orders: np.ndarray) -> bool:
-        """Complete a partial or unfair plan to a fair one, and keep it if it is the best."""
-        coaches = wishes.copy()
-        revenue = play(self.episode, 0, orders, coaches)
-        rank = (bool((coaches[self.forced] >= 0).all()), revenue)
-        if better := rank > self.rank:
-            self.best, self.rank = coaches, rank
-        return better
-
-    def reaches(self, bound: float) -> bool:
-        return self.rank[0] and meets(self.rank[1], bound)
-
-    def improve(self, bound: float, share: float) -> None:
-        """Rounds of local search with hindsight: on the coach orders, then on single groups.
-
-        It takes at most that `share` of the time. The clock only stops it, so its path repeats.
+        The search is offered each answer. Returns the `bound`, lowered by what was proven.
         """
-        episode, seconds, stop = self.episode, self.limit * share, self.time_left() * (1 - share)
-        work = len(self.best) * max(episode.seats.size, 64)
-        plays = int(np.clip(_WORK_A_ROUND * min(seconds / 20, 1) / work, 1, 60 * len(self.best)))
-        rounds = stalled = 0
-        longest = 0.0
-        while stalled < _PATIENCE and not self.reaches(bound) and self.time_left() > stop + longest:
-            started = time.monotonic()
-            orders = tune(episode, self.starts[rounds % len(self.starts)], plays // 2, self.rng)
-            coaches = polish(episode, orders, np.full(len(self.best), -1), plays // 2, self.rng)
-            stalled = 0 if self.offer(coaches, orders) else stalled + 1
-            rounds, longest = rounds + 1, min(time.monotonic() - started, seconds / 10)
-
-    def cut(self, model: FairModel, bound: float) -> float:
-        """Solve, add the cuts of the unfair rejections, and solve again. Returns the bound."""
-        upper = np.ones(len(model.cost))
-        upper[model.y] = seatable(model.seats, model.requests)
-        master = highs.Matrix(model.cost, model.lower, upper, integer=True)
-        master.add(model.rows())
-        while not self.reaches(bound) and self.time_left():
-            start = model.point_of(self.best) if self.rank[0] else None
-            solved, point = master.solve(self.time_left() * 0.97, start=start)
+        while deadline.left:
+            start = _as_start(master, search.best) if search.accepts_forced else None
+            solver = self.solver or modelling.HIGHS
+            solved = modelling.solve(master, solver, deadline.share(0.95), start=start)
             if not solved.feasible:
                 break
-            bound = min(bound, -solved.bound)
-            coaches = model.coaches_of(point)
-            self.offer(coaches, self.starts[-1])
-            unfair = model.unfair(coaches)
-            if not solved.proven or not len(unfair):
+            bound, x = min(bound, solved.bound), modelling.values(master.x)
+            coaches = np.where(x.max(axis=1) > 0.5, x.argmax(axis=1), -1)
+            search.offer(coaches)
+            had_room = ~_too_full(master, coaches).any(axis=1)
+            unfair = np.argwhere(had_room & (coaches < 0)[:, None]).tolist()
+            if not solved.proven or not unfair or search.reaches(bound):
                 break
-            master.add(row for r, c in unfair for row in model.cuts(r, c))
+            master.add_fairness(unfair)
         return bound
+
+
+def _remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
+    """[request]: whether the paper's Remark 1 calls it safe. A fair plan may well reject it."""
+    need = requests.legs * requests.size[:, None]
+    delta = requests.size.max() / max(seats.max(), 1)
+    roomy = need.cumsum(axis=0) - need <= (1 - delta) * seats.sum(axis=0)
+    return (roomy | ~requests.legs).all(axis=1)
+
+
+def _master(
+    seats: np.ndarray, requests: Requests, relaxation: FairRelaxation, forced: np.ndarray
+) -> FairModel:
+    """The paper's master problem, with what the relaxation has found out."""
+    master = FairModel(seats, requests)
+    for y in master.y[relaxation.sure | forced]:
+        master.add(y >= 1)
+    for _, row in relaxation.cuts:
+        master.add(modelling.dot(row.weights, master.y[row.columns]) >= float(row.lower))
+    return master
+
+
+def _too_full(master: FairModel, coaches: np.ndarray) -> np.ndarray:
+    """[request, leg, coach]: whether the request found too few seats there, under this plan."""
+    need = (master.requests.legs * master.requests.size[:, None])[:, :, None]
+    taken = need * (coaches[:, None, None] == np.arange(len(master.seats)))
+    return taken.cumsum(axis=0) - taken + need > master.seats.T
+
+
+def _as_start(master: FairModel, coaches: np.ndarray) -> dict[str, float]:
+    """A fair plan as values of x, y and z, by name."""
+    full = _too_full(master, coaches) & (coaches < 0)[:, None, None]
+    x, z = coaches[:, None] == np.arange(len(master.seats)), full & (full.cumsum(axis=1) == 1)
+    ridden = master.requests.legs
+    pairs = (master.x, x), (master.y, coaches >= 0), (master.z[ridden], z[ridden])
+    return {
+        variable.name: float(value)
+        for variables, point in pairs
+        for variable, value in zip(variables.flat, point.flat, strict=True)
+    }

@@ -2,19 +2,24 @@
 
 from crp_gym import Scenario
 from crp_gym.core import Request
+from crp_gym.solvers import modelling
 
 from .baseline import Baseline, Coaches
-from .models.a_priori import a_priori, prospects_from, take_planned
+from .models.a_priori import APriori, take_planned
+from .models.prospects import prospects_from
 
 
 class Fixed(Baseline):
-    """Solve the A-Priori MIP once, and follow its plan."""
+    """Solve the A-Priori MIP once, with HiGHS or another `solver` of PuLP's, and follow it."""
 
     rules = default_under = ("none",)
 
-    def __init__(self, scenario: Scenario, fairness: str = "none") -> None:
+    def __init__(
+        self, scenario: Scenario, fairness: str = "none", solver: str | None = None
+    ) -> None:
         super().__init__(scenario, fairness)
-        self.plan = a_priori(scenario.seats, prospects_from(scenario, 0))
+        planner = APriori(modelling.check_solver(solver) or modelling.HIGHS)
+        self.plan = planner(scenario.seats, prospects_from(scenario, 0))
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:

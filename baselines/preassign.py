@@ -4,11 +4,12 @@ import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import Request
-from crp_gym.solvers import Groups
+from crp_gym.solvers import Groups, modelling
 
 from .baseline import Baseline, Coaches
-from .models.a_priori import a_priori, prospects_from, take_planned
+from .models.a_priori import APriori, take_planned
 from .models.plan_search import searched_plan
+from .models.prospects import prospects_from
 
 # In many coaches that each hold few groups, the MIP takes seconds and a local search does as well.
 _MANY_COACHES = 8
@@ -16,15 +17,21 @@ _SMALL_COACH = 2  # in largest groups
 
 
 class PreAssign(Baseline):
-    """Follow an A-Priori plan, solved each day and again for each unplanned group that fits."""
+    """Follow an A-Priori plan, solved each day and again for each unplanned group that fits.
+
+    With a `solver` of PuLP's, that solver gets every one of these MIPs.
+    """
 
     rules = ("none", "fcfs")
     episodes_per_task = 1
 
-    def __init__(self, scenario: Scenario, fairness: str = "none") -> None:
+    def __init__(
+        self, scenario: Scenario, fairness: str = "none", solver: str | None = None
+    ) -> None:
         super().__init__(scenario, fairness)
         small = scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max()
-        self.planner = searched_plan if small and scenario.coaches >= _MANY_COACHES else a_priori
+        search = solver is None and small and scenario.coaches >= _MANY_COACHES
+        self.planner = searched_plan if search else APriori(modelling.check_solver(solver))
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:

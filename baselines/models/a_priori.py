@@ -1,188 +1,172 @@
-"""The paper's A-Priori MIP: seat the requests that are likely to come.
+"""Solving the A-Priori MIP quickly. `formulations.py` states it.
 
-With x(t, c) the groups of type t planned for coach c, and u(t, j) whether the j-th is among them:
-
-    max  Σ Pr[X(t) ≥ j] · price(t) · u(t, j)
-    s.t. Σ_j u(t, j) = Σ_c x(t, c)
-         Σ_{t rides l} size(t) · x(t, c) ≤ seats(c, l)
-
-The chances fall with j, so the earliest requests are planned first without a constraint.
+With all coaches as one it is a small MIP, whose optimum bounds the real one. If the groups that it
+chooses can be packed into the coaches, they are the answer. Else the full MIP runs.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import pdtrc
 
-from crp_gym import Scenario
-from crp_gym.solvers import Groups, highs, pack, pooled_lp, products_of
+from crp_gym.errors import SolverError
+from crp_gym.solvers import Groups, highs, modelling, pack
 
-CUTOFF = 0.001
-GAP = 1e-4  # of the whole sale's value; as a relative gap, the default of the paper's Gurobi
+from ..formulations import counted_a_priori, places_for
+from .prospects import Prospects
+
 _REPAIR_MOVES = 20_000
-_NODES = 100  # of the full MIP: closing the last of the gap can take minutes
-_POOLED_NODES = 2000
+# Unlike a time limit, a limit on nodes stops a search at the same point on every machine.
+_FULL = {"mip_max_nodes": 100}  # closing the last of the gap can take minutes
+_POOLED = highs.FEW_ROWS | {"mip_max_nodes": 2000}
 _LONG_LINE = 50_000  # legs ridden by all kinds together; beyond it the pooled MIP takes minutes too
 _IN_DOUBT = 400  # kinds that the pooled MIP of a long line may change
 
 
-class Prospects(NamedTuple):
-    """The kinds of group that may come."""
+class _Instance(NamedTuple):
+    """The data of one A-Priori model."""
 
-    groups: Groups
-    worth: list[np.ndarray]  # for each kind, what seating its next, second next, ... would earn
-    slack: float  # how far from the best a MIP may stop
+    seats: np.ndarray  # [coach, leg]
+    groups: Groups  # [kind]
+    worth: list[np.ndarray]  # as in `Prospects`
+    least: np.ndarray  # [kind]: the places that it must get
+    most: np.ndarray  # [kind, coach]: the places that it may get
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return _POOLED if len(self.seats) == 1 else _FULL
+
+    def value(self, counts: np.ndarray) -> float:
+        """What these places by kind are worth; they need not be whole."""
+        pairs = zip(self.worth, counts, strict=True)
+        return sum(values @ (count - np.arange(len(values))).clip(0, 1) for values, count in pairs)
+
+    def seats_left(self, counts: np.ndarray) -> np.ndarray:
+        return self.seats - (counts * self.groups.size) @ self.groups.legs
 
 
-def prospects_from(scenario: Scenario, day: float) -> Prospects:
-    """Each type's requests from `day` on whose chance of coming is at least the cut-off."""
-    if scenario.poisson:
-        chances = [
-            pdtrc(np.arange(int(mean + 4 * mean**0.5 + 6)), mean)
-            for mean in scenario.demand_after(day)
+@dataclass(frozen=True)
+class APriori:
+    """A planner. Its `solver` is one of PuLP's; with None, HiGHS gets arrays, which is quicker."""
+
+    solver: str | None = None
+
+    def __call__(
+        self,
+        free: np.ndarray,
+        prospects: Prospects,
+        forced: Groups | None = None,
+        previous: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """[kind, coach]: the planned groups. `forced` is one more, which gets the last row.
+
+        The packing starts from the `previous` plan.
+        """
+        groups, worth, slack = prospects
+        least = np.zeros(len(worth), np.int64)
+        if forced is not None:
+            groups = Groups(*map(np.concatenate, zip(groups, forced, strict=True)))
+            worth, least = [*worth, np.zeros(1)], np.append(least, 1)
+        room = places_for(free, groups)
+        worth = [values[:most] for values, most in zip(worth, room.sum(axis=1), strict=True)]
+        most = np.array([[len(values)] for values in worth])
+        pooled = _Instance(free.sum(axis=0)[None], groups, worth, least, most)
+        count = self._counts_in_doubt if groups.legs.sum() > _LONG_LINE else self._counts
+        plan = _packed(free, groups, count(pooled, slack), previous)
+        return self._whole(pooled._replace(seats=free, most=room), slack) if plan is None else plan
+
+    def _counts(self, pooled: _Instance, slack: float) -> np.ndarray:
+        """[kind]: the pooled MIP's places. A search around the LP's answer often suffices."""
+        relaxed = self._solve(pooled, None)[:, 0]
+        kept = np.maximum(np.floor(relaxed + 1e-6).astype(np.int64) - 1, pooled.least)
+        core = pooled._replace(
+            seats=pooled.seats_left(kept),
+            worth=[values[n : n + 3] for values, n in zip(pooled.worth, kept, strict=True)],
+            least=0 * pooled.least,
+            most=pooled.most.clip(0, 3),
+        )
+        counts = kept + self._whole(core, slack)[:, 0]
+        if pooled.value(relaxed) - pooled.value(counts) <= slack:
+            return counts
+        return self._whole(pooled, slack)[:, 0]
+
+    def _counts_in_doubt(self, pooled: _Instance, slack: float) -> np.ndarray:
+        """The LP's counts, but for the kinds that it is least sure of, which the MIP settles."""
+        _, groups, worth, least, most = pooled
+        model, x = _as_arrays(pooled, integer=False)  # not every solver gives PuLP its duals
+        counts = np.floor(model.solve()[1][x[:, 0]] + 1e-6).astype(np.int64)
+        bid_prices = groups.size * (groups.legs @ model.row_prices()[-groups.legs.shape[1] :])
+        margins = [
+            abs(values[max(n - 1, 0) : n + 1] - bid_price).min(initial=np.inf)
+            for values, n, bid_price in zip(worth, counts, bid_prices, strict=True)
         ]
-    else:
-        periods = scenario.arrivals[scenario.period_of(day) :]
-        mean = periods.sum(axis=0).max()
-        at_least = np.zeros((len(scenario.type_size), int(mean + 4 * mean**0.5 + 7)))
-        at_least[:, 0] = 1
-        for chance in periods:
-            at_least[:, 1:] -= chance[:, None] * np.diff(at_least)
-        chances = list(at_least[:, 1:])
-    pairs = zip(scenario.type_price, chances, strict=True)
-    worth = [price * chance[chance >= CUTOFF].round(6) for price, chance in pairs]
-    demand = scenario.arrivals.sum(axis=0) * scenario.type_size
-    value, _ = pooled_lp(products_of(scenario), scenario.seats, demand)
-    return Prospects(Groups(scenario.type_legs, scenario.type_size), worth, GAP * value)
+        rows = np.argsort(margins, kind="stable")[:_IN_DOUBT]
+        counts[rows] = 0
+        theirs = groups.pick(rows), [worth[k] for k in rows], least[rows], most[rows]
+        counts[rows] = self._counts(_Instance(pooled.seats_left(counts), *theirs), slack)
+        return counts
+
+    def _whole(self, instance: _Instance, slack: float) -> np.ndarray:
+        return np.rint(self._solve(instance, slack)).astype(np.int64)
+
+    def _solve(self, instance: _Instance, slack: float | None) -> np.ndarray:
+        """x [kind, coach], within `slack` of the best; None gives the LP."""
+        if self.solver is None:
+            model, x = _as_arrays(instance, integer=slack is not None)
+            solved, solution = model.solve(slack=slack or 0)
+            if not solved.feasible:
+                raise SolverError("HiGHS found no A-Priori plan.")
+            return solution[x]
+        seats, groups, worth, least, most = instance
+        problem = counted_a_priori(seats, groups, worth, most, relaxed=slack is None)
+        for kind in np.flatnonzero(least):
+            problem += modelling.dot(1, problem.x[kind]) >= int(least[kind])
+        modelling.solve_plan(problem, self.solver, slack or 0, instance.options)
+        return modelling.values(problem.x)
 
 
-def a_priori(
-    free: np.ndarray,
-    prospects: Prospects,
-    forced: Groups | None = None,
-    previous: np.ndarray | None = None,
-) -> np.ndarray:
-    """[kind, coach]: the planned groups. `forced` is one more, which gets the last row.
-
-    The pooled problem's answer is packed into the coaches, starting from the `previous` plan.
-    The full MIP runs only where that fails.
-    """
-    groups, worth, slack = prospects
-    least = np.zeros(len(worth), np.int64)
-    if forced is not None:
-        groups = Groups(np.vstack([groups.legs, forced.legs]), np.append(groups.size, forced.size))
-        worth, least = [*worth, np.zeros(1)], np.append(least, 1)
-    room = np.where(groups.legs[:, None], free, free.max()).min(axis=2) // groups.size[:, None]
-    worth = [values[:most] for values, most in zip(worth, room.sum(axis=1), strict=True)]
-    pooled = _counts_in_doubt if groups.legs.sum() > _LONG_LINE else _pooled_counts
-    counts = pooled(free.sum(axis=0), groups, worth, least, slack)
-
+def _packed(
+    free: np.ndarray, groups: Groups, counts: np.ndarray, previous: np.ndarray | None
+) -> np.ndarray | None:
+    """[kind, coach]: so many groups of each kind in the coaches, or None if no way was found."""
     kind = np.arange(len(counts)).repeat(counts)
     start = np.full(len(kind), -1)
     for k, row in enumerate(() if previous is None else previous):
         kept = np.arange(len(free)).repeat(row)[: counts[k]]
         start[kind.searchsorted(k) + np.arange(len(kept))] = kept
-    planned = Groups(groups.legs[kind], groups.size[kind])
-    coaches = pack(free, planned, start, _REPAIR_MOVES)
-    if coaches is None:
-        coaches = pack(free, planned)
-    if coaches is None:
-        return np.rint(_solve(free, room, groups, worth, least, slack)).astype(np.int64)
-    plan = np.zeros(room.shape, np.int64)
+    coaches = pack(free, groups.pick(kind), start, _REPAIR_MOVES)
+    if coaches is None and (coaches := pack(free, groups.pick(kind))) is None:
+        return None
+    plan = np.zeros((len(counts), len(free)), np.int64)
     np.add.at(plan, (kind, coaches), 1)
     return plan
 
 
-def _pooled_counts(
-    seats: np.ndarray, groups: Groups, worth: list[np.ndarray], least: np.ndarray, slack: float
-) -> np.ndarray:
-    """The pooled problem's groups of each kind. A search around the LP's answer often suffices."""
-    most = np.array([[len(values)] for values in worth])
-    relaxed = _solve(seats[None], most, groups, worth, least, None)[:, 0]
-    kept = np.maximum(np.floor(relaxed + 1e-6).astype(np.int64) - 1, least)
-    core = [values[n : n + 3] for values, n in zip(worth, kept, strict=True)]
-    left = seats - (kept * groups.size) @ groups.legs
-    extra = _solve(left[None], most.clip(0, 3), groups, core, 0 * least, slack)
-    counts = kept + np.rint(extra[:, 0]).astype(np.int64)
-    if _value(worth, relaxed) - _value(worth, counts) <= slack:
-        return counts
-    return np.rint(_solve(seats[None], most, groups, worth, least, slack)[:, 0]).astype(np.int64)
-
-
-def _counts_in_doubt(
-    seats: np.ndarray, groups: Groups, worth: list[np.ndarray], least: np.ndarray, slack: float
-) -> np.ndarray:
-    """The LP's counts, but for the kinds that it is least sure of, which the pooled MIP settles."""
-    most = np.array([[len(values)] for values in worth])
-    model, x = _model(seats[None], most, groups, worth, least, integer=False)
-    counts = np.floor(model.solve()[1][x[:, 0]] + 1e-6).astype(np.int64)
-    costs = groups.size * (groups.legs @ model.row_prices()[-len(seats) :])
-    margins = [
-        abs(values[max(n - 1, 0) : n + 1] - cost).min(initial=np.inf)
-        for values, n, cost in zip(worth, counts, costs, strict=True)
-    ]
-    rows = np.argsort(margins, kind="stable")[:_IN_DOUBT]
-    counts[rows] = 0
-    left = seats - (counts * groups.size) @ groups.legs
-    their_worth = [worth[k] for k in rows]
-    counts[rows] = _pooled_counts(left, groups.pick(rows), their_worth, least[rows], slack)
-    return counts
-
-
-def _value(worth: list[np.ndarray], counts: np.ndarray) -> float:
-    pairs = zip(worth, counts, strict=True)
-    return sum(values @ (count - np.arange(len(values))).clip(0, 1) for values, count in pairs)
-
-
-def _solve(
-    free: np.ndarray,
-    room: np.ndarray,
-    groups: Groups,
-    worth: list[np.ndarray],
-    least: np.ndarray,
-    slack: float | None,
-) -> np.ndarray:
-    """x [kind, coach], within `slack` of the best; None gives the LP."""
-    model, x = _model(free, room, groups, worth, least, integer=slack is not None)
-    solved, solution = model.solve(slack=slack or 0)
-    if not solved.feasible:
-        raise RuntimeError("HiGHS found no A-Priori plan.")
-    return solution[x]
-
-
-def _model(
-    free: np.ndarray,
-    room: np.ndarray,
-    groups: Groups,
-    worth: list[np.ndarray],
-    least: np.ndarray,
-    integer: bool,
-) -> tuple[highs.Matrix, np.ndarray]:
-    """The model, whose last rows are the seats', and the columns of x."""
-    runs = [np.unique(values, return_counts=True) for values in worth]  # equal u share a column
+def _as_arrays(instance: _Instance, integer: bool) -> tuple[highs.Matrix, np.ndarray]:
+    """`counted_a_priori` without PuLP, with the capacity rows last; and the columns of x."""
+    free, groups, worth, least, most = instance
+    runs = [np.unique(values, return_counts=True) for values in worth]
     values, lengths = (np.concatenate(part) for part in zip(*runs, strict=True))
-    x = np.arange(room.size).reshape(room.shape)
+    x = np.arange(most.size).reshape(most.shape)
     ends = np.cumsum([len(run[0]) for run in runs])
-    u = np.split(room.size + np.arange(len(values)), ends[:-1])
+    y = np.split(most.size + np.arange(len(values)), ends[:-1])
     model = highs.Matrix(
-        cost=np.append(np.zeros(room.size), -values),
+        cost=np.append(np.zeros(most.size), -values),
         lower=0,
-        upper=np.append(room, lengths),
-        integer=np.arange(room.size + len(values)) < room.size * integer,
+        upper=np.append(most, lengths),
+        integer=np.arange(most.size + len(values)) < most.size * integer,
         proof=False,
     )
     model.add(
-        highs.Row(np.append(x[k], u[k]), np.repeat([1, -1], [len(free), len(u[k])]), 0, 0)
-        for k in range(len(room))
+        highs.Row(np.append(x[k], y[k]), np.repeat([1, -1], [len(free), len(y[k])]), 0, 0)
+        for k in range(len(most))
     )
     model.add(highs.Row(x[k], 1, lower=least[k]) for k in np.flatnonzero(least))
     model.add(
         highs.Row(x[groups.legs[:, leg], c], groups.size[groups.legs[:, leg]], upper=seats)
         for (c, leg), seats in np.ndenumerate(free)
     )
-    if len(free) == 1:
-        model.skip_preparation()
-    model.limit_nodes(_POOLED_NODES if len(free) == 1 else _NODES)
+    model.set_options(instance.options)
     return model, x
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from crp_gym.runtime import hot_kernel, kernel
 from crp_gym.solvers import Groups, room_for
 
-from .a_priori import Prospects
+from .prospects import Prospects
 
 _ROUNDS = 600  # for each coach
 _HEAT = 0.3  # the first temperature, in what a seat on a leg fetches
@@ -22,13 +22,15 @@ _DRAWS = 4096  # of noise, which the rounds share
 
 
 class _Search(NamedTuple):
-    plan: np.ndarray  # [coach, kind]
+    """The state of the annealing."""
+
+    plan: np.ndarray  # [coach, kind]: the groups planned
     counts: np.ndarray  # [kind]: the plan's total
     free: np.ndarray  # [coach, leg]: what the plan leaves
-    need: np.ndarray  # [kind, leg]
+    need: np.ndarray  # [kind, leg]: the seats that one group takes
     worth: np.ndarray  # [kind, n]: of the group after the first n; 0 beyond the last
-    weights: np.ndarray  # [ranking, kind]
-    noise: np.ndarray
+    weights: np.ndarray  # [ranking, kind]: the factor on its worth when the options are ranked
+    noise: np.ndarray  # [draw]: random factors on that rank
     # For the round in hand:
     options: np.ndarray  # [k, 2]: a coach, and a kind that fits it
     changes: np.ndarray  # [k, 3]: a coach, a kind, and 1 or -1; row 0 holds their number
@@ -37,7 +39,7 @@ class _Search(NamedTuple):
 def searched_plan(
     free: np.ndarray, prospects: Prospects, forced: Groups | None, previous: np.ndarray
 ) -> np.ndarray:
-    """As `a_priori`, from a `previous` plan that fits `free`. Some coach must fit `forced`."""
+    """As `APriori`, from a `previous` plan that fits `free`. Some coach must fit `forced`."""
     groups, worth, _ = prospects
     plan, need = np.array(previous, np.int64), groups.legs * groups.size[:, None]
     firsts = np.array([values[0] if len(values) else 0.0 for values in worth])

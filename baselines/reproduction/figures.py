@@ -72,6 +72,10 @@ def _online(runs: dict[str, Comparison]) -> Iterator[Row]:
                 "largest first": f"{name}:ties=largest",
             }.items():
                 yield _near(f"{name}, {days} days, {ties}: mean", paper, each.policies[spec], 1)
+        for columns in ("type", "request"):
+            if (few := runs.get(f"nr-{columns}")) is not None and name in few.policies:
+                how = f"HiGHS by {columns}, {few.data['episodes']} episodes"
+                yield _near(f"{name}, 30 days, {how}: mean", figures[0], few.policies[name], 1)
 
     def on_day(policy: dict[str, Any], curve: str, day: int) -> float:
         return float(np.interp(day, run.data["moments"], policy[curve]["mean"]))

@@ -22,7 +22,7 @@ _ROMS = ["rom", "adaptive-rom", "rom:ties=largest", "adaptive-rom:ties=largest"]
 def run_study(
     out: Path, episodes: int, seconds: float, jobs: int | None, ray: str | None
 ) -> Leaderboard:
-    """Every run plays the same seeds, and keeps its own folder under `out`."""
+    """Every run starts from the same seed, and keeps its own folder under `out`."""
     with hold_folder(out, "run.json", {"episodes": episodes, "seconds": seconds}):
         return _study(out, episodes, seconds, jobs, ray)
 
@@ -35,26 +35,32 @@ def _study(
         tokaido.scaled(2), name="tokaido, 60 days", period_edges=2 * tokaido.period_edges
     )
     fits = {name: name for name in ("first-fit", "random-fit")}
+    best = {"branch-and-cut": f"branch-and-cut:time_limit={seconds}"}
     runs = {
-        "online": (tokaido, "none", ["fixed", "fluid", "random-fit", *_ROMS]),
-        "60-days": (doubled, "none", _ROMS),
-        "strict": (tokaido, "strict", ["sfcfs"]),
-        "fcfs": (tokaido, "fcfs", ["preassign", "random-fit"]),
-        "offline": (
+        "offline": (tokaido, "fcfs", fits | best, episodes),
+        "online": (tokaido, "none", ["fixed", "fluid", "random-fit", *_ROMS], episodes),
+        "60-days": (doubled, "none", _ROMS, episodes),
+        "strict": (tokaido, "strict", ["sfcfs"], episodes),
+        "fcfs": (tokaido, "fcfs", ["preassign", "random-fit"], episodes),
+        # NR on a solver builds over a thousand LPs an episode, so it plays only the first few.
+        "nr-type": (
             tokaido,
-            "fcfs",
-            fits | {"branch-and-cut": f"branch-and-cut:time_limit={seconds}"},
+            "none",
+            _on_highs("type", "rom", "adaptive-rom"),
+            max(episodes // 8, 2),
         ),
     }
+    if episodes >= 32:
+        runs["nr-request"] = (tokaido, "none", _on_highs("request", "rom"), episodes // 16)
     done = {}
     with Workers(jobs, ray):  # one connection to Ray for all the runs
-        for number, (name, (scenario, fairness, policies)) in enumerate(runs.items(), 1):
+        for number, (name, (scenario, fairness, policies, count)) in enumerate(runs.items(), 1):
             print(f"Run {number} of {len(runs)}: {name}", file=sys.stderr)
             done[name] = compare(
                 policies,
                 scenario=scenario,
                 fairness=fairness,
-                episodes=episodes,
+                episodes=count,
                 jobs=jobs,
                 ray=ray,
                 out=out / name,
@@ -73,8 +79,13 @@ def _study(
     return table
 
 
+def _on_highs(columns: str, *names: str) -> dict[str, str]:
+    return {name: f"{name}:solver=HiGHS:columns={columns}" for name in names}
+
+
 def _plots(runs: dict[str, Comparison]) -> dict[str, Figure]:
-    colours = list(dict.fromkeys(name for run in runs.values() for name in run.policies))
+    drawn = (runs[name] for name in ("online", "strict", "fcfs", "offline"))
+    colours = list(dict.fromkeys(name for run in drawn for name in run.policies))
     colours.insert(3, colours.pop(colours.index("first-fit")))
     online: dict[str, Any] = runs["online"].data | {"colours": colours}
     offline: dict[str, Any] = runs["offline"].data | {"colours": colours}

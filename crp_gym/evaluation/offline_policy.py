@@ -11,6 +11,7 @@ from crp_gym.policy import Policy
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.fair_bound import fair_bound
+from crp_gym.solvers.modelling import check_solver
 from crp_gym.solvers.optimum import TIME_LIMIT, hindsight_optimum
 from crp_gym.solvers.plan import Plan
 
@@ -49,18 +50,22 @@ class OfflinePolicy(Policy):
 
 
 class Exact(OfflinePolicy):
-    """The hindsight optimum, free to reject."""
+    """The hindsight optimum, free to reject. A `solver` of PuLP's gets the paper's MIP."""
 
     rules = ("none",)
 
     def __init__(
-        self, scenario: Scenario, fairness: str = "none", time_limit: float = TIME_LIMIT
+        self,
+        scenario: Scenario,
+        fairness: str = "none",
+        time_limit: float = TIME_LIMIT,
+        solver: str | None = None,
     ) -> None:
         super().__init__(scenario, fairness)
-        self.time_limit = check_time_limit(time_limit)
+        self.time_limit, self.solver = check_time_limit(time_limit), check_solver(solver)
 
     def plan(self, requests: Requests) -> Plan:
-        return hindsight_optimum(self.scenario, requests, self.time_limit)
+        return hindsight_optimum(self.scenario, requests, self.time_limit, self.solver)
 
 
 class FairBound(Exact):

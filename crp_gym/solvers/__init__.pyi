@@ -1,8 +1,10 @@
-from . import highs
+from . import highs, modelling
 from .deadline import Deadline
+from .fair_bound import FairRelaxation, refuse_cancellations
 from .groups import Groups, alike, room_for
 from .highs import Row
 from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
+from .offline_model import FairModel, OfflineModel, offline
 from .online_optimum import OnlineOptimum, expected_gain, states_after
 from .optimum import TIME_LIMIT, hindsight_optimum
 from .packing import pack
@@ -19,8 +21,11 @@ __all__ = [
     "TIME_LIMIT",
     "UNLISTED",
     "Deadline",
+    "FairModel",
+    "FairRelaxation",
     "Groups",
     "LegPrices",
+    "OfflineModel",
     "OnlineOptimum",
     "Paths",
     "Plan",
@@ -38,11 +43,14 @@ __all__ = [
     "hindsight_optimum",
     "list_states",
     "meets",
+    "modelling",
+    "offline",
     "pack",
     "place",
     "plan_of",
     "pooled_lp",
     "products_of",
+    "refuse_cancellations",
     "room_for",
     "solve",
     "spread_over",

@@ -1,65 +1,138 @@
-"""What any FCFS plan must accept, and a bound on its revenue that is quick at any size."""
+"""A bound on the revenue of every plan that keeps FCFS.
+
+It is an LP on pooled seats, with y(r) for the acceptance of request r:
+
+    max  Σ price(r) · y(r)
+    s.t. Σ_{r rides l} n(r) · y(r) ≤ Σ_c seats(c, l)   for each leg
+         y(q) ≥ y(r)                                   where r dominates q
+         the blocking inequalities                     added as they are broken
+
+`blocking.py` states and proves the last two.
+"""
+
+import heapq
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from crp_gym.customers import completed
+from crp_gym.errors import UnsupportedError
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
 
-from . import highs
+from .blocking import blocking_cut, dominance, kinds_of, surely_accepted
 from .deadline import Deadline
-from .groups import alike, room_for
+from .highs import Matrix, Row
 
-
-def _demand_before(requests: Requests) -> np.ndarray:
-    """[request, leg]: the passengers who asked earlier, on the request's own legs."""
-    need = requests.legs * requests.size[:, None]
-    return (need.cumsum(axis=0) - need) * requests.legs
-
-
-def surely_accepted(seats: np.ndarray, requests: Requests) -> np.ndarray:
-    """Requests that come before enough passengers have asked to block one leg of every coach."""
-    blocking = np.zeros(len(requests), np.int64)
-    for same in alike(requests.legs, requests.size):
-        room = seats[:, requests.legs[same[0]]].min(axis=1)
-        blocking[same] = np.maximum(room - requests.size[same[0]] + 1, 0).sum()
-    return _demand_before(requests).sum(axis=1) < blocking
-
-
-def seatable(seats: np.ndarray, requests: Requests) -> np.ndarray:
-    """Requests that fit the empty train."""
-    return room_for(seats, requests.legs).max(axis=1) >= requests.size
-
-
-def remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
-    """Requests that the paper's Remark 1 calls safe. A fair plan may well reject some."""
-    delta = requests.size.max() / max(seats.max(), 1)
-    roomy = _demand_before(requests) <= (1 - delta) * seats.sum(axis=0)
-    return (roomy | ~requests.legs).all(axis=1)
+_ROOT_ROUNDS = 20  # of cuts; the bound hardly moves after ten
+_BRANCH_ROUNDS = 2
+_BROKEN = 0.1  # passengers by which an inequality must be broken to be worth a row
+_WHOLE = 1e-6  # a y this near to 0 or 1 is whole
 
 
 def fair_bound(scenario: Scenario, requests: Requests, seconds: float) -> float:
-    """The LP on pooled seats, with the paper's Remark 2 (dominance):
+    """What no plan under FCFS exceeds. With too few `seconds` it is weaker, and still holds."""
+    refuse_cancellations(scenario, requests)
+    return FairRelaxation(scenario.seats, requests, Deadline(seconds)).bound
 
-    accepting a group means having accepted each earlier one that is no larger
-    and rides no other leg.
+
+def refuse_cancellations(scenario: Scenario, requests: Requests | None = None) -> None:
+    """Buy-up is no obstacle: under FCFS a refused group fits nowhere, whatever it would pay."""
+    if scenario.cancels if requests is None else completed(scenario, requests).cancelled.any():
+        raise UnsupportedError(
+            "The offline problem under FCFS is modelled for a train that only fills, but here "
+            "bookings are cancelled. The hindsight optimum, which may reject, is still a bound."
+        )
+
+
+class _Node(NamedTuple):
+    """A part of the fair plans. The heap's first node has the largest bound."""
+
+    cost: float  # minus the bound
+    fixed: tuple[tuple[int, int], ...]  # the (request, y) that set it apart
+    split_on: int  # the request to branch on, or -1 where the LP gave none
+
+
+class FairRelaxation:
+    """The LP, solved; `branch` lowers its bound further.
+
+    Attributes:
+        kinds: the requests by legs and size.
+        sure: [request], whether every fair plan accepts it.
+        cuts: the blocking inequalities found so far, each with the request that it is for.
     """
-    seats, deadline = scenario.seats, Deadline(seconds)
-    forced = surely_accepted(seats, requests)
-    building = deadline.share(1 / 2)  # with fewer of the rows, it is still a bound
-    model = highs.Matrix(-requests.price, forced, seatable(seats, requests), integer=False)
-    model.add(
-        highs.Row(np.flatnonzero(riding), requests.size[riding], upper=pooled)
-        for riding, pooled in zip(requests.legs.T, seats.sum(axis=0), strict=True)
-    )
-    types = alike(requests.legs, requests.size)
-    first = [same[0] for same in types]
-    legs, size = requests.legs[first], requests.size[first]
-    for t, same in enumerate(types):
-        if not building.left:
-            break
-        for lesser in np.flatnonzero((size <= size[t]) & (legs <= legs[t]).all(axis=1)):
-            # By transitivity it is enough to tie each request to the latest such one before it.
-            ranks, rows = np.unique(types[lesser].searchsorted(same), return_index=True)
-            pairs = zip(types[lesser][ranks[ranks > 0] - 1], same[rows[ranks > 0]], strict=True)
-            model.add(highs.Row(pair, [1, -1], lower=0) for pair in pairs)
-    return -model.solve(deadline.left)[0].bound
+
+    def __init__(self, seats: np.ndarray, requests: Requests, deadline: Deadline) -> None:
+        self.kinds = kinds_of(seats, requests)
+        self.sure = surely_accepted(self.kinds)
+        self.cuts: list[tuple[int, Row]] = []
+        self._seatable = self.kinds.blocking[self.kinds.of_request] > 0
+        self._nodes = [_Node(-math.fsum(requests.price[self._seatable]), (), -1)]
+        if (self.sure == self._seatable).all():
+            return
+        self._lp = Matrix(-requests.price, self.sure, self._seatable, integer=False)
+        self._lp.add(
+            Row(np.flatnonzero(riding), requests.size[riding], upper=pooled)
+            for riding, pooled in zip(requests.legs.T, seats.sum(axis=0), strict=True)
+        )
+        self._add_dominance(deadline.share(1 / 4))
+        self._nodes = [self._solve(self._nodes[0], _ROOT_ROUNDS, deadline)]
+
+    @property
+    def bound(self) -> float:
+        return -self._nodes[0].cost
+
+    def branch(self, deadline: Deadline) -> None:
+        """Split the node with the largest bound, by whether one request is accepted."""
+        if self._nodes[0].split_on < 0:
+            return
+        parent = heapq.heappop(self._nodes)
+        for y in (0, 1):
+            child = _Node(parent.cost, (*parent.fixed, (parent.split_on, y)), -1)
+            heapq.heappush(self._nodes, self._solve(child, _BRANCH_ROUNDS, deadline))
+
+    def _add_dominance(self, deadline: Deadline) -> None:
+        rows: list[Row] = []
+        for pairs in dominance(self.kinds):
+            if not deadline.left:
+                break
+            rows += (Row(pair, [1, -1], lower=0) for pair in pairs[~self.sure[pairs[:, 0]]])
+        self._lp.add(rows)
+
+    def _solve(self, node: _Node, rounds: int, deadline: Deadline) -> _Node:
+        """The node with its LP's bound, after so many rounds of cuts."""
+        lower, upper = self.sure.copy(), self._seatable.copy()
+        for request, accepted in node.fixed:
+            lower[request] = upper[request] = accepted
+        self._lp.set_bounds(lower, upper)
+        for left in reversed(range(rounds + 1)):
+            solved, y = self._lp.solve(deadline.left)
+            node = node._replace(cost=max(node.cost, solved.bound))
+            if not (solved.feasible and solved.proven):
+                return node
+            if not left or not self._add_cuts(y, deadline):
+                break
+        return node._replace(split_on=self._most_in_doubt(y))
+
+    def _add_cuts(self, y: np.ndarray, deadline: Deadline) -> bool:
+        """Add each kind's most broken inequality, and say whether there was any."""
+        kinds = range(len(self.kinds.members))
+        found = (blocking_cut(self.kinds, kind, y) for kind in kinds if deadline.left)
+        cuts = [cut[1:] for cut in found if cut is not None and cut[0] > _BROKEN]
+        self._lp.add(row for _, row in cuts)
+        self.cuts += cuts
+        return bool(cuts)
+
+    def _most_in_doubt(self, y: np.ndarray) -> int:
+        """The middle request among the fractional ones of the kind whose cuts cost most."""
+        kind_of, count = self.kinds.of_request, len(self.kinds.members)
+        fraction = np.minimum(y, 1 - y) * (np.minimum(y, 1 - y) > _WHOLE)
+        if not fraction.any():
+            return -1
+        duals = abs(self._lp.row_prices()[-len(self.cuts) :]) if self.cuts else None
+        costs = np.bincount(kind_of[[request for request, _ in self.cuts]], duals, count)
+        weight = costs + _WHOLE * (costs.max() or 1)
+        kind = (weight * np.bincount(kind_of, fraction, count)).argmax()
+        fractional = np.flatnonzero(fraction * (kind_of == kind))
+        return int(fractional[len(fractional) // 2])

@@ -20,6 +20,7 @@ from crp_gym.scenario import Scenario
 
 from .deadline import Deadline
 from .groups import Groups, occupancy, room_for
+from .offline_model import seat_on_solver
 from .packing import pack_nearly
 from .plan import Plan, coach_array, meets, plan_of
 from .relaxations import Choice, leg_by_leg, pooled_groups, pooled_passengers
@@ -30,19 +31,29 @@ _FEW_ALONE = 0.15  # of the groups
 
 
 def hindsight_optimum(
-    scenario: Scenario, requests: Requests, time_limit: float = TIME_LIMIT
+    scenario: Scenario,
+    requests: Requests,
+    time_limit: float = TIME_LIMIT,
+    solver: str | None = None,
 ) -> Plan:
-    """The best plan, or at the time limit the best one found, with a bound."""
+    """The best plan, or at the time limit the best one found, with a bound.
+
+    With a `solver` of PuLP's, the plan is that solver's answer to the paper's MIP.
+    """
     requests = completed(scenario, requests)
     if requests.buy_up is None:
-        return _best_plan(scenario, requests, np.ones(len(requests), bool), time_limit)
+        return _best_plan(scenario, requests, np.ones(len(requests), bool), time_limit, solver)
     best, buy_ups = at_best(scenario, requests)
-    plan = _best_plan(scenario, best, best.price > 0, time_limit)
+    plan = _best_plan(scenario, best, best.price > 0, time_limit, solver)
     return replace(plan, buy_ups=np.where(coach_array(plan.coaches) >= 0, buy_ups, 0).tolist())
 
 
 def _best_plan(
-    scenario: Scenario, requests: Requests, wanted: np.ndarray, time_limit: float
+    scenario: Scenario,
+    requests: Requests,
+    wanted: np.ndarray,
+    time_limit: float,
+    solver: str | None,
 ) -> Plan:
     deadline, coaches = Deadline(time_limit), np.full(len(requests), -1)
     fits = room_for(scenario.seats, requests.legs).max(axis=1) >= requests.size
@@ -51,7 +62,10 @@ def _best_plan(
     search = _Search(
         scenario.seats, Groups(requests.legs, requests.size).pick(rows), requests.price[rows]
     )
-    search.run(deadline)
+    if solver is None:
+        search.run(deadline)
+    else:
+        search.run_on(solver, deadline)
     coaches[rows] = search.coaches
     return plan_of(requests, coaches, search.bound)
 
@@ -82,6 +96,12 @@ class _Search:
             self.seat(leg_by_leg(*problem, deadline.share(1 / 3)), deadline.share(1 / 3))
         if not self.proven and deadline.left:
             self.offer(*seat_best(*problem, deadline.left, enough=self.bound * (1 - 5e-10)))
+
+    def run_on(self, solver: str, deadline: Deadline) -> None:
+        """The pooled bound stands in where a stopped solver tells none."""
+        problem = self.seats, self.groups, self.price
+        self.bound = pooled_passengers(*problem, deadline.share(1 / 10)).bound
+        self.offer(*seat_on_solver(*problem, solver, deadline))
 
     @property
     def proven(self) -> bool:

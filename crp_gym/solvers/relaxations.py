@@ -39,7 +39,7 @@ def pooled_passengers(
         highs.Row(np.flatnonzero(riding), 1, upper=most)
         for riding, most in zip(legs.T, pooled, strict=True)
     )
-    model.skip_preparation()
+    model.set_options(highs.FEW_ROWS)
     _, served = model.solve(max(deadline.left, _LEAST_LP_SECONDS))
     bids = np.maximum(model.row_prices(), 0)
     surplus = np.maximum(price - groups.size * (groups.legs @ bids), 0)

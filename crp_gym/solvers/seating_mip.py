@@ -14,9 +14,10 @@ import numpy as np
 
 from crp_gym.errors import SolverError
 
-from . import highs
+from . import modelling
 from .deadline import Deadline
 from .groups import Groups, alike, room_for
+from .highs import Solved
 
 SEATING_TIME_LIMIT = 600.0  # to decide whether given groups fit; most take milliseconds
 _BUILDING = 0.15  # of the time. Handing the model over takes longer still, and cannot be stopped
@@ -56,31 +57,31 @@ def _solve(
     deadline: Deadline,
     enough: float,
     everyone: bool,
-) -> tuple[np.ndarray, highs.Solved]:
+) -> tuple[np.ndarray, Solved]:
     building, coaches = deadline.share(_BUILDING), np.full(len(price), -1)
-    too_late = coaches, highs.Solved(False, False, -math.inf)
+    too_late = coaches, Solved(False, False, -math.inf)
     kinds = alike(groups.legs, groups.size, price)
     first = np.array([members[0] for members in kinds], np.int64)
     legs, size = groups.legs[first], groups.size[first]
-    problem = highs.new_problem("seating")
+    problem = modelling.Model("seating")
     x = np.empty((len(kinds), len(seats)), object)
     for k, (members, room) in enumerate(zip(kinds, room_for(seats, legs), strict=True)):
         if not building.left:
             return too_late
         for c, most in enumerate(np.minimum(room // size[k], len(members))):
-            x[k, c] = highs.variable(problem, f"x_{k}_{c}", most, integer=True)
-        seated = highs.dot(np.ones(len(seats)), x[k])
+            x[k, c] = problem.add_variable(f"x_{k}_{c}", 0, int(most), "Integer")
+        seated = modelling.dot(1, x[k])
         problem += seated == len(members) if everyone else seated <= len(members)
     for c, leg in np.ndindex(seats.shape):
         if not building.left:
             return too_late
         if (riding := legs[:, leg]).any():
-            problem += highs.dot(size[riding], x[riding, c]) <= float(seats[c, leg])
-    problem += highs.dot(-price[first].repeat(len(seats)), x.flat)
+            problem += modelling.dot(size[riding], x[riding, c]) <= float(seats[c, leg])
+    problem += modelling.dot(-price[first, None], x)
 
-    solved = highs.solve(problem, deadline, -enough)
+    solved = modelling.solve(problem, deadline=deadline, enough=-enough)
     if solved.feasible:
-        counts = np.rint(highs.values(x.flat)).astype(np.int64).reshape(x.shape)
+        counts = np.rint(modelling.values(x)).astype(np.int64)
         for members, row in zip(kinds, counts, strict=True):
             coaches[members[: row.sum()]] = np.arange(len(seats)).repeat(row)
     return coaches, solved

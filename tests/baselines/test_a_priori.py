@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from crp_baselines.models import a_priori as model
+from crp_baselines.models.prospects import prospects_from
 
 import crp_gym
 from crp_gym.solvers import Groups
@@ -11,11 +12,11 @@ from crp_gym.solvers import Groups
 @pytest.mark.parametrize("forced", [None, Groups(np.ones((1, 8), bool), np.array([6]))])
 def test_settling_only_the_kinds_in_doubt_loses_next_to_nothing(forced, monkeypatch):
     line = crp_gym.load_scenario("intercity")
-    prospects = model.prospects_from(line, 0)
-    whole = model.a_priori(line.seats, prospects, forced)
+    prospects = prospects_from(line, 0)
+    whole = model.APriori()(line.seats, prospects, forced)
     monkeypatch.setattr(model, "_LONG_LINE", 0)
     monkeypatch.setattr(model, "_IN_DOUBT", 60)
-    narrow = model.a_priori(line.seats, prospects, forced)
+    narrow = model.APriori()(line.seats, prospects, forced)
 
     def worth(plan):
         return sum(each[:n].sum() for each, n in zip(prospects.worth, plan.sum(axis=1)))  # noqa: B905

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from crp_baselines import guarantees
 from crp_baselines.fluid import fluid_plan
-from crp_baselines.models.a_priori import a_priori, prospects_from
+from crp_baselines.models.a_priori import APriori
 from crp_baselines.models.coach_values import coach_values, least_loss
 from crp_baselines.models.plan_search import searched_plan
+from crp_baselines.models.prospects import prospects_from
 from support import HUB, line, listed, play
 
 import crp_gym
@@ -120,7 +121,7 @@ def test_a_small_coach_keeps_the_gap_that_demand_can_fill():
 def test_a_priori_refills_the_seats_that_rounding_a_large_group_frees():
     party = f"group_sizes = {[0] * 11 + [0.5, 0.5]}", 'class = "party"'
     scenario = line([23], [("A", "B", 10, 60), ("A", "B", 11, 30, *party)], "AB")
-    plan = a_priori(scenario.seats, prospects_from(scenario, 0))
+    plan = APriori()(scenario.seats, prospects_from(scenario, 0))
     assert plan[:, 0] @ scenario.type_size == 23
 
 
@@ -138,7 +139,7 @@ def test_the_searched_plan_fits_and_is_worth_as_much_as_the_mips(forced):
         return sum(w[:n].sum() for w, n in zip(prospects.worth, plan[:kinds].sum(1), strict=True))
 
     assert worth(plan) == pytest.approx(
-        worth(a_priori(scenario.seats, prospects, forced)), rel=2e-3
+        worth(APriori()(scenario.seats, prospects, forced)), rel=2e-3
     )
 
 
@@ -211,11 +212,12 @@ def test_adaptive_rom_recovers_the_sale_that_rom_loses():
     assert [policy["revenue"] for policy in result.policies.values()] == [[0], [10]]
 
 
-def test_fluid_plans_a_line_of_30_stations():
+def test_fluid_plans_a_line_of_30_stations(monkeypatch):
+    monkeypatch.setattr("crp_baselines.models.prospects.CUTOFF", 1e-9)
     stations = [f"S{i}" for i in range(30)]
     trips = [(a, b, 10, 0.01) for a, b in combinations(stations, 2)]
     expected = 4.35 / (1 - math.exp(-4.35))  # seats never bind, and one request is given
-    plan = fluid_plan(line([99], trips, stations), cutoff=1e-9)
+    plan = fluid_plan(line([99], trips, stations))
     assert plan.value == pytest.approx(10 * expected)
 
 

@@ -12,4 +12,5 @@ def test_the_papers_study_gives_its_table_and_plots(tmp_path, monkeypatch):
     fixed = crp_gym.compare(["fixed"], scenario="tiny", episodes=3).policies["fixed"]
     assert rows["fixed: worst"] == ["92.32", f"{fixed['worst']:.2f}", "no"]
     assert rows["Branch&Cut: worst gap, %"] == ["0.86", "0.00", "yes"]
+    assert "adaptive-rom, 30 days, HiGHS by type, 2 episodes: mean" in rows
     assert len(list(tmp_path.glob("*.png"))) == 6

@@ -3,16 +3,15 @@
 import numpy as np
 import plain
 import pytest
-from crp_baselines import branch_and_cut
+from crp_baselines.models.fair_search import FairSearch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 from support import EXPECTED, case, random_scenario
 
 import crp_gym
-from crp_gym.solvers import highs, simplex
+from crp_gym.solvers import simplex
 from crp_gym.solvers.audit import AuditError, audit
-from crp_gym.solvers.fair_bound import fair_bound
 from crp_gym.solvers.groups import Groups
 from crp_gym.solvers.seating_mip import seat_best
 
@@ -42,13 +41,12 @@ def test_solve_agrees_with_full_enumeration(seed, rule):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_the_cuts_alone_reach_the_fair_optimum_and_the_pooled_bound_holds(seed, monkeypatch):
-    monkeypatch.setattr(branch_and_cut._Search, "improve", lambda *_: None)
+def test_the_cuts_alone_reach_the_fair_optimum(seed, monkeypatch):
+    monkeypatch.setattr(FairSearch, "improve", lambda self, _: setattr(self, "stalled", 99))
     scenario = random_scenario(seed, requests=14)
     requests = crp_gym.sample_requests(scenario, seed)[:12]
     best = plain.best_revenue(plain.empty_train(scenario), plain.groups_of(requests), "fcfs")
     assert crp_gym.solve(scenario, requests, "fcfs").revenue == best
-    assert fair_bound(scenario, requests, 10) >= best - 1e-6
 
 
 def test_remark_1_cuts_off_the_optimum_and_is_never_proven():
@@ -93,22 +91,6 @@ def test_the_audit_catches_each_kind_of_fault(rule, coaches, revenue, message):
     scenario, requests = case("repack")
     with pytest.raises(AuditError, match=message):
         audit(scenario, rule, requests, np.array(coaches), revenue)
-
-
-def knapsack(least):
-    problem = highs.new_problem("knapsack")
-    x = [highs.variable(problem, f"x{i}", np.int64(1), integer=True) for i in range(4)]
-    problem += highs.dot(np.array([3, 4, 5]), x[:3]) <= 8.0
-    problem += highs.dot(np.ones(3), x[:3]) >= least
-    problem += highs.dot(-np.array([4, 5, 7]), x[:3])
-    return problem, x
-
-
-def test_the_solver_reports_highs_own_status_and_reads_unused_variables_as_zero():
-    problem, x = knapsack(0)
-    assert highs.solve(problem) == (True, True, pytest.approx(-11))
-    assert highs.values(x).round().tolist() == [1, 0, 1, 0]
-    assert highs.solve(knapsack(3)[0])[:2] == (False, True)
 
 
 def test_a_mip_stopped_at_once_claims_nothing():

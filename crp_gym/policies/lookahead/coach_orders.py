@@ -218,10 +218,17 @@ def _alike(seats: np.ndarray, orders: np.ndarray, varied: np.ndarray) -> bool:
 
 @kernel
 def tune(
-    episodes: Episodes, orders: np.ndarray, plays: int, rng: np.random.Generator
+    episodes: Episodes,
+    orders: np.ndarray,
+    plays: int,
+    rng: np.random.Generator,
+    temperature: float = 0.0,
 ) -> np.ndarray:
-    """Hill-climb on the total revenue for `plays` episodes, dropping a clear loser early."""
-    count = len(episodes.starts) - 1
+    """Hill-climb on the total revenue for `plays` episodes, dropping a clear loser early.
+
+    With a `temperature`, in money, it anneals: losses pass by chance, less and less often.
+    """
+    count, cooling = len(episodes.starts) - 1, temperature / max(plays, 1)
     best, tried = np.zeros(count), np.zeros(count)
     for episode in range(count):
         best[episode] = revenue(episodes, episode, orders)
@@ -238,7 +245,7 @@ def tune(
             plays -= 1
             if n % 8 == 0 and gain <= -0.7 * np.sqrt(squares) * (1 - n / count):
                 break
-        if gain > 0 or (count == 1 and gain == 0):
+        if gain > 0 or (cooling > 0 and gain >= cooling * plays * np.log(1 - rng.random())):
             orders, best, tried = varied, tried, best
     return orders
 
