@@ -22,6 +22,7 @@ PUBLIC_MODULES = ["crp_gym", "crp_gym.wrappers", "crp_agents", "crp_baselines.gu
 PUBLIC_CLASSES = [
     "crp_gym.core.env.CRPEnv",
     "crp_gym.core.vector.CRPVectorEnv",
+    "crp_gym.core.any_line.env.CRPLinesEnv",
     "crp_gym.core.observation.Observation",
     "crp_gym.core.observation.Request",
     "crp_gym.solvers.plan.Plan",
@@ -30,9 +31,9 @@ PUBLIC_CLASSES = [
 ]
 SECTIONS = {  # a page that is not named here goes under "More"
     "Tutorials": ["tutorials/agent", "tutorials/policy", "tutorials/sales"],
-    "Guide": ["environment", "policies", "comparing", "training", "fcfs", "libraries"],
+    "Guide": ["environment", "any-line", "policies", "comparing", "training", "fcfs", "libraries"],
     "Your own railway": ["logs", "own-data", "formats"],
-    "Evidence": ["results", "reproduction", "speed"],
+    "Evidence": ["results", "benchmark", "reproduction", "speed"],
     "More": ["contributing"],
 }
 PICTURES = {".gif", ".png", ".svg"}
