@@ -121,7 +121,7 @@ class Controller(Policy):
             returned = equivalence.observation(self._bookings, obs, request.day)
             coach = self.choose(priced, Coaches(self._layout, returned, mask))
             # The seats to come back decide whether to accept, and the real gaps decide where.
-            if coach is not None and (returned != obs).any():
+            if coach not in (None, self.scenario.coaches) and (returned != obs).any():
                 seat_it = np.append(mask[:-1], np.int8(0))
                 best = self.choose(priced, Coaches(self._layout, obs, seat_it))
                 coach = coach if best is None else best

@@ -128,3 +128,12 @@ def test_planning_for_the_customers_pays_on_the_bundled_lines(name, scenario):
     aware, unaware = (crp_gym.make_policy(name, env, behaviour=each) for each in (True, False))
     earned = [sum(play(env, each, seed)[0] for seed in range(6)) for each in (aware, unaware)]
     assert earned[0] > 1.02 * earned[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", ["regional", "holiday"])
+def test_the_generalist_keeps_up_with_resolve_there(scenario):
+    env = gym.make("CRP-v0", scenario=scenario)
+    policies = [crp_gym.make_policy(name, env) for name in ("generalist", "resolve")]
+    earned = [sum(play(env, each, seed)[0] for seed in range(6)) for each in policies]
+    assert earned[0] > 0.98 * earned[1]

@@ -105,3 +105,12 @@ def test_the_seats_that_will_come_back_count_as_free():
     late = Watching(scenario)  # it knows only the scenario: 20 of 24 are savers
     ask(late, [[80], [200]], "flex", 0.1)
     assert late.shown[1][0, 0] == pytest.approx(80 + 120 * 0.5 * 20 / 24, abs=1)
+
+
+@pytest.mark.parametrize("refusal", [None, 1])
+def test_a_refusal_stands_whether_it_is_none_or_the_last_action(refusal):
+    class Refusing(Watching):
+        def choose(self, request, coaches):
+            return refusal if coaches.mask[-1] else 0
+
+    assert ask(Refusing(two_classes("cancel = 0.5", seats=(40,))), [[10]], "saver", 1) == 1
