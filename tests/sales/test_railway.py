@@ -188,3 +188,13 @@ def test_coaches_and_seats_that_look_swapped_are_questioned(log, command):
     assert "For 2 coaches of 25 seats, write 2x25." in printed.err
     assert tomllib.loads(printed.out)["coaches"] == [2] * 25
     assert not fit([path], "10x5").warnings
+
+
+def test_only_those_who_got_a_seat_can_cancel(write):
+    statuses = ["Issued"] * 6 + ["Cancelled"] * 2 + ["Refused"] * 8
+    rows = [f"d{k},{1 + n / 2},A,B,1,10,{each}" for k in (1, 2) for n, each in enumerate(statuses)]
+    text = "\n".join(["departure,day,origin,destination,size,price,status", *rows])
+    (part,) = fit([write("log.csv", text)], "8").parts
+    assert (part.scenario.expected_requests, part.scenario.trips[0].cancel) == pytest.approx(
+        (16, 0.25)
+    )

@@ -136,6 +136,7 @@ def assess(
             slices=slices,
             log_of=log_of,
             cut_off=cut_off,
+            cancellations=fairness != "strict",  # that rule has none
         )
     _expect_enough(fitted)
     with activity("Setting up the policies"):

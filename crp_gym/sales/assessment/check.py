@@ -128,7 +128,7 @@ def _predictions(part: Part, main: bool, rng: np.random.Generator) -> dict[Measu
         tickets = sold_under(rules, part, customers)
         tickets = tickets._replace(price=tickets.price * fares_then[tickets.trip])
         by_demand.append(_figures(part, tickets, main))
-    logged = _logged(later) if sales else sold_under(rules, part, as_customers(later))
+    logged = _logged(later) if sales else sold_under(rules, part, as_customers(_all_dated(later)))
 
     predictions = {}
     for measure, real in _figures(part, logged, main).items():
@@ -152,6 +152,12 @@ def _fares(bookings: Bookings) -> np.ndarray:
 def _logged(log: Bookings) -> Tickets:
     columns = log.departure, log.trip, log.size, log.price, log.moment * log.days
     return Tickets(log.departures, *(column[log.stands] for column in columns))
+
+
+def _all_dated(log: Bookings) -> Bookings:
+    """With each cancellation that has no date halfway between booking and departure."""
+    halfway = (log.day + log.days) / 2
+    return replace(log, cancel_day=np.where(np.isnan(log.cancel_day), halfway, log.cancel_day))
 
 
 def _class_measure(name: str) -> Measure:

@@ -68,7 +68,7 @@ def assumptions(fitted: Fitted) -> list[str]:
         low, high = fitted.railway.buy_up or (0, 0)
         share = f"{low:.0%}" if low == high else f"{low:.0%} to {high:.0%}"
         texts.append(
-            f"{share if high else 'None'} of those refused a cheap fare pay the next one up."
+            f"{share if high else 'None'} of those who are refused a fare pay the next one up."
         )
     return [
         *texts,
@@ -105,7 +105,7 @@ def _days(fitted: Fitted) -> list[str]:
 
 def _cancellations(fitted: Fitted) -> list[str]:
     if not (share := float(np.mean(~fitted.bookings.stands))):
-        return ["Nobody cancels, since the log shows nobody who did."]
+        return ["Nobody cancels."]
     text = (
         f"{share:.1%} of bookings are cancelled and refunded in full, and their seats sold again."
     )

@@ -18,7 +18,7 @@ from crp_gym.sales.logs.parsing.dates import EPOCH
 
 from .station_order import station_order, trip_ends
 
-_ROW_FIELDS = ("departure", "trip", "size", "price", "day", "cancel_day")
+_ROW_FIELDS = ("departure", "trip", "size", "price", "day", "cancel_day", "refused")
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Bookings:
     price: np.ndarray  # [row]: for the whole group
     day: np.ndarray  # [row]: of the booking, since sales opened
     cancel_day: np.ndarray  # [row]: likewise; infinite if it stands, and NaN if undated
+    refused: np.ndarray  # [row]: whether the log marks it as turned away
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -154,8 +155,8 @@ def bookings_of(
     departure = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
     rows = np.hstack(parts)
     rows = rows[:, np.lexsort((rows[-1], departure))]
-    origin, destination, fare_class, size = rows[:4].astype(np.int64)
-    price, cancel_day, day = rows[4:]
+    origin, destination, fare_class, size, refused = rows[:5].astype(np.int64)
+    price, cancel_day, day = rows[5:]
     shape = len(line), len(line), len(classes)
     keys = np.ravel_multi_index((origin, destination, fare_class), shape)
     keys, trip = np.unique(keys, return_inverse=True)
@@ -175,6 +176,7 @@ def bookings_of(
         price=price,
         day=day,
         cancel_day=cancel_day,
+        refused=refused > 0,
     )
 
 
@@ -192,7 +194,8 @@ def _columns(
     undone = days - log.cancel_time if log.counts_down else log.cancel_time
     cancel_day = np.where(log.cancelled, np.clip(undone, day, days), np.inf)
     fare_class = np.array(index)[named]
-    return np.array([origin, destination, fare_class, log.size, log.price, cancel_day, day])
+    whole_numbers = origin, destination, fare_class, log.size, log.turned_away
+    return np.array([*whole_numbers, log.price, cancel_day, day])
 
 
 def _ranks(

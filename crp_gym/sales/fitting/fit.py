@@ -67,18 +67,20 @@ def fit_logs(
     slices: int | None = None,
     log_of: str | None = None,
     cut_off: str | None = None,
+    cancellations: bool = True,
 ) -> Fitted:
     """Demand is the mean count a departure and, in a log of sales, what was turned away.
 
-    A fare is the mean paid a passenger. The keywords are those of `assess`.
+    A fare is the mean paid a passenger. The keywords are those of `assess`. Without
+    `cancellations`, a refunded booking is left out as if it had never been made.
     """
     _check_options(kinds, days, slices, log_of, cut_off)
-    logs = [read_log(source, reading, stations, cancelled=True) for source in sources]
+    logs = [read_log(source, reading, stations, cancelled=cancellations) for source in sources]
     departures, in_part = _departures(logs, cut_off)
     bookings = bookings_of(logs, departures, stations, days)
     cabins = railway.cabins_of(bookings.classes, bookings.days)
     by_cabin = [bookings.of_classes(cabin.classes) for cabin in cabins]
-    refusals = any(log.turned_away.any() for log in logs)
+    refusals = bool(bookings.refused.any())
     log_kind = tell_kind(by_cabin[0], sum(railway.coaches), log_of, refusals)
     by_kind = kinds_of_day(kinds, bookings, logs, departures)
 

@@ -44,16 +44,16 @@ def first_screen(data: dict[str, Any]) -> FirstScreen:
 def _train(data: dict[str, Any]) -> str:
     log = data["log"]
     trains = log["trains"][:_NAMED] + ["…"] * (len(log["trains"]) > _NAMED)
-    name = f"Train {', '.join(trains)}" if trains else f"“{log['name']}”"
+    name = f"Train {', '.join(trains)}," if trains else "The train from"
     dates = " from {} to {}".format(*log["dates"]) if log["dates"] else ""
     return (
-        f"{name}, {log['stations'][0]} to {log['stations'][-1]}, {log['seats']:,} seats. "
+        f"{name} {log['stations'][0]} to {log['stations'][-1]}, {log['seats']:,} seats. "
         f"{log['departures']:,} departures{dates}."
     )
 
 
 def _verdict(data: dict[str, Any]) -> str:
-    means = "Keeping seats for the buyers who pay most for them"
+    means = "Keeping seats for the buyers who pay most"
     if data["fairness"] != "none":
         means = "Choosing each group's coach with care"
     gain = data["gain_today"][data["best"]]

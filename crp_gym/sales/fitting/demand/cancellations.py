@@ -22,7 +22,7 @@ class Cancellations(NamedTuple):
     def of(cls, bookings: Bookings) -> "Cancellations":
         booked, cancelled = (
             np.bincount(bookings.fare_class, rows, len(bookings.classes))
-            for rows in (None, ~bookings.stands)
+            for rows in (~bookings.refused | ~bookings.stands, ~bookings.stands)
         )
         dated = np.isfinite(bookings.cancel_day)
         if dated.sum() < max(_FEWEST, cancelled.sum() / 2):

@@ -8,7 +8,8 @@ from crp_gym.sales.logs.sheet import combined
 from .obstacle import Obstacle
 
 _FEWEST = 20  # pairs that chance would give
-_OVERSIZE = 0.02  # of the rows
+_OVERSIZE = 0.02  # of the rows, if they also average over `_LARGE` passengers
+_LARGE = 5
 
 
 def daily_totals(bookings: Bookings, largest_coach: int) -> list[Obstacle]:
@@ -25,7 +26,7 @@ def daily_totals(bookings: Bookings, largest_coach: int) -> list[Obstacle]:
     )
     within = (rows * (rows - 1)).sum() / 2
     by_chance = (rows[1:] * rows[:-1])[np.diff(keys) == 1].sum() / 2
-    oversize = (bookings.size > largest_coach).mean() > _OVERSIZE
+    oversize = (bookings.size > largest_coach).mean() > _OVERSIZE and bookings.size.mean() > _LARGE
     if not (oversize or (by_chance >= _FEWEST and within < by_chance / 10)):
         return []
     return [

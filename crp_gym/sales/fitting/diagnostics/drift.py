@@ -14,9 +14,10 @@ def drift(parts: list[Part]) -> str | None:
     """In words, where how busy the departures are follows a trend, or differs by month."""
     estimates = [part.found.estimate for part in parts if part.cabin == parts[0].cabin]
     dates = [each.bookings.dates for each in estimates if each.bookings.dates is not None]
-    if not dates or not np.ptp(days := np.concatenate(dates)):
+    if not dates or len(days := np.concatenate(dates)) < 4 or not np.ptp(days):
         return None
     level = np.log(np.concatenate([each.busyness for each in estimates]))
+    level = level.clip(*np.sort(level)[[1, -2]])  # one odd departure is no drift
     time = (days - days.min()) / np.ptp(days)
     slope = np.polyfit(time, level, 1)[0]
     if abs(slope) >= _MATTERS and _explains(slope * time, level, 1):

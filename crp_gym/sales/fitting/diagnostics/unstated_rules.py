@@ -23,7 +23,8 @@ _CLOSES = "the railway seems to close trips by rules that it has not stated"
 
 def unstated_rules(bookings: Bookings, cabin: Cabin, parts: list[Part]) -> list[Obstacle]:
     """Of one cabin's `bookings`, and its `parts`."""
-    if broken := list(_broken_rules(bookings, cabin)):
+    of_sales = parts[0].log_kind.name == "sales"  # a request may well break a rule
+    if of_sales and (broken := list(_broken_rules(bookings, cabin))):
         return broken
     signs = list(_ceilings(bookings, cabin))
     stops = dict(stop for part in parts for stop in _sudden_stops(part))
