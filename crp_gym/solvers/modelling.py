@@ -187,6 +187,9 @@ def _solve_elsewhere(
     else:
         found, infeasible = outcome == pulp.LpStatusOptimal, outcome == pulp.LpStatusInfeasible
         optimal = found and problem.sol_status == pulp.LpSolutionOptimal
+    for variable in problem.variables():
+        if variable.varValue is None:  # PuLP 4 lists the unused ones too
+            variable.varValue = 0.0
     feasible = bool(found and problem.valid(_TOLERANCE))
     if not clock.left:  # whatever it says: stopped solvers have claimed both optimal and infeasible
         return Solved(feasible, False, -math.inf)

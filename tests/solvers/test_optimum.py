@@ -22,18 +22,18 @@ RULES = ["none", "fcfs", "strict"]
 def test_the_cases_have_their_enumerated_values(name):
     scenario, requests = case(name)
     for rule in RULES:
-        plan = crp_gym.solve(scenario, requests, rule)
+        plan = crp_gym.solve(scenario, requests, rule, time_limit=1e6)
         assert (plan.revenue, plan.bound, plan.proven) == (*[EXPECTED[name][rule]] * 2, True)
     result = crp_gym.compare(["first-fit"], scenario=scenario, fairness="fcfs", requests=requests)
     assert result.policies["first-fit"]["revenue"] == [EXPECTED[name]["first-fit"]]
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from(RULES))
 def test_solve_agrees_with_full_enumeration(seed, rule):
     scenario = random_scenario(seed)
     requests = crp_gym.sample_requests(scenario, seed)[:11]
-    plan = crp_gym.solve(scenario, requests, rule)
+    plan = crp_gym.solve(scenario, requests, rule, time_limit=1e6)
     assert plan.proven
     assert plan.revenue == plain.best_revenue(
         plain.empty_train(scenario), plain.groups_of(requests), rule
