@@ -7,22 +7,43 @@ from crp_gym import InputError, Scenario
 from crp_gym.errors import suggest
 
 from .agent import shipped_for, weights_fit
-from .folder import read_card, read_weights
-from .recipes import RECIPES, Checkpoint, make_config
+from .folder import digest, read_card, read_weights
+from .recipes import RECIPES, Checkpoint, make_config, part
 
 # These settings decide what the weights mean.
 _INHERITED = ("recipe", "futures", "network", "orders", "waste")
+SHIPPED_NAMES = ("generalist", "ppo")
+# The digests of agents that those names once stood for. A run that began from one may still go on.
+_REPLACED = ("c1b507de44d2f55e", "91c88c94aa79702f", "0289a5861efd8f06", "b3b36bb5a2d60cc3")
 
 
-def begin_from(
+def begin(
+    start: str | None,
+    begun: dict[str, Any],
+    scenario: Scenario | None,
+    settings: dict[str, Any],
+    source: object,
+    text: str,
+) -> tuple[Any, Checkpoint, str | None]:
+    """The run's config, its first weights, and their digest. `begun` is its `run.json`, if any."""
+    if start is None:
+        return make_config(settings, source, text), {}, None
+    if start in SHIPPED_NAMES and begun.get("start") in _REPLACED:
+        adapting = getattr(part(begun["recipe"], "config").Config, "ADAPTING", {})
+        return make_config(adapting | settings, source, text), {}, begun["start"]
+    config, weights = _begin_from(start, scenario, settings, source, text)
+    return config, weights, digest(weights)
+
+
+def _begin_from(
     start: str, scenario: Scenario | None, settings: dict[str, Any], source: object, text: str
 ) -> tuple[Any, Checkpoint]:
-    """The run's config and its first weights. `start` is `generalist`, `ppo` or a folder."""
+    """`start` is `generalist`, `ppo` or a folder."""
     rule = settings.get("fairness", "none")
-    if start in ("generalist", "ppo"):
+    if start in SHIPPED_NAMES:
         folder = shipped_for(scenario if start == "ppo" else None, rule)
     elif not (folder := Path(start)).is_dir():
-        cure = suggest(start, ["generalist", "ppo"])
+        cure = suggest(start, SHIPPED_NAMES)
         raise InputError(f"start: {start!r} is no agent's folder, and no shipped agent. {cure}")
     card, weights = read_card(folder), read_weights(folder)
     if card.fingerprint and "scenario" not in settings and card.scenario != "tokaido":

@@ -21,7 +21,6 @@ from .board import Board
 from .folder import (
     CARD,
     WEIGHTS,
-    digest,
     finite,
     read_arrays,
     read_card,
@@ -37,12 +36,11 @@ from .recipes import (
     Checkpoint,
     Figures,
     Segment,
-    make_config,
     part,
     unmodelled,
     weights_in,
 )
-from .start import begin_from
+from .start import SHIPPED_NAMES, begin
 
 CHECKPOINT, RUN = "checkpoint.safetensors", "run.json"
 _BLIND = (
@@ -101,18 +99,20 @@ def train(
     runs = {}
     with ExitStack() as held:
         for folder, own in folders.items():
-            each = _begun_with(folder) | settings | own
-            weights: Checkpoint = {}
-            if start is None:
-                made = make_config(each, config or "training", text)
-            else:
-                made, weights = begin_from(start, scenario, each, config or "training", text)
+            begun = read_json(folder / RUN) if (folder / RUN).is_file() else {}
+            each = _begun_with(begun) | settings | own
+            made, weights, origin = begin(start, begun, scenario, each, config or "training", text)
             _check_customers(scenario, made)
-            held.enter_context(hold_folder(folder, RUN, _identity(made, scenario, weights)))
+            held.enter_context(hold_folder(folder, RUN, _identity(made, scenario, origin)))
             if scenario and scenario.variation and not RECIPES[made.recipe].plans:
                 warnings.warn(_BLIND.format(made.recipe), stacklevel=2)
             if not _finished(folder, scenario):
                 runs[folder] = Segment(made, scenario, _checkpoint(folder), weights, 1)
+                if origin and not (weights or runs[folder].checkpoint):
+                    raise InputError(
+                        f"{folder} has no checkpoint, and the {start} that it began from is no "
+                        "longer shipped. Train in another folder."
+                    )
         threads = 1 if ray else max((jobs or cpu_count()) // max(len(runs), 1), 1)
         runs = {folder: run._replace(threads=threads) for folder, run in runs.items()}
         _run(runs, workers, progress)
@@ -125,7 +125,7 @@ def train(
 def _beside(config: Path, settings: dict[str, Any]) -> dict[str, Any]:
     """A config's paths are taken from its own folder."""
     start = settings.get("start")
-    if isinstance(start, str) and start not in ("generalist", "ppo"):
+    if isinstance(start, str) and start not in SHIPPED_NAMES:
         settings = settings | {"start": str(config.parent / start)}
     return scenario_beside(config, settings)
 
@@ -139,22 +139,21 @@ def _check_customers(scenario: Scenario | None, config: Any) -> None:
         )
 
 
-def _begun_with(folder: Path) -> dict[str, Any]:
+def _begun_with(stored: dict[str, Any]) -> dict[str, Any]:
     """A run goes on with the recipe and the inputs that it began with, whatever the defaults."""
-    if not (folder / RUN).is_file():
+    if not stored:
         return {}
-    stored = read_json(folder / RUN)
     begun = {"recipe": stored.get("recipe", FORMATS[1]["recipe"])}  # format 1 names no recipe
     return begun | ({"waste": bool(stored.get("waste"))} if "recipe" in stored else {})
 
 
-def _identity(config: Any, scenario: Scenario | None, start: Checkpoint) -> dict[str, Any]:
+def _identity(config: Any, scenario: Scenario | None, origin: str | None) -> dict[str, Any]:
     """What `run.json` holds. A run resumes only if all of it is the same."""
     identity: dict[str, Any] = config.model_dump(mode="json", by_alias=True)
     if hasattr(config, "waste"):
         identity["waste"] = config.waste or None  # as in a run whose file has no such key
     identity["scenario"] = scenario.fingerprint if scenario else GENERATED
-    return identity | {"start": digest(start) if start else None}
+    return identity | {"start": origin}
 
 
 def _finished(folder: Path, scenario: Scenario | None) -> bool:

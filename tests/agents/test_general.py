@@ -95,7 +95,7 @@ def test_a_generalist_trains_on_lines_and_episodes_that_no_score_uses(tmp_path, 
 def test_training_plays_the_sale_that_the_environment_does(scenario):
     scenario = crp_gym.load_scenario(scenario)
     env = gym.make("CRP-v0", scenario=scenario)
-    policy = crp_gym.make_policy("generalist", env)
+    policy = crp_gym.make_policy(HERE / "fixtures/agent-4", env)
     revenues = played(scenario, range(3), explore=False)[2]
     assert [play(env, policy, seed)[0] for seed in range(3)] == pytest.approx(revenues)
 

@@ -108,7 +108,13 @@ def test_the_logit_penalty_has_two_names(key, recipe):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("format", "layer", "expected"), [(2, "accept", None), (3, "score", None)])
+@pytest.mark.parametrize(
+    ("format", "layer", "expected"),
+    [
+        (2, "accept", [0.03717536, 0.00071314, 0.03441489]),
+        (3, "score", [0.00912961, -0.00772069, -0.00473516]),
+    ],
+)
 def test_a_released_checkpoint_resumes(format, layer, expected, tmp_path):
     """`expected` is how that layer began when the release finished the run."""
     folder = shutil.copytree(HERE / f"fixtures/run-{format}", tmp_path / "run")
@@ -117,6 +123,18 @@ def test_a_released_checkpoint_resumes(format, layer, expected, tmp_path):
     assert json.loads((folder / "agent.json").read_text())["format"] == format
     weights = load_file(folder / "weights.safetensors")[layer]
     assert weights[:3, 0].tolist() == pytest.approx(expected, abs=2e-5)
+
+
+@pytest.mark.slow
+def test_a_run_that_began_from_the_released_generalist_goes_on_without_it(tmp_path):
+    stored = json.loads((HERE / "fixtures/run-2/run.json").read_text())
+    settings = stored | {"scenario": "tiny", "start": "generalist"}
+    (tmp_path / "run.json").write_text(json.dumps(stored | {"start": "c1b507de44d2f55e"}))
+    with pytest.raises(crp_gym.InputError, match="no longer shipped"):
+        train(tmp_path, **settings)
+    shutil.copy(HERE / "fixtures/run-2/checkpoint.safetensors", tmp_path)
+    train(tmp_path, **settings)
+    assert json.loads((tmp_path / "agent.json").read_text())["format"] == 2
 
 
 @pytest.mark.parametrize(
