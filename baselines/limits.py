@@ -60,8 +60,8 @@ class Limits(Baseline):
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         free = coaches.free
-        for coach in np.flatnonzero((free > self.free).any(axis=1)):
-            self._cancel(self.bookings[coach], free[coach] - self.free[coach], request.day)
+        for freed in np.flatnonzero((free > self.free).any(axis=1)):
+            self._cancel(self.bookings[freed], free[freed] - self.free[freed], request.day)
         self.free, self.day = free, request.day
 
         # No limit covers a class that the scenario lacks.

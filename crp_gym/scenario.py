@@ -290,8 +290,8 @@ class Scenario(FrozenArrays):
         for trips in journeys.values():
             size = int(smallest[trips].min())
             ranked = sorted((self.trips[trip].price(size) or 0.0, trip) for trip in trips)
-            for price, trip in ranked:
-                dearer[trip] = next((other for more, other in ranked if more > price), -1)
+            for price, index in ranked:
+                dearer[index] = next((other for more, other in ranked if more > price), -1)
         return frozen(dearer, np.int64)
 
     def slice_of(self, day: ArrayLike, slices: Any) -> np.ndarray:

@@ -104,5 +104,5 @@ class Sizes(NamedTuple):
     waste: float  # this coach's steady waste afterwards, for each leg
 
 
-ROUTE_INPUTS, CHOICE_INPUTS, EFFECTS = map(len, (ROUTE, CHOICE, EFFECT))
+ROUTE_INPUTS, CHOICE_INPUTS, EFFECTS = (len(r.names or ()) for r in (ROUTE, CHOICE, EFFECT))
 SIZES_INPUTS = len(Sizes._fields)

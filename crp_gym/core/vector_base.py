@@ -197,7 +197,7 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
             raise gym.error.ResetNeeded("There is no request yet. Call reset() first.")
         return self._mask.astype(bool)
 
-    def render(self) -> tuple[None, ...]:
+    def render(self) -> tuple[Any, ...]:
         """Nothing for each train: with a render mode, `make_vec` gives a loop instead."""
         gym.logger.warn("render() draws nothing: pass render_mode to gym.make_vec.")
         return (None,) * self.num_envs
@@ -227,6 +227,8 @@ class LoopVectorEnv(PlainSpec, SyncVectorEnv):
     """Single environments in a loop, for what needs Python at each step."""
 
     reward_unit: float
+    _scenario: Any
+    _fairness: str
 
     def action_masks(self) -> np.ndarray:
         """[environment, action]: whether it is legal."""

@@ -87,7 +87,7 @@ def masks_for(layout: Layout, fairness: str, rows: np.ndarray, given: Any) -> np
 
 def _layout_for(policy: Any) -> Layout | None:
     """Kept on the policy, since finding it takes longer than the checks do."""
-    scenario = getattr(policy, "scenario", None)
+    scenario: Any = getattr(policy, "scenario", None)
     if scenario is not policy._checked_against[0]:
         policy._checked_against = scenario, layout_of(load_scenario(scenario))
     return policy._checked_against[1]

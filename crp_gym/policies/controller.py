@@ -80,7 +80,8 @@ class Controller(Policy):
         if self.plans:
             self._equivalence = equivalence_for(scenario, fairness) if behaviour else None
             self.line = self._equivalence.line if self._equivalence else scenario
-            self.counter = RequestCounter(scenario, self._equivalence and self._equivalence.staying)
+            staying = self._equivalence.staying if self._equivalence else None
+            self.counter = RequestCounter(scenario, staying)
             self.seen = self.counter.seen
             Controller.reset(self)
 

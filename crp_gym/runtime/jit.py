@@ -54,7 +54,7 @@ def _compile(function: F, **options: Any) -> F:
         return dispatcher()(*arguments, **keywords)
 
     # Other kernels call an overload. It has no entry from Python, which is half the compiling.
-    overload(entry, jit_options=options, strict=False)(lambda *_, **__: function)
+    overload(entry, jit_options=cast(Any, options), strict=False)(lambda *_, **__: function)
     cast(Any, entry).dispatcher = dispatcher
     return cast(F, entry)
 

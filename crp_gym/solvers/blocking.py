@@ -63,7 +63,8 @@ def surely_accepted(kinds: Kinds) -> np.ndarray:
     asked = np.zeros(len(kinds.of_request), np.int64)
     size = kinds.size[kinds.of_request]
     for route in alike(kinds.legs):
-        sharing = size * kinds.legs[:, kinds.legs[route[0]]].any(axis=1)[kinds.of_request]
+        shares_a_leg = np.asarray(kinds.legs[:, kinds.legs[route[0]]].any(axis=1))
+        sharing = size * shares_a_leg[kinds.of_request]
         own = np.concatenate([kinds.members[kind] for kind in route])
         asked[own] = (sharing.cumsum() - sharing)[own]
     return asked < kinds.blocking[kinds.of_request]

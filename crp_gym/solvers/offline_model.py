@@ -18,6 +18,7 @@ and under FCFS, with the sums over s running over those who ride l:
 import math
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pulp
@@ -120,7 +121,7 @@ class FairModel(OfflineModel):
             for q, r in pairs.tolist():
                 self.add(y[q] >= y[r], f"dominance_{q}_{r}")
 
-    def add_fairness(self, pairs: Iterable[tuple[int, ...]]) -> None:
+    def add_fairness(self, pairs: Iterable[Iterable[int]]) -> None:
         """For each (r, c): what coach c must hold, if it was too full for request r."""
         for r, c in pairs:
             for leg in np.flatnonzero(self.requests.legs[r]).tolist():
@@ -133,7 +134,9 @@ class FairModel(OfflineModel):
     def _running_sums(self, side: str, leg: int, c: int) -> dict[int, pulp.LpAffineExpression]:
         """For each rider of the leg, the passengers in coach c who asked `before` or `after` it."""
         riders = np.flatnonzero(self.requests.legs[:, leg]).tolist()
-        sums, weights, terms = {}, [], []
+        sums = {}
+        weights: list[Any] = []
+        terms: list[Any] = []
         for r in riders if side == "before" else reversed(riders):
             if len(terms) == _LONGEST_SUM:
                 carried = self.add_variable(f"{side}_{r}_{leg}_{c}", 0, int(self.seats[c, leg]))

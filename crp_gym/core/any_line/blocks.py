@@ -96,7 +96,8 @@ def unpack(_: Any, address: Any, kind: Any) -> Any:
 
         def read(field: Any) -> Any:
             if isinstance(field, types.BaseTuple):
-                return context.make_tuple(builder, field, [read(each) for each in field])
+                fields: Any = field
+                return context.make_tuple(builder, field, [read(each) for each in fields])
             if field == types.none:
                 return context.get_dummy_value()
             item = context.get_data_type(getattr(field, "dtype", field))

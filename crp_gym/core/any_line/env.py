@@ -92,7 +92,7 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
         padding = Padding(max_coaches, max_legs, max_trips)
         self._trains = Trains(1, Pool(lines, num_lines, padding), fairness, reward)
         self._fairness, self.render_mode = fairness, render_mode
-        self.observation_space, self.action_space = padding.spaces()
+        self.observation_space, self.action_space = padding.spaces()  # type: ignore[assignment]
         self._raise_on_illegal = on_illegal == "raise"
         self._seeded_from: np.random.Generator | None = None
         self._running = False
@@ -143,7 +143,7 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
             self.render()
         info = {"action_mask": trains.mask[0].copy(), "illegal_action": illegal}
         info |= {"refund": refund, "repeat": repeat}
-        return obs, reward, over, False, info
+        return obs, reward, bool(over), False, info
 
     def action_masks(self) -> np.ndarray:
         """[action]: whether it is legal for the request on show."""

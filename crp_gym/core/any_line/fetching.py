@@ -38,7 +38,7 @@ def _fetch(_: Any, address: Any) -> Any:
 
 
 @hot_kernel
-def fetch_bytes(address: int, count: int) -> None:
+def fetch_bytes(address: Any, count: int) -> None:
     for offset in range(0, count, 64):
         _fetch(address + offset)
 
@@ -65,7 +65,8 @@ def fetch_draw(
     stage: int,
 ) -> None:
     """Guess what the next draw will read. The guess is right unless a new period begins."""
-    sale, zero = state.sales[0], np.int64(0)
+    sale = state.sales[0]
+    zero: Any = np.int64(0)
     stream, period = sale.stream, min(sale.period, len(params.alias) - 1)
     if stage == 0:
         _fetch_kind(params, facts, sale.kind)

@@ -227,7 +227,8 @@ def _advance(
 ) -> None:
     """`shaping` comes apart from `train`, so that Numba drops its code where it is None."""
     params, facts, state, observer = line.params, line.facts, train.state, train.observer
-    sale, reject, zero = state.sales[0], len(facts.seats), np.int64(0)
+    sale, reject = state.sales[0], len(facts.seats)
+    zero: Any = np.int64(0)  # a literal 0 would compile each kernel a second time
     shown, begins = params.kinds[sale.kind], action == BEGIN
     lacking = reject <= action < padded_reject
     if lacking:  # the kernels give every illegal action the same fallback, and so does this

@@ -42,7 +42,7 @@ def check_fit(fitted: Fitted, rng: np.random.Generator) -> dict[str, Any]:
     """
     held = {part.kind: _held(part) for part in fitted.parts}
     later, days = sum(held.values()), fitted.bookings.days
-    by_kind: dict[str, dict[Measure, np.ndarray]] = {kind: defaultdict(int) for kind in held}
+    by_kind: dict[str, dict[Measure, Any]] = {kind: defaultdict(int) for kind in held}
     for part in fitted.parts:
         # A train's cabins are busy together, so their errors add up.
         for measure, prediction in _predictions(
@@ -97,7 +97,7 @@ def _pooled(
         for measure, prediction in predictions.items():
             terms[measure].append(weights[kind] * prediction)
     return {
-        measure: _Prediction(*np.sum(each, axis=0)[:2], np.linalg.norm(each, axis=0)[2])
+        measure: _Prediction._make([*np.sum(each, axis=0)[:2], np.linalg.norm(each, axis=0)[2]])
         for measure, each in terms.items()
     }
 

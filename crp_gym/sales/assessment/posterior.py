@@ -101,7 +101,7 @@ def _with_behaviour(scenario: Scenario, arrivals: Arrivals, rng: np.random.Gener
     types, days, starts = arrivals
     requests = requests_of(scenario, types, days)
     trip, price = scenario.type_trip[types, None], requests.price[:, None]
-    cancel_day = np.full(trip.shape, np.inf)
+    cancel_day: np.ndarray = np.full(trip.shape, np.inf)
     if scenario.buys_up or scenario.cancels:
         requests = with_behaviour(scenario, requests, rng.random((len(requests), 3)))
         ladder, buy_up, cancel_day = asks_of(scenario, requests)

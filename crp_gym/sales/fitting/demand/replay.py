@@ -50,7 +50,7 @@ def no_controls(trips: int, legs: int) -> Controls:
     )
 
 
-def sell(coaches: np.ndarray, customers: Customers, controls: Controls) -> np.ndarray:
+def sell(coaches: list[int] | np.ndarray, customers: Customers, controls: Controls) -> np.ndarray:
     """[request]: the ask at which it gets the first coach with room, or -1."""
     bought = np.full(len(customers.day), -1)
     free = np.zeros((len(coaches), len(controls.limits)), np.int64)

@@ -65,7 +65,7 @@ def unconstrain(bookings: Bookings, cabin: Cabin, slices: int | None, sales: boo
     if len(silent):
         estimate = Estimate(bookings, until_last_sale(bookings, as_stated, silent), estimate.slices)
         held = np.union1d(held, held_back(estimate))
-    estimate.level_off((by_rules.until < 1).any(axis=(0, 2)))
+    estimate.level_off(np.asarray((by_rules.until < 1).any(axis=(0, 2))))
     return Unconstrained(estimate, by_rules if cabin.rules else None, as_stated, silent, held)
 
 
