@@ -65,7 +65,7 @@ class Effort(NamedTuple):
     """How much set-up a line can have."""
 
     paired: bool  # whether pairs of legs get programmes
-    rounds: int
+    rounds: int  # of solving the programme and simulating its offers
     sales: int  # in each round
     trials: int  # in each climb; 0 keeps the first weights
 
@@ -86,6 +86,7 @@ def fitted_rule(scenario: Scenario) -> tuple[Rule, Weights]:
 
 
 def effort_for(scenario: Scenario) -> Effort:
+    """The most that the budgets of work allow. The factors are rough times of the inner loops."""
     (coaches, legs), types = scenario.seats.shape, len(scenario.type_size)
     levels, requests = int(scenario.seats.max()) + 1, scenario.expected_requests + 1
     sizes = len(np.unique(scenario.type_size))

@@ -125,7 +125,7 @@ def _window(scenario: Scenario, parts: np.ndarray, legs: slice) -> Window:
         part=parts[types, legs].sum(axis=1),
         chance=_ROOM_ELSEWHERE ** (ridden.sum(axis=1) - ridden[:, legs].sum(axis=1)),
         shift=needs @ levels ** np.arange(width)[::-1],
-        fits=(free >= needs[:, :, None]).all(axis=1).astype(np.float32),
+        fits=np.array((free >= needs[:, :, None]).all(axis=1), np.float32),
     )
 
 

@@ -36,11 +36,11 @@ class Weights(NamedTuple):
     where *usual* is the cost of its seats at the empty train's bid prices.
     """
 
-    scale: float
-    own: float
-    drift: float
-    block: float
-    steer: float
+    scale: float  # a little under 1, since the LP packs better than a seller can
+    own: float  # how far the coach's loss is believed over the LP
+    drift: float  # how much more the cost follows a sale that is busier or quieter than usual
+    block: float  # of blocking, in whether to accept
+    steer: float  # of blocking, in the choice of a coach
     level: float  # a seat of difference between neighbouring legs, in hundredths of a mean price
     waste: float  # the seats that the pooled LP leaves out, for each coach that is not full
 
@@ -59,16 +59,16 @@ class Rule(NamedTuple):
     shape: np.ndarray  # [type]
     discount: np.ndarray  # [type]: exp((price − top price) / T)
     soon: np.ndarray  # [moment, type]: the requests that blocking counts
-    mean_price: float
+    mean_price: float  # of a request, or 1 where nothing is paid
 
 
 class Sale(NamedTuple):
     """Requests to decide, in order: a whole simulated sale, or the one on show."""
 
-    legs: np.ndarray  # [request, leg]
-    size: np.ndarray  # [request]
-    price: np.ndarray  # [request]
-    day: np.ndarray  # [request]
+    legs: np.ndarray  # [request, leg]: whether the group rides it
+    size: np.ndarray  # [request]: its passengers
+    price: np.ndarray  # [request], for the whole group
+    day: np.ndarray  # [request], from the opening of the sale
     moment: np.ndarray  # [request], from `moment_of`
     trip: np.ndarray  # [request]: where to count it in the samples' `seen`; -1 if it is counted
 

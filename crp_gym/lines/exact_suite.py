@@ -58,6 +58,7 @@ def exact_line(number: int) -> dict[str, Any]:
         load=line.load,
         variation=0,
     )
+    assert isinstance(keys, dict)  # only a hub network comes as a scenario
     if line.shares is not None:
         keys |= _with_groups(keys, line.shares, line.power)
     return keys | {"name": f"exact-{number}", "coaches": list(line.coaches)}

@@ -33,18 +33,22 @@ class Precision(NamedTuple):
     """How finely a line is solved, and how large it may be for that."""
 
     arrivals_a_step: float  # of the integration
-    dtype: type[np.floating]  # of the stored values
+    dtype: str  # of the stored values
     entries: float  # the most in the table of values, and in that of moves
     work: float  # the most moves looked at in all
 
 
-FINE = Precision(0.05, np.float64, 2e7, 2e9)
-COARSE = Precision(0.5, np.float32, 6e7, 1.2e10)
+FINE = Precision(0.05, "float64", 2e7, 2e9)
+COARSE = Precision(0.5, "float32", 6e7, 1.2e10)
+_COUNTABLE = 10**12  # states of one coach, beyond which even counting the train's is slow
+_CURE = "Use coach-dp or resolve, or a smaller train."
 
 
 class Solution(NamedTuple):
-    states: TrainStates
-    days: np.ndarray  # [moment]
+    """The value function of a line."""
+
+    states: TrainStates  # their numbering
+    days: np.ndarray  # [moment]: from 0 to the departure
     values: np.ndarray  # [moment, state]: the revenue expected from that day on
 
 
@@ -118,7 +122,12 @@ def states_after(states: TrainStates, free: np.ndarray, legs: np.ndarray, size: 
 
 def precision_for(scenario: Scenario, most_open: int, choices: tuple[Precision, ...]) -> Precision:
     """The first of the choices that can take the line."""
-    states = max(count_states(scenario, most_open), count_cells(scenario))
+    cells = count_cells(scenario)
+    if cells > _COUNTABLE:
+        raise UnsupportedError(
+            f"one coach of {scenario.name} alone has {_in_words(cells)} states. {_CURE}"
+        )
+    states = max(count_states(scenario, most_open), cells)
     moves = count_moves(scenario, most_open)
     for precision in choices:
         steps = int(_steps(scenario, precision).sum())
@@ -127,11 +136,14 @@ def precision_for(scenario: Scenario, most_open: int, choices: tuple[Precision, 
         most = min(precision.work / (evaluations * moves), precision.entries / entries)
         if states <= most:
             return precision
-    count = f"{states:,}" if states < 10**9 else f"about 10^{math.log10(states):.0f}"
     raise UnsupportedError(
-        f"{scenario.name} has {count} states, and with its demand the recursion can take "
-        f"{most:,.0f}. Use coach-dp or resolve, or a smaller train."
+        f"{scenario.name} has {_in_words(states)} states, and with its demand the recursion can "
+        f"take {most:,.0f}. {_CURE}"
     )
+
+
+def _in_words(count: int) -> str:
+    return f"{count:,}" if count < 10**9 else f"about 10^{math.log10(count):.0f}"
 
 
 def _steps(scenario: Scenario, precision: Precision) -> np.ndarray:

@@ -10,6 +10,7 @@ A train's *key* is the sum of a 64-bit code for each coach's state, so it ignore
 """
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ class TrainStates(NamedTuple):
     keys: np.ndarray  # [state]
     slots: np.ndarray  # a hash table of the states by their keys; its length is a power of 2
     untouched: np.ndarray  # [coach]: its state before the sale
-    most_open: int
+    most_open: int  # no listed state has more open coaches
 
     def of_coaches(self, free: np.ndarray) -> np.ndarray:
         """The state of each coach, from `free` [..., leg]."""
@@ -61,14 +62,20 @@ class Moves(NamedTuple):
 
 
 def count_states(scenario: Scenario, most_open: int) -> int:
-    """At most how many states `list_states` lists. It takes no time on a train of any size."""
+    """At most how many states `list_states` lists, without listing them."""
     levels = _levels(scenario)
+    models = [  # the states of such a coach, and how many such coaches there are
+        (math.prod(map(bisect_right, levels, seats)), equal)
+        for seats, equal in Counter(map(tuple, scenario.seats.tolist())).items()
+    ]
+    if most_open >= scenario.coaches:
+        return math.prod(math.comb(cells + equal - 1, equal) for cells, equal in models)
     ways = [1] + [0] * most_open  # [open coaches]
-    for seats, equal in Counter(map(tuple, scenario.seats.tolist())).items():
-        cells = math.prod(int((leg <= free).sum()) for leg, free in zip(levels, seats, strict=True))
+    for cells, equal in models:
         begun = max(cells - 2, 0)  # all but the untouched and the finished
         here = [equal + 1 if cells > 1 else 1]
-        here += [math.comb(begun + n - 1, n) * (equal - n + 1) for n in range(1, equal + 1)]
+        for n in range(1, min(equal, most_open) + 1):
+            here.append(math.comb(begun + n - 1, n) * (equal - n + 1))
         ways = [
             sum(ways[total - n] * count for n, count in enumerate(here[: total + 1]))
             for total in range(most_open + 1)
@@ -125,11 +132,11 @@ def _levels(scenario: Scenario) -> list[np.ndarray]:
     """For each leg, the numbers of seats that its groups can fill exactly, from 0 upwards."""
     levels = []
     for riders, seats in zip(scenario.type_legs.T, scenario.seats.max(axis=0), strict=True):
-        sizes, sums = set(scenario.type_size[riders].tolist()), {0}
-        for total in range(1, seats + 1):
-            if any(total - size in sums for size in sizes):
-                sums.add(total)
-        levels.append(np.array(sorted(sums)))
+        filled = np.arange(seats + 1) == 0
+        for size in np.unique(scenario.type_size[riders]).tolist():
+            for doubling in range(int(seats // size).bit_length()):  # add 1, 2, 4, ... such groups
+                filled[size << doubling :] |= filled[: -(size << doubling)]
+        levels.append(np.flatnonzero(filled))
     return levels
 
 

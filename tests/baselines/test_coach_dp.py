@@ -6,7 +6,7 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 import pytest
-from crp_baselines.models.coach_fitting import effort_for
+from crp_baselines.models.coach_fitting import Simulator, effort_for
 from crp_baselines.models.coach_programme import (
     MOMENTS,
     CoachProgramme,
@@ -18,7 +18,7 @@ from scipy.stats import poisson
 from support import line, play
 
 import crp_gym
-from crp_gym.seeds import PACKING_LINES, SUITE_LINES
+from crp_gym.seeds import PACKING_LINES, SUITE_LINES, TUNING
 
 AWKWARD = line([7] * 5, [("A", "B", 10, 18)], "AB", sizes=[0, 0, 0.5, 0.3, 0.2])
 
@@ -73,6 +73,7 @@ def test_it_leaves_gaps_that_groups_fill_and_refuses_one_that_spoils_a_coach():
     assert action([7, 7, 0, 0, 0], 5) == AWKWARD.coaches
 
 
+@pytest.mark.slow
 def test_it_comes_within_a_percent_of_the_best_online_policy_where_resolve_does_not():
     results = crp_gym.compare(["coach-dp", "resolve", "dp"], scenario=AWKWARD, episodes=60, jobs=1)
     assert results.difference("coach-dp", "dp")["mean"] > -1
@@ -92,6 +93,17 @@ def test_a_rush_closes_the_cheap_fare_unless_it_does_not_learn():
 
     assert last_action(made(varied)) == varied.coaches
     assert last_action(made(varied, learn=False)) < varied.coaches
+
+
+def test_a_simulated_sale_is_one_that_the_environment_allows_and_pays_alike():
+    env, policy = gym.make("CRP-v0", scenario="tiny"), made("tiny")
+    simulator = Simulator(policy.scenario, policy.rule)
+    for seed, sale in zip(TUNING[1:], simulator.sales(20), strict=False):
+        chosen = simulator.play(policy.rule, policy.weights, sale)
+        env.reset(seed=seed)
+        steps = [env.step(coach if coach >= 0 else policy.scenario.coaches) for coach in chosen]
+        assert not any(step[4]["illegal_action"] for step in steps)
+        assert sum(step[1] for step in steps) == pytest.approx(sale.price @ (chosen >= 0))
 
 
 def test_a_pickled_policy_plays_on_alike():

@@ -117,6 +117,12 @@ def test_open_reaches_a_train_that_is_too_large_without_it():
     assert revenue == crp_gym.sample_requests(scenario, 0).price.sum()
 
 
+def test_a_long_line_is_refused_by_the_size_of_one_coach():
+    long = line([99], [("A", "H", 10, 5)], "ABCDEFGH")
+    with pytest.raises(crp_gym.UnsupportedError, match=r"alone has about 10\^14 states. Use"):
+        OnlineOptimum(long)
+
+
 def test_open_is_refused_where_it_cannot_be_kept():
     with pytest.raises(crp_gym.InputError, match="open must be 1 or more"):
         crp_gym.make_policy("dp", gym.make("CRP-v0", scenario="tiny"), open=0)
