@@ -181,13 +181,18 @@ def _sell(
 
 
 @hot_kernel
-def _roomiest_two(
-    free: np.ndarray, origin: int, destination: int, coaches: np.ndarray
-) -> tuple[int, int]:
-    """The room in the two roomiest coaches. `coaches` is set to which they are."""
+def _narrow(rooms: np.ndarray, free: np.ndarray, first: int, end: int) -> None:
+    """Lower `rooms` [coach] to the seats that are free on these further legs too."""
+    for coach in range(len(free)):
+        rooms[coach] = min(rooms[coach], _room(free[coach], first, end))
+
+
+@hot_kernel
+def _roomiest_two(rooms: np.ndarray, coaches: np.ndarray) -> tuple[int, int]:
+    """The two largest of `rooms` [coach]. `coaches` is set to whose they are."""
     most = second = 0
-    for coach in range(len(free) - 1, -1, -1):
-        room = _room(free[coach], origin, destination)
+    for coach in range(len(rooms) - 1, -1, -1):
+        room = rooms[coach]
         if room > most:
             most, second, coaches[0], coaches[1] = room, most, coach, coaches[0]
         elif room > second:
@@ -213,10 +218,10 @@ def close_sales(
     """
     starts, groups, days, _, _, cancel_days = sales
     # A route can close only when one of its two roomiest coaches takes a group.
-    roomiest = np.zeros((len(routes), 2), np.int64)
+    roomiest, rooms = np.zeros((len(routes), 2), np.int64), seats.copy()
     for departure in range(len(starts) - 1):
         _refill(free, seats)
-        most, second = _roomiest_two(free, 0, 1, roomiest[0])
+        most, second = _roomiest_two(seats, roomiest[0])
         pairs = max(most // 2, second) if twice else 0
         for route in range(len(routes)):
             roomiest[route, 0], roomiest[route, 1] = roomiest[0, 0], roomiest[0, 1]
@@ -235,6 +240,7 @@ def close_sales(
                     heappush(cancellations, (cancel_days[row, 0], row, coach, 0))
                 if _room(free[coach], origin, destination) >= 2 * sizes[-1]:
                     continue
+            rooms_from = rooms_to = -1  # the stations between which `rooms` holds
             for route in range(len(routes)):
                 start, end = routes[route, 0], routes[route, 1]
                 if start >= destination:
@@ -243,7 +249,11 @@ def close_sales(
                     continue
                 if end <= origin or closing[departure, route, 0] < row:
                     continue
-                most, second = _roomiest_two(free, start, end, roomiest[route])
+                if start != rooms_from:
+                    rooms[:], rooms_from, rooms_to = NO_LIMIT, start, start
+                _narrow(rooms, free, rooms_to, end)
+                rooms_to = end
+                most, second = _roomiest_two(rooms, roomiest[route])
                 for k in range(len(sizes)):
                     if sizes[k] > (max(most // 2, second) if sizes[k] <= pairs else most):
                         closing[departure, route, k] = min(closing[departure, route, k], row)
