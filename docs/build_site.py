@@ -18,7 +18,13 @@ from typing import Any
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGES = {"crp_gym": "crp_gym", "crp_baselines": "baselines", "crp_agents": "agents"}
 # Modules whose `__all__` is public, and single classes that users meet or subclass.
-PUBLIC_MODULES = ["crp_gym", "crp_gym.wrappers", "crp_agents", "crp_baselines.guarantees"]
+PUBLIC_MODULES = [
+    "crp_gym",
+    "crp_gym.wrappers",
+    "crp_agents",
+    "crp_baselines.formulations",
+    "crp_baselines.guarantees",
+]
 PUBLIC_CLASSES = [
     "crp_gym.core.env.CRPEnv",
     "crp_gym.core.vector.CRPVectorEnv",
@@ -31,9 +37,10 @@ PUBLIC_CLASSES = [
 ]
 SECTIONS = {  # a page that is not named here goes under "More"
     "Tutorials": ["tutorials/agent", "tutorials/policy", "tutorials/sales"],
-    "Guide": ["environment", "any-line", "policies", "comparing", "training", "fcfs", "libraries"],
+    "The environment": ["environment", "any-line", "customers", "libraries"],
+    "Policies": ["policies", "comparing", "training", "fcfs", "formulations"],
     "Your own railway": ["logs", "own-data", "formats"],
-    "Evidence": ["results", "benchmark", "reproduction", "speed"],
+    "Evidence": ["results", "benchmark", "reproduction", "speed", "appendix"],
     "More": ["contributing"],
 }
 PICTURES = {".gif", ".png", ".svg"}
