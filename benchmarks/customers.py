@@ -12,15 +12,7 @@ import crp_gym
 from crp_gym.evaluation.results.statistics import describe, with_margin
 
 EPISODES = 200
-POLICIES = [
-    "first-fit",
-    "limits",
-    "bid-price:behaviour=false",
-    "bid-price",
-    "resolve:behaviour=false",
-    "resolve",
-    "generalist",
-]
+POLICIES = ["first-fit", "limits", "resolve:behaviour=false", "resolve", "generalist"]
 CANCELLED = {"saver": 0.07, "flex": 0.2}
 
 
@@ -58,7 +50,7 @@ def column(real: crp_gym.Scenario, names: list[str], **how: Any) -> dict[str, st
     """Each policy's score and, in brackets, its paired difference from `resolve`."""
     result = scores(real, real, names, **how)
     found = {f"`{name}`": result.scores(name) for name in names}
-    for multiple in (0.5, 1.5):
+    for multiple in (0.5, 1.5) if real.name == "both" else ():
         wrong = scores(real, misstated(real, multiple), ["resolve"], **how)
         found[f"`resolve`, told {multiple} times the shares"] = wrong.scores("resolve")
     return {row: cell(each, found["`resolve`"]) for row, each in found.items()}
@@ -76,7 +68,7 @@ def main(jobs: int | None) -> None:
     print("| policy |", " | ".join(columns), "|")
     print("|" + " --- |" * (len(columns) + 1))
     for row in columns["both"]:
-        print(f"| {row} |", " | ".join(each[row] for each in columns.values()), "|")
+        print(f"| {row} |", " | ".join(each.get(row, "") for each in columns.values()), "|")
 
 
 if __name__ == "__main__":
