@@ -16,11 +16,11 @@ _REMARK_1 = "the proof uses Remark 1, which is false for trips of several legs"
 
 
 class Guarantee(NamedTuple):
-    """A formula's value, which is a guarantee only where it `holds`; `note` says why."""
+    """A formula's value, which is a guarantee only where it `holds`."""
 
-    value: float
-    holds: bool
-    note: str
+    value: float  # a share of the optimum
+    holds: bool  # whether the paper's proof covers these arguments
+    note: str  # what the proof still assumes, or why it fails
 
 
 def group_share(scenario: Scenario) -> float:

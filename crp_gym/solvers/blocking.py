@@ -27,6 +27,7 @@ import numpy as np
 from crp_gym.requests import Requests
 from crp_gym.runtime.jit import kernel
 
+from .deadline import Deadline
 from .groups import alike, room_for
 from .highs import Row
 
@@ -58,16 +59,20 @@ def kinds_of(seats: np.ndarray, requests: Requests) -> Kinds:
     return Kinds(members, of_request, legs, size, blocking)
 
 
-def surely_accepted(kinds: Kinds) -> np.ndarray:
-    """[request]: whether it comes before enough passengers have even asked to block every coach."""
-    asked = np.zeros(len(kinds.of_request), np.int64)
-    size = kinds.size[kinds.of_request]
+def surely_accepted(kinds: Kinds, deadline: Deadline) -> np.ndarray:
+    """[request]: whether it comes before enough passengers have even asked to block every coach.
+
+    Past the `deadline`, the routes that are left count as not sure.
+    """
+    sure = np.zeros(len(kinds.of_request), bool)
+    size, legs = kinds.size[kinds.of_request], np.packbits(kinds.legs, axis=1)
     for route in alike(kinds.legs):
-        shares_a_leg = np.asarray(kinds.legs[:, kinds.legs[route[0]]].any(axis=1))
-        sharing = size * shares_a_leg[kinds.of_request]
+        if not deadline.left:
+            break
+        sharing = size * (legs & legs[route[0]]).any(axis=1)[kinds.of_request]
         own = np.concatenate([kinds.members[kind] for kind in route])
-        asked[own] = (sharing.cumsum() - sharing)[own]
-    return asked < kinds.blocking[kinds.of_request]
+        sure[own] = (sharing.cumsum() - sharing)[own] < kinds.blocking[kinds.of_request[own]]
+    return sure
 
 
 def dominance(kinds: Kinds) -> Iterator[np.ndarray]:

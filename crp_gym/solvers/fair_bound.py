@@ -65,7 +65,7 @@ class FairRelaxation:
 
     def __init__(self, seats: np.ndarray, requests: Requests, deadline: Deadline) -> None:
         self.kinds = kinds_of(seats, requests)
-        self.sure = surely_accepted(self.kinds)
+        self.sure = surely_accepted(self.kinds, deadline.share(1 / 4))
         self.cuts: list[tuple[int, Row]] = []
         self._seatable = self.kinds.blocking[self.kinds.of_request] > 0
         self._nodes = [_Node(-math.fsum(requests.price[self._seatable]), (), -1)]

@@ -97,3 +97,12 @@ def test_cancellations_are_refused_with_the_reason():
         with pytest.raises(crp_gym.InputError, match="bookings are cancelled"):
             options = {"policies": ["first-fit"], "fairness": "fcfs", "episodes": 1} | wanted
             crp_gym.compare(scenario="holiday", jobs=1, **options)
+
+
+def test_buy_up_changes_nothing_since_a_refused_group_fits_nowhere():
+    def sale(*keys):
+        trips = [("A", "C", 10, 6, 'class = "saver"', *keys), ("A", "C", 30, 2, 'class = "flex"')]
+        scenario = line([3, 2], [*trips, ("A", "B", 7, 3, 'class = "flex"')], sizes=[0.5, 0.5])
+        return crp_gym.solve(scenario, crp_gym.sample_requests(scenario, 0), "fcfs", 1e6)
+
+    assert sale("buy_up = 0.9").revenue == sale().revenue
