@@ -152,18 +152,21 @@ def test_a_run_begins_from_the_generalist(tmp_path):
         crp_gym.make_policy(tmp_path, gym.make("CRP-v0", scenario="sleeper"))
 
 
-@pytest.mark.parametrize(("format", "revenues"), [(2, [406, 39454, 154291]), (4, [0, 0, 0])])
+@pytest.mark.parametrize(
+    ("format", "line", "revenues"),
+    [(2, "intercity-varied", [406, 39454, 154291]), (4, "packing-1000001", [410, 39414, 16038.7])],
+)
 @pytest.mark.slow
-def test_a_stored_agent_plays_as_released_and_without_torch(format, revenues):
+def test_a_stored_agent_plays_as_released_and_without_torch(format, line, revenues):
     code = f"""
 import sys, crp_gym
 sys.modules["torch"] = None
 agent = {str(HERE / f"fixtures/agent-{format}")!r}
-for line in ("tiny", "sleeper", "intercity-varied"):
+for line in ("tiny", "sleeper", {line!r}):
     result = crp_gym.compare([agent], scenario=line, episodes=2, jobs=1)
     print(sum(*(policy["revenue"] for policy in result.policies.values())))"""
     printed = subprocess.check_output([sys.executable, "-c", code])
-    assert list(map(float, printed.split())) == revenues
+    assert list(map(float, printed.split())) == pytest.approx(revenues, rel=1e-9)
 
 
 def test_a_folder_of_seeds_and_a_start_from_another_line_are_explained(tmp_path):

@@ -35,3 +35,8 @@ def test_ppo_is_the_lines_own_agent_or_else_the_generalist(scenario, own):
 def test_the_generalist_beats_bid_prices_on_a_line_that_it_never_saw():
     result = crp_gym.compare(["generalist", "bid-price"], scenario="intercity-varied", episodes=16)
     assert result.difference("generalist", "bid-price")["ci95"][0] > 0
+
+
+def test_the_generalist_beats_resolve_by_points_where_groups_are_hard_to_pack():
+    result = crp_gym.compare(["generalist", "resolve"], scenario="packing-111", episodes=20)
+    assert result.difference("generalist", "resolve")["mean"] > 2

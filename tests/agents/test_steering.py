@@ -190,14 +190,20 @@ def test_settings_that_do_not_fit_are_refused(settings, cause, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-@pytest.mark.parametrize(("format", "revenues"), [(3, [417, 10977, 43344.7]), (5, [0, 0, 0])])
+@pytest.mark.parametrize(
+    ("format", "line", "revenues"),
+    [
+        (3, "generated-1000003", [417, 10977, 43344.7]),
+        (5, "packing-1000001", [417, 10886.2, 15608.1]),
+    ],
+)
 @pytest.mark.slow
-def test_a_stored_agent_plays_as_released_and_without_torch(format, revenues):
+def test_a_stored_agent_plays_as_released_and_without_torch(format, line, revenues):
     code = f"""
 import sys, crp_gym
 sys.modules["torch"] = None
 agent = {str(HERE / f"fixtures/agent-{format}")!r}
-for line in ("tiny", "generated-1000006", "generated-1000003"):
+for line in ("tiny", "generated-1000006", {line!r}):
     result = crp_gym.compare([agent], scenario=line, fairness="fcfs", episodes=2, jobs=1)
     print(sum(*(policy["revenue"] for policy in result.policies.values())))"""
     printed = subprocess.check_output([sys.executable, "-c", code])
