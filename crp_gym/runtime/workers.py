@@ -8,7 +8,7 @@ setting differs, kills it on an error, and its processes keep a user's modules a
 import gc
 import multiprocessing
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from itertools import islice
@@ -40,6 +40,7 @@ class Workers:
         self._open = ExitStack()
         self._pool: Any = None
         self._pool_size = 0
+        self._submitted: dict[Future, bool] = {}  # whether each is a task, whose result counts
 
     def __enter__(self) -> "Workers":
         if self._address is not None:
@@ -55,8 +56,9 @@ class Workers:
         """Let the local processes load, by `prepare`, while this one makes about so many tasks."""
         try:
             if (size := self._processes(tasks)) > 1 and self._address is None:
-                for _ in range(size):
-                    self._pool_of(size).submit(prepare)  # an error will come again in a task
+                pool = self._pool_of(size)
+                # An error in `prepare` will come again in a task.
+                self._submitted = {pool.submit(prepare): False for _ in range(size)}
             yield
         finally:
             self._end_pool()
@@ -91,18 +93,27 @@ class Workers:
 
     def _end_pool(self) -> None:
         if self._pool is not None:
+            # loky fails if it is killed with work that it has yet to queue. Its queue holds two
+            # pieces a process, so no more are ever submitted, and this wait is a short one.
+            while unqueued := [f for f in self._submitted if not (f.running() or f.done())]:
+                wait(unqueued, timeout=0.01)
             self._pool.shutdown(kill_workers=True)
-        self._pool, self._pool_size = None, 0
+        self._pool, self._pool_size, self._submitted = None, 0, {}
 
     def _on_cores(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Finished:
         waiting = dict(enumerate(tasks))
         for _ in range(_ATTEMPTS):
-            pool = self._pool_of(self._processes(len(waiting)))
+            pool, unsent = self._pool_of(self._processes(len(waiting))), iter(list(waiting.items()))
+            self._submitted = dict.fromkeys(self._submitted, False)  # those of an earlier run
             try:
-                for done in as_completed(pool.submit(_call, function, *t) for t in waiting.items()):
-                    index, result = done.result()
-                    del waiting[index]
-                    yield index, result
+                while waiting:
+                    for task in islice(unsent, 2 * self._pool_size - len(self._submitted)):
+                        self._submitted[pool.submit(_call, function, *task)] = True
+                    for done in wait(self._submitted, return_when=FIRST_COMPLETED).done:
+                        if self._submitted.pop(done):
+                            index, result = done.result()
+                            del waiting[index]
+                            yield index, result
                 return
             except BrokenProcessPool:
                 self._end_pool()

@@ -77,6 +77,7 @@ def test_other_scenarios_and_recipes_train_and_play(settings, tmp_path, monkeypa
     assert result.policies[str(folder)]["illegal_actions"] == 0
 
 
+@pytest.mark.slow
 def test_the_shaped_reward_sums_to_revenue_less_a_constant_of_the_episode():
     constants = set()
     for attempt in range(4):
@@ -95,6 +96,7 @@ def test_the_shaped_reward_sums_to_revenue_less_a_constant_of_the_episode():
     assert constant >= crp_gym.solve("sleeper", crp_gym.sample_requests(envs.scenario, 0)).revenue
 
 
+@pytest.mark.slow
 def test_numpy_decides_as_the_torch_network_does():
     envs = gym.make_vec("CRP-v0", 32, scenario="sleeper")
     agent = crp_gym.make_policy("ppo", envs)
@@ -117,6 +119,7 @@ def test_numpy_decides_as_the_torch_network_does():
         obs = envs.step(actions)[0]
 
 
+@pytest.mark.slow
 def test_the_penalty_pulls_back_a_logit_that_no_longer_explores():
     envs = gym.make_vec("CRP-v0", 4, scenario="tiny")
     inputs = Inputs(crp_gym.load_scenario("tiny"), 0, 4)
@@ -144,6 +147,7 @@ print(sum(*(policy["revenue"] for policy in result.policies.values())))"""
     assert float(subprocess.check_output([sys.executable, "-c", code])) == 7986
 
 
+@pytest.mark.slow
 def test_it_refuses_to_play_customers_that_it_cannot_plan_for():
     tiny = crp_gym.load_scenario("tiny")
     cancelling = replace(tiny, trips=tuple(replace(trip, cancel=0.2) for trip in tiny.trips))

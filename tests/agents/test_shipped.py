@@ -32,6 +32,7 @@ def test_ppo_is_the_lines_own_agent_or_else_the_generalist(scenario, own):
     assert np.array_equal(ppo["trunk1"], generalist["trunk1"]) != own
 
 
+@pytest.mark.slow
 def test_the_generalist_beats_bid_prices_on_a_line_that_it_never_saw():
     result = crp_gym.compare(["generalist", "bid-price"], scenario="intercity-varied", episodes=16)
     assert result.difference("generalist", "bid-price")["ci95"][0] > 0

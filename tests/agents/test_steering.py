@@ -93,6 +93,7 @@ def test_it_trains_on_lines_and_episodes_that_no_score_uses(tmp_path, monkeypatc
 
 
 @pytest.mark.parametrize("scenario", [VARIED, crp_gym.load_scenario(HUB)])
+@pytest.mark.slow
 def test_training_plays_the_sale_that_the_environment_does(scenario):
     env = gym.make("CRP-v0", scenario=scenario, fairness="fcfs")
     policy = crp_gym.make_policy("generalist", env)
@@ -136,6 +137,7 @@ def test_it_expects_the_demand_that_the_forecast_does(busy):
     np.testing.assert_allclose(mean_factors(laid_out.prior, seen, day, 8), expected, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_what_it_has_seen_changes_its_choices_only_where_demand_varies():
     def choices(scenario, seen):
         laid_out = build_line(scenario, order_table(scenario, {}))

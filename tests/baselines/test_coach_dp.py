@@ -74,6 +74,7 @@ def test_it_leaves_gaps_that_groups_fill_and_refuses_one_that_spoils_a_coach():
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_it_comes_within_a_percent_of_the_best_online_policy_where_resolve_does_not():
     results = crp_gym.compare(["coach-dp", "resolve", "dp"], scenario=AWKWARD, episodes=60, jobs=1)
     assert results.difference("coach-dp", "dp")["mean"] > -1

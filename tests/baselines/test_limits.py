@@ -77,6 +77,7 @@ def test_a_limit_that_makes_no_sense_is_refused(spec, message):
         made(spec)
 
 
+@pytest.mark.slow
 def test_the_tuned_limit_is_littlewoods_where_the_cheap_class_books_first():
     early, late = ('class = "saver"', "curve = [1, 0]"), ('class = "flex"', "curve = [0, 1]")
     scenario = line([30], [("A", "B", 10, 60, *early), ("A", "B", 40, 12, *late)], "AB")

@@ -100,6 +100,7 @@ def test_resolve_beats_first_fit(scenario):
         ("time", "fcfs", 196.84, 2),
     ],
 )
+@pytest.mark.slow
 def test_dp_has_its_value_earns_it_and_stays_under_the_fluid_lp(over, rule, value, digits):
     env = gym.make("CRP-v0", scenario=TINY, fairness=rule)
     policy = crp_gym.make_policy("dp", env, over=over)

@@ -1,10 +1,12 @@
 """The paper's study."""
 
+import pytest
 from crp_baselines.reproduction import study as paper_study
 
 import crp_gym
 
 
+@pytest.mark.slow
 def test_the_papers_study_gives_its_table_and_plots(tmp_path, monkeypatch):
     monkeypatch.setattr(paper_study, "load_scenario", lambda _: crp_gym.load_scenario("tiny"))
     table = paper_study.run_study(tmp_path, 3, 60, 1, None)  # the limit includes compiling

@@ -41,6 +41,7 @@ def test_shift_is_longer_or_more_oversold_than_any_line_of_training():
     assert max(map(load, training)) < min(map(load, shift[8:]))
 
 
+@pytest.mark.slow
 def test_on_a_misforecast_line_the_policy_is_given_the_forecast_and_meets_the_real_demand():
     class Careful(crp_gym.Policy):
         def act(self, obs, mask):

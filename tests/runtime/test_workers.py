@@ -13,6 +13,7 @@ from joblib.externals.loky import get_reusable_executor
 from support import HERE, SHORT_RUNS, without_times
 
 import crp_gym
+from crp_gym.runtime import Workers
 from crp_gym.runtime.ray_connection import private_ray_settings
 
 SETTINGS = {"scenario": "sleeper", "episodes": 30}
@@ -124,3 +125,12 @@ def test_a_ray_cluster_matches_one_job_although_a_worker_is_killed(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "killed").exists()
+
+
+def test_work_that_is_given_up_ends_without_an_error_in_the_pools_thread():
+    for _ in range(5):
+        with Workers(jobs=2) as workers, workers.head_start(2, int):
+            pass
+    with Workers(jobs=2) as workers:
+        index, result = next(workers.run(abs, range(0, -100, -1)))
+    assert index == result

@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import signal
 import threading
 
 import highspy
@@ -103,6 +104,10 @@ def test_ctrl_c_ends_the_wait_for_highs_even_where_no_signal_wakes_the_thread(mo
             pause.wait(0.01)
 
     monkeypatch.setattr(highspy.Highs, "run", run_until_stopped)
-    with pytest.raises(KeyboardInterrupt):
-        highs.Matrix([-1], 0, 1, integer=False).solve(math.inf)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            highs.Matrix([-1], 0, 1, integer=False).solve(math.inf)
+    finally:
+        signal.signal(signal.SIGINT, before)
     assert stopped
