@@ -16,7 +16,7 @@ from .obstacle import Obstacle
 
 _WINDOW = 0.05  # of the sale, in which a class's last rate is measured
 _BRISK = 0.6  # of its mean rate; demand that ends by itself fades first
-_MISSING = 30  # sales that the last rate would have gone on to give
+_MISSING = 30  # sales that the last rate would have gone on to give, and again for each made
 _BROKEN = 0.02  # the share of a class's passengers that may be exceptions to its rule
 _CLOSES = "the railway seems to close trips by rules that it has not stated"
 
@@ -136,13 +136,17 @@ def _sudden_stops(part: Part) -> Iterator[tuple[str, float]]:
         ahead = math.floor(bookings.days - np.quantile(bookings.day[rows], 0.999, method="lower"))
         if fare_class in part.cabin.rules.advance or ahead < 1 or stop < 2 * _WINDOW:
             continue
+        # Demand that fades just before departure would still look brisk over a long window.
+        window = min(_WINDOW, (1 - stop) / 4)
         weights = demand[trips, None] * estimate.shares[trips]
         before, by_stop, in_all = (
-            (np.minimum(until[:, trips], end) * weights).sum() for end in (stop - _WINDOW, stop, 1)
+            (np.minimum(until[:, trips], end) * weights).sum() for end in (stop - window, stop, 1)
         )
         sold = bookings.moment[rows & counted]
-        last_rate = (sold > stop - _WINDOW).sum() / max(by_stop - before, 1e-9)
+        last_rate = ((sold > stop - window) & (sold <= stop)).sum() / max(by_stop - before, 1e-9)
         brisk = last_rate * by_stop >= _BRISK * len(sold)
         others_go_on = (bookings.moment[~rows] > stop).sum() >= _MISSING
-        if brisk and others_go_on and last_rate * (in_all - by_stop) >= _MISSING:
+        stragglers = (sold > stop + window).sum()
+        missing = last_rate * (in_all - by_stop) >= _MISSING * (1 + stragglers)
+        if brisk and others_go_on and missing:
             yield bookings.classes[fare_class], ahead
