@@ -114,7 +114,7 @@ finally:
 @pytest.mark.slow
 def test_a_ray_cluster_matches_one_job_although_a_worker_is_killed(tmp_path):
     pytest.importorskip("ray")
-    script = f"import sys; sys.path += {[str(HERE), str(HERE / 'scoring')]}\n{CLUSTER}"
+    script = f"import sys; sys.path += {[str(HERE), str(HERE / 'runtime')]}\n{CLUSTER}"
     done = subprocess.run(
         [sys.executable, "-c", script, tmp_path],
         env=os.environ | private_ray_settings(tmp_path),
