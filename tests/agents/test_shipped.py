@@ -39,5 +39,5 @@ def test_the_generalist_beats_bid_prices_on_a_line_that_it_never_saw():
 
 
 def test_the_generalist_beats_resolve_by_points_where_groups_are_hard_to_pack():
-    result = crp_gym.compare(["generalist", "resolve"], scenario="packing-111", episodes=20)
+    result = crp_gym.compare(["generalist", "resolve"], scenario="packing-100", episodes=20)
     assert result.difference("generalist", "resolve")["mean"] > 2

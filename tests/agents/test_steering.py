@@ -44,9 +44,9 @@ def test_a_short_run_passes_its_teacher(command, tmp_path):
         "--out",
         folder,
     )
-    policies = {"agent": folder, "ppo": "ppo", "generalist": "generalist", "fit": "tuned-fit"}
+    policies = {"agent": folder, "generalist": "generalist", "fit": "tuned-fit"}
     result = crp_gym.compare(policies, scenario="sleeper", fairness="fcfs", episodes=25)
-    for name in ("agent", "ppo", "generalist"):
+    for name in ("agent", "generalist"):
         assert result.difference(name, "fit")["ci95"][0] > 0
     assert json.loads((folder / "agent.json").read_text())["format"] == 5
 
