@@ -103,14 +103,18 @@ def test_training_plays_the_sale_that_the_environment_does(scenario):
 @pytest.mark.slow
 def test_the_reward_sums_to_revenue_less_a_constant_of_the_episode():
     line = rollouts.lay_out(VARIED, 24, True).known.line[0]
-    constants, revenues = [], set()
-    for explore in (False, True):
-        _, batch, (revenue,) = played(VARIED, range(1), explore)
-        constants.append(revenue - batch.reward.sum() * line["seat_fare"] * line["usual_price"])
-        revenues.add(revenue)
-    assert len(revenues) == 2
-    assert constants[0] == pytest.approx(constants[1], rel=1e-4)
-    assert constants[0] >= crp_gym.solve(VARIED, crp_gym.sample_requests(VARIED, 0)).revenue - 1
+    gaps = []
+    for seed in range(4):
+        constants, revenues = [], []
+        for explore in (False, True):
+            _, batch, (revenue,) = played(VARIED, range(seed, seed + 1), explore)
+            constants.append(revenue - batch.reward.sum() * line["seat_fare"] * line["usual_price"])
+            revenues.append(revenue)
+        gaps.append(revenues[0] - revenues[1])
+        assert constants[0] == pytest.approx(constants[1], rel=1e-4)
+        best = crp_gym.solve(VARIED, crp_gym.sample_requests(VARIED, seed))
+        assert constants[0] >= best.revenue - 1
+    assert any(gaps)  # exploring earned something else
 
 
 @pytest.mark.slow
