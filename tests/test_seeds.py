@@ -20,7 +20,10 @@ def drawn(monkeypatch):
     seen, sequence = [], seeding.np.random.SeedSequence
 
     def recording(seed=None, **options):
-        if inspect.currentframe().f_back.f_globals is vars(seeding) and seed is not None:
+        caller = inspect.currentframe().f_back
+        # Stable-Baselines3 also seeds the action space, which draws no episode.
+        of_a_space = isinstance(caller.f_back.f_locals.get("self"), gym.Space)
+        if caller.f_globals is vars(seeding) and seed is not None and not of_a_space:
             seen.append(int(seed))
         return sequence(seed, **options)
 
