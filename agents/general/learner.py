@@ -34,7 +34,10 @@ class _Task(NamedTuple):
 
 
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
-    with ThreadPoolExecutor(segment.threads) as pool:
+    # A new thread does not inherit the limit that keeps torch's sums the same on any machine.
+    with ThreadPoolExecutor(
+        segment.threads, initializer=torch.set_num_threads, initargs=(1,)
+    ) as pool:
         return _Run(segment, pool).advance(segment.length(SEGMENT))
 
 
