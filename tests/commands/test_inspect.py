@@ -76,7 +76,8 @@ def test_a_missing_column_lists_the_headings_and_the_options_to_try(command, wri
 def test_the_other_commands_take_the_options_and_say_how_they_read(words, command, write):
     said = command(*words, write("log.csv", LOG), *FLAGS).err
     (line,) = [line for line in said.splitlines() if "rows read" in line]
-    assert "7 rows read as 3 requests on 1 departure" in line
+    requests = 4 if words[0] == "fit" else 3  # a fit keeps the void booking, as a cancellation
+    assert f"7 rows read as {requests} requests on 1 departure" in line
     assert all(
         part in line for part in ("1 (the other way)", "origin=Von", "Ignored: State, Agent")
     )

@@ -91,7 +91,8 @@ def test_cancellations_are_neither_refusals_nor_seat_control(refunds, log):
     (part,) = fitted.parts
     assert (fitted.of_sales, fitted.obstacles) == (True, [])
     assert by_class(part) == pytest.approx({"Saver": 55, "Flex": 25}, rel=0.15)
-    assert [trip.cancel for trip in part.scenario.trips] == pytest.approx([0.15, 0.35], abs=0.04)
+    shares = {part.scenario.classes[trip.fare_class]: trip.cancel for trip in part.scenario.trips}
+    assert shares == pytest.approx({"Saver": 0.15, "Flex": 0.35}, abs=0.04)
     assert part.scenario.cancelled_by(0, 5) == pytest.approx(0 if refunds else 0.5, abs=0.01)
     assert ("it is assumed" in part.text) == (not refunds)
 

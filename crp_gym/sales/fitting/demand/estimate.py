@@ -117,6 +117,11 @@ class Estimate:
         return np.einsum("dtk,tk->dt", self._exposure, self.rates * self._selling)
 
     @property
+    def sales_ratio(self) -> np.ndarray:
+        """[departure]: its sales over those expected. Unlike `busyness`, it is not shrunk to 1."""
+        return (self.counts.sum(axis=1) + 0.5) / (self._expected().sum(axis=1) + 0.5)
+
+    @property
     def factors(self) -> np.ndarray:
         """[departure, trip]: the mean of D · T."""
         column = self.busyness[:, None]

@@ -16,7 +16,7 @@ def drift(parts: list[Part]) -> str | None:
     dates = [each.bookings.dates for each in estimates if each.bookings.dates is not None]
     if not dates or len(days := np.concatenate(dates)) < 4 or not np.ptp(days):
         return None
-    level = np.log(np.concatenate([each.busyness for each in estimates]))
+    level = np.log(np.concatenate([each.sales_ratio for each in estimates]))
     level = level.clip(*np.sort(level)[[1, -2]])  # one odd departure is no drift
     time = (days - days.min()) / np.ptp(days)
     slope = np.polyfit(time, level, 1)[0]
