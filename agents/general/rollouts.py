@@ -15,6 +15,7 @@ from crp_gym import Scenario
 from crp_gym.core import Shaping, build_shaping, clear_shaping, hindsight_value, sample_arrivals
 from crp_gym.policies import begin_sale, product_of_type
 from crp_gym.runtime import hot_kernel
+from crp_gym.solvers import mark_fits
 
 from .critic_inputs import describe_state
 from .decision import PolicyOutput, Workspace, build_workspace, forward_pass
@@ -124,7 +125,7 @@ def _play(
         t, day, coming = types[request], days[request], len(types) - request
         legs, size, price, product = line.legs[t], line.size[t], line.price[t], line.product[t]
         view.samples.seen[line.trip[t]] += 1
-        if _mark_fits(free, legs, size, line.fits):
+        if mark_fits(free, legs, size, line.fits):
             output = forward_pass(
                 actor, view, work, free, line.fits, day, legs, size, price, product
             )
@@ -147,18 +148,6 @@ def _play(
     if at > first:
         batch.reward[at - 1], batch.last[at - 1] = owed / unit, True
     return at, row, revenue
-
-
-@hot_kernel
-def _mark_fits(free: np.ndarray, legs: np.ndarray, size: int, fits: np.ndarray) -> bool:
-    some = False
-    for coach in range(len(fits)):
-        fit = True
-        for leg in range(len(legs)):
-            fit &= free[leg, coach] >= size * legs[leg]
-        fits[coach] = fit
-        some |= fit
-    return some
 
 
 @hot_kernel

@@ -18,6 +18,7 @@ from crp_gym.customers import asks_of, with_behaviour
 from crp_gym.policies import cheapest_first
 from crp_gym.runtime import hot_kernel, kernel
 from crp_gym.seeds import TUNING
+from crp_gym.solvers import mark_fits
 
 from .placement import most_level
 
@@ -133,7 +134,7 @@ def revenue(customers: Customers, seats: np.ndarray, limits: np.ndarray) -> floa
                 if _within(left, customers.rank[request, ask], legs, size):
                     break
                 ask += 1
-            if ask == customers.asks[request] or not _mark_fitting(free, legs, size, fits):
+            if ask == customers.asks[request] or not mark_fits(free, legs, size, fits):
                 continue
             coach_of[request] = most_level(free, fits, legs, size)[0]
             rank_of[request] = customers.rank[request, ask]
@@ -153,18 +154,6 @@ def _within(left: np.ndarray, rank: int, legs: np.ndarray, size: int) -> bool:
         for leg in range(len(legs)):
             allowed &= left[nest, leg] >= size * legs[leg]
     return allowed
-
-
-@hot_kernel
-def _mark_fitting(free: np.ndarray, legs: np.ndarray, size: int, fits: np.ndarray) -> bool:
-    some = False
-    for coach in range(len(fits)):
-        room = True
-        for leg in range(len(legs)):
-            room &= free[leg, coach] >= size * legs[leg]
-        fits[coach] = room
-        some |= room
-    return some
 
 
 @hot_kernel

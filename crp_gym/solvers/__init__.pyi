@@ -1,6 +1,7 @@
 from . import highs, modelling
 from .deadline import Deadline
 from .fair_bound import FairRelaxation, refuse_cancellations
+from .fits import mark_fits
 from .groups import Groups, alike, room_for
 from .highs import Row
 from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
@@ -42,6 +43,7 @@ __all__ = [
     "highs",
     "hindsight_optimum",
     "list_states",
+    "mark_fits",
     "meets",
     "modelling",
     "offline",

@@ -59,11 +59,6 @@ def play_task(task: Task) -> list[Outcome]:
     return _attempt(task, _episodes(task))
 
 
-def seatings(task: Task) -> list[np.ndarray]:
-    """For each episode, the audited coach of each request, or -1. A policy's error is raised."""
-    return [each.coaches for each in audited(task)]
-
-
 def audited(task: Task) -> list[Played]:
     """What the policy did in each episode, once it passed the audit. A policy's error is raised."""
     return _audited(task, _episodes(task))
