@@ -4,8 +4,9 @@
 
 Each world hands over 56 departures, and states what its analyst could. The truth is what the
 policy, planning with the fit, gains over today's practice on fresh departures of that world.
-`unstated` has the logs of `limit` and `advance` with no rule stated. A row is added to the file as
-it ends, and a second run goes on from there. The method was developed on seeds from 1,000,000.
+`unstated` has the logs of `limit` and `advance` with no rule stated. So that some truths are
+losses, `best-limit` judges a policy that is blind to buy-up. A row is added to the file as it ends,
+and a second run goes on from there. The method was developed on seeds below 8 and from 1,000,000.
 """
 
 import argparse
@@ -39,7 +40,7 @@ from crp_gym.requests import build_requests
 from crp_gym.sales.assessment import assess as steps
 from crp_gym.sales.fitting.day_kinds import weekdays_name
 
-POLICY = "resolve"
+POLICY, BLIND = "resolve", "resolve:behaviour=false"
 EPISODES = 120  # a quarter of the default on these lines
 FRESH = 182  # departures, for the truth: whole weeks
 
@@ -47,10 +48,10 @@ FRESH = 182  # departures, for the truth: whole weeks
 class Seller:
     """The policy, planning with the fit of one cabin on one kind of day."""
 
-    def __init__(self, part: dict[str, Any]) -> None:
+    def __init__(self, policy: str, part: dict[str, Any]) -> None:
         self.line = crp_gym.load_scenario(tomllib.loads(part["scenario"]))
         self.env: Any = gym.make("CRP-v0", scenario=self.line).unwrapped
-        self.policy = crp_gym.make_policy(POLICY, self.env)
+        self.policy = crp_gym.make_policy(policy, self.env)
         self.first_class = part["cabin"] == "First"
 
     def revenue(self, world: World, buyers: list[Buyer]) -> float:
@@ -75,9 +76,12 @@ class Seller:
         return float(sold.price[~sold.cancelled].sum())
 
 
-def true_gain(world: World, parts: list[dict[str, Any]], seed: int) -> tuple[float, float]:
+def true_gain(
+    world: World, policy: str, parts: list[dict[str, Any]], seed: int
+) -> tuple[float, float]:
     """In percent of today's revenue, and its standard error."""
-    rng, sellers, rows = np.random.default_rng([seed, 1]), list(map(Seller, parts)), []
+    rng, rows = np.random.default_rng([seed, 1]), []
+    sellers = [Seller(policy, part) for part in parts]
     for departure in range(FRESH):
         buyers, weekday = buyers_of(world, departure, rng), world.leaves(departure).weekday()
         revenue = sum(
@@ -98,18 +102,19 @@ def _weekdays(kind: str) -> tuple[int, ...]:
 
 def trial(kind: str, seed: int, folder: Path) -> dict[str, Any]:
     world = make_world(("limit", "advance")[seed % 2] if kind == "unstated" else kind, seed)
+    policy = BLIND if kind == "best-limit" else POLICY
     options = {"episodes": EPISODES, **world.options()}
     if kind == "unstated":  # only the verdict counts, and it does not depend on the episodes
         options = {"episodes": 12, "buy_up": 0}
     log, started = write_export(folder / "sales.csv", world, seed), time.process_time()
     with patch.object(steps, "_tables", return_value={}):  # slow to tune, and not judged here
-        result = crp_gym.assess(log, world.coaches, policies=[POLICY], days=DAYS, **options)
-    gain, data = result.gain_today[POLICY], result.data
+        result = crp_gym.assess(log, world.coaches, policies=[policy], days=DAYS, **options)
+    gain, data = result.gain_today[policy], result.data
     row = {"kind": kind, "seed": seed, "seconds": time.process_time() - started}
     row |= {"verdict": result.verdict, "causes": [each["cause"] for each in data["causes"]]}
     row |= {"parts": len(data["parts"]), "estimate": gain["percent"], "interval": gain["ci95"]}
     if kind != "unstated":
-        row["truth"], row["error"] = true_gain(world, data["parts"], seed)
+        row["truth"], row["error"] = true_gain(world, policy, data["parts"], seed)
     return row
 
 
@@ -145,7 +150,7 @@ def main() -> None:
     )
     parser.add_argument("rows", type=Path)
     parser.add_argument("--kinds", nargs="+", default=[*KINDS, "unstated"])
-    parser.add_argument("--first", type=int, default=0, help="the seed of the first world")
+    parser.add_argument("--first", type=int, default=8, help="the seed of the first world")
     parser.add_argument("--count", type=int, default=8, help="worlds of each kind")
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)

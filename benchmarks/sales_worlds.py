@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-KINDS = ("plain", "week", "refunds", "statuses", "cabins", "limit", "advance")
+KINDS = ("plain", "week", "refunds", "statuses", "cabins", "limit", "advance", "best-limit")
 DEPARTURES, DAYS = 56, 45
 _FIRST = datetime(2027, 1, 4, 8, 15)  # a Monday
 
@@ -109,7 +109,15 @@ def make_world(kind: str, seed: int) -> World:
         if kind == "advance":
             return replace(world, advance=int(rng.integers(10, 25)))
         return replace(world, limit=round(sum(world.coaches) * uniform(0.2, 0.6)))
+    if kind == "best-limit":
+        return _with_best_limit(replace(world, buy_up=(uniform(0.3, 0.45),) * 2), rng)
     return world
+
+
+def _with_best_limit(world: World, rng: np.random.Generator) -> World:
+    sales = [buyers_of(world, departure, rng) for departure in range(30)]
+    tried = (replace(world, limit=round(sum(world.coaches) * k / 10)) for k in range(1, 9))
+    return max(tried, key=lambda each: sum(earned(each, sell_as_today(each, b)) for b in sales))
 
 
 def _plain_world(rng: np.random.Generator) -> World:

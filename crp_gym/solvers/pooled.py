@@ -1,7 +1,13 @@
-"""One solve of the pooled LP, in which each leg's coaches are one large coach."""
+"""The pooled LP, in which each leg's coaches are one large coach, for callers in Python."""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from crp_gym.runtime.jit import hot_kernel
+
+from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, place, value
+from .paths import build_paths
 from .products import Products, by_product
 from .simplex import build_simplex, solve
 
@@ -11,5 +17,31 @@ def pooled_lp(
 ) -> tuple[float, np.ndarray]:
     """The value and the legs' dual prices of the pooled LP; `demand` is passengers by type."""
     lp = build_simplex(products.legs, products.fare)
-    value = solve(lp, 0, seats.sum(axis=0).astype(float), by_product(products, demand))
-    return value, np.maximum(-lp.tableau[0, -1, len(products.fare) :], 0)
+    revenue = solve(lp, 0, seats.sum(axis=0).astype(float), by_product(products, demand))
+    return revenue, np.maximum(-lp.tableau[0, -1, len(products.fare) :], 0)
+
+
+def leg_pricer(products: Products) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """From pooled seats [leg] and passengers by type to those prices.
+
+    Each solve starts from the last, which on a long line is many times quicker than `pooled_lp`.
+    """
+    lp = build_leg_prices(*build_paths(products.legs), products.fare, products.legs.shape[1], 1)
+
+    def prices(seats: np.ndarray, demand: np.ndarray) -> np.ndarray:
+        _solve_again(lp, seats.astype(float), by_product(products, demand))
+        fares = np.append(products.fare, 0)[lp.basis[0].clip(-1)]  # without their nudges
+        return np.maximum(fares @ lp.inverse[0], 0)
+
+    return prices
+
+
+@hot_kernel
+def _solve_again(lp: LegPrices, seats: np.ndarray, demand: np.ndarray) -> None:
+    count = 0
+    for product in range(len(demand)):
+        count = place(lp, count, product, demand[product])
+    for row, product in enumerate(lp.basis[0]):
+        if product >= 0:
+            lp.by_leg[BASIC_DEMAND, row] = demand[product]
+    value(lp, 0, count, seats)

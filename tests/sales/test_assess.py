@@ -19,6 +19,8 @@ from crp_gym import Assessment, InputError
 from crp_gym.sales.assessment import assess as steps
 from crp_gym.sales.assessment import check, simulation
 from crp_gym.sales.assessment.bid_prices import mean_bid_prices
+from crp_gym.sales.assessment.posterior import spread_evenly
+from crp_gym.sales.fitting.demand.buy_up import rising_shares
 from crp_gym.sales.fitting.demand.replay import Customers
 
 SAVER, FLEX = "<b>saver</b>", "=flex"
@@ -163,6 +165,16 @@ def test_a_gain_over_first_fit_is_no_gain_over_a_good_limit(tmp_path):
     assert result.verdict == "no clear gain"
     assert result.answer.startswith("This log shows no sure gain over today's rules")
     assert result.data["today"]["revenue"] == pytest.approx(result.data["log"]["revenue"], rel=0.04)
+
+
+def test_a_stated_range_allows_for_a_buy_up_that_rises_through_all_of_it():
+    drawn = spread_evenly(120, np.random.default_rng(0))
+    first, last = np.transpose(
+        [rising_shares((0.3, 0.7), 15, one.buy_up)[[0, -1]] for one in drawn]
+    )
+    assert ((first >= 0.3) & (first <= last) & (last <= 0.7)).all()
+    for early, late in [(0.3, 0.3), (0.3, 0.7), (0.7, 0.7)]:
+        assert ((abs(first - early) < 0.07) & (abs(last - late) < 0.07)).mean() > 0.04
 
 
 @pytest.mark.slow

@@ -122,7 +122,10 @@ def test_demand_is_fitted_under_a_stated_limit_and_buy_up(log):
     fitted = fit(logs, "2x25", limit={"saver": 20}, buy_up="40-60%", days=10)
     assert not fitted.obstacles
     assert by_class(fitted.parts[0]) == pytest.approx({"Saver": 40, "Flex": 10}, rel=0.15, abs=3)
-    assert [trip.buy_up for trip in fitted.parts[0].scenario.trips] == [(0.5,), ()]
+    saver, flex = (trip.buy_up for trip in fitted.parts[0].scenario.trips)
+    assert 0.4 < saver[0] < 0.5 < saver[-1] < 0.6 and sorted(saver) == list(saver) and not flex
+    (sure,) = fit(logs, "2x25", limit="Saver=20", buy_up=0.5, days=10).parts
+    assert [trip.buy_up for trip in sure.scenario.trips] == [(0.5,), ()]
     # Half of the 20 who are refused show as Flex, unless the user says that they bought up.
     (unaware,) = fit(logs, "2x25", limit="Saver=20", days=10).parts
     assert by_class(unaware)["Flex"] == pytest.approx(20, rel=0.15)
@@ -199,3 +202,31 @@ def test_only_those_who_got_a_seat_can_cancel(write):
     assert (part.scenario.expected_requests, part.scenario.trips[0].cancel) == pytest.approx(
         (16, 0.25)
     )
+
+
+def with_refusals(departures, refused):
+    rows = [["departure", "day", "origin", "destination", "class", "size", "price", "status"]]
+    for number, (asked, marks) in enumerate(zip(departures, refused, strict=True)):
+        for day, dear, mark in zip(asked.day, asked.price > 20, marks, strict=True):
+            ticket = ["Flex", 1, 30] if dear else ["Saver", 1, 10]
+            rows.append([number, round(day, 4), "A", "B", *ticket, "Refused" if mark else "Issued"])
+    return csv_text(rows)
+
+
+def test_refusals_with_seats_free_need_a_stated_rule(write):
+    asked = [crp_gym.sample_requests(shuttle(40, 10), seed) for seed in range(20)]
+    over_limit = [(each.price < 20) & (np.cumsum(each.price < 20) > 20) for each in asked]
+    logs = [write("log.csv", with_refusals(asked, over_limit))]
+    assert "most often for Saver, were turned away with seats free" in cures(fit(logs, "2x25"))
+    assert not fit(logs, "2x25", limit="Saver=20").obstacles
+
+
+def test_a_stray_refusal_does_not_pass_sales_off_as_all_requests(write):
+    asked = [crp_gym.sample_requests(shuttle(), seed) for seed in range(20)]
+    once_full = [np.arange(len(each)) >= 50 for each in asked]
+    assert not fit([write("all.csv", with_refusals(asked, once_full))], "2x25").obstacles
+    sales = [each[:50] for each in asked]
+    stray = [np.arange(len(each)) + number == 0 for number, each in enumerate(sales)]
+    logs = [write("log.csv", with_refusals(sales, stray))]
+    assert "--where" in cures(fit(logs, "2x25"))
+    assert not fit(logs, "2x25", log_of="requests").obstacles

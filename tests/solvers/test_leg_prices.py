@@ -11,6 +11,8 @@ from crp_gym.policies import (
     measure_capacity,
     product_of_type,
 )
+from crp_gym.solvers.pooled import leg_pricer, pooled_lp
+from crp_gym.solvers.products import products_of
 
 
 def by_highs(legs, fare, seats, demand):
@@ -60,3 +62,17 @@ def test_a_cost_that_is_just_good_enough_decides_nearly_as_the_full_one_with_few
                 earned += price
     assert lost < 1e-3 * earned
     assert solves < 32 * len(requests)
+
+
+@pytest.mark.slow
+def test_prices_that_start_from_the_last_solve_are_those_of_a_fresh_one():
+    scenario, rng = crp_gym.load_scenario("intercity"), np.random.default_rng(0)
+    products = products_of(scenario)
+    prices_for, highest = leg_pricer(products), 0
+    for share in rng.random(12):
+        seats = scenario.seats.sum(axis=0) * rng.random(len(scenario.legs))
+        demand = share * scenario.arrivals.sum(axis=0) * scenario.type_size
+        _, fresh = pooled_lp(products, seats[None], demand)
+        assert prices_for(seats, demand) == pytest.approx(fresh, abs=1e-6)
+        highest = max(highest, fresh.max())
+    assert highest > 0

@@ -235,6 +235,8 @@ def _if_a_third_buy_up(
     """The policy's gain over today, had the user stated that share. None if that has no meaning."""
     if fitted.railway.buy_up or all((part.scenario.dearer < 0).all() for part in fitted.parts):
         return None
+    if run.fairness != "none" and not any(part.cabin.rules for part in fitted.parts):
+        return None  # nobody who fits is refused
     parts = [replace(part, buy_up=(A_THIRD, A_THIRD)) for part in fitted.parts]
     with activity("Setting up for buyers who pay more"):
         entrants, _ = entrants_of(policy, parts, run.fairness, optional=False)

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from crp_gym.sales.fitting.demand.replay import Controls, Customers
 from crp_gym.sales.fitting.part import Part
 from crp_gym.scenario import Scenario
-from crp_gym.solvers.pooled import pooled_lp
+from crp_gym.solvers.pooled import leg_pricer, pooled_lp
 from crp_gym.solvers.products import products_of
 
 from .tickets import first_fit
@@ -116,13 +116,10 @@ def mean_bid_prices(scenario: Scenario, customers: Customers, bought: np.ndarray
     On each it is the dual price of the pooled LP, for the seats that are free or will be given
     back, and the requests yet to come. `quiet` and `busy` are the means over a third of them each.
     """
-    products, seats, count = (
-        products_of(scenario),
-        scenario.seats.sum(axis=0),
-        len(customers.starts),
-    )
+    prices_for, seats = leg_pricer(products_of(scenario)), scenario.seats.sum(axis=0)
+    count, kinds = len(customers.starts), len(scenario.type_size)
     type_of = np.zeros((len(scenario.trips), scenario.type_size.max() + 1), np.int64)
-    type_of[scenario.type_trip, scenario.type_size] = np.arange(len(scenario.type_size))
+    type_of[scenario.type_trip, scenario.type_size] = np.arange(kinds)
     sizes = customers.groups[:, 2]
     types = type_of[customers.trip[:, 0], sizes]
     cancel_day = customers.cancel_day[np.arange(len(bought)), bought.clip(0)]
@@ -136,8 +133,8 @@ def mean_bid_prices(scenario: Scenario, customers: Customers, bought: np.ndarray
             past = customers.day[rows] < day
             free[k, moment] = seats - taken[past & (cancel_day[rows] > day)].sum(axis=0)
             left = seats - taken[past & stays].sum(axis=0) + _SPARE
-            coming = np.bincount(types[rows], sizes[rows] * (stays & ~past), len(products.of_type))
-            worth[k, moment] = pooled_lp(products, left[None], coming * 1.0)[1]
+            coming = np.bincount(types[rows], sizes[rows] * (stays & ~past), kinds)
+            worth[k, moment] = prices_for(left, coming * 1.0)
     order = np.argsort(np.diff(customers.starts)[list(chosen)], kind="stable")
     third = max(len(order) // 3, 1)
     return {

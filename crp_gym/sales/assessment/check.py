@@ -115,6 +115,8 @@ def _with_range(prediction: _Prediction, margin: np.ndarray) -> dict[str, Any]:
 def _predictions(part: Part, main: bool, rng: np.random.Generator) -> dict[Measure, _Prediction]:
     """Only the `main` cabin's legs are counted as sold out or not."""
     bookings, sales, held = part.bookings, part.log_kind.name == "sales", _held(part)
+    if not sales and any(part.buy_up):  # the logged requests are replayed as asking once
+        part = replace(part, buy_up=(0.0, 0.0))
     earlier, later = map(bookings.only, np.split(np.arange(bookings.departures), [-held]))
     if not len(earlier.trip):  # a class that sold nothing then: its fit has nothing to go on
         earlier = bookings

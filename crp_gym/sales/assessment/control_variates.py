@@ -43,7 +43,7 @@ class ControlVariates:
             columns.append(sold_under(todays_rules(part), part, customers).revenue - earned)
         money = np.full(len(earned), part.bookings.price.sum() / part.bookings.departures)
         if part.buy_up[0] < part.buy_up[1]:
-            columns.append(assumed.buy_up * money)
+            columns += [end * money for end in assumed.buy_up]
         if part.cancellations.timing_assumed:
             columns.append(assumed.lateness * money)
         return np.column_stack(columns)

@@ -10,7 +10,7 @@ from crp_gym import limits
 from crp_gym.core.sampling import Arrivals, requests_of, sample_arrivals
 from crp_gym.customers import asks_of, with_behaviour
 from crp_gym.requests import Requests
-from crp_gym.sales.fitting.demand.buy_up import own_demand
+from crp_gym.sales.fitting.demand.buy_up import own_demand, rising_shares
 from crp_gym.sales.fitting.demand.estimate import Demand
 from crp_gym.sales.fitting.demand.replay import Customers
 from crp_gym.sales.fitting.part import Part
@@ -21,7 +21,7 @@ from crp_gym.seeds import TUNING
 class Assumed(NamedTuple):
     """Where one possible demand lies, from 0 to 1, among what no log shows."""
 
-    buy_up: float  # from the lowest stated share to the highest
+    buy_up: tuple[float, float]  # in the stated range, when sales open and at departure
     lateness: float  # of cancellations without a date, from mostly early to mostly late
 
 
@@ -33,9 +33,11 @@ class Departures(NamedTuple):
 
 
 def spread_evenly(demands: int, rng: np.random.Generator) -> list[Assumed]:
-    """A Latin hypercube. All parts of a train share it, so that their errors add up."""
-    columns = [(rng.permutation(demands) + 0.5) / demands for _ in Assumed._fields]
-    return list(map(Assumed, *columns))
+    """Over the range of each. All parts of a train share them, so that their errors add up."""
+    ranks, lateness = (rng.permutation(demands) + 0.5 for _ in Assumed._fields)
+    lattice = np.column_stack([ranks / demands, ranks * (5**0.5 - 1) / 2 % 1])
+    ends = np.sort(np.sin(np.pi / 2 * lattice) ** 2)  # the range's own ends are no rare case
+    return list(map(Assumed, map(tuple, ends), lateness / demands))
 
 
 def possible_departures(
@@ -48,7 +50,7 @@ def possible_departures(
     estimate, (low, high) = part.found.estimate, part.buy_up
     size_index = estimate.bookings.sizes.searchsorted(fitted.type_size)
     for one in assumed:
-        buy_up, line = low + one.buy_up * (high - low), fitted
+        buy_up, line = rising_shares(part.buy_up, estimate.slices, one.buy_up), fitted
         demand = own_demand(estimate.draw(rng), part.found, part.closed, buy_up)
         if fitted.cancels or low < high:
             line = _with_shares(fitted, part, buy_up, one.lateness, rng)
@@ -113,12 +115,13 @@ def _with_behaviour(scenario: Scenario, arrivals: Arrivals, rng: np.random.Gener
 
 
 def _with_shares(
-    fitted: Scenario, part: Part, buy_up: float, lateness: float, rng: np.random.Generator
+    fitted: Scenario, part: Part, buy_up: np.ndarray, lateness: float, rng: np.random.Generator
 ) -> Scenario:
-    """With this buy-up, and cancellations that the log leaves possible."""
+    """With this buy-up [slice], and cancellations that the log leaves possible."""
     cancel, curve = part.cancellations.draw(lateness, rng)
+    shares = tuple(buy_up.tolist() if np.ptp(buy_up) else buy_up[:1].tolist())
     trips = tuple(
-        replace(trip, buy_up=(buy_up,) if trip.buy_up else (), cancel=cancel[fare_class])
+        replace(trip, buy_up=shares if trip.buy_up else (), cancel=cancel[fare_class])
         for trip, fare_class in zip(fitted.trips, part.bookings.trips[:, 2], strict=True)
     )
     return replace(fitted, trips=trips, cancel_curve=tuple(curve))

@@ -110,3 +110,5 @@ def check_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder}: cannot write a folder there. Choose another path.")
     for name in () if overwrite else SAVED_FILES:
         refuse_existing(folder / name)
+    for path in () if overwrite else folder.glob("scenario-[0-9]*.toml"):
+        refuse_existing(path)

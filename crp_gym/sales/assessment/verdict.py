@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from crp_gym.sales.fitting.demand.cancellations import Cancellations
 from crp_gym.sales.fitting.diagnostics.obstacle import Obstacle
 from crp_gym.sales.fitting.fit import Fitted
@@ -67,8 +65,10 @@ def assumptions(fitted: Fitted) -> list[str]:
     if any((part.scenario.dearer >= 0).any() for part in fitted.parts):
         low, high = fitted.railway.buy_up or (0, 0)
         share = f"{low:.0%}" if low == high else f"{low:.0%} to {high:.0%}"
+        rising = ", and perhaps more of the late buyers than of the early ones" * (low < high)
         texts.append(
-            f"{share if high else 'None'} of those who are refused a fare pay the next one up."
+            f"{share if high else 'None'} of those who are refused a fare pay the next one up"
+            f"{rising}."
         )
     return [
         *texts,
@@ -104,14 +104,15 @@ def _days(fitted: Fitted) -> list[str]:
 
 
 def _cancellations(fitted: Fitted) -> list[str]:
-    if not (share := float(np.mean(~fitted.bookings.stands))):
+    counts = Cancellations.of(fitted.bookings)
+    if not (share := counts.cancelled.sum() / max(counts.booked.sum(), 1)):
         return ["Nobody cancels."]
     text = (
         f"{share:.1%} of bookings are cancelled and refunded in full, and their seats sold again."
     )
-    if Cancellations.of(fitted.bookings).timing_assumed:
+    if any(part.cancellations.timing_assumed for part in fitted.parts):
         text += (
-            " The log does not show when. That is taken to be any time between booking and "
+            " The log shows too little of when. That is taken to be any time between booking and "
             "departure, and the range allows for mostly early or mostly late."
         )
     return [text]

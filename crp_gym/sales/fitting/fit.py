@@ -23,6 +23,7 @@ from .diagnostics.drift import about_drift, drift
 from .diagnostics.fares import about_fares, moving_prices
 from .diagnostics.obstacle import Obstacle
 from .diagnostics.odd_rows import about_rows
+from .diagnostics.refusals import odd_refusals
 from .diagnostics.unseen_demand import about_demand
 from .diagnostics.unstated_rules import unstated_rules
 from .log_kind import check_kind, tell_kind
@@ -102,7 +103,9 @@ def fit_logs(
                     currency=currency or bookings.currency,
                 )
                 parts.append(part)
-        if not refusals:
+        if refusals:
+            obstacles += odd_refusals(sold, cabin, log_of is not None)
+        else:
             option = "--coaches" if cabin is cabins[0] else "--cabin"
             seat_warnings += about_the_seats(sold, sum(cabin.coaches), log_kind, option)
             obstacles += unstated_rules(sold, cabin, [p for p in parts if p.cabin is cabin])

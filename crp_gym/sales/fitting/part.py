@@ -13,7 +13,7 @@ from crp_gym.lines.scenario_file import parse_scenario
 from crp_gym.scenario import Scenario
 
 from .bookings import Bookings
-from .demand.buy_up import closed_share, own_demand
+from .demand.buy_up import closed_share, own_demand, rising_shares
 from .demand.cancellations import Cancellations
 from .demand.unconstrain import Unconstrained
 from .log_kind import LogKind
@@ -64,19 +64,20 @@ class Part:
 
     @cached_property
     def scenario(self) -> Scenario:
-        """Its trips are those of `bookings`, in order. It has the middle share of `buy_up`."""
+        """Its trips are those of `bookings`, in order. Its buy-up rises within the range."""
         return parse_scenario(_PATH, self.text)
 
     @cached_property
     def text(self) -> str:
         """The scenario file."""
-        text = self._text(np.zeros(len(self.seen)))
+        text = self._text(np.zeros(len(self.seen), bool))
         if not any(self.buy_up):
             return text
-        return self._text(sum(self.buy_up) / 2 * (parse_scenario(_PATH, text).dearer >= 0))
+        return self._text(parse_scenario(_PATH, text).dearer >= 0)
 
-    def _text(self, buy_up: np.ndarray) -> str:
-        bookings, estimate, share = self.bookings, self.found.estimate, sum(self.buy_up) / 2
+    def _text(self, buys_up: np.ndarray) -> str:
+        bookings, estimate = self.bookings, self.found.estimate
+        share = rising_shares(self.buy_up, estimate.slices)
         total = self.seen.sum() + self.inferred.sum()
         if total > limits.EXPECTED_REQUESTS and self.inferred.any():
             raise InputError(
@@ -108,7 +109,7 @@ class Part:
             )
         name = f"{self.line_name} ({self.name})" if self.name else self.line_name
         head = {"name": name[:200], "currency": self.currency, "coaches": self.cabin.coaches}
-        behaviour = Behaviour(estimate.demand.variation, self.cancellations, buy_up)
+        behaviour = Behaviour(estimate.demand.variation, self.cancellations, buys_up, share)
         return scenario_text(bookings, line, head, behaviour, remarks, trip_remarks)
 
     def _trip_remarks(self, demands: np.ndarray) -> list[str]:
@@ -116,8 +117,8 @@ class Part:
         silent = np.isin(np.arange(len(demands)), self.found.fell_silent)
         for trip, (seen, inferred) in enumerate(zip(self.seen, self.inferred, strict=True)):
             remark = f"seen {_count(seen)}, inferred {_count(inferred)}"
-            if (moved := seen + inferred - demands[trip]) >= 0.005:
-                remark += f", less {_count(moved)} for buy-up"
+            if abs(moved := seen + inferred - demands[trip]) >= 0.005:
+                remark += f", {'less' if moved > 0 else 'plus'} {_count(abs(moved))} for buy-up"
             if estimate.unseen[trip].any():
                 day = estimate.unseen[trip].argmax() / estimate.slices * estimate.bookings.days
                 remark += f"; hardly on sale after day {day:.3g}"

@@ -27,7 +27,8 @@ class LineDemand(NamedTuple):
 class Behaviour(NamedTuple):
     variation: Variation  # between departures
     cancellations: Cancellations
-    buy_up: np.ndarray  # [trip]: the share of refused groups who ask for the next dearer class
+    buys_up: np.ndarray  # [trip]: whether some of its refused groups ask for a dearer class
+    shares: np.ndarray  # [slice]: how many
 
 
 def as_counted(bookings: Bookings, slices: int) -> LineDemand:
@@ -97,14 +98,15 @@ def scenario_text(
     keys |= {"stations": bookings.stations, "coaches": head["coaches"]}
     lines = [f"# {remark}" for remark in remarks]
     lines += _pairs(keys | {"group_sizes": _shares(line.sizes)})
-    variation, cancellations, buy_up = behaviour
+    variation, cancellations, buys_up, by_slice = behaviour
+    buy_up = [_short(share) for share in by_slice] if np.ptp(by_slice) else _short(by_slice[0])
     if variation:
         lines.append(f"variation = {{ {', '.join(_pairs(vars(variation)))} }}")
     if cancellations.timing is not None:
         lines += _pairs({"cancel_curve": cancellations.timing.tolist()})
     lines.append("trips = [")
-    for (origin, destination, fare_class), rows, trip, share, remark in zip(
-        bookings.trips, rows_by_trip(bookings), line.trips, buy_up, trip_remarks, strict=True
+    for (origin, destination, fare_class), rows, trip, buys, remark in zip(
+        bookings.trips, rows_by_trip(bookings), line.trips, buys_up, trip_remarks, strict=True
     ):
         shares = _shares(line.sizes if trip.sizes is None else trip.sizes)
         curve = [_short(x) for x in trip.curve / trip.curve.mean()]
@@ -116,7 +118,7 @@ def scenario_text(
         entry["group_sizes"] = None if trip.sizes is None else shares
         entry["curve"] = curve if np.ptp(curve) else None
         entry["cancel"] = _short(cancellations.shares[fare_class]) or None
-        entry["buy_up"] = _short(share) or None
+        entry["buy_up"] = buy_up if buys else None
         lines.append(f"  {{ {', '.join(_pairs(entry))} }},{f'  # {remark}' if remark else ''}")
     return "\n".join([*lines, "]\n"])
 
@@ -124,14 +126,14 @@ def scenario_text(
 def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]:
     """The mean fare and, where each size has one price that is not a multiple of it, those."""
     fare = _short(price.sum() / size.sum(), 9)
-    listed = dict(zip(size.tolist(), price.tolist(), strict=True))
-    fixed = len(np.unique([size, price], axis=1).T) == len(listed) < len(size) / 2
-    if fixed and not np.allclose(price, fare * size):
+    pairs = list(zip(size.tolist(), price.tolist(), strict=True))
+    listed, by_head = dict(pairs), np.allclose(price, fare * size)
+    if len(set(pairs)) == len(listed) < len(size) / 2 and not by_head:
         return {
             "fare": fare,
             "prices": [_short(listed.get(n, n * fare), 9) for n in range(1, largest + 1)],
         }
-    return {"fare": fare if fare < 1 or np.allclose(price, fare * size) else round(fare, 2)}
+    return {"fare": fare if fare < 1 or by_head else round(fare, 2)}
 
 
 def _short(value: float, digits: int = 4) -> float:

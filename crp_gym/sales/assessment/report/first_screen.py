@@ -28,7 +28,7 @@ def first_screen(data: dict[str, Any]) -> FirstScreen:
         verdict = "These sales cannot tell whether selling the seats differently would earn more."
         points = [f"{_sentence(each['cause'])} {each['cure']}" for each in data["causes"]]
         return FirstScreen(_train(data), verdict, [], [], "Why, and what would settle it", points)
-    beside = [buy_up_line(data), _loadable(data)]
+    beside = [buy_up_line(data), _loadable(data) if data["verdict"] == GAIN else ""]
     if found := reservations(data):
         beside.append(f"Take care: {', and '.join(found)}.")
     return FirstScreen(

@@ -16,13 +16,14 @@ def spreadsheets(data: dict[str, Any]) -> dict[str, str]:
 
 def _gains(data: dict[str, Any]) -> Iterator[list[Any]]:
     """A row for each policy and each trip, class and group size."""
-    yield ["by", "name", "policy", "requests", "turned_away", "revenue", "gain", "gain_today"]
+    amounts = "requests", "turned_away", "revenue", "gain", "gain_today"
+    yield ["by", "name", "policy", *amounts, "verdict"]
     for view in VIEWS:
         for row in data["by"][view]:
             for policy, earned in row["revenue"].items():
                 gains = earned - row["revenue"][BASE], earned - row["today"]["revenue"]
                 figures = row["requests"], row["turned_away"][policy], earned, *gains
-                yield [view, row["name"], policy, *map(_rounded, figures)]
+                yield [view, row["name"], policy, *map(_rounded, figures), data["verdict"]]
 
 
 def _mean_bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:

@@ -137,7 +137,7 @@ def check_table(data: dict[str, Any]) -> Leaderboard:
         title = f"The check is inconclusive. {title}"
     notes = ["A leg counts as sold out at 95% of its seats."]
     if data["log"]["kind"] == "requests":
-        notes.append("The real figures are what first fit sells to the logged requests.")
+        notes.append("The real figures are what today's rules sell to the logged requests.")
     header = ["mean of a departure", "real", "simulated", "expected range", "agrees"]
     return Leaderboard(title, header, rows, [" ".join(notes)])
 

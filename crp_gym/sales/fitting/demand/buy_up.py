@@ -7,6 +7,9 @@ Where rules close a class, a share p of its buyers take the next dearer one. The
 where `closed` is the share of the dearer trip's time on sale in which the cheaper was closed. Sales
 show the left side well and p hardly at all. So p is stated, and the own rate is what remains:
 whatever p is, today's rules sell what the log sold.
+
+Those who would pay more tend to book late. So within a stated range p rises during the sale, and
+where the cheaper class was hardly ever open, they come on top of its other buyers.
 """
 
 import numpy as np
@@ -15,6 +18,17 @@ from .estimate import Demand
 from .unconstrain import Unconstrained
 
 _LEAST_OWN = 0.05  # of a trip's buyers, who asked for it first
+_MOST = 3.0  # times the cheaper class's demand, with the late buyers on top
+_USUAL_RISE = 0.3, 0.7  # the means of the lower and the higher end that `assess` draws
+
+
+def rising_shares(
+    stated: tuple[float, float], slices: int, ends: tuple[float, float] = _USUAL_RISE
+) -> np.ndarray:
+    """[slice]: p, which rises ever faster between `ends`: places from 0 to 1 in the range."""
+    (low, high), (first, last) = stated, ends
+    gone = (np.arange(slices) + 0.5) / slices
+    return low + (high - low) * (first + (last - first) * gone**2)
 
 
 def closed_share(found: Unconstrained) -> np.ndarray:
@@ -42,9 +56,11 @@ def closed_share(found: Unconstrained) -> np.ndarray:
     return closed
 
 
-def own_demand(demand: Demand, found: Unconstrained, closed: np.ndarray, share: float) -> Demand:
-    """What buyers ask for first, if `share` of those who are refused buy up."""
-    if not (share and closed.any()):
+def own_demand(
+    demand: Demand, found: Unconstrained, closed: np.ndarray, share: np.ndarray
+) -> Demand:
+    """What buyers ask for first, if `share` [slice] of those who are refused buy up."""
+    if not (share.any() and closed.any()):
         return demand
     bookings = found.estimate.bookings
     mean_size = (demand.shares @ bookings.sizes)[:, None]
@@ -53,6 +69,11 @@ def own_demand(demand: Demand, found: Unconstrained, closed: np.ndarray, share: 
     for fare_class in bookings.by_price:
         trips = np.flatnonzero((bookings.trips[:, 2] == fare_class) & (bookings.cheaper >= 0))
         cheaper = bookings.cheaper[trips]
+        unseen = found.estimate.unseen[cheaper]
+        last_seen = np.maximum.accumulate(np.where(unseen, share[0], share), axis=1)
+        on_top = np.minimum(1 + closed[trips] * (share - last_seen) / (1 - share + 1e-9), _MOST)
+        own[cheaper] *= on_top
+        asked[cheaper] *= on_top
         claimed = share * closed[trips] * asked[cheaper]
         moved = np.minimum(claimed, (1 - _LEAST_OWN) * own[trips])
         # Where the dearer class sold less than that, the cheaper one's unseen demand was less.

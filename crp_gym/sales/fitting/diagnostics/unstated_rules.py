@@ -134,7 +134,9 @@ def _sudden_stops(part: Part) -> Iterator[tuple[str, float]]:
         rows, trips = bookings.fare_class == fare_class, bookings.trips[:, 2] == fare_class
         stop = np.quantile(bookings.moment[rows], 0.999, method="lower")
         ahead = math.floor(bookings.days - np.quantile(bookings.day[rows], 0.999, method="lower"))
-        if fare_class in part.cabin.rules.advance or ahead < 1 or stop < 2 * _WINDOW:
+        stated = part.cabin.rules.advance.get(fare_class)
+        settled = stated is not None and (stated == 0 or ahead <= stated + 1)
+        if settled or ahead < 1 or stop < 2 * _WINDOW:
             continue
         # Demand that fades just before departure would still look brisk over a long window.
         window = min(_WINDOW, (1 - stop) / 4)
