@@ -2,9 +2,9 @@
 
 A bad choice of coach costs nothing until much later, and the pooled LP of the reward never shows
 it. So the critic's value is a sum over kinds of *damage* to the whole train, each times a rate that
-it learns: the coaches' `Gaps` beyond those of the pooled train, the `Shortage`, and their `Waste`.
-Its inputs are the actor's `Sale`, the damage for each coach and leg, `Hindsight`, and the first two
-of the actor's `Sizes`.
+it learns: the coaches' `Gaps` beyond those of the pooled train, the `Shortage`, their `Waste`, and
+from `SizePrices` the shortfall of the steps, that of the coaches, and the loss. Its inputs are the
+actor's `Sale`, the damage for each coach and leg, `Hindsight`, and the first two of `Sizes`.
 """
 
 from typing import NamedTuple
@@ -17,8 +17,10 @@ from crp_gym.solvers import Simplex
 from ..waste import WASTE, waste_of
 from .decision import PolicyOutput, Workspace
 from .gaps import GAPS, gaps_of
-from .inputs import SALE, SIZES_AT, put, squash
+from .inputs import SALE, SIZES_AT
 from .network import HINDSIGHT
+from .packing_inputs import coach_shortfall, step_shortfall
+from .scaling import put, squash
 from .view import View
 
 
@@ -62,6 +64,7 @@ def describe_state(
 @hot_kernel
 def _sum_damage(view: View, work: Workspace, output: PolicyOutput, damage: np.ndarray) -> None:
     pooled, waste_at = work.free[-1], GAPS + len(output.short)
+    priced_at = waste_at + WASTE
     for leg in range(len(pooled)):
         pooled[leg] = min(view.samples.pooled[leg] + view.legs[leg].dead, 32767)
     gaps = gaps_of(view, pooled)
@@ -69,13 +72,18 @@ def _sum_damage(view: View, work: Workspace, output: PolicyOutput, damage: np.nd
         damage[k] = -gaps[k] if k < GAPS else 0.0
     put(output.short, damage[GAPS:])
     for kind in work.kinds[: output.kinds]:
-        gaps = gaps_of(view, work.free[kind.coach])
+        free = work.free[kind.coach]
+        gaps = gaps_of(view, free)
         for k in range(GAPS):
             damage[k] += kind.twins * gaps[k]
         if view.sees_waste:
-            waste = waste_of(view.waste, view.bid_prices, work.free[kind.coach])
+            waste = waste_of(view.waste, view.bid_prices, free)
             for k in range(WASTE):
                 damage[waste_at + k] += kind.twins * waste[k]
+            damage[priced_at] += kind.twins * step_shortfall(view, free)
+            damage[priced_at + 1] += kind.twins * coach_shortfall(view, free)
+    for leg in range(len(pooled) if view.sees_waste else 0):
+        damage[priced_at + 2] += view.size_prices.loss[leg]
 
 
 @hot_kernel

@@ -16,11 +16,11 @@ from .inputs import (
     describe_group,
     describe_margin,
     describe_sale,
-    describe_sizes,
-    put,
     widths,
 )
 from .network import TRUNK, Actor, run
+from .packing_inputs import describe_sizes
+from .scaling import put
 from .view import Shortage, View, appraise, measure
 
 # Coaches with the same free seats are one *kind*, which the network scores once.
@@ -98,7 +98,7 @@ def forward_pass(
     put(describe_margin(view, legs, size, price), work.context[SALE:])
     put(describe_group(view, legs, size, price, busy, coaches), work.context[SALE + MARGIN :])
     if view.sees_waste:
-        put(describe_sizes(view, legs, size), work.context[SIZES_AT:])
+        put(describe_sizes(view, legs, size, price), work.context[SIZES_AT:])
     logit, best = run(actor, work.context, work.coaches[:fitting], work.hidden, work.outputs)
     return PolicyOutput(logit, best, fitting, kinds, short)
 

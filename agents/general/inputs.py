@@ -1,21 +1,23 @@
 """The network's inputs. Each means the same on every line, and none comes from the future.
 
 The *context* is `Sale`, `Margin`, `Group` and `Sizes`. Each coach that fits has a row: the changes
-to its `Gaps` and `Shortage`, then `Fit`, the change to its `Waste`, and `Net`. An agent of format 2
-has no `Sizes`, `Waste` or `Net`. A comment gives an input's meaning; the code then scales or
-squashes it to lie near the range from -2 to 2.
+to its `Gaps` and `Shortage`, then `Fit`, the change to its `Waste`, and `Net`. `Sizes` and `Net`
+are in `packing_inputs.py`. A comment gives an input's meaning; the code then scales or squashes it
+to lie near the range from -2 to 2.
 
 Stored agents depend on every entry. To add one, append it, and give the agent a new format.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from crp_gym.runtime import hot_kernel
 
-from ..waste import HASTY, STEADY, WASTE, waste_of, wasted
+from ..waste import WASTE
 from .gaps import GAPS, gaps_of, room_lost
+from .packing_inputs import Net, Sizes, describe_waste
+from .scaling import put, saturate, squash
 from .view import SIZES, Shortage, View
 
 
@@ -85,16 +87,6 @@ class Group(NamedTuple):
     inner_ends: float  # how many of its two stops are not an end of the line
 
 
-class Sizes(NamedTuple):
-    """How hard this line's groups are to pack."""
-
-    small_gaps: float  # the steady waste of one free seat, plus that of two
-    whole_coach: float  # the hasty waste of the largest coach, when empty
-    dead: float  # the share of the free seats on its legs that are dead
-    premium: float  # the price a head of groups of its size, over their trips' mean
-    own_gap: float  # the steady waste of a gap of just its size
-
-
 class Fit(NamedTuple):
     """The group in one coach. *Left* is the room that it would leave on its own legs."""
 
@@ -117,15 +109,6 @@ class Fit(NamedTuple):
     twins: float  # 1 − 1 / the coaches with the same free seats
 
 
-class Net(NamedTuple):
-    """The group in one coach, with the waste counted."""
-
-    patient_margin: float  # `Margin.near`, less the patient waste that it adds
-    steady_margin: float  # the same with the steady waste, and half of `pair_patient`
-    waste: float  # the coach's steady waste afterwards, for each leg
-    waste_left: float  # the steady waste of the room that it would leave on its own legs
-
-
 SALE, MARGIN = len(Sale._fields), len(Margin._fields)
 CONTEXT_NAMES = (*Sale._fields, *Margin._fields, *Group._fields, *Sizes._fields)
 SIZES_AT = len(CONTEXT_NAMES) - len(Sizes._fields)
@@ -137,23 +120,6 @@ def widths(sees_waste: bool) -> tuple[int, int]:
     if sees_waste:
         return len(CONTEXT_NAMES), _WASTE_AT + WASTE + len(Net._fields)
     return SIZES_AT, _WASTE_AT
-
-
-@hot_kernel
-def put(record: Any, row: np.ndarray) -> None:
-    for k in range(len(record)):
-        row[k] = record[k]
-
-
-@hot_kernel
-def squash(x: float) -> float:
-    """Near x when it is small, and near its root when it is large."""
-    return x / np.sqrt(1 + abs(x))
-
-
-@hot_kernel
-def _saturate(x: float) -> float:
-    return x / np.sqrt(1 + x * x)
 
 
 @hot_kernel
@@ -212,12 +178,12 @@ def describe_margin(view: View, legs: np.ndarray, size: int, price: float) -> Ma
     margin = (price - cost) / scale
     return Margin(
         margin=3 * margin,
-        near=_saturate(10 * margin),
-        fine=_saturate(60 * margin),
-        sign=_saturate(1000 * margin),
+        near=saturate(10 * margin),
+        fine=saturate(60 * margin),
+        sign=saturate(1000 * margin),
         in_seats=min(max(squash(2 * (price - cost) / (line.seat_fare * line.mean_group)), -4), 4.0),
-        usual=_saturate(10 * (price - usual) / scale),
-        at_the_margin=_saturate(5 * (price - bid) / scale),
+        usual=saturate(10 * (price - usual) / scale),
+        at_the_margin=saturate(5 * (price - bid) / scale),
         worthwhile=2 * worthwhile / len(costs) - 1,
         tied=2 * tied / len(costs),
         costless=2 * costless / len(costs),
@@ -282,22 +248,6 @@ def describe_group(
 
 
 @hot_kernel
-def describe_sizes(view: View, legs: np.ndarray, size: int) -> Sizes:
-    tables, dead, usable = view.waste, 0.0, 0.0
-    for leg in range(len(legs)):
-        dead += legs[leg] * view.legs[leg].dead
-        usable += legs[leg] * view.samples.pooled[leg]
-    premium = tables.premium[size] if size < len(tables.premium) else 0.0
-    return Sizes(
-        small_gaps=squash(wasted(tables, 1, STEADY) + wasted(tables, 2, STEADY)) - 0.7,
-        whole_coach=squash(2 * tables.leg[-1, HASTY]) - 0.7,
-        dead=3 * dead / (dead + usable),
-        premium=_saturate(5 * premium),
-        own_gap=squash(wasted(tables, size, STEADY)),
-    )
-
-
-@hot_kernel
 def describe_coach(
     view: View,
     coach: int,
@@ -343,42 +293,16 @@ def describe_coach(
         untouched=1.0 * untouched,
         level=1.0 * (now.steps == 0),
         steps=squash(0.5 * min(now.steps, 12.0)),
-        step_at_boarding=2 * _saturate(0.5 * rise / line.mean_group),
+        step_at_boarding=2 * saturate(0.5 * rise / line.mean_group),
         level_at_boarding=1.0 * boards * (rise == 0),
-        step_at_alighting=2 * _saturate(0.5 * fall / line.mean_group),
+        step_at_alighting=2 * saturate(0.5 * fall / line.mean_group),
         level_at_alighting=1.0 * alights * (fall == 0),
-        run_before=_saturate(0.5 * (first - start)),
-        run_after=_saturate(0.5 * (stop - end)),
+        run_before=saturate(0.5 * (first - start)),
+        run_after=saturate(0.5 * (stop - end)),
         free=total / (count * line.largest_coach),
         coach_size=min(seats / (count * line.mean_coach), 3.0) - 1,
         twins=1 - 1 / twins,
     )
     put(fit, row[GAPS + len(lost) :])
     if view.sees_waste:
-        _describe_waste(view, free, after, left, price, cost, row[_WASTE_AT:])
-
-
-@hot_kernel
-def _describe_waste(
-    view: View,
-    free: np.ndarray,
-    after: np.ndarray,
-    left: int,
-    price: float,
-    cost: float,
-    row: np.ndarray,
-) -> None:
-    before = waste_of(view.waste, view.bid_prices, free)
-    now = waste_of(view.waste, view.bid_prices, after)
-    for k in range(WASTE):
-        row[k] = squash(now[k] - before[k])
-    seat_fare = view.line[0].seat_fare
-    gain, scale = (price - cost) / seat_fare, max(price, cost) / seat_fare + 1e-6
-    steady = now.steady - before.steady + 0.5 * (now.pair_patient - before.pair_patient)
-    net = Net(
-        patient_margin=_saturate(8 * (gain - (now.patient - before.patient)) / scale),
-        steady_margin=_saturate(8 * (gain - steady) / scale),
-        waste=squash(now.steady / len(free)),
-        waste_left=squash(wasted(view.waste, left, STEADY)),
-    )
-    put(net, row[WASTE:])
+        describe_waste(view, free, after, legs, size, left, price, cost, row[_WASTE_AT:])

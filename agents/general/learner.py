@@ -22,6 +22,7 @@ from .rollouts import Batch, Line, gae, lay_out, play
 SEGMENT = 2**20  # steps between checkpoints, at most
 _LIFE = 16  # updates that a generated line stays for
 _IMITATION_RATE = 5e-3
+_LUCK_REMOVED = 0.9  # a control variate. The rest lets the actor correct the samples' bias
 _SEEDS_A_RUN = 2**42
 _SEEDS_A_TASK = 2**17
 
@@ -115,8 +116,9 @@ class _Run:
         """One update. `by_line` counts each task's decisions."""
         config = self.config
         advantage, error = np.empty((2, len(values)), np.float32)
-        gae(batch.reward, values, batch.last, config.gamma, config.gae_lambda, advantage)
-        gae(batch.reward, values, batch.last, config.gamma, config.critic_lambda, error)
+        reward = batch.reward - _LUCK_REMOVED * batch.luck
+        gae(reward, values, batch.last, config.gamma, config.gae_lambda, advantage)
+        gae(reward, values, batch.last, config.gamma, config.critic_lambda, error)
         spread = float(advantage.std())
         scaled = (advantage - advantage.mean()) / (spread + 1e-6)
         if not self.scenario:  # or the lines with the most at stake would drown the others

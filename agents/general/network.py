@@ -17,7 +17,7 @@ from .view import Shortage
 
 TRUNK, SCORER = 64, 32  # hidden units
 SCORE, SHARE = 0, 1  # a coach's outputs
-HINDSIGHT = 4  # inputs of the critic alone; see `critic_inputs.py`
+HINDSIGHT, PRICED = 4, 3  # inputs of the critic alone; see `critic_inputs.py`
 CRITIC_LAYERS = ("critic1", "critic2", "rates")
 
 
@@ -37,7 +37,7 @@ class Actor(NamedTuple):
 
 def critic_widths(sees_waste: bool) -> tuple[int, int]:
     """The number of the critic's inputs, and of the kinds of damage that it puts a rate on."""
-    damage = GAPS + len(Shortage._fields) + WASTE * sees_waste
+    damage = GAPS + len(Shortage._fields) + (WASTE + PRICED) * sees_waste
     return SALE + damage + HINDSIGHT + 2 * sees_waste, damage + 1
 
 

@@ -36,6 +36,7 @@ class Batch(NamedTuple):
     taken: np.ndarray  # [decision]: one of those, or -1 for a rejection
     log_prob: np.ndarray  # [decision]: of what was done
     reward: np.ndarray  # [decision], in usual prices
+    luck: np.ndarray  # [decision]: the part of the reward that the real future adds by chance
     last: np.ndarray  # [decision]: whether it ends its sale
     coaches: np.ndarray  # [row, input]
 
@@ -54,6 +55,7 @@ class Line(NamedTuple):
     product: np.ndarray  # [type]: in the view's demand samples
     free: np.ndarray  # [leg, coach]
     fits: np.ndarray  # [coach]: whether the request on show does
+    seats_left: np.ndarray  # [leg]: scratch
 
 
 def lay_out(scenario: Scenario, futures: int, sees_waste: bool) -> Line:
@@ -72,6 +74,7 @@ def lay_out(scenario: Scenario, futures: int, sees_waste: bool) -> Line:
         product=product,
         free=np.zeros(scenario.seats.T.shape, np.int16),
         fits=np.zeros(scenario.coaches, np.int8),
+        seats_left=np.zeros(len(scenario.legs)),
     )
 
 
@@ -90,6 +93,7 @@ def play(
         taken=np.empty(most, np.int64),
         log_prob=np.empty(most, np.float32),
         reward=np.empty(most, np.float32),
+        luck=np.zeros(most, np.float32),
         last=np.zeros(most, bool),
         coaches=np.empty((most * KEPT, line.work.coaches.shape[1]), np.float32),
     )
@@ -100,8 +104,8 @@ def play(
         clear_shaping(line.shaping, np.ones(1, bool))
         line.free[:] = scenario.seats.T
         line.shaping.coming[0] = np.bincount(types, line.size[types], len(line.size))
-        luck = rng.random((len(types) * explore, 2))
-        decisions, rows, revenue = _play(actor, line, types, days, luck, batch, decisions, rows)
+        dice = rng.random((len(types) * explore, 2))
+        decisions, rows, revenue = _play(actor, line, types, days, dice, batch, decisions, rows)
         revenues.append(revenue)
     return Batch(*(column[:decisions] for column in batch[:-1]), batch.coaches[:rows]), revenues  # type: ignore[call-arg]
 
@@ -112,12 +116,12 @@ def _play(
     line: Line,
     types: np.ndarray,
     days: np.ndarray,
-    luck: np.ndarray,
+    dice: np.ndarray,
     batch: Batch,
     at: int,
     row: int,
 ) -> tuple[int, int, float]:
-    """One sale, written from decision `at` and `row` on. With no `luck` it does not explore."""
+    """One sale, written from decision `at` and `row` on. With no `dice` it does not explore."""
     view, work, shaping, free, first = line.known, line.work, line.shaping, line.free, at
     unit = view.line[0].seat_fare * view.line[0].usual_price
     revenue = owed = 0.0  # `owed` is the last decision's price, less H before it
@@ -135,9 +139,11 @@ def _play(
             critic, damage = batch.critic[at], batch.damage[at]
             describe_state(view, work, output, shaping.lp, potential / unit, coming, critic, damage)
             kind = output.best if output.logit >= 0 else -1
-            if len(luck):
-                kind = _draw(work, output, luck[request])
+            if len(dice):
+                kind = _draw(work, output, dice[request])
             row += _write(work, output, kind, batch, at, row)
+            if view.sees_waste and view.samples.usual:
+                batch.luck[at] = _luck(line, t, potential, kind >= 0) / unit
             at, owed = at + 1, -potential
             if kind >= 0:
                 for leg in range(len(legs)):
@@ -161,14 +167,32 @@ def _potential(line: Line) -> float:
 
 
 @hot_kernel
-def _draw(work: Workspace, output: PolicyOutput, luck: np.ndarray) -> int:
+def _luck(line: Line, t: int, potential: float, accepted: bool) -> float:
+    """The pooled LP's regret of a decision in the demand samples, less that in the real future.
+
+    The samples are drawn as the future is, so its mean is near 0 whatever the action.
+    """
+    samples, shaping, size, price = line.known.samples, line.shaping, line.size[t], line.price[t]
+    expected = 0.0
+    for cost in samples.costs[: samples.usual]:
+        expected += (max(price - cost, 0.0) - accepted * (price - cost)) / samples.usual
+    shaping.coming[0, t] -= size
+    for leg in range(len(line.seats_left)):
+        line.seats_left[leg] = samples.pooled[leg] - accepted * size * line.legs[t, leg]
+    after = hindsight_value(shaping, 0, line.seats_left, True)
+    shaping.coming[0, t] += size
+    return expected - (potential - after - accepted * price)
+
+
+@hot_kernel
+def _draw(work: Workspace, output: PolicyOutput, dice: np.ndarray) -> int:
     """A kind of coach, or -1 to reject, each with the chance that the actor gives it."""
-    if luck[0] * (1 + np.exp(-output.logit)) > 1:
+    if dice[0] * (1 + np.exp(-output.logit)) > 1:
         return -1
     top, total = work.outputs[output.best, SCORE], 0.0
     for k in range(output.fitting):
         total += np.exp(work.outputs[k, SCORE] - top)
-    total *= luck[1]
+    total *= dice[1]
     for k in range(output.fitting):
         total -= np.exp(work.outputs[k, SCORE] - top)
         if total < 0:

@@ -16,6 +16,7 @@ from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import products_of, spread_over, sum_along
 
 from ..waste import PATIENT, WasteTables, build_waste_tables, wasted
+from .size_prices import SizePrices, build_size_prices, price_sizes
 
 SIZES = 12  # larger groups count as this size, where the room for them is valued
 
@@ -71,6 +72,7 @@ class View(NamedTuple):
     groups: np.ndarray  # [product, size]: groups of that size for each passenger
     by_size: np.ndarray  # [2, n]: the share of all groups that are of size n, and of at most n
     waste: WasteTables
+    size_prices: SizePrices
     sees_waste: bool  # false for an agent of format 2
     # Filled by `measure` and `appraise`:
     bid_prices: np.ndarray  # [leg]: what a seat is worth; at least 0.05, so that every leg counts
@@ -112,6 +114,7 @@ def build_view(scenario: Scenario, count: int, sees_waste: bool) -> View:
         groups=groups,
         by_size=np.array([shares, shares.cumsum()]),
         waste=build_waste_tables(scenario),
+        size_prices=build_size_prices(samples, shares, groups),
         sees_waste=sees_waste,
         bid_prices=np.zeros(len(legs)),
         legs=legs,
@@ -129,6 +132,8 @@ def measure(view: View, free: np.ndarray, day: float, legs: np.ndarray, size: in
     measure_capacity(samples, free, day)
     if not view.sees_waste:
         return
+    if drawn < 0:  # a new sale
+        view.size_prices.premium.fill(0.0)
     if view.line[0].regularity > 0 and samples.sale[0].moment != drawn:
         _narrow_samples(view)
     for leg in range(len(free)):
@@ -173,6 +178,8 @@ def appraise(view: View, free: np.ndarray) -> Shortage:
             falls += max(-step, 0)
         leg.rise_pressure = rises / (rises + leg.boarding + 1)
         leg.fall_pressure = falls / (falls + leg.alighting + 1)
+    if view.sees_waste:
+        price_sizes(view.size_prices, samples, view.bid_prices, seat_fare, free)
 
     room = tight_room = holes = last_holes = 0.0
     least, top = view.by_path[0], min(int(view.line[0].largest_group), SIZES)

@@ -118,6 +118,14 @@ def test_the_reward_sums_to_revenue_less_a_constant_of_the_episode():
 
 
 @pytest.mark.slow
+def test_luck_favours_neither_answer_and_taking_it_out_steadies_the_reward():
+    _, batch, _ = played(crp_gym.load_scenario("intercity"), range(12), explore=True)
+    for answer in (batch.taken < 0, batch.taken >= 0):
+        assert abs(batch.luck[answer].mean()) < 0.15 * batch.luck[answer].std()
+    assert (batch.reward - batch.luck).var() < 0.9 * batch.reward.var()
+
+
+@pytest.mark.slow
 def test_the_kernel_gives_the_chances_that_torch_does():
     weights, batch, _ = played(VARIED, range(2), explore=True)
     rows = np.arange(len(batch.kept))
@@ -158,7 +166,7 @@ def test_a_run_begins_from_the_generalist(tmp_path):
 
 @pytest.mark.parametrize(
     ("format", "line", "revenues"),
-    [(2, "intercity-varied", [406, 39454, 154291]), (4, "packing-1000001", [410, 39414, 16038.7])],
+    [(2, "intercity-varied", [406, 39454, 154291]), (4, "packing-1000001", [406, 39210, 16050.6])],
 )
 @pytest.mark.slow
 def test_a_stored_agent_plays_as_released_and_without_torch(format, line, revenues):

@@ -24,6 +24,12 @@ f8f54a8d7bf6b777 bc4a1d7c36d35c6b fa079bf7f18489a2 d58648c4dca4620a
 f03209fcfa125165 f16fc8ee75ff638d 1c52553f3ff1662c b6eee9ac16c317ae
 58375776a352e699 23122c43a546ace4 fe5ab7678734ec72 cf25b6e895b27e13
 """
+MIX = """
+9f3351e7883f799e 6bb5b259c5b6a817 807b9b22cb79db0f b1f0535cc8368d29
+9b9b421521998ab9 3f722c13c9dd7817 422e98efe939d7ef 4ea370a1e14b382d
+a87d692557db0972 208a74aa3a1b5f36 a683ea854bf48beb 405a21239db01b61
+8cdee3991ba4ac57 c316dca966fb0d4c 9b6f202fee1e9851 644e2f60d7c8373c
+"""
 
 
 def busiest_load(line):
@@ -33,6 +39,10 @@ def busiest_load(line):
 
 def test_the_suite_never_changes():
     assert [load_scenario(f"generated-{seed}").fingerprint for seed in SUITE_LINES] == SUITE.split()
+
+
+def test_the_training_mix_never_changes():
+    assert [training_line(seed).fingerprint for seed in TRAINING[:16]] == MIX.split()
 
 
 def test_the_suite_packing_and_the_hubs_never_change():

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from crp_agents.general.view import appraise, build_view, measure
+from support import line
+
+from crp_gym.policies import displacement_cost
+
+pytestmark = pytest.mark.slow
+LEG = np.array([True])
+
+
+def priced(free, sizes, requests=40):
+    view = build_view(line([13] * len(free), [("A", "B", 1, requests)], "AB", sizes=sizes), 8, True)
+    free = np.array([free], np.int16)
+    for _ in range(3):  # each goes on from the last
+        measure(view, free, 0.0, LEG, 1)
+        displacement_cost(view.samples, LEG, 1)
+        appraise(view, free)
+    return view.size_prices
+
+
+def value(prices, seats):
+    return prices.seat_price[0] * seats - prices.shortfall[0, seats]
+
+
+def test_a_gap_is_worth_less_the_more_coaches_wait_for_the_same_rare_size():
+    sizes = (0, 0, 0, 0, 0.1, 0.9)  # four groups of five are to come, and many of six
+    alone, crowded = priced([5] + [6] * 11, sizes), priced([5] * 11 + [6], sizes)
+    assert value(alone, 5) > 3.5 and value(crowded, 5) < 1.5
+    assert value(alone, 6) > 4.5 and value(crowded, 6) > 4.5
+    assert value(alone, 4) == pytest.approx(0, abs=1e-9)
+    assert crowded.loss[0] > 20 > 5 > alone.loss[0]
+
+
+def test_lone_travellers_leave_little_to_lose():
+    prices = priced([13, 7, 5, 2], (0.6, 0.3, 0.1))
+    assert abs(prices.loss[0]) < 0.1 * 27 and prices.seat_price[0] > 0.9
+
+
+def test_a_train_that_nobody_asks_for_has_seats_worth_next_to_nothing():
+    prices = priced([13, 0], (0, 0.5, 0.5), requests=1e-9)
+    assert np.isfinite(prices.shortfall).all() and abs(prices.shortfall).max() < 0.05
