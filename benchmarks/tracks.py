@@ -114,6 +114,7 @@ def one_line(tracks: list[str], options: argparse.Namespace) -> None:
                 scenario=line,
                 fairness=rule,
                 episodes=options.episodes or 200,
+                time_limit=10,
                 optima=options.optima,
             )
             rows += [(track, f"`{line}`", *figures(result, track, rival)) for track in policies]

@@ -31,7 +31,7 @@ class Policy(ABC):
     rules: ClassVar[tuple[str, ...]] = RULES  # the fairness rules that it can play under
     offline: ClassVar[bool] = False  # it sees the whole episode
     default_under: ClassVar[tuple[str, ...]] = ()  # the rules whose default comparison it joins
-    stateless: ClassVar[bool] = False  # `predict` decides many episodes in one pass
+    stateless: bool = False  # `predict` decides many episodes in one pass
     episodes_per_task: ClassVar[int] = 5  # that a comparison hands to a worker at once
     refuses_wrapped: ClassVar[bool] = False  # its `act` reads only the line's own observation
 

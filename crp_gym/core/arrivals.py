@@ -15,7 +15,7 @@ import numpy as np
 from crp_gym.runtime.jit import hot_kernel
 
 from .chance import GOLDEN, factor, mix, pair_columns, pick, uniform
-from .machine import prefetch
+from .machine import prefetch_row
 from .state import NO_REQUEST, EnvParams, EnvState
 
 
@@ -106,7 +106,7 @@ def fetch_ahead(varied: Any, state: EnvState, i: int) -> None:
     """
     if varied is not None:
         bits = mix(state.sales[i].stream + GOLDEN + GOLDEN) >> np.uint64(32)
-        prefetch(state.hidden, i, np.int64(bits) * state.hidden.shape[1] >> 32)
+        prefetch_row(state.hidden[i], np.int64(bits) * state.hidden.shape[1] >> 32)
 
 
 @hot_kernel

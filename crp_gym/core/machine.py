@@ -6,9 +6,12 @@ Plain loops would be easier to read, but with them the vector environment runs a
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+
+from crp_gym.runtime.jit import hot_kernel
 
 intrinsic: Any = extending.intrinsic  # its declared type counts the argument that Numba passes
 
@@ -92,17 +95,22 @@ def copy_rows(_: Any, source: Any, target: Any, first: Any, last: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """Ask for `table[row, column]` to be brought into the cache, without waiting for it."""
+def prefetch(_: Any, address: Any) -> Any:
+    """Ask for an address to be brought into the cache. One that is not valid does no harm."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        cell = builder.bitcast(_address(context, builder, table, *arguments), cgutils.voidptr_t)
+        cell = builder.inttoptr(arguments[0], cgutils.voidptr_t)
         how = [cgutils.int32_t(each) for each in (0, 3, 1)]  # to read, to keep, as data
         kind = ir.FunctionType(ir.VoidType(), [each.type for each in (cell, *how)])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [cell, *how])
 
-    return types.void(table, types.intp, types.intp), build
+    return types.void(types.intp), build
+
+
+@hot_kernel
+def prefetch_row(table: np.ndarray, row: int) -> None:
+    prefetch(np.intp(table.ctypes.data) + row * table.strides[0])
 
 
 @intrinsic

@@ -67,5 +67,5 @@ def check_rule(fairness: str, cancels: bool, source: str) -> None:
     if fairness == "strict" and cancels:
         raise UnsupportedError(
             f"Strict fairness relies on a train that only fills, and {source} has cancellations. "
-            'Use fairness "fcfs" or "none".'
+            'Use fairness "fcfs" or "none", or take the cancellations out.'
         )

@@ -7,14 +7,12 @@ at a place that the one before gives. So each is asked for in a stage of its own
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
 from crp_gym.runtime.jit import hot_kernel
 
 from ..arrivals import fetch_ahead
 from ..chance import GOLDEN, mix, pick
-from ..machine import intrinsic
+from ..machine import prefetch, prefetch_row
 from ..state import EnvParams, EnvState
 from .facts import LineFacts
 from .observer import Observer
@@ -22,37 +20,17 @@ from .observer import Observer
 STAGES = 3
 
 
-@intrinsic
-def _fetch(_: Any, address: Any) -> Any:
-    """As `machine.prefetch`, for a bare address. One that is not valid does no harm."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer())
-        how = [ir.IntType(32)(each) for each in (0, 3, 1)]  # to read, to keep, as data
-        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (pointer, *how)])
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind), [pointer, *how]
-        )
-
-    return types.void(types.intp), build
-
-
 @hot_kernel
 def fetch_bytes(address: Any, count: int) -> None:
     for offset in range(0, count, 64):
-        _fetch(address + offset)
-
-
-@hot_kernel
-def _fetch_row(table: np.ndarray, row: int) -> None:
-    _fetch(np.intp(table.ctypes.data) + row * table.strides[0])
+        prefetch(address + offset)
 
 
 @hot_kernel
 def _fetch_kind(params: EnvParams, facts: LineFacts, kind: int) -> None:
-    _fetch_row(params.kinds, kind)
-    _fetch_row(params.routes, kind)
-    _fetch_row(facts.type_trip, kind - 1)
+    prefetch_row(params.kinds, kind)
+    prefetch_row(params.routes, kind)
+    prefetch_row(facts.type_trip, kind - 1)
 
 
 @hot_kernel
@@ -78,18 +56,18 @@ def fetch_draw(
     if varied is None:
         if stage == 1:
             bits = np.int64(mix(sale.stream + GOLDEN) >> np.uint64(32))
-            _fetch_row(params.alias[period], bits * params.alias.shape[1] >> 32)
+            prefetch_row(params.alias[period], bits * params.alias.shape[1] >> 32)
         else:
             drawn = pick(sale, params.alias, period, zero, params.alias.shape[1])
             _fetch_kind(params, facts, 1 + drawn)
     elif sale.clock > 0.0:  # otherwise the train has no table of trips yet
         trip = pick(sale, state.hidden, zero, zero, state.hidden.shape[1])
         if stage == 1:
-            _fetch_row(varied.trips[period], trip)
-            _fetch_row(observer.seen, trip)
+            prefetch_row(varied.trips[period], trip)
+            prefetch_row(observer.seen, trip)
         else:
             first = varied.trips[period, trip].first_type
             for size in (0, 1, 3):  # most groups are small
-                _fetch_row(params.alias[period], first + 2 * size)
+                prefetch_row(params.alias[period], first + 2 * size)
                 _fetch_kind(params, facts, 1 + first + size)
     sale.stream = stream

@@ -13,7 +13,7 @@ from crp_gym.scenario import Scenario
 
 from ..settings import check_count
 
-MAX_COACHES, MAX_LEGS = 24, 14  # every generated line fits these
+MAX_COACHES, MAX_LEGS, MAX_TRIPS = 24, 14, 234  # every generated line fits these
 SIZES = 16  # entries of `group_sizes`
 LEVELS = 16  # columns of `demand`
 FARE_LEVELS = np.append(0.0, 2.0 ** ((np.arange(1, LEVELS) - 8) / 4))  # 0, then 0.30 to 3.36
@@ -81,6 +81,11 @@ class Padding:
             left_out = name == "max_trips" and length == 0
             object.__setattr__(self, name, 0 if left_out else check_count(name, length))
 
+    @property
+    def holds_any_generated(self) -> bool:
+        trips = self.max_trips or MAX_TRIPS
+        return self.max_coaches >= MAX_COACHES and self.max_legs >= MAX_LEGS and trips >= MAX_TRIPS
+
     def widened_for(self, scenario: Scenario) -> "Padding":
         """The least padding that is as wide as this one, and holds the line."""
         return Padding(
@@ -135,7 +140,11 @@ class Padding:
         return spaces.Dict(boxes), spaces.Discrete(self.max_coaches + 1)
 
     def blank(self, trains: int) -> Entries:
-        return Entries(*[np.zeros((trains, *shape), np.float32) for shape in self.shapes.values()])
+        """For `write`, which clears the two largest itself, each row while it is in the cache."""
+        return Entries._make(
+            (np.empty if key in ("free", "demand") else np.zeros)((trains, *shape), np.float32)
+            for key, shape in self.shapes.items()
+        )
 
     def as_dict(self, entries: Entries) -> dict[str, np.ndarray]:
         return {key: getattr(entries, key) for key in self.keys}

@@ -98,17 +98,22 @@ def _tabulate(facts: LineFacts, observer: Observer) -> None:
         factor = np.float32(observer.factors[facts.stream_trip[stream]])
         streams[_AFTER, stream] = factor * after[stream]
         streams[_WITHIN, stream] = factor * (before[stream] - after[stream])
-    for part in range(2):
-        table, amounts = forecast[part], streams[part]
-        for leg in range(len(table)):
-            for column in range(COLUMNS):
-                table[leg, column] = 0.0
-        for index in range(len(facts.cells)):
-            cell = facts.cells[index]
-            table[cell.leg, cell.column] += amounts[cell.stream]
-        for level in range(LEVELS - 2, -1, -1):  # those who pay more also pay "at least"
-            for leg in range(len(table)):
-                table[leg, np.uintp(level)] += table[leg, np.uintp(level + 1)]
+    _clear(forecast)
+    for index in range(len(facts.cells)):
+        cell = facts.cells[index]
+        for part in (_AFTER, _WITHIN):
+            forecast[part, cell.leg, cell.column] += streams[part, cell.stream]
+    for leg in range(forecast.shape[1]):
+        later = now = np.float32(0)
+        for level in range(LEVELS - 1, -1, -1):  # those who pay more also pay "at least"
+            forecast[_AFTER, leg, level] = later = later + forecast[_AFTER, leg, level]
+            forecast[_WITHIN, leg, level] = now = now + forecast[_WITHIN, leg, level]
+
+
+@hot_kernel
+def _clear(array: np.ndarray) -> None:
+    for index in range(array.size):
+        array.flat[index] = 0
 
 
 @hot_kernel
@@ -151,6 +156,8 @@ def write(
     i: Any,
 ) -> None:
     """Fill in the blank row `i` of `out`. `free` is [leg, coach], and the price is in money."""
+    _clear(out.free[i])
+    _clear(out.demand[i])
     legs, coaches = free.shape
     for coach in range(coaches):
         out.action_mask[i, coach] = mask[coach]

@@ -34,7 +34,7 @@ class Pool:
             self.count = check_count("num_lines", NUM_LINES if num_lines is None else num_lines)
             if self.count > TRAINING.stop - TRAINING.start:
                 raise InputError(f"num_lines={num_lines} is more than there are training seeds.")
-            if padding != Padding():  # a line may not fit: say so now, and not in mid-training
+            if not padding.holds_any_generated:  # say so now, and not in mid-training
                 for index in range(min(self.count, NUM_LINES)):
                     padding.check(_generated(self.family, index))
             return

@@ -50,7 +50,8 @@ def _bootstrap(terms: list[np.ndarray]) -> np.ndarray:
 
     Episodes are drawn within their unit, and for all the terms together, which keeps the pairing.
     A seed is drawn for all units at once, as one network plays them all. Drawing one seed and one
-    unit fewer than there are makes the variance unbiased (McCarthy and Snowden, 1985).
+    unit fewer than there are keeps the variance from being too low (McCarthy and Snowden, 1985).
+    It is rather too high, since a unit's mean already holds the luck of its episodes.
     """
     rng = np.random.default_rng(0)
     _, units, episodes = terms[0].shape

@@ -51,7 +51,8 @@ def structured(
         f: a function `f(obs)` that returns an action, or a Stable-Baselines3 model. A model plays
             with the padding and the `VecNormalize` statistics of its training.
         batched: `f` takes many observations at once, as the vector environment gives them, and
-            returns an action for each. That scores a network many times as fast.
+            returns an action for each. That scores a network many times as fast. Each row is one
+            episode, and one that has ended shows a request of size 0.
         max_coaches: as the function's environment was made.
         max_legs: likewise.
         max_trips: likewise.
@@ -65,6 +66,8 @@ def structured(
                 "This model was not trained on CRP-Lines-v0's own observation. For one of CRP-v0, "
                 "leave structured out. For one behind wrappers, pass a function that applies them."
             )
+        if Padding(max_coaches, max_legs, max_trips) not in (Padding(), padding):
+            raise InputError("A model keeps the padding of its training. Leave the option out.")
         return Structured(f, True, padding)
     if not callable(f):
         raise InputError(
@@ -89,13 +92,13 @@ class StructuredPolicy(Policy):
     """Turns each flat observation into that of `CRP-Lines-v0`, and the answer back."""
 
     rules = ("none", "fcfs")
-    stateless = True  # it keeps each row's sale apart, so `predict` decides many in one pass
     episodes_per_task = 25
     refuses_wrapped = True
 
     def __init__(self, scenario: Scenario, fairness: str, recipe: Structured) -> None:
         super().__init__(scenario, fairness)
         self.function, self.batched = recipe.network, recipe.batched
+        self.stateless = recipe.batched  # each row's sale is kept apart, so one pass decides many
         self.padding = recipe.padding.widened_for(scenario)
         self.model: Model | None = None
         if hasattr(recipe.network, "predict"):
