@@ -9,12 +9,12 @@ import numpy as np
 from crp_gym import Scenario
 from crp_gym.core import Request
 from crp_gym.policies import Coaches, Controller, begin_sale, product_of_type
-from crp_gym.runtime import bind, hot_kernel
+from crp_gym.runtime import bind
 
 from .config import Config
-from .decision import Workspace, build_workspace, forward_pass
-from .network import Actor, actor_of, layer_shapes
-from .view import View, build_view
+from .decision import PolicyOutput, build_workspace, forward_pass
+from .network import actor_of, layer_shapes
+from .view import build_view
 
 
 def shapes(config: Config, scenario: Scenario | None) -> dict[str, tuple[int, int]]:
@@ -45,33 +45,17 @@ class Player(Controller):
         self._view.samples.seen[:] = self.seen
         product = -1 if request.type is None else self._product.item(request.type)
         group = request.day, request.legs, request.size, request.price, product
-        return self._decide(coaches.free_by_leg, coaches.mask.copy(), *group)
+        output = self._forward(coaches.free_by_leg, coaches.mask.copy(), *group)
+        if output.logit < 0 and coaches.mask[-1]:
+            return None
+        return self._work.kinds["coach"].item(output.best)
 
     @cached_property
-    def _decide(self) -> Callable[..., int]:
+    def _forward(self) -> Callable[..., PolicyOutput]:
         state, (coaches, legs) = (self._actor, self._view, self._work), self.line.seats.shape
         train = np.zeros((legs, coaches), np.int16), np.zeros(coaches + 1, np.int8)
         rides = np.frombuffer(bytes(legs), bool)  # read-only, as a request's legs are
-        return partial(bind(_choose, *state, *train, 0.0, rides, 1, 0.0, 0), *state)
+        return partial(bind(forward_pass, *state, *train, 0.0, rides, 1, 0.0, 0), *state)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_decide"}
-
-
-@hot_kernel
-def _choose(
-    actor: Actor,
-    view: View,
-    work: Workspace,
-    free: np.ndarray,
-    mask: np.ndarray,
-    day: float,
-    legs: np.ndarray,
-    size: int,
-    price: float,
-    product: int,
-) -> int:
-    """`product` is -1 for a request that the scenario does not foresee."""
-    coaches = free.shape[1]
-    output = forward_pass(actor, view, work, free, mask, day, legs, size, price, product)
-    return coaches if output.logit < 0 and mask[coaches] else work.kinds[output.best].coach
+        return {name: value for name, value in vars(self).items() if name != "_forward"}

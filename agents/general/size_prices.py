@@ -93,24 +93,18 @@ def price_sizes(
         most = 0
         for seats in free[leg]:
             most = max(most, seats)
-        _fill(prices.shortfall[leg], 0.0)
+        prices.shortfall[leg].fill(0.0)
         prices.loss[leg] = prices.seat_price[leg] = 0.0
         if not 0 < most <= _MOST:
-            _fill(prices.premium[leg], 0.0)
+            prices.premium[leg].fill(0.0)
             continue
         if not counted:
             _count_offers(prices, samples, bid_prices, seat_fare)
             counted = True
-        _fill(prices.coaches, 0.0)
+        prices.coaches.fill(0.0)
         for seats in free[leg]:
             prices.coaches[seats] += 1
         _price_leg(prices, leg, most, samples.pooled[leg], bid_prices[leg])
-
-
-@hot_kernel
-def _fill(row: np.ndarray, value: float) -> None:
-    for k in range(len(row)):
-        row[k] = value
 
 
 @hot_kernel
@@ -216,7 +210,7 @@ def _fill_coaches(prices: SizePrices, most: int, softness: float) -> float:
     for kind in range(len(sizes)):
         weight[kind] = prices.shares[kind] * np.exp((price[kind] - top * sizes[kind]) / softness)
     system.fill(0.0)
-    _fill(wanted, 0.0)
+    wanted.fill(0.0)
     empty, left_empty = np.exp(-top / softness), 1.0
     for seats in range(most + 1):
         a, b, c, fitting = left_empty, 0.0, 0.0, 0

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from crp_agents.general.packing_inputs import describe_sizes
 from crp_agents.general.view import appraise, build_view, measure
 from support import line
 
@@ -9,14 +10,19 @@ pytestmark = pytest.mark.slow
 LEG = np.array([True])
 
 
-def priced(free, sizes, requests=40):
-    view = build_view(line([13] * len(free), [("A", "B", 1, requests)], "AB", sizes=sizes), 8, True)
+def appraised(free, sizes, requests=40):
+    seats = [max(13, *free)] * len(free)
+    view = build_view(line(seats, [("A", "B", 1, requests)], "AB", sizes=sizes), 8, True)
     free = np.array([free], np.int16)
     for _ in range(3):  # each goes on from the last
         measure(view, free, 0.0, LEG, 1)
         displacement_cost(view.samples, LEG, 1)
         appraise(view, free)
-    return view.size_prices
+    return view
+
+
+def priced(*arguments, **keywords):
+    return appraised(*arguments, **keywords).size_prices
 
 
 def value(prices, seats):
@@ -40,3 +46,9 @@ def test_lone_travellers_leave_little_to_lose():
 def test_a_train_that_nobody_asks_for_has_seats_worth_next_to_nothing():
     prices = priced([13, 0], (0, 0.5, 0.5), requests=1e-9)
     assert np.isfinite(prices.shortfall).all() and abs(prices.shortfall).max() < 0.05
+
+
+def test_a_group_above_the_largest_size_that_is_priced_takes_its_price():
+    view = appraised([30, 17, 15], (0, 0, 0, 0.9, *[0] * 10, 0.1))
+    twelve, fifteen = (describe_sizes(view, LEG, size, 15.0).scarcity for size in (12, 15))
+    assert fifteen == twelve != 0
