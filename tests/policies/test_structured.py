@@ -1,6 +1,7 @@
 """`structured`: a network of `CRP-Lines-v0` plays any line as it would there."""
 
 import runpy
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -101,6 +102,14 @@ def test_maskable_ppo_trains_on_it_and_is_scored(normalised, tmp_path):
         assert revenues(f"sb3:{tmp_path / 'model.zip'}", "tiny") == expected
     with pytest.raises(crp_gym.UnsupportedError, match="max_coaches=30"):
         revenues(crp_gym.structured(model), LONG)
+
+
+def test_a_model_takes_no_padding_but_its_own():
+    space = gym.make(ID, lines=["tiny"], max_coaches=30, max_legs=17).observation_space
+    model = SimpleNamespace(predict=None, observation_space=space)
+    assert crp_gym.structured(model, max_coaches=30).padding.max_legs == 17
+    with pytest.raises(crp_gym.InputError, match="keeps the padding"):
+        crp_gym.structured(model, max_coaches=31)
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """A network of `CRP-Lines-v0` as a policy for any line."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import gymnasium as gym
@@ -66,7 +66,8 @@ def structured(
                 "This model was not trained on CRP-Lines-v0's own observation. For one of CRP-v0, "
                 "leave structured out. For one behind wrappers, pass a function that applies them."
             )
-        if Padding(max_coaches, max_legs, max_trips) not in (Padding(), padding):
+        axes = map(astuple, (Padding(max_coaches, max_legs, max_trips), Padding(), padding))
+        if any(given not in (default, own) for given, default, own in zip(*axes, strict=True)):
             raise InputError("A model keeps the padding of its training. Leave the option out.")
         return Structured(f, True, padding)
     if not callable(f):
