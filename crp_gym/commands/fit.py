@@ -82,8 +82,9 @@ def fit(
     **reading: Any,
 ) -> None:
     """Make a scenario from booking logs, with the demand that was turned away."""
+    from crp_gym.runtime.files.storage import refuse_existing
     from crp_gym.sales.fitting.fit import fit_logs
-    from crp_gym.sales.fitting.part_files import part_paths
+    from crp_gym.sales.fitting.part_files import part_paths, warn_of_leftover
     from crp_gym.sales.fitting.railway import Railway
     from crp_gym.sales.logs.log import Reading
 
@@ -107,8 +108,12 @@ def fit(
             "first file with --out."
         )
     texts = [part.text for part in parts]  # first, so that a failure writes no file
-    paths = [out] if out is None else part_paths(out, len(parts), overwrite)
-    for part, text, path in zip(parts, texts, paths, strict=True):
+    paths = part_paths(out, len(parts)) if out else []
+    for each in () if overwrite else paths:
+        refuse_existing(each)
+    if out:
+        warn_of_leftover(out, len(parts))
+    for part, text, path in zip(parts, texts, paths or [None], strict=True):
         write_text(text, path, overwrite)
         if len(parts) > 1:
             print(printable(f"{path}: {part.name}"), file=sys.stderr)

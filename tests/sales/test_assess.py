@@ -192,6 +192,15 @@ def test_kinds_of_day_are_weighed_into_one_gain(tmp_path):
     }
     assert "Sat, Sun" in crp_gym.load_scenario(tmp_path / "out/scenario-2.toml").name
 
+    (tmp_path / "again").mkdir()
+    (tmp_path / "again/scenario-2.toml").write_text("mine")
+    with pytest.raises(InputError, match=r"scenario-2\.toml"):
+        result.save(tmp_path / "again")
+    (tmp_path / "again/scenario-2.toml").rename(tmp_path / "again/scenario-3.toml")
+    with pytest.warns(UserWarning, match=r"scenario-3\.toml is not of this fit"):
+        result.save(tmp_path / "again")
+    assert (tmp_path / "again/scenario-3.toml").read_text() == "mine"
+
 
 def test_a_failed_check_claims_no_gain_anywhere(tmp_path):
     departures = sold(LINE, range(30)) + sold(LINE.scaled(0.4), range(30, 40))
@@ -202,6 +211,13 @@ def test_a_failed_check_claims_no_gain_anywhere(tmp_path):
     for shown in (repr(result), (tmp_path / "out/report.html").read_text("utf-8")):
         assert "--kinds COLUMN" in shown and "bid-price" not in shown
     assert rows_of(tmp_path / "out/limits.csv") == rows_of(tmp_path / "out/bid-prices.csv") == []
+    assert {row["verdict"] for row in rows_of(tmp_path / "out/gains.csv")} == {"cannot tell"}
+    assert result.plot().get_suptitle() == "Gain over today: cannot tell"
+
+
+def test_a_short_run_plays_more_demands_than_it_fits_slopes_to(tmp_path):
+    result = assess(tmp_path, sold(LINE, range(12)), buy_up=(0.2, 0.5))
+    assert result.data["simulation"]["episodes"] == 8 * 3
 
 
 def test_a_check_that_could_hardly_fail_is_inconclusive(tmp_path):

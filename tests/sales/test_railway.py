@@ -135,6 +135,7 @@ def test_a_class_that_closes_on_one_day_is_noticed_and_one_that_fades_is_not(log
     asked = [crp_gym.sample_requests(shuttle(), seed) for seed in range(40)]
     logs = log([each[(each.fare_class == 1) | (each.day <= 6)] for each in asked])
     assert "--advance Saver=4" in cures(fit(logs, "90", days=10))
+    assert "--advance Saver=4" in cures(fit(logs, "90", advance="Saver=1", days=10))
     assert "breaks an advance" in cures(fit(logs, "90", advance="Saver=7", days=10))
     for days, saver in ((4, 40), (0, 24)):
         fitted = fit(logs, "90", advance={"Saver": days}, days=10)
@@ -226,7 +227,17 @@ def test_a_stray_refusal_does_not_pass_sales_off_as_all_requests(write):
     once_full = [np.arange(len(each)) >= 50 for each in asked]
     assert not fit([write("all.csv", with_refusals(asked, once_full))], "2x25").obstacles
     sales = [each[:50] for each in asked]
-    stray = [np.arange(len(each)) + number == 0 for number, each in enumerate(sales)]
+    stray = [(np.arange(len(each)) == 0) & (number < 10) for number, each in enumerate(sales)]
     logs = [write("log.csv", with_refusals(sales, stray))]
     assert "--where" in cures(fit(logs, "2x25"))
     assert not fit(logs, "2x25", log_of="requests").obstacles
+
+
+def test_nor_does_one_where_only_a_rule_turns_people_away(write):
+    asked = [crp_gym.sample_requests(shuttle(), seed) for seed in range(20)]
+    late = [(each.price < 20) & (each.day > 6) for each in asked]
+    rule = {"advance": "Saver=4", "days": 10}
+    assert not fit([write("all.csv", with_refusals(asked, late))], "120", **rule).obstacles
+    sales = [each[~marks] for each, marks in zip(asked, late, strict=True)]
+    stray = [np.arange(len(each)) + number == 0 for number, each in enumerate(sales)]
+    assert "--where" in cures(fit([write("log.csv", with_refusals(sales, stray))], "120", **rule))

@@ -139,6 +139,8 @@ def assess(
             cancellations=fairness != "strict",  # that rule has none
         )
     _expect_enough(fitted)
+    if out is not None:
+        check_folder(Path(out), overwrite, len(fitted.parts))
     with activity("Setting up the policies"):
         entrants, left_out = entrants_of(given, fitted.parts, fairness, policies is None)
     if not entrants:

@@ -42,11 +42,13 @@ class ControlVariates:
         if part.cabin.rules:
             columns.append(sold_under(todays_rules(part), part, customers).revenue - earned)
         money = np.full(len(earned), part.bookings.price.sum() / part.bookings.departures)
-        if part.buy_up[0] < part.buy_up[1]:
-            columns += [end * money for end in assumed.buy_up]
-        if part.cancellations.timing_assumed:
-            columns.append(assumed.lateness * money)
-        return np.column_stack(columns)
+        return np.column_stack(columns + [each * money for each in varying(part, assumed)])
+
+
+def varying(part: Part, assumed: Assumed) -> list[float]:
+    """Those of the assumptions that differ between the part's possible demands."""
+    buy_up = list(assumed.buy_up) if part.buy_up[0] < part.buy_up[1] else []
+    return buy_up + [assumed.lateness] * part.cancellations.timing_assumed
 
 
 def pooled_values(scenario: Scenario, customers: Customers) -> np.ndarray:

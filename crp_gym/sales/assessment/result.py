@@ -9,7 +9,7 @@ from crp_gym.errors import InputError, suggest
 from crp_gym.evaluation.results.leaderboard import as_text
 from crp_gym.runtime.files.documents import read_json
 from crp_gym.runtime.files.storage import refuse_existing, write_atomically
-from crp_gym.sales.fitting.part_files import part_paths
+from crp_gym.sales.fitting.part_files import part_paths, warn_of_leftover
 
 from .report.spreadsheets import NAMES, spreadsheets
 from .report.stored import check_assessment, completed
@@ -18,7 +18,8 @@ from .report.text import answer, boards
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SAVED_FILES = ("assessment.json", "scenario.toml", *NAMES, "report.html")
+_SCENARIO = "scenario.toml"
+SAVED_FILES = ("assessment.json", _SCENARIO, *NAMES, "report.html")
 
 
 class Assessment:
@@ -83,13 +84,13 @@ class Assessment:
         """
         from .report.page import assessment_html
 
-        check_folder(folder := Path(folder), overwrite)
         data = completed(self.data)
+        lines = [data["scenario"], *(part["scenario"] for part in data["parts"][1:])]
+        check_folder(folder := Path(folder), overwrite, len(lines))
+        warn_of_leftover(folder / _SCENARIO, len(lines))
         texts = {"assessment.json": json.dumps(self.data) + "\n", **spreadsheets(data)}
         files = {folder / name: text for name, text in texts.items()}
-        lines = [data["scenario"], *(part["scenario"] for part in data["parts"][1:])]
-        paths = part_paths(folder / "scenario.toml", len(lines), overwrite)
-        files |= dict(zip(paths, lines, strict=True))
+        files |= dict(zip(part_paths(folder / _SCENARIO, len(lines)), lines, strict=True))
         files[folder / "report.html"] = assessment_html(data)
         for path, text in files.items():
             write_atomically(path, text)
@@ -103,12 +104,10 @@ class Assessment:
         return "".join(map(table_html, boards(completed(self.data))))
 
 
-def check_folder(folder: Path, overwrite: bool) -> None:
+def check_folder(folder: Path, overwrite: bool, parts: int = 1) -> None:
     """Refuse now what would be refused after the slow part."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{folder}: cannot write a folder there. Choose another path.")
-    for name in () if overwrite else SAVED_FILES:
+    for name in () if overwrite else (*SAVED_FILES, *part_paths(Path(_SCENARIO), parts)):
         refuse_existing(folder / name)
-    for path in () if overwrite else folder.glob("scenario-[0-9]*.toml"):
-        refuse_existing(path)

@@ -10,7 +10,7 @@ from crp_gym.runtime.progress import progress_bar
 from crp_gym.sales.fitting.demand.replay import Controls, Customers, sell
 from crp_gym.sales.fitting.part import Part
 
-from .control_variates import ControlVariates
+from .control_variates import ControlVariates, varying
 from .gain import Mean, Regression, gain_of, weighted_sum
 from .posterior import possible_departures, spread_evenly
 from .tickets import first_fit, tickets_of, todays_rules
@@ -52,12 +52,15 @@ class Simulation:
         if episodes is None:
             episodes = int(np.clip(effort * _PLAYED / requests, 60 * kinds, 1200))
         each = max(-(-episodes // kinds // DEMANDS), 3)
-        played = max(episodes // kinds // each, 4)
+        assumed = spread_evenly(DEMANDS, rng)
+        # Each assumption gets a slope. Too few demands would be fitted exactly, with no error.
+        fewest = 4 + 2 * max(len(varying(part, assumed[0])) for part in parts)
+        played = max(episodes // kinds // each, fewest)
         measured = min(effort * _MEASURED / DEMANDS / requests / kinds, episodes / 2, 100)
         measured = max(int(measured), 12, each)
         self.demands, self.episodes = DEMANDS, kinds * played * each
 
-        self.samples, assumed = [], spread_evenly(DEMANDS, rng)
+        self.samples = []
         with progress_bar("Drawing possible demands", DEMANDS * len(parts), 0, progress) as advance:
             for part in parts:
                 variates, measures, lists, firsts = ControlVariates(part), [], [], []

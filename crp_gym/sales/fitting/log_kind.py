@@ -11,7 +11,7 @@ from crp_gym.errors import InputError
 from .bookings import Bookings
 
 KINDS = ("sales", "requests")
-_AT_CEILING = 0.99
+FULL = 0.99  # of a leg's seats
 
 
 class LogKind(NamedTuple):
@@ -37,7 +37,7 @@ def tell_kind(bookings: Bookings, seats: int, log_of: str | None, refusals: bool
         return LogKind("requests", "some rows are marked as turned away")
     peaks = bookings.loads.max(axis=1)
     over = int((peaks > seats).sum())
-    full = int((peaks >= _AT_CEILING * seats).sum()) - over
+    full = int((peaks >= FULL * seats).sum()) - over
     if not over:
         return LogKind("sales", f"no leg ever has more passengers than its {seats:,} seats")
     counted = f"{over:,} of {len(peaks):,} departures"

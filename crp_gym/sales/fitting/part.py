@@ -104,9 +104,7 @@ class Part:
             *textwrap.wrap(summary([self], weighted=False), 98),
         ]
         if self.cancellations.timing_assumed:
-            remarks.append(
-                "The log does not show when bookings are cancelled: evenly, it is assumed."
-            )
+            remarks.append("The log shows too little of when people cancel: evenly, it is assumed.")
         name = f"{self.line_name} ({self.name})" if self.name else self.line_name
         head = {"name": name[:200], "currency": self.currency, "coaches": self.cabin.coaches}
         behaviour = Behaviour(estimate.demand.variation, self.cancellations, buys_up, share)

@@ -12,7 +12,7 @@ from crp_gym.core.rendering.style import COLOURS, INK, PAPER, new_figure, shorte
 from crp_gym.evaluation.report.figure import legend_below, name_rows, titled
 from crp_gym.evaluation.results.leaderboard import money
 
-from .stored import BASE, has_rules
+from .stored import BASE, CANNOT_TELL, has_rules
 
 _MOST_ROWS = 16
 _GREY = "#9AA5B1"
@@ -20,6 +20,11 @@ _GREY = "#9AA5B1"
 
 def _log_name(data: dict[str, Any]) -> str:
     return data["log"]["name"]
+
+
+def _name_or_doubt(data: dict[str, Any]) -> str:
+    """So that an exported plot of gains claims no more than the verdict."""
+    return CANNOT_TELL if data["verdict"] == CANNOT_TELL else _log_name(data)
 
 
 def _rows(axes: Any, names: list[str]) -> None:
@@ -35,7 +40,7 @@ def _in_money(axis: Any, data: dict[str, Any], largest: float, words: str) -> No
     axis.set_label_text(", ".join(filter(None, [words, shorten(data["currency"], 12)])))
 
 
-@titled("Gain over today", _log_name)
+@titled("Gain over today", _name_or_doubt)
 def gains(data: dict[str, Any]) -> Figure:
     """Gain over today, with its 95% interval."""
     gain = data["gain_today"] | {f"by {k}.csv": x["gain_today"] for k, x in data["tables"].items()}
@@ -102,19 +107,19 @@ def _gain_by(data: dict[str, Any], view: str) -> Figure:
     return figure
 
 
-@titled("Gain by trip", _log_name)
+@titled("Gain by trip", _name_or_doubt)
 def gain_by_trip(data: dict[str, Any]) -> Figure:
     """Gain by trip."""
     return _gain_by(data, "trip")
 
 
-@titled("Gain by class", _log_name)
+@titled("Gain by class", _name_or_doubt)
 def gain_by_class(data: dict[str, Any]) -> Figure:
     """Gain by class."""
     return _gain_by(data, "class")
 
 
-@titled("Gain by group size", _log_name)
+@titled("Gain by group size", _name_or_doubt)
 def gain_by_size(data: dict[str, Any]) -> Figure:
     """Gain by group size."""
     return _gain_by(data, "size")

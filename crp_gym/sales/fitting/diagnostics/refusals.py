@@ -4,12 +4,12 @@ import numpy as np
 
 from crp_gym.sales.fitting.bookings import Bookings
 from crp_gym.sales.fitting.demand.on_sale import under_any_seating, under_rules
+from crp_gym.sales.fitting.log_kind import FULL
 from crp_gym.sales.fitting.railway import Cabin
 
 from .obstacle import Obstacle
 
 _EXCEPTIONS, _FEWEST = 0.02, 10  # refusals with room that mean nothing: of the sales, and in all
-_SOLD_OUT = 0.99  # of a leg's seats
 
 
 def odd_refusals(bookings: Bookings, cabin: Cabin, kind_stated: bool) -> list[Obstacle]:
@@ -17,8 +17,8 @@ def odd_refusals(bookings: Bookings, cabin: Cabin, kind_stated: bool) -> list[Ob
     sold, refused = bookings.where(~bookings.refused), bookings.where(bookings.refused)
     if not len(sold.trip):
         return []
-    on_sale = under_any_seating(sold, np.array(cabin.coaches, np.int64))
-    until = on_sale.within(under_rules(sold, cabin.rules)).until
+    by_rules = under_rules(sold, cabin.rules)
+    until = under_any_seating(sold, np.array(cabin.coaches, np.int64)).within(by_rules).until
     closed_at = until[refused.departure, refused.trip, refused.size_index]
     fitted = (sold.moment_after(refused.day) < closed_at) & (refused.size <= max(cabin.coaches))
     if fitted.sum() > max(_EXCEPTIONS * len(sold.trip), _FEWEST):
@@ -26,15 +26,17 @@ def odd_refusals(bookings: Bookings, cabin: Cabin, kind_stated: bool) -> list[Ob
         cure = (
             f"{fitted.sum():,} requests{f', most often for {commonest},' * bool(commonest)} were "
             "turned away with seats free. State today's rules with --limit, --advance or --cabin. "
-            "If those rows are not refusals of the railway's, leave them out with --where."
+            "If none of those describes them, replay the log with `crp compare --requests`. If the "
+            "rows are not refusals of the railway's, leave them out with --where."
         )
         return [Obstacle("the railway refuses requests by rules that it has not stated", cure)]
-    full = int((sold.loads.max(axis=1) >= _SOLD_OUT * sum(cabin.coaches)).sum())
-    if not kind_stated and len(refused.trip) < full / 2:
+    full = sold.loads.max(axis=1) >= FULL * sum(cabin.coaches)
+    closed, explained = (full | (by_rules.until < 1).any(axis=(1, 2))).sum(), (~fitted).sum()
+    if not kind_stated and explained < closed / 2:
         cure = (
-            f"{full:,} departures sold out, and the rows so marked are only {len(refused.trip):,}. "
-            "If the log is one of sales, leave those out with --where. If it does hold every "
-            "request, pass --log-of requests."
+            f"{closed:,} departures sold out or closed a class, and only {explained:,} marked rows "
+            "came after that. If the log is one of sales, leave the marked rows out with --where. "
+            "If it does hold every request, pass --log-of requests."
         )
         return [Obstacle("too few rows are marked as turned away", cure)]
     return []

@@ -40,8 +40,9 @@ def unstated_rules(bookings: Bookings, cabin: Cabin, parts: list[Part]) -> list[
             signs.append(f"No leg sells over {top[0]:,} of its {seats:,} seats: check --coaches.")
         else:
             signs.append(
-                "State them with --limit, --advance or --cabin, or export the refused requests "
-                "too. If cancelled bookings were removed from the export, put them back."
+                "State them with --limit, --advance or --cabin. Or export the refused requests "
+                "too, and replay the log with `crp compare --requests`. If cancelled bookings were "
+                "removed from the export, put them back."
             )
     return [Obstacle(_CLOSES, " ".join(signs))] if signs else []
 
