@@ -6,18 +6,17 @@ cancels, and when. `core/customers.py` reads the same luck a step at a time.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import limits
 from .errors import InputError
 from .requests import Requests
 from .scenario import Scenario
 
 BUY_UP, CANCEL, WHEN = range(3)  # the columns of luck
-_SIZES = limits.GROUP_SIZE + 1
 
 
 class Ladder(NamedTuple):
@@ -33,15 +32,17 @@ def ladder_of(scenario: Scenario, requests: Requests) -> Ladder:
     asks = [(trips_of(scenario, requests), requests.fare_class, requests.price)]
     classes = np.array([trip.fare_class for trip in scenario.trips])
     while (trips := np.append(scenario.dearer, -1)[asks[-1][0]]).max(initial=-1) >= 0:
-        pairs, pair_of = np.unique(trips * _SIZES + requests.size, return_inverse=True)
-        distinct = (divmod(pair, _SIZES) for pair in pairs.tolist())
-        prices = [
-            scenario.trips[trip].price(size) if trip >= 0 else None for trip, size in distinct
-        ]
-        price = np.array(prices, float)[pair_of]
+        sizes, of_size = np.unique(requests.size, return_inverse=True)
+        price = np.array([_prices(scenario, size) for size in sizes.tolist()])[of_size, trips]
         trips[np.isnan(price)] = -1
         asks.append((trips, classes[trips], np.nan_to_num(price)))
     return Ladder(*map(np.column_stack, zip(*asks, strict=True)))
+
+
+@lru_cache(maxsize=32)
+def _prices(scenario: Scenario, size: int) -> np.ndarray:
+    """[trip + 1]: what such a group pays; NaN where it cannot book, and for the trip -1."""
+    return np.array([*(trip.price(size) for trip in scenario.trips), None], float)
 
 
 def trips_of(scenario: Scenario, requests: Requests) -> np.ndarray:
@@ -55,25 +56,40 @@ def trips_of(scenario: Scenario, requests: Requests) -> np.ndarray:
     return np.where(sold[nearest] == asked, nearest, -1)
 
 
-def buy_up_table(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A 1, and then every trip's shares; and for each trip, where its own begin and how many."""
+class Shares(NamedTuple):
+    """How many buy up and cancel, and when."""
+
+    buy_up: np.ndarray  # a 1, and then the trips' shares
+    first: np.ndarray  # [trip]: where its own begin there
+    slices: np.ndarray  # [trip]: how many it has
+    cancel: np.ndarray  # [trip]
+    cancel_edges: np.ndarray  # as a scenario's
+
+
+def shares_of(scenario: Scenario) -> Shares:
     slices = np.array([len(trip.buy_up) for trip in scenario.trips])
-    shares = np.array([1.0, *(share for trip in scenario.trips for share in trip.buy_up)])
-    return shares, 1 + slices.cumsum() - slices, slices
+    buy_up = np.array([1.0, *(share for trip in scenario.trips for share in trip.buy_up)])
+    cancel = np.array([trip.cancel for trip in scenario.trips])
+    return Shares(buy_up, 1 + slices.cumsum() - slices, slices, cancel, scenario.cancel_edges)
 
 
 def with_behaviour(
-    scenario: Scenario, requests: Requests, luck: np.ndarray, after: float = 0.0
+    scenario: Scenario,
+    requests: Requests,
+    luck: np.ndarray,
+    after: float = 0.0,
+    shares: Shares | None = None,
 ) -> Requests:
     """The requests, with `buy_up` and `cancel_day` drawn afresh from the scenario's shares.
 
     Args:
         luck: [request, 3], evenly from [0, 1).
         after: a day up to which nobody has cancelled. Later cancellations allow for that.
+        shares: others to draw from. Building a scenario for them is slow on a long line.
     """
-    trips = ladder_of(scenario, requests).trip
-    buy_up = _buy_ups(scenario, trips, requests.day, luck)
-    cancel_day = _cancel_days(scenario, trips, requests.day, luck, after)
+    trips, shares = ladder_of(scenario, requests).trip, shares or shares_of(scenario)
+    buy_up = _buy_ups(scenario, shares, trips, requests.day, luck)
+    cancel_day = _cancel_days(scenario, shares, trips, requests.day, luck, after)
     return with_columns(requests, buy_up, cancel_day)
 
 
@@ -90,11 +106,11 @@ def completed(scenario: Scenario, requests: Requests) -> Requests:
         first = [requests.day, requests.origin, requests.destination, requests.size]
         seed = np.array([column[:1] for column in first], float).ravel().view(np.uint64)
         luck = np.random.default_rng(seed).random((len(requests), 3))
-        trips = ladder_of(scenario, requests).trip
+        trips, shares = ladder_of(scenario, requests).trip, shares_of(scenario)
         if buy_up is None:
-            buy_up = _buy_ups(scenario, trips, requests.day, luck)
+            buy_up = _buy_ups(scenario, shares, trips, requests.day, luck)
         if cancel_day is None:
-            cancel_day = _cancel_days(scenario, trips, requests.day, luck, 0.0)
+            cancel_day = _cancel_days(scenario, shares, trips, requests.day, luck, 0.0)
     elif cancel_day.shape[1] > buy_up.max(initial=0):
         return requests
     return with_columns(requests, buy_up, cancel_day)
@@ -109,29 +125,36 @@ def with_columns(requests: Requests, buy_up: np.ndarray, cancel_day: np.ndarray)
 
 
 def _buy_ups(
-    scenario: Scenario, trips: np.ndarray, days: np.ndarray, luck: np.ndarray
+    scenario: Scenario, shares: Shares, trips: np.ndarray, days: np.ndarray, luck: np.ndarray
 ) -> np.ndarray:
-    (shares, first, slices), asking = buy_up_table(scenario), trips[:, :-1]
-    at = first[asking] + scenario.slice_of(days[:, None], slices[asking])
-    share = np.where((slices[asking] > 0) & (trips[:, 1:] >= 0), shares[at], 0.0)
+    asking = trips[:, :-1]
+    at = shares.first[asking] + scenario.slice_of(days[:, None], shares.slices[asking])
+    share = np.where((shares.slices[asking] > 0) & (trips[:, 1:] >= 0), shares.buy_up[at], 0.0)
     return (luck[:, BUY_UP, None] < share.cumprod(axis=1)).sum(axis=1)
 
 
 def _cancel_days(
-    scenario: Scenario, trips: np.ndarray, days: np.ndarray, luck: np.ndarray, after: float
+    scenario: Scenario,
+    shares: Shares,
+    trips: np.ndarray,
+    days: np.ndarray,
+    luck: np.ndarray,
+    after: float,
 ) -> np.ndarray:
-    share = np.array([*(trip.cancel for trip in scenario.trips), 0.0])[trips]
+    share = np.append(shares.cancel, 0.0)[trips]
     past = np.where(days < after, scenario.cancelled_by(days, after), 0.0)
     # By Bayes' rule, the chance is share · (1 − past) / (1 − share · past).
     cancels = luck[:, CANCEL, None] * (1 - share * past[:, None]) < share * (1 - past[:, None])
-    day = cancel_day_at(scenario, days, past + luck[:, WHEN] * (1 - past))
+    day = cancel_day_at(shares.cancel_edges, scenario.days, days, past + luck[:, WHEN] * (1 - past))
     return np.where(cancels, day[:, None], np.inf)
 
 
-def cancel_day_at(scenario: Scenario, booked: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """The inverse of `Scenario.cancelled_by`: the day by which that share has cancelled."""
-    part = np.interp(share, scenario.cancel_edges, np.linspace(0, 1, len(scenario.cancel_edges)))
-    return np.minimum(booked + part * (scenario.days - booked), scenario.days)
+def cancel_day_at(
+    edges: np.ndarray, days: float, booked: np.ndarray, share: np.ndarray
+) -> np.ndarray:
+    """The inverse of `Scenario.cancelled_by`, given its `cancel_edges` and its `days` on sale."""
+    part = np.interp(share, edges, np.linspace(0, 1, len(edges)))
+    return np.minimum(booked + part * (days - booked), days)
 
 
 def asks_of(scenario: Scenario, requests: Requests) -> tuple[Ladder, np.ndarray, np.ndarray]:

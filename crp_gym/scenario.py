@@ -1,7 +1,7 @@
 """A train, its line and its demand, as immutable arrays."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -94,6 +94,20 @@ class Trip:
         if size <= len(self.prices):
             return self.prices[size - 1]
         return None if self.fare is None else self.fare * size
+
+
+def next_dearer(trips: Sequence[Trip], smallest: Sequence[int]) -> np.ndarray:
+    """`Scenario.dearer`, from each trip's `smallest` group."""
+    journeys: dict[tuple[int, int], list[int]] = {}
+    for index, trip in enumerate(trips):
+        journeys.setdefault((trip.origin, trip.destination), []).append(index)
+    dearer = np.full(len(trips), -1)
+    for classes in journeys.values():
+        size = min(smallest[index] for index in classes)
+        ranked = sorted((trips[index].price(size) or 0.0, index) for index in classes)
+        for price, index in ranked:
+            dearer[index] = next((other for more, other in ranked if more > price), -1)
+    return dearer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -281,18 +295,9 @@ class Scenario(FrozenArrays):
         Classes are ranked by their price for the journey's smallest group. Of two at one price,
         the first listed is taken.
         """
-        journeys: dict[tuple[int, int], list[int]] = {}
-        for index, trip in enumerate(self.trips):
-            journeys.setdefault((trip.origin, trip.destination), []).append(index)
         smallest = np.full(len(self.trips), limits.GROUP_SIZE)
         np.minimum.at(smallest, self.type_trip, self.type_size)
-        dearer = np.full(len(self.trips), -1)
-        for trips in journeys.values():
-            size = int(smallest[trips].min())
-            ranked = sorted((self.trips[trip].price(size) or 0.0, trip) for trip in trips)
-            for price, index in ranked:
-                dearer[index] = next((other for more, other in ranked if more > price), -1)
-        return frozen(dearer, np.int64)
+        return frozen(next_dearer(self.trips, smallest.tolist()), np.int64)
 
     def slice_of(self, day: ArrayLike, slices: Any) -> np.ndarray:
         """Which of so many equal slices of the sale holds `day`."""

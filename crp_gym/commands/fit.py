@@ -108,15 +108,17 @@ def fit(
             "first file with --out."
         )
     texts = [part.text for part in parts]  # first, so that a failure writes no file
-    paths = part_paths(out, len(parts)) if out else []
-    for each in () if overwrite else paths:
-        refuse_existing(each)
-    if out:
+    if out is None:
+        write_text(texts[0], None, overwrite)
+    else:
+        paths = part_paths(out, len(parts))
+        for path in () if overwrite else paths:
+            refuse_existing(path)
         warn_of_leftover(out, len(parts))
-    for part, text, path in zip(parts, texts, paths or [None], strict=True):
-        write_text(text, path, overwrite)
-        if len(parts) > 1:
-            print(printable(f"{path}: {part.name}"), file=sys.stderr)
+        for part, text, path in zip(parts, texts, paths, strict=True):
+            write_text(text, path, overwrite)
+            if len(parts) > 1:
+                print(printable(f"{path}: {part.name}"), file=sys.stderr)
     print(fitted.summary, file=sys.stderr)
     for warning in [*map(str, fitted.obstacles), *fitted.warnings]:
         warnings.warn(warning, stacklevel=1)

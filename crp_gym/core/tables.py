@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crp_gym import limits
-from crp_gym.customers import Ladder, asks_of, buy_up_table, ladder_of
+from crp_gym.customers import Ladder, asks_of, ladder_of, shares_of
 from crp_gym.errors import InputError
 from crp_gym.requests import Requests, requests_of
 from crp_gym.scenario import Scenario
@@ -84,13 +84,13 @@ def _params(scenario: Scenario, varied: bool, customers: bool) -> EnvParams:
 
 def _with_habits(params: EnvParams, scenario: Scenario, types: Requests) -> EnvParams:
     """With the scenario's types, their repeats, and the shares of those who buy up or cancel."""
-    shares, first_share, slices = buy_up_table(scenario)
-    behaviour = Behaviour(np.zeros(1, HABIT), shares, np.array(scenario.cancel_edges))
+    shares = shares_of(scenario)
+    behaviour = Behaviour(np.zeros(1, HABIT), shares.buy_up, np.array(shares.cancel_edges))
     ladder = ladder_of(scenario, types)
     habits = np.zeros(ladder.trip.shape, HABIT)
-    habits["cancel"] = np.array([trip.cancel for trip in scenario.trips])[ladder.trip]
-    habits["first_share"] = first_share[ladder.trip]
-    habits["slices"] = slices[ladder.trip]
+    habits["cancel"] = shares.cancel[ladder.trip]
+    habits["first_share"] = shares.first[ladder.trip]
+    habits["slices"] = shares.slices[ladder.trip]
     buy_up = (habits["slices"][:, :-1] > 0).cumprod(axis=1).sum(axis=1)
     return _with_asks(params._replace(behaviour=behaviour), scenario, types, ladder, buy_up, habits)
 

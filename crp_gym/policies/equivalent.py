@@ -116,12 +116,12 @@ class Equivalence:
         real = self.scenario
         within = [real.period_of(day) for day in _middles(edges)]
         arrivals = real.arrivals[within].T * np.diff(edges) / np.diff(real.period_edges)[within]
-        demand: dict[tuple[int, float], np.ndarray] = {}  # [period], by real type and price
+        demand: dict[tuple[int, float], list[float]] = {}  # [period], by real type and price
         for kind, trip in enumerate(real.type_trip.tolist()):
             group = trip, real.type_size.item(kind), real.type_price.item(kind)
-            for period, requests in enumerate(arrivals[kind]):
+            for period, requests in enumerate(arrivals[kind].tolist()):
                 for share, price in self._margins(period, *group):
-                    by_period = demand.setdefault((kind, max(price, 0.0)), np.zeros(len(within)))
+                    by_period = demand.setdefault((kind, max(price, 0.0)), [0.0] * len(within))
                     by_period[period] += share * requests
         self._types.update((key, index) for index, key in enumerate(demand))
         kinds, prices = map(np.array, zip(*demand, strict=True))
@@ -130,7 +130,7 @@ class Equivalence:
             "type_trip": real.type_trip[kinds],
             "type_size": real.type_size[kinds],
             "period_edges": edges,
-            "arrivals": np.column_stack(list(demand.values())),
+            "arrivals": np.array(list(demand.values())).T.copy(),
             "cancel_curve": (),
         }
         kept = {each.name: getattr(real, each.name) for each in fields(Scenario)}

@@ -112,6 +112,7 @@ def _tabulate(facts: LineFacts, observer: Observer) -> None:
 
 @hot_kernel
 def _clear(array: np.ndarray) -> None:
+    """This compiles to one `memset`, and `fill` on a row does not."""
     for index in range(array.size):
         array.flat[index] = 0
 

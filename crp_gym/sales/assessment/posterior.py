@@ -1,14 +1,13 @@
 """Departures drawn from the demands that could have given a log: the posterior predictive."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from crp_gym import limits
 from crp_gym.core.sampling import Arrivals, requests_of, sample_arrivals
-from crp_gym.customers import asks_of, with_behaviour
+from crp_gym.customers import Shares, asks_of, shares_of, with_behaviour
 from crp_gym.requests import Requests
 from crp_gym.sales.fitting.demand.buy_up import own_demand, rising_shares
 from crp_gym.sales.fitting.demand.estimate import Demand
@@ -49,19 +48,21 @@ def possible_departures(
     """
     estimate, (low, high) = part.found.estimate, part.buy_up
     size_index = estimate.bookings.sizes.searchsorted(fitted.type_size)
+    shares = own = shares_of(fitted)
     for one in assumed:
-        buy_up, line = rising_shares(part.buy_up, estimate.slices, one.buy_up), fitted
+        buy_up = rising_shares(part.buy_up, estimate.slices, one.buy_up)
         demand = own_demand(estimate.draw(rng), part.found, part.closed, buy_up)
         if fitted.cancels or low < high:
-            line = _with_shares(fitted, part, buy_up, one.lateness, rng)
-        yield _with_behaviour(line, _arrivals(fitted, demand, size_index, each, rng), rng)
+            shares = _possible_shares(own, part, buy_up, one.lateness, rng)
+        yield _with_behaviour(fitted, shares, _arrivals(fitted, demand, size_index, each, rng), rng)
 
 
 def departures_of(scenario: Scenario, count: int, rng: np.random.Generator) -> Departures:
     """Of the scenario itself."""
     # The upper half of the range: a policy that tunes itself takes seeds from its start.
     seeds = rng.integers(TUNING[len(TUNING) // 2], TUNING.stop, count)
-    return _with_behaviour(scenario, sample_arrivals(scenario, seeds.tolist()), rng)
+    arrivals = sample_arrivals(scenario, seeds.tolist())
+    return _with_behaviour(scenario, shares_of(scenario), arrivals, rng)
 
 
 def _arrivals(
@@ -98,14 +99,16 @@ def _arrivals(
     return Arrivals(types[order], moment[order] * fitted.days, starts)
 
 
-def _with_behaviour(scenario: Scenario, arrivals: Arrivals, rng: np.random.Generator) -> Departures:
-    """With who would buy up, and who cancels when, by the scenario's shares."""
+def _with_behaviour(
+    scenario: Scenario, shares: Shares, arrivals: Arrivals, rng: np.random.Generator
+) -> Departures:
+    """With who would buy up, and who cancels when, by these shares."""
     types, days, starts = arrivals
     requests = requests_of(scenario, types, days)
     trip, price = scenario.type_trip[types, None], requests.price[:, None]
     cancel_day: np.ndarray = np.full(trip.shape, np.inf)
     if scenario.buys_up or scenario.cancels:
-        requests = with_behaviour(scenario, requests, rng.random((len(requests), 3)))
+        requests = with_behaviour(scenario, requests, rng.random((len(requests), 3)), shares=shares)
         ladder, buy_up, cancel_day = asks_of(scenario, requests)
         asks = np.arange(cancel_day.shape[1])
         trip, price = np.where(asks <= buy_up[:, None], ladder.trip, -1), ladder.price
@@ -114,14 +117,15 @@ def _with_behaviour(scenario: Scenario, arrivals: Arrivals, rng: np.random.Gener
     return Departures(requests, Customers(starts, *columns))
 
 
-def _with_shares(
-    fitted: Scenario, part: Part, buy_up: np.ndarray, lateness: float, rng: np.random.Generator
-) -> Scenario:
+def _possible_shares(
+    fitted: Shares, part: Part, buy_up: np.ndarray, lateness: float, rng: np.random.Generator
+) -> Shares:
     """With this buy-up [slice], and cancellations that the log leaves possible."""
     cancel, curve = part.cancellations.draw(lateness, rng)
-    shares = tuple(buy_up.tolist() if np.ptp(buy_up) else buy_up[:1].tolist())
-    trips = tuple(
-        replace(trip, buy_up=shares if trip.buy_up else (), cancel=cancel[fare_class])
-        for trip, fare_class in zip(fitted.trips, part.bookings.trips[:, 2], strict=True)
+    return Shares(
+        buy_up=np.append(1.0, buy_up),
+        first=np.ones_like(fitted.first),
+        slices=len(buy_up) * (fitted.slices > 0),
+        cancel=cancel[part.bookings.trips[:, 2]],
+        cancel_edges=np.append(0, curve.cumsum()) / curve.sum(),
     )
-    return replace(fitted, trips=trips, cancel_curve=tuple(curve))

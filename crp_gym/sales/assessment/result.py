@@ -109,5 +109,6 @@ def check_folder(folder: Path, overwrite: bool, parts: int = 1) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{folder}: cannot write a folder there. Choose another path.")
-    for name in () if overwrite else (*SAVED_FILES, *part_paths(Path(_SCENARIO), parts)):
-        refuse_existing(folder / name)
+    paths = [folder / name for name in SAVED_FILES] + part_paths(folder / _SCENARIO, parts)
+    for path in () if overwrite else paths:
+        refuse_existing(path)

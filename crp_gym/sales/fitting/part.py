@@ -70,12 +70,6 @@ class Part:
     @cached_property
     def text(self) -> str:
         """The scenario file."""
-        text = self._text(np.zeros(len(self.seen), bool))
-        if not any(self.buy_up):
-            return text
-        return self._text(parse_scenario(_PATH, text).dearer >= 0)
-
-    def _text(self, buys_up: np.ndarray) -> str:
         bookings, estimate = self.bookings, self.found.estimate
         share = rising_shares(self.buy_up, estimate.slices)
         total = self.seen.sum() + self.inferred.sum()
@@ -107,7 +101,7 @@ class Part:
             remarks.append("The log shows too little of when people cancel: evenly, it is assumed.")
         name = f"{self.line_name} ({self.name})" if self.name else self.line_name
         head = {"name": name[:200], "currency": self.currency, "coaches": self.cabin.coaches}
-        behaviour = Behaviour(estimate.demand.variation, self.cancellations, buys_up, share)
+        behaviour = Behaviour(estimate.demand.variation, self.cancellations, share)
         return scenario_text(bookings, line, head, behaviour, remarks, trip_remarks)
 
     def _trip_remarks(self, demands: np.ndarray) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crp_gym.scenario import Variation
+from crp_gym.scenario import Trip, Variation, next_dearer
 
 from .bookings import Bookings
 from .demand.cancellations import Cancellations
@@ -27,8 +27,7 @@ class LineDemand(NamedTuple):
 class Behaviour(NamedTuple):
     variation: Variation  # between departures
     cancellations: Cancellations
-    buys_up: np.ndarray  # [trip]: whether some of its refused groups ask for a dearer class
-    shares: np.ndarray  # [slice]: how many
+    buy_up: np.ndarray  # [slice]: the share of the refused who ask for a dearer class, if any
 
 
 def as_counted(bookings: Bookings, slices: int) -> LineDemand:
@@ -97,27 +96,33 @@ def scenario_text(
     keys = {"format": 1, "name": head["name"], "currency": head["currency"], "days": bookings.days}
     keys |= {"stations": bookings.stations, "coaches": head["coaches"]}
     lines = [f"# {remark}" for remark in remarks]
-    lines += _pairs(keys | {"group_sizes": _shares(line.sizes)})
-    variation, cancellations, buys_up, by_slice = behaviour
+    lines += _pairs(keys | {"group_sizes": (overall := _shares(line.sizes))})
+    variation, cancellations, by_slice = behaviour
     buy_up = [_short(share) for share in by_slice] if np.ptp(by_slice) else _short(by_slice[0])
     if variation:
         lines.append(f"variation = {{ {', '.join(_pairs(vars(variation)))} }}")
     if cancellations.timing is not None:
         lines += _pairs({"cancel_curve": cancellations.timing.tolist()})
-    lines.append("trips = [")
-    for (origin, destination, fare_class), rows, trip, buys, remark in zip(
-        bookings.trips, rows_by_trip(bookings), line.trips, buys_up, trip_remarks, strict=True
+    entries, priced, smallest = [], [], []
+    for (origin, destination, fare_class), rows, trip in zip(
+        bookings.trips.tolist(), rows_by_trip(bookings), line.trips, strict=True
     ):
-        shares = _shares(line.sizes if trip.sizes is None else trip.sizes)
-        curve = [_short(x) for x in trip.curve / trip.curve.mean()]
+        shares = overall if trip.sizes is None else _shares(trip.sizes)
+        curve = [_short(x) for x in (trip.curve / trip.curve.mean()).tolist()]
         entry: dict[str, Any] = {"from": bookings.stations[origin]}
         entry |= {"to": bookings.stations[destination]}
         entry["class"] = bookings.classes[fare_class] or None
         entry |= _prices(bookings.size[rows], bookings.price[rows], len(shares))
         entry["demand"] = _short(trip.demand)
         entry["group_sizes"] = None if trip.sizes is None else shares
-        entry["curve"] = curve if np.ptp(curve) else None
+        entry["curve"] = curve if len(set(curve)) > 1 else None
         entry["cancel"] = _short(cancellations.shares[fare_class]) or None
+        entries.append(entry)
+        priced.append(Trip(origin, destination, fare_class, entry["fare"], entry.get("prices", ())))
+        smallest.append(next(size for size, share in enumerate(shares, 1) if share))
+    lines.append("trips = [")
+    buys_up = (next_dearer(priced, smallest) >= 0) & by_slice.any()
+    for entry, buys, remark in zip(entries, buys_up, trip_remarks, strict=True):
         entry["buy_up"] = buy_up if buys else None
         lines.append(f"  {{ {', '.join(_pairs(entry))} }},{f'  # {remark}' if remark else ''}")
     return "\n".join([*lines, "]\n"])
@@ -127,7 +132,8 @@ def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]
     """The mean fare and, where each size has one price that is not a multiple of it, those."""
     fare = _short(price.sum() / size.sum(), 9)
     pairs = list(zip(size.tolist(), price.tolist(), strict=True))
-    listed, by_head = dict(pairs), np.allclose(price, fare * size)
+    listed = dict(pairs)
+    by_head = all(abs(paid - fare * n) <= 1e-8 + 1e-5 * fare * n for n, paid in pairs)
     if len(set(pairs)) == len(listed) < len(size) / 2 and not by_head:
         return {
             "fare": fare,

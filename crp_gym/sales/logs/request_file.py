@@ -121,7 +121,8 @@ def _requests(log: Log, scenario: Scenario, marked: bool) -> Requests:
 def _logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.ndarray:
     """[request]. Those that the log does not date are spread evenly over `cancel_curve`."""
     logged = scenario.days - log.cancel_time if log.counts_down else log.cancel_time
-    spread = cancel_day_at(scenario, day, log.cancelled.cumsum() * _GOLDEN_RATIO % 1)
+    evenly = log.cancelled.cumsum() * _GOLDEN_RATIO % 1
+    spread = cancel_day_at(scenario.cancel_edges, scenario.days, day, evenly)
     when = np.where(np.isnan(logged), spread, logged).clip(day, scenario.days)
     return np.where(log.cancelled, when, np.inf)
 

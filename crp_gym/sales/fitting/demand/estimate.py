@@ -217,6 +217,16 @@ class Estimate:
         level = 1 + unseen * (self._borrowed - 1)
         return Demand(self.rates * self._selling * level[:, None], self.shares, variation)
 
+    @cached_property
+    def _sizes_by_class(self) -> tuple[np.ndarray, np.ndarray]:
+        """[class that has trips, size]: the groups seen, plus one. And each trip's row of that."""
+        _, first, row = np.unique(self._class, return_index=True, return_inverse=True)
+        return self._of_class(self._by_size)[first] + 1, row
+
+    @cached_property
+    def _finally_expected(self) -> np.ndarray:
+        return self._expected()
+
     def draw(self, rng: np.random.Generator) -> Demand:
         """A demand that could as well have given these sales."""
         shapes = list(self._shapes)[rng.choice(len(self._shapes), p=list(self._shapes.values()))]
@@ -231,12 +241,12 @@ class Estimate:
         # These departures may have been busier or quieter than most.
         others = max(self.bookings.departures - 1, 1)
         change += (self.spread.departure / others) ** 0.5 * rng.standard_t(max(others, 2))
-        seen = self._of_class(self._by_size)[np.unique(self._class, return_index=True)[1]] + 1
-        mix = (rng.gamma(seen) / seen)[np.unique(self._class, return_inverse=True)[1]]
+        seen, row = self._sizes_by_class
+        mix = (rng.gamma(seen) / seen)[row]
         return Demand(
             self.demand.rates * np.exp(change.clip(-_WILDEST, _WILDEST)),
             _normalised(self.shares * mix),
-            draw_variation(self.spread, self.counts, self._expected(), rng),
+            draw_variation(self.spread, self.counts, self._finally_expected, rng),
         )
 
 
