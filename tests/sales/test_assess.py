@@ -220,6 +220,17 @@ def test_a_short_run_plays_more_demands_than_it_fits_slopes_to(tmp_path):
     assert result.data["simulation"]["episodes"] == 8 * 3
 
 
+def test_a_log_of_requests_agrees_with_its_fit_whatever_buy_up_is_stated(tmp_path):
+    asked = [crp_gym.sample_requests(LINE, seed) for seed in range(40)]
+    found = assess(tmp_path, asked, limit={SAVER: 5}, buy_up=0.9).data["check"]
+    assert all(row["agrees"] for row in found["measures"])
+
+
+def test_under_fcfs_there_is_no_line_on_buy_up(tmp_path):
+    options = {"fairness": "fcfs", "policies": ["random-fit"], "buy_up": None}
+    assert assess(tmp_path, sold(LINE, range(12)), **options).data["if_a_third_buy_up"] is None
+
+
 def test_a_check_that_could_hardly_fail_is_inconclusive(tmp_path):
     wild = replace(LINE, variation={"departure": 0.7})
     result = assess(tmp_path, sold(wild, range(8)), fairness="fcfs", policies=["random-fit"])

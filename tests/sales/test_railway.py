@@ -145,6 +145,19 @@ def test_a_class_that_closes_on_one_day_is_noticed_and_one_that_fades_is_not(log
     assert not fit(log(sold(fading, range(40))), "2x25", days=10).obstacles
 
 
+def test_late_buyers_who_would_pay_more_come_on_top_of_a_closed_class(log):
+    asked = [crp_gym.sample_requests(shuttle(20, 80), seed) for seed in range(20)]
+    logs = log([each[(each.fare_class == 1) | (each.day <= 6)] for each in asked])
+    rising, level = (
+        fit(logs, "200", advance="Saver=4", buy_up=share, days=10).parts[0].scenario
+        for share in ((0.1, 0.9), 0.5)
+    )
+    saver = rising.dearer.argmax()
+    *_, last_open, _, last = rising.trips[saver].buy_up  # of five slices, two are closed
+    more = rising.arrivals[:, saver] / level.arrivals[:, saver]
+    assert more[[0, 4]] == pytest.approx([1, (1 - last_open) / (1 - last)], rel=0.01)
+
+
 def test_prices_that_move_are_an_obstacle_and_discounts_are_not(log):
     rng, departures = np.random.default_rng(0), sold(shuttle(), range(20))
     rising = [replace(each, price=each.price * (1 + each.day / 20)) for each in departures]
