@@ -4,7 +4,8 @@ The settings and the published scores are from Li's manuscript on dynamic seat a
 social distancing (github.com/Dis-count/HKUST_TOPIC, commit 9085a89). There are ten rows of 21
 seats. A group of i people takes i + 1 seats and pays i, and exactly one group comes in each period.
 
-Nothing in this project is trained or tuned on these settings.
+Nothing in this project is trained or tuned on these settings. docs/appendix.md says which choice of
+the generalist's recipe knew their form.
 """
 
 import argparse

@@ -1,6 +1,8 @@
 """Our bounds and policies on Topaloglu's instances: `python benchmarks/topaloglu.py FOLDER`.
 
-FOLDER holds the `rm_*.txt` files and a `published.csv` with the columns used below.
+FOLDER holds the `rm_*.txt` files, and a `published.csv` that you fill in. It has a row for each
+`instance`, which is the file's stem. `dlp_bound`, `lr_bound` and `rev_lr` are the article's LP
+bound, Lagrangian bound and Lagrangian policy's revenue. `shao_rev_lr` is the mirror's revenue.
 """
 
 import csv
