@@ -132,8 +132,7 @@ def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]
     """The mean fare and, where each size has one price that is not a multiple of it, those."""
     fare = _short(price.sum() / size.sum(), 9)
     pairs = list(zip(size.tolist(), price.tolist(), strict=True))
-    listed = dict(pairs)
-    by_head = all(abs(paid - fare * n) <= 1e-8 + 1e-5 * fare * n for n, paid in pairs)
+    listed, by_head = dict(pairs), np.allclose(price, fare * size)
     if len(set(pairs)) == len(listed) < len(size) / 2 and not by_head:
         return {
             "fare": fare,
