@@ -64,3 +64,29 @@ def test_a_cancelled_train_or_an_unpaid_order_is_no_cancellation_and_gets_a_warn
     with pytest.warns(UserWarning, match=f"like '{cell}'"):
         found = read(f"{HEAD},{heading}", f"{KEPT},OK", f"{GONE},{cell}")
     assert [cancelled for _, _, cancelled, _ in found] == [False, False]
+
+
+def a_row_a_passenger(price="Price", paid=20, seconds=(0, 0, 0, 0)):
+    """Two groups of four, of which the second is refunded on four rows."""
+    journey = "2026-05-01 12:00,A,C"
+    rows = [f"PNR,Booked,Departure,From,To,{price}"]
+    rows += [f"K{k},2026-04-1{k} 12:00:00,{journey},{paid}" for k in (1, 2) for _ in range(4)]
+    return rows + [f"K2,2026-04-29 12:00:{second:02},{journey},-{paid}" for second in seconds]
+
+
+@pytest.mark.parametrize(
+    "written", [{}, {"seconds": (0, 1, 3, 4)}, {"price": "Booking Total", "paid": 80}], ids=str
+)
+def test_a_group_that_is_refunded_passenger_by_passenger_stays_a_group(written):
+    assert read(*a_row_a_passenger(**written)) == [(4, 80, False, NEVER), (4, 80, True, 2)]
+
+
+def test_refunds_of_other_days_free_their_seats_apart():
+    rows = [*a_row_a_passenger(seconds=(0, 0)), "K2,2026-04-30 12:00:00,2026-05-01 12:00,A,C,-20"]
+    assert read(*rows)[1:] == [(1, 20, False, NEVER), (2, 40, True, 2), (1, 20, True, 1)]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_one_refunded_group_of_two_is_fitted_as_a_half(command, write):
+    log = write("log.csv", "\n".join(a_row_a_passenger()))
+    assert "cancel = 0.5" in command("fit", log, "--coaches", "20").out

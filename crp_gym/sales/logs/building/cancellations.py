@@ -15,6 +15,7 @@ from crp_gym.sales.logs.roles.headings import words
 from crp_gym.sales.logs.sheet import Sheet, counted, text_of
 
 from .departures import is_dated, order_of_dates
+from .groups import AT_ONCE
 from .refunds import Refund
 from .status import STATUS
 
@@ -84,10 +85,19 @@ def with_cancelled_parts(sheet: Sheet, refunds: list[Refund]) -> Sheet:
     """
     size, price = sheet.values["size"].copy(), sheet.values["price"].copy()
     parts: list[Refund] = []
+    latest: dict[int, tuple[int, float]] = {}  # by group: its last part, and its last refund's time
+    at_once = AT_ONCE if is_dated(sheet) else 1e-9
 
     def cancel(group: int, travellers: float, when: float) -> None:
         paid = round(price[group] * travellers / size[group], 9)
-        parts.append(Refund(group, travellers, paid, when))
+        part, before = latest.get(group, (0, np.nan))
+        if abs(when - before) < at_once:  # a refund may have a row for each traveller
+            _, others, their_money, since = parts[part]
+            parts[part] = Refund(group, others + travellers, round(their_money + paid, 9), since)
+        else:
+            part = len(parts)
+            parts.append(Refund(group, travellers, paid, when))
+        latest[group] = part, when
         size[group] -= travellers
         price[group] = round(price[group] - paid, 9)
 

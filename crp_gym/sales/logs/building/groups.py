@@ -13,7 +13,7 @@ from .status import marked_refunds
 from .trips import ENDS
 
 _WHOLE = f"must be a whole number from 1 to {limits.GROUP_SIZE:,}."
-_AT_ONCE = 60  # seconds
+AT_ONCE = 60  # seconds; a system may stamp the rows of one booking or refund that far apart
 
 
 def paid_role(sheet: Sheet) -> str | None:
@@ -84,6 +84,9 @@ def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
     size = size * ~goes_on["size"]
     price = paid * size if "fare" in sheet.roles else paid * ~goes_on["price"]
     if "booking_total" in sheet.roles:
+        # A refund's rows repeat its total too.
+        first = np.where(refund & (reference >= 0), first_rows(combined(alike, paid)), first)
+        rows = np.bincount(first, minlength=len(sheet))
         cure = "differs within one group. If it is each row's own, name it the price with --column."
         sheet.require(paid == paid[first], "booking_total", cure)
         price = paid * (first == own)
@@ -118,7 +121,7 @@ def _sittings(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndarray:
     if not is_dated(sheet) or not named.any():
         return came
     order = np.lexsort((came, kind))
-    follows = (np.diff(kind[order]) == 0) & (np.diff(came[order]) < _AT_ONCE) & named[order[1:]]
+    follows = (np.diff(kind[order]) == 0) & (np.diff(came[order]) < AT_ONCE) & named[order[1:]]
     first = np.maximum.accumulate(np.where(np.append(False, follows), 0, np.arange(len(came))))
     return came[order][first][np.argsort(order)]
 
