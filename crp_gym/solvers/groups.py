@@ -37,6 +37,18 @@ def alike(legs: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
     return np.split(order, 1 + np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)))
 
 
+def labels_of(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the sets of rows that have equal legs and columns.
+
+    Returns:
+        [row], the number of its set; and [set], its first row.
+    """
+    members, labels = alike(legs, *columns), np.zeros(len(legs), np.int64)
+    for label, rows in enumerate(members):
+        labels[rows] = label
+    return labels, np.array([rows[0] for rows in members], np.int64)
+
+
 class Refusals:
     """Groups proven not to fit. A train only fills, so none as large on as many legs ever will."""
 

@@ -12,6 +12,7 @@ import numpy as np
 from . import highs
 from .deadline import Deadline
 from .groups import Groups, alike
+from .products import product_labels
 from .seating_mip import seat_best
 
 _LEAST_LP_SECONDS = 0.5  # without the LP there is no bound worth the name
@@ -102,9 +103,9 @@ def _at_most(left: np.ndarray, right: np.ndarray, more: int) -> highs.Row:
 
 
 def _products(groups: Groups, price: np.ndarray) -> list[np.ndarray]:
-    """The groups by their legs and their fare a head, blind to rounding in the division."""
-    fare = price / groups.size
-    return alike(groups.legs, np.round(fare / (fare.max() or 1), 13))
+    """List the groups of each product."""
+    product, _ = product_labels(groups.legs, price, groups.size)
+    return alike(groups.legs, product)
 
 
 def _fill_each(products: list[np.ndarray], size: np.ndarray, quotas: np.ndarray) -> np.ndarray:
