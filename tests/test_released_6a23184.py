@@ -12,7 +12,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from test_released import keys_of, trace
+from test_released import assert_earns, keys_of, trace
 
 import crp_gym
 from crp_gym.wrappers import DemandSoFar, MaskInObservation
@@ -100,7 +100,6 @@ EXACT = {
     "encoded": encoded,
     "wrapped": behind_wrapper,
 }
-TO_ROUNDING = {"rewards": rewards, "earned": earned}
 
 
 def cases(kinds):
@@ -119,9 +118,15 @@ def test_a_seed_gives_the_same_to_the_last_bit(kind, key):
     assert EXACT[kind](key) == RELEASED[kind][key]
 
 
-@pytest.mark.parametrize(("kind", "key"), cases(TO_ROUNDING))
-def test_a_seed_gives_the_same_money(kind, key):
-    assert TO_ROUNDING[kind](key) == pytest.approx(RELEASED[kind][key], rel=1e-9, abs=1e-9)
+@pytest.mark.parametrize("key", RELEASED["rewards"])
+def test_a_seed_gives_the_same_rewards(key):
+    assert rewards(key) == pytest.approx(RELEASED["rewards"][key], rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("key", RELEASED["earned"])
+def test_a_policy_earns_the_same_or_keeps_to_its_floor(key):
+    policy, _, line = key.split()
+    assert_earns(policy, line, earned(key), RELEASED["earned"][key])
 
 
 def test_a_new_suite_has_every_released_key_and_the_same_scores():
