@@ -27,6 +27,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
 
 
+def excerpt(text: str, most: int = 200) -> str:
+    """Return users' text for a message: whole, or with "…" for its middle if it is very long."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
 def printable(text: str) -> str:
     """Users' text with its control characters, which a terminal would obey, as spaces."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]", " ", text)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
-from crp_gym.errors import InputError, suggest
+from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import ScenarioSource, generate_scenario, load_scenario
 from crp_gym.lines.training_mix import training_line
 from crp_gym.scenario import Scenario
@@ -40,7 +40,8 @@ class Pool:
             return
         if isinstance(lines, str) or not isinstance(lines, Sequence):
             raise InputError(
-                f"lines is a family of generated lines or a list of scenarios, not {lines!r:.60}. "
+                f"lines is a family of generated lines or a list of scenarios, not "
+                f"{excerpt(repr(lines))}. "
                 f"{suggest(str(lines), _FAMILIES)} For one scenario, pass a list of one."
             )
         if num_lines is not None:

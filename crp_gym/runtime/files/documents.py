@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from crp_gym.errors import InputError, suggest
+from crp_gym.errors import InputError, excerpt, suggest
 
 from .text import read_text
 
@@ -42,7 +42,7 @@ def _cure(text: str, error: str) -> str:
             name = unicodedata.name(found[0], "unknown character").lower()
             return f"There is a {name} (U+{ord(found[0]):04X}) there. Retype it in plain ASCII."
         if found:
-            return f"Mend it at {found[:30]!r}."
+            return f"Mend it at {excerpt(found)!r}."
     return "Mend it there."
 
 
@@ -88,7 +88,7 @@ def validate(model: type[D], data: dict[str, Any], source: object, text: str = "
         problem = "this key is missing. Add it."
     else:
         message = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-        problem = f"{repr(error['input'])[:40]} is not allowed: {message}."
+        problem = f"{excerpt(repr(error['input']))} is not allowed: {message}."
     raise InputError(f"{place(source, text, where)}: {problem}")
 
 
