@@ -14,9 +14,10 @@ import numpy as np
 
 from crp_gym.customers import BUY_UP, CANCEL, WHEN
 from crp_gym.runtime.jit import hot_kernel
+from crp_gym.solvers.seating import release
 
 from .chance import GOLDEN, mix
-from .machine import short_loop
+from .showing import show_coach
 from .state import NO_REQUEST, EnvParams, EnvState
 
 _LUCK_STREAM = np.uint64(0x6A09E667F3BCC908)  # any constant; a change alters every such episode
@@ -142,14 +143,12 @@ def settle(params: EnvParams, behaviour: Any, state: EnvState, i: Any) -> float:
     """Free the seats of those who have cancelled by now. Returns their refund."""
     if behaviour is None:
         return 0.0
-    customers, heap, legs = state.customers[i], state.cancellations[i], len(params.seats)
+    customers, heap = state.customers[i], state.cancellations[i]
     customers.refund = 0.0
     while customers.next_cancellation <= state.sales[i].day:
         kind, coach = params.kinds[heap[0].kind], heap[0].coach
-        for leg in range(legs):
-            short_loop()
-            state.free[i, leg, coach] += kind.size * params.routes[kind.route, leg]
-            state.obs[i, coach * legs + leg] = state.free[i, leg, coach] * params.seat_scale
+        release(state.free[i], np.uintp(coach), params.routes[kind.route], kind.size)
+        show_coach(params, state, i, coach)
         customers.refund += kind.price
         _drop_first(customers, heap)
     return customers.refund

@@ -12,6 +12,7 @@ from crp_gym.requests import Requests
 from crp_gym.runtime.jit import bind
 from crp_gym.scenario import check_fairness
 from crp_gym.solvers.plan import coach_array
+from crp_gym.solvers.seating import for_kernels, from_kernels
 
 from . import kernels
 from .branching import (
@@ -222,10 +223,10 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         return rewards.item(), over, taken
 
     def _make_room(self, rearranger: "Rearranger") -> None:
-        moved = rearranger.make_room(self._taken, self._state.free[0].T)
+        moved = rearranger.make_room(self._taken, from_kernels(self._state.free[0]))
         if moved is not None:
             self._taken, free = moved
-            kernels.refill(self._params, self._state, 0, np.array(free.T, np.int16, order="C"))
+            kernels.refill(self._params, self._state, 0, for_kernels(free))
 
     def branch(self, seed: int | None = None) -> Self:
         """A copy at the same request, with a future of its own: a planner's simulator.

@@ -8,39 +8,17 @@ from typing import Any
 import numpy as np
 
 from crp_gym.runtime.jit import hot_kernel
+from crp_gym.solvers.seating import legal_action, seat
 
 from .arrivals import draw, fetch_ahead, open_sales
 from .customers import react, settle
-from .machine import claim, copy_rows, mark_fitting, short_loop
+from .machine import claim, copy_rows, short_loop
+from .showing import show, show_coach
 from .state import NO_REQUEST, EnvParams, EnvState
 
 FLAGS = TERMINATED, TRUNCATED, ILLEGAL, RESTARTED = range(4)  # the rows of `step_many`'s flags
 BEGIN, REPLAY = -1, -2  # in place of an action: begin a drawn episode, or the replayed list
 _BLOCK = 32  # trains that go through each stage of `step_many` together
-
-
-@hot_kernel
-def show(params: EnvParams, state: EnvState, i: int) -> None:
-    """Write the mask, and the request's part of the observation."""
-    legs, coaches = params.seats.shape
-    sale, obs = state.sales[i], state.obs[i]
-    kind = params.kinds[np.uintp(sale.kind)]
-    route = params.routes[np.uintp(kind.route)]
-    fits = mark_fitting(state.free[i], route, kind.size, state.mask[i])
-    state.mask[i, coaches] = not (params.fair & fits)
-
-    for leg in range(legs):
-        short_loop()
-        obs[np.uintp(legs * coaches + leg)] = route[leg]
-    size_at, price_at = legs * coaches + legs, len(obs) - 3
-    for field in range(size_at + 1, price_at):
-        short_loop()
-        obs[np.uintp(field)] = 0.0
-    obs[np.uintp(size_at + 1 + kind.fare_class)] = 1.0  # for no class, the next line undoes it
-    obs[np.uintp(size_at)] = kind.size_seen
-    obs[np.uintp(price_at)] = kind.price_seen
-    obs[np.uintp(price_at + 1)] = sale.number / (sale.number + params.number_scale)
-    obs[np.uintp(price_at + 2)] = 1.0 - sale.day / params.days
 
 
 @hot_kernel
@@ -69,21 +47,14 @@ def _decide(
     params: EnvParams, behaviour: Any, state: EnvState, i: int, action: int
 ) -> tuple[float, int]:
     """Seat or reject the request on show. Returns the price earned and the action taken."""
-    legs, coaches = params.seats.shape
+    coaches = params.seats.shape[1]
     sale, mask = state.sales[i], state.mask[i]
-    if not mask[np.uintp(action)]:
-        action = coaches if mask[coaches] else 0
-        while not mask[action]:
-            action += 1
-    reward = 0.0
+    action, reward = legal_action(mask, action), 0.0
     if action < coaches:
         kind = params.kinds[np.uintp(sale.kind)]
-        reward, size, coach = kind.price, kind.size, np.uintp(action)
-        for leg in range(legs):
-            short_loop()
-            left = state.free[i, leg, coach] - size * params.routes[np.uintp(kind.route), leg]
-            state.free[i, leg, coach] = left
-            state.obs[i, np.uintp(action * legs + leg)] = left * params.seat_scale
+        reward = kind.price
+        seat(state.free[i], np.uintp(action), params.routes[np.uintp(kind.route)], kind.size)
+        show_coach(params, state, i, action)
     if behaviour is not None:  # noqa: SIM102  Numba drops only a branch with this one condition
         if react(params, behaviour, state, i, action):
             return reward, action

@@ -16,7 +16,7 @@ import numpy as np
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.groups import alike
-from crp_gym.solvers.products import fill_room
+from crp_gym.solvers.seating import fill_room, release, seat
 from crp_gym.solvers.simplex import Simplex, build_simplex, solve
 
 from .arrivals import draw, rewind
@@ -216,10 +216,10 @@ def _foresee(
         for booking in state.cancellations[i, : customers.pending]:
             kind = params.kinds[booking.kind]
             refunds += kind.price
-            for leg in range(len(params.seats)):
-                state.free[i, leg, booking.coach] += (
-                    sign * kind.size * params.routes[kind.route, leg]
-                )
+            if sign > 0:
+                release(state.free[i], booking.coach, params.routes[kind.route], kind.size)
+            else:
+                seat(state.free[i], booking.coach, params.routes[kind.route], kind.size)
     return refunds
 
 

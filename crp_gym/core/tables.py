@@ -12,6 +12,7 @@ from crp_gym.customers import Ladder, asks_of, ladder_of, shares_of
 from crp_gym.errors import InputError
 from crp_gym.requests import Requests, requests_of
 from crp_gym.scenario import Scenario
+from crp_gym.solvers.seating import for_kernels
 
 from .chance import pair_columns
 from .observation import layout_of, squash
@@ -62,7 +63,7 @@ def _params(scenario: Scenario, varied: bool, customers: bool) -> EnvParams:
     nothing["fare_class"] = -1
     layout = layout_of(scenario)
     params = EnvParams(
-        seats=np.array(scenario.seats.T, np.int16, order="C"),
+        seats=for_kernels(scenario.seats),
         routes=np.zeros((1, len(scenario.legs)), np.int8),
         kinds=nothing,
         periods=periods,

@@ -15,6 +15,9 @@ from crp_gym.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HOT: dict[str, Any] = {"_nrt": False, "forceinline": True}
+
 
 def kernel(function: F) -> F:
     """Compile a function on first use, keeping the machine code on disk where that is possible.
@@ -26,7 +29,15 @@ def kernel(function: F) -> F:
 
 def hot_kernel(function: F) -> F:
     """A kernel that allocates nothing, and so can skip the reference counting of its arrays."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, **_HOT)
+
+
+def formula(function: F) -> F:
+    """Let kernels call a small function, which Python callers run as it is, without compiling."""
+    overloaded = cast(F, wraps(function)(lambda *arguments: function(*arguments)))
+    options = _OPTIONS | _HOT
+    overload(overloaded, jit_options=cast(Any, options), strict=False)(lambda *_, **__: function)
+    return overloaded
 
 
 def bind(function: F, *example: Any) -> F:
@@ -42,7 +53,7 @@ def _require_compiler() -> None:
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= _OPTIONS
 
     @cache
     def dispatcher() -> Any:

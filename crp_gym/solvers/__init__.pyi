@@ -1,7 +1,6 @@
 from . import highs, modelling
 from .deadline import Deadline
 from .fair_bound import FairRelaxation, refuse_cancellations
-from .fits import mark_fits
 from .groups import Groups, alike, labels_of, room_for
 from .highs import Row
 from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
@@ -13,6 +12,19 @@ from .paths import Paths, spread_over, sum_along
 from .plan import Plan, meets, plan_of
 from .pooled import pooled_lp
 from .products import Products, by_product, fare_key, product_labels, products_of
+from .seating import (
+    coaches_with_room,
+    fill_room,
+    first_fit,
+    fits,
+    for_kernels,
+    from_kernels,
+    legal_action,
+    mark_fits,
+    release,
+    seat,
+    seats_needed,
+)
 from .simplex import Simplex, build_simplex, solve
 from .train_states import UNLISTED, fillable_seats, list_states
 from .unevenness import unevenness_added
@@ -37,13 +49,20 @@ __all__ = [
     "build_leg_prices",
     "build_simplex",
     "by_product",
+    "coaches_with_room",
     "expected_gain",
     "fare_key",
+    "fill_room",
     "fillable_seats",
+    "first_fit",
+    "fits",
+    "for_kernels",
     "forget",
+    "from_kernels",
     "highs",
     "hindsight_optimum",
     "labels_of",
+    "legal_action",
     "list_states",
     "mark_fits",
     "meets",
@@ -56,7 +75,10 @@ __all__ = [
     "product_labels",
     "products_of",
     "refuse_cancellations",
+    "release",
     "room_for",
+    "seat",
+    "seats_needed",
     "solve",
     "spread_over",
     "states_after",

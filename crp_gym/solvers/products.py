@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 
 from .groups import labels_of
@@ -58,17 +57,3 @@ def products_of(scenario: Scenario) -> Products:
 def by_product(products: Products, by_type: np.ndarray) -> np.ndarray:
     """Add up a figure for each request type into one for each product."""
     return np.bincount(products.of_type, by_type, len(products.fare))
-
-
-@hot_kernel
-def fill_room(routes: np.ndarray, free: np.ndarray, room: np.ndarray) -> None:
-    """Fill `room` [route, coach] with the fewest `free` [leg, coach] seats along each route."""
-    for route in range(len(routes)):
-        seats = room[route]
-        for coach in range(len(seats)):
-            seats[coach] = 32767
-        for leg in range(len(free)):
-            if routes[route, leg]:
-                on_leg = free[leg]
-                for coach in range(len(seats)):
-                    seats[coach] = min(seats[coach], on_leg[coach])

@@ -12,7 +12,8 @@ from scipy.special import gammaincinv
 
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
-from crp_gym.solvers.products import Products, by_product, fill_room, products_of
+from crp_gym.solvers.products import Products, by_product, products_of
+from crp_gym.solvers.seating import fill_room
 from crp_gym.solvers.simplex import Simplex, build_simplex, solve
 
 _SLICES = 60

@@ -1,0 +1,43 @@
+"""The kernels that write a train's observation and its mask."""
+
+import numpy as np
+
+from crp_gym.runtime.jit import hot_kernel
+from crp_gym.solvers.seating import seats_needed
+
+from .machine import mark_fitting, short_loop
+from .state import EnvParams, EnvState
+
+
+@hot_kernel
+def show(params: EnvParams, state: EnvState, i: int) -> None:
+    """Write the mask, and the request's part of the observation."""
+    legs, coaches = params.seats.shape
+    sale, obs = state.sales[i], state.obs[i]
+    kind = params.kinds[np.uintp(sale.kind)]
+    route = params.routes[np.uintp(kind.route)]
+    fits = mark_fitting(state.free[i], route, seats_needed(kind.size), state.mask[i])
+    state.mask[i, coaches] = not (params.fair & fits)
+
+    for leg in range(legs):
+        short_loop()
+        obs[np.uintp(legs * coaches + leg)] = route[leg]
+    size_at, price_at = legs * coaches + legs, len(obs) - 3
+    for field in range(size_at + 1, price_at):
+        short_loop()
+        obs[np.uintp(field)] = 0.0
+    obs[np.uintp(size_at + 1 + kind.fare_class)] = 1.0  # for no class, the next line undoes it
+    obs[np.uintp(size_at)] = kind.size_seen
+    obs[np.uintp(price_at)] = kind.price_seen
+    obs[np.uintp(price_at + 1)] = sale.number / (sale.number + params.number_scale)
+    obs[np.uintp(price_at + 2)] = 1.0 - sale.day / params.days
+
+
+@hot_kernel
+def show_coach(params: EnvParams, state: EnvState, i: int, coach: int) -> None:
+    """Write one coach's free seats into the observation of train `i`."""
+    legs = len(params.seats)
+    for leg in range(legs):
+        short_loop()
+        free = state.free[i, leg, np.uintp(coach)]
+        state.obs[i, np.uintp(coach * legs + leg)] = free * params.seat_scale
