@@ -1,8 +1,8 @@
 """Who buys up and who cancels, for a whole list of requests at once.
 
 A group's *asks* are its request, which is ask 0, and each repeat of it in a dearer class. Its
-*luck* is three numbers drawn evenly from [0, 1): they decide how far it buys up, whether it
-cancels, and when. `core/customers.py` reads the same luck a step at a time.
+*draws* are three random numbers from [0, 1): they decide how far it buys up, whether it
+cancels, and when. `core/customers.py` reads the same draws a step at a time.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from .errors import InputError
 from .requests import Requests
 from .scenario import Scenario
 
-BUY_UP, CANCEL, WHEN = range(3)  # the columns of luck
+BUY_UP, CANCEL, WHEN = range(3)  # the columns of draws
 
 
 class Ladder(NamedTuple):
@@ -28,7 +28,10 @@ class Ladder(NamedTuple):
 
 
 def ladder_of(scenario: Scenario, requests: Requests) -> Ladder:
-    """The first ask has the request's own price, and the later ones the scenario's."""
+    """Return each request's class and price at each ask, if it went on buying up.
+
+    The first ask has the request's own price, and the later ones the scenario's.
+    """
     asks = [(trips_of(scenario, requests), requests.fare_class, requests.price)]
     classes = np.array([trip.fare_class for trip in scenario.trips])
     while (trips := np.append(scenario.dearer, -1)[asks[-1][0]]).max(initial=-1) >= 0:
@@ -57,7 +60,7 @@ def trips_of(scenario: Scenario, requests: Requests) -> np.ndarray:
 
 
 class Shares(NamedTuple):
-    """How many buy up and cancel, and when."""
+    """The shares of a scenario's groups who buy up or cancel, as flat arrays for all its trips."""
 
     buy_up: np.ndarray  # a 1, and then the trips' shares
     first: np.ndarray  # [trip]: where its own begin there
@@ -76,25 +79,25 @@ def shares_of(scenario: Scenario) -> Shares:
 def with_behaviour(
     scenario: Scenario,
     requests: Requests,
-    luck: np.ndarray,
+    draws: np.ndarray,
     after: float = 0.0,
     shares: Shares | None = None,
 ) -> Requests:
-    """The requests, with `buy_up` and `cancel_day` drawn afresh from the scenario's shares.
+    """Return the requests, with who buys up and who cancels drawn afresh by the scenario.
 
     Args:
-        luck: [request, 3], evenly from [0, 1).
+        draws: [request, 3], evenly from [0, 1).
         after: a day up to which nobody has cancelled. Later cancellations allow for that.
         shares: others to draw from. Building a scenario for them is slow on a long line.
     """
     trips, shares = ladder_of(scenario, requests).trip, shares or shares_of(scenario)
-    buy_up = _buy_ups(scenario, shares, trips, requests.day, luck)
-    cancel_day = _cancel_days(scenario, shares, trips, requests.day, luck, after)
+    buy_up = _buy_ups(scenario, shares, trips, requests.day, draws)
+    cancel_day = _cancel_days(scenario, shares, trips, requests.day, draws, after)
     return with_columns(requests, buy_up, cancel_day)
 
 
 def completed(scenario: Scenario, requests: Requests) -> Requests:
-    """The requests as they are replayed: what they leave open is drawn from the scenario's shares.
+    """Return the requests, with any buy-up or cancellations that they leave unstated drawn.
 
     The draw is seeded by the first request, so a list has the same customers in every replay, for
     every policy and for the optimum. Either both columns of the result are None, or neither is.
@@ -105,19 +108,19 @@ def completed(scenario: Scenario, requests: Requests) -> Requests:
     if buy_up is None or cancel_day is None:
         first = [requests.day, requests.origin, requests.destination, requests.size]
         seed = np.array([column[:1] for column in first], float).ravel().view(np.uint64)
-        luck = np.random.default_rng(seed).random((len(requests), 3))
+        draws = np.random.default_rng(seed).random((len(requests), 3))
         trips, shares = ladder_of(scenario, requests).trip, shares_of(scenario)
         if buy_up is None:
-            buy_up = _buy_ups(scenario, shares, trips, requests.day, luck)
+            buy_up = _buy_ups(scenario, shares, trips, requests.day, draws)
         if cancel_day is None:
-            cancel_day = _cancel_days(scenario, shares, trips, requests.day, luck, 0.0)
+            cancel_day = _cancel_days(scenario, shares, trips, requests.day, draws, 0.0)
     elif cancel_day.shape[1] > buy_up.max(initial=0):
         return requests
     return with_columns(requests, buy_up, cancel_day)
 
 
 def with_columns(requests: Requests, buy_up: np.ndarray, cancel_day: np.ndarray) -> Requests:
-    """With a column of `cancel_day` for each ask that is made. The last given serves the rest."""
+    """Return the requests with this `buy_up`, and a column of `cancel_day` for each ask made."""
     asks = np.arange(buy_up.max(initial=0) + 1)
     cancel_day = cancel_day[:, np.minimum(asks, cancel_day.shape[1] - 1)]
     cancel_day = np.where(asks <= buy_up[:, None], cancel_day, np.inf)
@@ -125,12 +128,12 @@ def with_columns(requests: Requests, buy_up: np.ndarray, cancel_day: np.ndarray)
 
 
 def _buy_ups(
-    scenario: Scenario, shares: Shares, trips: np.ndarray, days: np.ndarray, luck: np.ndarray
+    scenario: Scenario, shares: Shares, trips: np.ndarray, days: np.ndarray, draws: np.ndarray
 ) -> np.ndarray:
     asking = trips[:, :-1]
     at = shares.first[asking] + scenario.slice_of(days[:, None], shares.slices[asking])
     share = np.where((shares.slices[asking] > 0) & (trips[:, 1:] >= 0), shares.buy_up[at], 0.0)
-    return (luck[:, BUY_UP, None] < share.cumprod(axis=1)).sum(axis=1)
+    return (draws[:, BUY_UP, None] < share.cumprod(axis=1)).sum(axis=1)
 
 
 def _cancel_days(
@@ -138,27 +141,32 @@ def _cancel_days(
     shares: Shares,
     trips: np.ndarray,
     days: np.ndarray,
-    luck: np.ndarray,
+    draws: np.ndarray,
     after: float,
 ) -> np.ndarray:
     share = np.append(shares.cancel, 0.0)[trips]
     past = np.where(days < after, scenario.cancelled_by(days, after), 0.0)
     # By Bayes' rule, the chance is share · (1 − past) / (1 − share · past).
-    cancels = luck[:, CANCEL, None] * (1 - share * past[:, None]) < share * (1 - past[:, None])
-    day = cancel_day_at(shares.cancel_edges, scenario.days, days, past + luck[:, WHEN] * (1 - past))
+    cancels = draws[:, CANCEL, None] * (1 - share * past[:, None]) < share * (1 - past[:, None])
+    day = cancel_day_at(
+        shares.cancel_edges, scenario.days, days, past + draws[:, WHEN] * (1 - past)
+    )
     return np.where(cancels, day[:, None], np.inf)
 
 
 def cancel_day_at(
     edges: np.ndarray, days: float, booked: np.ndarray, share: np.ndarray
 ) -> np.ndarray:
-    """The inverse of `Scenario.cancelled_by`, given its `cancel_edges` and its `days` on sale."""
+    """Return the day by which this `share` of the cancellations of day `booked`'s sales has come.
+
+    It inverts `Scenario.cancelled_by`, given the scenario's `cancel_edges` and its `days` on sale.
+    """
     part = np.interp(share, edges, np.linspace(0, 1, len(edges)))
     return np.minimum(booked + part * (days - booked), days)
 
 
 def asks_of(scenario: Scenario, requests: Requests) -> tuple[Ladder, np.ndarray, np.ndarray]:
-    """The ladder, `buy_up` and `cancel_day` of the completed requests, equal in their asks."""
+    """Return each request's ladder, its number of buy-ups, and its day of cancelling by ask."""
     requests, count = completed(scenario, requests), len(requests)
     buy_up = np.zeros(count, np.int64) if requests.buy_up is None else requests.buy_up
     cancel_day = np.full((count, 1), np.inf) if requests.cancel_day is None else requests.cancel_day
@@ -173,7 +181,7 @@ def asks_of(scenario: Scenario, requests: Requests) -> tuple[Ladder, np.ndarray,
 
 
 def as_asked(scenario: Scenario, requests: Requests, buy_ups: ArrayLike | None) -> Requests:
-    """Each request as it stood when it was decided, after so many `buy_ups`; None is none.
+    """Return each request as it stood when it was decided, after its number of `buy_ups`.
 
     The result has that ask's class, price and day of cancellation, and buys up no further.
     """
@@ -192,7 +200,7 @@ def as_asked(scenario: Scenario, requests: Requests, buy_ups: ArrayLike | None) 
 
 
 def at_best(scenario: Scenario, requests: Requests) -> tuple[Requests, np.ndarray]:
-    """Each request at the most that it would pay and not get back, and the buy-ups to get there.
+    """Return each request at the most that it would pay and not get back, and its buy-ups.
 
     Nobody in the result buys up or cancels. One who cancels in every class has the price 0.
     """
@@ -208,9 +216,10 @@ def at_best(scenario: Scenario, requests: Requests) -> tuple[Requests, np.ndarra
 
 
 def released_before(asked: Requests) -> np.ndarray:
-    """[request]: the first request to find its booking cancelled, for a list from `as_asked`.
+    """Return [request]: the number of the first request that finds this booking's seats free.
 
-    It is `len(asked)` for a cancellation after the last request, and one more for none at all.
+    `asked` comes from `as_asked`. The number is `len(asked)` for a cancellation after the last
+    request, and one more for a booking that is never cancelled.
     """
     if asked.cancel_day is None:
         return np.full(len(asked), len(asked) + 1)

@@ -99,7 +99,7 @@ def build_requests(
     fare_class: ArrayLike,
     price: ArrayLike,
 ) -> Requests:
-    """Requests from columns, put in order of arrival; those of one day keep their order."""
+    """Make `Requests` from columns, sorted by day. Requests of one day keep their order."""
     order = np.argsort(day, kind="stable")
     days, prices = (np.asarray(column, float)[order] for column in (day, price))
     starts, ends, sizes, classes = (
@@ -115,7 +115,7 @@ def build_requests(
 
 
 def requests_of(scenario: Scenario, types: np.ndarray, days: np.ndarray) -> Requests:
-    """Requests of these types, which arrive on these days."""
+    """Return requests of these types of the scenario, which arrive on these days."""
     origin, destination = scenario.trip_ends[scenario.type_trip[types]].T
     return Requests(
         scenario.stations,

@@ -83,7 +83,7 @@ class Trip:
         object.__setattr__(self, "cancel", _share("cancel", self.cancel))
 
     def stated(self) -> dict[str, Any]:
-        """The fields, but for shares of 0. Fingerprints and saved specs are made of these."""
+        """Return the trip's fields by name, without shares of 0, as fingerprints and specs use."""
         return {k: v for k, v in vars(self).items() if k not in ("buy_up", "cancel") or v}
 
     def __repr__(self) -> str:
@@ -97,7 +97,10 @@ class Trip:
 
 
 def next_dearer(trips: Sequence[Trip], smallest: Sequence[int]) -> np.ndarray:
-    """`Scenario.dearer`, from each trip's `smallest` group."""
+    """Return [trip]: the same journey's trip in the next dearer class, or -1 if there is none.
+
+    Classes are ranked by what the journey's smallest group pays. `smallest` is [trip].
+    """
     journeys: dict[tuple[int, int], list[int]] = {}
     for index, trip in enumerate(trips):
         journeys.setdefault((trip.origin, trip.destination), []).append(index)
@@ -174,7 +177,7 @@ class Scenario(FrozenArrays):
             )
 
     def _in_step(self) -> bool:
-        """The kernels check no bounds, so every index and length must be right."""
+        """Return whether every index and length is right. The kernels check no bounds."""
         classes = [trip.fare_class for trip in self.trips]
         types, periods = len(self.type_trip), len(self.period_edges) - 1
         return bool(
@@ -300,7 +303,7 @@ class Scenario(FrozenArrays):
         return frozen(next_dearer(self.trips, smallest.tolist()), np.int64)
 
     def slice_of(self, day: ArrayLike, slices: Any) -> np.ndarray:
-        """Which of so many equal slices of the sale holds `day`."""
+        """Cut the sale into so many equal slices, and return the index of the one with `day`."""
         return np.minimum((np.asarray(day) / self.days * slices).astype(np.int64), slices - 1)
 
     def buy_up_on(self, day: float) -> np.ndarray:
@@ -310,12 +313,12 @@ class Scenario(FrozenArrays):
 
     @cached_property
     def cancel_edges(self) -> np.ndarray:
-        """[slice + 1]: `cancel_curve` as a running share, from 0 to 1."""
+        """[slice + 1]: the share of cancellations made by each edge of `cancel_curve`'s slices."""
         running = np.cumsum([0.0, *(self.cancel_curve or [1.0])])
         return frozen(running / running[-1], float)
 
     def cancelled_by(self, booked: ArrayLike, day: ArrayLike) -> np.ndarray:
-        """Of the bookings made on day `booked` that get cancelled, the share gone by `day`."""
+        """Return the share of the cancellations of day `booked`'s sales that come by `day`."""
         waited, ahead = np.broadcast_arrays(np.subtract(day, booked), self.days - np.array(booked))
         part = np.divide(waited, ahead, out=np.array(waited >= 0, float), where=ahead > 0)
         return np.interp(part, np.linspace(0, 1, len(self.cancel_edges)), self.cancel_edges)
@@ -336,7 +339,7 @@ class Scenario(FrozenArrays):
 
 
 def buy_up_faults(scenario: Scenario, buying: list[bool]) -> Iterator[tuple[int, str]]:
-    """Of the trips that `buying` marks, each whose groups could not buy up, and why."""
+    """Yield each trip marked in `buying` whose groups could not buy up, with the reason."""
     for first in np.flatnonzero(buying).tolist():
         if scenario.dearer[first] < 0:
             yield first, "this journey has no dearer class. Add one, or leave buy_up out."
@@ -360,7 +363,10 @@ def _as_variation(value: object) -> Variation:
 
 
 def _rarely_passed(cv: float) -> float:
-    """What a gamma factor of mean 1 passes about once in 100,000 (Wilson and Hilferty, 1931)."""
+    """Return the value that a gamma factor of mean 1 exceeds about once in 100,000 draws.
+
+    `cv` is its coefficient of variation. The formula is Wilson and Hilferty's (1931).
+    """
     return (1 - cv**2 / 9 + 4.3 * cv / 3) ** 3
 
 

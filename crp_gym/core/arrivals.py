@@ -49,7 +49,7 @@ def draw(params: EnvParams, varied: Any, state: EnvState, i: Any) -> None:
     if sale.replaying:
         if sale.number < len(params.script):
             listed = params.script[sale.number]
-            sale.kind, sale.day = listed.kind, listed.day
+            sale.offer, sale.day = listed.offer, listed.day
             return
     elif varied is None:
         if params.poisson:
@@ -66,19 +66,22 @@ def draw(params: EnvParams, varied: Any, state: EnvState, i: Any) -> None:
             if not (arrives and params.poisson):
                 sale.period += 1
             if arrives:
-                sale.kind = 1 + pick(sale, params.alias, now, 0, types)
+                sale.offer = 1 + pick(sale, params.alias, now, 0, types)
                 day = period.start + part * period.length
                 sale.day = day if day < params.days else params.days
                 return
     elif _draw_varied(params, sale, state.hidden, i):
         return
-    sale.kind = NO_REQUEST
+    sale.offer = NO_REQUEST
     sale.day = params.days
 
 
 @hot_kernel
 def _draw_varied(params: EnvParams, sale: Any, hidden: np.ndarray, i: int) -> bool:
-    """False once the sale is over. Waiting has no memory, so each period starts it afresh."""
+    """Draw the next request where demand varies, and return False if the sale is over instead.
+
+    A Poisson wait has no memory, so each period starts the wait afresh.
+    """
     periods = len(params.periods)
     while sale.period < periods:
         now, following = np.uintp(sale.period), np.uintp(sale.period + 1)
@@ -89,7 +92,7 @@ def _draw_varied(params: EnvParams, sale: Any, hidden: np.ndarray, i: int) -> bo
                 chosen = pick(sale, hidden, i, 0, hidden.shape[1])
                 trip = params.varied.trips[now, np.uintp(chosen)]
                 size = pick(sale, params.alias, sale.period, trip.first_type, trip.types)
-                sale.kind = 1 + trip.first_type + size
+                sale.offer = 1 + trip.first_type + size
                 return True
         sale.period += 1
         if sale.period < periods:
@@ -124,7 +127,7 @@ def _weigh_trips(varied: Any, sale: Any, hidden: np.ndarray) -> None:
 
 @hot_kernel
 def _limit(varied: Any, hidden: np.ndarray, first_period: int) -> None:
-    """A gamma factor has no upper bound, and an episode has: scale down what would pass it."""
+    """Scale the demand factors down if they would bring more requests than an episode may have."""
     total = 0.0
     for period in range(first_period, len(varied.trips)):
         for trip in range(len(hidden)):
@@ -139,7 +142,7 @@ def rewind(varied: Any, state: EnvState, i: int, saved: np.ndarray) -> None:
     """Put train `i` back to the one SALE in `saved`, after drawing ahead in the same episode."""
     state.sales[i] = saved[0]
     if varied is not None:  # noqa: SIM102
-        if saved[0].kind != NO_REQUEST and not saved[0].replaying:
+        if saved[0].offer != NO_REQUEST and not saved[0].replaying:
             _weigh_trips(varied, state.sales[i], state.hidden[i])
 
 
@@ -187,9 +190,9 @@ def unroll(
             _skip_to(params, params.varied, sale, state.hidden, day, factors[k])
         while True:
             draw(params, params.varied, state, 0)
-            if sale.kind == NO_REQUEST:
+            if sale.offer == NO_REQUEST:
                 break
             if at < len(types):
-                types[at], days[at] = sale.kind - 1, max(sale.day, day)
+                types[at], days[at] = sale.offer - 1, max(sale.day, day)
             at += 1
         starts[k + 1] = at

@@ -19,7 +19,7 @@ def branch_generator(seed: int | None) -> np.random.Generator:
 
 
 def continued(scenario: Scenario, seen: Requests, rng: np.random.Generator) -> Requests:
-    """The requests `seen`, followed by a draw of the rest of the sale's arrivals."""
+    """Return the requests `seen`, followed by a random draw of the rest of the sale."""
     day, factors = float(seen.day[-1]), np.ones((1, len(scenario.trips)))
     if scenario.variation:
         factors = Forecast(scenario, count_by_trip(scenario, seen), day).draw(rng)
@@ -34,15 +34,15 @@ def continued_with_customers(
     buy_ups: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[Requests, np.ndarray]:
-    """`continued`, where what the customers `seen` have not yet done is drawn afresh too.
+    """Draw the rest of the sale, and also whatever the customers `seen` have not yet done.
 
     `coaches` has the decided requests, with -1 for a rejection; `buy_ups` also the one on show.
     Returns the requests, and the numbers of the standing bookings that will be cancelled.
     """
     day, asked = seen.day[-1], as_asked(scenario, seen, buy_ups)
     requests = continued(scenario, seen, rng)
-    luck = rng.random((len(requests), 3))
-    fresh = with_behaviour(scenario, asked.followed_by(requests[len(seen) :]), luck, after=day)
+    draws = rng.random((len(requests), 3))
+    fresh = with_behaviour(scenario, asked.followed_by(requests[len(seen) :]), draws, after=day)
     _, further, fresh_days = asks_of(scenario, fresh)
     further = np.where(np.arange(len(requests)) < len(coaches), 0, further)
     made = np.pad(buy_ups, (0, len(requests) - len(seen)))
@@ -57,11 +57,11 @@ def continued_with_customers(
 
 
 def turn_to_script(params: EnvParams, state: EnvState) -> None:
-    """Let the one train go on with the list in `params`, and forget its streams."""
+    """Make a single train take its further requests from the list that `params` replays."""
     sale = state.sales[0]
-    if sale["kind"] != NO_REQUEST:
+    if sale["offer"] != NO_REQUEST:
         repeats = 0 if state.customers is None else state.customers["repeats"][0]
-        sale["kind"] = _kind_of(params, sale["number"], repeats)
+        sale["offer"] = _offer_of(params, sale["number"], repeats)
     sale["replaying"] = True
     for name in ("episodes", "stream", "clock", "period"):
         sale[name] = 0
@@ -76,11 +76,11 @@ def reschedule(
     coaches: np.ndarray,
     buy_ups: np.ndarray,
 ) -> None:
-    """Replace the one train's coming cancellations by those of these requests of the list."""
+    """Replace a single train's coming cancellations by those of the `pending` listed requests."""
     heap = np.zeros(len(pending), CANCELLATION)
-    heap["kind"] = [_kind_of(params, number, buy_ups[number]) for number in pending]
+    heap["offer"] = [_offer_of(params, number, buy_ups[number]) for number in pending]
     heap["day"], heap["coach"] = (
-        params.behaviour.habits["cancel_day"][heap["kind"]],
+        params.behaviour.reactions["cancel_day"][heap["offer"]],
         coaches[pending],
     )
     state.cancellations[:] = 0
@@ -90,13 +90,13 @@ def reschedule(
     customers["next_cancellation"] = heap["day"].min(initial=np.inf)
 
 
-def _kind_of(params: EnvParams, number: int, repeats: int) -> int:
-    kind = params.script["kind"][number]
+def _offer_of(params: EnvParams, number: int, repeats: int) -> int:
+    offer = params.script["offer"][number]
     for _ in range(repeats):
-        kind = params.behaviour.habits["dearer"][kind]
-    return int(kind)
+        offer = params.behaviour.reactions["dearer"][offer]
+    return int(offer)
 
 
 def count_by_trip(scenario: Scenario, requests: Requests) -> np.ndarray:
-    """[trip]: its requests. One for a trip or a class that the scenario lacks counts nowhere."""
+    """Return [trip]: how many requests each trip has. Those of no trip on sale are left out."""
     return np.bincount(trips_of(scenario, requests) + 1, minlength=len(scenario.trips) + 1)[1:]

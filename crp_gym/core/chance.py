@@ -20,13 +20,14 @@ def mix(state: Any) -> Any:
 
 @hot_kernel
 def uniform(sale: Any) -> float:
+    """Draw a number from [0, 1) from the sale's stream."""
     sale.stream += GOLDEN
     return np.int64(mix(sale.stream) >> np.uint64(11)) * 2.0**-53
 
 
 @hot_kernel
 def factor(sale: Any, variance: float) -> float:
-    """A gamma variate of mean 1 (Marsaglia and Tsang, 2000)."""
+    """Draw a gamma variate of mean 1 from the sale's stream (Marsaglia and Tsang, 2000)."""
     if variance < 1e-12:
         return 1.0
     shape, scale = 1.0 / variance, variance
@@ -49,7 +50,7 @@ def factor(sale: Any, variance: float) -> float:
 
 @hot_kernel
 def pick(sale: Any, table: np.ndarray, row: int, first: Any, count: int) -> int:
-    """One of `count` columns from `first`, by their row of Walker's table; counted from 0."""
+    """Draw a number below `count`, by the columns from `first` of one row of an alias table."""
     point = uniform(sale) * count
     column = np.int64(point)
     cell = table[np.uintp(row), np.uintp(first + column)]

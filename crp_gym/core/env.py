@@ -25,7 +25,7 @@ from .branching import (
 from .observation import layout_of
 from .regret import Regret
 from .sampling import announce, requests_of_stream, stream_key
-from .settings import check_choice, check_rule, params_for_reset, reward_unit
+from .settings import check_cancellations, check_choice, params_for_reset, reward_unit
 from .spec import PlainSpec
 from .state import NO_REQUEST
 from .tables import build_params, build_state, replay_params, with_customers, writable
@@ -102,7 +102,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         self._scenario, self._source = load_scenario(scenario), scenario
         self._fairness = check_fairness(fairness)
-        check_rule(fairness, self.scenario.cancels, self.scenario.name)
+        check_cancellations(fairness, self.scenario.cancels, self.scenario.name)
         self.render_mode = render_mode
         self.reward_unit = reward_unit(self.scenario, reward)
         self.observation_space, self.action_space = layout_of(self.scenario).spaces()
@@ -169,7 +169,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         return self._obs.copy(), info
 
     def _follow_requests(self) -> None:
-        """Set up what needs to know the episode's requests."""
+        """Set up the regret reward and strict fairness, which read the episode's requests."""
         if self._regret is not None:
             self._regret.open(self._params, self._state, _THE_TRAIN, self._requests is not None)
         if self.fairness == "strict":
@@ -209,7 +209,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         return self._obs.copy(), reward / self.reward_unit, over, False, info
 
     def _note_repeat(self) -> bool:
-        """Whether the group just refused asks again. Its request is then still undecided."""
+        """Return whether the group just refused asks again, and if so, record it as undecided."""
         if repeats := self.repeats:
             self._taken.pop()
             self._buy_ups[len(self._taken)] = repeats
@@ -242,7 +242,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             An environment without wrappers, ready for `step`.
         """
         rng, requests = branch_generator(seed), self.requests
-        on_show = self._state.sales["kind"][0] != NO_REQUEST
+        on_show = self._state.sales["offer"][0] != NO_REQUEST
         coaches, buy_ups = coach_array(self.seating), np.array([*self.buy_ups, self.repeats])
         requests, pending = requests[: len(coaches) + on_show], np.zeros(0, np.int64)
         if on_show and self._state.customers is None:

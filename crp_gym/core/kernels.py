@@ -1,4 +1,4 @@
-"""The seating rules. Every environment steps through these functions.
+"""One step of a sale: decide the request on show, and draw the next. Every environment uses these.
 
 An index is cast to `uintp` where that spares the inner loop Numba's test for a negative one.
 """
@@ -46,19 +46,19 @@ def _open(params: EnvParams, behaviour: Any, state: EnvState, i: int, replaying:
 def _decide(
     params: EnvParams, behaviour: Any, state: EnvState, i: int, action: int
 ) -> tuple[float, int]:
-    """Seat or reject the request on show. Returns the price earned and the action taken."""
+    """Seat or reject the request on show, and return the price earned and the action taken."""
     coaches = params.seats.shape[1]
     sale, mask = state.sales[i], state.mask[i]
     action, reward = legal_action(mask, action), 0.0
     if action < coaches:
-        kind = params.kinds[np.uintp(sale.kind)]
-        reward = kind.price
-        seat(state.free[i], np.uintp(action), params.routes[np.uintp(kind.route)], kind.size)
+        offer = params.offers[np.uintp(sale.offer)]
+        reward = offer.price
+        seat(state.free[i], np.uintp(action), params.routes[np.uintp(offer.route)], offer.size)
         show_coach(params, state, i, action)
     if behaviour is not None:  # noqa: SIM102  Numba drops only a branch with this one condition
         if react(params, behaviour, state, i, action):
             return reward, action
-    sale.number += sale.kind != NO_REQUEST
+    sale.number += sale.offer != NO_REQUEST
     return reward, action
 
 
@@ -83,23 +83,23 @@ def play(params: EnvParams, state: EnvState, i: int, action: int) -> tuple[float
     if (action < 0) | _moves_on(params.behaviour, state, i):
         draw(params, params.varied, state, i)
     reward -= settle(params, params.behaviour, state, i)
-    sale.over = (action >= 0) & (sale.kind == NO_REQUEST)
+    sale.over = (action >= 0) & (sale.offer == NO_REQUEST)
     show(params, state, i)
     return reward, sale.over, action
 
 
 @hot_kernel
 def _moves_on(behaviour: Any, state: EnvState, i: int) -> bool:
-    """After a decision: whether to draw. Not for a repeat, nor in an episode without requests."""
+    """Return whether a new request is due: not while a group asks again, nor after the last."""
     if behaviour is not None:  # noqa: SIM102
         if state.customers[i].repeats:
             return False
-    return state.sales[i].kind != NO_REQUEST
+    return state.sales[i].offer != NO_REQUEST
 
 
 @hot_kernel
 def _steps(behaviour: Any, state: EnvState, i: int) -> int:
-    """After a step: how many the episode has had. One without requests has one."""
+    """Return how many steps the episode has had so far. An episode without requests has one."""
     steps = state.sales[i].number
     if behaviour is not None:
         steps += state.customers[i].all_repeats
@@ -120,7 +120,7 @@ def step_many(
 ) -> None:
     """Step the trains, cut short each episode at `limit` steps, and copy the observations to `obs`.
 
-    One whose episode is over starts its next instead. `flags` is [flag, train], and all false.
+    A train whose episode is over starts its next instead. `flags` [flag, train] comes all false.
     Each thread begins with its own share of the trains, which so stay in its core's cache, and then
     helps the others. `claimed[share, 0]` counts the trains taken. A block of trains goes through
     each stage together: the processor can then overlap their draws.
@@ -150,7 +150,7 @@ def step_many(
             sale = state.sales[i]
             rewards[i] -= settle(params, params.behaviour, state, i)
             if not flags[RESTARTED, i]:
-                flags[TERMINATED, i] = sale.over = sale.kind == NO_REQUEST
+                flags[TERMINATED, i] = sale.over = sale.offer == NO_REQUEST
                 if _steps(params.behaviour, state, i) >= limit:
                     flags[TRUNCATED, i] = sale.over = True
             show(params, state, i)
@@ -159,6 +159,7 @@ def step_many(
 
 @hot_kernel
 def restart_many(params: EnvParams, state: EnvState, which: np.ndarray, replaying: bool) -> None:
+    """Begin the next episode of each train that `which` [train] marks."""
     for i in range(len(which)):
         if which[i]:
             play(params, state, i, REPLAY if replaying else BEGIN)
@@ -166,7 +167,7 @@ def restart_many(params: EnvParams, state: EnvState, which: np.ndarray, replayin
 
 @hot_kernel
 def first_outside(actions: np.ndarray, count: int) -> int:
-    """The index of the first action that is not in range(count), or -1."""
+    """Return the index of the first action that is not in range(count), or -1 if all are."""
     outside = False
     for i in range(len(actions)):  # with no early exit, this takes several at a time
         outside |= (actions[i] < 0) | (actions[i] >= count)

@@ -10,7 +10,7 @@ from crp_gym.solvers.seating_mip import seat_all
 
 
 class Rearranger:
-    """Decides exactly whether a request fits, looking at no later request."""
+    """Finds out whether a request fits if accepted groups change coaches. It sees no later one."""
 
     def __init__(self, scenario: Scenario, requests: Requests) -> None:
         self.seats = scenario.seats
@@ -18,7 +18,7 @@ class Rearranger:
         self.refusals = Refusals()
 
     def make_room(self, taken: list[int], free: np.ndarray) -> tuple[list[int], np.ndarray] | None:
-        """New actions for the requests so far, and the free seats, if the next one then fits."""
+        """Return new coaches and free seats that make room for the next request, or None."""
         number, reject = len(taken), len(self.seats)
         legs, size = self.requests.legs[number], int(self.requests.size[number])
         if free.sum(axis=0)[legs].min() < size or self.refusals.implies(legs, size):

@@ -20,7 +20,7 @@ from crp_gym.solvers.seating import fill_room, release, seat
 from crp_gym.solvers.simplex import Simplex, build_simplex, solve
 
 from .arrivals import draw, rewind
-from .customers import best_kind
+from .customers import best_offer
 from .state import NO_REQUEST, SALE, EnvParams, EnvState
 from .tables import build_params, writable
 
@@ -31,10 +31,10 @@ _RESIDUAL = np.dtype([("capacity", "f8"), ("widest", "i8")])
 
 
 class Shaping(NamedTuple):
-    """The potential of the trains that draw their requests, or else of those that replay a list."""
+    """What the regret reward keeps for some trains: their potential H, and the LP that gives it."""
 
-    replaying: bool  # which of the two
-    row_of: np.ndarray  # [kind]. Without a list, type t has row t
+    replaying: bool  # whether it serves the trains that replay a list, or those that draw
+    row_of: np.ndarray  # [offer]. Without a list, type t has row t
     rows: np.ndarray  # _ROW
     route_of: np.ndarray  # [product]
     routes: np.ndarray  # [route, leg]: the distinct sets of legs
@@ -50,20 +50,23 @@ class Shaping(NamedTuple):
 
 
 def build_shaping(scenario: Scenario, count: int, replay: EnvParams | None = None) -> Shaping:
-    """For the scenario's own requests; or for the list in `replay`, whose prices may be any."""
+    """Allocate what the regret reward of `count` trains needs.
+
+    It serves the scenario's own requests, or else the list in `replay`, which may have any prices.
+    """
     params = build_params(scenario, False)
-    first = 1 if replay is None else len(params.kinds)
+    first = 1 if replay is None else len(params.offers)
     params = replay or params
-    kinds, row_of = params.kinds[first:], np.zeros(len(params.kinds), np.int64)
-    legs = params.routes[kinds["route"]] > 0
+    offers, row_of = params.offers[first:], np.zeros(len(params.offers), np.int64)
+    legs = params.routes[offers["route"]] > 0
     if replay is None:
-        row_of[first:] = np.arange(len(kinds))
+        row_of[first:] = np.arange(len(offers))
     else:
-        row_of[first:], distinct = _labels(legs, kinds["size"], kinds["price"])
-        kinds, legs = kinds[distinct], legs[distinct]
-    fare = kinds["price"] / kinds["size"]
-    rows = np.zeros(len(kinds), _ROW)
-    rows["size"] = kinds["size"]
+        row_of[first:], distinct = _labels(legs, offers["size"], offers["price"])
+        offers, legs = offers[distinct], legs[distinct]
+    fare = offers["price"] / offers["size"]
+    rows = np.zeros(len(offers), _ROW)
+    rows["size"] = offers["size"]
     rows["product"], products = _labels(legs, fare.astype(np.float32))  # blind to rounding
     route_of, routes = _labels(legs[products])
     return Shaping(
@@ -84,7 +87,7 @@ def build_shaping(scenario: Scenario, count: int, replay: EnvParams | None = Non
 
 
 def _labels(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each entry, the same for equal ones; and the first entry with each number."""
+    """Label equal rows alike. Return each row's label, and the first row with each label."""
     members, labels = alike(legs, *columns), np.zeros(len(legs), np.int64)
     for label, entries in enumerate(members):
         labels[entries] = label
@@ -92,14 +95,14 @@ def _labels(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def clear_shaping(shaping: Shaping, which: np.ndarray) -> None:
-    """Forget the past episodes of the trains that the mask picks, down to the LP's rounding."""
+    """Reset the LP and the coming demand of the trains that `which` [train] marks."""
     for array in (shaping.lp.tableau, shaping.lp.basis, shaping.lp.served):
         array[:-1][which] = array[-1]
     shaping.coming[which] = 0.0
 
 
 def start_shaping(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
-    """Work out H for the trains that the mask picks, from where each stands."""
+    """Work out the potential of the trains that `which` marks, from where each sale stands."""
     clear_shaping(shaping, which)
     _count_all(params, state, shaping, which)
     _update_all(params, state, shaping, which, np.zeros(len(which)))
@@ -117,7 +120,7 @@ class Regret:
         self._shaping = {key: writable(shaping) for key, shaping in self._shaping.items()}
 
     def open(self, params: EnvParams, state: EnvState, which: np.ndarray, replaying: bool) -> None:
-        """For the trains that have begun an episode. All of them begin a list together."""
+        """Set up the reward of the trains that `which` marks, which have just begun an episode."""
         if replaying or replaying not in self._shaping:
             replay = params if replaying else None
             self._shaping[replaying] = build_shaping(self._scenario, self._count, replay)
@@ -132,7 +135,7 @@ class Regret:
     def after(
         self, params: EnvParams, state: EnvState, moved: np.ndarray, rewards: np.ndarray
     ) -> None:
-        """Add the change in H to the prices in `rewards`, for the trains that `moved`."""
+        """Add the change in potential to the prices in `rewards`, for the trains that `moved`."""
         for shaping in self._shaping.values():
             _update_all(params, state, shaping, moved, rewards)
 
@@ -143,11 +146,11 @@ def count_coming(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -
     shaping.spare[0] = state.sales[i]
     sale = state.sales[i]
     if not _is_repeat(params.behaviour, state, i):
-        _add(params, shaping, i, best_kind(params, params.behaviour, sale, 1.0), 1)
-    while sale.kind != NO_REQUEST:
+        _add(params, shaping, i, best_offer(params, params.behaviour, sale, 1.0), 1)
+    while sale.offer != NO_REQUEST:
         sale.number += 1
         draw(params, params.varied, state, i)
-        _add(params, shaping, i, best_kind(params, params.behaviour, sale, 1.0), 1)
+        _add(params, shaping, i, best_offer(params, params.behaviour, sale, 1.0), 1)
     rewind(params.varied, state, i, shaping.spare)
 
 
@@ -155,7 +158,7 @@ def count_coming(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -
 def remove_request(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> None:
     """Take the request on show off those to come, as it is about to be decided."""
     if not _is_repeat(params.behaviour, state, i):
-        _add(params, shaping, i, best_kind(params, params.behaviour, state.sales[i], 1.0), -1)
+        _add(params, shaping, i, best_offer(params, params.behaviour, state.sales[i], 1.0), -1)
 
 
 @hot_kernel
@@ -166,14 +169,14 @@ def _is_repeat(behaviour: Any, state: EnvState, i: int) -> bool:
 
 
 @hot_kernel
-def _add(params: EnvParams, shaping: Shaping, i: int, kind: int, groups: int) -> None:
-    if kind != NO_REQUEST:
-        shaping.coming[i, shaping.row_of[kind]] += groups * params.kinds[kind].size
+def _add(params: EnvParams, shaping: Shaping, i: int, offer: int, groups: int) -> None:
+    if offer != NO_REQUEST:
+        shaping.coming[i, shaping.row_of[offer]] += groups * params.offers[offer].size
 
 
 @hot_kernel
 def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> float:
-    """Update H, and return its change.
+    """Work out the potential of train `i` again, and return its change.
 
     Each trip's demand is capped by what can still carry it, except under FCFS: shutting a trip
     out is the only way to reject it there, and the caps would charge for that at once.
@@ -211,21 +214,24 @@ def _foresee(
     if behaviour is not None:
         customers = state.customers[i]
         if customers.repeats:
-            best = best_kind(params, behaviour, state.sales[i], customers.chance)
+            best = best_offer(params, behaviour, state.sales[i], customers.chance)
             _add(params, shaping, i, best, sign)
         for booking in state.cancellations[i, : customers.pending]:
-            kind = params.kinds[booking.kind]
-            refunds += kind.price
+            offer = params.offers[booking.offer]
+            refunds += offer.price
             if sign > 0:
-                release(state.free[i], booking.coach, params.routes[kind.route], kind.size)
+                release(state.free[i], booking.coach, params.routes[offer.route], offer.size)
             else:
-                seat(state.free[i], booking.coach, params.routes[kind.route], kind.size)
+                seat(state.free[i], booking.coach, params.routes[offer.route], offer.size)
     return refunds
 
 
 @hot_kernel
 def hindsight_value(shaping: Shaping, i: int, seats: np.ndarray, capped: bool) -> float:
-    """The LP's value of `coming` on the pooled `seats` [leg]; if `capped`, within `residual`."""
+    """Return the most that train `i`'s coming requests could pay for the pooled `seats` [leg].
+
+    If `capped`, each route sells no more than its coaches can still carry.
+    """
     residual, demand = shaping.residual, shaping.demand
     for product in range(len(demand)):
         demand[product] = 0.0

@@ -14,7 +14,7 @@ from crp_gym.requests import Requests, requests_of
 from crp_gym.scenario import Scenario
 
 from .arrivals import unroll
-from .customers import luck_of
+from .customers import customer_draws
 from .tables import build_params, build_state, with_customers
 
 # Each is told the key of every episode that is about to be drawn from a seed, and may raise.
@@ -29,17 +29,18 @@ class Arrivals(NamedTuple):
     starts: np.ndarray  # [sale + 1]
 
     def each(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The types and days of each sale."""
+        """Yield the request types and the days of arrival of each sale in turn."""
         for first, last in itertools.pairwise(self.starts.tolist()):
             yield self.types[first:last], self.days[first:last]
 
 
 def stream_key(generator: np.random.Generator) -> int:
-    """What seeds the kernels' stream. Raw bits, which NumPy keeps stable across its versions."""
+    """Draw the key that seeds the kernels. It is raw bits, which no NumPy version changes."""
     return int(generator.bit_generator.random_raw())
 
 
 def announce(key: int) -> None:
+    """Tell the `watchers` that the episode of this stream key is about to be drawn."""
     for watcher in watchers:
         watcher(key)
 
@@ -69,14 +70,14 @@ def _key_of(seed: int) -> int:
 
 
 def sample_arrivals(scenario: Scenario, seeds: Iterable[int]) -> Arrivals:
-    """The episodes that `sample_requests` gives for these seeds, as bare arrivals."""
+    """Return the episodes of these seeds, as request types and days only."""
     return _unroll(scenario, np.array([_key_of(seed) for seed in seeds], np.uint64))
 
 
 def sample_rest(
     scenario: Scenario, day: float, factors: np.ndarray, rng: np.random.Generator
 ) -> Arrivals:
-    """What follows a request on `day`, once for each row of `factors`.
+    """Draw the requests that follow one on `day`: a future for each row of `factors`.
 
     `factors` is [future, trip], and multiplies each trip's rate: `Forecast.draw` gives such rows.
     The mean by type is `scenario.demand_after(day)` times the factor of its trip.
@@ -92,11 +93,11 @@ def sample_rest(
 
 
 def requests_of_stream(scenario: Scenario, key: int) -> Requests:
-    """The episode that a train begins when `key` is the state of its stream of episodes."""
+    """Return the requests of the episode that a train draws from this stream key."""
     types, days, _ = _unroll(scenario, np.array([key], np.uint64))
     requests = requests_of(scenario, types, days)
     if scenario.buys_up or scenario.cancels:
-        return with_behaviour(scenario, requests, luck_of(key, len(requests)))
+        return with_behaviour(scenario, requests, customer_draws(key, len(requests)))
     return requests
 
 

@@ -15,7 +15,7 @@ from .tables import build_params, replay_params
 
 
 def fixed(name: str) -> Any:
-    """A public attribute that reads `_name`, and cannot be assigned.
+    """Return a property that reads the attribute `_name`, and refuses to be assigned.
 
     The kernels check no bounds, and their arrays were sized by these values.
     """
@@ -41,7 +41,7 @@ def check_count(name: str, count: Any) -> int:
 
 
 def reward_unit(scenario: Scenario, reward: str) -> float:
-    """The money in a reward of 1: but for `"price"`, the mean price of a request."""
+    """Return the money in a reward of 1: 1 for `"price"`, else the mean price of a request."""
     check_choice("reward", reward, ["price", "scaled", "regret"])
     paid = float(scenario.arrivals.sum(axis=0) @ scenario.type_price)
     if reward == "price":
@@ -52,18 +52,19 @@ def reward_unit(scenario: Scenario, reward: str) -> float:
 def params_for_reset(
     scenario: Scenario, fairness: str, options: dict[str, Any] | None
 ) -> tuple[EnvParams, Requests | None]:
-    """The kernels' tables for the coming episode, and the list that it replays, if any."""
+    """Return the kernels' tables for the coming episode, and the list that it replays, if any."""
     for name in options or ():
         check_choice("reset option", name, ["requests"])
     requests = (options or {}).get("requests")
     if requests is None:
         return build_params(scenario, fairness != "none"), None
     requests = completed(scenario, check_requests(requests, scenario))
-    check_rule(fairness, bool(requests.cancelled.any()), "this list of requests")
+    check_cancellations(fairness, bool(requests.cancelled.any()), "this list of requests")
     return replay_params(scenario, fairness != "none", requests), requests
 
 
-def check_rule(fairness: str, cancels: bool, source: str) -> None:
+def check_cancellations(fairness: str, cancels: bool, source: str) -> None:
+    """Refuse strict fairness where bookings are cancelled. `source` names the line or list."""
     if fairness == "strict" and cancels:
         raise UnsupportedError(
             f"Strict fairness relies on a train that only fills, and {source} has cancellations. "

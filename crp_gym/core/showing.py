@@ -11,12 +11,12 @@ from .state import EnvParams, EnvState
 
 @hot_kernel
 def show(params: EnvParams, state: EnvState, i: int) -> None:
-    """Write the mask, and the request's part of the observation."""
+    """Write the action mask of train `i`, and the part of its observation that is the request."""
     legs, coaches = params.seats.shape
     sale, obs = state.sales[i], state.obs[i]
-    kind = params.kinds[np.uintp(sale.kind)]
-    route = params.routes[np.uintp(kind.route)]
-    fits = mark_fitting(state.free[i], route, seats_needed(kind.size), state.mask[i])
+    offer = params.offers[np.uintp(sale.offer)]
+    route = params.routes[np.uintp(offer.route)]
+    fits = mark_fitting(state.free[i], route, seats_needed(offer.size), state.mask[i])
     state.mask[i, coaches] = not (params.fair & fits)
 
     for leg in range(legs):
@@ -26,9 +26,9 @@ def show(params: EnvParams, state: EnvState, i: int) -> None:
     for field in range(size_at + 1, price_at):
         short_loop()
         obs[np.uintp(field)] = 0.0
-    obs[np.uintp(size_at + 1 + kind.fare_class)] = 1.0  # for no class, the next line undoes it
-    obs[np.uintp(size_at)] = kind.size_seen
-    obs[np.uintp(price_at)] = kind.price_seen
+    obs[np.uintp(size_at + 1 + offer.fare_class)] = 1.0  # for no class, the next line undoes it
+    obs[np.uintp(size_at)] = offer.size_seen
+    obs[np.uintp(price_at)] = offer.price_seen
     obs[np.uintp(price_at + 1)] = sale.number / (sale.number + params.number_scale)
     obs[np.uintp(price_at + 2)] = 1.0 - sale.day / params.days
 

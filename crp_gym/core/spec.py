@@ -15,9 +15,10 @@ from .settings import fixed
 
 
 class PlainSpec:
-    """Keeps the arguments in `spec` plain. A scenario that has no name is held whole.
+    """A mixin that keeps an environment's `spec` in JSON's types, with the whole scenario in it.
 
-    A path would not do: the file may change, and another machine does not have it.
+    A bundled scenario keeps just its name. A path would not do: the file may change, and another
+    machine does not have it.
     """
 
     scenario: Scenario = fixed("scenario")
@@ -36,7 +37,7 @@ class PlainSpec:
         self._spec, self._source = spec, None
 
     def _restore(self, state: dict[str, Any]) -> None:
-        """Not through `__dict__`: once that is touched, every attribute is slower to read."""
+        """Set the attributes of a pickle one by one. Touching `__dict__` would slow every read."""
         for name, value in state.items():
             setattr(self, name, value)
 

@@ -1,17 +1,18 @@
 """What the kernels work on: a scenario's tables, and the state of each train.
 
-A *kind* is whatever can be on show: no request, a type, a request of a replayed list, or the repeat
-of one of those in a dearer class. Fields that are None on a line cost it nothing: Numba compiles
-none of the code that reads them.
+An *offer* is a request as the seller sees it: its legs, size, class and price. The table of offers
+has a row for "no request", one for each request type, one for each request of a replayed list, and
+one for each repeat of those in a dearer class. A field that is None on a line costs it nothing:
+Numba compiles none of the code that reads it.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-NO_REQUEST = 0  # the kind that ends an episode; type t is kind t + 1
+NO_REQUEST = 0  # the offer that ends an episode; type t is offer t + 1
 
-KIND = np.dtype(
+OFFER = np.dtype(
     [
         ("price", "f8"),  # for the whole group
         ("route", "i4"),  # a row of `routes`
@@ -37,7 +38,7 @@ TRIP = np.dtype([("expected", "f8"), ("first_type", "i4"), ("types", "i4")])
 # A trip in one episode: what multiplies its rate, and its column in this period's alias table.
 HIDDEN = np.dtype([("factor", "f8"), ("keep", "f8"), ("other", "i8")])
 # A request of a replayed list.
-SCRIPT = np.dtype([("day", "f8"), ("kind", "i8")])
+SCRIPT = np.dtype([("day", "f8"), ("offer", "i8")])
 # Checkpoints hold the bytes of these records, so the layout cannot change.
 SALE = np.dtype(
     [
@@ -46,19 +47,19 @@ SALE = np.dtype(
         ("clock", "f8"),  # expected arrivals so far; where demand varies, those of this period
         ("day", "f8"),  # of the request on show
         ("period", "i4"),  # that the next draw starts from
-        ("kind", "i4"),  # the request on show
+        ("offer", "i4"),  # the request on show
         ("number", "i4"),  # requests decided so far, without their repeats
         ("replaying", "?"),  # whether the requests come from `script`
         ("over", "?"),  # whether the episode has ended
     ],
     align=True,
 )
-# What a customer of one kind may do. For a replayed list the shares are 0 or 1.
-HABIT = np.dtype(
+# What a customer of one offer may do. For a replayed list the shares are 0 or 1.
+REACTION = np.dtype(
     [
         ("cancel", "f8"),  # the share of bookings that are cancelled
         ("cancel_day", "f8"),  # when, for a replayed list
-        ("dearer", "i4"),  # the kind that it buys up to, or NO_REQUEST
+        ("dearer", "i4"),  # the offer that it buys up to, or NO_REQUEST
         ("first_share", "i4"),  # where its shares begin in `Behaviour.buy_up`
         ("slices", "i4"),  # how many it has
     ],
@@ -77,7 +78,7 @@ CUSTOMERS = np.dtype(
     align=True,
 )
 # A booking that will be cancelled on `day`.
-CANCELLATION = np.dtype([("day", "f8"), ("kind", "i4"), ("coach", "i4")])
+CANCELLATION = np.dtype([("day", "f8"), ("offer", "i4"), ("coach", "i4")])
 
 
 class Varied(NamedTuple):
@@ -92,7 +93,7 @@ class Varied(NamedTuple):
 class Behaviour(NamedTuple):
     """What stepping needs where customers buy up or cancel."""
 
-    habits: np.ndarray  # HABIT [kind]
+    reactions: np.ndarray  # REACTION [offer]
     buy_up: np.ndarray  # a share of 1, and then each trip's shares by slice of the sale
     cancel_edges: np.ndarray  # [slice + 1]: `Scenario.cancel_edges`
 
@@ -102,7 +103,9 @@ class EnvParams(NamedTuple):
 
     seats: np.ndarray  # [leg, coach], of the empty train
     routes: np.ndarray  # [route, leg], 0 or 1
-    kinds: np.ndarray  # KIND: no request, the types and their repeats, then a list and its repeats
+    offers: (
+        np.ndarray
+    )  # OFFER: no request, the types and their repeats, then a list and its repeats
     periods: np.ndarray  # PERIOD
     alias: np.ndarray  # ALIAS [period, type]: Walker's tables; where demand varies, one a trip
     script: np.ndarray  # SCRIPT [request]; empty unless a list is replayed

@@ -20,11 +20,11 @@ from .state import (
     ALIAS,
     CANCELLATION,
     CUSTOMERS,
-    HABIT,
     HIDDEN,
-    KIND,
     NO_REQUEST,
+    OFFER,
     PERIOD,
+    REACTION,
     SALE,
     SCRIPT,
     TRIP,
@@ -40,7 +40,11 @@ _WORTH_COMPILING = 20_000  # cells of Walker's tables; Python pairs this many in
 def build_params(
     scenario: Scenario, fair: bool, varied: bool = False, customers: bool = False
 ) -> EnvParams:
-    """`varied` and `customers` ask for those tables also where the scenario has no need of them."""
+    """Return the scenario's tables for the kernels. Under `fair`, a group that fits is accepted.
+
+    `varied` and `customers` ask for the tables of varying demand, and of buy-up and cancellations,
+    even where the scenario has no need of them.
+    """
     customers = customers or scenario.buys_up or scenario.cancels
     return _params(scenario, varied or bool(scenario.variation), customers)._replace(fair=fair)
 
@@ -59,13 +63,13 @@ def _params(scenario: Scenario, varied: bool, customers: bool) -> EnvParams:
     else:
         alias, by_trip = _alias(scenario.arrivals, periods["expected"]), None
 
-    nothing = np.zeros(1, KIND)
+    nothing = np.zeros(1, OFFER)
     nothing["fare_class"] = -1
     layout = layout_of(scenario)
     params = EnvParams(
         seats=for_kernels(scenario.seats),
         routes=np.zeros((1, len(scenario.legs)), np.int8),
-        kinds=nothing,
+        offers=nothing,
         periods=periods,
         alias=alias,
         script=np.zeros(0, SCRIPT),
@@ -79,36 +83,38 @@ def _params(scenario: Scenario, varied: bool, customers: bool) -> EnvParams:
     types = np.arange(len(scenario.type_size))
     requests = requests_of(scenario, types, np.zeros(len(types)))
     if not customers:
-        return _with_kinds(params, scenario, requests)
-    return _with_habits(params, scenario, requests)
+        return _with_offers(params, scenario, requests)
+    return _with_reactions(params, scenario, requests)
 
 
-def _with_habits(params: EnvParams, scenario: Scenario, types: Requests) -> EnvParams:
-    """With the scenario's types, their repeats, and the shares of those who buy up or cancel."""
+def _with_reactions(params: EnvParams, scenario: Scenario, types: Requests) -> EnvParams:
+    """Return `params` with offers for the scenario's types, and how their customers react."""
     shares = shares_of(scenario)
-    behaviour = Behaviour(np.zeros(1, HABIT), shares.buy_up, np.array(shares.cancel_edges))
+    behaviour = Behaviour(np.zeros(1, REACTION), shares.buy_up, np.array(shares.cancel_edges))
     ladder = ladder_of(scenario, types)
-    habits = np.zeros(ladder.trip.shape, HABIT)
-    habits["cancel"] = shares.cancel[ladder.trip]
-    habits["first_share"] = shares.first[ladder.trip]
-    habits["slices"] = shares.slices[ladder.trip]
-    buy_up = (habits["slices"][:, :-1] > 0).cumprod(axis=1).sum(axis=1)
-    return _with_asks(params._replace(behaviour=behaviour), scenario, types, ladder, buy_up, habits)
+    reactions = np.zeros(ladder.trip.shape, REACTION)
+    reactions["cancel"] = shares.cancel[ladder.trip]
+    reactions["first_share"] = shares.first[ladder.trip]
+    reactions["slices"] = shares.slices[ladder.trip]
+    buy_up = (reactions["slices"][:, :-1] > 0).cumprod(axis=1).sum(axis=1)
+    return _with_asks(
+        params._replace(behaviour=behaviour), scenario, types, ladder, buy_up, reactions
+    )
 
 
 def replay_params(scenario: Scenario, fair: bool, requests: Requests) -> EnvParams:
-    """What `build_params` gives, able to replay these completed requests too."""
+    """Return the kernels' tables for replaying a list of requests, which must be `completed`."""
     params = build_params(scenario, fair, customers=requests.buy_up is not None)
     script = np.zeros(len(requests), SCRIPT)
-    script["day"], script["kind"] = requests.day, len(params.kinds) + np.arange(len(requests))
+    script["day"], script["offer"] = requests.day, len(params.offers) + np.arange(len(requests))
     params = params._replace(script=script)
     if params.behaviour is None:
-        return _with_kinds(params, scenario, requests)
+        return _with_offers(params, scenario, requests)
     ladder, buy_up, cancel_day = asks_of(scenario, requests)
-    habits = np.zeros(cancel_day.shape, HABIT)
-    habits["cancel"], habits["cancel_day"] = np.isfinite(cancel_day), cancel_day
-    habits["slices"] = 1
-    return _with_asks(params, scenario, requests, ladder, buy_up, habits)
+    reactions = np.zeros(cancel_day.shape, REACTION)
+    reactions["cancel"], reactions["cancel_day"] = np.isfinite(cancel_day), cancel_day
+    reactions["slices"] = 1
+    return _with_asks(params, scenario, requests, ladder, buy_up, reactions)
 
 
 def _with_asks(
@@ -117,39 +123,39 @@ def _with_asks(
     requests: Requests,
     ladder: Ladder,
     buy_up: np.ndarray,
-    habits: np.ndarray,
+    reactions: np.ndarray,
 ) -> EnvParams:
-    """With a kind for each request, and then one for each of its `buy_up` repeats.
+    """Return `params` with an offer for each request, and one for each of its `buy_up` repeats.
 
-    `habits` is [request, ask], and lacks only the links to the dearer kinds.
+    `reactions` is [request, ask], and lacks only the links to the dearer offers.
     """
-    asks, rows = np.nonzero(np.arange(habits.shape[1])[:, None] <= buy_up)
-    kinds = np.full(habits.shape, NO_REQUEST)
-    kinds[rows, asks] = len(params.kinds) + np.arange(len(rows))
-    habits["dearer"][:, :-1] = kinds[:, 1:]
-    habits = np.concatenate([params.behaviour.habits, habits[rows, asks]], dtype=HABIT)
+    asks, rows = np.nonzero(np.arange(reactions.shape[1])[:, None] <= buy_up)
+    offers = np.full(reactions.shape, NO_REQUEST)
+    offers[rows, asks] = len(params.offers) + np.arange(len(rows))
+    reactions["dearer"][:, :-1] = offers[:, 1:]
+    reactions = np.concatenate([params.behaviour.reactions, reactions[rows, asks]], dtype=REACTION)
     fare_class, price = ladder.fare_class[rows, asks], ladder.price[rows, asks]
-    params = _with_kinds(
+    params = _with_offers(
         params, scenario, replace(requests[rows], fare_class=fare_class, price=price)
     )
-    return params._replace(behaviour=params.behaviour._replace(habits=habits))
+    return params._replace(behaviour=params.behaviour._replace(reactions=reactions))
 
 
-def _with_kinds(params: EnvParams, scenario: Scenario, requests: Requests) -> EnvParams:
-    layout, kinds = layout_of(scenario), np.zeros(len(requests), KIND)
-    kinds["route"] = len(params.routes) + np.arange(len(requests))
-    kinds["size"], kinds["price"] = requests.size, requests.price
-    kinds["fare_class"] = requests.fare_class
-    kinds["size_seen"] = squash(requests.size, layout.size_scale)
-    kinds["price_seen"] = squash(requests.price, layout.price_scale)
+def _with_offers(params: EnvParams, scenario: Scenario, requests: Requests) -> EnvParams:
+    layout, offers = layout_of(scenario), np.zeros(len(requests), OFFER)
+    offers["route"] = len(params.routes) + np.arange(len(requests))
+    offers["size"], offers["price"] = requests.size, requests.price
+    offers["fare_class"] = requests.fare_class
+    offers["size_seen"] = squash(requests.size, layout.size_scale)
+    offers["price_seen"] = squash(requests.price, layout.price_scale)
     return params._replace(
         routes=np.ascontiguousarray(np.concatenate([params.routes, requests.legs], dtype=np.int8)),
-        kinds=np.concatenate([params.kinds, kinds], dtype=KIND),
+        offers=np.concatenate([params.offers, offers], dtype=OFFER),
     )
 
 
 def _alias(weights: np.ndarray, totals: np.ndarray) -> np.ndarray:
-    """Walker's table for each row of `weights`."""
+    """Return Walker's alias table for each row of `weights`, to draw a column in constant time."""
     keep = weights / np.where(totals > 0, totals, 1.0)[:, None] * weights.shape[1]
     alias = np.zeros(weights.shape, ALIAS)
     alias["keep"] = keep
@@ -161,7 +167,7 @@ def _alias(weights: np.ndarray, totals: np.ndarray) -> np.ndarray:
 
 
 def _tables_by_trip(scenario: Scenario) -> tuple[np.ndarray, Varied]:
-    """Walker's tables of the group sizes within each trip, and the trips' rates."""
+    """Return the alias tables of the group sizes within each trip, and the trips' arrival rates."""
     if (np.diff(scenario.type_trip) < 0).any():
         raise ValueError("Where demand varies, a scenario's types must be in the order of trips.")
     edges = scenario.type_trip.searchsorted(np.arange(len(scenario.trips) + 1))
@@ -182,7 +188,7 @@ def _tables_by_trip(scenario: Scenario) -> tuple[np.ndarray, Varied]:
 def build_state(
     scenario: Scenario, count: int, varied: bool = False, customers: bool = False
 ) -> EnvState:
-    """So many trains, before their first episode. The options are those of `build_params`."""
+    """Allocate the state of `count` trains. The options are those of `build_params`."""
     varied = varied or bool(scenario.variation)
     coaches, legs = scenario.seats.shape
     # Without the spare row, a step's copy can land 16 bytes past a whole number of pages from
@@ -199,7 +205,7 @@ def build_state(
 
 
 def with_customers(state: EnvState, scenario: Scenario, wanted: bool) -> EnvState:
-    """The state with new arrays for customers who buy up or cancel, or without any."""
+    """Return the state with new arrays for buy-up and cancellations if `wanted`, else with none."""
     if not wanted:
         return state._replace(customers=None, cancellations=None)
     bookings = min(int(scenario.seats.sum()), limits.REQUESTS)  # each takes a seat on some leg
@@ -210,7 +216,7 @@ def with_customers(state: EnvState, scenario: Scenario, wanted: bool) -> EnvStat
 
 
 def writable(value: Any) -> Any:
-    """A named tuple with read-only arrays copied: Ray hands over such, and Numba refuses them."""
+    """Return a named tuple with its read-only arrays copied. Ray makes such; Numba refuses them."""
     if isinstance(value, tuple):
         return type(value)(*map(writable, value))
     return value.copy() if isinstance(value, np.ndarray) and not value.flags.writeable else value

@@ -168,7 +168,7 @@ class CRPVectorEnv(NativeVectorEnv):
 
 
 def kernel_arguments(envs: CRPVectorEnv) -> tuple[EnvParams, EnvState]:
-    """The live arrays, for a trainer that steps them in a kernel of its own."""
+    """Return a vector environment's live arrays, for a trainer that steps them in its kernel."""
     return envs._params, envs._state
 
 

@@ -39,7 +39,10 @@ def check_step_limit(max_episode_steps: int | None) -> int | None:
 
 
 class NativeVectorEnv(PlainSpec, VectorEnv):
-    """Matches `SyncVectorEnv` step for step. A subclass holds the trains, and writes `reset`."""
+    """The base of the compiled vector environments, which match `SyncVectorEnv` step for step.
+
+    A subclass holds the trains, and writes `reset`.
+    """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
     num_envs: int = fixed("num_envs")
@@ -74,7 +77,7 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
 
     @property
     def _mask(self) -> np.ndarray:
-        """[train, action], int8."""
+        """The action masks of all the trains: [train, action], in int8."""
         raise NotImplementedError
 
     @property
@@ -83,7 +86,7 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
         raise NotImplementedError
 
     def _advance(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
-        """Step, or restart a train that is over. Returns observations, rewards and `FLAGS`."""
+        """Step each train, or restart it if it is over. Return observations, rewards and flags."""
         raise NotImplementedError
 
     def _restart(self, which: np.ndarray, obs: Any) -> None:
@@ -91,11 +94,11 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
         raise NotImplementedError
 
     def _details(self) -> dict[str, np.ndarray]:
-        """Further entries of `info`, as new arrays."""
+        """Return the entries that this environment adds to `info`, as new arrays."""
         return {}
 
     def _reset_mask(self, options: dict[str, Any] | None) -> tuple[np.ndarray, dict[str, Any]]:
-        """[train]: whether to reset it; and the other options."""
+        """Split the options of `reset` into which trains to reset, and all the other options."""
         options = dict(options or {})
         which = np.array(options.pop("reset_mask", self._everyone))
         if which.dtype != bool:
@@ -110,7 +113,7 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
         return which, options
 
     def _seed(self, seed: Seeds, which: np.ndarray, keys: np.ndarray, drawn: bool = True) -> None:
-        """Set the `keys` of the trains that get a seed, or have none yet."""
+        """Set the stream `keys` of the marked trains that get a seed, or that have no key yet."""
         seeds: Sequence[int | None]
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
@@ -144,7 +147,7 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
         return obs, rewards, terminated, truncated, self._info(illegal) | final
 
     def _final(self, over: np.ndarray, obs: Any, illegal: np.ndarray) -> dict[str, Any]:
-        """The entries of `info` on the episodes that have just ended."""
+        """Return `final_obs` and `final_info`, for the episodes that have just ended."""
         final_obs = np.full(self.num_envs, None, object)
         for i in np.flatnonzero(over).tolist():
             if isinstance(obs, dict):
@@ -173,7 +176,7 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
         return info
 
     def check_actions(self, actions: Any) -> np.ndarray:
-        """The actions as the kernels take them. Raises before any train has moved."""
+        """Return the actions as an int64 array, or raise before any train has moved."""
         if not self._started:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
         actions = np.asarray(actions)
@@ -198,7 +201,7 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
         return self._mask.astype(bool)
 
     def render(self) -> tuple[Any, ...]:
-        """Nothing for each train: with a render mode, `make_vec` gives a loop instead."""
+        """Warn, and draw nothing. Given a render mode, `make_vec` makes a loop that can draw."""
         gym.logger.warn("render() draws nothing: pass render_mode to gym.make_vec.")
         return (None,) * self.num_envs
 
@@ -219,12 +222,12 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Refuses: the kernels rely on the tables as they were made."""
+        """Refuse to set an attribute, since the kernels rely on the tables as they were made."""
         raise InputError(f"The trains of this environment take no {name!r}. {_USE_SYNC}")
 
 
 class LoopVectorEnv(PlainSpec, SyncVectorEnv):
-    """Single environments in a loop, for what needs Python at each step."""
+    """A vector environment that loops over single ones, where each step needs Python."""
 
     reward_unit: float
     _scenario: Any

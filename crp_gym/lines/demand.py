@@ -24,7 +24,7 @@ _NO_VARIANCE = 1e-12
 
 
 class Prior(NamedTuple):
-    """What the scenario says before any request."""
+    """What the scenario says of the demand before any request is seen."""
 
     edges: np.ndarray  # [period + 1], in days
     expected: np.ndarray  # [period + 1, trip]: requests by then, at the mean
@@ -55,7 +55,7 @@ class Forecast:
 
     @property
     def factors(self) -> np.ndarray:
-        """[trip]: the mean of D · T."""
+        """[trip]: how busy each trip is likely to be, as a multiple of its usual demand."""
         return mean_factors(self._prior, self._seen, self.day, _POINTS)
 
     @property
@@ -67,7 +67,7 @@ class Forecast:
         return remaining * self.factors[self.scenario.type_trip]
 
     def draw(self, rng: np.random.Generator, count: int = 1) -> np.ndarray:
-        """[draw, trip]: values of D · T. Given one, the rest of the sale is Poisson."""
+        """Draw [count, trip] demand factors from the posterior. Each row multiplies the rates."""
         grid, weights = np.empty((2, _POINTS))
         weigh(self._prior, self._seen, self._expected, grid, weights)
         levels = rng.choice(grid, count, p=weights)
@@ -89,13 +89,13 @@ class Forecast:
 
 @hot_kernel
 def trip_factor(prior: Prior, departure: float, seen: float, expected: float) -> float:
-    """The mean of one trip's D · T, given D and the trip's n and m."""
+    """Return one trip's mean demand factor, given the departure's, and its requests so far."""
     return departure * (1 + prior.trip * seen) / (1 + prior.trip * departure * expected)
 
 
 @kernel
 def mean_factors(prior: Prior, seen: np.ndarray, day: float, points: int) -> np.ndarray:
-    """[trip]: the posterior mean of D · T, taken on a grid of so many `points`."""
+    """Return [trip]: each trip's mean demand factor given the requests `seen`, on a grid."""
     expected, factors = np.zeros(len(seen)), np.zeros(len(seen))
     levels, weights = np.zeros(points), np.zeros(points)
     expected_by(prior, day, expected)
@@ -113,7 +113,7 @@ def mean_factors(prior: Prior, seen: np.ndarray, day: float, points: int) -> np.
 def _factors_given(
     prior: Prior, departures: np.ndarray, seen: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
-    """[departure, trip]: `trip_factor` for each value of D."""
+    """Return [departure, trip]: each trip's mean demand factor, for each departure's factor."""
     factors = np.zeros((len(departures), len(seen)))
     for row in range(len(departures)):
         for trip in range(len(seen)):
@@ -123,7 +123,7 @@ def _factors_given(
 
 @hot_kernel
 def expected_by(prior: Prior, day: float, expected: np.ndarray) -> None:
-    """Fill in m: each trip's requests by `day`, at the mean."""
+    """Set `expected` [trip] to the requests that an average departure has had by `day`."""
     period = 0
     while period < len(prior.edges) - 2 and prior.edges[period + 1] <= day:
         period += 1
@@ -138,7 +138,10 @@ def expected_by(prior: Prior, day: float, expected: np.ndarray) -> None:
 def weigh(
     prior: Prior, seen: np.ndarray, expected: np.ndarray, levels: np.ndarray, weights: np.ndarray
 ) -> None:
-    """Fill in D's posterior: evenly spaced `levels` of log D, and `weights` that add up to 1."""
+    """Write the posterior of the departure's demand factor, as a grid.
+
+    `levels` gets evenly spaced logarithms of the factor, and `weights` their probabilities.
+    """
     points = len(levels)
     if prior.departure < _NO_VARIANCE:
         for point in range(points):
@@ -162,13 +165,13 @@ def weigh(
 
 @hot_kernel
 def likeliest_departure(prior: Prior, seen: np.ndarray, expected: np.ndarray) -> float:
-    """D at the mode of log D. It is close to the posterior mean, and needs no grid."""
+    """Return the departure's likeliest demand factor. It is near the mean, and needs no grid."""
     return 1.0 if prior.departure < _NO_VARIANCE else np.exp(_mode(prior, seen, expected)[0])
 
 
 @hot_kernel
 def _log_density(prior: Prior, seen: np.ndarray, expected: np.ndarray, level: float) -> float:
-    """Of log D, up to a constant. It is concave."""
+    """Return the log posterior, up to a constant, that the departure's factor is exp(level)."""
     departure, variance = np.exp(level), prior.trip
     total = (level - np.expm1(level)) / prior.departure
     for trip in range(len(seen)):
@@ -182,7 +185,7 @@ def _log_density(prior: Prior, seen: np.ndarray, expected: np.ndarray, level: fl
 
 @hot_kernel
 def _mode(prior: Prior, seen: np.ndarray, expected: np.ndarray) -> tuple[float, float]:
-    """The likeliest log D, by Newton's method, and the density's width there."""
+    """Return the likeliest logarithm of the departure's factor, and the posterior's width."""
     level, bend = 0.0, 1.0
     for _ in range(60):
         departure = np.exp(level)

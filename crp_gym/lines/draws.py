@@ -19,7 +19,7 @@ _SLICES = 5  # of a booking curve
 
 
 class Draws:
-    """A seed's random numbers. `ranges` has a `(low, high)` or a fixed choice for each name."""
+    """The random numbers that generate one line. `ranges` has each name's bounds, or its value."""
 
     def __init__(self, seed: int, ranges: dict[str, Any]) -> None:
         self.unit = random.Random(seed).random
@@ -29,7 +29,7 @@ class Draws:
         return low + (high - low) * self.unit()
 
     def ratio(self, low: float, high: float) -> float:
-        """A number whose logarithm is uniform."""
+        """Draw a number between the bounds whose logarithm is uniform."""
         return low * (high / low) ** self.unit()
 
     def whole(self, name: str) -> int:
@@ -53,7 +53,7 @@ class Draws:
 
 
 def booking_curve(lateness: float) -> list[float]:
-    """A rate that grows by the factor exp(lateness) over the sale."""
+    """Return a booking curve whose rate grows by the factor exp(lateness) over the sale."""
     return [round(math.exp(lateness * (k / (_SLICES - 1) - 0.5)), 3) for k in range(_SLICES)]
 
 
@@ -69,7 +69,7 @@ def fill_to_load(trips: list[Keys], legs: int, sizes: list[float], passengers: f
 
 
 def with_stations(trips: list[Keys], legs: int) -> Keys:
-    """The keys `stations` and `trips`, from trips between numbered stops."""
+    """Return a scenario file's keys `stations` and `trips`, for trips between numbered stops."""
     return {
         "stations": [f"S{stop}" for stop in range(legs + 1)],
         "trips": [trip | {end: f"S{trip[end]}" for end in ("from", "to")} for trip in trips],

@@ -44,7 +44,7 @@ def is_hard_to_pack(number: int) -> bool:
 
 
 def exact_line(number: int) -> dict[str, Any]:
-    """A line of the suite, as the keys of a scenario file. Its demand is steady."""
+    """Return a line of the suite `exact`, as the keys of a scenario file."""
     line = _LINES[number]
     keys = generate_line(
         number,
@@ -65,7 +65,7 @@ def exact_line(number: int) -> dict[str, Any]:
 
 
 def _with_groups(keys: dict[str, Any], shares: dict[int, float], power: float) -> dict[str, Any]:
-    """The group sizes and trips that bring the same passengers in other groups."""
+    """Return group sizes and trips that bring the same passengers in other groups."""
     sizes = range(1, max(shares) + 1)
     mean_before = math.fsum(size * share for size, share in enumerate(keys["group_sizes"], 1))
     mean_after = math.fsum(size * share for size, share in shares.items())

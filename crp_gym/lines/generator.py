@@ -41,12 +41,12 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
 
 
 def kind_of(seed: int) -> str:
-    """The kind of train on a seed's line, unless another is asked for."""
+    """Return the kind of train that this seed generates, unless another is asked for."""
     return KINDS[seed % 3]
 
 
 def generate_line(seed: int, **given: Any) -> Keys | Scenario:
-    """The line of a seed. `generate_scenario` explains the ranges."""
+    """Generate a seed's line, as the keys of a scenario file. See `generate_scenario`."""
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"A seed is a whole number from 0, not {seed!r}.")
     seed, given = int(seed), {name: _checked(name, value) for name, value in given.items()}
@@ -64,7 +64,7 @@ def generate_line(seed: int, **given: Any) -> Keys | Scenario:
 
 
 def _add_behaviour(draws: Draws, trips: list[Keys]) -> None:
-    """One share of each for the line. They are drawn last, so the rest of it stays the same."""
+    """Draw the line's shares of buy-up and cancellations, last, so that nothing else moves."""
     buy_up, cancel = (
         round(draws.between(*draws.ranges.get(key, (0, 0))), 3) for key in ("buy_up", "cancel")
     )
@@ -76,7 +76,7 @@ def _add_behaviour(draws: Draws, trips: list[Keys]) -> None:
 
 
 def _ranges(seed: int, kind: str, given: dict[str, Any]) -> dict[str, Any]:
-    """The kind's own ranges, and over them those given."""
+    """Return the ranges to draw from: those given, and else the kind of train's defaults."""
     ranges: dict[str, Any]
     if kind == "hub":
         ranges = {"kind": kind, "load": hubs.LOAD, "variation": (0, 0)}
@@ -116,7 +116,7 @@ def _plain_line(draws: Draws) -> Keys:
 
 
 def _checked(name: str, value: Any) -> Any:
-    """One of a name's choices, or a range as `(low, high)`."""
+    """Check an option of the generator, and return it as a choice or as `(low, high)`."""
     if name in _CHOICES:
         if not isinstance(value, str | bool) or value not in _CHOICES[name]:
             choices = " or ".join(map(repr, _CHOICES[name]))
@@ -152,14 +152,14 @@ def _coaches(draws: Draws) -> list[int]:
 
 
 def _group_sizes(draws: Draws, largest: int) -> list[float]:
-    """Shares that fall with the size, with pairs often above the trend."""
+    """Draw the shares of the group sizes. They fall with the size, but pairs are often common."""
     fall, pairs = draws.between(0.4, 0.75), draws.between(1, 2)
     weights = [max(fall**n * (pairs if n == 1 else 1), 0.05 / largest) for n in range(largest)]
     return [round(weight / math.fsum(weights), 6) for weight in weights]
 
 
 def _trips(draws: Draws, legs: int, largest: int) -> list[Keys]:
-    """Demand grows with the size of both towns; fares grow more slowly than the distance."""
+    """Draw the trips. Demand grows with both towns' size, and fares slower than the distance."""
     towns = [draws.ratio(1, 5) * (2 if stop in (0, legs) else 1) for stop in range(legs + 1)]
     km = [0.0, *itertools.accumulate(draws.ratio(25, 100) for _ in range(legs))]
     reach, taper = draws.between(-1, 0.5), draws.between(0.55, 0.95)

@@ -18,7 +18,7 @@ _SLICES = 8  # of the sale
 
 
 def hub_network(draws: Draws, name: str) -> Scenario:
-    """Station 0 is the hub. Each trip has a low and a high fare, and the high one books later."""
+    """Generate a network whose hub is station 0. Each trip has a low fare and a later high one."""
     spokes, dear = draws.pick(range(3, 8)), draws.between(1.5, 10)
     places = [(0.0, 0.0)] + [(draws.between(-1, 1), draws.between(-1, 1)) for _ in range(spokes)]
     towns, timing = [draws.between(0.2, 1) for _ in places], np.linspace(0, 1, _SLICES)

@@ -21,7 +21,10 @@ _MOST_COACHES = 24
 
 
 def packing_line(draws: Draws, may_grow: bool) -> Keys:
-    """If it `may_grow`, a line with too few requests gets more coaches, and then more demand."""
+    """Generate a line on which groups are hard to pack, as the keys of a scenario file.
+
+    If it `may_grow`, a line with too few requests gets more coaches, and then more demand.
+    """
     legs, count = draws.whole("legs"), draws.whole("coaches")
     models = _coach_models(draws, count)
     sizes = _group_sizes(draws, min(draws.whole("largest_group"), max(models)))
@@ -45,7 +48,7 @@ def packing_line(draws: Draws, may_grow: bool) -> Keys:
 
 
 def _coach_models(draws: Draws, count: int) -> list[int]:
-    """The seats of the one or two models of coach that the train has."""
+    """Draw the seats of the one or two models of coach that the train has."""
     draws.check_mixed(count)
     mixed, (fewest, most) = draws.choice("mixed", (False, False, True)), draws.ranges["seats"]
     first, second = (min(int(draws.ratio(fewest, most + 1)), most) for _ in range(2))
@@ -55,7 +58,7 @@ def _coach_models(draws: Draws, count: int) -> list[int]:
 
 
 def _group_sizes(draws: Draws, largest: int) -> list[float]:
-    """The shares of two to four sizes, with a gap among them, and of a few lone travellers."""
+    """Draw the shares of two to four group sizes with a gap, and of a few lone travellers."""
     smaller = sorted(range(2, largest), key=lambda _: draws.unit())
     others = min(draws.pick([1, 2, 3]), max(len(smaller) - 1, 1))
     # A size that divided all the others would fill their gaps, as lone travellers do.
@@ -69,7 +72,7 @@ def _group_sizes(draws: Draws, largest: int) -> list[float]:
 
 
 def _trips(draws: Draws, legs: int, largest: int) -> list[Keys]:
-    """Every pair of stops. A group pays by a power of its size: a discount or a surcharge."""
+    """Draw a trip for every pair of stops. A group's price grows as a power of its size."""
     power = draws.between(0.75, 1.35)
     km = [0.0, *itertools.accumulate(draws.ratio(25, 100) for _ in range(legs))]
     taper, rate = draws.between(0.7, 1), draws.ratio(15, 45)

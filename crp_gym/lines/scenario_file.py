@@ -35,7 +35,7 @@ _DICT = Path("scenario")  # stands for the file in messages about a dict, and as
 
 
 def name_key(name: str) -> str:
-    """What names are matched by: blind to case, stray spaces and the Unicode form."""
+    """Return the form in which names are compared: without case, stray spaces or Unicode forms."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -124,7 +124,7 @@ def bundled_scenarios() -> list[str]:
 
 
 def is_scenario_name(source: object) -> bool:
-    """Whether it names the same scenario on every machine."""
+    """Return whether `source` is a name that gives the same scenario on every machine."""
     return isinstance(source, str) and bool(
         source in bundled_scenarios() or source in _OF_SUITES or _GENERATED.fullmatch(source)
     )
@@ -204,7 +204,7 @@ def _generated(family: str, seed: int) -> Scenario:
 
 
 def _plain(value: Any) -> Any:
-    """What TOML would give for a dict that holds tuples, arrays or NumPy's numbers."""
+    """Return a value with its tuples, arrays and NumPy numbers as the plain types of TOML."""
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -281,7 +281,7 @@ class _Builder:
         return self.with_variation(self.with_buy_up(plain))
 
     def with_buy_up(self, scenario: Scenario) -> Scenario:
-        """Only the finished trips show which class is the next dearer."""
+        """Return the scenario with the file's buy-up shares, once each has a dearer class."""
         shares = [tuple(entry.buy_up) for entry in self.file.trips]
         if not any(buying := list(map(any, shares))):
             return scenario
@@ -297,7 +297,7 @@ class _Builder:
             self.fail(str(error), "variation")
 
     def trip(self, index: int, entry: _TripEntry) -> tuple[Trip, np.ndarray]:
-        """The trip, and the shares of its group sizes."""
+        """Return the trip of one entry of the file, and the shares of its group sizes."""
         ends = []
         for key, station in {"from": entry.origin, "to": entry.destination}.items():
             if name_key(station) not in self.stations:
@@ -310,7 +310,7 @@ class _Builder:
         if shares is None:
             self.fail("no group_sizes. Add them here, or at the top of the file.", "trips", index)
         largest = np.flatnonzero(shares)[-1] + 1
-        if (entry.prices or entry.fare is None) and len(entry.prices) < largest:
+        if entry.fare is None and len(entry.prices) < largest:
             self.fail(
                 f"a price is missing. Give a fare, or prices for groups of 1 to {largest}.",
                 "trips",
@@ -331,7 +331,7 @@ def wrong_way(origin: str, destination: str) -> str:
 
 
 def scenario_beside(config: Path, settings: dict[str, Any]) -> dict[str, Any]:
-    """A config's settings, with the path of its scenario taken from the config's own folder."""
+    """Return a config's settings, with its scenario's path taken from the config's folder."""
     source = settings.get("scenario")
     if isinstance(source, str) and Path(source).suffix:
         return settings | {"scenario": str(config.parent / source)}

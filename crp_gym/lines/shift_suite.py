@@ -24,7 +24,7 @@ class Shift(NamedTuple):
 
 
 def _longer(kind: str, legs: int, coaches: int, variation: float) -> Shift:
-    """Few coaches, to keep the sale short and its optimum quick to prove."""
+    """Return a shift with few coaches, which keep the sale short and its optimum quick."""
     ranges = {"legs": legs, "coaches": coaches, "classes": (1, 2), "load": (1.2, 2.2)}
     return Shift("longer", ranges | {"kind": kind, "variation": variation})
 
@@ -73,6 +73,6 @@ SHIFTS = (
 
 
 def shift_line(number: int) -> dict[str, Any]:
-    """A line's forecast, as the keys of a scenario file."""
+    """Return the forecast of a line of the suite `shift`, as the keys of a scenario file."""
     keys = cast(dict[str, Any], generate_line(_FIRST_SEED + number, **SHIFTS[number].ranges))
     return keys | {"name": f"shift-{number}"}

@@ -22,7 +22,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def looks_like_topaloglu(text: str) -> bool:
-    """It opens with a bare number, which no TOML file does."""
+    """Return whether the text is in Topaloglu's format: it opens with a bare number."""
     return bool(re.fullmatch(r"[\d.]+", next(_lines(text), (0, ""))[1]))
 
 

@@ -28,7 +28,7 @@ def fetch_bytes(address: Any, count: int) -> None:
 
 @hot_kernel
 def _fetch_kind(params: EnvParams, facts: LineFacts, kind: int) -> None:
-    prefetch_row(params.kinds, kind)
+    prefetch_row(params.offers, kind)
     prefetch_row(params.routes, kind)
     prefetch_row(facts.type_trip, kind - 1)
 
@@ -47,7 +47,7 @@ def fetch_draw(
     zero: Any = np.int64(0)
     stream, period = sale.stream, min(sale.period, len(params.alias) - 1)
     if stage == 0:
-        _fetch_kind(params, facts, sale.kind)
+        _fetch_kind(params, facts, sale.offer)
         fetch_ahead(varied, state, zero)
         fetch_bytes(np.intp(observer.forecast.ctypes.data), observer.forecast.nbytes)
         fetch_bytes(np.intp(state.free.ctypes.data), state.free.nbytes)

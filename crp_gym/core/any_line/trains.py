@@ -214,7 +214,7 @@ def _play_all(
         if actions[i] != SHOW:
             _advance(line, sale, sale.shaping, actions[i], masks.shape[1] - 1, outcomes[i])
         state, row = sale.state, np.uintp(i)
-        kind = line.params.kinds[state.sales[0].kind]
+        kind = line.params.offers[state.sales[0].offer]
         request = line.params.routes[kind.route], kind.size, kind.price
         write(line.facts, sale.observer, state.free[0], state.mask[0], *request, out, row)
         for action in range(masks.shape[1]):
@@ -229,7 +229,7 @@ def _advance(
     params, facts, state, observer = line.params, line.facts, train.state, train.observer
     sale, reject = state.sales[0], len(facts.seats)
     zero: Any = np.int64(0)  # a literal 0 would compile each kernel a second time
-    shown, begins = params.kinds[sale.kind], action == BEGIN
+    shown, begins = params.offers[sale.offer], action == BEGIN
     lacking = reject <= action < padded_reject
     if lacking:  # the kernels give every illegal action the same fallback, and so does this
         action = reject if state.mask[0, reject] else state.mask[0].argmax()
@@ -254,7 +254,7 @@ def _advance(
     if outcome.repeat:
         trip = facts.trips[observer.progress[0].trip].dearer
     else:
-        trip = -1 if sale.kind == NO_REQUEST else facts.type_trip[sale.kind - 1]
+        trip = -1 if sale.offer == NO_REQUEST else facts.type_trip[sale.offer - 1]
     counted = observer.progress[0].requests
     if facts.prior.departure + facts.prior.trip > 0:  # otherwise nothing reads the counts
         count_request(observer.seen, counted - 1, sale.number, trip, 1.0)
