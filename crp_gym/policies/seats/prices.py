@@ -1,0 +1,134 @@
+"""What each gap of a seat is worth, by the LP of Zhu, Liu, Wang and Wang ("Assign-to-Seat", 2023).
+
+The LP counts passengers, as if each travelled alone. It has a row for each gap [u, v] of a cabin:
+
+    maximise    Σ fare(p) · sold(p)
+    such that   sold as [u, v]  +  split from [u, v]  −  made by splits  ≤  count[u, v]
+                0 ≤ sold(p) ≤ demand(p)
+
+A split cuts one gap in two at any station between its ends, free of charge. A gap's worth is its
+row's dual price, averaged over several futures of the demand. In a network, a trip whose legs are
+not next to each other takes a gap for each of its stretches.
+"""
+
+import itertools
+from functools import lru_cache
+
+import numpy as np
+
+from crp_gym.errors import InputError, UnsupportedError
+from crp_gym.policies.lookahead.demand_samples import build_demand_samples, measure_capacity
+from crp_gym.scenario import Scenario
+from crp_gym.solvers.highs import Matrix, Row
+from crp_gym.solvers.products import product_labels
+from crp_gym.solvers.seating import for_kernels
+
+MOST_LEGS = 40  # the LP's columns grow with the cube of the legs; here a solve takes about a second
+
+# Both are from the prototype on the published settings. With each count less a half, a dual price
+# is the worth of the last gap, and not of one more. A count of 0 would leave its price arbitrary.
+_HALF_A_GAP = 0.5
+_NEARLY_NO_GAP = 0.01
+# Every weight is 1 or -1, so presolve, scaling and exact edge weights cost more than they save.
+_SMALL_LP = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+
+
+class GapPrices:
+    """The LP of one line. It never changes, and each solve starts afresh, so copies share it.
+
+    Args:
+        line: the demand to plan for.
+        futures: how many samples of the coming demand the prices are averaged over.
+        cabin_of_trip: [trip], the cabin that each trip sits in. By default there is one cabin.
+    """
+
+    def __init__(
+        self, line: Scenario, futures: int = 8, cabin_of_trip: np.ndarray | None = None
+    ) -> None:
+        if futures < 1:
+            raise InputError(f"futures must be 1 or more, not {futures}.")
+        if len(line.legs) > MOST_LEGS:
+            raise UnsupportedError(
+                f"{line.name} has {len(line.legs)} legs, and gaps are priced on at most "
+                f"{MOST_LEGS}. Use a policy that chooses coaches, such as resolve."
+            )
+        self.line = line
+        self._samples = build_demand_samples(line, futures, nobody=0.0)
+        cabins = np.zeros(len(line.trips), int) if cabin_of_trip is None else cabin_of_trip
+        stations = len(line.legs) + 1
+        self.shape = (int(cabins.max()) + 1, stations, stations)  # of counts and prices
+        self._gaps = np.nonzero(np.triu(np.ones(self.shape), 1))
+        self._rows, self._gains = self._model(cabins)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "GapPrices":
+        return self
+
+    def worth(self, counts: np.ndarray, day: float, seen: np.ndarray) -> np.ndarray:
+        """Return [cabin, u, v]: what the last of the gaps that `counts` [cabin, u, v] has is worth.
+
+        `seen` [trip] counts the requests up to `day`, from which a varying demand is learnt.
+        """
+        return _remembered_worth(
+            self, counts[self._gaps].astype(float).tobytes(), day, seen.astype(float).tobytes()
+        )
+
+    def _model(self, cabin_of_trip: np.ndarray) -> tuple[list[Row], np.ndarray]:
+        """Return the rows without their limits, and what each column earns. Sales come first."""
+        line = self.line
+        _, types = product_labels(line.type_legs, line.type_price, line.type_size, line.type_trip)
+        columns = [
+            [((cabin, u, v), 1) for u, v in stretches(legs)]
+            for cabin, legs in zip(
+                cabin_of_trip[line.type_trip[types]], line.type_legs[types], strict=True
+            )
+        ]
+        for cabin in range(self.shape[0]):
+            for u, cut, v in itertools.combinations(range(self.shape[1]), 3):
+                columns.append([((cabin, u, v), 1), ((cabin, u, cut), -1), ((cabin, cut, v), -1)])
+        entries: dict[tuple[int, ...], dict[int, int]] = {
+            gap: {} for gap in zip(*self._gaps, strict=True)
+        }
+        for column, uses in enumerate(columns):
+            for gap, weight in uses:
+                entries[gap][column] = weight
+        gains = np.zeros(len(columns))
+        gains[: len(types)] = line.type_price[types] / line.type_size[types]
+        rows = [Row(np.array(list(row)), np.array(list(row.values()))) for row in entries.values()]
+        return rows, gains
+
+    def _demand(self, day: float, seen: np.ndarray) -> np.ndarray:
+        """Return [future, product]: the passengers still to come."""
+        written = ("products", "sale", "expected", "grid", "shares", "asked")
+        written += ("room", "capacity", "widest", "pooled")
+        scratch = {name: getattr(self._samples, name).copy() for name in written}
+        samples = self._samples._replace(seen=seen, **scratch)
+        measure_capacity(samples, for_kernels(self.line.seats), day)
+        return samples.shares * samples.products["coming"]
+
+    def _solve(self, counts: np.ndarray, day: float, seen: np.ndarray) -> np.ndarray:
+        lp = Matrix(-self._gains, 0, np.inf, False)
+        lp.set_options(_SMALL_LP)
+        limits = np.maximum(counts - _HALF_A_GAP, _NEARLY_NO_GAP)
+        lp.add(row._replace(upper=limit) for row, limit in zip(self._rows, limits, strict=True))
+        lower, upper = np.zeros(len(self._gains)), np.full(len(self._gains), np.inf)
+        prices = []
+        for demand in self._demand(day, seen):
+            upper[: len(demand)] = demand
+            lp.set_bounds(lower, upper)
+            lp.solve()
+            prices.append(lp.row_prices())
+        worth = np.zeros(self.shape)
+        worth[self._gaps] = np.mean(prices, axis=0)
+        worth.setflags(write=False)
+        return worth
+
+
+@lru_cache(maxsize=16)
+def _remembered_worth(prices: GapPrices, counts: bytes, day: float, seen: bytes) -> np.ndarray:
+    """Solve once for all the copies of a policy that are asked about the same request."""
+    return prices._solve(np.frombuffer(counts), day, np.frombuffer(seen).copy())
+
+
+def stretches(legs: np.ndarray) -> np.ndarray:
+    """Return [stretch, 2]: the ends u and v of each longest run of true entries in `legs` [leg]."""
+    return np.flatnonzero(np.diff(legs, prepend=False, append=False)).reshape(-1, 2)
