@@ -1,6 +1,4 @@
 from . import wrappers
-from .core.encoding import encode
-from .core.observation import decode
 from .core.sampling import sample_requests
 from .errors import InputError, SolverError, UnsupportedError
 from .evaluation.best_plan import solve
@@ -11,8 +9,10 @@ from .evaluation.suites.run_suite import run_suite
 from .lines.scenario_file import generate_scenario, load_scenario
 from .policies.adapters.structured import structured
 from .policies.adapters.wrapping import wrapped
+from .policies.base import Policy
+from .policies.decoding import decode
+from .policies.encoding import encode
 from .policies.registry import make_policy
-from .policy import Policy
 from .requests import Requests
 from .runtime.ray_connection import local_ray
 from .sales.assessment.assess import assess

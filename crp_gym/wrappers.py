@@ -10,11 +10,11 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from crp_gym.core.branching import count_by_trip
-from crp_gym.core.demand_ratios import append_ratios, build_counts
 from crp_gym.core.observation import layout_of
 from crp_gym.core.settings import check_choice
 from crp_gym.core.tables import writable
 from crp_gym.errors import InputError
+from crp_gym.policies.demand_ratios import append_ratios, build_counts
 from crp_gym.scenario import Scenario
 
 __all__ = ["DemandSoFar", "MaskInObservation"]

@@ -1,4 +1,3 @@
-from .counting import RequestCounter, count_request
 from .kernels import BEGIN, play, restart_many
 from .observation import Layout, Request, layout_of
 from .regret import (
@@ -25,11 +24,9 @@ __all__ = [
     "EnvState",
     "Layout",
     "Request",
-    "RequestCounter",
     "Shaping",
     "build_shaping",
     "clear_shaping",
-    "count_request",
     "hindsight_value",
     "house_style",
     "kernel_arguments",

@@ -1,18 +1,12 @@
 """Where each field lies in the flat observation, and how to read it back."""
 
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
 
-from crp_gym.errors import InputError
-from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.scenario import Scenario
-
-from .checks import FAULTS, first_fault
 
 _BELOW_ONE = float(np.nextafter(np.float32(1), np.float32(0)))
 _MIN_NUMBER_SCALE = 4096.0  # float32 then tells apart all numbers up to `limits.REQUESTS`
@@ -28,14 +22,6 @@ class Request(NamedTuple):
     type: int | None  # an index into the scenario's `type_*` arrays; None if it foresees no such
     number: int  # how many requests came before it; a refused group that asks again keeps its own
     day: float  # since sales opened
-
-
-class Observation(NamedTuple):
-    """An observation's fields by name."""
-
-    free: np.ndarray  # [coach, leg]: seats
-    request: Request | None  # None at the end of the episode
-    time_left: float  # in days
 
 
 def squash(value: Any, scale: float) -> np.ndarray:
@@ -74,25 +60,6 @@ class Layout:
     def spaces(self) -> tuple[spaces.Box, spaces.Discrete]:
         observations = spaces.Box(0, 1, (self.width,), np.float32)
         return observations, spaces.Discrete(self.scenario.coaches + 1)
-
-    def checked(self, obs: Any) -> np.ndarray:
-        """One observation or a batch as float32, if this line's environment could show it."""
-        try:
-            entries = np.require(obs, np.float32, ["C", "W"])
-        except (TypeError, ValueError):
-            raise self._foreign(f"it is a {type(obs).__name__}, and no array of numbers") from None
-        if entries.shape[-1:] != (self.width,):
-            raise self._foreign(f"it has the shape {entries.shape}, not ({self.width},)")
-        rows = entries.reshape(-1, self.width)
-        if fault := first_fault(rows, self.seats, self.largest_coach, self.size_scale):
-            raise self._foreign(FAULTS[fault])
-        return entries
-
-    def _foreign(self, cause: str) -> InputError:
-        return InputError(
-            f"This is no observation of {self.scenario.name}: {cause}. Pass it as the environment "
-            "of that scenario gives it, before any wrapper changes it."
-        )
 
     def free(self, obs: np.ndarray) -> np.ndarray:
         """[coach, leg]: the free seats, after any leading axes of `obs`."""
@@ -153,31 +120,3 @@ class Layout:
 @lru_cache(maxsize=8)
 def layout_of(scenario: Scenario) -> Layout:
     return Layout(scenario)
-
-
-def decode(obs: ArrayLike, scenario: str | Path | Scenario) -> Observation:
-    """Name an observation's fields: counts exactly, price and time to float32 precision.
-
-    Args:
-        obs: one observation, or a batch with the observations along its last axis.
-        scenario: the line that it comes from.
-
-    Returns:
-        `free`, `request` and `time_left`. For a batch, each field is an array with the batch's
-        leading axes. A class or a type that is None is then -1, and a row whose episode is over
-        has a request of size 0.
-
-    Raises:
-        InputError: the observation is of another line, or a wrapper has changed it.
-    """
-    scenario = load_scenario(scenario)
-    layout = layout_of(scenario)
-    entries = layout.checked(obs)
-    if entries.ndim == 1:
-        request, time_left = layout.request(entries), entries.item(-1) * scenario.days
-    else:
-        request, time_left = (
-            layout.requests(entries),
-            entries[..., -1].astype(float) * scenario.days,
-        )
-    return Observation(layout.free(entries), request, time_left)

@@ -1,4 +1,5 @@
 from .controller import Coaches, Controller
+from .counting import RequestCounter
 from .fare_classes import cheapest_first
 from .lookahead.coach_orders import best_steering, join, play, polish, tune
 from .lookahead.demand_samples import (
@@ -19,12 +20,14 @@ from .lookahead.steady_samples import (
     steady_displacement_cost,
 )
 from .lookahead.tuning import order_table, tuned_orders
+from .observation_checks import checked_observation
 
 __all__ = [
     "LANES",
     "Coaches",
     "Controller",
     "DemandSamples",
+    "RequestCounter",
     "Rollouts",
     "SteadySamples",
     "begin_sale",
@@ -32,6 +35,7 @@ __all__ = [
     "build_demand_samples",
     "build_steady_samples",
     "cheapest_first",
+    "checked_observation",
     "displacement_cost",
     "estimate_cost",
     "join",

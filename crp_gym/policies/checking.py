@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crp_gym.core.checks import SOUND, decision_fault
 from crp_gym.core.observation import Layout, layout_of
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import load_scenario
+
+from .observation_checks import SOUND, checked_observation, decision_fault
 
 _JITTER = 0.01  # of the sale. A booking system may pass on its requests slightly out of order
 _FLOAT32, _INT8 = np.dtype(np.float32), np.dtype(np.int8)
@@ -79,7 +80,7 @@ def masks_for(layout: Layout, fairness: str, rows: np.ndarray, given: Any) -> np
         if masks.shape != shape:
             raise _wrong_mask(layout, masks, shape)
         return masks
-    masks = np.array([_room(layout, obs) for obs in layout.checked(rows)])
+    masks = np.array([_room(layout, obs) for obs in checked_observation(layout, rows)])
     if fairness != "none":
         masks[:, -1] = ~masks[:, :-1].any(axis=1)
     return masks
@@ -107,7 +108,7 @@ def _is_usual(layout: Layout, obs: Any, mask: Any) -> bool:
 def _own(layout: Layout, obs: Any, refuses_wrapped: bool) -> np.ndarray | None:
     """The observation in float32. One that is not the line's own raises, or else is None."""
     try:
-        own = layout.checked(obs)
+        own = checked_observation(layout, obs)
         if own.ndim != 1:
             raise InputError("act takes one observation. For a batch, call predict(obs).")
     except InputError:

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from crp_gym.core.counting import RequestCounter
 from crp_gym.core.observation import Layout, Request, layout_of
-from crp_gym.policy import Policy
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 
+from .base import Policy
+from .counting import RequestCounter
 from .equivalent import Equivalence, equivalence_for
 
 

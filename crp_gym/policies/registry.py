@@ -21,7 +21,6 @@ import gymnasium as gym
 from pydantic import TypeAdapter, ValidationError
 
 from crp_gym.errors import InputError, UnsupportedError, suggest
-from crp_gym.policy import Policy
 from crp_gym.scenario import Scenario
 
 from .adapters.function import Function, takes_observations
@@ -29,6 +28,7 @@ from .adapters.model import Model
 from .adapters.model_file import load_model
 from .adapters.structured import Structured, StructuredPolicy, padding_of, structured
 from .adapters.wrapping import BehindWrappers, Wrapped, name_of
+from .base import Policy
 
 _FOLDER_POLICY = "ppo"  # the entry that opens a trained agent, given as its option `folder`
 

@@ -17,7 +17,6 @@ from crp_gym.requests import Requests
 from crp_gym.runtime.jit import bind, hot_kernel
 from crp_gym.scenario import Scenario, check_fairness
 
-from ..counting import count_request
 from ..kernels import BEGIN, play
 from ..regret import Shaping, build_shaping, count_coming, remove_request, update_potential
 from ..sampling import requests_of_stream
@@ -255,9 +254,11 @@ def _advance(
         trip = facts.trips[observer.progress[0].trip].dearer
     else:
         trip = -1 if sale.offer == NO_REQUEST else facts.type_trip[sale.offer - 1]
-    counted = observer.progress[0].requests
     if facts.prior.departure + facts.prior.trip > 0:  # otherwise nothing reads the counts
-        count_request(observer.seen, counted - 1, sale.number, trip, 1.0)
+        for each in range(len(observer.seen) if begins else 0):
+            observer.seen[each] = 0.0
+        if trip >= 0 and not outcome.repeat:
+            observer.seen[trip] += 1.0
     note_request(facts, observer, sale.day, trip, sale.number + (trip >= 0))
 
 

@@ -18,8 +18,8 @@ from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.policies.adapters.function import Function
 from crp_gym.policies.adapters.structured import StructuredPolicy
 from crp_gym.policies.adapters.wrapping import BehindWrappers, name_of
+from crp_gym.policies.base import Policy
 from crp_gym.policies.registry import build_policy, registered
-from crp_gym.policy import Policy
 from crp_gym.runtime.stopwatch import Stopwatch
 from crp_gym.scenario import Scenario
 

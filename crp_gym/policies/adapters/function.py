@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from crp_gym.errors import InputError
-from crp_gym.policy import Policy
 from crp_gym.scenario import Scenario
+
+from ..base import Policy
 
 
 class Function(Policy):

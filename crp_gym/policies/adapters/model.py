@@ -9,8 +9,9 @@ import numpy as np
 
 from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError, UnsupportedError
-from crp_gym.policy import Policy
 from crp_gym.scenario import Scenario
+
+from ..base import Policy
 
 _GIVE_WRAPPERS = "If it was trained behind wrappers, pass crp_gym.wrapped(model, wrap)."
 _GIVE_STATISTICS = (

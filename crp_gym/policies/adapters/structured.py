@@ -9,13 +9,14 @@ import numpy as np
 from crp_gym.core.any_line.facts import LineFacts, build_facts
 from crp_gym.core.any_line.observation import MAX_COACHES, MAX_LEGS, Entries, Padding, line_action
 from crp_gym.core.any_line.observer import build_observer, note_booking, note_request, write
-from crp_gym.core.counting import RequestCounter
 from crp_gym.core.observation import Request, layout_of
 from crp_gym.errors import InputError, UnsupportedError
-from crp_gym.policy import Policy
 from crp_gym.scenario import Scenario
 
+from ..base import Policy
 from ..checking import Decision, begins_sale
+from ..counting import RequestCounter
+from ..observation_checks import checked_observation
 from .model import Model
 from .wrapping import name_of
 
@@ -129,7 +130,7 @@ class StructuredPolicy(Policy):
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        rows = np.atleast_2d(layout_of(self.scenario).checked(observation))
+        rows = np.atleast_2d(checked_observation(layout_of(self.scenario), observation))
         masks = np.array(self._masks(rows, action_masks), np.int8, order="C")
         starts = np.broadcast_to(
             False if episode_start is None else episode_start, len(rows)

@@ -11,8 +11,9 @@ import numpy as np
 
 from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError
-from crp_gym.policy import Policy
 from crp_gym.scenario import Scenario
+
+from ..base import Policy
 
 Wrap = Callable[[gym.Env], gym.Env]
 

@@ -3,12 +3,16 @@
 `seats` is the empty train [coach, leg] in float32, and the scales are those of `Layout`.
 """
 
+from typing import Any
+
 import numpy as np
 
+from crp_gym.core.observation import Layout
+from crp_gym.errors import InputError
 from crp_gym.runtime.jit import hot_kernel
 
 SOUND, _RANGE, _SEATS, _REQUEST, _MASK = range(5)
-FAULTS = {
+_CAUSES = {
     _RANGE: "it has entries outside 0 to 1",
     _SEATS: "its free seats are not whole numbers within that train's coaches",
     _REQUEST: "its legs, size and class are those of no request",
@@ -16,9 +20,30 @@ FAULTS = {
 _WHOLE = 0.06  # how far from a whole number a count may be; enough for one stored as float16
 
 
+def checked_observation(layout: Layout, obs: Any) -> np.ndarray:
+    """Return one observation or a batch as float32. Raise if this line could not have shown it."""
+    try:
+        entries = np.require(obs, np.float32, ["C", "W"])
+    except (TypeError, ValueError):
+        raise _foreign(layout, f"it is a {type(obs).__name__}, and no array of numbers") from None
+    if entries.shape[-1:] != (layout.width,):
+        raise _foreign(layout, f"it has the shape {entries.shape}, not ({layout.width},)")
+    rows = entries.reshape(-1, layout.width)
+    if fault := _first_fault(rows, layout.seats, layout.largest_coach, layout.size_scale):
+        raise _foreign(layout, _CAUSES[fault])
+    return entries
+
+
+def _foreign(layout: Layout, cause: str) -> InputError:
+    return InputError(
+        f"This is no observation of {layout.scenario.name}: {cause}. Pass it as the environment "
+        "of that scenario gives it, before any wrapper changes it."
+    )
+
+
 @hot_kernel
-def first_fault(rows: np.ndarray, seats: np.ndarray, seat_scale: float, size_scale: float) -> int:
-    """A key of `FAULTS` for the first faulty one of these observations, or else `SOUND`."""
+def _first_fault(rows: np.ndarray, seats: np.ndarray, seat_scale: float, size_scale: float) -> int:
+    """A key of `_CAUSES` for the first faulty one of these observations, or else `SOUND`."""
     for row in range(len(rows)):
         fault = _fault(rows[row], seats, seat_scale, size_scale)
         if fault != SOUND:

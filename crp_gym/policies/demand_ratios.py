@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crp_gym.core.observation import layout_of
 from crp_gym.lines.demand import Prior, expected_by, prior_of
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 
 from .counting import count_request
-from .observation import layout_of
 
 
 class Counts(NamedTuple):

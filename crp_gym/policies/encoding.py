@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crp_gym import limits
+from crp_gym.core.observation import layout_of, squash
 from crp_gym.errors import InputError, suggest
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario, name_key
 from crp_gym.scenario import Scenario, check_fairness
-
-from .observation import layout_of, squash
 
 
 def encode(

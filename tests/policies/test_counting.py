@@ -8,7 +8,8 @@ import pytest
 from support import line, play
 
 import crp_gym
-from crp_gym.core import Request, RequestCounter
+from crp_gym.core import Request
+from crp_gym.policies import RequestCounter
 
 TRIPS = [("A", "B", 10, 30), ("B", "C", 10, 10), ("A", "C", 25, 12, "curve = [1, 4]")]
 VARIED = replace(line([9, 8, 7], TRIPS, sizes=[0.6, 0.4]), variation={"departure": 0.5})

@@ -4,11 +4,10 @@ import inspect
 
 import numpy as np
 
+from crp_gym.core.observation import Request, layout_of
 from crp_gym.lines.demand import expected_by, prior_of
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
-
-from .observation import Request, layout_of
 
 
 @hot_kernel

@@ -1,0 +1,111 @@
+"""The policy interface."""
+
+import copy
+import inspect
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from crp_gym.core.observation import layout_of
+from crp_gym.errors import UnsupportedError
+from crp_gym.scenario import RULES, Scenario, check_fairness
+
+from .checking import Decision, checked_act, masks_for, noted_reset
+
+_POLICY_STREAM = 1  # keeps a policy's draws apart from the requests of the same seed
+
+
+class Policy(ABC):
+    """Subclass this and write `act`. Further arguments of `__init__` are the policy's options.
+
+    An online policy gets the scenario and the observations, never the coming requests. It raises
+    `UnsupportedError` from `__init__` for a scenario that it cannot play. `reset` must clear all
+    that an episode changed.
+
+    Each call of `act` is checked first. A mask of the wrong shape raises `InputError`, and when
+    the observation shows that a new episode has begun, `reset` is called if nobody else did. An
+    observation that a wrapper has changed reaches `act` as it is, since the policy may be made for
+    it; a class that sets `refuses_wrapped` beside its `act` raises `InputError` instead.
+    """
+
+    rules: ClassVar[tuple[str, ...]] = RULES  # the fairness rules that it can play under
+    offline: ClassVar[bool] = False  # it sees the whole episode
+    default_under: ClassVar[tuple[str, ...]] = ()  # the rules whose default comparison it joins
+    stateless: bool = False  # `predict` decides many episodes in one pass
+    episodes_per_task: ClassVar[int] = 5  # that a comparison hands to a worker at once
+    refuses_wrapped: ClassVar[bool] = False  # its `act` reads only the line's own observation
+
+    # What the checks remember:
+    _last_decision: Decision | None = None  # since `reset`
+    _deciding = False  # an `act` is running, which may call another
+    _checked_against: tuple[Any, Any] = (None, None)  # the scenario, and its layout
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # What is abstract, or inherited with its checks, stays where it is among the base classes.
+        act, reset = (inspect.getattr_static(cls, name) for name in ("act", "reset"))
+        if inspect.isfunction(act) and act is not Policy.act:
+            checked_as = getattr(act, "refuses_wrapped", None)
+            if (refuses := vars(cls).get("refuses_wrapped", bool(checked_as))) != checked_as:
+                cls.act = checked_act(act, refuses)  # type: ignore[method-assign]
+        if inspect.isfunction(reset) and reset is not Policy.reset and not hasattr(reset, "noted"):
+            cls.reset = noted_reset(reset)  # type: ignore[method-assign]
+
+    def __init__(self, scenario: Scenario, fairness: str = "none") -> None:
+        if check_fairness(fairness) not in self.rules:
+            raise UnsupportedError(
+                f"it plays under fairness {' or '.join(map(repr, self.rules))}, not {fairness!r}."
+            )
+        self.scenario = scenario
+        self.fairness = fairness
+        self.rng = np.random.default_rng()
+        self._players: list[Policy] = []
+
+    def reset(self, seed: int | None = None) -> None:
+        """Begin an episode. Without a seed, `rng` carries on."""
+        self._last_decision = None
+        if seed is not None:
+            sequence = np.random.SeedSequence(seed, spawn_key=[_POLICY_STREAM])
+            self.rng = np.random.default_rng(sequence)
+            self._players = []
+
+    @abstractmethod
+    def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
+        """A coach for the request on show, or `scenario.coaches` to reject it."""
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = False,
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, Any]:
+        """Stable-Baselines3's interface, for one observation or a batch.
+
+        Each row has its own state, which resets on `episode_start` and at an episode's first
+        request. A randomised policy stays random when asked to be `deterministic`.
+        """
+        rows = np.atleast_2d(observation)
+        masks = self._masks(rows, action_masks)
+        starts = np.broadcast_to(False if episode_start is None else episode_start, len(rows))
+        actions = np.empty(len(rows), np.int64)
+        for index, (obs, mask, start) in enumerate(zip(rows, masks, starts, strict=True)):
+            player = self._player(index)
+            if start:
+                player.reset()
+            actions[index] = player.act(obs, mask)
+        return actions.reshape(np.shape(observation)[:-1]), state
+
+    def _player(self, index: int) -> "Policy":
+        while len(self._players) <= index:
+            shared = {id(self.scenario): self.scenario, id(self._players): []}
+            player = copy.deepcopy(self, shared)
+            player.reset(int(self.rng.integers(2**63)))
+            self._players.append(player)
+        return self._players[index]
+
+    def _masks(self, rows: np.ndarray, given: np.ndarray | None) -> np.ndarray:
+        """[row, action]: the masks as given, or else as they follow from the observations."""
+        return masks_for(layout_of(self.scenario), self.fairness, rows, given)
