@@ -2,10 +2,10 @@
 
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
+from crp_gym.policies import most_level
 
 from .baseline import Baseline, Coaches
 from .models.leg_values import leg_cost, leg_values
-from .models.placement import most_level
 
 
 class Lagrangian(Baseline):

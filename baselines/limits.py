@@ -8,11 +8,10 @@ from crp_gym import InputError, Scenario
 from crp_gym.core import Request
 from crp_gym.errors import suggest
 from crp_gym.lines import name_key
-from crp_gym.policies import cheapest_first
+from crp_gym.policies import cheapest_first, most_level
 
 from .baseline import Baseline, Coaches
 from .models.limit_search import tuned_limits
-from .models.placement import most_level
 
 
 class Booking(NamedTuple):

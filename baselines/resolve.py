@@ -18,6 +18,7 @@ from crp_gym.policies import (
     displacement_cost,
     estimate_cost,
     measure_capacity,
+    most_level,
 )
 from crp_gym.runtime import bind, hot_kernel
 from crp_gym.scenario import STEADY
@@ -25,7 +26,6 @@ from crp_gym.solvers import products_of
 
 from .baseline import Baseline, Coaches
 from .models.coach_values import NO_VALUES, coach_values, least_loss
-from .models.placement import most_level
 from .models.steady_cost import build_screen, steady_cost
 
 # The LP splits groups and pools coaches. Where a coach holds only a group or two, it therefore

@@ -29,13 +29,13 @@ import crp_gym
 from crp_gym import Scenario
 from crp_gym.evaluation.playing.episodes import Task, audited
 from crp_gym.evaluation.playing.players import enter
+from crp_gym.policies.seat_control import Customers, inventory_of, no_controls
+from crp_gym.policies.seat_control import sell as sell_under
 from crp_gym.requests import build_requests
 from crp_gym.sales.assessment import assess as steps
 from crp_gym.sales.assessment.control_variates import pooled_values
 from crp_gym.sales.assessment.posterior import departures_of
 from crp_gym.sales.assessment.tickets import tickets_of
-from crp_gym.sales.fitting.demand.replay import Customers, no_controls
-from crp_gym.sales.fitting.demand.replay import sell as sell_under
 from crp_gym.sales.fitting.fit import fit_logs
 from crp_gym.sales.fitting.railway import Railway
 from crp_gym.sales.logs.reading import Reading
@@ -82,7 +82,8 @@ def fit_errors(folder: Path, departures: int, logs: int) -> None:
 
 def control_variates(line: Scenario, customers: Customers) -> np.ndarray:
     """[departure, 2]: first fit's revenue, and its shortfall from the pooled LP."""
-    bought = sell_under(line.seats[:, 0], customers, no_controls(len(line.trips), len(line.legs)))
+    inventory = inventory_of(line)
+    bought = sell_under(inventory, customers, no_controls(inventory))
     earned = tickets_of(customers, bought).revenue
     return np.column_stack([earned, pooled_values(line, customers) - earned])
 

@@ -8,8 +8,8 @@ from support import play
 
 import crp_gym
 from crp_gym.customers import as_asked
+from crp_gym.policies.seat_control import customers_of, inventory_of, no_controls, sell
 from crp_gym.runtime.files.spreadsheet import csv_text
-from crp_gym.sales.fitting.demand.replay import Customers, no_controls, sell
 from crp_gym.sales.fitting.fit import fit_logs
 from crp_gym.sales.fitting.railway import Railway
 from crp_gym.sales.logs.reading import Reading
@@ -32,11 +32,9 @@ def demands(scenario):
 
 
 def first_fit_sales(scenario, requests):
-    groups = np.column_stack([requests.origin, requests.destination, requests.size])
-    once = np.zeros((len(requests), 1), np.int64)
-    starts, day = np.array([0, len(requests)]), np.array(requests.day)
-    customers = Customers(starts, groups, day, once, once + 1.0, once + np.inf)
-    return requests[sell(scenario.seats[:, 0], customers, no_controls(1, len(scenario.legs))) >= 0]
+    inventory = inventory_of(scenario)
+    customers = customers_of(scenario, requests, np.array([0, len(requests)]))
+    return requests[sell(inventory, customers, no_controls(inventory)) >= 0]
 
 
 def sold(scenario, seeds):

@@ -21,12 +21,23 @@ from .lookahead.steady_samples import (
 )
 from .lookahead.tuning import order_table, tuned_orders
 from .observation_checks import checked_observation
+from .placement import most_level
+from .seat_control import (
+    Controls,
+    Inventory,
+    customers_of,
+    inventory_of,
+    no_controls,
+    revenue_under,
+)
 
 __all__ = [
     "LANES",
     "Coaches",
     "Controller",
+    "Controls",
     "DemandSamples",
+    "Inventory",
     "RequestCounter",
     "Rollouts",
     "SteadySamples",
@@ -36,16 +47,21 @@ __all__ = [
     "build_steady_samples",
     "cheapest_first",
     "checked_observation",
+    "customers_of",
     "displacement_cost",
     "estimate_cost",
+    "inventory_of",
     "join",
     "measure_capacity",
     "measure_steady_capacity",
+    "most_level",
+    "no_controls",
     "order_table",
     "placed",
     "play",
     "polish",
     "product_of_type",
+    "revenue_under",
     "steady_displacement_cost",
     "tune",
     "tuned_orders",

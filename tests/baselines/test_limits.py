@@ -6,12 +6,12 @@ from functools import reduce
 import gymnasium as gym
 import numpy as np
 import pytest
-from crp_baselines.models.limit_search import customers_of, revenue
+from crp_baselines.models.limit_search import tuned_controls
 from scipy.stats import poisson
 from support import HERE, line, play
 
 import crp_gym
-from crp_gym.policies import cheapest_first
+from crp_gym.policies import cheapest_first, customers_of, inventory_of, revenue_under
 
 THREE = line(
     [6, 6],
@@ -92,11 +92,12 @@ def test_the_tuners_simulator_earns_what_the_policy_does_in_the_environment():
     scenario = replace(fickle, trips=tuple(trips))
     env, policy = gym.make("CRP-v0", scenario=scenario), made("limits", scenario)
     assert (policy.limits < 7).any()
-    seats = np.array(scenario.seats.T, np.int16, order="C")
+    inventory = inventory_of(scenario)
+    controls = tuned_controls(scenario, inventory, policy.by_rank.copy())
     episodes = [crp_gym.sample_requests(scenario, seed) for seed in range(40)]
     joined, starts = (
         reduce(crp_gym.Requests.followed_by, episodes),
         np.cumsum([0, *map(len, episodes)]),
     )
-    simulated = revenue(customers_of(scenario, joined, starts), seats, policy.by_rank.copy())
+    simulated = revenue_under(inventory, customers_of(scenario, joined, starts), controls)
     assert simulated == pytest.approx(sum(play(env, policy, 0, each)[0] for each in episodes))

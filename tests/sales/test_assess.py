@@ -16,12 +16,12 @@ from support import HERE, line
 
 import crp_gym
 from crp_gym import Assessment, InputError
+from crp_gym.policies.seat_control import Customers
 from crp_gym.sales.assessment import assess as steps
 from crp_gym.sales.assessment import check, simulation
 from crp_gym.sales.assessment.bid_prices import mean_bid_prices
 from crp_gym.sales.assessment.posterior import spread_evenly
 from crp_gym.sales.fitting.demand.buy_up import rising_shares
-from crp_gym.sales.fitting.demand.replay import Customers
 
 SAVER, FLEX = "<b>saver</b>", "=flex"
 # Both classes ask at an even rate, so first fit gives a third of the 20 seats to the dear one.
@@ -96,7 +96,7 @@ def test_each_view_adds_up_to_the_gain(folder):
 def test_a_seat_is_worth_the_best_fare_that_would_go_without_one():
     small = replace(LINE, seats=np.array([[2]]))
     trip, days = np.array([[0], [0], [1], [1]]), np.array([0.5, 2.5, 4.5, 6.5])
-    groups = np.array([[0, 1, 1]] * 4)
+    groups = np.ones(4, np.int64)
     sale = Customers(np.array([0, 4]), groups, days, trip, 10 + 30.0 * trip, trip + np.inf)
     found = mean_bid_prices(small, sale, np.array([-1, 0, 0, -1]))
     assert found["free"][0][:8].tolist() == [2, 2, 2, 1, 1, 0, 0, 0]

@@ -9,10 +9,10 @@ from sold_tickets import fit, log_text, sold
 from support import line, play, random_scenario
 
 import crp_gym
+from crp_gym.policies.seat_control import NO_LIMIT, inventory_of, no_controls, sell
 from crp_gym.sales.assessment.posterior import _arrivals, departures_of
 from crp_gym.sales.fitting.demand.estimate import Demand
 from crp_gym.sales.fitting.demand.on_sale import under_first_fit
-from crp_gym.sales.fitting.demand.replay import NO_LIMIT, no_controls, sell
 from crp_gym.scenario import Variation
 
 
@@ -27,15 +27,15 @@ from crp_gym.scenario import Variation
 def test_it_sells_what_the_environment_sells(name, policy, limit):
     real = crp_gym.load_scenario(name)
     requests, customers = departures_of(real, 3, np.random.default_rng(0))
-    controls = no_controls(len(real.trips), len(real.legs))
+    controls = no_controls(inventory := inventory_of(real))
     if limit:
         rank = np.array([trip.fare_class for trip in real.trips])
-        controls = controls._replace(rank=rank, limits=np.array([[limit, NO_LIMIT]] * 4))
+        controls = controls._replace(rank=rank, limits=np.array([[limit] * 4, [NO_LIMIT] * 4]))
     env, expected = gym.make("CRP-v0", scenario=real).unwrapped, []
     for first, last in zip(customers.starts, customers.starts[1:], strict=False):
         play(env, crp_gym.make_policy(policy, env), requests=requests[first:last])
         expected += [-1 if c is None else n for c, n in zip(env.seating, env.buy_ups, strict=True)]
-    assert sell(real.seats[:, 0], customers, controls).tolist() == expected
+    assert sell(inventory, customers, controls).tolist() == expected
     assert set(expected) == ({-1, 0, 1} if limit else {-1, 0})
 
 
@@ -44,8 +44,8 @@ def test_a_trip_closes_with_the_sale_that_leaves_it_no_coach(seed, write):
     real = random_scenario(seed, requests=25)
     coaches, departures = real.seats[:, 0], sold(real, range(4))
     log = write("log.csv", log_text(departures))
-    bookings = fit([log], coaches.tolist(), stations=real.stations, days=real.days).bookings
-    until = under_first_fit(bookings, np.array(coaches)).until
+    (part,) = fit([log], coaches.tolist(), stations=real.stations, days=real.days).parts
+    bookings, until = part.bookings, under_first_fit(part.bookings, part.inventory).until
     for number, each in enumerate(departures):
         free, expected = real.seats.copy(), np.ones(until.shape[1:])
         for day, legs, size in zip(each.day, each.legs, each.size, strict=True):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from crp_gym.sales.fitting.demand.replay import Controls, Customers
+from crp_gym.policies.seat_control import Controls, Customers
 from crp_gym.sales.fitting.part import Part
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.pooled import leg_pricer, pooled_lp
@@ -120,7 +120,7 @@ def mean_bid_prices(scenario: Scenario, customers: Customers, bought: np.ndarray
     count, kinds = len(customers.starts), len(scenario.type_size)
     type_of = np.zeros((len(scenario.trips), scenario.type_size.max() + 1), np.int64)
     type_of[scenario.type_trip, scenario.type_size] = np.arange(kinds)
-    sizes = customers.groups[:, 2]
+    sizes = customers.size
     types = type_of[customers.trip[:, 0], sizes]
     cancel_day = customers.cancel_day[np.arange(len(bought)), bought.clip(0)]
     chosen = range(0, count - 1, -(-(count - 1) // (_MOST_IF_LONG if is_long(scenario) else _MOST)))

@@ -59,7 +59,7 @@ def _figures(sample: Sample, sellers: list[np.ndarray]) -> np.ndarray:
         cells = trip * shape[1] + bookings.sizes.searchsorted(size)
         return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
 
-    asked, weight = (customers.trip[:, 0], customers.groups[:, 2]), weights[departure_of(customers)]
+    asked, weight = (customers.trip[:, 0], customers.size), weights[departure_of(customers)]
     figures = [total(*asked, weight)]
     for bought in sellers:
         tickets = tickets_of(customers, bought)

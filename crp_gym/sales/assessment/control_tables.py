@@ -9,7 +9,7 @@ import numpy as np
 
 from crp_gym.policies import cheapest_first
 from crp_gym.policies.registry import build_policy
-from crp_gym.sales.fitting.demand.replay import Controls
+from crp_gym.policies.seat_control import Controls
 from crp_gym.sales.fitting.part import Part
 
 from .bid_prices import bid_price_table
@@ -34,7 +34,7 @@ def nested_limits(part: Part) -> Table:
     limits = np.minimum(policy.limits[:, order], sum(part.cabin.coaches)).astype(np.int64, "C")
     rank = np.argsort(order)[[trip.fare_class for trip in scenario.trips]]
     written = {"classes": [scenario.classes[k] for k in order], "passengers": limits.tolist()}
-    return Table(written, first_fit(part)._replace(rank=rank, limits=limits))
+    return Table(written, first_fit(part)._replace(rank=rank, limits=limits.T.copy()))
 
 
 def bid_prices(part: Part, rng: np.random.Generator) -> Table:

@@ -11,7 +11,7 @@ They cost a hundredth of playing a policy, so they are taken on many more depart
 
 import numpy as np
 
-from crp_gym.sales.fitting.demand.replay import Customers
+from crp_gym.policies.seat_control import Customers
 from crp_gym.sales.fitting.part import Part
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import products_of
@@ -53,7 +53,7 @@ def varying(part: Part, assumed: Assumed) -> list[float]:
 
 def pooled_values(scenario: Scenario, customers: Customers) -> np.ndarray:
     """[departure]: the pooled LP's value, with each group at the most that it would really pay."""
-    products, size = products_of(scenario), customers.groups[:, 2]
+    products, size = products_of(scenario), customers.size
     # A group that buys up may have a size that its new trip lacks. Any of its products will do.
     product = np.zeros((len(scenario.trips), scenario.type_size.max() + 1), np.int64)
     product[scenario.type_trip] = products.of_type[:, None]

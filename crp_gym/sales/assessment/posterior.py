@@ -7,11 +7,11 @@ import numpy as np
 
 from crp_gym import limits
 from crp_gym.core.sampling import Arrivals, requests_of, sample_arrivals
-from crp_gym.customers import Shares, asks_of, shares_of, with_behaviour
+from crp_gym.customers import Shares, shares_of, with_behaviour
+from crp_gym.policies.seat_control import Customers, customers_of
 from crp_gym.requests import Requests
 from crp_gym.sales.fitting.demand.buy_up import own_demand, rising_shares
 from crp_gym.sales.fitting.demand.estimate import Demand
-from crp_gym.sales.fitting.demand.replay import Customers
 from crp_gym.sales.fitting.part import Part
 from crp_gym.scenario import Scenario
 from crp_gym.seeds import TUNING
@@ -105,16 +105,13 @@ def _with_behaviour(
     """With who would buy up, and who cancels when, by these shares."""
     types, days, starts = arrivals
     requests = requests_of(scenario, types, days)
-    trip, price = scenario.type_trip[types, None], requests.price[:, None]
-    cancel_day: np.ndarray = np.full(trip.shape, np.inf)
     if scenario.buys_up or scenario.cancels:
         requests = with_behaviour(scenario, requests, rng.random((len(requests), 3)), shares=shares)
-        ladder, buy_up, cancel_day = asks_of(scenario, requests)
-        asks = np.arange(cancel_day.shape[1])
-        trip, price = np.where(asks <= buy_up[:, None], ladder.trip, -1), ladder.price
-    groups = np.column_stack([requests.origin, requests.destination, requests.size])
-    columns = (np.array(x, order="C") for x in (groups, days, trip, price, cancel_day))
-    return Departures(requests, Customers(starts, *columns))
+        return Departures(requests, customers_of(scenario, requests, starts))
+    # The same as `customers_of` gives, without its search for each request's trip
+    trip, price = scenario.type_trip[types, None], requests.price[:, None]
+    columns = requests.size, days, trip, price, np.full(trip.shape, np.inf)
+    return Departures(requests, Customers(starts, *(np.array(x, order="C") for x in columns)))
 
 
 def _possible_shares(

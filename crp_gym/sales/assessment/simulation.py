@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from crp_gym.policies.seat_control import Controls, Customers, sell
 from crp_gym.requests import Requests
 from crp_gym.runtime.progress import progress_bar
-from crp_gym.sales.fitting.demand.replay import Controls, Customers, sell
 from crp_gym.sales.fitting.part import Part
 
 from .control_variates import ControlVariates, varying
@@ -83,7 +83,7 @@ class Simulation:
     def sold_under(self, controls: list[Controls]) -> Bought:
         """With these controls for each part, and the first coach with room."""
         pairs = zip(self.samples, controls, strict=True)
-        return [sell(each.part.cabin.coaches, each.customers, rules) for each, rules in pairs]
+        return [sell(each.part.inventory, each.customers, rules) for each, rules in pairs]
 
     def revenue(self, bought: Bought) -> float:
         """Of a departure, under a typical demand."""
@@ -135,7 +135,7 @@ def _joined(batches: list[Customers]) -> Customers:
 
     return Customers(
         starts=np.append(0, np.hstack([np.diff(batch.starts) for batch in batches]).cumsum()),
-        groups=np.vstack([batch.groups for batch in batches]),
+        size=np.hstack([batch.size for batch in batches]),
         day=np.hstack([batch.day for batch in batches]),
         trip=by_ask("trip", -1),
         price=by_ask("price", 0),

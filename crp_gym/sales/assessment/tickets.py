@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.sales.fitting.demand.replay import NO_LIMIT, Controls, Customers, no_controls, sell
+from crp_gym.policies.seat_control import NO_LIMIT, Controls, Customers, no_controls, sell
 from crp_gym.sales.fitting.part import Part
 
 
@@ -33,7 +33,7 @@ def tickets_of(customers: Customers, bought: np.ndarray) -> Tickets:
         departures=len(customers.starts) - 1,
         departure=departure_of(customers)[rows],
         trip=customers.trip[at],
-        size=customers.groups[rows, 2],
+        size=customers.size[rows],
         price=customers.price[at],
         day=customers.day[rows],
     )
@@ -41,7 +41,7 @@ def tickets_of(customers: Customers, bought: np.ndarray) -> Tickets:
 
 def sold_under(controls: Controls, part: Part, customers: Customers) -> Tickets:
     """By the first coach with room."""
-    return tickets_of(customers, sell(part.cabin.coaches, customers, controls))
+    return tickets_of(customers, sell(part.inventory, customers, controls))
 
 
 def departure_of(customers: Customers) -> np.ndarray:
@@ -51,7 +51,7 @@ def departure_of(customers: Customers) -> np.ndarray:
 
 
 def first_fit(part: Part) -> Controls:
-    return no_controls(len(part.bookings.trips), len(part.bookings.stations) - 1)
+    return no_controls(part.inventory)
 
 
 def todays_rules(part: Part) -> Controls:
@@ -61,7 +61,7 @@ def todays_rules(part: Part) -> Controls:
     for each, days in rules.advance.items():
         last_moment = bookings.moment_after(bookings.days - days)
         controls.last_day[fare_class == each] = last_moment * bookings.days
-    limits = np.full((len(bookings.stations) - 1, len(bookings.classes)), NO_LIMIT)
+    limits = np.full((len(bookings.classes), len(bookings.stations) - 1), NO_LIMIT)
     for each, most in rules.limits.items():
-        limits[:, bookings.rank[each]] = most
+        limits[bookings.rank[each]] = most
     return controls._replace(rank=bookings.rank[fare_class], limits=limits)

@@ -58,6 +58,12 @@ class Bookings:
         return self.trips[self.trip, 2]
 
     @cached_property
+    def trip_legs(self) -> np.ndarray:
+        """[trip, leg]: whether the trip rides the leg."""
+        legs = np.arange(len(self.stations) - 1)
+        return (self.trips[:, :1] <= legs) & (legs < self.trips[:, 1:2])
+
+    @cached_property
     def by_price(self) -> list[int]:
         """The classes that have trips, from the cheapest."""
         return sorted(set(self.trips[:, 2].tolist()), key=self.rank.item)

@@ -10,6 +10,7 @@ import numpy as np
 from crp_gym import limits
 from crp_gym.errors import InputError, printable
 from crp_gym.lines.scenario_file import parse_scenario
+from crp_gym.policies.seat_control import Inventory
 from crp_gym.scenario import Scenario
 
 from .bookings import Bookings
@@ -46,6 +47,11 @@ class Part:
     @cached_property
     def cancellations(self) -> Cancellations:
         return Cancellations.of(self.bookings)
+
+    @cached_property
+    def inventory(self) -> Inventory:
+        """The part's seats and trips, as the simulator of sales takes them."""
+        return self.cabin.inventory(self.bookings)
 
     @cached_property
     def closed(self) -> np.ndarray:

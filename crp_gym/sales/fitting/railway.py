@@ -7,9 +7,15 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from crp_gym import limits
 from crp_gym.errors import InputError, suggest
 from crp_gym.lines.scenario_file import name_key
+from crp_gym.policies.seat_control import Inventory
+from crp_gym.solvers.seating import for_kernels
+
+from .bookings import Bookings
 
 Seats = str | int | Iterable[int]
 ByClass = Mapping[str, Any] | Iterable[str] | str  # {"Saver": 80}, or as typed: "Saver=80"
@@ -37,6 +43,12 @@ class Cabin(NamedTuple):
     classes: list[int]
     coaches: list[int]  # each one's seats
     rules: Rules
+
+    def inventory(self, bookings: Bookings) -> Inventory:
+        """Return the cabin's seats and the trips of these bookings, as the simulator takes them."""
+        seats = np.tile(np.array(self.coaches)[:, None], bookings.trip_legs.shape[1])
+        is_open = np.ones((len(bookings.trips), len(seats)), bool)
+        return Inventory(for_kernels(seats), bookings.trip_legs, is_open)
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,20 @@ sales, and biases nothing. So a trip that a cancellation opens again stays close
 booking whose cancellation has no date keeps its seats.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from crp_gym.policies.seat_control import Customers, Inventory, no_controls, sell
 from crp_gym.sales.fitting.bookings import Bookings
 from crp_gym.sales.fitting.railway import Rules
+from crp_gym.solvers.seating import for_kernels
 
-from .replay import AT_RANDOM, FIRST_FIT, Customers, close_sales, no_controls, sell
+from .closing import AT_RANDOM, FIRST_FIT, closing_rows
 
 _RANDOM_SEATINGS = 6  # these break up the free seats most, and so close long trips first
+_LARGEST_LIMIT = np.iinfo(np.int16).max  # passengers, as kernels count seats
 
 
 class OnSale(NamedTuple):
@@ -33,20 +36,19 @@ def always(bookings: Bookings) -> OnSale:
     return OnSale(np.ones(shape), np.ones(len(bookings.trip), bool))
 
 
-def first_fit_seats_all(bookings: Bookings, coaches: np.ndarray) -> bool:
-    controls = no_controls(len(bookings.trips), len(bookings.stations) - 1)
-    return bool((sell(coaches, as_customers(bookings), controls) >= 0).all())
+def first_fit_seats_all(bookings: Bookings, inventory: Inventory) -> bool:
+    return bool((sell(inventory, as_customers(bookings), no_controls(inventory)) >= 0).all())
 
 
-def under_first_fit(bookings: Bookings, coaches: np.ndarray) -> OnSale:
+def under_first_fit(bookings: Bookings, inventory: Inventory) -> OnSale:
     """Exact, if first fit sold the seats."""
-    return _replayed(bookings, as_customers(bookings), coaches, [FIRST_FIT], twice=False)
+    return _replayed(bookings, as_customers(bookings), inventory, [FIRST_FIT], twice=False)
 
 
-def under_any_seating(bookings: Bookings, coaches: np.ndarray) -> OnSale:
+def under_any_seating(bookings: Bookings, inventory: Inventory) -> OnSale:
     """Cautious: while many ways of seating all leave room for two such groups."""
     seatings = range(AT_RANDOM + _RANDOM_SEATINGS)
-    return _replayed(bookings, as_customers(bookings), coaches, seatings, twice=True)
+    return _replayed(bookings, as_customers(bookings), inventory, seatings, twice=True)
 
 
 def under_rules(bookings: Bookings, rules: Rules) -> OnSale:
@@ -61,8 +63,10 @@ def under_rules(bookings: Bookings, rules: Rules) -> OnSale:
         # A nested limit is a coach of so many seats, in which the dearer classes take none.
         sales, nested = as_customers(bookings), bookings.nest(fare_class)
         dearer = ~nested[bookings.trip]
-        sales.groups[dearer, 2] = 0
-        allowed = _replayed(bookings, sales, np.array([limit]), [FIRST_FIT], twice=False)
+        sales.size[dearer] = 0
+        seats = np.full((1, bookings.trip_legs.shape[1]), min(limit, _LARGEST_LIMIT))
+        quota = Inventory(for_kernels(seats), bookings.trip_legs, np.ones((len(nested), 1), bool))
+        allowed = _replayed(bookings, sales, quota, [FIRST_FIT], twice=False)
         ends = allowed.until[:, nested] * (bookings.sizes <= limit)
         until[:, nested] = np.minimum(until[:, nested], ends)
         counted &= dearer | (allowed.counted & (bookings.size <= limit))
@@ -92,27 +96,20 @@ def until_last_sale(bookings: Bookings, on_sale: OnSale, trips: np.ndarray) -> O
 
 def as_customers(bookings: Bookings) -> Customers:
     """The rows as groups that ask once. One whose cancellation has no date keeps its seats."""
-    groups = np.column_stack([bookings.trips[bookings.trip, :2], bookings.size])
     cancelled = np.nan_to_num(bookings.moment_after(bookings.cancel_day), nan=np.inf, posinf=np.inf)
     by_ask = bookings.trip, bookings.price, cancelled * bookings.days
     return Customers(
         bookings.starts,
-        np.ascontiguousarray(groups),
+        bookings.size.copy(),
         bookings.moment * bookings.days,
         *(np.ascontiguousarray(column[:, None]) for column in by_ask),
     )
 
 
 def _replayed(
-    bookings: Bookings, sales: Customers, coaches: np.ndarray, seatings: Iterable[int], twice: bool
+    bookings: Bookings, sales: Customers, inventory: Inventory, seatings: Sequence[int], twice: bool
 ) -> OnSale:
-    routes, route = np.unique(bookings.trips[:, :2], axis=0, return_inverse=True)
-    routes, rows = np.ascontiguousarray(routes), len(bookings.trip)
-    sizes = np.minimum(bookings.sizes, coaches.max())  # a larger group was split
-    closing = np.full((bookings.departures, len(routes), len(sizes)), rows)
-    free = np.zeros((len(coaches), len(bookings.stations) - 1), np.int64)
-    for seating in seatings:
-        close_sales(coaches, sales, routes, sizes, seating, twice, free, closing)
-    closing = closing[:, route.ravel()]
-    counted = np.arange(rows) <= closing[bookings.departure, bookings.trip, bookings.size_index]
+    closing = closing_rows(inventory, sales, bookings.sizes, seatings, twice)
+    own_closing = closing[bookings.departure, bookings.trip, bookings.size_index]
+    counted = np.arange(len(own_closing)) <= own_closing
     return OnSale(np.append(bookings.moment, 1.0)[closing], counted)

@@ -50,15 +50,14 @@ def held_back(estimate: Estimate) -> np.ndarray:
     them, seat control refuses first the trips that pay under the mean for such a leg.
     """
     bookings, found = estimate.bookings, np.zeros(0, np.int64)
-    trips, legs = bookings.trips, np.arange(len(bookings.stations) - 1)
-    rides = (trips[:, :1] <= legs) & (legs < trips[:, 1:2])
+    trips, rides = bookings.trips, bookings.trip_legs
     paid, people = (
         np.bincount(bookings.trip, x, len(trips)) for x in (bookings.price, bookings.size)
     )
     classes, surplus = bookings.by_price, _surplus(estimate)
     for dearest in classes:
         nest = rides & bookings.nest(dearest)[:, None]
-        alike = _too_alike(estimate, surplus, nest, _FALSE_ALARM / len(classes) / len(legs))
+        alike = _too_alike(estimate, surplus, nest, _FALSE_ALARM / len(classes) / rides.shape[1])
         seats = people * nest[:, alike].sum(axis=1)
         cheap = paid * seats.sum() <= seats * paid[seats > 0].sum() * 1.001
         found = np.union1d(found, np.flatnonzero((seats > 0) & cheap))

@@ -51,10 +51,10 @@ def unconstrain(bookings: Bookings, cabin: Cabin, slices: int | None, sales: boo
         estimate, nothing = Estimate(bookings, always(bookings), slices), np.zeros(0, np.int64)
         return Unconstrained(estimate, None, estimate.on_sale, nothing, nothing)
 
-    coaches, by_rules = np.array(cabin.coaches, np.int64), under_rules(bookings, cabin.rules)
-    on_sale = cautious = under_any_seating(bookings, coaches).within(by_rules)
-    if first_fit_seats_all(bookings, coaches):
-        on_sale = under_first_fit(bookings, coaches).within(by_rules)
+    inventory, by_rules = cabin.inventory(bookings), under_rules(bookings, cabin.rules)
+    on_sale = cautious = under_any_seating(bookings, inventory).within(by_rules)
+    if first_fit_seats_all(bookings, inventory):
+        on_sale = under_first_fit(bookings, inventory).within(by_rules)
     estimate = Estimate(bookings, on_sale, slices)
     if may_refine and _slices_too_coarse(estimate):
         estimate = Estimate(bookings, on_sale, FINE_SLICES)

@@ -18,7 +18,7 @@ def odd_refusals(bookings: Bookings, cabin: Cabin, kind_stated: bool) -> list[Ob
     if not len(sold.trip):
         return []
     by_rules = under_rules(sold, cabin.rules)
-    until = under_any_seating(sold, np.array(cabin.coaches, np.int64)).within(by_rules).until
+    until = under_any_seating(sold, cabin.inventory(sold)).within(by_rules).until
     closed_at = until[refused.departure, refused.trip, refused.size_index]
     fitted = (sold.moment_after(refused.day) < closed_at) & (refused.size <= max(cabin.coaches))
     if fitted.sum() > max(_EXCEPTIONS * len(sold.trip), _FEWEST):
