@@ -24,7 +24,7 @@ _PATIENCE = 8  # rounds of search without a better plan
 _BRANCHINGS = 2  # after each round
 _FULL_ROUNDS = 20  # seconds of search from which a round does its full work
 _PAIRS_A_SECOND = 15_000  # of the time limit; HiGHS gets nowhere with a larger model
-_MOST_PAIRS = 10_000_000
+_MOST_PAIRS = 10_000_000  # whatever the time limit, to spare the memory
 
 
 class BranchAndCut(OfflinePolicy):
@@ -82,7 +82,7 @@ class BranchAndCut(OfflinePolicy):
         return replace(plan, proven=False) if self.remark1 else plan
 
     def _is_small(self, requests: Requests) -> bool:
-        """By the pairs of requests that compete for a leg of a coach."""
+        """Return whether few enough pairs of requests compete for seats to try the MIP."""
         riders = requests.legs.sum(axis=0).astype(float)
         pairs = self.scenario.coaches * (riders**2 / 2 + 4 * riders).sum()
         return bool(pairs <= min(_PAIRS_A_SECOND * max(self.time_limit, 10), _MOST_PAIRS))
@@ -112,7 +112,7 @@ class BranchAndCut(OfflinePolicy):
 
 
 def _remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
-    """[request]: whether the paper's Remark 1 calls it safe. A fair plan may well reject it."""
+    """Mark the requests that the paper's Remark 1 takes as accepted. A fair plan may reject one."""
     need = requests.legs * requests.size[:, None]
     delta = requests.size.max() / max(seats.max(), 1)
     roomy = need.cumsum(axis=0) - need <= (1 - delta) * seats.sum(axis=0)
@@ -122,7 +122,7 @@ def _remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
 def _master(
     seats: np.ndarray, requests: Requests, relaxation: FairRelaxation, forced: np.ndarray
 ) -> FairModel:
-    """The paper's master problem, with what the relaxation has found out."""
+    """Build the paper's master problem, with the relaxation's sure acceptances and its cuts."""
     master = FairModel(seats, requests)
     for y in master.y[relaxation.sure | forced]:
         master.add(y >= 1)
@@ -132,14 +132,14 @@ def _master(
 
 
 def _too_full(master: FairModel, coaches: np.ndarray) -> np.ndarray:
-    """[request, leg, coach]: whether the request found too few seats there, under this plan."""
-    need = (master.requests.legs * master.requests.size[:, None])[:, :, None]
+    """Return [request, leg, coach]: whether the request found too few seats, under this plan."""
+    need = (master.requests.legs * master.need[:, None])[:, :, None]
     taken = need * (coaches[:, None, None] == np.arange(len(master.seats)))
     return taken.cumsum(axis=0) - taken + need > master.seats.T
 
 
 def _as_start(master: FairModel, coaches: np.ndarray) -> dict[str, float]:
-    """A fair plan as values of x, y and z, by name."""
+    """Write a fair plan as values of the variables x, y and z, by their names."""
     full = _too_full(master, coaches) & (coaches < 0)[:, None, None]
     x, z = coaches[:, None] == np.arange(len(master.seats)), full & (full.cumsum(axis=1) == 1)
     ridden = master.requests.legs

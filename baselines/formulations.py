@@ -14,7 +14,7 @@ import numpy as np
 import pulp
 
 from crp_gym import Scenario, load_scenario
-from crp_gym.solvers import Groups, offline, room_for
+from crp_gym.solvers import Groups, offline, places_for
 from crp_gym.solvers.modelling import Model, dot
 
 from .models.prospects import Stream, prospects_from, stream_of
@@ -23,7 +23,7 @@ __all__ = ["a_priori", "fluid", "offline"]
 
 
 def fluid(scenario: str | Path | Scenario, *, merged: bool = True) -> Model:
-    """The Fluid LP, whose optimum bounds the expected revenue of any online policy.
+    """Build the Fluid LP, whose optimum bounds the expected revenue of any online policy.
 
     `x[i, t, c]` is the chance that the i-th request is of type t, and is seated in coach c:
 
@@ -47,7 +47,8 @@ def fluid(scenario: str | Path | Scenario, *, merged: bool = True) -> Model:
 
 
 def fluid_model(seats: np.ndarray, stream: Stream) -> Model:
-    (legs, n), rate = stream.groups, stream.rate
+    """Build the Fluid LP for a train with these `seats` [coach, leg] and this demand."""
+    rate = stream.rate
     problem = Model("fluid", pulp.LpMaximize)
     x = problem.x = problem.add_array("x", rate[:, :, None].repeat(len(seats), 2), integer=False)
 
@@ -55,19 +56,17 @@ def fluid_model(seats: np.ndarray, stream: Stream) -> Model:
     if len(seats) > 1:  # for one coach, the variable's own limit says it
         for i, t in np.ndindex(rate.shape):
             problem += dot(1, x[i, t]) <= float(rate[i, t]), f"arrivals_{i}_{t}"
-    for (c, leg), omega in np.ndenumerate(seats):
-        if (riders := legs[:, leg]).any():
-            problem += dot(n[riders], x[:, riders, c]) <= int(omega), f"capacity_{leg}_{c}"
+    problem.add_capacity(seats, stream.groups, x.swapaxes(0, 1))
     return problem
 
 
 def pooled(seats: np.ndarray) -> np.ndarray:
-    """[coach, leg]: one large coach, where an LP loses nothing by it."""
+    """Merge the `seats` [coach, leg] into one large coach, unless an LP would gain by it."""
     return seats.sum(axis=0, keepdims=True) if (seats == seats[:, :1]).all() else seats
 
 
 def a_priori(scenario: str | Path | Scenario, *, merged: bool = True) -> Model:
-    """The A-Priori MIP, which seats in advance the requests that are likely to come.
+    """Build the A-Priori MIP, which seats in advance the requests that are likely to come.
 
     `x[t, j, c]` keeps a place in coach c for the j-th request of type t, for each (t, j) with
     Pr[X(t) ≥ j] of at least 0.001:
@@ -87,7 +86,7 @@ def a_priori(scenario: str | Path | Scenario, *, merged: bool = True) -> Model:
     groups, worth, _ = prospects_from(scenario, 0)
     if merged:
         return counted_a_priori(scenario.seats, groups, worth, places_for(scenario.seats, groups))
-    (legs, n), weight = groups, _padded(worth)
+    weight = _padded(worth)
     likely = np.arange(weight.shape[1]) < np.array([len(each) for each in worth])[:, None]
     problem = Model("a_priori", pulp.LpMaximize)
     x = problem.x = problem.add_array(
@@ -97,9 +96,7 @@ def a_priori(scenario: str | Path | Scenario, *, merged: bool = True) -> Model:
     problem += dot(weight[:, :, None], x)
     for t, j in np.argwhere(likely).tolist():
         problem += dot(1, x[t, j]) <= 1, f"assignment_{t}_{j}"
-    for (c, leg), omega in np.ndenumerate(scenario.seats):
-        if likely[riders := legs[:, leg]].any():
-            problem += dot(n[riders, None], x[riders, :, c]) <= int(omega), f"capacity_{leg}_{c}"
+    problem.add_capacity(scenario.seats, groups, x)
     for t, j in np.argwhere(likely[:, 1:]).tolist():
         problem += dot(1, x[t, j + 1]) <= dot(1, x[t, j]), f"earliest_{t}_{j}"
     return problem
@@ -112,7 +109,7 @@ def counted_a_priori(
     most: np.ndarray,
     relaxed: bool = False,
 ) -> Model:
-    """A-Priori with `x[t, c]` the number of places, up to `most`, for type t in coach c.
+    """Build A-Priori with `x[t, c]` the number of places, up to `most`, for type t in coach c.
 
         max  Σ worth(t, j) · y(t, j)
         s.t. Σ_c x(t, c) = Σ_j y(t, j)            places
@@ -121,7 +118,6 @@ def counted_a_priori(
     y(t, j) says that the j-th request has a place; requests of equal worth share one y. The worth
     falls with j, so the earliest come first without a constraint, and y need not be whole.
     """
-    legs, n = groups
     runs = [np.unique(values, return_counts=True) for values in worth]
     weight, length = (_padded(part) for part in zip(*runs, strict=True))
     problem = Model("a_priori", pulp.LpMaximize)
@@ -131,18 +127,12 @@ def counted_a_priori(
     problem += dot(weight, y)
     for t in range(len(x)):
         problem += dot(1, x[t]) == dot(1, y[t]), f"places_{t}"
-    for (c, leg), omega in np.ndenumerate(seats):
-        if (riders := legs[:, leg]).any():
-            problem += dot(n[riders], x[riders, c]) <= int(omega), f"capacity_{leg}_{c}"
+    problem.add_capacity(seats, groups, x)
     return problem
 
 
-def places_for(seats: np.ndarray, groups: Groups) -> np.ndarray:
-    """[kind, coach]: how many such groups the coach could hold."""
-    return room_for(seats, groups.legs) // groups.size[:, None]
-
-
 def _padded(rows: Sequence[np.ndarray]) -> np.ndarray:
+    """Stack rows of different lengths into a table, with zeros after the short ones."""
     table = np.zeros((len(rows), max(map(len, rows))))
     for row, values in zip(table, rows, strict=True):
         row[: len(values)] = values

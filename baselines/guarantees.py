@@ -24,18 +24,24 @@ class Guarantee(NamedTuple):
 
 
 def group_share(scenario: Scenario) -> float:
-    """δ: the largest group over the largest coach, at most 1."""
+    """Return the paper's δ: the largest group over the largest coach's seats, at most 1."""
     return min(float(scenario.type_size.max() / max(scenario.seats.max(), 1)), 1.0)
 
 
 def nr_best_q(delta: float) -> float:
-    """The q that maximises `nr_ratio`, 1 / (2 − δ). It is proven best only where that holds."""
+    """Return the share q of the requests that NR should only watch, which is 1 / (2 − δ).
+
+    It maximises `nr_ratio`, and so is proven best only where that guarantee holds.
+    """
     _check_share("delta", delta)
     return 1 / (2 - delta)
 
 
 def nr_ratio(delta: float, legs: int, q: float | None = None) -> Guarantee:
-    """Theorem 1: 1 − q + (1 − q + ln q) / (1 − δ), or 1 − ln(2 − δ) / (1 − δ) at the best q."""
+    """Return the share of the optimum that the paper's Theorem 1 promises the policy NR.
+
+    That is 1 − q + (1 − q + ln q) / (1 − δ), or 1 − ln(2 − δ) / (1 − δ) at the best q.
+    """
     best = nr_best_q(delta)
     q = best if q is None else _check_share("q", q)
     value = 0.0 if delta == 1 else max(1 - q + (1 - q + math.log(q)) / (1 - delta), 0.0)
@@ -49,12 +55,12 @@ def nr_ratio(delta: float, legs: int, q: float | None = None) -> Guarantee:
 
 
 def naori_raz_ratio(legs: int) -> Guarantee:
-    """1 / (4·legs + 2), the earlier ratio as the paper quotes it from Naori and Raz (2019)."""
+    """Return Naori and Raz's (2019) competitive ratio, 1 / (4·legs + 2), as the paper quotes it."""
     return Guarantee(1 / (4 * legs + 2), True, "asymptotically, for their algorithm and not for NR")
 
 
 def fluid_bound(coaches: int, seats: int, legs: int, delta: float, theta: float = 1) -> Guarantee:
-    """The share of the Fluid LP's value that the paper promises its policy.
+    """Return the share of the Fluid LP's value that the paper promises the policy `fluid`.
 
     Theorem 2 for groups of two or more (scaled by θ as in the appendix); Corollary 1 otherwise.
     """
@@ -74,9 +80,9 @@ def fluid_bound(coaches: int, seats: int, legs: int, delta: float, theta: float 
 
 
 def best_theta(coaches: int, seats: int, legs: int, delta: float) -> tuple[float, Guarantee]:
-    """The θ with the largest `fluid_bound` among those with a positive deviation, and that bound.
+    """Return the scaling θ of the acceptance rates that maximises `fluid_bound`, and that bound.
 
-    The paper's θ = 1 for groups of two or more lies outside that range.
+    Only a θ with a positive deviation counts. The paper's θ = 1 for groups of two or more has none.
     """
     from scipy.optimize import minimize_scalar  # slow to load, and every comparison imports `rom`
 

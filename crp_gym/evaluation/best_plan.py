@@ -1,8 +1,11 @@
 """The best offline plan under each fairness rule."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
+
+import numpy as np
 
 from crp_gym.core.env import CRPEnv
 from crp_gym.errors import InputError
@@ -24,13 +27,14 @@ def solve(
     time_limit: float = TIME_LIMIT,
     **options: Any,
 ) -> Plan:
-    """The best audited plan for `requests`: its `revenue`, `bound`, `proven` and `coaches`.
+    """Find the best plan for a known list of `requests`, and audit it.
 
+    A request buys up or cancels only where the list says so: nothing is drawn.
     `options` go to `exact` or, under FCFS, to `branch-and-cut`. Strict fairness leaves no choice
     of whom to accept; it is decided exactly, whatever the time limit.
     """
     scenario = load_scenario(scenario)
-    check_requests(requests, scenario)
+    requests = _as_stated(scenario, check_requests(requests, scenario))
     check_time_limit(time_limit)
     if check_fairness(fairness) == "strict":
         if options:
@@ -44,7 +48,17 @@ def solve(
     return plan
 
 
+def _as_stated(scenario: Scenario, requests: Requests) -> Requests:
+    """Set the buy-ups and cancellations that the list leaves open to none, so none is drawn."""
+    if scenario.buys_up and requests.buy_up is None:
+        requests = replace(requests, buy_up=np.zeros(len(requests), np.int64))
+    if scenario.cancels and requests.cancel_day is None:
+        requests = replace(requests, cancel_day=np.full(len(requests), np.inf))
+    return requests
+
+
 def _strict_plan(scenario: Scenario, requests: Requests) -> Plan:
+    """Play the requests under strict fairness, where every policy accepts the same groups."""
     env = CRPEnv(scenario, "strict")
     _, info = env.reset(options={"requests": requests})
     rewards, over = [], False

@@ -17,7 +17,7 @@ from crp_gym.solvers.plan import Plan
 
 
 class OfflinePolicy(Policy):
-    """Plans an episode from all its requests, and then follows the plan."""
+    """A policy that plans an episode from all its requests, and then follows the plan."""
 
     offline = refuses_wrapped = True
     episodes_per_task = 1
@@ -50,7 +50,7 @@ class OfflinePolicy(Policy):
 
 
 class Exact(OfflinePolicy):
-    """The hindsight optimum, free to reject. A `solver` of PuLP's gets the paper's MIP."""
+    """Plays the hindsight optimum, which may reject. A `solver` of PuLP's gets the paper's MIP."""
 
     rules = ("none",)
 
@@ -69,7 +69,7 @@ class Exact(OfflinePolicy):
 
 
 class FairBound(Exact):
-    """What no plan under FCFS exceeds. Only the bound is sought, so its own plan seats nobody."""
+    """Finds a revenue that no plan under FCFS exceeds. Its own plan seats nobody."""
 
     def __init__(self, scenario: Scenario, time_limit: float) -> None:
         super().__init__(scenario, time_limit=time_limit)

@@ -1,7 +1,7 @@
 from . import highs, modelling
 from .deadline import Deadline
 from .fair_bound import FairRelaxation, refuse_cancellations
-from .groups import Groups, alike, labels_of, room_for
+from .groups import Groups, alike, labels_of, places_for, room_for, seating_problem
 from .highs import Row
 from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
 from .offline_model import FairModel, OfflineModel, offline
@@ -70,6 +70,7 @@ __all__ = [
     "offline",
     "pack",
     "place",
+    "places_for",
     "plan_of",
     "pooled_lp",
     "product_labels",
@@ -78,6 +79,7 @@ __all__ = [
     "release",
     "room_for",
     "seat",
+    "seating_problem",
     "seats_needed",
     "solve",
     "spread_over",

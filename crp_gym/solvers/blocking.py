@@ -28,40 +28,40 @@ from crp_gym.requests import Requests
 from crp_gym.runtime.jit import kernel
 
 from .deadline import Deadline
-from .groups import alike, room_for
+from .groups import alike, labels_of, room_for
 from .highs import Row
+from .seating import seats_needed
 
 _EPSILON = 1e-7
 
 
 class Kinds(NamedTuple):
-    """The requests, grouped by legs and size: all that FCFS tells apart."""
+    """The requests sorted into *kinds* of equal legs and size, which FCFS treats alike."""
 
     members: list[np.ndarray]  # [kind]: its requests, in order of arrival
     of_request: np.ndarray  # [request]: its kind
     legs: np.ndarray  # [kind, leg]
-    size: np.ndarray  # [kind]
+    size: np.ndarray  # [kind]: the seats that it needs
     blocking: np.ndarray  # [kind]: the fewest passengers who can block every coach for it
 
     def lesser(self, kind: int) -> np.ndarray:
-        """[kind]: whether it is no larger than this one, and rides no other leg."""
+        """Return, for each kind, whether it is no larger than this one and rides no other leg."""
         return (self.size <= self.size[kind]) & (self.legs <= self.legs[kind]).all(axis=1)
 
 
 def kinds_of(seats: np.ndarray, requests: Requests) -> Kinds:
+    """Sort the requests into kinds, for a train with these `seats` [coach, leg]."""
     members = alike(requests.legs, requests.size)
-    of_request = np.zeros(len(requests), np.int64)
-    for kind, same in enumerate(members):
-        of_request[same] = kind
-    first = [same[0] for same in members]
-    legs, size = requests.legs[first], requests.size[first]
+    of_request, first = labels_of(requests.legs, requests.size)
+    legs, size = requests.legs[first], seats_needed(requests.size[first])
     blocking = np.maximum(room_for(seats, legs) - size[:, None] + 1, 0).sum(axis=1)
     return Kinds(members, of_request, legs, size, blocking)
 
 
 def surely_accepted(kinds: Kinds, deadline: Deadline) -> np.ndarray:
-    """[request]: whether it comes before enough passengers have even asked to block every coach.
+    """Return, for each request, whether every fair plan accepts it.
 
+    That is so where too few passengers have asked before it to block every coach.
     Past the `deadline`, the routes that are left count as not sure.
     """
     sure = np.zeros(len(kinds.of_request), bool)
@@ -76,10 +76,10 @@ def surely_accepted(kinds: Kinds, deadline: Deadline) -> np.ndarray:
 
 
 def dominance(kinds: Kinds) -> Iterator[np.ndarray]:
-    """The paper's Remark 2, as arrays [pair, 2]: accepting the second implies accepting the first.
+    """Yield arrays [pair, 2] of requests, where a fair plan that accepts the second accepts both.
 
-    A request *dominates* each earlier one of a lesser kind. By transitivity it is enough to tie it
-    to the latest of each such kind.
+    This is the paper's Remark 2. A request *dominates* each earlier one of a lesser kind. By
+    transitivity it is enough to tie it to the latest of each such kind.
     """
     for kind, same in enumerate(kinds.members):
         for lesser in np.flatnonzero(kinds.lesser(kind)):
@@ -89,9 +89,12 @@ def dominance(kinds: Kinds) -> Iterator[np.ndarray]:
 
 
 def blocking_cut(kinds: Kinds, kind: int, y: np.ndarray) -> tuple[float, int, Row] | None:
-    """The kind's blocking inequality that `y` breaks most: by how much, its request, and the row.
+    """Find the blocking inequality of this kind that the LP's solution `y` breaks most.
 
     Only requests at which the kind's y falls need a look. A later one has more terms to spare.
+
+    Returns:
+        By how much it is broken, its request, and its row; or None if there is no candidate.
     """
     same, needed = kinds.members[kind], kinds.blocking[kind]
     falls = same[np.diff(y[same], prepend=1) < -_EPSILON]
@@ -117,7 +120,9 @@ def _count(
     beyond: np.ndarray,
     lesser: np.ndarray,
 ) -> tuple[np.ndarray, int]:
-    """Count each passenger in the way that adds least, for the last request r of `y`.
+    """Build the left side of the blocking inequality for r, the last request of `y`.
+
+    Each earlier passenger is counted in the way that adds least.
 
     Args:
         shares: [kind], whether it has a leg in common with r.

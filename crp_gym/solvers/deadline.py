@@ -4,6 +4,8 @@ import time
 
 
 class Deadline:
+    """The moment by which a search must end, so many `seconds` from now."""
+
     def __init__(self, seconds: float) -> None:
         self._end = time.monotonic() + seconds
 
@@ -13,5 +15,5 @@ class Deadline:
         return max(self._end - time.monotonic(), 0.0)
 
     def share(self, part: float) -> "Deadline":
-        """An earlier one, which leaves the rest of the time to later steps."""
+        """Return an earlier deadline, after this `part` of the time that is left."""
         return Deadline(self.left * part)

@@ -26,19 +26,22 @@ from .deadline import Deadline
 from .highs import Matrix, Row
 
 _ROOT_ROUNDS = 20  # of cuts; the bound hardly moves after ten
-_BRANCH_ROUNDS = 2
+_BRANCH_ROUNDS = 2  # of cuts at each later node
 _BROKEN = 0.1  # passengers by which an inequality must be broken to be worth a row
 _WHOLE = 1e-6  # a y this near to 0 or 1 is whole
 
 
 def fair_bound(scenario: Scenario, requests: Requests, seconds: float) -> float:
-    """What no plan under FCFS exceeds. With too few `seconds` it is weaker, and still holds."""
+    """Return a revenue that no plan under FCFS exceeds. With few `seconds` it is only weaker."""
     refuse_cancellations(scenario, requests)
     return FairRelaxation(scenario.seats, requests, Deadline(seconds)).bound
 
 
 def refuse_cancellations(scenario: Scenario, requests: Requests | None = None) -> None:
-    """Buy-up is no obstacle: under FCFS a refused group fits nowhere, whatever it would pay."""
+    """Raise `UnsupportedError` if bookings are cancelled, which the FCFS models cannot state.
+
+    Buy-up is no obstacle: under FCFS a refused group fits nowhere, whatever it would pay.
+    """
     if scenario.cancels if requests is None else completed(scenario, requests).cancelled.any():
         raise UnsupportedError(
             "The offline problem under FCFS is modelled for a train that only fills, but here "
@@ -47,15 +50,15 @@ def refuse_cancellations(scenario: Scenario, requests: Requests | None = None) -
 
 
 class _Node(NamedTuple):
-    """A part of the fair plans. The heap's first node has the largest bound."""
+    """A node of the branch-and-bound tree: the fair plans that agree on some acceptances."""
 
-    cost: float  # minus the bound
+    cost: float  # minus the bound, so that the heap's first node has the largest
     fixed: tuple[tuple[int, int], ...]  # the (request, y) that set it apart
     split_on: int  # the request to branch on, or -1 where the LP gave none
 
 
 class FairRelaxation:
-    """The LP, solved; `branch` lowers its bound further.
+    """The LP that bounds the revenue under FCFS, solved. `branch` lowers its bound further.
 
     Attributes:
         kinds: the requests by legs and size.
@@ -73,7 +76,9 @@ class FairRelaxation:
             return
         self._lp = Matrix(-requests.price, self.sure, self._seatable, integer=False)
         self._lp.add(
-            Row(np.flatnonzero(riding), requests.size[riding], upper=pooled)
+            Row(
+                np.flatnonzero(riding), self.kinds.size[self.kinds.of_request[riding]], upper=pooled
+            )
             for riding, pooled in zip(requests.legs.T, seats.sum(axis=0), strict=True)
         )
         self._add_dominance(deadline.share(1 / 4))
@@ -101,7 +106,7 @@ class FairRelaxation:
         self._lp.add(rows)
 
     def _solve(self, node: _Node, rounds: int, deadline: Deadline) -> _Node:
-        """The node with its LP's bound, after so many rounds of cuts."""
+        """Solve the node's LP with so many rounds of cuts, and return the node with its bound."""
         lower, upper = self.sure.copy(), self._seatable.copy()
         for request, accepted in node.fixed:
             lower[request] = upper[request] = accepted
@@ -125,7 +130,10 @@ class FairRelaxation:
         return bool(cuts)
 
     def _most_in_doubt(self, y: np.ndarray) -> int:
-        """The middle request among the fractional ones of the kind whose cuts cost most."""
+        """Choose the request to branch on, or return -1 if `y` is whole.
+
+        It is the middle one of the fractional requests of the kind whose cuts cost most.
+        """
         kind_of, count = self.kinds.of_request, len(self.kinds.members)
         fraction = np.minimum(y, 1 - y) * (np.minimum(y, 1 - y) > _WHOLE)
         if not fraction.any():

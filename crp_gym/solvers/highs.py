@@ -30,7 +30,7 @@ class Solved(NamedTuple):
 
 
 class Row(NamedTuple):
-    """lower ≤ Σ weights · x[columns] ≤ upper"""
+    """One constraint: lower ≤ Σ weights · x[columns] ≤ upper."""
 
     columns: Any
     weights: Any
@@ -39,7 +39,7 @@ class Row(NamedTuple):
 
 
 def cost_unit(largest: float, proof: bool) -> float:
-    """The unit of money in which the `largest` cost has five digits.
+    """Return the unit of money in which the `largest` cost has five digits.
 
     A solver's tolerances are absolute, so its proofs would otherwise depend on the currency. A
     power of ten keeps round prices round, which shortens the search. A policy's plan is no `proof`,
@@ -92,7 +92,7 @@ def _run_alone(highs: highspy.Highs) -> highspy.HighsStatus:
 
 
 class Matrix:
-    """A model handed to HiGHS as arrays: one that grows, or is built very often.
+    """A model that goes to HiGHS as arrays, for one that grows or is built very often.
 
     `cost`, `lower`, `upper` and `integer` are by column. For `proof`, see `cost_unit`.
     """
@@ -137,10 +137,13 @@ class Matrix:
             raise SolverError("HiGHS refused the model's rows.")
 
     def solve(self, time_limit: float = math.inf, slack: float = 0.0) -> tuple[Solved, np.ndarray]:
-        """Minimise, to within an absolute `slack`. An LP starts from its last basis."""
+        """Minimise to within an absolute `slack`. Return how that ended, and the solution.
+
+        An LP starts from its last basis.
+        """
         solved = run(self._highs, time_limit, self._integer, slack, self._unit)
         return solved, np.array(self._highs.getSolution().col_value)
 
     def row_prices(self) -> np.ndarray:
-        """After an LP's solve: what one more unit of each row's upper limit would save."""
+        """Return the LP's dual prices: what one more unit of each row's upper limit would save."""
         return -np.array(self._highs.getSolution().row_dual) * self._unit

@@ -31,7 +31,7 @@ BREAK = np.dtype([("step", "f8"), ("weight", "f8"), ("order", "i8")])
 
 
 class LegPrices(NamedTuple):
-    """Several copies of one LP, each of which starts from its last solution."""
+    """Several copies of the pooled LP's dual, each of which starts from its last solution."""
 
     paths: Paths  # the routes, as a tree
     path: np.ndarray  # [product]: its route in that tree
@@ -57,6 +57,7 @@ _DIRECTION, _COLUMN = 2, 3
 def build_leg_prices(
     paths: Paths, path: np.ndarray, fare: np.ndarray, legs: int, copies: int
 ) -> LegPrices:
+    """Set up the LP for products with this `path` in `paths` and this `fare` per passenger."""
     unit = float(fare.max()) or 1.0
     nudges = np.random.RandomState(0).rand(len(fare))  # a frozen generator
     lp = LegPrices(
@@ -78,7 +79,7 @@ def build_leg_prices(
 
 
 def forget(lp: LegPrices) -> None:
-    """Go back to prices of 0, so that no result depends on an earlier sale."""
+    """Reset every copy of the LP to prices of 0, so that no result depends on an earlier sale."""
     legs = lp.basis.shape[1]
     lp.basis[:], lp.inverse[:] = -1 - np.arange(legs), np.eye(legs)
     lp.prices[:] = lp.bids[:] = 0
@@ -86,7 +87,7 @@ def forget(lp: LegPrices) -> None:
 
 @hot_kernel
 def place(lp: LegPrices, count: int, product: int, demand: float) -> int:
-    """Add a product's demand to the first `count` orders. Returns their new count."""
+    """Append a product's demand to the `count` that the next solve has. Return the new count."""
     order = lp.orders[count]
     order.fare, order.demand = lp.fare[product], demand
     order.path, order.product = lp.path[product], product
@@ -95,7 +96,7 @@ def place(lp: LegPrices, count: int, product: int, demand: float) -> int:
 
 @hot_kernel
 def value(lp: LegPrices, copy: int, count: int, seats: np.ndarray) -> float:
-    """The optimal value for the first `count` orders, in money."""
+    """Solve one copy of the LP for the `count` demands placed, and return its revenue."""
     bids, spare, load = lp.bids[copy], lp.by_leg[_SPARE], lp.by_path
     for path in range(len(load)):
         load[path] = 0.0
@@ -114,7 +115,7 @@ def value(lp: LegPrices, copy: int, count: int, seats: np.ndarray) -> float:
 
 @hot_kernel
 def loss(lp: LegPrices, copy: int, count: int, legs: np.ndarray, size: int) -> float:
-    """After `value`: how much of it is lost if a group takes its seats."""
+    """Return the revenue that the LP just solved by `value` loses if a group takes its seats."""
     total = 0.0
     for leg in range(len(legs)):
         lp.by_leg[_SPARE, leg] -= size * legs[leg]
@@ -124,7 +125,7 @@ def loss(lp: LegPrices, copy: int, count: int, legs: np.ndarray, size: int) -> f
 
 @hot_kernel
 def _descend(lp: LegPrices, copy: int, count: int) -> float:
-    """Move the prices until the basis is feasible. Returns the fall in the objective."""
+    """Move the legs' prices until they are optimal, and return the fall in the objective."""
     basis, inverse = lp.basis[copy], lp.inverse[copy]
     spare, demand = lp.by_leg[_SPARE], lp.by_leg[BASIC_DEMAND]
     fall = 0.0
@@ -152,7 +153,11 @@ def _descend(lp: LegPrices, copy: int, count: int) -> float:
 
 @hot_kernel
 def _search(lp: LegPrices, copy: int, count: int, slope: float) -> tuple[bool, int, float]:
-    """Follow the direction while the objective falls. Returns the order (or -1 - leg) met last."""
+    """Search along the direction in which the prices move, while the objective falls.
+
+    Returns:
+        Whether the search ended at a breakpoint; that breakpoint's order, or -1 - leg; the fall.
+    """
     direction, along, bids, breaks = lp.by_leg[_DIRECTION], lp.by_path, lp.bids[copy], lp.breaks
     sum_along(lp.paths, direction, along)
     ahead = 0
@@ -195,6 +200,7 @@ def _search(lp: LegPrices, copy: int, count: int, slope: float) -> tuple[bool, i
 
 @hot_kernel
 def _exchange(lp: LegPrices, copy: int, row: int, entering: int) -> None:
+    """Pivot the order `entering`, or the leg -1 - `entering`, into this row of the basis."""
     basis, inverse, prices = lp.basis[copy], lp.inverse[copy], lp.prices[copy]
     column, legs = lp.by_leg[_COLUMN], len(basis)
     for leg in range(legs):

@@ -4,11 +4,9 @@ PuLP calls a stopped search optimal, and leaves values in the variables after a 
 `solve` believes a solver only as far as it can check it.
 """
 
-import inspect
 import math
-import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pulp
@@ -17,34 +15,73 @@ from crp_gym.errors import InputError, SolverError
 
 from . import highs
 from .deadline import Deadline
+from .groups import Groups
 from .highs import Solved
+from .other_solvers import PULP_4, solve_with
 
 HIGHS = "HiGHS"
-_PULP_4 = hasattr(pulp, "LpSolveStatus")
-_PLAN_SECONDS = 60
-_TOLERANCE = 1e-4  # of a row; solvers that answer in a file round their values
+_PLAN_SECONDS = 60  # for a policy's MIP, on a solver that we cannot limit by nodes
 
 
 class Model(pulp.LpProblem):
-    """A `pulp.LpProblem` that keeps its variables as arrays, under their letters in the paper."""
+    """A `pulp.LpProblem` that keeps its variables as arrays, under their letters in the paper.
+
+    Attributes:
+        axes: for each letter, the names of the array's axes in order, each with its labels. So
+            `axes["x"]["coach"][0]` says which coach the index 0 is. The models of
+            `crp_baselines.formulations` have them.
+    """
 
     x: np.ndarray
     y: np.ndarray
     z: np.ndarray
+    axes: dict[str, dict[str, np.ndarray]]
+    _building: Deadline | None = None  # when it has passed, the model cannot grow any more
 
     def add_array(self, letter: str, upper: Any, *, integer: bool, where: Any = True) -> np.ndarray:
-        """Variables from 0 to `upper`, in its shape. Outside `where` the entry is the number 0."""
+        """Add an array of variables from 0 to `upper`. Outside `where` its entries are just 0."""
         upper, where = np.broadcast_arrays(upper, where)
         # PuLP 3 orders the columns by name, and PuLP 4 by age. With padded numbers the two agree.
         name = letter + "".join(f"_{{:0{len(str(max(n - 1, 0)))}}}" for n in upper.shape)
         array, kind = np.zeros(upper.shape, object), "Integer" if integer else "Continuous"
         for index, most in zip(np.argwhere(where).tolist(), upper[where].tolist(), strict=True):
+            self._check_time()
             array[*index] = self.add_variable(name.format(*index), 0, float(most), kind)
         return array
 
+    def add_capacity(self, seats: np.ndarray, groups: Groups, x: np.ndarray) -> None:
+        """Keep the groups that `x` [group, ..., coach] seats within the `seats` [coach, leg]."""
+        need = groups.need.reshape(-1, *[1] * (x.ndim - 2))
+        for (coach, leg), most in np.ndenumerate(seats):
+            self._check_time()
+            riders = groups.legs[:, leg]
+            if len(taken := dot(need[riders], x[riders, ..., coach])):
+                self.add(taken <= int(most), f"capacity_{leg}_{coach}")
+
+    def copy(self) -> Self:
+        """Return a copy as PuLP makes it, with the arrays of its variables and their labels."""
+        return self._with_arrays(super().copy())
+
+    def deepcopy(self) -> Self:
+        """Return a deep copy as PuLP makes it, with its arrays of variables and their labels."""
+        return self._with_arrays(super().deepcopy())
+
+    def _with_arrays(self, plain: pulp.LpProblem) -> Self:
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self) | vars(plain))
+        theirs = plain.variablesDict()  # PuLP 3 shares the variables, and PuLP 4 makes new ones
+        counterpart = np.frompyfunc(lambda v: theirs.get(getattr(v, "name", None), v), 1, 1)
+        for letter in vars(self).keys() & {"x", "y", "z"}:
+            setattr(copy, letter, counterpart(getattr(self, letter)))
+        return copy
+
+    def _check_time(self) -> None:
+        if self._building and not self._building.left:
+            raise TimeoutError(f"The model {self.name} was not built in time.")
+
 
 def dot(weights: Any, variables: Any) -> Any:
-    """Σ weight · variable over two arrays, with the plain floats that PuLP 4 insists on."""
+    """Return Σ weight · variable over two arrays, in the plain floats that PuLP 4 insists on."""
     weights, variables = np.broadcast_arrays(np.asarray(weights, float), variables)
     pairs = zip(variables.ravel().tolist(), weights.ravel().tolist(), strict=True)
     return _expression((v, w) for v, w in pairs if w and not isinstance(v, int))
@@ -52,17 +89,17 @@ def dot(weights: Any, variables: Any) -> Any:
 
 def _expression(terms: Iterable[tuple[Any, float]]) -> Any:
     build = pulp.LpAffineExpression
-    return (build.from_list if _PULP_4 else build)(list(terms))
+    return (build.from_list if PULP_4 else build)(list(terms))
 
 
 def values(variables: np.ndarray) -> np.ndarray:
-    """The solution, with 0 for a variable that the model never used."""
+    """Return the variables' values in the last solution; 0 for one that the model never used."""
     found = [getattr(each, "varValue", None) or 0.0 for each in variables.flat]
     return np.array(found, float).reshape(variables.shape)
 
 
 def check_solver(name: str | None) -> str | None:
-    """PuLP's spelling of a solver that it finds on this machine. None stays None."""
+    """Return PuLP's spelling of a solver's name, or raise if it is not installed. None stays."""
     if name is None or name == HIGHS:
         return name
     available = pulp.listSolvers(onlyAvailable=True)
@@ -90,7 +127,7 @@ def solve(
 
     Args:
         slack: an absolute gap at which the search may stop, with no proof.
-        proof: see `highs.cost_unit`.
+        proof: whether the result is reported as an optimum; see `highs.cost_unit`.
         enough: an objective at which HiGHS may stop.
         start: a point for HiGHS to start from, by the names of the integer variables.
         options: further options of HiGHS.
@@ -109,7 +146,7 @@ def solve(
             target = {} if enough is None else {"objective_target": sense * enough / unit}
             solved = _Highs(deadline, slack, unit, start, target | (options or {})).run(problem)
         else:
-            solved = _solve_elsewhere(problem, solver, deadline, slack, unit)
+            solved = solve_with(problem, solver, deadline, slack, unit)
     finally:
         problem.sense, problem.objective = sense, objective
     return solved._replace(bound=sense * solved.bound)
@@ -131,7 +168,7 @@ def solve_plan(
 
 
 class _Highs(pulp.HiGHS):
-    """PuLP hands the model over, and `highs.run` solves it and reads HiGHS's own status."""
+    """PuLP's HiGHS, changed so that `highs.run` does the solving and reads the status."""
 
     def __init__(
         self,
@@ -162,43 +199,3 @@ class _Highs(pulp.HiGHS):
             lp.solverModel.setSolution(len(given), given, point[given])
         seconds, integer = self.deadline.left, bool(lp.isMIP())
         self.solved = highs.run(lp.solverModel, seconds, integer, self.slack, self.unit)
-
-
-def _solve_elsewhere(
-    problem: pulp.LpProblem, name: str, deadline: Deadline, slack: float, unit: float
-) -> Solved:
-    """PuLP passes on no bound from most solvers, so there is one only with a proof."""
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # PuLP 3's own CBC
-        known = inspect.signature(type(pulp.getSolver(name, msg=False))).parameters
-        wanted = {"gapRel": 0.0, "gapAbs": slack / unit}
-        options: dict[str, Any] = {key: value for key, value in wanted.items() if key in known}
-        if deadline.left < math.inf:  # in whole seconds, for GLPK
-            options["timeLimit"] = int(np.clip(math.ceil(deadline.left), 1, 10**6))
-        clock = Deadline(options.get("timeLimit", math.inf))
-        halfway = clock.share(1 / 2)
-        try:
-            outcome = problem.solve(pulp.getSolver(name, msg=False, **options))
-        except pulp.PulpError as error:
-            raise SolverError(f"{name} failed: {error}") from None
-    if _PULP_4:
-        found, status = outcome.has_solution, outcome.status
-        optimal = status == pulp.LpSolveStatus.Optimal
-        infeasible = status == pulp.LpSolveStatus.Infeasible
-    else:
-        found, infeasible = outcome == pulp.LpStatusOptimal, outcome == pulp.LpStatusInfeasible
-        optimal = found and problem.sol_status == pulp.LpSolutionOptimal
-    for variable in problem.variables():
-        if variable.varValue is None:  # PuLP 4 lists the unused ones too
-            variable.varValue = 0.0
-    feasible = bool(found and problem.valid(_TOLERANCE))
-    if not clock.left:  # whatever it says: stopped solvers have claimed both optimal and infeasible
-        return Solved(feasible, False, -math.inf)
-    if infeasible:
-        return Solved(False, True, math.inf)
-    if not feasible and (optimal or halfway.left):
-        raise SolverError(f"{name} failed: it left no answer that keeps the model's constraints.")
-    # A solver whose gap cannot be set may have stopped at its default one. GLPK's is 0.
-    gapless = not problem.isMIP() or (not slack and ("gapRel" in known or "GLPK" in name))
-    if optimal and gapless:
-        return Solved(True, True, (problem.objective.value() or 0.0) * unit)
-    return Solved(feasible, False, -math.inf)

@@ -15,7 +15,6 @@ and under FCFS, with the sums over s running over those who ride l:
          y(q) ≥ y(r), where r dominates q                                 dominance
 """
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,7 @@ import numpy as np
 import pulp
 
 from crp_gym.customers import at_best, completed
-from crp_gym.errors import SolverError, UnsupportedError
+from crp_gym.errors import UnsupportedError
 from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.requests import Requests, check_requests
 from crp_gym.scenario import Scenario, check_fairness
@@ -32,8 +31,9 @@ from crp_gym.scenario import Scenario, check_fairness
 from .blocking import dominance, kinds_of
 from .deadline import Deadline
 from .fair_bound import refuse_cancellations
-from .groups import Groups, alike, room_for
-from .modelling import Model, dot, solve, values
+from .groups import Groups, places_for
+from .modelling import Model, dot
+from .seating import seats_needed
 
 _LONGEST_SUM = 40  # terms, before a running sum gets a variable of its own
 
@@ -70,7 +70,16 @@ def offline(scenario: str | Path | Scenario, requests: Requests, fairness: str =
 
 
 class OfflineModel(Model):
-    """CRP(R), or `relaxed` its LP. With a `count`, each r stands for so many equal requests."""
+    """The offline MIP without fairness, which the paper calls CRP(R).
+
+    Args:
+        seats: [coach, leg].
+        price: [group], for the whole group.
+        count: [group], how many equal requests it stands for.
+        relaxed: whether to build the LP, in which a share of a group may be seated.
+        is_open: [group, coach], whether the group may sit there. By default all may sit anywhere.
+        building: a deadline for building the model, after which `TimeoutError` is raised.
+    """
 
     def __init__(
         self,
@@ -78,34 +87,41 @@ class OfflineModel(Model):
         groups: Groups,
         price: np.ndarray,
         count: np.ndarray | int = 1,
+        *,
         relaxed: bool = False,
+        is_open: np.ndarray | bool = True,
+        building: Deadline | None = None,
     ) -> None:
         super().__init__("offline", pulp.LpMaximize)
-        (legs, n), coaches = groups, len(seats)
-        most = count * (relaxed | (room_for(seats, legs).max(axis=1) >= n))
-        if coaches > 1:
-            x = self.add_array("x", most[:, None].repeat(coaches, axis=1), integer=not relaxed)
-            y = self.add_array("y", most, integer=not relaxed)
+        self.price, self._building = price, building
+        count = np.broadcast_to(count, len(price))
+        places = count[:, None].repeat(len(seats), axis=1) * is_open
+        if not relaxed:
+            places = np.minimum(places, places_for(seats, groups))
+        most = np.minimum(count, places.sum(axis=1))
+        if len(seats) > 1:
+            self.x = self.add_array("x", places, integer=not relaxed)
+            self.y = self.add_array("y", most, integer=not relaxed)
+            for r, accepted in enumerate(self.y):
+                self._check_time()
+                self.add(dot(1, self.x[r]) == accepted, f"assignment_{r}")
         else:  # to accept is to seat
-            y = self.add_array("y", most, integer=not relaxed)
-            x = y[:, None]
-        self.x, self.y = x, y
-
-        self.setObjective(dot(price, y))
-        if coaches > 1:
-            for r in range(len(y)):
-                self.add(dot(1, x[r]) == y[r], f"assignment_{r}")
-        for (c, leg), omega in np.ndenumerate(seats):
-            if (riders := legs[:, leg]).any():
-                self.add(dot(n[riders], x[riders, c]) <= int(omega), f"capacity_{leg}_{c}")
+            self.y = self.add_array("y", most, integer=not relaxed)
+            self.x = self.y[:, None]
+        self.setObjective(dot(price, self.y))
+        self.add_capacity(seats, groups, self.x)
+        self._building = None
 
 
 class FairModel(OfflineModel):
-    """The master problem of the paper's Branch&Cut: all but the rows of `add_fairness`."""
+    """The offline MIP under FCFS, without the fairness rows, which `add_fairness` adds.
+
+    It is the master problem of the paper's Branch&Cut.
+    """
 
     def __init__(self, seats: np.ndarray, requests: Requests) -> None:
         super().__init__(seats, Groups(requests.legs, requests.size), requests.price)
-        self.seats, self.requests = seats, requests
+        self.seats, self.requests, self.need = seats, requests, seats_needed(requests.size)
         ridden = requests.legs[:, :, None].repeat(len(seats), axis=2)
         y, z = self.y, self.add_array("z", 1, integer=True, where=ridden)
         self.z = z
@@ -115,24 +131,24 @@ class FairModel(OfflineModel):
             self.add(y[r] + dot(1, z[r, :, c]) == 1, f"activation_{r}_{c}")
         for c, leg in np.ndindex(seats.shape):
             for r, after in self._running_sums("after", leg, c).items():
-                omega, n, full = int(seats[c, leg]), int(requests.size[r]), z[r, leg, c]
+                omega, n, full = int(seats[c, leg]), int(self.need[r]), z[r, leg, c]
                 self.add(after <= (1 - full) * omega + (n - 1) * full, f"forward_{r}_{leg}_{c}")
         for pairs in dominance(kinds_of(seats, requests)):
             for q, r in pairs.tolist():
                 self.add(y[q] >= y[r], f"dominance_{q}_{r}")
 
     def add_fairness(self, pairs: Iterable[Iterable[int]]) -> None:
-        """For each (r, c): what coach c must hold, if it was too full for request r."""
+        """For each (r, c), add the rows that let z call coach c too full for r only if it is."""
         for r, c in pairs:
             for leg in np.flatnonzero(self.requests.legs[r]).tolist():
                 if (leg, c) not in self._before:
                     self._before[leg, c] = self._running_sums("before", leg, c)
-                omega, n = int(self.seats[c, leg]), int(self.requests.size[r])
+                omega, n = int(self.seats[c, leg]), int(self.need[r])
                 before, full = self._before[leg, c][r], self.z[r, leg, c]
                 self.add(before >= (omega - n + 1) * full, f"fairness_{r}_{leg}_{c}")
 
     def _running_sums(self, side: str, leg: int, c: int) -> dict[int, pulp.LpAffineExpression]:
-        """For each rider of the leg, the passengers in coach c who asked `before` or `after` it."""
+        """Return, for each rider of the leg, the seats in coach c sold `before` or `after` it."""
         riders = np.flatnonzero(self.requests.legs[:, leg]).tolist()
         sums = {}
         weights: list[Any] = []
@@ -143,22 +159,6 @@ class FairModel(OfflineModel):
                 self.add(dot(weights, terms) == carried, f"sum_{side}_{r}_{leg}_{c}")
                 weights, terms = [1], [carried]
             sums[r] = dot(weights, terms)
-            weights.append(self.requests.size[r])
+            weights.append(self.need[r])
             terms.append(self.x[r, c])
         return sums
-
-
-def seat_on_solver(
-    seats: np.ndarray, groups: Groups, price: np.ndarray, solver: str, deadline: Deadline
-) -> tuple[np.ndarray, float]:
-    """The best coach found for each group, or -1, and the solver's bound. Equals are counted."""
-    kinds = alike(groups.legs, groups.size, price)
-    first, count = np.array([[same[0], len(same)] for same in kinds]).T
-    model = OfflineModel(seats, groups.pick(first), price[first], count)
-    solved, coaches = solve(model, solver, deadline), np.full(len(price), -1)
-    if solved.proven and not solved.feasible:
-        raise SolverError(f"{solver} failed: it calls the offline model infeasible.")
-    if solved.feasible:
-        for same, seated in zip(kinds, np.rint(values(model.x)).astype(np.int64), strict=True):
-            coaches[same[: seated.sum()]] = np.arange(len(seats)).repeat(seated)
-    return coaches, math.fsum(price[coaches >= 0]) if solved.proven else solved.bound

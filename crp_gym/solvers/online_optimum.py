@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crp_gym.errors import UnsupportedError
-from crp_gym.runtime.jit import hot_kernel
+from crp_gym.runtime.jit import kernel
 from crp_gym.scenario import Scenario
 
+from .seating import coaches_with_room, seats_needed
 from .train_states import (
     UNLISTED,
     Moves,
@@ -38,6 +39,7 @@ class Precision(NamedTuple):
     work: float  # the most moves looked at in all
 
 
+# The limits keep a fine solution to seconds, and a coarse one to a few hundred megabytes.
 FINE = Precision(0.05, "float64", 2e7, 2e9)
 COARSE = Precision(0.5, "float32", 6e7, 1.2e10)
 _COUNTABLE = 10**12  # states of one coach, beyond which even counting the train's is slow
@@ -90,9 +92,9 @@ class OnlineOptimum:
     def action_values(
         self, free: np.ndarray, legs: np.ndarray, size: int, price: float, day: float
     ) -> np.ndarray:
-        """[action]: Q, the revenue expected from the request on show onwards; −inf if not allowed.
+        """Return each action's Q: the revenue expected from this request on, or −inf if illegal.
 
-        `free` is [coach, leg], and the last action rejects. V is the largest of them.
+        `free` is [coach, leg], and the last action rejects. The state's value is the largest Q.
         """
         values = self.continuation(free, legs, size, day)
         values[:-1] += price
@@ -101,7 +103,7 @@ class OnlineOptimum:
         return values
 
     def continuation(self, free: np.ndarray, legs: np.ndarray, size: int, day: float) -> np.ndarray:
-        """[action]: the revenue expected after the request; −inf for a coach that cannot be had."""
+        """Return the revenue expected of later requests after each action, or −inf if illegal."""
         states, days, table = self.solution
         reached = states_after(states, free, legs, size)
         later = min(int(days.searchsorted(day, "right")), len(days) - 1)
@@ -112,16 +114,16 @@ class OnlineOptimum:
 
 
 def states_after(states: TrainStates, free: np.ndarray, legs: np.ndarray, size: int) -> np.ndarray:
-    """[action]: the state that it leads to, or `UNLISTED`."""
-    coaches, need = np.arange(len(free)), size * np.asarray(legs, np.int64)
+    """Return the state that each action leads to, or `UNLISTED`. `free` is [coach, leg]."""
+    coaches, need = np.arange(len(free)), seats_needed(size) * np.asarray(legs, np.int64)
     trains = np.tile(states.within_limit(free), (len(free) + 1, 1, 1))
     trains[coaches, coaches] -= need
-    allowed = np.append((free >= need).all(axis=1), True)
+    allowed = np.append(coaches_with_room(free, legs, size), True)
     return np.where(allowed, states.find(trains.clip(0)), UNLISTED)
 
 
 def precision_for(scenario: Scenario, most_open: int, choices: tuple[Precision, ...]) -> Precision:
-    """The first of the choices that can take the line."""
+    """Return the first precision within whose limits the line stays, or raise if there is none."""
     cells = count_cells(scenario)
     if cells > _COUNTABLE:
         raise UnsupportedError(
@@ -147,7 +149,7 @@ def _in_words(count: int) -> str:
 
 
 def _steps(scenario: Scenario, precision: Precision) -> np.ndarray:
-    """[period]: the steps that it is cut into."""
+    """Return the number of integration steps in each period."""
     steps = np.ceil(scenario.arrivals.sum(axis=1) / precision.arrivals_a_step) * scenario.poisson
     return steps.clip(1).astype(np.int64)
 
@@ -180,25 +182,20 @@ def _solve(scenario: Scenario, fairness: str, most_open: int, precision: Precisi
 def expected_gain(
     scenario: Scenario, fairness: str, moves: Moves, values: np.ndarray, rates: np.ndarray
 ) -> np.ndarray:
-    """[state]: Σ rates(t) · G(values)(t)."""
-    gains, best = np.empty(len(values)), np.empty(moves.after.shape[1])
-    floor = 0.0 if fairness == "none" else -np.inf
-    _gain(moves, values, rates, scenario.type_price, floor, best, gains)
-    return gains
+    """Return, for each state, the revenue that requests at these `rates` [type] add to `values`.
+
+    That is Σ rates(t) · G(values)(t), with G as this module defines it.
+    """
+    return _gain(moves, values, rates, scenario.type_price, 0.0 if fairness == "none" else -np.inf)
 
 
-@hot_kernel
+@kernel
 def _gain(
-    moves: Moves,
-    values: np.ndarray,
-    rates: np.ndarray,
-    prices: np.ndarray,
-    floor: float,
-    best: np.ndarray,
-    gains: np.ndarray,
-) -> None:
-    """Fill in `gains`. A request that would add no more than `floor` is rejected."""
+    moves: Moves, values: np.ndarray, rates: np.ndarray, prices: np.ndarray, floor: float
+) -> np.ndarray:
+    """Compute `expected_gain`. A request that would add no more than `floor` is rejected."""
     after = moves.after
+    gains, best = np.empty(len(values)), np.empty(after.shape[1])
     for state in range(len(values)):
         for shape in range(after.shape[1]):
             most = -np.inf
@@ -212,3 +209,4 @@ def _gain(
             gain = prices[t] + best[moves.shape[t]] - values[state]
             total += rates[t] * (gain if gain > floor else 0.0)
         gains[state] = total
+    return gains

@@ -8,14 +8,14 @@ from crp_gym.runtime.jit import hot_kernel
 
 
 class Paths(NamedTuple):
-    """Each path is an earlier one with one more leg. Path 0 has no legs."""
+    """A tree of routes, in which each path is an earlier one with one more leg. Path 0 has none."""
 
     parent: np.ndarray  # [path]: the path that it extends
     leg: np.ndarray  # [path]: the leg that it adds
 
 
 def build_paths(routes: np.ndarray) -> tuple[Paths, np.ndarray]:
-    """The tree of `routes` [route, leg], and the path of each route."""
+    """Return the tree of `routes` [route, leg], and each route's path in it."""
     known: dict[tuple[int, int], int] = {(0, -1): 0}
     ends = []
     for route in routes:
@@ -29,7 +29,7 @@ def build_paths(routes: np.ndarray) -> tuple[Paths, np.ndarray]:
 
 @hot_kernel
 def sum_along(paths: Paths, by_leg: np.ndarray, by_path: np.ndarray) -> None:
-    """Fill in, for each path, the sum over its legs."""
+    """Set `by_path` to the sum of `by_leg` over each path's legs."""
     by_path[0] = 0.0
     for path in range(1, len(by_path)):
         by_path[path] = by_path[paths.parent[path]] + by_leg[paths.leg[path]]

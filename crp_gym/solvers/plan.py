@@ -14,7 +14,7 @@ class Plan:
 
     Attributes:
         revenue: what the plan earns, after refunds.
-        bound: no plan under the same rule earns more.
+        bound: no plan under the same fairness and rule earns more.
         proven: whether this plan is known to be the best.
         coaches: for each request its coach, or None for a rejection.
         buy_ups: for each request, how often to reject it first, so that it pays a dearer fare.
@@ -29,7 +29,7 @@ class Plan:
 
 
 def plan_of(requests: Requests, coaches: np.ndarray, bound: float) -> Plan:
-    """The plan with these coaches (-1 rejects), given a valid `bound`."""
+    """Make a `Plan` of these coaches (-1 rejects). It is proven if its revenue meets `bound`."""
     revenue = math.fsum(requests.price[coaches >= 0])
     proven = meets(revenue, bound)
     listed = [None if coach < 0 else coach for coach in coaches.tolist()]
@@ -37,9 +37,10 @@ def plan_of(requests: Requests, coaches: np.ndarray, bound: float) -> Plan:
 
 
 def meets(revenue: float, bound: float) -> bool:
-    """Whether `revenue` reaches `bound`, to one part in a billion: the solver's precision."""
+    """Return whether `revenue` reaches `bound`, to the solver's precision of 1 in a billion."""
     return bool(revenue >= bound * (1 - 1e-9))
 
 
 def coach_array(coaches: list[int | None]) -> np.ndarray:
+    """Turn a plan's list of coaches into an array, with -1 for a rejection."""
     return np.array([-1 if coach is None else coach for coach in coaches], np.int64)

@@ -15,14 +15,14 @@ from .simplex import build_simplex, solve
 def pooled_lp(
     products: Products, seats: np.ndarray, demand: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """The value and the legs' dual prices of the pooled LP; `demand` is passengers by type."""
+    """Solve the pooled LP for `demand` [type] passengers. Return its revenue and leg prices."""
     lp = build_simplex(products.legs, products.fare)
     revenue = solve(lp, 0, seats.sum(axis=0).astype(float), by_product(products, demand))
     return revenue, np.maximum(-lp.tableau[0, -1, len(products.fare) :], 0)
 
 
 def leg_pricer(products: Products) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """From pooled seats [leg] and passengers by type to those prices.
+    """Return a function from pooled seats [leg] and passengers [type] to the LP's leg prices.
 
     Each solve starts from the last, which on a long line is many times quicker than `pooled_lp`.
     """

@@ -1,12 +1,4 @@
-"""The seating problem as a MIP over counts.
-
-Groups with equal legs, size and price form a kind k, of which there are n(k). With x(k, c) of
-them in coach c:
-
-    max  Σ price(k) · x(k, c)
-    s.t. Σ_c x(k, c) ≤ n(k)                            for each kind
-         Σ_{k rides l} size(k) · x(k, c) ≤ seats(c, l)   for each coach and leg
-"""
+"""Solving the offline MIP with equal groups counted together, which makes it far smaller."""
 
 import math
 
@@ -16,11 +8,62 @@ from crp_gym.errors import SolverError
 
 from . import modelling
 from .deadline import Deadline
-from .groups import Groups, alike, room_for
-from .highs import Solved
+from .groups import Groups, alike
+from .offline_model import OfflineModel
 
-SEATING_TIME_LIMIT = 600.0  # to decide whether given groups fit; most take milliseconds
-_BUILDING = 0.15  # of the time. Handing the model over takes longer still, and cannot be stopped
+SEATING_TIME_LIMIT = 600.0  # seconds to decide whether given groups fit; most take milliseconds
+# The share of a time limit that building the model may take. Handing it to HiGHS takes several
+# times as long, and cannot be stopped.
+_BUILDING = 0.15
+
+
+class CountedSeating(OfflineModel):
+    """The offline MIP in which `x[kind, coach]` counts the groups of a kind in a coach.
+
+    Groups are of one *kind* if they agree in legs, size, price, and each column of `apart`.
+
+    Attributes:
+        members: [kind], the indices of its groups.
+        first: [kind], the first of them.
+        count: [kind], how many they are.
+    """
+
+    def __init__(
+        self,
+        seats: np.ndarray,
+        groups: Groups,
+        price: np.ndarray,
+        *apart: np.ndarray,
+        building: Deadline | None = None,
+    ) -> None:
+        self.members = alike(groups.legs, groups.size, price, *apart)
+        self.first = np.array([same[0] for same in self.members], np.int64)
+        self.count = np.array([len(same) for same in self.members], np.int64)
+        kinds = groups.pick(self.first)
+        super().__init__(seats, kinds, price[self.first], self.count, building=building)
+
+    def coaches(self) -> np.ndarray:
+        """Return [group]: its coach in the last solution, or -1."""
+        coaches = np.full(self.count.sum(), -1)
+        counts = np.rint(modelling.values(self.x)).astype(np.int64)
+        for same, seated in zip(self.members, counts, strict=True):
+            coaches[same[: seated.sum()]] = np.arange(len(seated)).repeat(seated)
+        return coaches
+
+    def most_revenue(
+        self, deadline: Deadline, solver: str = modelling.HIGHS, enough: float | None = None
+    ) -> tuple[np.ndarray, float]:
+        """Solve, and return each group's coach or -1, and a bound on any seating's revenue.
+
+        HiGHS stops at a seating that earns `enough`.
+        """
+        solved = modelling.solve(self, solver, deadline, enough=enough)
+        if solved.proven and not solved.feasible:
+            raise SolverError(f"{solver} failed: it calls the offline model infeasible.")
+        if not solved.feasible:
+            return np.full(self.count.sum(), -1), solved.bound
+        revenue = math.fsum(self.price * np.rint(modelling.values(self.y)))
+        return self.coaches(), revenue if solved.proven else solved.bound
 
 
 def seat_best(
@@ -28,60 +71,31 @@ def seat_best(
     groups: Groups,
     price: np.ndarray,
     time_limit: float = math.inf,
-    enough: float = math.inf,
+    enough: float | None = None,
 ) -> tuple[np.ndarray, float]:
-    """The best coach found for each group, or -1, and a bound on the revenue of any seating.
+    """Return the best coach found for each group, or -1, and a bound on any seating's revenue.
 
-    The search stops at a seating that earns `enough`.
+    The time limit covers the building of the model. The search stops at a seating that earns
+    `enough`.
     """
-    coaches, solved = _solve(seats, groups, price, Deadline(time_limit), enough, everyone=False)
-    return coaches, math.fsum(price[coaches >= 0]) if solved.proven else -solved.bound
+    deadline = Deadline(time_limit)
+    try:
+        model = CountedSeating(seats, groups, price, building=deadline.share(_BUILDING))
+    except TimeoutError:
+        return np.full(len(price), -1), math.inf
+    return model.most_revenue(deadline, enough=enough)
 
 
 def seat_all(seats: np.ndarray, groups: Groups) -> np.ndarray | None:
-    """A coach for every group, or None where it is proven that there is no such seating."""
-    price, deadline = np.zeros(len(groups.size)), Deadline(SEATING_TIME_LIMIT)
-    coaches, solved = _solve(seats, groups, price, deadline, math.inf, everyone=True)
+    """Return a coach for every group, or None where it is proven that they do not all fit."""
+    model = CountedSeating(seats, groups, np.zeros(len(groups.size)))
+    for accepted, count in zip(model.y, model.count.tolist(), strict=True):
+        model.add(accepted >= count)
+    solved = modelling.solve(model, deadline=Deadline(SEATING_TIME_LIMIT))
     if not solved.proven and not solved.feasible:
         raise SolverError(
-            f"HiGHS could not decide within {SEATING_TIME_LIMIT:g} s whether {len(price):,} groups "
-            "fit the train, and strict fairness rejects only with a proof. Use fairness fcfs."
+            f"HiGHS could not decide within {SEATING_TIME_LIMIT:g} s whether "
+            f"{len(groups.size):,} groups fit the train, and strict fairness rejects only with a "
+            "proof. Use fairness fcfs."
         )
-    return coaches if solved.feasible else None
-
-
-def _solve(
-    seats: np.ndarray,
-    groups: Groups,
-    price: np.ndarray,
-    deadline: Deadline,
-    enough: float,
-    everyone: bool,
-) -> tuple[np.ndarray, Solved]:
-    building, coaches = deadline.share(_BUILDING), np.full(len(price), -1)
-    too_late = coaches, Solved(False, False, -math.inf)
-    kinds = alike(groups.legs, groups.size, price)
-    first = np.array([members[0] for members in kinds], np.int64)
-    legs, size = groups.legs[first], groups.size[first]
-    problem = modelling.Model("seating")
-    x = np.empty((len(kinds), len(seats)), object)
-    for k, (members, room) in enumerate(zip(kinds, room_for(seats, legs), strict=True)):
-        if not building.left:
-            return too_late
-        for c, most in enumerate(np.minimum(room // size[k], len(members))):
-            x[k, c] = problem.add_variable(f"x_{k}_{c}", 0, int(most), "Integer")
-        seated = modelling.dot(1, x[k])
-        problem += seated == len(members) if everyone else seated <= len(members)
-    for c, leg in np.ndindex(seats.shape):
-        if not building.left:
-            return too_late
-        if (riding := legs[:, leg]).any():
-            problem += modelling.dot(size[riding], x[riding, c]) <= float(seats[c, leg])
-    problem += modelling.dot(-price[first, None], x)
-
-    solved = modelling.solve(problem, deadline=deadline, enough=-enough)
-    if solved.feasible:
-        counts = np.rint(modelling.values(x)).astype(np.int64)
-        for members, row in zip(kinds, counts, strict=True):
-            coaches[members[: row.sum()]] = np.arange(len(seats)).repeat(row)
-    return coaches, solved
+    return model.coaches() if solved.feasible else None

@@ -16,11 +16,11 @@ from crp_gym.errors import UnsupportedError
 from crp_gym.runtime.jit import hot_kernel
 
 _TOLERANCE = 1e-9
-_MAX_CELLS = 60_000_000
+_MAX_CELLS = 60_000_000  # of all tableaux together: about half a gigabyte
 
 
 class Simplex(NamedTuple):
-    """Several copies of one LP, each with its own basis. Columns are products, then slacks."""
+    """Several copies of the pooled LP, each with its basis. Columns are products, then slacks."""
 
     fare: np.ndarray  # [product], a head
     tableau: np.ndarray  # [copy, leg + 1, column]; the last row holds the reduced fares
@@ -30,7 +30,7 @@ class Simplex(NamedTuple):
 
 
 def build_simplex(legs: np.ndarray, fare: np.ndarray, copies: int = 1) -> Simplex:
-    """`legs` is [product, leg]. Every copy starts with all demand served."""
+    """Set up the pooled LP for products with these `legs` [product, leg] and fares."""
     products, rows = legs.shape
     if copies * (rows + 1) * (products + rows) > _MAX_CELLS:
         raise UnsupportedError(
@@ -48,7 +48,7 @@ def build_simplex(legs: np.ndarray, fare: np.ndarray, copies: int = 1) -> Simple
 
 @hot_kernel
 def solve(lp: Simplex, copy: int, seats: np.ndarray, demand: np.ndarray) -> float:
-    """The optimal value; `lp.x[copy]` then starts with the passengers of each product."""
+    """Solve one copy of the LP and return its revenue. `lp.x[copy]` has the passengers served."""
     tableau, basis, served, x = lp.tableau[copy], lp.basis[copy], lp.served[copy], lp.x[copy]
     rows, products = len(basis), len(demand)
     for column in range(products):
@@ -112,7 +112,10 @@ def _pivot(
 
 @hot_kernel
 def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Over the length of `a`, in four running sums: as quick as fast-math, alike on every CPU."""
+    """Return the dot product of `a` with as many entries of `b`.
+
+    Four running sums make it as quick as fast-math, with the same result on every processor.
+    """
     s0 = s1 = s2 = s3 = 0.0
     whole = np.uint64(len(a) // 4 * 4)
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)

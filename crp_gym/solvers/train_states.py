@@ -19,11 +19,16 @@ import numpy as np
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 
+from .seating import coaches_with_room, seats_needed
+
 UNLISTED = -1
 
 
 class TrainStates(NamedTuple):
-    """The states of a train. A coach is *open* if it is begun and not finished."""
+    """The numbering of a train's states. A coach is *open* if it is begun and not finished.
+
+    A *cell* is a coach's free seats on all legs, written as one number.
+    """
 
     place: np.ndarray  # [leg, free seats]: these add up to a coach's cell
     coach_state: np.ndarray  # [cell]: the cell itself, or 0 if the coach is finished
@@ -34,16 +39,16 @@ class TrainStates(NamedTuple):
     most_open: int  # no listed state has more open coaches
 
     def of_coaches(self, free: np.ndarray) -> np.ndarray:
-        """The state of each coach, from `free` [..., leg]."""
+        """Return the state of each coach, from its `free` seats [..., leg]."""
         return self.coach_state[self.place[np.arange(len(self.place)), free].sum(axis=-1)]
 
     def find(self, free: np.ndarray) -> np.ndarray:
-        """[train]: the state of each train in `free` [train, coach, leg], or `UNLISTED`."""
+        """Return the state of each train in `free` [train, coach, leg], or `UNLISTED`."""
         wanted = self.codes[self.of_coaches(free)].sum(axis=-1)
         return np.array([_find(self.slots, self.keys, key) for key in wanted])
 
     def within_limit(self, free: np.ndarray) -> np.ndarray:
-        """`free` [coach, leg] with the fullest open coaches written off, if too many are open."""
+        """Return `free` [coach, leg], with no seats in the fullest coaches if too many are open."""
         if self.find(free[None])[0] != UNLISTED:
             return free
         states = self.of_coaches(free)
@@ -55,14 +60,14 @@ class TrainStates(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """Where a request can take the train. Types with the same legs and size share a *shape*."""
+    """The states that seating a request can lead to. A *shape* is a set of legs with a size."""
 
     after: np.ndarray  # [state, shape, k]: a state for each different coach; UNLISTED ends them
     shape: np.ndarray  # [type]
 
 
 def count_states(scenario: Scenario, most_open: int) -> int:
-    """At most how many states `list_states` lists, without listing them."""
+    """Return an upper limit on the states that `list_states` lists, without listing them."""
     levels = _levels(scenario)
     models = [  # the states of such a coach, and how many such coaches there are
         (math.prod(map(bisect_right, levels, seats)), equal)
@@ -84,18 +89,19 @@ def count_states(scenario: Scenario, most_open: int) -> int:
 
 
 def count_cells(scenario: Scenario) -> int:
-    """The states of one coach."""
+    """Return how many states one coach can be in."""
     return math.prod(map(len, _levels(scenario)))
 
 
 def count_moves(scenario: Scenario, most_open: int) -> int:
-    """The entries of `Moves.after` for one state."""
+    """Return how many entries `Moves.after` has for each state."""
     return len(_shapes(scenario)[0]) * _choices(scenario, most_open)
 
 
 def list_states(scenario: Scenario, most_open: int) -> tuple[TrainStates, Moves]:
-    """The states with at most `most_open` open coaches, and the moves among them."""
-    levels, (needs, shape) = _levels(scenario), _shapes(scenario)
+    """List the states with at most `most_open` open coaches, and the moves among them."""
+    levels, (sizes, shape) = _levels(scenario), _shapes(scenario)
+    needs = (sizes > 0) * seats_needed(sizes)
     box = [len(leg) for leg in levels]
     strides = [math.prod(box[leg + 1 :]) for leg in range(len(box))]
     seats = np.arange(scenario.seats.max() + 1)
@@ -104,7 +110,7 @@ def list_states(scenario: Scenario, most_open: int) -> tuple[TrainStates, Moves]
     cells, legs = np.arange(math.prod(box)), np.arange(len(box))
     free = np.stack([levels[leg][cells // strides[leg] % box[leg]] for leg in legs], axis=1)
 
-    fits = np.stack([(free >= need).all(axis=1) for need in needs], axis=1)  # [cell, shape]
+    fits = np.stack([coaches_with_room(free, each > 0, each.max()) for each in sizes], axis=1)
     coach_state = np.where(fits.any(axis=1), cells, 0)
     seated = np.stack([place[legs, (free - need).clip(0)].sum(axis=1) for need in needs], axis=1)
     seated = np.where(fits, coach_state[seated], UNLISTED)
@@ -123,17 +129,17 @@ def list_states(scenario: Scenario, most_open: int) -> tuple[TrainStates, Moves]
 
 
 def fillable_seats(scenario: Scenario) -> np.ndarray:
-    """[leg, free seats]: the most of them that the leg's groups can add up to."""
+    """Return [leg, free seats]: the most of those seats that the leg's group sizes add up to."""
     seats = np.arange(scenario.seats.max() + 1)
     return np.array([leg[leg.searchsorted(seats, "right") - 1] for leg in _levels(scenario)])
 
 
 def _levels(scenario: Scenario) -> list[np.ndarray]:
-    """For each leg, the numbers of seats that its groups can fill exactly, from 0 upwards."""
+    """Return, for each leg, the numbers of seats that its groups can fill exactly, rising."""
     levels = []
     for riders, seats in zip(scenario.type_legs.T, scenario.seats.max(axis=0), strict=True):
         filled = np.arange(seats + 1) == 0
-        for size in np.unique(scenario.type_size[riders]).tolist():
+        for size in np.unique(seats_needed(scenario.type_size[riders])).tolist():
             for doubling in range(int(seats // size).bit_length()):  # add 1, 2, 4, ... such groups
                 filled[size << doubling :] |= filled[: -(size << doubling)]
         levels.append(np.flatnonzero(filled))
@@ -141,19 +147,19 @@ def _levels(scenario: Scenario) -> list[np.ndarray]:
 
 
 def _shapes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """[shape, leg]: the seats that it needs; and [type]: its shape."""
+    """Return [shape, leg], the passengers on each leg; and [type], its shape."""
     return np.unique(scenario.type_legs * scenario.type_size[:, None], axis=0, return_inverse=True)
 
 
 def _choices(scenario: Scenario, most_open: int) -> int:
-    """The most different coaches that a request can choose from."""
+    """Return the most coaches in different states that a request can choose from."""
     return min(scenario.coaches, most_open + len(np.unique(scenario.seats, axis=0)))
 
 
 def _multisets(
     free: np.ndarray, coach_state: np.ndarray, untouched: np.ndarray, most_open: int
 ) -> np.ndarray:
-    """[state, coach]: its coaches' states, in rising order. `free` is [cell, leg]."""
+    """List every train as [state, coach], its coaches' states rising. `free` is [cell, leg]."""
     trains, opened = np.zeros((1, 0), np.int32), np.zeros(1, np.int64)
     for start, equal in Counter(untouched.tolist()).items():
         reachable = np.unique(coach_state[(free <= free[start]).all(axis=1)])
@@ -173,7 +179,7 @@ def _multisets(
 
 @hot_kernel
 def _slot(slots: np.ndarray, keys: np.ndarray, key: np.uint64) -> int:
-    """Where the key is in the hash table, or where it would go."""
+    """Return where the key is in the hash table, or where it would go."""
     slot = np.int64(key) & (len(slots) - 1)
     while slots[slot] != UNLISTED and keys[slots[slot]] != key:
         slot = (slot + 1) & (len(slots) - 1)

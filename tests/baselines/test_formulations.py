@@ -185,3 +185,15 @@ def test_fluid_and_fixed_go_through_pulp_unasked(name, solvers_used):
 def test_a_solver_that_cannot_be_used_is_refused_at_once(spec, message):
     with pytest.raises(crp_gym.InputError, match=message):
         played(spec)
+
+
+@pytest.mark.parametrize("copy", ["copy", "deepcopy"])
+def test_a_copy_has_its_variables_and_takes_constraints_of_its_own(copy):
+    scenario = line([2, 2], TRIPS)
+    requests = listed(scenario, (0, 2, 2, 50), (0, 2, 2, 40), (0, 1, 1, 7), (1, 2, 1, 5))
+    problem = formulations.offline(scenario, requests)
+    quiet = getattr(problem, copy)()
+    quiet += pulp.lpSum(quiet.x[requests.size > 1, 0]) == 0
+    assert optimum(quiet) == pytest.approx(62)
+    assert modelling.values(quiet.y).round().tolist() == [1, 0, 1, 1]
+    assert optimum(problem) == pytest.approx(90)

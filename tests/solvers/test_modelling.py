@@ -4,12 +4,14 @@ import _thread
 import math
 import signal
 import threading
+from types import SimpleNamespace
 
 import highspy
 import numpy as np
 import pulp
 import pytest
 from pulp_solvers import SOLVERS
+from support import case
 
 import crp_gym
 from crp_gym.solvers import Deadline, highs, modelling
@@ -111,3 +113,53 @@ def test_ctrl_c_ends_the_wait_for_highs_even_where_no_signal_wakes_the_thread(mo
     finally:
         signal.signal(signal.SIGINT, before)
     assert stopped
+
+
+def stand_in(monkeypatch, name, answer):
+    """Make PuLP find a solver of this name, whose solve is `answer(problem, highs, gap)`."""
+    solve = pulp.LpProblem.solve
+
+    class StandIn:
+        def __init__(self, msg, timeLimit=None, gapRel=None):
+            self.gap = gapRel or 0.3  # PuLP drops a gap of 0
+
+    def solve_by(problem, solver):
+        return answer(problem, lambda **options: solve(problem, pulp.HiGHS(**options)), solver.gap)
+
+    monkeypatch.setattr(pulp, "listSolvers", lambda onlyAvailable: [name])
+    monkeypatch.setattr(pulp, "getSolver", lambda _, **options: StandIn(**options))
+    monkeypatch.setattr(pulp.LpProblem, "solve", solve_by)
+
+
+@pytest.mark.parametrize(("name", "proven"), [("GUROBI", True), ("ABACUS", False)])
+def test_only_a_gap_that_is_known_to_be_set_makes_a_proof(name, proven, monkeypatch):
+    gaps = []
+    stand_in(monkeypatch, name, lambda _, run, gap: gaps.append(gap) or run(msg=False))
+    plan = crp_gym.solve(*case("no-pooling"), solver=name)
+    assert (plan.revenue, plan.bound, plan.proven) == (60, 60 if proven else 80, proven)
+    assert gaps[0] < 1e-9
+
+
+def test_a_plan_that_the_solver_calls_not_solved_is_kept_unproven(monkeypatch):
+    def stopped(problem, run, _):
+        run(msg=False)
+        if hasattr(pulp, "LpSolveStatus"):
+            return SimpleNamespace(status=pulp.LpSolveStatus.TimeLimit, has_solution=True)
+        return pulp.LpStatusNotSolved
+
+    stand_in(monkeypatch, "GUROBI", stopped)
+    plan = crp_gym.solve(*case("no-pooling"), solver="GUROBI")
+    assert (plan.revenue, plan.bound, plan.proven) == (60, 80, False)
+
+
+def test_a_solvers_own_exception_is_a_solver_error(monkeypatch):
+    stand_in(monkeypatch, "GUROBI", lambda *_: {}["Model too large for size-limited license"])
+    with pytest.raises(crp_gym.SolverError, match=r"GUROBI failed: .*size-limited"):
+        crp_gym.solve(*case("no-pooling"), solver="GUROBI")
+
+
+def test_gurobi_proves_the_optimum_and_not_a_plan_within_its_default_gap():
+    pytest.importorskip("gurobipy")
+    requests = crp_gym.sample_requests("regional", 1)
+    plan = crp_gym.solve("regional", requests, solver="GUROBI")
+    assert (plan.revenue, plan.proven) == (24_729, True)

@@ -7,7 +7,7 @@ from crp_baselines.models.fair_search import FairSearch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from support import EXPECTED, case, random_scenario
+from support import EXPECTED, case, line, listed, random_scenario
 
 import crp_gym
 from crp_gym.solvers import simplex
@@ -112,3 +112,10 @@ def test_the_warm_simplex_agrees_with_highs(seed):
         best = -linprog(-fare, legs.T, seats, bounds=np.c_[0 * demand, demand]).fun
         assert simplex.solve(lp, 0, seats, demand) == pytest.approx(best)
         assert (lp.x[0, :15] @ legs <= seats + 1e-9).all()
+
+
+def test_solve_draws_no_cancellations_and_no_buy_ups():
+    saver = ("A", "B", 10, 5, 'class = "saver"', "cancel = 0.5", "buy_up = 0.9")
+    scenario = line([20], [saver, ("A", "B", 30, 1, 'class = "flex"')], "AB")
+    plan = crp_gym.solve(scenario, listed(scenario, *[(0, 1, 1, 10)] * 20))
+    assert (plan.revenue, plan.proven, plan.coaches) == (200, True, [0] * 20)
