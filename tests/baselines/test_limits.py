@@ -11,6 +11,7 @@ from scipy.stats import poisson
 from support import HERE, line, play
 
 import crp_gym
+from crp_gym.customers import as_asked
 from crp_gym.policies import cheapest_first, customers_of, inventory_of, revenue_under
 
 THREE = line(
@@ -101,3 +102,41 @@ def test_the_tuners_simulator_earns_what_the_policy_does_in_the_environment():
     )
     simulated = revenue_under(inventory, customers_of(scenario, joined, starts), controls)
     assert simulated == pytest.approx(sum(play(env, policy, 0, each)[0] for each in episodes))
+
+
+def most_savers_held(scenario, seeds):
+    """For each episode of `limits:saver=60`, the most savers who were ever on one leg."""
+    env, policy = gym.make("CRP-v0", scenario=scenario).unwrapped, made("limits:saver=60", scenario)
+    for seed in seeds:
+        play(env, policy, seed)
+        asked = as_asked(scenario, env.requests, env.buy_ups)
+        seated = np.array([coach is not None for coach in env.seating])
+        savers = asked[seated & (asked.fare_class == scenario.classes.index("saver"))]
+        held = (savers.day[:, None] >= savers.day) & (savers.day[:, None] < savers.cancel_day[:, 0])
+        yield (held @ (savers.legs * savers.size[:, None])).max()
+
+
+def test_a_limit_holds_exactly_where_only_its_class_cancels():
+    holiday = crp_gym.load_scenario("holiday")
+    trips = [replace(trip, cancel=trip.cancel * (trip.fare_class == 0)) for trip in holiday.trips]
+    assert set(most_savers_held(replace(holiday, trips=tuple(trips)), range(5))) == {60}
+
+
+@pytest.mark.slow
+def test_a_guess_at_who_cancelled_passes_the_limit_by_what_the_manual_says():
+    over = np.array([*most_savers_held(crp_gym.load_scenario("holiday"), range(100))]) - 60
+    assert (round(over.mean()), over.max()) == (2, 6)
+
+
+def test_a_cancellation_weighs_as_few_bookings_in_a_large_coach_as_in_a_small_one(monkeypatch):
+    weighed, cancelled_by = [], crp_gym.Scenario.cancelled_by
+
+    def counting(self, booked, day):
+        weighed.append(np.size(booked))
+        return cancelled_by(self, booked, day)
+
+    scenario = line([600], [("A", "B", 10, 600, 'class = "saver"', "cancel = 0.3")], "AB", (1,))
+    env, policy = gym.make("CRP-v0", scenario=scenario), made("limits:saver=500", scenario)
+    monkeypatch.setattr(crp_gym.Scenario, "cancelled_by", counting)
+    play(env, policy, 0)
+    assert len(weighed) > 200 and max(weighed) < 100
