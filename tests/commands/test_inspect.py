@@ -92,3 +92,19 @@ def test_headings_and_values_stay_text(command, write):
     assert shown.count("[bold]") == shown.count("<b>{0}%s") >= 8
     assert shown.replace("\n", "").isprintable()
     assert json.loads(command("inspect", path, "--json").out)["ignored"] == [odd.strip()]
+
+
+@pytest.mark.parametrize(
+    "refunded",
+    [["K2,2,A,B,4,80", "K2,5,A,B,-4,-64"], ["K2,2,A,B,3,60", "K2,3,A,B,1,20", "K2,5,A,B,-4,-64"]],
+    ids=["a group", "a group that grew"],
+)
+def test_the_revenue_is_the_books_total_with_the_fees_that_refunds_keep(refunded, command, write):
+    rows = ["PNR,Day,From,To,Pax,Price", "K1,1,A,B,2,40", "K3,1,A,B,1,9", "K3,2,A,B,-1,-9"]
+    path = write("log.csv", "\n".join(rows + refunded))
+    data = json.loads(command("inspect", path, "--json").out)
+    assert (data["revenue"], data["fees"]) == (40 + 80 - 64, 16)
+    assert data["left_out"]["refunded in full"] == 1
+    assert data["left_out"]["refunded, less a fee"] == len(refunded) - 1
+    shown = command("inspect", path).out
+    assert "who pay 40.00. With 16.00 kept from refunded bookings, the revenue is 56.00." in shown

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from crp_gym.errors import InputError, printable
+from crp_gym.errors import InputError, excerpt, printable
 from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.scenario import Scenario
 
@@ -40,6 +40,7 @@ def inspect_log(
     if not (scenario or stations):
         note_directions(sheet)
     first = np.concatenate([[], *(_in_order(log, rows) for rows in departures[:_SHOWN])])
+    fees = round(sheet.report.fees, 6)
     return {
         "file": sheet.path,
         "columns": log.columns,
@@ -50,7 +51,8 @@ def inspect_log(
         "requests": len(sheet),
         "departures": len(departures),
         "passengers": int(log.size.sum()),
-        "revenue": None if log.price is None else round(float(log.price.sum()), 6),
+        "revenue": None if log.price is None else round(float(log.price.sum()) + fees, 6),
+        "fees": fees,
         "currency": log.currency,
         "by_departure": [
             {"departure": departure_name(sheet, rows[0]), "requests": len(rows)}
@@ -69,7 +71,7 @@ def _in_order(log: Log, rows: np.ndarray) -> np.ndarray:
 def _in_words(log: Log, row: int) -> str:
     sheet = log.sheet
     start, end, fare_class = (
-        " ".join(text_of(column[row])[:60] for column in sheet.of(role))
+        " ".join(excerpt(text_of(column[row])) for column in sheet.of(role))
         for role in ("origin", "destination", "class")
     )
     when = f"on day {log.time[row]:g} of the sale"
@@ -83,15 +85,21 @@ def _in_words(log: Log, row: int) -> str:
     parts.append(f"booked {when}")
     if departure := departure_name(sheet, row):
         parts.append(f"for {departure}")
-    return f"{sheet.unit} {sheet.lines[row]}: {', '.join(filter(None, parts))}"
+    return f"{sheet.line_name(row)}: {', '.join(filter(None, parts))}"
 
 
 def inspection_text(data: dict[str, Any]) -> str:
     """What `crp inspect` prints. No heading or value can act on the terminal, or add a line."""
     totals = counted(data["passengers"], "passenger")
     if data["revenue"] is not None:
-        totals += f", who pay {data['revenue']:,.2f} {data['currency']}".rstrip()
-    named = {role: " + ".join(h[:60] for h in at) for role, at in data["columns"].items()}
+        fares, fees, revenue = (
+            f"{amount:,.2f} {data['currency']}".rstrip()
+            for amount in (data["revenue"] - data["fees"], data["fees"], data["revenue"])
+        )
+        totals += f", who pay {fares}"
+        if data["fees"]:
+            totals += f". With {fees} kept from refunded bookings, the revenue is {revenue}"
+    named = {role: " + ".join(map(excerpt, at)) for role, at in data["columns"].items()}
     if named["size"] == "1":
         named["size"] = "(each row is one)"
     width = max(map(len, named.values()))
@@ -104,7 +112,7 @@ def inspection_text(data: dict[str, Any]) -> str:
     joined = [f"{counted(data['joined'], 'row')} joined the group of an earlier row"]
     sections = {
         "Columns": [f"{r:<13} {at:<{width}}  {ROLES[r].meaning}" for r, at in named.items()],
-        "Ignored columns": [", ".join(h[:60] for h in data["ignored"]) or "none"],
+        "Ignored columns": [", ".join(map(excerpt, data["ignored"])) or "none"],
         "Rows left out": [f"{n:,}: {why}" for why, n in data["left_out"].items()] or ["none"],
         "Notes": joined * bool(data["joined"]) + data["notes"],
         "Departures": departures,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crp_gym import limits
-from crp_gym.errors import InputError
+from crp_gym.errors import InputError, excerpt
 from crp_gym.scenario import Scenario
 
 from .building import behaviour, cancellations, groups, refunds, rows, status, timing, trips
@@ -93,8 +93,8 @@ class Log:
     def summary(self) -> str:
         """How the log was read, in one line."""
         left_out = ", ".join(f"{n:,} ({why})" for why, n in self.sheet.report.left_out.items())
-        columns = ", ".join(f"{role}={'+'.join(at)[:60]}" for role, at in self.columns.items())
-        ignored = [heading[:30] for heading in self.ignored]
+        columns = ", ".join(f"{role}={excerpt('+'.join(at))}" for role, at in self.columns.items())
+        ignored = [excerpt(heading, 30) for heading in self.ignored]
         if len(ignored) > _LISTED + 1:
             ignored[_LISTED:] = [f"and {len(ignored) - _LISTED:,} more"]
         parts = {"Left out": left_out, "Columns": columns, "Ignored": ", ".join(ignored)}
@@ -209,6 +209,7 @@ def _check(sheet: Sheet, reading: Reading, line: trips.Line) -> None:
     prices.check_returns(sheet, reading)
     prices.check_currencies(sheet, reading)
     trains.check_merged_trains(sheet, reading)
+    trains.check_damaged_names(sheet)
     trains.check_arrivals(sheet, reading)
     trains.check_split_trains(sheet, reading)
     trains.check_night_dates(sheet, reading)

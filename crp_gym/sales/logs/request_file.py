@@ -13,7 +13,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from crp_gym.customers import cancel_day_at, ladder_of
-from crp_gym.errors import InputError, suggest
+from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import load_scenario, name_key
 from crp_gym.requests import Requests, build_requests
 from crp_gym.runtime.files.spreadsheet import csv_text
@@ -80,7 +80,7 @@ def _picking(log: Log) -> str:
     name = departure_name(sheet, row, train=False)
     options = [flag("departure", name)] if name else []
     for position in sheet.roles.get("train", []):
-        train = text_of(sheet.columns[position][row])[:60]
+        train = excerpt(text_of(sheet.columns[position][row]))
         options.append(flag("where", f"{sheet.label([position])}={train}"))
     return " ".join(options)
 
@@ -130,7 +130,7 @@ def _logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.nda
 def _check_classes(log: Log, scenario: Scenario) -> None:
     """A class that the scenario lacks is played as written, but may be a slip."""
     known = {name_key(name) for name in scenario.classes} - {""}
-    names = [name[:60] for name in log.names("class")[0] if name]
+    names = [excerpt(name) for name in log.names("class")[0] if name]
     unknown = [name for name in names if name_key(name) not in known] if known else []
     near = [n for n in unknown[:300] if get_close_matches(name_key(n), known, cutoff=0.9)]
     for name in (unknown if unknown == names else near)[:1]:
@@ -145,7 +145,7 @@ def station_indices(log: Log, end: str, stations: tuple[str, ...]) -> np.ndarray
     """[request]: the place of its origin or its destination among the stations."""
     indices = trips.station_indices(log.sheet, end, stations)
     for row in np.flatnonzero(indices < 0)[:1]:
-        name = text_of(log.sheet.column(end)[row])[:60]
+        name = excerpt(text_of(log.sheet.column(end)[row]))
         log.sheet.fail(row, f"unknown station {name!r}. {suggest(name, stations)}")
     return indices
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,7 @@ from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
-from crp_gym.errors import InputError, suggest
+from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.runtime.shell import shell_words
 
@@ -24,6 +25,18 @@ _TOTAL = re.compile(
     r"\b(?:(?:sub|grand)?total[se]?|sum|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|(?:gesamt)?ergebnis"
     r"|totaal|totalt|summa|suma|somme|razem|celkem)\b|[合小総总][計计]"
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b\x7f-\x9f]")  # those that do not count as spaces
+
+
+class Unreadable(str):
+    """A stand-in for a cell that could not be converted. It is refused only if a role reads it."""
+
+    problem: str  # what is wrong with the cell, and the cure
+
+    def __new__(cls, text: str, problem: str) -> "Unreadable":
+        cell = super().__new__(cls, text)
+        cell.problem = problem
+        return cell
 
 
 def text_of(cell: Any) -> str:
@@ -66,7 +79,7 @@ def counted(count: int, noun: str) -> str:
 
 def quoted(cell: Any) -> str:
     """A user's cell or heading, as a message shows it."""
-    return repr(text_of(cell)[:60])
+    return repr(excerpt(text_of(cell)))
 
 
 def flag(option: str, value: str) -> str:
@@ -155,6 +168,8 @@ class Column:
         index = np.zeros(len(self.values), np.int64)
         for code in self.used():
             name = "" if blank(self.values[code]) else text_of(self.values[code])
+            if not name.isprintable():  # a stray NUL makes no new name
+                name = text_of(_CONTROL.sub("", name))
             index[code] = spelt.setdefault(key(name), (len(spelt), name))[0]
         return [name for _, name in spelt.values()], index[self.codes]
 
@@ -176,6 +191,7 @@ class Report:
     left_out: Counter[str] = field(default_factory=Counter)  # rows, by reason
     notes: list[str] = field(default_factory=list)  # how something was read
     warnings: list[str] = field(default_factory=list)  # what may be misread, and the option for it
+    fees: float = 0  # what the groups that were refunded had paid, less what they got back
 
 
 @dataclass(frozen=True)
@@ -188,6 +204,7 @@ class Sheet:
     header_line: int = 1  # the line that has the headings
     separator: str | None = None  # of a text file
     unit: str = "line"  # what `lines` counts
+    parts: tuple[tuple[int, str], ...] = ()  # of a folder: each file's first line, and its name
     above: tuple[str, ...] = ()  # the text of each row above the header
     hidden: frozenset[int] = frozenset()  # the lines that a spreadsheet hides
     merged: dict[int, list[int]] = field(default_factory=dict)  # by column: lines that go on a cell
@@ -273,7 +290,7 @@ class Sheet:
     def position(self, heading: str, option: str) -> int:
         """The one column that an option names."""
         if not (found := self.find(heading)):
-            near = suggest(heading, [each[:60] for each in self.headings if each])
+            near = suggest(heading, [excerpt(each) for each in self.headings if each])
             self.refuse(f"{option} names the column {heading!r}, and there is none. {near}")
         if len(found) > 1:
             places = " or ".join(f"#{position + 1}" for position in found)
@@ -295,11 +312,19 @@ class Sheet:
         return self.unlike(self.roles[role][-1], row)
 
     def unlike(self, position: int, row: int) -> str:
-        cell = text_of(self.columns[position][row])[:60]
+        cell = excerpt(text_of(self.columns[position][row]))
         return flag("where", f"{self.label([position])}!={cell}")
 
     def place(self, row: int) -> str:
-        return f"{self.path}, {self.unit} {self.lines[row]}"
+        return f"{self.path}, {self.line_name(row)}"
+
+    def line_name(self, row: int) -> str:
+        """Say where a row is in the export, as "line 7" or "row 5 of part-0.parquet"."""
+        line = int(self.lines[row])
+        if not self.parts:
+            return f"{self.unit} {line}"
+        first, name = self.parts[bisect_right(self.parts, line, key=lambda part: part[0]) - 1]
+        return f"{self.unit} {line - first} of {name}"
 
     def refuse(self, problem: str) -> NoReturn:
         """Stop over the headings."""
@@ -327,9 +352,16 @@ class Sheet:
             for row in np.flatnonzero(column.codes == column.values.index(UNSAVED))[:1]:
                 self.fail(
                     row,
-                    f"{column.heading[:60]!r} has a formula with no saved value. Open the file in "
+                    f"{quoted(column.heading)} has a formula with no saved value. Open the file in "
                     "a spreadsheet and save it, which calculates them.",
                 )
+
+    def require_converted(self, column: Column) -> None:
+        """Refuse the first `Unreadable` cell of a column."""
+        if Unreadable in set(map(type, column.values)):
+            for row in np.flatnonzero(column.each(lambda cell: type(cell) is Unreadable))[:1]:
+                cell = column[row]
+                self.fail(row, f"'{excerpt(cell)}' under {quoted(column.heading)} {cell.problem}")
 
     def read(self, role: str, column: Column, read: Callable[[Any], T]) -> dict[int, T]:
         """`read` applied to each distinct cell, by code. Its ValueError names the first row."""

@@ -155,7 +155,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(write):
     ("row", "message"),
     [
         ("1,Zurich,München,1,5", "Did you mean 'Zürich'"),
-        ("1,Zürich\0,München,1,5", "unknown station"),
+        ("1,Z\0rich,München,1,5", "unknown station"),
         ("1,München,Zürich,1,5", "against the train's direction"),
         ("1,,München,1,5", "origin is missing"),
         ("1,Zürich,München,0,5", "whole number from 1"),

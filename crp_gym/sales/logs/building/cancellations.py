@@ -12,7 +12,7 @@ from crp_gym.sales.logs.parsing.dates import DAY, is_date
 from crp_gym.sales.logs.parsing.moments import holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import words
-from crp_gym.sales.logs.sheet import Sheet, counted, text_of
+from crp_gym.sales.logs.sheet import Sheet, counted, quoted, text_of
 
 from .departures import is_dated, order_of_dates
 from .groups import AT_ONCE
@@ -63,7 +63,7 @@ def with_marks(sheet: Sheet, reading: Reading) -> Sheet:
         says &= ~sheet.values["refund"]
         if says.any():
             marked |= says
-            sheet.note(f"{column.heading[:60]!r} marks {counted(says.sum(), 'row')} as cancelled")
+            sheet.note(f"{quoted(column.heading)} marks {counted(says.sum(), 'row')} as cancelled")
             if is_dated(sheet) and holds_dates(column):
                 when[says] = _dates(sheet.only(says), position, order_of_dates(sheet, reading))
     return sheet.having(marked=marked * sheet.values["size"], cancelled_at=when)

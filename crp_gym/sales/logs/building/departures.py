@@ -1,8 +1,10 @@
 """Each row's departure: one run of one train."""
 
+import re
+
 import numpy as np
 
-from crp_gym.errors import InputError
+from crp_gym.errors import InputError, excerpt
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.sales.logs.parsing.dates import DAY, shown
 from crp_gym.sales.logs.parsing.moments import (
@@ -23,6 +25,7 @@ from .runs import boarding_order, run_starts
 from .trips import ENDS, Line, station_indices, stations_of
 
 _OF_THE_RUN = {"service", "operating", "run", "origin", "verkehrstag", "betriebstag"}
+_INVISIBLE = re.compile(r"[ \xad\u200b-\u200f\u2060\ufeff]")  # spaces, also of no width
 _TWICE_WITHIN = DAY / 2
 _RETIMED_WITHIN = 900
 
@@ -71,7 +74,7 @@ def with_departures(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
 
 
 def _trains(sheet: Sheet) -> np.ndarray:
-    names, train = sheet.column("train").names(lambda name: _train_key(name_key(name)))
+    names, train = sheet.column("train").names(train_key)
     filled = np.array([not void(name) for name in names], bool)
     if filled.sum() < 2:
         return train * 0
@@ -79,9 +82,10 @@ def _trains(sheet: Sheet) -> np.ndarray:
     return train
 
 
-def _train_key(name: str) -> str:
-    """IC 512 is IC512, and 0512 is 512."""
-    return name.replace(" ", "").lstrip("0") or name
+def train_key(name: str) -> str:
+    """Return what trains' names are matched by: IC 512 is IC512, and 0512 is 512."""
+    key = name_key(name)
+    return _INVISIBLE.sub("", key).lstrip("0") or key
 
 
 def _has_labels(sheet: Sheet) -> bool:
@@ -270,6 +274,6 @@ def departure_name(sheet: Sheet, row: int, train: bool = True) -> str:
         timed = values["timed"][row]
         name = shown(local if timed else DAY * values["travel_day"][row], timed)
     else:
-        name = " ".join(text_of(column[row])[:60] for column in sheet.of("departure"))
-    trains = [text_of(column[row])[:60] for column in sheet.of("train")] if train else []
+        name = " ".join(excerpt(text_of(column[row])) for column in sheet.of("departure"))
+    trains = [excerpt(text_of(column[row])) for column in sheet.of("train")] if train else []
     return ", train ".join(filter(None, [name, " ".join(trains)]))

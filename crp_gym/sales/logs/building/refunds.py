@@ -53,19 +53,25 @@ def matched(sheet: Sheet, reading: Reading) -> tuple[Sheet, list[Refund]]:
 
 
 def deducted(sheet: Sheet, refunds: list[Refund]) -> Sheet:
-    """The groups that still travel, and what they have paid in the end."""
+    """Take the refunds off their groups, and keep the groups that still travel.
+
+    What the railway kept from a group that no longer travels goes into the report's `fees`.
+    """
     size, price = sheet.values["size"].copy(), sheet.values["price"].copy()
     for group, travellers, money, _ in refunds:
         size[group] -= travellers
-        price[group] = max(round(price[group] - money, 9), 0)
-    return sheet.having(size=size, price=price).drop(size == 0, "refunded in full")
+        price[group] = round(price[group] - money, 9)
+    gone, with_fee = size == 0, (size == 0) & (price >= _CENT)
+    sheet.report.fees = float(price[gone].sum())
+    sheet = sheet.having(size=size, price=price.clip(0)).drop(with_fee, "refunded, less a fee")
+    return sheet.drop(gone[~with_fee], "refunded in full")
 
 
 def _check_discounts(sheet: Sheet, rows: np.ndarray) -> None:
     """These refunds have no negative size, and give back under half of what was paid."""
     if rows.any():
         sheet.warn(
-            f"{sheet.unit} {sheet.lines[rows.argmax()]} gives back a small part of the price, and "
+            f"{sheet.line_name(rows.argmax())} gives back a small part of the price, and "
             f"is taken to cancel its travellers ({counted(int(rows.sum()), 'such row')}). If it is "
             "a discount, give it the size 0, or leave it out with --where."
         )
@@ -89,14 +95,15 @@ def _shares(
     if group := (exact or enough)[-1:]:
         return [(group[0], size[row], price[row])]
     if groups and size[groups].sum() == size[row]:  # a booking that grew, refunded at once
-        return [(group, size[group], price[group]) for group in groups]
+        share = price[row] / price[groups].sum() if price[groups].any() else 0
+        return [(group, size[group], round(share * price[group], 9)) for group in groups]
     return None
 
 
 def _no_match(sheet: Sheet, row: int, groups: list[int]) -> str:
     problem = "no sale has its reference, departure, trip and class"
     if groups:
-        problem = f"it takes back more than {sheet.unit} {sheet.lines[groups[-1]]} has left"
+        problem = f"it takes back more than {sheet.line_name(groups[-1])} has left"
     if sheet.values["unnamed"][row]:
         problem = f"no reference says of which sale ({flag('column', 'booking=HEADING')})"
     return (

@@ -25,6 +25,7 @@ from crp_gym.sales.logs.sheet import (
 
 _RULE = re.compile(r"[-=_+|\s]{3,}")
 _PAGE = re.compile(r"(?i)\W*(page|seite|página|pagina) \d+( ?(of|von|sur|de|di|/) ?\d+)?\W*")
+_ONLY_COMPARED = ("booking", "train")  # so an id of raw bytes serves as well as text
 _MOST_NOTES = 2000  # rows without a trip that are looked at one by one
 
 
@@ -125,6 +126,8 @@ def require_legible(sheet: Sheet) -> None:
     for role in sheet.roles:
         for column in sheet.of(role):
             sheet.require_saved(column)
+            if role not in _ONLY_COMPARED:
+                sheet.require_converted(column)
             if len(sheet.encodings) > 1 and not all(cell.isascii() for cell in column.distinct()):
                 names = " or ".join(CODE_PAGES[name] for name in sheet.encodings)
                 options = " or ".join(f"--encoding {name}" for name in sheet.encodings)

@@ -8,7 +8,7 @@ from crp_gym.lines.scenario_file import name_key
 from crp_gym.sales.logs.opening.where import condition
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import words
-from crp_gym.sales.logs.sheet import Column, Sheet, counted, flag, text_of, void
+from crp_gym.sales.logs.sheet import Column, Sheet, counted, flag, quoted, text_of, void
 
 _FEW = 50  # values; a column with more is no status
 STATUS = re.compile(r"status|\bstate\b|zustand|statut|estado|stato|outcome|result|状態")
@@ -85,9 +85,9 @@ def check_status(sheet: Sheet, reading: Reading) -> None:
             firsts = np.flatnonzero(odd)[np.unique(named[odd], return_index=True)[1]]
             cure = cure or " ".join(sheet.unlike(position, each) for each in firsts[:4])
             sheet.warn(
-                f"the column {column.heading[:60]!r} is ignored, so every row counts as a request, "
-                f"with {counted(int(odd.sum()), 'row')} like {names[named[row]][:60]!r}. To leave "
-                f"those out, pass {cure}."
+                f"the column {quoted(column.heading)} is ignored, so every row counts as a "
+                f"request, with {counted(int(odd.sum()), 'row')} like {quoted(names[named[row]])}. "
+                f"To leave those out, pass {cure}."
             )
 
 
@@ -99,7 +99,7 @@ def check_ledger(sheet: Sheet, reading: Reading) -> None:
         sides = any(both <= said for both in _SIDES) and not said & {"card", "cards"}
         if sides and position not in settled and len(column.names()[0]) > 1:
             sheet.warn(
-                f"the column {column.heading[:60]!r} is ignored, so a reversal counts as a sale. "
+                f"the column {quoted(column.heading)} is ignored, so a reversal counts as a sale. "
                 "Give reversals a negative amount, or keep one side with --where."
             )
 

@@ -94,9 +94,9 @@ def _swapped_dates(sheet: Sheet) -> str:
         left = [cell for cell in column.values if isinstance(cell, str) and is_date(cell)]
         if left and all(None in days_by_order(stamp(cell).day)[:2] for cell in left[:1000]):
             return (
-                f"under {column.heading[:60]!r}, dates up to the 12th are a spreadsheet's own, and "
-                f"later ones are text, such as {quoted(left[0])}. It may have swapped the day and "
-                "month of the former. Read the CSV file from which it was made."
+                f"under {quoted(column.heading)}, dates up to the 12th are a spreadsheet's own, "
+                f"and later ones are text, such as {quoted(left[0])}. It may have swapped the day "
+                "and month of the former. Read the CSV file from which it was made."
             )
     return ""
 
@@ -111,8 +111,8 @@ def check_clocks(sheet: Sheet) -> None:
         zones = "".join(words(column.heading)) in ("timezone", "tz", "offset")
         if (halves or zones) and len(column.used()) > 1:
             sheet.warn(
-                f"the column {column.heading[:60]!r} is ignored. If it belongs to a time, write it "
-                "in that time's cell, as in 9:30 PM or 21:30+09:00."
+                f"the column {quoted(column.heading)} is ignored. If it belongs to a time, write "
+                "it in that time's cell, as in 9:30 PM or 21:30+09:00."
             )
 
 

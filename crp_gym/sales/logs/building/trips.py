@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.errors import InputError, suggest
+from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key, wrong_way
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import Column, Sheet, counted, text_of
+from crp_gym.sales.logs.sheet import Column, Sheet, counted, quoted, text_of
 from crp_gym.scenario import Scenario
 
 Line = Scenario | Sequence[str]  # or its stations in order; none where it is not known
@@ -66,7 +66,7 @@ def on_the_line(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
     wrong = ~off & ~_runs(line, origin, destination)
     if reading.other_trips != "skip":
         for row in np.flatnonzero(off | wrong)[:1]:
-            start, end = (text_of(sheet.column(end)[row])[:60] for end in ENDS)
+            start, end = (excerpt(text_of(sheet.column(end)[row])) for end in ENDS)
             name = start if origin[row] < 0 else end
             problem = f"unknown station {name!r}. {suggest(name, stations)}"
             sheet.fail(row, f"{problem if off[row] else wrong_way(start, end)} {_SKIP}")
@@ -97,7 +97,7 @@ def _check_misspelt(sheet: Sheet, stations: tuple[str, ...]) -> None:
             near = get_close_matches(name_key(name[:60]), known, n=1, cutoff=0.82)
             if near and name_key(name) not in known and not name.isdigit():
                 sheet.warn(
-                    f"the {end} {name[:60]!r} ({counted(int((named == k).sum()), 'row')}) is left "
+                    f"the {end} {quoted(name)} ({counted(int((named == k).sum()), 'row')}) is left "
                     f"out as off the line. If it means {known[near[0]]!r}, correct it."
                 )
 
@@ -112,7 +112,7 @@ def note_directions(sheet: Sheet) -> None:
     """Of a log that is held against no line: the rows that no one line could have."""
     (starts, start), (ends, end) = (sheet.column(role).names() for role in ENDS)
     pairs = {
-        (name_key(starts[a]), name_key(ends[b])): (starts[a][:60], ends[b][:60])
+        (name_key(starts[a]), name_key(ends[b])): (excerpt(starts[a]), excerpt(ends[b]))
         for a, b in np.unique([start, end], axis=1).T
     }
     cure = "pass --stations A,B,C and --other-trips skip"

@@ -12,7 +12,7 @@ from crp_gym.sales.logs.parsing.moments import holds_dates
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.choosing import hinted
 from crp_gym.sales.logs.roles.headings import CURRENCIES, PRICES, Rank, meanings, words
-from crp_gym.sales.logs.sheet import Sheet, combined, flag, splits, text_of
+from crp_gym.sales.logs.sheet import Sheet, combined, flag, quoted, splits, text_of
 
 _LIKE_A_PRICE = re.compile(r"price|fare|cost|amount|paid|revenue|preis|prix")
 _A_RETURN = re.compile(r"\b(?:return|round.?trip|aller.retour)$")
@@ -83,7 +83,7 @@ def check_prices(sheet: Sheet, reading: Reading) -> None:
         like = [k for k in sheet.ignored if _LIKE_A_PRICE.search(sheet.headings[k][:100].lower())]
         for position in [] if reading.names_any(*PRICES) else (hinted(sheet, "price") or like)[:1]:
             sheet.warn(
-                f"the column {sheet.headings[position][:60]!r} is ignored: the log has no prices. "
+                f"the column {quoted(sheet.headings[position])} is ignored: the log has no prices. "
                 f"Pass {sheet.option('price', position)} if it is a group's, or "
                 f"{sheet.option('fare', position)} if it is a traveller's."
             )
@@ -119,8 +119,9 @@ def check_currencies(sheet: Sheet, reading: Reading) -> None:
             codes = sorted(set(column.names()[0]) & CURRENCIES)
             if len(codes) > 1:
                 sheet.warn(
-                    f"the column {column.heading[:60]!r} is ignored, and has {' and '.join(codes)}."
-                    f" If the prices are in those, pass {sheet.option('currency', position)}."
+                    f"the column {quoted(column.heading)} is ignored, and has "
+                    f"{' and '.join(codes)}. If the prices are in those, pass "
+                    f"{sheet.option('currency', position)}."
                 )
 
 
@@ -153,7 +154,7 @@ def check_returns(sheet: Sheet, reading: Reading) -> None:
         else:
             continue
         sheet.warn(
-            f"the column {column.heading[:60]!r} is ignored: a return ticket counts as its "
+            f"the column {quoted(column.heading)} is ignored: a return ticket counts as its "
             f"outward journey, at its whole price. To leave those out, pass {keep}."
         )
         return

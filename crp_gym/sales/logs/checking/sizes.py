@@ -45,7 +45,7 @@ def check_copies(sheet: Sheet) -> None:
     stretch = _STRETCH if "booking" in sheet.roles else _STRETCH_UNNAMED
     if (copy := copy & (telling | _in_a_stretch(first, copy, stretch))).any():
         sheet.warn(
-            f"{sheet.unit} {sheet.lines[copy.argmax()]} repeats an earlier row in every cell "
+            f"{sheet.line_name(copy.argmax())} repeats an earlier row in every cell "
             f"({counted(int(copy.sum()), 'such row')}). Each counts. If copies, remove them."
         )
 
@@ -70,7 +70,7 @@ def check_items(sheet: Sheet) -> None:
         if odd.any():
             cure = " ".join(sheet.unlike(position, int((named == k).argmax())) for k in items[:6])
             sheet.warn(
-                f"rows like {names[items[0]][:60]!r} under {column.heading[:60]!r} count as "
+                f"rows like {quoted(names[items[0]])} under {quoted(column.heading)} count as "
                 f"travellers ({counted(int(odd.sum()), 'row')}). To leave those out, pass {cure}."
             )
 
@@ -125,7 +125,7 @@ def check_references(sheet: Sheet, reading: Reading) -> None:
     reference = sheet.key("booking")[~sheet.values["unnamed"]]
     times = combined(reference, arrival(sheet)[~sheet.values["unnamed"]])
     vague = "booking" not in reading.named and meanings(column.heading).get("booking") != Rank.SURE
-    joins = f"rows with one {column.heading[:60]!r} are joined into a group, but"
+    joins = f"rows with one {quoted(column.heading)} are joined into a group, but"
     if rounded.any():
         sheet.warn(
             f"{joins} a spreadsheet has rounded it, as in {quoted(column[int(rounded.argmax())])}. "

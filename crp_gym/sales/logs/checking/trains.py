@@ -4,20 +4,32 @@ import re
 
 import numpy as np
 
-from crp_gym.errors import InputError
+from crp_gym.errors import InputError, excerpt
+from crp_gym.sales.logs.building.departures import train_key
 from crp_gym.sales.logs.building.trips import Line, station_indices, stations_of
 from crp_gym.sales.logs.parsing.amounts import holds_numbers
 from crp_gym.sales.logs.parsing.moments import holds_clocks, holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.choosing import may_be_duration
 from crp_gym.sales.logs.roles.headings import Rank, meanings, words
-from crp_gym.sales.logs.sheet import Column, Sheet, combined, first_rows, splits, text_of, void
+from crp_gym.sales.logs.sheet import (
+    Column,
+    Sheet,
+    combined,
+    first_rows,
+    quoted,
+    splits,
+    text_of,
+    void,
+)
 
 _LIKE_A_TRAIN = re.compile(r"\btrain(?! class| type)|\bservice\b(?! fee| charge| class)|\bzug")
 _A_RUN = re.compile(
     r"(?:trip|run|course|flight|sailing|bus|line|fahrt|journey|schedule|departure)"
     r"(?: number| code)?|(?:schedule|departure|line) id"
 )
+_A_RUN_ID = re.compile(r"(?:ride|run|journey|course|sailing|flight|fahrt) (?:id|number|code|key)")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _A_TRAIN = re.compile(r"(?:ICE?|E[CN]|IR|R[BEJ]|RJX|NJ|TGV|TER|AVE|FR) ?\d{1,5}")
 _OF_SOMETHING_ELSE = re.compile(
     r"arriv|ankunft|actual|delay|duration|birth|dob|updat|modif|cancel|refund|return|expir|export"
@@ -32,7 +44,10 @@ _NO_TRAIN = re.compile(
     r"0|y|n|yes|no|true|false|f|web|online|app|mobile|desk|counter|phone|station|cash|card|adult"
     r"|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
 )
-_TRAINS_A_DAY = 100
+_TRAINS_A_DAY = 100  # a column with more values names no day's trains
+_ROWS_A_RUN = 3  # requests for each value of a run's id, on average; a booking's id has about one
+_TELLING_DAYS = 3  # departures, from which it is no chance that each value keeps to one
+_STRAY_ROWS = 2  # a name that more rows share is meant
 _A_HOP = 3 * 3600  # seconds; a longer wait between two stations' times suggests another train
 
 
@@ -86,14 +101,16 @@ def check_merged_trains(sheet: Sheet, reading: Reading) -> None:
             option, within = sheet.option("departure", position), sheet.values["run"]
         elif named.get("departure") == Rank.SURE and open_train and not holds_dates(column):
             option, within = sheet.option("train", position), stop
-        elif open_train and not timed and _splits_the_days(sheet, column):
-            option = f"{sheet.option('train', position)}; if not, --column train= reads no train"
+        elif (open_train and not timed and _splits_the_days(sheet, column)) or (
+            "train" not in reading.named and _names_each_run(sheet, column, heading)
+        ):
+            option = f"{sheet.option('train', position)}; if not, {_same_trains(sheet)}"
             within = sheet.values["run"]
         else:
             continue
         if splits(within, column.names()[1]):
             sheet.warn(
-                f"the column {column.heading[:60]!r} is ignored, and varies within a departure. "
+                f"the column {quoted(column.heading)} is ignored, and varies within a departure. "
                 f"If it tells trains apart, pass {option}."
             )
 
@@ -105,6 +122,32 @@ def _splits_the_days(sheet: Sheet, column: Column) -> bool:
         return False
     value = column.names()[1]
     return _splits_alike(sheet.values["run"], value) and not _follows_from_a_role(sheet, value)
+
+
+def _names_each_run(sheet: Sheet, column: Column, heading: str) -> bool:
+    """Tell whether a column looks like the id of a run: each value has many rows, all of one day.
+
+    On very few days, any column passes that test. There the heading must speak of a run too.
+    """
+    run = sheet.values["run"]
+    if len(column.used()) * _ROWS_A_RUN > len(sheet) or _OF_A_BOOKING.search(heading):
+        return False
+    if meanings(column.heading).keys() - {"train", "departure"}:
+        return False
+    if len(np.unique(run)) < _TELLING_DAYS and not _A_RUN_ID.fullmatch(heading):
+        return False
+    filled = ~column.each(void)
+    value, run = column.names()[1][filled], run[filled]
+    if splits(value, run):
+        return False
+    # An id for each trip or class of a departure is no sign of a second train.
+    return splits(combined(run, sheet.key("origin", "destination", "class")[filled]), value)
+
+
+def _same_trains(sheet: Sheet) -> str:
+    """Name the option that keeps the trains as they are read now."""
+    at = sheet.roles.get("train")
+    return sheet.option("train", *at) if at else "--column train= reads no train"
 
 
 def _of_the_booking(column: Column) -> bool:
@@ -188,6 +231,29 @@ def _one_origin_each(run: np.ndarray, origin: np.ndarray) -> bool:
     return bool(origin.any()) and not splits(run, origin)
 
 
+def check_damaged_names(sheet: Sheet) -> None:
+    """Warn of a rare name of a train or departure that holds a control character.
+
+    Where tabs separate the cells, a stray tab leaves only the first word of the name.
+    """
+    run = sheet.values["run"]
+    for role in ("train", "departure"):
+        for column in sheet.of(role):
+            names, named = column.names(train_key)
+            damaged = column.each(lambda cell: bool(_CONTROL.search(str(cell))))
+            if role == "train" and sheet.separator == "\t":
+                starts = {name.partition(" ")[0] for name in names if " " in name}
+                damaged |= np.array([name in starts for name in names], bool)[named]
+            if damaged.all() or not damaged.any():
+                continue
+            apart = ~np.isin(run, run[~damaged]) & ~np.isin(named, named[~damaged])
+            for row in np.flatnonzero(apart & (np.bincount(named)[named] <= _STRAY_ROWS))[:1]:
+                sheet.warn(
+                    f"the {role} {excerpt(str(column[row]))!r} in {sheet.line_name(row)} looks "
+                    "damaged, and counts as a departure of its own. Correct the cell."
+                )
+
+
 def check_arrivals(sheet: Sheet, reading: Reading) -> None:
     """One departure cannot be due at a station at two times."""
     if "train" in {*sheet.roles, *reading.named} or np.any(sheet.values.get("timed", False)):
@@ -198,7 +264,7 @@ def check_arrivals(sheet: Sheet, reading: Reading) -> None:
         due = set(words(column.heading)) - {"scheduled", "planned", "time"} == {"arrival"}
         if due and holds_clocks(column) and splits(stop, column.names()[1]):
             sheet.warn(
-                f"{column.heading[:60]!r} varies within a departure and a destination, so several "
+                f"{quoted(column.heading)} varies within a departure and a destination, so several "
                 "trains may count as one. Name what tells them apart: --column train=HEADING."
             )
 

@@ -4,6 +4,7 @@ import re
 from itertools import islice
 from typing import NamedTuple
 
+from crp_gym.errors import excerpt
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.runtime.files.text import CODE_PAGES, readings
 
@@ -41,7 +42,7 @@ def guess_encoding(path: str, content: bytes, stated: str | None, names: frozens
     tied = [page for page in texts if sense[page] == sense[best] and page != best]
     rivals = [page for page in tied if page == "cp932" or (page == "cp1251" and any(sense[page]))]
     others = " or ".join(f"--encoding {page}" for page in texts if texts[page] != texts[best])
-    shown = ", ".join(repr(cell[:30]) for cell in cells[best][:3])
+    shown = ", ".join(repr(excerpt(cell, 60)) for cell in cells[best][:3])
     note = f"the text is taken as {CODE_PAGES[best]}, in which it reads {shown}"
     note += f"; if that is wrong, pass {others or '--encoding'}"
     return Guess(best, texts[best], (best, *rivals), note)

@@ -3,7 +3,6 @@
 import io
 import os
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -26,8 +25,9 @@ from crp_gym.sales.logs.sheet import Sheet
 
 from .delimited import sheet_of_text
 from .encoding import guess_encoding
+from .frames import frame_rows
 from .header import Wanted, gather
-from .tables import frame_rows, parquet_rows
+from .parquet import is_parquet, sheet_of_parquet
 from .where import Where
 from .workbook import sheet_of_workbook
 
@@ -68,15 +68,15 @@ def open_sheet(source: Any, reading: Reading, where: Where, known: Iterable[str]
     names = wanted.names | set(map(name_key, known))
     if hasattr(type(source), "columns"):
         _no_sheets(path, reading)
-        return gather(path, frame_rows(source), wanted)
+        return gather(path, frame_rows(source, reading.encoding), wanted)
     on_disk = isinstance(source, str | os.PathLike)
     if not (on_disk or hasattr(source, "read")):
         raise InputError(
             f"A log is a path, an open file, or a pandas or Polars frame; not a "
             f"{type(source).__name__}."
         )
-    if on_disk and _is_parquet(Path(source)):
-        return _parquet(path, source, reading, wanted)
+    if on_disk and (os.path.isdir(source) or is_parquet(Path(source))):
+        return _parquet(path, Path(source), reading, wanted)
     try:
         most = limits.FILE_BYTES
         content = read_bytes(Path(source), most) if on_disk else read_open(path, source, most)
@@ -104,17 +104,9 @@ def _sheet_of(
     return _text(path, [content], reading, wanted, names)
 
 
-def _is_parquet(path: Path) -> bool:
-    with suppress(OSError, ValueError):  # reading the file says what is wrong with it
-        if path.is_file():  # and not a pipe, which would lose what is read here
-            with path.open("rb") as file:
-                return file.read(4) == b"PAR1"
-    return False
-
-
-def _parquet(path: str, file: Any, reading: Reading, wanted: Wanted) -> Sheet:
+def _parquet(path: str, file: Path | IO[bytes], reading: Reading, wanted: Wanted) -> Sheet:
     _no_sheets(path, reading)
-    return gather(path, parquet_rows(path, file), wanted._replace(hold=_HELD))
+    return sheet_of_parquet(path, file, wanted._replace(hold=_HELD), reading.encoding)
 
 
 def _text(

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.errors import InputError, suggest
+from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.sales.logs.parsing.amounts import likely_number
-from crp_gym.sales.logs.sheet import UNSAVED, Column, Sheet, flag, text_of
+from crp_gym.sales.logs.sheet import UNSAVED, Column, Sheet, flag, quoted, text_of
 
 
 def condition(sheet: Sheet, text: str) -> tuple[int, bool, str]:
@@ -40,6 +40,7 @@ class Where:
             position, equal, value = condition(sheet, text)
             column = sheet.columns[position]
             sheet.require_saved(column)
+            sheet.require_converted(column)
             same = np.array([_key(cell) == _key(value) for cell in column.values], bool)
             if not same.any() and not np.isnan(number := likely_number(value)):
                 same = np.array([likely_number(cell) == number for cell in column.values], bool)
@@ -107,8 +108,8 @@ def _reason(text: str) -> str:
 
 
 def _no_such_value(sheet: Sheet, column: Column, text: str, equal: bool, value: str) -> None:
-    known = list(dict.fromkeys(text_of(cell)[:60] for cell in column.values[:1000]))
-    problem = f"{flag('where', text)}: no row has {value!r} under {column.heading[:60]!r}."
+    known = list(dict.fromkeys(excerpt(text_of(cell)) for cell in column.values[:1000]))
+    problem = f"{flag('where', text)}: no row has {value!r} under {quoted(column.heading)}."
     if equal:
         raise InputError(f"{sheet.path}: {problem} {suggest(value, known)}")
     if value:

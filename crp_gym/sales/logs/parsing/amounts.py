@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from crp_gym.errors import excerpt
 from crp_gym.sales.logs.roles.headings import CURRENCIES
 from crp_gym.sales.logs.sheet import Column, Sheet, blank, flag, quoted, void
 
@@ -166,7 +167,7 @@ def currency_of(sheet: Sheet, paid: str) -> str:
         keep = flag("where", f"{sheet.label(sheet.roles['currency'])}={stated[0]}")
         sheet.fail(
             int((named == names.index(stated[1])).argmax()),
-            f"prices are in {' and '.join(name[:20] for name in stated[:9])}. Convert to one, or "
+            f"prices are in {' and '.join(map(excerpt, stated[:9]))}. Convert to one, or "
             f"keep one: {keep}. If the prices are converted already, pass --column currency=",
         )
     code = _likely_code(stated[0]) if stated else ""

@@ -46,8 +46,8 @@ def _settled(sheet: Sheet, reading: Reading, role: str, rival: int, as_likely: b
         return sheet
     row = int((one.each(quoted, object) != other.each(quoted, object)).argmax())
     problem = (
-        f"both {one.heading[:60]!r} and {other.heading[:60]!r} could be the {role}, and they "
-        f"differ ({quoted(one[row])} and {quoted(other[row])} in {sheet.unit} {sheet.lines[row]})."
+        f"both {quoted(one.heading)} and {quoted(other.heading)} could be the {role}, and they "
+        f"differ ({quoted(one[row])} and {quoted(other[row])} in {sheet.line_name(row)})."
     )
     if not as_likely:
         sheet.warn(

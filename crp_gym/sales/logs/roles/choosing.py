@@ -12,7 +12,16 @@ from crp_gym.sales.logs.parsing.amounts import holds_numbers, likely_number
 from crp_gym.sales.logs.parsing.dates import is_date
 from crp_gym.sales.logs.parsing.moments import has_clock, holds_clocks, holds_dates
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import Column, Sheet, combined, first_rows, flag, splits, text_of
+from crp_gym.sales.logs.sheet import (
+    Column,
+    Sheet,
+    combined,
+    first_rows,
+    flag,
+    quoted,
+    splits,
+    text_of,
+)
 from crp_gym.scenario import Scenario
 
 from .headings import PRICES, ROLES, TIMES, Rank, as_noted, meanings, words
@@ -45,8 +54,9 @@ def with_roles(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
         if role not in closed and not _needless(sheet, role, found, free):
             sheet = _cast(sheet, role, free, known.get(role, set()))
     sheet = _with_bare_time(sheet, closed)
-    if "size" not in named and "size" not in sheet.roles and _a_row_a_traveller(sheet):
-        sheet = sheet.recast("size", [])
+    if "size" not in named and "size" not in sheet.roles:
+        passed_over = {role: [each.position for each in found[role]] for role in closed}
+        sheet = sheet.recast("size", [] if _a_row_a_traveller(sheet, passed_over) else None)
     sheet = _with_the_only_trip(sheet, stations_of(line))
     _require_roles(sheet, reading)
     _require_units(sheet, reading)
@@ -223,11 +233,18 @@ def _could_count(column: Column) -> bool:
     return all(abs(count) in range(60) for count in counts) and max(counts) > 1
 
 
-def _a_row_a_traveller(sheet: Sheet) -> bool:
-    """References repeat, and no column could say how many travel."""
-    if _signs(sheet, "people"):
+def _a_row_a_traveller(sheet: Sheet, passed_over: dict[str, list[int]]) -> bool:
+    """Tell whether references repeat, and no column could say how many travel.
+
+    `passed_over` has, by role, the columns that would play it but for an option. They still mean
+    what their headings say, so naming one column changes nothing here.
+    """
+    if "booking" not in sheet.roles:
+        sheet = sheet.recast("booking", passed_over.get("booking", [])[:1] or None)
+    if "booking" not in sheet.roles or _signs(sheet, "people"):
         return False
-    if "booking" not in sheet.roles or any(_could_count(sheet.columns[k]) for k in sheet.ignored):
+    unexplained = set(sheet.ignored).difference(*passed_over.values())
+    if any(_could_count(sheet.columns[position]) for position in unexplained):
         return False
     roles = ("booking", "route", "departure", *ENDS, *TIMES)
     first = first_rows(combined(*(column.codes for role in roles for column in sheet.of(role))))
@@ -284,7 +301,7 @@ def _refuse_missing(sheet: Sheet, missing: list[str], reading: Reading) -> NoRet
             options.append(sheet.option(role, *positions))
         elif role in missing:
             options.append(flag("column", f"{role}=HEADING"))
-    headings = [repr(heading[:40]) for heading in sheet.headings if heading]
+    headings = [quoted(heading) for heading in sheet.headings if heading]
     seen = ", ".join(headings[:_MOST_HEADINGS] + ["..."] * (len(headings) > _MOST_HEADINGS))
     lacks = ", ".join("date (or day, or days_before)" if r == "date" else r for r in missing)
     advice = " If each row is one traveller, pass --column size=1." * ("size" in missing)
@@ -300,7 +317,7 @@ def _require_units(sheet: Sheet, reading: Reading) -> None:
             heading = sheet.headings[position]
             if role not in reading.named and as_noted(heading, role) is None:
                 sheet.refuse(
-                    f"the note in {heading[:60]!r} may change what its values mean. Times must be "
+                    f"the note in {quoted(heading)} may change what its values mean. Times must be "
                     "in days, and prices in whole units of currency. If they are, pass "
                     f"{sheet.option(role, position)}."
                 )
