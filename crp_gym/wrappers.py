@@ -15,6 +15,7 @@ from crp_gym.core.settings import check_choice
 from crp_gym.core.tables import writable
 from crp_gym.errors import InputError
 from crp_gym.policies.demand_ratios import append_ratios, build_counts
+from crp_gym.policies.new_sale import moment_of
 from crp_gym.scenario import Scenario
 
 __all__ = ["DemandSoFar", "MaskInObservation"]
@@ -112,6 +113,7 @@ class DemandSoFar(gym.Wrapper, RecordConstructorArgs):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
+        self._ratios.restart(0)
         return self.observation(obs), info
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
@@ -143,7 +145,9 @@ class _VectorDemandSoFar(VectorWrapper):
         self.observation_space = batch_space(self._ratios.space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
+        restarted = (options or {}).get("reset_mask", slice(None))  # the reset may remove it
         obs, info = self.env.reset(seed=seed, options=options)
+        self._ratios.restart(restarted)
         return self._ratios.append(obs), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -177,6 +181,9 @@ class _Ratios:
         self.__dict__.update(state)
         self._counts = writable(self._counts)
 
+    def restart(self, trains: Any) -> None:
+        self._counts.numbers[trains] = -1
+
     def append(self, obs: np.ndarray, first_train: int = 0, env: Any = None) -> np.ndarray:
         if obs.shape[1:] != (self._width - self._counts.expected.size - 1,):
             raise InputError("DemandSoFar takes the environment's own observation.")
@@ -189,6 +196,6 @@ class _Ratios:
                     "Apply it before the wrapper that skips steps."
                 )
             self._counts.seen[0] = count_by_trip(self._scenario, env.requests[:number])
-            self._counts.numbers[0] = number - 1
+            self._counts.numbers[0], self._counts.moments[0] = number - 1, moment_of(obs[0])
             append_ratios(self._counts, first_train, obs, out)
         return out

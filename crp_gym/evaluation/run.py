@@ -69,6 +69,13 @@ class Episodes:
     def digest(self) -> str:
         return hashlib.sha256(repr(self.description).encode()).hexdigest()[:16]
 
+    @property
+    def drawn(self) -> list[str]:
+        """The columns of behaviour that a replayed list leaves unstated, and the scenario draws."""
+        logs = [log for log in self.logs if log is not None]
+        has = {"cancel_day": self.scenario.cancels, "buy_up": self.scenario.buys_up}
+        return [name for name in has if has[name] and any(getattr(n, name) is None for n in logs)]
+
     def requests(self, episode: int) -> Requests:
         log = self.logs[episode]
         return deal(self.real, self.seed + episode) if log is None else log
@@ -247,6 +254,8 @@ class Run:
         episodes = self.episodes
         data = summarise_episodes(episodes.scenario, _solved(self.optimum)) | episodes.settings
         data |= {"digest": episodes.digest, "replayed": episodes.logs[0] is not None}
+        if drawn := episodes.drawn:
+            data["drawn"] = drawn
         if episodes.scenario.variation:
             from .results.forecast_trace import forecast_trace  # its kernels serve only here
 

@@ -11,7 +11,8 @@ from crp_gym.core.observation import layout_of
 from crp_gym.errors import UnsupportedError
 from crp_gym.scenario import RULES, Scenario, check_fairness
 
-from .checking import Decision, checked_act, masks_for, noted_reset
+from .checking import checked_act, masks_for, noted_reset
+from .new_sale import Moment
 
 _POLICY_STREAM = 1  # keeps a policy's draws apart from the requests of the same seed
 
@@ -23,8 +24,8 @@ class Policy(ABC):
     `UnsupportedError` from `__init__` for a scenario that it cannot play. `reset` must clear all
     that an episode changed.
 
-    Each call of `act` is checked first. A mask of the wrong shape raises `InputError`, and when
-    the observation shows that a new episode has begun, `reset` is called if nobody else did. An
+    Each call of `act` is checked first. A mask of the wrong shape raises `InputError`, and `reset`
+    is called where the train is empty, and the request's number or the clock has gone back. An
     observation that a wrapper has changed reaches `act` as it is, since the policy may be made for
     it; a class that sets `refuses_wrapped` beside its `act` raises `InputError` instead.
     """
@@ -37,9 +38,9 @@ class Policy(ABC):
     refuses_wrapped: ClassVar[bool] = False  # its `act` reads only the line's own observation
 
     # What the checks remember:
-    _last_decision: Decision | None = None  # since `reset`
+    _last_moment: Moment | None = None  # that `act` was shown, since `reset`
     _deciding = False  # an `act` is running, which may call another
-    _checked_against: tuple[Any, Any] = (None, None)  # the scenario, and its layout
+    _checked_against: tuple[Any, ...] = (None, None)  # the scenario, its layout, its empty train
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -64,7 +65,7 @@ class Policy(ABC):
 
     def reset(self, seed: int | None = None) -> None:
         """Begin an episode. Without a seed, `rng` carries on."""
-        self._last_decision = None
+        self._last_moment = None
         if seed is not None:
             sequence = np.random.SeedSequence(seed, spawn_key=[_POLICY_STREAM])
             self.rng = np.random.default_rng(sequence)

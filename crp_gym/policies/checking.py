@@ -3,26 +3,19 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from crp_gym.core.observation import Layout, layout_of
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import load_scenario
+from crp_gym.solvers.seating import coaches_with_room
 
+from .new_sale import begins_sale, empty_train_of, moment_of
 from .observation_checks import SOUND, checked_observation, decision_fault
 
-_JITTER = 0.01  # of the sale. A booking system may pass on its requests slightly out of order
 _FLOAT32, _INT8 = np.dtype(np.float32), np.dtype(np.int8)
-
-
-class Decision(NamedTuple):
-    """What is remembered of a policy's last decision, to tell when a new sale begins."""
-
-    number: float  # the observation's entry for the requests so far
-    time_left: float  # its entry for the time
-    action: Any  # as the policy gave it
 
 
 def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[..., int]:
@@ -45,8 +38,8 @@ def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[...,
         if own is None or policy._deciding:
             return act(policy, obs, mask, *more, **named)
 
-        number, time_left = own.item(-2), own.item(-1)
-        if policy._last_decision and begins_sale(layout, own, policy._last_decision):
+        last = policy._last_moment
+        if last is not None and begins_sale(own, last, policy._checked_against[2]):
             takes_seed = "seed" in inspect.signature(policy.reset).parameters
             policy.reset(**({"seed": None} if takes_seed else {}))
         policy._deciding = True
@@ -54,7 +47,7 @@ def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[...,
             action = act(policy, obs, mask, *more, **named)
         finally:
             policy._deciding = False
-        policy._last_decision = Decision(number, time_left, action)
+        policy._last_moment = moment_of(own)
         return action
 
     checked.refuses_wrapped = refuses_wrapped  # type: ignore[attr-defined]
@@ -66,7 +59,7 @@ def noted_reset(reset: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(reset)
     def noted(policy: Any, *given: Any, **named: Any) -> None:
-        policy._last_decision = None
+        policy._last_moment = None
         return reset(policy, *given, **named)
 
     noted.noted = True  # type: ignore[attr-defined]
@@ -90,7 +83,8 @@ def _layout_for(policy: Any) -> Layout | None:
     """Kept on the policy, since finding it takes longer than the checks do."""
     scenario: Any = getattr(policy, "scenario", None)
     if scenario is not policy._checked_against[0]:
-        policy._checked_against = scenario, layout_of(load_scenario(scenario))
+        layout = layout_of(load_scenario(scenario))
+        policy._checked_against = scenario, layout, empty_train_of(layout)
     return policy._checked_against[1]
 
 
@@ -144,7 +138,7 @@ def _room(layout: Layout, obs: np.ndarray) -> np.ndarray:
     """[action]: whether the request on show fits that coach. Rejection is always possible."""
     if (request := layout.request(obs)) is None:
         return np.arange(len(layout.seats) + 1) == len(layout.seats)
-    return np.append(layout.free(obs)[:, request.legs].min(axis=1) >= request.size, True)
+    return np.append(coaches_with_room(layout.free(obs), request.legs, request.size), True)
 
 
 def _wrong_mask(layout: Layout, mask: Any, shape: tuple[int, ...]) -> InputError:
@@ -153,18 +147,3 @@ def _wrong_mask(layout: Layout, mask: Any, shape: tuple[int, ...]) -> InputError
         f'and one for rejection, not {np.shape(mask)}. Pass info["action_mask"] as it comes. For '
         "a batch of observations, call predict."
     )
-
-
-def begins_sale(layout: Layout, obs: np.ndarray, last: Decision) -> bool:
-    """Whether `obs` is of another sale than the last decision."""
-    number, time_left = obs.item(-2), obs.item(-1)
-    if time_left > last.time_left + _JITTER or number == 0 < last.number:
-        return True
-    if number > 0 or not layout.is_empty(obs):
-        return False
-    # Request 0 twice. It is one sale if a refused group asks again, or if `encode` was given no
-    # number, which then is 0 until the scenario expects a request.
-    if time_left > last.time_left or last.action != len(layout.seats):
-        return True
-    day = (1 - time_left) * layout.scenario.days
-    return time_left < last.time_left and layout.usual_number(day) >= 1

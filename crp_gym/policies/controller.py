@@ -9,6 +9,7 @@ import numpy as np
 from crp_gym.core.observation import Layout, Request, layout_of
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
+from crp_gym.solvers.seating import coaches_with_room, legal_action
 
 from .base import Policy
 from .counting import RequestCounter
@@ -140,8 +141,10 @@ class Controller(Policy):
         if not 0 <= action <= reject or mask.item(action):  # the environment refuses the former
             return action
         # A coach that is only kept free leaves the wish to seat the group; a full one does not.
-        full = action < reject and self._layout.free(obs)[action, request.legs].min() < request.size
-        return reject if full and mask[reject] else int(mask.argmax())
+        has_room = coaches_with_room(self._layout.free(obs), request.legs, request.size)
+        if action < reject and has_room[action]:
+            return int(mask.argmax())
+        return legal_action(mask, action)
 
 
 def quickest_act(policy: Any) -> Callable[[np.ndarray, np.ndarray], int]:

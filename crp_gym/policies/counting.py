@@ -1,35 +1,10 @@
 """Counting a sale's requests by trip: all that the posterior of the demand needs to know."""
 
-import inspect
-
 import numpy as np
 
 from crp_gym.core.observation import Request, layout_of
 from crp_gym.lines.demand import expected_by, prior_of
-from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
-
-
-@hot_kernel
-def count_request(seen: np.ndarray, last: int, number: int, trip: int, weight: float) -> int:
-    """Add request `number` to `seen` [trip], where request `last` was counted before it.
-
-    One that is shown again counts once, and an earlier one begins the count anew. A `trip` of -1
-    counts nowhere. Returns how many requests before this one were never shown.
-    """
-    if number == last:
-        return 0
-    if number < last:
-        last = -1
-        for each in range(len(seen)):
-            seen[each] = 0.0
-    if trip >= 0:
-        seen[trip] += weight
-    return number - last - 1
-
-
-# For one request, a call into the compiled kernel costs more than its source does.
-_count_in_python = inspect.unwrap(count_request)
 
 
 class RequestCounter:
@@ -62,14 +37,15 @@ class RequestCounter:
     def count(self, request: Request, joined_late: bool = False) -> None:
         """`joined_late` says that seats were sold before the first request that is shown."""
         number = request.number if self._numbered else self._likely_number(request, joined_late)
-        trip = self._layout.trip(request)
-        missed = _count_in_python(self.seen, self._number, number, trip, self._weights.item(trip))
-        if missed:
-            expected = np.empty(len(self.seen))
-            expected_by(prior_of(self._layout.scenario), request.day, expected)
-            self.seen += missed * self._weights * expected / (expected.sum() or 1.0)
+        if number > self._number:  # one that is shown again, or late, has been counted
+            if (trip := self._layout.trip(request)) >= 0:
+                self.seen[trip] += self._weights.item(trip)
+            if missed := number - self._number - 1:
+                expected = np.empty(len(self.seen))
+                expected_by(prior_of(self._layout.scenario), request.day, expected)
+                self.seen += missed * self._weights * expected / (expected.sum() or 1.0)
         self.follows = number == self._number + 1 > 0
-        self._number, self.previous = number, request
+        self._number, self.previous = max(number, self._number), request
 
     def _likely_number(self, request: Request, joined_late: bool) -> int:
         days = self._layout.scenario.days

@@ -9,7 +9,7 @@ from crp_gym.lines.demand import Prior, expected_by, prior_of
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 
-from .counting import count_request
+from .new_sale import begins_sale, empty_train_of, moment_of
 
 
 class Counts(NamedTuple):
@@ -18,11 +18,11 @@ class Counts(NamedTuple):
     legs_at: int  # as in `Layout`, like the next two
     size_at: int
     number_scale: float
-    buys_up: bool  # a refused group may be shown again, under the same number
+    empty_train: np.ndarray  # as `begins_sale` takes it
     route_of: np.ndarray  # [first leg, last leg]; 0 where no trip rides so
     trip_of: np.ndarray  # [route, class + 1], or -1
-    numbers: np.ndarray  # [train]: the number of the request last counted
-    time_left: np.ndarray  # [train]: that request's entry for the time
+    numbers: np.ndarray  # [train]: the number of the request last counted; -1 before a sale
+    moments: np.ndarray  # [train, 2]: that request's `Moment`
     seen: np.ndarray  # [train, trip]: requests
     prior: Prior  # the demand that they are held against
     expected: np.ndarray  # [trip], scratch
@@ -41,11 +41,11 @@ def build_counts(scenario: Scenario, trains: int) -> Counts:
         legs_at=layout.legs_at,
         size_at=layout.size_at,
         number_scale=layout.number_scale,
-        buys_up=scenario.buys_up,
+        empty_train=empty_train_of(layout),
         route_of=route_of,
         trip_of=trip_of,
         numbers=np.full(trains, -1),
-        time_left=np.zeros(trains, np.float32),
+        moments=np.zeros((trains, 2)),
         seen=np.zeros((trains, trips)),
         prior=prior_of(scenario),
         expected=np.zeros(trips),
@@ -56,8 +56,8 @@ def build_counts(scenario: Scenario, trains: int) -> Counts:
 def append_ratios(counts: Counts, first_train: int, obs: np.ndarray, out: np.ndarray) -> int:
     """Count each row's request, and write the row with its ratios to `out`.
 
-    The request's number tells a new episode, and an observation shown twice. Returns -1; or the
-    number of a request that does not follow the last, since some were not shown.
+    A request that is shown twice counts once. The result is -1, or else the number of a request
+    that does not follow the last one, since some were not shown.
     """
     width, trips = obs.shape[1], len(counts.expected)
     for row in range(len(obs)):
@@ -65,11 +65,18 @@ def append_ratios(counts: Counts, first_train: int, obs: np.ndarray, out: np.nda
         squashed = np.float64(shown[width - 2])
         number = int(counts.number_scale * squashed / (1.0 - squashed) + 0.5)
         on_show = shown[counts.size_at] > 0
-        if number == 0 and not (counts.buys_up and shown[width - 1] == counts.time_left[i]):
-            counts.numbers[i] = max(counts.numbers[i], 1)  # an episode begins, so the count does
-        if count_request(counts.seen[i], counts.numbers[i], number, _trip(counts, shown), 1.0):
-            return number
-        counts.numbers[i], counts.time_left[i] = number, shown[width - 1]
+        if begins_sale(shown, (counts.moments[i, 0], counts.moments[i, 1]), counts.empty_train):
+            counts.numbers[i] = -1
+        if number != counts.numbers[i]:
+            if number != counts.numbers[i] + 1:
+                return number
+            for trip in range(trips if number == 0 else 0):
+                counts.seen[i, trip] = 0.0
+            asked = _trip(counts, shown)
+            if asked >= 0:
+                counts.seen[i, asked] += 1.0
+        counts.numbers[i] = number
+        counts.moments[i, 0], counts.moments[i, 1] = moment_of(shown)
 
         for field in range(width):
             out[row, field] = shown[field]

@@ -12,6 +12,7 @@ from crp_gym.core.observation import layout_of, squash
 from crp_gym.errors import InputError, suggest
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario, name_key
 from crp_gym.scenario import Scenario, check_fairness
+from crp_gym.solvers.seating import coaches_with_room
 
 
 def encode(
@@ -82,7 +83,7 @@ def encode(
         obs[layout.size_at + 1 + chosen] = 1
     obs[layout.price_at] = squash(price, layout.price_scale)
     obs[-2:] = number / (number + layout.number_scale), 1 - day / scenario.days
-    fits = seats[:, legs].min(axis=1) >= size
+    fits = coaches_with_room(seats, legs, size)
     return obs, np.append(fits, fairness == "none" or not fits.any()).astype(np.int8)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from crp_gym.core.observation import Layout
 from crp_gym.errors import InputError
 from crp_gym.runtime.jit import hot_kernel
+from crp_gym.solvers.seating import seats_needed
 
 SOUND, _RANGE, _SEATS, _REQUEST, _MASK = range(5)
 _CAUSES = {
@@ -60,11 +61,11 @@ def decision_fault(
     if fault != SOUND:
         return fault
     coaches, legs = seats.shape
-    size, bits = _size(obs[seats.size + legs], size_scale), mask[coaches]
+    need, bits = seats_needed(np.rint(_size(obs[seats.size + legs], size_scale))), mask[coaches]
     for coach in range(coaches):
         bits |= mask[coach]
         for leg in range(legs if mask[coach] else 0):
-            if obs[coach * legs + leg] * seat_scale + 0.5 < size * obs[seats.size + leg]:
+            if obs[coach * legs + leg] * seat_scale + 0.5 < need * obs[seats.size + leg]:
                 return _MASK
     return SOUND if bits == 1 else _MASK  # all are 0 or 1, and some are 1
 

@@ -1,7 +1,9 @@
 """A folder of results never answers for a user's policy with the scores of its earlier self."""
 
+import subprocess
 import sys
 from importlib import import_module, invalidate_caches
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
@@ -129,3 +131,66 @@ def test_a_model_saved_again_under_its_name_is_refused(tmp_path):
     assert revenue(saved(0), out=tmp_path / "run") > 0
     with pytest.raises(InputError, match="folder"):
         revenue(saved(-1), out=tmp_path / "run")
+
+
+NOTEBOOK = """
+class Mine(crp_gym.Policy):
+    def act(self, obs, mask): return len(mask) - 1 if REJECTS else mask.argmax()
+"""
+
+
+def test_each_call_scores_the_code_as_it_is_now_and_leaves_it_alone():
+    cells = {"__name__": "__main__", "crp_gym": crp_gym, "REJECTS": False}
+    exec(NOTEBOOK, cells)
+    act = cells["Mine"].act
+    assert revenue(cells["Mine"]) == revenue("first-fit") > 0
+    cells["REJECTS"] = True
+    assert revenue(cells["Mine"]) == 0
+    assert cells["Mine"].act is act
+
+
+SCRIPT = """
+import functools, threading, crp_gym, beside
+
+@functools.cache
+def first(mask, start=0): return start if mask[start] else first(mask, start + 1)
+
+LOCK = threading.Lock()
+def locked(obs, mask):
+    with LOCK: return mask.argmax()
+
+beside.REJECTS = False
+policies = {"cached": lambda obs, mask: first(tuple(mask)), "locked": locked, "helped": beside.act}
+policies |= {"first-fit": "first-fit", "two files": "mine:act"}
+result = crp_gym.compare(policies, scenario="tiny", episodes=10, jobs=2)
+assert len({tuple(each["revenue"]) for each in result.policies.values()}) == 1
+assert list(result.data["failures"]) == ["locked"], result.data["failures"]
+assert "jobs=1" in result.data["failures"]["locked"][0]["error"]
+"""
+
+
+@pytest.mark.slow
+def test_workers_play_cached_helpers_and_several_files_or_name_the_cure(write, tmp_path):
+    write("beside.py", "REJECTS = True\ndef act(obs, mask): return 2 if REJECTS else mask.argmax()")
+    write("late.py", "def first(mask): return mask.argmax()")
+    write("mine.py", "import beside\ndef act(obs, mask):\n import late\n return late.first(mask)")
+    subprocess.run([sys.executable, write("script.py", SCRIPT)], cwd=tmp_path, check=True)
+
+
+@pytest.mark.slow
+def test_the_command_finds_a_policy_in_two_files(write, tmp_path):
+    write("rule.py", "def choose(mask): return mask.argmax()")
+    write("mine.py", "import rule\ndef act(obs, mask): return rule.choose(mask)")
+    script = Path(sys.executable).with_name("crp")  # which does not search the working folder
+    arguments = [
+        "compare",
+        "--scenario",
+        "tiny",
+        "--policies",
+        "mine:act",
+        "--episodes",
+        "10",
+        "--jobs",
+        "2",
+    ]
+    subprocess.run([script, *arguments], cwd=tmp_path, check=True)

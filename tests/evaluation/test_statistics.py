@@ -45,3 +45,21 @@ def test_pairing_removes_the_luck_that_two_policies_share():
 def test_one_episode_has_no_interval():
     result = crp_gym.compare(["first-fit"], scenario=LINE, requests=EPISODES[0])
     assert result.policies["first-fit"]["ci95"] is None
+
+
+def test_too_few_episodes_or_lines_are_called_so(result):
+    assert "4 episodes are too few" in repr(result)
+    assert "too few" not in repr(crp_gym.compare(["first-fit"], scenario=LINE, episodes=5))
+    suite = crp_gym.run_suite(["first-fit"], lines=[LINE, "tiny"], episodes=2)
+    assert "2 lines are too few" in repr(suite)
+
+
+def test_a_replay_says_when_it_draws_the_cancellations():
+    fickle = line([4], [("A", "B", 1, 5, "cancel = 0.5")], "AB")
+    unstated, stated = listed(fickle, (0, 1, 1, 10)), crp_gym.sample_requests(fickle, 0)
+    said = [
+        "do not say who cancels"
+        in repr(crp_gym.compare(["first-fit"], scenario=fickle, requests=n))
+        for n in (unstated, stated)
+    ]
+    assert said == [True, False]

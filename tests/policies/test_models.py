@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gymnasium.wrappers import FlattenObservation, FrameStackObservation, TransformObservation
 from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
@@ -173,3 +174,26 @@ def test_a_vector_wrapper_gets_a_cure_that_shows_the_same_frames():
     assert in_compare(wrapped(model, cure)) == in_a_loop(playing(model), cure)
     with pytest.raises(InputError, match="observations of the shape"):
         crp_gym.make_policy(trained(), env).act(env.reset()[0], env.unwrapped.action_masks())
+
+
+def test_ars_plays_with_its_statistics_and_is_refused_without_them(tmp_path):
+    envs = VecNormalize(make_vec_env(lambda: gym.make("CRP-v0", scenario="tiny"), 1))
+    model = ARS("MlpPolicy", envs, n_delta=2, zero_policy=False, seed=UNSCORED).learn(30)
+    model.save(tmp_path / "model")
+    expected = in_a_loop(
+        lambda obs, _: model.predict(envs.normalize_obs(obs), deterministic=True)[0]
+    )
+    assert in_compare(model) == expected
+    with pytest.raises(InputError, match="rescaled observations"):
+        in_compare(f"sb3:{tmp_path}/model.zip")
+
+
+def test_a_model_plays_under_its_action_masker_and_warns_without_it():
+    def wrap(env):
+        return ActionMasker(env, lambda inner: inner.action_masks() & [False, True, True])
+
+    model = trained(wrap)
+    expected = in_a_loop(lambda obs, mask: playing(model)(obs, mask & [False, True, True]))
+    assert in_compare(wrapped(model, wrap)) == expected
+    with pytest.warns(UserWarning, match="behind ActionMasker"):
+        in_compare(model)

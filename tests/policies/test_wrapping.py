@@ -132,3 +132,32 @@ def test_wrappers_of_actions_and_other_environments_are_refused():
     skipping = wrapped(first_fit, lambda env: wrappers.MaxAndSkipObservation(env, 2))
     failure, *_ = compare(skipping, **TINY).data["failures"]["first_fit"]
     assert "repeats or adds actions" in failure["error"]
+
+
+def second_coach_closed(mask):
+    return mask * np.array([1, 0, 1], mask.dtype)
+
+
+class NarrowsInfo(gym.Wrapper):
+    def reset(self, **options):
+        obs, info = self.env.reset(**options)
+        return obs, info | {"action_mask": second_coach_closed(info["action_mask"])}
+
+    def step(self, action):
+        *first, info = self.env.step(action)
+        return *first, info | {"action_mask": second_coach_closed(info["action_mask"])}
+
+
+class NarrowsMethod(gym.Wrapper):
+    def action_masks(self):
+        return second_coach_closed(self.env.action_masks())
+
+
+@pytest.mark.parametrize("wrap", [NarrowsInfo, NarrowsMethod])
+@pytest.mark.parametrize("policy", [first_fit, "first-fit"])
+def test_a_wrappers_mask_reaches_the_policy(wrap, policy):
+    def by_hand(obs, mask):
+        return second_coach_closed(mask).argmax()
+
+    behind, expected = revenues(wrapped(policy, wrap), by_hand).values()
+    assert behind == expected != revenues(first_fit)["first_fit"]

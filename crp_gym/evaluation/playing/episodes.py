@@ -1,6 +1,5 @@
 """Playing and auditing episodes: the work that a comparison hands to its workers."""
 
-import pickle
 import traceback
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -19,6 +18,7 @@ from crp_gym.solvers.plan import coach_array
 
 from .foresight import deal, no_foresight
 from .outcome import Outcome, Played, outcome_of, played_of
+from .pickling import Pickled
 from .regret import regret
 
 _OURS = ("crp_gym", "crp_baselines", "crp_agents", "contextlib")
@@ -27,7 +27,7 @@ _OURS = ("crp_gym", "crp_baselines", "crp_agents", "contextlib")
 class Task(NamedTuple):
     """Some episodes for one policy to play."""
 
-    policy: bytes  # pickled, so that each task starts from the same state on every worker
+    policy: Pickled  # so that each task starts from the same state on every worker
     scenario: Scenario  # what the policy plans for
     fairness: str
     demand: float  # the real one, as a multiple of the scenario's
@@ -74,7 +74,7 @@ def _episodes(task: Task) -> list[_Episode]:
 
 def _audited(task: Task, episodes: list[_Episode]) -> list[Played]:
     with threadpool_limits(1):
-        policy = pickle.loads(task.policy)
+        policy = task.policy.copy()
         secret = [episode.seed for episode in episodes if episode.sampled]
         if getattr(policy, "offline", False):
             played = [_plan(policy, episode) for episode in episodes]

@@ -1,36 +1,26 @@
 """From what a user lists as policies to named, pickled ones."""
 
-import inspect
-import pickle
-import sys
-import sysconfig
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from crp_gym.errors import InputError, UnsupportedError
-from crp_gym.policies.adapters.function import Function
-from crp_gym.policies.adapters.structured import StructuredPolicy
-from crp_gym.policies.adapters.wrapping import BehindWrappers, name_of
+from crp_gym.policies.adapters.wrapping import name_of
 from crp_gym.policies.base import Policy
 from crp_gym.policies.registry import build_policy, registered
 from crp_gym.runtime.stopwatch import Stopwatch
 from crp_gym.scenario import Scenario
 
 from .identity import OUR_PACKAGES, identity_of, package_of
+from .pickling import Pickled
 
 
 class Entrant(NamedTuple):
     """A policy that is made for one line, and ready to be sent to the workers."""
 
     name: str
-    pickled: bytes
+    pickled: Pickled
     identity: str | None  # None: it is not ours, so its stored scores may be out of date
     offline: bool  # it sees all the requests in advance
     episodes_per_task: int
@@ -115,7 +105,7 @@ def named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
 def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
     return Entrant(
         name,
-        _pickled(name, policy),
+        Pickled(name, policy),
         identity_of(policy),
         getattr(policy, "offline", False),
         getattr(policy, "episodes_per_task", Policy.episodes_per_task),
@@ -134,40 +124,3 @@ def warn_of_training_seeds(rows: Mapping[str, list[Entrant]], scored: range) -> 
                 "seed, or train it from a seed of 1,000,000 or more.",
                 stacklevel=3,
             )
-
-
-def _pickled(name: str, policy: Any) -> bytes:
-    with ExitStack() as undo:
-        for module in {_users_module(part) for part in _parts(policy)} - {None}:
-            cloudpickle.register_pickle_by_value(module)  # workers may not have the user's file
-            undo.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            return cloudpickle.dumps(policy)
-        except (pickle.PicklingError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"{name} cannot be copied: {error}. Open files and solvers in reset(), not "
-                "__init__, and let a function hold the network alone, not its trainer."
-            ) from None
-
-
-def _parts(policy: Any) -> Iterator[Any]:
-    """What the user gave, from inside our adapters."""
-    if isinstance(policy, BehindWrappers):
-        yield policy.wrap
-        yield from _parts(policy.policy)
-    elif isinstance(policy, Function | StructuredPolicy):
-        yield from _parts(policy.function)
-    elif isinstance(policy, partial):
-        yield from _parts(policy.func)
-    else:
-        yield policy.__self__ if inspect.ismethod(policy) else policy
-
-
-def _users_module(part: Any) -> ModuleType | None:
-    code = part if inspect.isclass(part) or inspect.isfunction(part) else type(part)
-    module = sys.modules.get(code.__module__)
-    source = Path(getattr(module, "__file__", None) or "")
-    libraries = (sysconfig.get_path(kind) for kind in ("purelib", "platlib", "stdlib"))
-    if package_of(code.__module__) in OUR_PACKAGES or any(map(source.is_relative_to, libraries)):
-        return None
-    return module if source.is_file() else None

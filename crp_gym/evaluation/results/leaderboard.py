@@ -15,10 +15,11 @@ from rich.text import Text
 from crp_gym.errors import printable
 from crp_gym.runtime.plain_text import encodable
 
-from .statistics import describe, estimate, percent_of, with_margin
+from .statistics import FEWEST_SAMPLES, describe, estimate, percent_of, with_margin
 from .summary import scores_by_seed
 
 _TIMINGS = ("time s", "µs a step")
+_DOES = {"cancel_day": "cancels", "buy_up": "buys up"}
 
 
 class Leaderboard(NamedTuple):
@@ -154,7 +155,12 @@ def which_seed(failure: dict[str, Any]) -> str:
 
 
 def _caveats(data: dict[str, Any]) -> list[str]:
-    notes = []
+    notes = [
+        f"The requests do not say who {_DOES[column]}, so that was drawn by the scenario's shares."
+        for column in data.get("drawn", ())
+    ]
+    if 1 < data["episodes"] < FEWEST_SAMPLES:
+        notes.append(f"{data['episodes']} episodes are too few for a useful interval.")
     if unproven := data["proven"].count(False):
         notes.append(
             f"The optimum is unproven in {unproven} of the episodes. Its upper bound stands in, "

@@ -1,7 +1,7 @@
 """Stored results: the check of `results.json`, and the tidy CSV."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -118,6 +118,7 @@ class _Results(Part):
     forecast: _Forecast | None = None
     would_buy_up: int = 0
     would_cancel: int = 0
+    drawn: list[Literal["cancel_day", "buy_up"]] = []
     fair_bound: list[float] | None = None
     digest: str = ""  # of the episodes
     identities: dict[str, list[str | None]] = {}  # of each row's policies; see playing/identity.py

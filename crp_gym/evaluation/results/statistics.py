@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-_RESAMPLES = 2000
+FEWEST_SAMPLES = 5  # for a useful interval. With fewer, Student's quantile is over 3, and not 2
+_RESAMPLES = 2000  # the bootstrap's standard error is then within about 2% of its limit
 _DRAWS_AT_ONCE = 1_000_000  # bounds the bootstrap's memory
 
 

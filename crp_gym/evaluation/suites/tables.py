@@ -6,7 +6,7 @@ from typing import Any
 
 from crp_gym.errors import printable
 from crp_gym.evaluation.results.leaderboard import Leaderboard, label, shared_notes, which_seed
-from crp_gym.evaluation.results.statistics import with_margin
+from crp_gym.evaluation.results.statistics import FEWEST_SAMPLES, with_margin
 
 from .lines import SUITES, names_in
 from .summary import lines_of
@@ -106,13 +106,18 @@ def _by_kind(data: dict[str, Any], title: str, paired: bool) -> Leaderboard:
         if figures := policy["paired"] if paired else policy:
             cells = (_cell(figures["by_kind"][kind], "+" * paired) for kind in kinds)
             rows.append([label(data, name), *cells])
-    return Leaderboard(
-        title, ["policy", *(f"{k} ({len(lines_of(data, k))})" for k in kinds)], rows, []
-    )
+    counts = {kind: len(lines_of(data, kind)) for kind in kinds}
+    few = [kind for kind, count in counts.items() if count < FEWEST_SAMPLES]
+    notes = [printable(f"Too few lines for a useful interval: {', '.join(few)}.")] if few else []
+    header = ["policy", *(f"{kind} ({count})" for kind, count in counts.items())]
+    return Leaderboard(title, header, rows, notes)
 
 
 def _caveats(data: dict[str, Any]) -> Iterator[str]:
     lines = data["lines"]
+    if len(lines) < FEWEST_SAMPLES:
+        few = "One line is" if len(lines) == 1 else f"{len(lines)} lines are"
+        yield f"{few} too few for a useful interval. For one line's own, use `crp compare`."
     if unproven := sum(line["unproven"] for line in lines):
         yield (
             f"The optimum is unproven in {unproven} of the {len(lines) * data['episodes']:,} "

@@ -6,6 +6,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 
 from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError, UnsupportedError
@@ -147,8 +148,9 @@ def _statistics(model: Any) -> Statistics | None:
             "it was trained on rescaled observations, as under VecNormalize, and would play "
             f"badly on plain ones. {_GIVE_STATISTICS} {_GIVE_WRAPPERS}"
         )
-    # Of the on-policy algorithms, only those under a `VecNormalize` keep an original observation.
-    kept = hasattr(model, "gae_lambda") and getattr(model, "_last_original_obs", None) is not None
+    # Without a replay buffer, a model keeps an original observation only under a `VecNormalize`.
+    original = getattr(model, "_last_original_obs", None)
+    kept = original is not None and not hasattr(model, "buffer_size")
     if kept and normaliser is None and normalised is None:
         warnings.warn(
             "A model was trained under VecNormalize, and plays without its statistics. Unless "
@@ -163,6 +165,9 @@ def _last_input_was_normalised(model: Any) -> bool | None:
     last = getattr(model, "_last_obs", None)
     if last is None:
         return None
+    if hasattr(model, "n_delta"):  # ARS keeps its first input, and the original of that
+        original = getattr(model, "_last_original_obs", None)
+        return original is not None and not data_equivalence(last, original)
     space = model.observation_space
     parts = [(space[k], last[k]) for k in last] if isinstance(last, dict) else [(space, last)]
     boxes = [(box, values) for box, values in parts if isinstance(box, gym.spaces.Box)]
@@ -182,14 +187,21 @@ def _training_envs(model: Any) -> list[gym.Env]:
 def _warn_of_wrappers(model: Any) -> None:
     env = next(iter(_training_envs(model)), None)
     while isinstance(env, gym.Wrapper):
-        changes = isinstance(env, gym.ObservationWrapper | gym.ActionWrapper)
-        if changes and not isinstance(env, gym.wrappers.FlattenObservation):
+        if _may_change_inputs(env):
             warnings.warn(
-                f"A model was trained behind {type(env).__name__}, and plays without it. "
-                "Pass crp_gym.wrapped(model, wrap).",
+                f"A model was trained behind {type(env).__name__}, and plays without it. If that "
+                "changes observations or masks, pass crp_gym.wrapped(model, wrap).",
                 stacklevel=2,
             )
         env = env.env
+
+
+def _may_change_inputs(wrapper: gym.Wrapper) -> bool:
+    """Return False for a wrapper that is known to leave observations, masks and actions alone."""
+    if isinstance(wrapper, gym.wrappers.FlattenObservation | gym.RewardWrapper):
+        return False
+    library = type(wrapper).__module__.partition(".")[0] in ("gymnasium", "stable_baselines3")
+    return not library or isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)
 
 
 def _training_seeds(model: Any) -> tuple[int, ...]:

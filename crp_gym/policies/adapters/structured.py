@@ -12,10 +12,11 @@ from crp_gym.core.any_line.observer import build_observer, note_booking, note_re
 from crp_gym.core.observation import Request, layout_of
 from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.scenario import Scenario
+from crp_gym.solvers.seating import for_kernels, legal_action
 
 from ..base import Policy
-from ..checking import Decision, begins_sale
 from ..counting import RequestCounter
+from ..new_sale import Moment, begins_sale, empty_train_of, moment_of
 from ..observation_checks import checked_observation
 from .model import Model
 from .wrapping import name_of
@@ -111,7 +112,7 @@ class StructuredPolicy(Policy):
             self.model = Model(scenario, fairness, recipe.network, *self.padding.spaces())
             self.function, self.trained_on = None, self.model.trained_on
         self._facts = build_facts(scenario)
-        self._sales: dict[int, _Sale] = {}  # by row
+        self._sales: dict[int, _ObservedSale] = {}  # by row
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
@@ -138,7 +139,7 @@ class StructuredPolicy(Policy):
         entries = self.padding.blank(len(rows))
         for row, (obs, mask) in enumerate(zip(rows, masks, strict=True)):
             if starts[row] or row not in self._sales or self._sales[row].is_over(obs):
-                self._sales[row], starts[row] = _Sale(self.scenario, self._facts), True
+                self._sales[row], starts[row] = _ObservedSale(self.scenario, self._facts), True
             self._sales[row].show(obs, mask, entries, row)
         padded_masks, actions = entries.action_mask > 0, np.empty(len(rows), np.int64)
         for row, answer in enumerate(self._ask(self.padding.as_dict(entries), starts)):
@@ -170,7 +171,7 @@ def _plain(answer: Any) -> Any:
     return answer.tolist() if hasattr(answer, "tolist") else answer
 
 
-class _Sale:
+class _ObservedSale:
     """Shows an observer what the flat observations of one episode tell."""
 
     def __init__(self, scenario: Scenario, facts: LineFacts) -> None:
@@ -178,17 +179,19 @@ class _Sale:
         self._counter = RequestCounter(scenario)
         self._observer = build_observer(scenario, facts)._replace(seen=self._counter.seen)
         self._request: Request | None = None
-        self._last = Decision(0.0, 1.0, None)  # on that request, as the environment takes it
+        self._moment: Moment = (0.0, 1.0)  # of that request
+        self._seated = False  # whether the environment seats it, after any fallback
+        self._empty_train = empty_train_of(self._layout)
 
     def is_over(self, obs: np.ndarray) -> bool:
         """Whether `obs` belongs to the next episode."""
-        return begins_sale(self._layout, obs, self._last)
+        return begins_sale(obs, self._moment, self._empty_train)
 
     def show(self, obs: np.ndarray, mask: np.ndarray, out: Entries, row: int) -> None:
         layout, facts, observer = self._layout, self._facts, self._observer
         request, before = layout.request(obs), self._request
-        moment, seated = (obs.item(-2), obs.item(-1)), self._last.action != len(layout.seats)
-        if before and seated and moment != self._last[:2]:  # not if it is merely shown twice
+        moment = moment_of(obs)
+        if before and self._seated and moment != self._moment:  # not if it is merely shown twice
             note_booking(facts, observer, before.legs.astype(np.int8), before.size)
         if request is None:
             route, size, price = np.zeros(layout.seats.shape[1], np.int8), 0, 0.0
@@ -198,10 +201,9 @@ class _Sale:
             route, size, price = request.legs.astype(np.int8), request.size, request.price
             day, trip = request.day, layout.trip(request)
         note_request(facts, observer, day, trip, round(self._counter.seen.sum()))
-        free = np.array(layout.free(obs).T, np.int16, order="C")
+        free = for_kernels(layout.free(obs))
         write(facts, observer, free, mask, route, size, price, out, row)
-        self._request, self._last = request, Decision(*moment, None)
+        self._request, self._moment = request, moment
 
     def decide(self, action: int, mask: np.ndarray) -> None:
-        fallback = len(mask) - 1 if mask[-1] else int(mask.argmax())
-        self._last = self._last._replace(action=action if mask[action] else fallback)
+        self._seated = legal_action(mask, action) < len(mask) - 1

@@ -12,6 +12,7 @@ import numpy as np
 from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError
 from crp_gym.scenario import Scenario
+from crp_gym.solvers.seating import legal_action
 
 from ..base import Policy
 
@@ -40,7 +41,8 @@ def wrapped(policy: Any, wrap: Wrap) -> Wrapped:
     """A policy that plays behind the observation wrappers that it was trained with.
 
     The wrappers get each observation, mask and price of the episode in turn, so those that
-    remember, such as a frame stack, work too. They never get the coming requests.
+    remember, such as a frame stack, work too. They never get the coming requests. A mask that
+    they change, in `info` or by `action_masks()`, is the one that the policy gets.
 
     Args:
         policy: a function `f(obs, mask)`, a Stable-Baselines3 model, `"sb3:FILE.zip"`, or an
@@ -133,27 +135,34 @@ class BehindWrappers(Policy):
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
         if self._env is None:
             self.reset()
-        action = self.policy.act(self._observe(obs, mask), mask)
+        action = self.policy.act(*self._observe(obs, mask))
         self._last = action, self._price_earned(obs, mask, action)
         return action
 
-    def _observe(self, obs: np.ndarray, mask: np.ndarray) -> Any:
+    def _observe(self, obs: np.ndarray, mask: np.ndarray) -> tuple[Any, np.ndarray]:
+        """Return the observation and the mask that the wrappers make of these."""
         stand_in = self._env.unwrapped
         if self._last is None:
             stand_in.show(obs, mask)
-            seen, sent = self._env.reset(seed=int(self.rng.integers(2**63)))[0], []
+            (seen, info), sent = self._env.reset(seed=int(self.rng.integers(2**63))), []
         else:
             stand_in.show(obs, mask, self._last[1])
-            seen, sent = self._env.step(self._last[0])[0], [self._last[0]]
+            (seen, *_, info), sent = self._env.step(self._last[0]), [self._last[0]]
         if stand_in.actions != sent:
             raise InputError(f"A wrapper changes, repeats or adds actions. {_ONLY_OBSERVATIONS}")
-        return seen
+        offered = info.get("action_mask", mask), self._env.get_wrapper_attr("action_masks")()
+        changed = [each for each in map(np.asarray, offered) if not np.array_equal(each, mask)]
+        for each in changed:
+            if each.shape != mask.shape:
+                raise InputError(
+                    f"A wrapper gives a mask of the shape {each.shape}, not {mask.shape}. It "
+                    "needs an entry for each action."
+                )
+        return seen, np.all(changed or [mask], axis=0).astype(np.int8)
 
     def _price_earned(self, obs: np.ndarray, mask: np.ndarray, action: int) -> float:
         request = layout_of(self.scenario).request(obs)
-        legal = action in range(len(mask)) and mask[action]
-        # The environment rejects for a masked action where it may, and else seats the group.
-        seated = action < self.scenario.coaches if legal else not mask[-1]
+        seated = action in range(len(mask)) and legal_action(mask, action) < len(mask) - 1
         return request.price if request and seated else 0.0
 
     def _wrapped_env(self) -> gym.Env:
