@@ -16,7 +16,7 @@ from crp_gym.core import Request
 from crp_gym.solvers import UNLISTED, OnlineOptimum, expected_gain, list_states, states_after
 
 from .baseline import Baseline, Coaches
-from .models.prospects import step_chances
+from .prospects import step_chances
 
 _MAX_STORED = 6e7  # steps × states, in the paper's form
 

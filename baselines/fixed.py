@@ -6,7 +6,7 @@ from crp_gym.solvers import modelling
 
 from .baseline import Baseline, Coaches
 from .models.a_priori import APriori, take_planned
-from .models.prospects import prospects_from
+from .prospects import prospects_from
 
 
 class Fixed(Baseline):

@@ -10,7 +10,7 @@ from crp_gym.solvers import highs, modelling, products_of
 
 from .baseline import Baseline, Coaches
 from .formulations import fluid_model, pooled
-from .models.prospects import Stream, stream_of
+from .prospects import Stream, stream_of
 
 _MOST_IN_PULP = 100_000  # variables, each of which costs PuLP a kilobyte; more go as arrays
 

@@ -17,7 +17,7 @@ from crp_gym import Scenario, load_scenario
 from crp_gym.solvers import Groups, offline, places_for
 from crp_gym.solvers.modelling import Model, dot
 
-from .models.prospects import Stream, prospects_from, stream_of
+from .prospects import Stream, prospects_from, stream_of
 
 __all__ = ["a_priori", "fluid", "offline"]
 

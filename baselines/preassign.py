@@ -9,7 +9,7 @@ from crp_gym.solvers import Groups, modelling
 from .baseline import Baseline, Coaches
 from .models.a_priori import APriori, take_planned
 from .models.plan_search import searched_plan
-from .models.prospects import prospects_from
+from .prospects import prospects_from
 
 # In many coaches that each hold few groups, the MIP takes seconds and a local search does as well.
 _MANY_COACHES = 8

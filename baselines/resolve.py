@@ -18,15 +18,16 @@ from crp_gym.policies import (
     displacement_cost,
     estimate_cost,
     measure_capacity,
+    measure_steady_capacity,
     most_level,
+    steady_displacement_cost,
 )
 from crp_gym.runtime import bind, hot_kernel
 from crp_gym.scenario import STEADY
-from crp_gym.solvers import products_of
+from crp_gym.solvers import for_kernels, products_of
 
 from .baseline import Baseline, Coaches
 from .models.coach_values import NO_VALUES, coach_values, least_loss
-from .models.steady_cost import build_screen, steady_cost
 
 # The LP splits groups and pools coaches. Where a coach holds only a group or two, it therefore
 # overrates the last seats and misses what unevenness costs; in larger coaches it does neither.
@@ -71,14 +72,13 @@ class Resolve(Baseline):
             self.samples = build_demand_samples(believed, futures)
         else:
             self.samples = _with_extremes(line, futures)
-            self.screen = build_screen(self.samples)
         self.seat_fare = products_of(line).seat_fare
         self.small = bool(scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max())
         # On small equivalent lines the discount gained nothing, and on one leg it lost up to 6%.
         self.optimism = _OPTIMISM if line is scenario else 0.0
         self.coach_values = NO_VALUES
         if self.small:
-            empty = np.array(scenario.seats.T, np.int16, order="C")
+            empty = for_kernels(scenario.seats)
             legs = np.eye(len(scenario.legs), dtype=bool)
             seat_values = [
                 self._cost(empty, 0.0, leg, 1, 0.0) if empty[leg].any() else 0.0 for leg in legs
@@ -120,14 +120,13 @@ class Resolve(Baseline):
     def _cost(self) -> Callable[[np.ndarray, float, np.ndarray, int, float], float]:
         """The kernel behind `cost`, bound to this line's samples."""
         kernel: Any
-        state: tuple[Any, ...] = (self.samples,)
         if isinstance(self.samples, DemandSamples):
             kernel = _sampled_cost if self.long and not self.small else _drawn_cost
         else:
-            kernel, state = steady_cost, (self.samples, self.screen)
-        free = np.array(self.scenario.seats.T, np.int16, order="C")
+            kernel = _steady_cost
+        free = for_kernels(self.scenario.seats)
         legs = np.frombuffer(bytes(len(free)), bool)  # read-only, as a request's are
-        return partial(bind(kernel, *state, free, 0.0, legs, 1, 0.0), *state)
+        return partial(bind(kernel, self.samples, free, 0.0, legs, 1, 0.0), self.samples)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_cost"}
@@ -148,6 +147,14 @@ def _with_extremes(scenario: Scenario, futures: int) -> SteadySamples:
     return build_steady_samples(scenario, futures)._replace(
         passengers=np.concatenate(samples, axis=1)
     )
+
+
+@hot_kernel
+def _steady_cost(
+    samples: SteadySamples, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
+) -> float:
+    measure_steady_capacity(samples, free)
+    return steady_displacement_cost(samples, 0, day, legs, size)
 
 
 @hot_kernel

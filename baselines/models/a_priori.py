@@ -13,7 +13,7 @@ from crp_gym.errors import SolverError
 from crp_gym.solvers import Groups, highs, modelling, pack
 
 from ..formulations import counted_a_priori, places_for
-from .prospects import Prospects
+from ..prospects import Prospects
 
 _REPAIR_MOVES = 20_000
 # Unlike a time limit, a limit on nodes stops a search at the same point on every machine.

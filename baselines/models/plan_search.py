@@ -11,7 +11,7 @@ import numpy as np
 from crp_gym.runtime import hot_kernel, kernel
 from crp_gym.solvers import Groups, room_for
 
-from .prospects import Prospects
+from ..prospects import Prospects
 
 _ROUNDS = 600  # for each coach
 _HEAT = 0.3  # the first temperature, in what a seat on a leg fetches

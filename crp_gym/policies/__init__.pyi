@@ -1,7 +1,13 @@
 from .controller import Coaches, Controller
 from .counting import RequestCounter
 from .fare_classes import cheapest_first
-from .lookahead.coach_orders import best_steering, join, play, polish, tune
+from .lookahead.coach_orders import (
+    join_requests,
+    play_orders,
+    polish_plan,
+    starting_orders,
+    tune_orders,
+)
 from .lookahead.demand_samples import (
     DemandSamples,
     begin_sale,
@@ -42,7 +48,6 @@ __all__ = [
     "Rollouts",
     "SteadySamples",
     "begin_sale",
-    "best_steering",
     "build_demand_samples",
     "build_steady_samples",
     "cheapest_first",
@@ -51,18 +56,19 @@ __all__ = [
     "displacement_cost",
     "estimate_cost",
     "inventory_of",
-    "join",
+    "join_requests",
     "measure_capacity",
     "measure_steady_capacity",
     "most_level",
     "no_controls",
     "order_table",
     "placed",
-    "play",
-    "polish",
+    "play_orders",
+    "polish_plan",
     "product_of_type",
     "revenue_under",
+    "starting_orders",
     "steady_displacement_cost",
-    "tune",
+    "tune_orders",
     "tuned_orders",
 ]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from crp_baselines.models import a_priori as model
-from crp_baselines.models.prospects import prospects_from
+from crp_baselines.prospects import prospects_from
 
 import crp_gym
 from crp_gym.solvers import Groups

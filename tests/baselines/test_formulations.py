@@ -11,7 +11,7 @@ from crp_baselines import fluid as fluid_policy
 from crp_baselines import formulations
 from crp_baselines.models.a_priori import APriori
 from crp_baselines.models.history import History, HistoryInPulp
-from crp_baselines.models.prospects import prospects_from
+from crp_baselines.prospects import prospects_from
 from pulp_solvers import SOLVERS
 from support import EXPECTED, HERE, case, line, listed, play, random_scenario
 

@@ -11,7 +11,7 @@ from crp_baselines.fluid import fluid_plan
 from crp_baselines.models.a_priori import APriori
 from crp_baselines.models.coach_values import coach_values, least_loss
 from crp_baselines.models.plan_search import searched_plan
-from crp_baselines.models.prospects import prospects_from
+from crp_baselines.prospects import prospects_from
 from support import HUB, line, listed, play
 
 import crp_gym
@@ -214,7 +214,7 @@ def test_adaptive_rom_recovers_the_sale_that_rom_loses():
 
 
 def test_fluid_plans_a_line_of_30_stations(monkeypatch):
-    monkeypatch.setattr("crp_baselines.models.prospects.CUTOFF", 1e-9)
+    monkeypatch.setattr("crp_baselines.prospects.CUTOFF", 1e-9)
     stations = [f"S{i}" for i in range(30)]
     trips = [(a, b, 10, 0.01) for a, b in combinations(stations, 2)]
     expected = 4.35 / (1 - math.exp(-4.35))  # seats never bind, and one request is given

@@ -5,32 +5,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from crp_baselines import resolve
-from crp_baselines.models.steady_cost import build_screen, steady_cost
-from support import HUB, play
+from support import play
 
 import crp_gym
 from crp_gym.policies import (
-    build_steady_samples,
     measure_capacity,
-    measure_steady_capacity,
-    steady_displacement_cost,
 )
-
-
-@pytest.mark.parametrize("source", ["tokaido", "sleeper", HUB])
-def test_the_screened_cost_is_the_solved_one_and_to_the_last_bit_at_the_edge(source):
-    scenario = crp_gym.load_scenario(source)
-    plain, quick = build_steady_samples(scenario, 16), build_steady_samples(scenario, 16)
-    screen, requests = build_screen(quick), crp_gym.sample_requests(scenario, 0)
-    free = np.array(scenario.seats.T, np.int16, order="C")
-    for number, (day, size) in enumerate(zip(requests.day, requests.size, strict=True)):
-        legs = np.frombuffer(requests.legs[number].tobytes(), bool)
-        if len(fitting := np.flatnonzero(free[legs].min(axis=0) >= size)):
-            measure_steady_capacity(plain, free)
-            cost = steady_displacement_cost(plain, 0, day, legs, size)
-            found = steady_cost(quick, screen, free, day, legs, size, cost if number % 2 else -1.0)
-            assert found == (cost if number % 2 else pytest.approx(cost, abs=1e-6))
-            free[legs, fitting[0]] -= size
 
 
 def test_a_copy_of_resolve_has_lps_of_its_own():

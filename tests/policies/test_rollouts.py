@@ -7,14 +7,12 @@ from support import HUB, line, listed, play, random_scenario
 
 import crp_gym
 from crp_gym.core import requests_of, sample_arrivals
-from crp_gym.policies import Rollouts, join, tuned_orders
-from crp_gym.policies.lookahead.coach_orders import revenue
+from crp_gym.policies import Rollouts, join_requests, play_orders, tuned_orders
 from crp_gym.solvers import products_of
 
 LINES = [
     *(random_scenario(seed, requests=25) for seed in range(6)),
     crp_gym.load_scenario(HUB),
-    # Twelve legs of 100 seats take two words of bit fields.
     crp_gym.generate_scenario(10**6, legs=12, coaches=2, seats=100, load=1.5),
     line([3, 2], [("A", "B", 5, 9), ("A", "C", 7, 9)], sizes=[0.2] * 5),  # groups that never fit
 ]
@@ -39,11 +37,11 @@ def shuffled_orders(routes, coaches, rng):
 @pytest.mark.parametrize("scenario", LINES)
 def test_tuning_counts_what_plain_first_fit_earns(scenario):
     lists = [crp_gym.sample_requests(scenario, seed) for seed in range(4)]
-    episodes, rng = join(scenario.seats, lists), np.random.default_rng(0)
-    orders, order_of = shuffled_orders(episodes.routes > 0, scenario.coaches, rng)
+    episodes, rng = join_requests(scenario.seats, lists), np.random.default_rng(0)
+    orders, order_of = shuffled_orders(episodes.routes, scenario.coaches, rng)
     for episode, requests in enumerate(lists):
         expected = first_fit(scenario.seats, requests, order_of)
-        assert revenue(episodes, episode, orders) == pytest.approx(expected)
+        assert play_orders(episodes, episode, orders, np.zeros(0, int)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("scenario", [*LINES, line([128, 300], [("A", "C", 1, 200)], sizes=[0, 1])])

@@ -1,4 +1,10 @@
-"""Steering under FCFS: each route takes the first coach that fits, in an order of its own."""
+"""Searching for the order in which each route should try the coaches.
+
+Under first come, first served (FCFS) a policy must seat every group that fits, and chooses only its
+coach. Here each route takes the first coach that fits, in an order of its own. `orders` is always
+[route, rank]: the coach that the route tries at that rank. Stored agents depend on the orders that
+this search finds, and so on each of its random draws.
+"""
 
 from typing import NamedTuple
 
@@ -6,192 +12,116 @@ import numpy as np
 
 from crp_gym.requests import Requests
 from crp_gym.runtime.jit import hot_kernel, kernel
+from crp_gym.solvers.seating import first_fit, fits, for_kernels, seat
+
+# `tune_orders` looks at a trial after each so many lists, and drops it if it is then behind by so
+# many standard errors, or by fewer towards its end. Both were chosen by trial.
+_CHECK_EVERY, _BEHIND = 8, 0.7
 
 
-class Packed(NamedTuple):
-    """A coach's free seats as bit fields, one a leg, so that one subtraction tests many legs.
+class RequestLists(NamedTuple):
+    """Several sales of one train, joined end to end, on which orders are tried."""
 
-    Each field has a guard bit on top, which a group that does not fit borrows.
-    """
-
-    guards: int  # a word with every guard bit set
-    seats: np.ndarray  # [word, coach]: of the empty train
-    ones: np.ndarray  # [route, word]: a 1 in the field of each leg
-    size: np.ndarray  # [request], cut to what a field holds
-    kind: np.ndarray  # [request]: its route and size; the one before is smaller, or unused
-    free: np.ndarray  # scratch, like `seats`
-    passed: np.ndarray  # scratch [kind]: the ranks that have been found too full
-
-
-class Episodes(NamedTuple):
-    """Request lists end to end, for simulating many orders on."""
-
-    seats: np.ndarray  # [coach, leg]: of the empty train
-    routes: np.ndarray  # [route, leg]: 1 where it rides the leg
-    starts: np.ndarray  # [episode + 1]: the first request of each
+    seats: np.ndarray  # [leg, coach]: of the empty train
+    routes: np.ndarray  # [route, leg]: whether it rides the leg
+    starts: np.ndarray  # [list + 1]: the first request of each
     route: np.ndarray  # [request]: its row of `routes`
     size: np.ndarray  # [request]
     price: np.ndarray  # [request], for the whole group
+    shape: np.ndarray  # [request]: its route and size; the one before is smaller, or unused
     free: np.ndarray  # scratch, like `seats`
-    shut: np.ndarray  # scratch [route]: the smallest group that has found no coach
-    packed: Packed  # the same as bit fields, for `revenue`
+    too_full: np.ndarray  # scratch [shape]: how many of its first ranks have no room for it
 
 
-def join(seats: np.ndarray, lists: list[Requests]) -> Episodes:
+def join_requests(seats: np.ndarray, lists: list[Requests]) -> RequestLists:
+    """Lay out lists of requests for the kernels, for a train with these `seats` [coach, leg]."""
     legs = np.concatenate([requests.legs for requests in lists])
     packed = np.ascontiguousarray(np.packbits(legs, axis=1))
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, route = np.unique(keys, return_index=True, return_inverse=True)
     size = np.concatenate([requests.size for requests in lists])
-    return Episodes(
-        seats=np.array(seats, np.int64, order="C"),
-        routes=np.array(legs[first], np.int64, order="C"),
+    shapes, shape = np.unique(route * (size.max(initial=0) + 1) + size, return_inverse=True)
+    return RequestLists(
+        seats=for_kernels(seats),
+        routes=np.array(legs[first], bool, order="C"),
         starts=np.cumsum([0, *map(len, lists)]),
-        route=route,
+        route=route.astype(np.uint32),
         size=size,
         price=np.concatenate([requests.price for requests in lists]),
-        free=np.zeros(seats.shape, np.int64),
-        shut=np.zeros(len(first), np.int64),
-        packed=_pack(seats, legs[first], route, size),
+        shape=(shape + route + 1).astype(np.uint32),
+        free=for_kernels(seats),
+        too_full=np.zeros(len(shapes) + len(first) + 1, np.uint16),
     )
 
 
-def _pack(seats: np.ndarray, routes: np.ndarray, route: np.ndarray, size: np.ndarray) -> Packed:
-    too_large = int(seats.max()) + 1
-    width = (too_large - 1).bit_length() + 1
-    fields = 63 // width
-    word, field = np.divmod(np.arange(seats.shape[1]), fields)
-    units = np.zeros((len(word), word[-1] + 1), np.int64)
-    units[np.arange(len(word)), word] = 1 << (field * width)
-    guards = sum(1 << (width * (k + 1) - 1) for k in range(fields))
-    size = np.minimum(size, too_large).astype(np.int64)
-    kinds, kind = np.unique(route * (too_large + 1) + size, return_inverse=True)
-    full = np.ascontiguousarray((seats.astype(np.int64) @ units + guards).T)
-    return Packed(
-        guards=guards,
-        seats=full,
-        ones=routes.astype(np.int64) @ units,
-        size=size,
-        kind=(kind + route + 1).astype(np.uint32),
-        free=full.copy(),
-        passed=np.zeros(len(kinds) + len(routes) + 1, np.uint16),
+def starting_orders(lists: RequestLists) -> np.ndarray:
+    """Return the simple orders that earn most on these lists, as a start for `tune_orders`.
+
+    One candidate is plain first fit. Each other has a leg whose riders fill the train from the
+    front, while everybody else fills it from the back.
+    """
+    forward, no_plan = np.arange(lists.seats.shape[1]), np.zeros(0, np.int64)
+    candidates = [np.where(riders[:, None], forward, forward[::-1]) for riders in lists.routes.T]
+    candidates.append(np.tile(forward, (len(lists.routes), 1)))
+    every = range(len(lists.starts) - 1)
+    return max(
+        candidates, key=lambda orders: sum(play_orders(lists, n, orders, no_plan) for n in every)
     )
 
 
-def steering(routes: np.ndarray, coaches: int, leg: int) -> np.ndarray:
-    """[route, rank]: riders of `leg` fill the train from the front, the others from the back."""
-    forward = np.arange(coaches)
-    return np.where(routes[:, leg, None] > 0, forward, forward[::-1])
-
-
-def best_steering(episodes: Episodes) -> np.ndarray:
-    """The best of first fit and of steering by each leg, the busiest among them."""
-    coaches, legs = episodes.seats.shape
-    candidates = [steering(episodes.routes, coaches, leg) for leg in range(legs)]
-    candidates.append(np.tile(np.arange(coaches), (len(episodes.routes), 1)))
-    every = range(len(episodes.starts) - 1)
-    return max(candidates, key=lambda orders: sum(revenue(episodes, e, orders) for e in every))
-
-
 @hot_kernel
-def _seat(episodes: Episodes, request: int, coach: int) -> bool:
-    free, legs = episodes.free[coach], episodes.routes[episodes.route[request]]
-    short = False
-    for leg in range(len(legs)):
-        short |= free[leg] < legs[leg] * episodes.size[request]
-    if not short:
-        for leg in range(len(legs)):
-            free[leg] -= legs[leg] * episodes.size[request]
-    return not short
+def play_orders(lists: RequestLists, number: int, orders: np.ndarray, plan: np.ndarray) -> float:
+    """Play the list of this `number` by first fit in the `orders`, and return its revenue.
 
-
-@hot_kernel
-def play(episodes: Episodes, episode: int, orders: np.ndarray, coaches: np.ndarray) -> float:
-    """A fair plan's revenue. Where `coaches` is given, it names a coach to try before the order
-    (or -1) for each request, and receives the plan."""
-    for coach in range(len(episodes.seats)):
-        for leg in range(episodes.seats.shape[1]):
-            episodes.free[coach, leg] = episodes.seats[coach, leg]
-    for route in range(len(episodes.shut)):
-        episodes.shut[route] = 1 << 30
+    `plan` may be empty. Otherwise it names for each request a coach to try before the order, or -1,
+    and is overwritten with the coach that the request gets, or -1.
+    """
+    free, too_full = lists.free, lists.too_full
+    for leg in range(len(free)):
+        for coach in range(free.shape[1]):
+            free[leg, coach] = lists.seats[leg, coach]
+    for shape in range(len(too_full)):
+        too_full[shape] = 0
     earned = 0.0
-    for request in range(episodes.starts[episode], episodes.starts[episode + 1]):
-        route, taken = episodes.route[request], -1
-        if episodes.size[request] < episodes.shut[route]:
-            if (
-                len(coaches)
-                and coaches[request] >= 0
-                and _seat(episodes, request, coaches[request])
-            ):
-                taken = coaches[request]
-            else:
-                for coach in orders[route]:
-                    if _seat(episodes, request, coach):
-                        taken = coach
-                        break
-            if taken < 0:
-                episodes.shut[route] = episodes.size[request]
-            else:
-                earned += episodes.price[request]
-        if len(coaches):
-            coaches[request] = taken
-    return earned
-
-
-@hot_kernel
-def revenue(episodes: Episodes, episode: int, orders: np.ndarray) -> float:
-    """What `play` earns by the orders alone. Seats only go, so no coach is tried twice in vain."""
-    guards, seats, ones, sizes, kinds, free, passed = episodes.packed
-    words, coaches = seats.shape
-    for word in range(words):
-        for coach in range(coaches):
-            free[word, coach] = seats[word, coach]
-    for each in range(len(passed)):
-        passed[each] = 0
-    earned, last = 0.0, np.uint64(coaches)
     # Unsigned indices spare Numba's test for negative ones.
-    for request in range(
-        np.uint64(episodes.starts[episode]), np.uint64(episodes.starts[episode + 1])
-    ):
-        kind, route, size = kinds[request], np.uint64(episodes.route[request]), sizes[request]
-        rank = np.uint64(max(passed[kind], passed[kind - np.uint32(1)]))
-        need = ones[route, 0] * size
-        while rank < last:
-            tried = np.uint64(orders[route, rank])
-            left = free[0, tried] - need
-            if left & guards == guards:
-                kept = guards
-                for word in range(1, words):
-                    kept &= free[word, tried] - ones[route, word] * size
-                if kept == guards:
-                    free[0, tried] = left
-                    for word in range(1, words):
-                        free[word, tried] -= ones[route, word] * size
-                    earned += episodes.price[request]
-                    break
-            rank += np.uint64(1)
-        passed[kind] = rank
+    for request in range(np.uint64(lists.starts[number]), np.uint64(lists.starts[number + 1])):
+        route, size, shape = lists.route[request], lists.size[request], lists.shape[request]
+        legs, order = lists.routes[route], orders[route]
+        coach = plan[request] if len(plan) else -1
+        if coach < 0 or not fits(free, coach, legs, size):
+            # The train only fills, so a coach that was too full for a smaller group stays so.
+            rank = np.uint64(max(too_full[shape], too_full[shape - np.uint32(1)]))
+            coach = first_fit(free, order[rank:], legs, size)
+            while rank < len(order) and order[rank] != coach:
+                rank += np.uint64(1)
+            too_full[shape] = rank
+        if coach >= 0:
+            seat(free, np.uint32(coach), legs, size)
+            earned += lists.price[request]
+        if len(plan):
+            plan[request] = coach
     return earned
 
 
 @kernel
 def _vary(orders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return a copy of the orders with one random change."""
     routes, coaches = orders.shape
-    varied, route, kind = orders.copy(), int(rng.random() * routes), rng.random()
+    varied, route, move = orders.copy(), int(rng.random() * routes), rng.random()
     i, j = int(rng.random() * coaches), int(rng.random() * coaches)
     low, high = min(i, j), max(i, j)
-    if kind < 0.3:  # one coach takes another rank
+    if move < 0.3:  # one coach takes another rank
         shifted = np.roll(orders[route, low : high + 1], 1 if i < j else -1)
         for k in range(len(shifted)):
             varied[route, low + k] = shifted[k]
-    elif kind < 0.6:  # a stretch, often to the end, is reversed
-        high = coaches - 1 if kind < 0.45 else high
+    elif move < 0.6:  # a stretch, often to the end, is reversed
+        high = coaches - 1 if move < 0.45 else high
         for k in range(low, high + 1):
             varied[route, k] = orders[route, low + high - k]
-    elif kind < 0.8:  # the route follows another, forwards or backwards
+    elif move < 0.8:  # the route follows another, forwards or backwards
         other = int(rng.random() * routes)
         for k in range(coaches):
-            varied[route, k] = orders[other, k if kind < 0.73 else coaches - 1 - k]
+            varied[route, k] = orders[other, k if move < 0.73 else coaches - 1 - k]
     else:  # two coaches change places in every order
         for r in range(routes):
             for k in range(coaches):
@@ -201,49 +131,51 @@ def _vary(orders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 @kernel
-def _alike(seats: np.ndarray, orders: np.ndarray, varied: np.ndarray) -> bool:
-    """Whether the orders differ only in the names of equal coaches, and so earn the same."""
-    renamed = np.empty(len(seats), np.int64)
-    for rank in range(len(seats)):
+def _earn_alike(seats: np.ndarray, orders: np.ndarray, varied: np.ndarray) -> bool:
+    """Return whether two sets of orders differ only by swapping coaches with equal seats."""
+    coaches = seats.shape[1]
+    renamed = np.empty(coaches, np.int64)
+    for rank in range(coaches):
         renamed[orders[0, rank]] = varied[0, rank]
-        for leg in range(seats.shape[1]):
-            if seats[orders[0, rank], leg] != seats[varied[0, rank], leg]:
+        for leg in range(len(seats)):
+            if seats[leg, orders[0, rank]] != seats[leg, varied[0, rank]]:
                 return False
     for route in range(1, len(orders)):
-        for rank in range(len(seats)):
+        for rank in range(coaches):
             if renamed[orders[route, rank]] != varied[route, rank]:
                 return False
     return True
 
 
 @kernel
-def tune(
-    episodes: Episodes,
+def tune_orders(
+    lists: RequestLists,
     orders: np.ndarray,
     plays: int,
     rng: np.random.Generator,
     temperature: float = 0.0,
 ) -> np.ndarray:
-    """Hill-climb on the total revenue for `plays` episodes, dropping a clear loser early.
+    """Improve the `orders` by random changes, keeping those that earn more over all the lists.
 
-    With a `temperature`, in money, it anneals: losses pass by chance, less and less often.
+    It stops after it has played `plays` lists. With a `temperature`, in money, it anneals: a change
+    that loses is kept by chance, less and less often.
     """
-    count, cooling = len(episodes.starts) - 1, temperature / max(plays, 1)
-    best, tried = np.zeros(count), np.zeros(count)
-    for episode in range(count):
-        best[episode] = revenue(episodes, episode, orders)
+    count, cooling = len(lists.starts) - 1, temperature / max(plays, 1)
+    best, tried, no_plan = np.zeros(count), np.zeros(count), np.zeros(0, np.int64)
+    for number in range(count):
+        best[number] = play_orders(lists, number, orders, no_plan)
     while plays > 0:
         varied = _vary(orders, rng)
         gain = squares = 0.0
         first = int(rng.random() * count)
-        same = _alike(episodes.seats, orders, varied)
+        same = _earn_alike(lists.seats, orders, varied)
         for n in range(1, count + 1):
-            episode = (first + n) % count
-            tried[episode] = best[episode] if same else revenue(episodes, episode, varied)
-            gain += tried[episode] - best[episode]
-            squares += (tried[episode] - best[episode]) ** 2
+            number = (first + n) % count
+            tried[number] = best[number] if same else play_orders(lists, number, varied, no_plan)
+            gain += tried[number] - best[number]
+            squares += (tried[number] - best[number]) ** 2
             plays -= 1
-            if n % 8 == 0 and gain <= -0.7 * np.sqrt(squares) * (1 - n / count):
+            if n % _CHECK_EVERY == 0 and gain <= -_BEHIND * np.sqrt(squares) * (1 - n / count):
                 break
         if gain > 0 or (cooling > 0 and gain >= cooling * plays * np.log(1 - rng.random())):
             orders, best, tried = varied, tried, best
@@ -251,27 +183,27 @@ def tune(
 
 
 @kernel
-def polish(
-    episodes: Episodes,
-    orders: np.ndarray,
-    coaches: np.ndarray,
-    plays: int,
-    rng: np.random.Generator,
+def polish_plan(
+    lists: RequestLists, orders: np.ndarray, plays: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """With hindsight of one episode: move one group, keep the others where they still fit."""
-    coaches = coaches.copy()
-    best = play(episodes, 0, orders, coaches)
-    seated = np.flatnonzero(coaches >= 0)
+    """Return a fair plan [request] for the first list that earns at least what the `orders` do.
+
+    With hindsight, each of `plays` trials moves one group or swaps two. The other groups stay where
+    they still fit.
+    """
+    plan = np.full(lists.starts[1], -1)
+    best = play_orders(lists, 0, orders, plan)
+    seated = np.flatnonzero(plan >= 0)
     for _ in range(plays if len(seated) else 0):
-        tried = coaches.copy()
+        tried = plan.copy()
         one = seated[int(rng.random() * len(seated))]
         other = seated[int(rng.random() * len(seated))]
         if rng.random() < 0.5:
-            tried[one], tried[other] = coaches[other], coaches[one]
+            tried[one], tried[other] = plan[other], plan[one]
         else:
-            tried[one] = int(rng.random() * len(episodes.seats))
-        earned = play(episodes, 0, orders, tried)
+            tried[one] = int(rng.random() * lists.seats.shape[1])
+        earned = play_orders(lists, 0, orders, tried)
         if earned >= best:
-            best, coaches = earned, tried
-            seated = np.flatnonzero(coaches >= 0)
-    return coaches
+            best, plan = earned, tried
+            seated = np.flatnonzero(plan >= 0)
+    return plan

@@ -8,7 +8,7 @@ or comes from the episode.
 A quarter of the futures are stretched. Usual ones often agree that a group exactly pays for its
 seats, and the extreme ones break that tie towards the safer side.
 
-Agents of format 2 read these values: a change to them needs a new agent format.
+Stored agents read these values: a change to them needs a new agent format.
 """
 
 import math
@@ -32,12 +32,15 @@ from crp_gym.solvers.leg_prices import (
     value,
 )
 from crp_gym.solvers.paths import build_paths
+from crp_gym.solvers.products import product_labels
+from crp_gym.solvers.seating import seats_needed
 
+# Stored agents depend on these four, which were chosen on the bundled scenarios.
 _MOMENTS = 40  # how often in a sale the futures are drawn anew
-_STRETCH = 2.5  # of the spread, in the extreme futures
+_STRETCH = 2.5  # the extreme futures have this many times the usual coefficient of variation
 _SPREADS = 512  # rows of the table of quantiles
 _POINTS = 32  # of the grid for the departure's factor
-_MAX_CELLS = 60_000_000
+_MAX_CELLS = 60_000_000  # numbers in all the futures together: about half a gigabyte
 # `estimate_cost` solves at least the fewest futures, and stops when the price is so many standard
 # errors away, or when a standard error is this share of the price.
 _FEWEST, _SURE, _CLOSE = 4, 3.0, 0.005
@@ -52,7 +55,7 @@ PRODUCT = np.dtype(
         ("capacity", "f8"),  # the passengers that the coaches can still take
     ]
 )
-SALE = np.dtype(
+PROGRESS = np.dtype(
     [
         ("moment", "i8"),  # of the last draw; it counts down from `_MOMENTS`
         ("coming", "f8"),  # requests still to come, at the mean
@@ -77,7 +80,7 @@ class DemandSamples(NamedTuple):
     poisson: bool  # as in the scenario
     nobody: float  # a future leaves out a product with fewer passengers, which saves time
     # The sale so far:
-    sale: np.ndarray  # one SALE
+    sale: np.ndarray  # one PROGRESS
     seen: np.ndarray  # [trip]: the requests so far, which the caller keeps up to date
     expected: np.ndarray  # [trip]: the requests expected by the last draw
     grid: np.ndarray  # [2, point]: the logs of the departure's factor, and their weights
@@ -94,14 +97,16 @@ class DemandSamples(NamedTuple):
 
 
 def product_of_type(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Each type's product, and a type of each product."""
-    fares = (scenario.type_price / scenario.type_size).astype(np.float32)  # blind to rounding
-    keys = scenario.type_trip.astype(np.int64) << 32 | fares.view(np.uint32)
-    _, first, product = np.unique(keys, return_index=True, return_inverse=True)
-    return product, first
+    """Return each request type's product, and one type of each product, with trips kept apart."""
+    line = scenario
+    return product_labels(line.type_legs, line.type_price, line.type_size, line.type_trip)
 
 
 def build_demand_samples(scenario: Scenario, count: int, nobody: float = 0.1) -> DemandSamples:
+    """Set up `count` futures of a scenario's demand, ready for a sale to begin.
+
+    To save time, a future leaves out each product that has under `nobody` passengers in it.
+    """
     product, first = product_of_type(scenario)
     size, (coaches, legs) = scenario.type_size, scenario.seats.shape
     if count * (len(first) + 2 * legs**2) > _MAX_CELLS:
@@ -137,7 +142,7 @@ def build_demand_samples(scenario: Scenario, count: int, nobody: float = 0.1) ->
         ),
         poisson=scenario.poisson,
         nobody=nobody,
-        sale=np.zeros(1, SALE),
+        sale=np.zeros(1, PROGRESS),
         seen=np.zeros(len(scenario.trips)),
         expected=np.zeros(len(scenario.trips)),
         grid=np.zeros((2, _POINTS)),
@@ -162,7 +167,10 @@ def begin_sale(samples: DemandSamples) -> None:
 
 @cache
 def _quantiles(strata: int, stretch: float) -> np.ndarray:
-    """[spread, stratum]: a gamma's mean within each stratum. A spread is cv / (1 + cv)."""
+    """Tabulate [spread, stratum] the mean of a gamma distribution within equally likely strata.
+
+    The distribution's mean is 1, and a row's *spread* is cv / (1 + cv), before the `stretch`.
+    """
     spread = (np.arange(_SPREADS)[:, None] + 0.5) / _SPREADS
     shape = np.maximum(((1 - spread) / (spread * stretch)) ** 2, 0.02)
     edges = gammaincinv(shape, np.linspace(0, 1, strata + 1))
@@ -171,7 +179,11 @@ def _quantiles(strata: int, stretch: float) -> np.ndarray:
 
 @hot_kernel
 def measure_capacity(samples: DemandSamples, free: np.ndarray, day: float) -> None:
-    """Note a train's `free` seats [leg, coach], and the demand that they could still take."""
+    """Bring the samples up to `day` and to a train's `free` seats [leg, coach].
+
+    It records what each route can still carry, and the demand to come that would fit. Call it
+    before `displacement_cost` or `estimate_cost`.
+    """
     paths, room, largest = samples.lp.paths, samples.room, samples.fitting.shape[1] - 1
     for coach in range(free.shape[1]):
         room[0, coach] = 32767
@@ -210,6 +222,7 @@ def measure_capacity(samples: DemandSamples, free: np.ndarray, day: float) -> No
 
 @hot_kernel
 def _draw(samples: DemandSamples, day: float) -> None:
+    """Draw the futures anew, from what the requests seen by `day` say about this departure."""
     prior, seen, expected, products = (
         samples.prior,
         samples.seen,
@@ -250,6 +263,7 @@ def _draw(samples: DemandSamples, day: float) -> None:
 
 @hot_kernel
 def _quantile(levels: np.ndarray, weights: np.ndarray, rank: float) -> float:
+    """Return the quantile `rank` of evenly spaced `levels` that have these `weights`."""
     point = 0
     while point < len(levels) - 1 and rank > weights[point]:
         rank -= weights[point]
@@ -259,7 +273,10 @@ def _quantile(levels: np.ndarray, weights: np.ndarray, rank: float) -> float:
 
 @hot_kernel
 def displacement_cost(samples: DemandSamples, legs: np.ndarray, size: int) -> float:
-    """After `measure_capacity`: what a group that fits displaces, as a mean of the futures."""
+    """Return the revenue that later requests lose if a group is seated: a mean of the futures.
+
+    The group must fit the train that `measure_capacity` saw last.
+    """
     lp, total = samples.lp, 0.0
     for leg in range(len(legs)):
         samples.bid_prices[leg] = 0.0
@@ -267,14 +284,14 @@ def displacement_cost(samples: DemandSamples, legs: np.ndarray, size: int) -> fl
         count = _solve(samples, future)
         for leg in range(len(legs)):
             samples.bid_prices[leg] += lp.prices[future, leg] * lp.unit / len(samples.costs)
-        samples.costs[future] = loss(lp, future, count, legs, size)
+        samples.costs[future] = loss(lp, future, count, legs, seats_needed(size))
         total += samples.costs[future] / len(samples.costs)
     return total
 
 
 @hot_kernel
 def estimate_cost(samples: DemandSamples, legs: np.ndarray, size: int, price: float) -> float:
-    """`displacement_cost`, just precisely enough to tell whether `price` covers it.
+    """Estimate `displacement_cost`, just precisely enough to tell whether `price` covers it.
 
     Each future's last leg prices give a guess. Futures are then solved in turn, and their mean
     error corrects the guess, until its standard error is small beside the distance to `price`,
@@ -287,7 +304,7 @@ def estimate_cost(samples: DemandSamples, legs: np.ndarray, size: int, price: fl
     for solved in range(1, count + 1):
         sale.turn = (sale.turn + samples.stride) % count
         error = -_at_last_prices(lp, sale.turn, legs, size)
-        error += loss(lp, sale.turn, _solve(samples, sale.turn), legs, size)
+        error += loss(lp, sale.turn, _solve(samples, sale.turn), legs, seats_needed(size))
         total, squares = total + error, squares + error**2
         cost = guess + total / solved
         if solved >= _FEWEST:
@@ -299,15 +316,16 @@ def estimate_cost(samples: DemandSamples, legs: np.ndarray, size: int, price: fl
 
 @hot_kernel
 def _at_last_prices(lp: LegPrices, future: int, legs: np.ndarray, size: int) -> float:
+    """Return what a group's seats cost at the bid prices of one future's last solution."""
     total = 0.0
     for leg in range(len(legs)):
         total += legs[leg] * lp.prices[future, leg]
-    return total * size * lp.unit
+    return total * seats_needed(size) * lp.unit
 
 
 @hot_kernel
 def _solve(samples: DemandSamples, future: int) -> int:
-    """Solve one future's LP for the seats in stock. Returns the number of its orders."""
+    """Solve one future's LP for the free seats. Return how many products have demand in it."""
     lp, products, shares, count = samples.lp, samples.products, samples.shares[future], 0
     for k in samples.asked[future]:
         if k < 0:

@@ -3,6 +3,7 @@
 Each train is a *lane* of a vector. All meet the same requests and try the coaches in the same
 order, so one comparison tests a leg of a coach in every lane. A set of lanes is the bits of an
 integer. Numba has no vector types, so the two vector steps are written in LLVM's portable ones.
+They restate `fits` and `seat` of `solvers/seating.py`, and a test holds them to plain first fit.
 """
 
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.cpython.unsafe import numbers
 
+from crp_gym.core.sampling import Arrivals
 from crp_gym.runtime.jit import hot_kernel
 
 LANES = 64
@@ -26,15 +28,15 @@ class Traffic(NamedTuple):
     """What a request type rides and pays, and where it is seated."""
 
     route: np.ndarray  # [type]: its row of the arrays by route
-    size: np.ndarray  # [type], cut to one more than the largest coach
+    need: np.ndarray  # [type]: its seats on a leg, cut to one more than the largest coach has
     price: np.ndarray  # [type], for the whole group
-    legs: np.ndarray  # [route, k]: its k-th leg
+    rows: np.ndarray  # [route, k]: the vector that holds coach 0 on its k-th leg
     length: np.ndarray  # [route], in legs
     orders: np.ndarray  # [route, rank]: the coach that it tries at that rank
 
 
 def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
-    """The address of `free[row]` as a vector, and `size` in every lane."""
+    """Emit the address of `free[row]` as a vector, and a vector with `size` in every lane."""
     array, row, size = signature.args[0], args[1], args[2]
     seat = context.get_data_type(array.dtype)
     vector = ir.VectorType(seat, LANES)
@@ -46,7 +48,7 @@ def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any
 
 @intrinsic
 def _with_room(_: Any, free: Any, row: Any, size: Any) -> Any:
-    """The lanes in which `free[row]` is at least `size`."""
+    """Return, as bits, the lanes in which `free[row]` is at least `size`."""
 
     def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, sizes = _vectors(context, builder, signature, args)
@@ -73,19 +75,18 @@ def _take(_: Any, free: Any, row: Any, size: Any, lanes: Any) -> Any:
 def play_lanes(
     traffic: Traffic,
     start: np.ndarray,
-    requests: np.ndarray,
-    starts: np.ndarray,
+    futures: Arrivals,
     earned: np.ndarray,
     free: np.ndarray,
     passed: np.ndarray,
 ) -> None:
-    """Add to `earned` [future, lane] what first fit in the orders earns from `start`.
+    """Play each future by first fit on every lane's train, and add the revenue to `earned`.
 
-    `start` and the scratch `free` are [coach × leg × LANES]. The scratch `passed` [route, size]
-    counts the ranks that are too full in every lane: seats only go, so they stay so.
+    `earned` is [future, lane]. `start` holds the trains' free seats, flattened from
+    [leg, coach, LANES], and `free` is scratch like it. The scratch `passed` [route, size] counts
+    the ranks that are too full in every lane: a train only fills, so they stay so.
     """
     coaches = traffic.orders.shape[1]
-    rows = len(start) // (coaches * LANES)
     every = -1 if earned.shape[1] == LANES else (1 << earned.shape[1]) - 1
     for future in range(len(earned)):
         for cell in range(len(start)):
@@ -94,18 +95,18 @@ def play_lanes(
             for size in range(passed.shape[1]):
                 passed[route, size] = 0
         shared = 0.0
-        for request in range(starts[future], starts[future + 1]):
-            kind = requests[request]
-            route, size = traffic.route[kind], traffic.size[kind]
+        for request in range(futures.starts[future], futures.starts[future + 1]):
+            kind = futures.types[request]
+            route, size = traffic.route[kind], traffic.need[kind]
             length, waiting = traffic.length[route], every
             first = max(passed[route, size], passed[route, size - 1])
             for rank in range(first, coaches):
-                row, fits = traffic.orders[route, rank] * rows, waiting
+                coach, fits = traffic.orders[route, rank], waiting
                 for k in range(length):
-                    fits &= _with_room(free, row + traffic.legs[route, k], size)
+                    fits &= _with_room(free, traffic.rows[route, k] + coach, size)
                 if fits:
                     for k in range(length):
-                        _take(free, row + traffic.legs[route, k], size, fits)
+                        _take(free, traffic.rows[route, k] + coach, size, fits)
                     waiting ^= fits
                     if not waiting:
                         break
@@ -120,18 +121,3 @@ def play_lanes(
                     seated &= seated - 1
         for lane in range(earned.shape[1]):
             earned[future, lane] += shared
-
-
-def traffic_of(
-    routes: np.ndarray, route: np.ndarray, size: np.ndarray, price: np.ndarray, orders: np.ndarray
-) -> Traffic:
-    """From `routes` [route, leg], and each type's `route`, `size` and `price`."""
-    legs = np.ascontiguousarray(np.argsort(~routes, axis=1, kind="stable"))
-    return Traffic(
-        route.astype(np.uint32),
-        size.astype(np.int64),
-        np.array(price),
-        legs,
-        routes.sum(axis=1),
-        np.ascontiguousarray(orders, np.int64),
-    )

@@ -6,25 +6,31 @@ from crp_gym.core.sampling import Arrivals, sample_rest
 from crp_gym.lines.demand import Forecast
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import products_of
+from crp_gym.solvers.seating import seats_needed
 
-from .lanes import LANES, play_lanes, traffic_of
+from .lanes import LANES, Traffic, play_lanes
 
 _REQUESTS_AT_ONCE = 1_000_000  # bounds the memory that futures take
 
 
 class Rollouts:
-    """What first fit in `orders` [route, rank] earns in the rest of a sale."""
+    """Simulates the rest of a sale by first fit, from many states of the train at once.
+
+    `orders` [route, rank] gives the coaches in the order in which each route tries them.
+    """
 
     def __init__(self, scenario: Scenario, orders: np.ndarray) -> None:
         self.scenario = scenario
         products, too_large = products_of(scenario), int(scenario.seats.max()) + 1
         self._seat = np.int8 if too_large <= 127 else np.int16
-        self.traffic = traffic_of(
-            products.routes,
-            products.route[products.of_type],
-            np.minimum(scenario.type_size, too_large),
-            scenario.type_price,
-            orders,
+        legs = np.argsort(~products.routes, axis=1, kind="stable")  # those ridden come first
+        self.traffic = Traffic(
+            route=products.route[products.of_type].astype(np.uint32),
+            need=np.minimum(seats_needed(scenario.type_size), too_large).astype(np.int64),
+            price=np.array(scenario.type_price),
+            rows=np.ascontiguousarray(legs * scenario.coaches),
+            length=products.routes.sum(axis=1),
+            orders=np.ascontiguousarray(orders, np.int64),
         )
 
     def sample(
@@ -35,7 +41,11 @@ class Rollouts:
         futures: int,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """[future, train]: `play` on futures drawn after `day`, given the requests `seen`."""
+        """Draw so many `futures` after `day`, and return the revenue [future, train] of each.
+
+        `trains` holds free seats, as [train, coach, leg]. `seen` [trip] counts the requests so
+        far, which tell how busy this departure is.
+        """
         scenario = self.scenario
         day = min(max(day, 0.0), scenario.days)
         forecast = Forecast(scenario, seen, day) if scenario.variation else None
@@ -48,23 +58,24 @@ class Rollouts:
         return np.concatenate(earned)
 
     def play(self, trains: np.ndarray, futures: Arrivals) -> np.ndarray:
-        """[future, train]: the revenue from each of `trains`, free seats as [train, coach, leg]."""
-        passed = np.zeros((len(self.traffic.legs), self.traffic.size.max() + 1), np.int16)
+        """Return the revenue [future, train] from the free seats `trains` [train, coach, leg]."""
+        passed = np.zeros((len(self.traffic.rows), self.traffic.need.max() + 1), np.int16)
         parts = []
         for first in range(0, len(trains), LANES):
             some = trains[first : first + LANES]
             start = np.zeros((some[0].size, LANES), self._seat)
-            start[:, : len(some)] = some.reshape(len(some), -1).T
+            start[:, : len(some)] = some.T.reshape(-1, len(some))
             earned, free = np.zeros((len(futures.starts) - 1, len(some))), start.flatten()
-            play_lanes(
-                self.traffic, start.ravel(), futures.types, futures.starts, earned, free, passed
-            )
+            play_lanes(self.traffic, start.ravel(), futures, earned, free, passed)
             parts.append(earned)
         return np.concatenate(parts, axis=1)
 
 
 def placed(free: np.ndarray, coaches: np.ndarray, need: np.ndarray) -> np.ndarray:
-    """[placement, coach, leg]: the free seats once `need` has been taken from each of `coaches`."""
+    """Return a copy of `free` [coach, leg] for each of `coaches`, with a group seated in it.
+
+    `need` is the group's seats, as [leg], or as [placement, leg] where the groups differ.
+    """
     trains = np.repeat(free[None], len(coaches), axis=0)
     trains[np.arange(len(coaches)), coaches] -= need
     return trains

@@ -13,11 +13,11 @@ from scipy.special import gammaincinv
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import Products, by_product, products_of
-from crp_gym.solvers.seating import fill_room
+from crp_gym.solvers.seating import fill_room, seats_needed
 from crp_gym.solvers.simplex import Simplex, build_simplex, solve
 
-_SLICES = 60
-_WARM_CELLS = 4_000_000
+_SLICES = 60  # equal parts of the sale, between whose ends the demand to come is interpolated
+_WARM_CELLS = 4_000_000  # numbers in the LPs' tableaus, beyond which trains share them
 
 
 class SteadySamples(NamedTuple):
@@ -40,7 +40,11 @@ class SteadySamples(NamedTuple):
 
 
 def build_steady_samples(scenario: Scenario, futures: int, trains: int = 1) -> SteadySamples:
-    """`trains` says how many are valued in turn: each keeps its own bases, as memory allows."""
+    """Set up so many `futures` of the demand of a line on which it does not vary.
+
+    `trains` says how many trains are valued in turn. Each keeps its own LPs, as memory allows, so
+    that a solve can start from that train's last.
+    """
     products = products_of(scenario)
     count, size = len(products.fare), scenario.type_size
     trains = max(min(trains, _WARM_CELLS // (futures * products.legs.size)), 1)
@@ -76,7 +80,7 @@ def build_steady_samples(scenario: Scenario, futures: int, trains: int = 1) -> S
 
 @hot_kernel
 def measure_steady_capacity(samples: SteadySamples, free: np.ndarray) -> None:
-    """Note what a train's `free` seats [leg, coach] can still carry."""
+    """Record in the samples what each route can still carry in the `free` seats [leg, coach]."""
     fill_room(samples.products.routes, free, samples.room)
     for route in range(len(samples.room)):
         total = widest = 0
@@ -96,12 +100,15 @@ def measure_steady_capacity(samples: SteadySamples, free: np.ndarray) -> None:
 def steady_displacement_cost(
     samples: SteadySamples, train: int, day: float, legs: np.ndarray, size: int
 ) -> float:
-    """The mean drop in the measured train's LP value if a group that fits takes its seats."""
+    """Return the revenue that later requests lose if a group is seated: a mean of the futures.
+
+    The group must fit the seats that `measure_steady_capacity` saw last. `train` picks the LPs.
+    """
     position = min(day / samples.days, 1.0) * _SLICES
     moment = min(int(position), _SLICES - 1)
     late = position - moment
     for leg in range(len(legs)):
-        samples.after[leg] = samples.pooled[leg] - size * legs[leg]
+        samples.after[leg] = samples.pooled[leg] - seats_needed(size) * legs[leg]
     total, demand = 0.0, samples.demand
     first = train * len(samples.costs) % len(samples.lp.x)
     for future in range(len(samples.costs)):
