@@ -5,7 +5,7 @@ import lazy_loader
 
 __version__ = "0.1.0"
 
-# A face lists its names in `__init__.pyi`, and loads each on first use. So registering the ids,
+# A package lists its names in `__init__.pyi`, and loads each on first use. So registering the ids,
 # or asking for help, costs no compiler, solver or plotting library.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
@@ -23,6 +23,13 @@ gymnasium.register(
     "CRP-Lines-v0",
     entry_point="crp_gym.core.any_line.env:CRPLinesEnv",
     vector_entry_point="crp_gym.core.any_line.vector:make_vector_env",
+    order_enforce=False,
+    disable_env_checker=True,
+)
+gymnasium.register(
+    "CRP-Seats-v0",
+    entry_point="crp_gym.core.seats.env:CRPSeatsEnv",
+    vector_entry_point="crp_gym.core.seats.env:make_vector_env",
     order_enforce=False,
     disable_env_checker=True,
 )

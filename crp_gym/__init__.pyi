@@ -14,6 +14,7 @@ from .policies.decoding import decode
 from .policies.encoding import encode
 from .policies.registry import make_policy
 from .requests import Requests
+from .rule import Rule
 from .runtime.ray_connection import local_ray
 from .sales.assessment.assess import assess
 from .sales.assessment.result import Assessment
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "Policy",
     "Requests",
+    "Rule",
     "Scenario",
     "SolverError",
     "Suite",

@@ -8,6 +8,7 @@ SCANNED_ROWS = 50_000_000
 COACHES = 500
 STATIONS = 200
 SEATS = 10_000  # in one coach
+SEAT_LEGS = 200_000  # seats × legs: the entries of an observation with seat numbers
 GROUP_SIZE = 1_000
 CLASSES = 100
 PRICE = 1e12

@@ -1,16 +1,77 @@
-"""One episode's requests, in order of arrival."""
+"""A single request, and an episode's requests in order of arrival."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crp_gym.errors import InputError
-from crp_gym.runtime.frozen import OPTIONAL, FrozenArrays
+from crp_gym.runtime.frozen import OPTIONAL, FrozenArrays, frozen
 from crp_gym.scenario import Scenario
 
 from . import limits
+
+
+class _RequestFields(NamedTuple):
+    legs: np.ndarray  # [leg]: whether the group rides it
+    size: int  # the people in the group
+    fare_class: int | None  # an index into the scenario's classes; None for one that it lacks
+    price: float  # for the whole group
+    type: int | None  # an index into the scenario's `type_*` arrays; None if it foresees no such
+    number: int  # how many requests came before it; a refused group that asks again keeps its own
+    day: float  # since sales opened
+
+
+class Request(_RequestFields):
+    """The request on show: a tuple of `legs, size, fare_class, price, type, number, day`.
+
+    Its stations are attributes outside the tuple, so that unpacking it gives seven values.
+
+    Attributes:
+        origin: where the group boards, as an index into the scenario's `stations`.
+        destination: where it leaves.
+    """
+
+    origin: Any = None
+    destination: Any = None
+
+    def between(self, origin: Any, destination: Any) -> Self:
+        """Set the request's stations, and return it."""
+        self.origin, self.destination = origin, destination
+        return self
+
+    def _replace(self, /, **changes: Any) -> Self:
+        return super()._replace(**changes).between(self.origin, self.destination)
+
+
+def build_request(
+    scenario: Scenario,
+    ends: tuple[int, int],
+    *,
+    size: int,
+    fare_class: int | None,
+    price: float,
+    number: int,
+    day: float,
+) -> Request:
+    """Return one request between two stations. A class of -1 or None is one that the line lacks."""
+    fare_class = None if fare_class == -1 else fare_class
+    legs, known = _journey(scenario, ends, fare_class, size)
+    return Request(legs, size, fare_class, price, known, number, day).between(*ends)
+
+
+@lru_cache(maxsize=4096)
+def _journey(
+    scenario: Scenario, ends: tuple[int, int], fare_class: int | None, size: int
+) -> tuple[np.ndarray, int | None]:
+    """Return the legs between two stations, and the type of such a request if there is one."""
+    alike = (scenario.trip_ends == ends).all(axis=1)[scenario.type_trip]
+    types = np.flatnonzero(
+        alike & (scenario.type_class == fare_class) & (scenario.type_size == size)
+    )
+    return frozen(scenario.route(*ends), bool), int(types[0]) if len(types) else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

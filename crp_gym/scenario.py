@@ -1,7 +1,7 @@
 """A train, its line and its demand, as immutable arrays."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from crp_gym.errors import InputError, suggest
 
 from . import limits
+from .coaches import Coach, SeatMap, build_seat_map, label_cabins, open_coaches
 from .runtime.frozen import OPTIONAL, FrozenArrays, frozen
+from .trips import Trip, next_dearer
 
 RULES = ("none", "fcfs", "strict")
 
@@ -53,66 +55,6 @@ class Variation:
 STEADY = Variation()
 
 
-@dataclass(frozen=True, repr=False)
-class Trip:
-    """A journey on sale in one class.
-
-    Attributes:
-        origin: where it boards, as an index into the scenario's `stations`.
-        destination: where it leaves.
-        fare_class: an index into the scenario's `classes`.
-        fare: the price for one passenger, or None where only `prices` are sold.
-        prices: the price for a whole group of 1, 2, ..., in place of fare × size.
-        buy_up: for equal slices of the sale, the share of refused groups who ask for the next
-            dearer class. It is empty where nobody does.
-        cancel: the share of bookings that are cancelled, and refunded in full.
-    """
-
-    origin: int
-    destination: int
-    fare_class: int
-    fare: float | None
-    prices: tuple[float, ...] = ()
-    buy_up: tuple[float, ...] = ()
-    cancel: float = 0.0
-
-    def __post_init__(self) -> None:
-        given: Any = (self.buy_up,) if isinstance(self.buy_up, Real) else self.buy_up
-        buy_up = tuple(_share("buy_up", share) for share in given)
-        object.__setattr__(self, "buy_up", buy_up if any(buy_up) else ())
-        object.__setattr__(self, "cancel", _share("cancel", self.cancel))
-
-    def stated(self) -> dict[str, Any]:
-        """Return the trip's fields by name, without shares of 0, as fingerprints and specs use."""
-        return {k: v for k, v in vars(self).items() if k not in ("buy_up", "cancel") or v}
-
-    def __repr__(self) -> str:
-        return f"Trip({', '.join(f'{name}={value!r}' for name, value in self.stated().items())})"
-
-    def price(self, size: int) -> float | None:
-        """What a group pays, or None where the trip names no price for its size."""
-        if size <= len(self.prices):
-            return self.prices[size - 1]
-        return None if self.fare is None else self.fare * size
-
-
-def next_dearer(trips: Sequence[Trip], smallest: Sequence[int]) -> np.ndarray:
-    """Return [trip]: the same journey's trip in the next dearer class, or -1 if there is none.
-
-    Classes are ranked by what the journey's smallest group pays. `smallest` is [trip].
-    """
-    journeys: dict[tuple[int, int], list[int]] = {}
-    for index, trip in enumerate(trips):
-        journeys.setdefault((trip.origin, trip.destination), []).append(index)
-    dearer = np.full(len(trips), -1)
-    for classes in journeys.values():
-        size = min(smallest[index] for index in classes)
-        ranked = sorted((trips[index].price(size) or 0.0, index) for index in classes)
-        for price, index in ranked:
-            dearer[index] = next((other for more, other in ranked if more > price), -1)
-    return dearer
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario(FrozenArrays):
     """What a seller knows before sales open. Get one from `load_scenario`.
@@ -127,7 +69,7 @@ class Scenario(FrozenArrays):
         legs: for each leg, the two stations that it joins.
         classes: the names of the fare classes; `("",)` where no trip names one.
         trips: what is on sale: a `Trip` for each origin, destination and class.
-        seats: [coach, leg], the seats of the empty train.
+        seats: [coach, leg], the seats of the empty train; 0 where a coach does not run.
         type_trip: [type], an index into `trips`.
         type_size: [type], the people in the group.
         period_edges: [period + 1], in days since sales opened.
@@ -137,6 +79,7 @@ class Scenario(FrozenArrays):
         variation: how much demand differs between departures.
         cancel_curve: when bookings are cancelled: relative weights over equal slices of the time
             from booking to departure. Empty is flat.
+        coach_details: each coach's name, classes and layout. Empty where all have the defaults.
     """
 
     name: str
@@ -153,11 +96,14 @@ class Scenario(FrozenArrays):
     poisson: bool = True
     variation: Variation = field(default=STEADY, metadata=OPTIONAL)
     cancel_curve: tuple[float, ...] = field(default=(), metadata=OPTIONAL)
+    coach_details: tuple[Coach, ...] = field(default=(), metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "variation", _as_variation(self.variation))
         object.__setattr__(self, "cancel_curve", _as_curve(self.cancel_curve))
+        plain = all(coach == Coach() for coach in self.coach_details)
+        object.__setattr__(self, "coach_details", () if plain else tuple(self.coach_details))
         if not self._in_step():
             raise InputError(
                 f"The parts of the scenario {self.name!r} do not fit together. Give each array "
@@ -189,6 +135,9 @@ class Scenario(FrozenArrays):
             and _all_below(self.type_trip, len(self.trips))
             and _all_below(self.type_size - 1, limits.GROUP_SIZE)
             and _all_below(classes, len(self.classes))
+            and len(self.coach_details) in (0, len(self.seats))
+            and all(_all_below(each.classes, len(self.classes)) for each in self.coach_details)
+            and self.open_coaches[:-1].any(axis=1).all()
             and _all_below([*self.legs, *self.trip_ends], len(self.stations))
         )
 
@@ -209,6 +158,46 @@ class Scenario(FrozenArrays):
     def coaches(self) -> int:
         """How many coaches the train has. It is also the action that rejects."""
         return len(self.seats)
+
+    @property
+    def each_coach(self) -> tuple[Coach, ...]:
+        """[coach]: its details, also where the scenario states none."""
+        return self.coach_details or (Coach(),) * self.coaches
+
+    @cached_property
+    def coach_names(self) -> tuple[str, ...]:
+        """[coach]: its name. By default that is its place in the train, from "1"."""
+        return tuple(each.name or str(place) for place, each in enumerate(self.each_coach, 1))
+
+    @cached_property
+    def open_coaches(self) -> np.ndarray:
+        """[class + 1, coach]: whether the coach takes the class. Row -1 is for an unknown class."""
+        return frozen(open_coaches(self.each_coach, len(self.classes)), bool)
+
+    @cached_property
+    def has_cabins(self) -> bool:
+        """Whether some coach is closed to some class."""
+        return not self.open_coaches.all()
+
+    @cached_property
+    def class_cabin(self) -> np.ndarray:
+        """[class + 1]: the number of its *cabin*: a part of the train that shares no class."""
+        return frozen(label_cabins(self.open_coaches)[0], np.int64)
+
+    @cached_property
+    def coach_cabin(self) -> np.ndarray:
+        """[coach]: the number of its cabin, as in `class_cabin`."""
+        return frozen(label_cabins(self.open_coaches)[1], np.int64)
+
+    @cached_property
+    def seat_map(self) -> SeatMap:
+        """Where every seat is, in the order of the actions of `CRP-Seats-v0`."""
+        return build_seat_map(self.each_coach, self.seats)
+
+    @property
+    def seat_names(self) -> tuple[str, ...]:
+        """[seat]: its name within its coach, such as "1A". `seat_map.coach` gives the coach."""
+        return self.seat_map.names
 
     @cached_property
     def days(self) -> float:
@@ -296,11 +285,11 @@ class Scenario(FrozenArrays):
         """[trip]: the trip of the same journey in the next dearer class, or -1.
 
         Classes are ranked by their price for the journey's smallest group. Of two at one price,
-        the first listed is taken.
+        the first listed is taken. Only a class that has the same coaches counts.
         """
         smallest = np.full(len(self.trips), limits.GROUP_SIZE)
         np.minimum.at(smallest, self.type_trip, self.type_size)
-        return frozen(next_dearer(self.trips, smallest.tolist()), np.int64)
+        return frozen(next_dearer(self.trips, smallest.tolist(), self.open_coaches), np.int64)
 
     def slice_of(self, day: ArrayLike, slices: Any) -> np.ndarray:
         """Cut the sale into so many equal slices, and return the index of the one with `day`."""
@@ -342,7 +331,8 @@ def buy_up_faults(scenario: Scenario, buying: list[bool]) -> Iterator[tuple[int,
     """Yield each trip marked in `buying` whose groups could not buy up, with the reason."""
     for first in np.flatnonzero(buying).tolist():
         if scenario.dearer[first] < 0:
-            yield first, "this journey has no dearer class. Add one, or leave buy_up out."
+            where = " in the same coaches" * scenario.has_cabins
+            yield first, f"this journey has no dearer class{where}. Add one, or leave buy_up out."
         largest = int(scenario.type_size[scenario.type_trip == first].max(initial=1))
         trip = first
         while buying[trip] and (trip := scenario.dearer[trip]) >= 0:
@@ -368,12 +358,6 @@ def _rarely_passed(cv: float) -> float:
     `cv` is its coefficient of variation. The formula is Wilson and Hilferty's (1931).
     """
     return (1 - cv**2 / 9 + 4.3 * cv / 3) ** 3
-
-
-def _share(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) <= 1):
-        raise InputError(f"{name} is a share from 0 to 1, such as 0.25; not {value!r}.")
-    return float(value) + 0.0
 
 
 def _as_curve(weights: Any) -> tuple[float, ...]:

@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 import gymnasium as gym
 import numpy as np
 
+from crp_gym.errors import UnsupportedError
+from crp_gym.ledger import Ledger
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
 from crp_gym.requests import Requests
+from crp_gym.rule import Rule, Seated, allowed_by, check_rule
 from crp_gym.runtime.jit import bind
 from crp_gym.scenario import check_fairness
 from crp_gym.solvers.plan import coach_array
@@ -25,8 +28,8 @@ from .branching import (
 from .observation import layout_of
 from .regret import Regret
 from .sampling import announce, requests_of_stream, stream_key
-from .settings import check_cancellations, check_choice, params_for_reset, reward_unit
-from .spec import PlainSpec
+from .settings import check_cancellations, check_choice, fixed, params_for_reset, reward_unit
+from .spec import PICKLE_STAMP, PlainSpec, check_pickle
 from .state import NO_REQUEST
 from .tables import build_params, build_state, replay_params, with_customers, writable
 
@@ -34,7 +37,6 @@ if TYPE_CHECKING:
     from .rearranging import Rearranger
 
 _THE_TRAIN = np.ones(1, bool)
-_NOT_COPIED = "_obs", "_mask", "_refund", "_repeats", "_step", "_viewer"
 
 
 class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
@@ -42,7 +44,8 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
 
     A group wants to ride some legs of the line together, at a given price. Seat it in one coach for
     its whole trip, or reject it. The aim is revenue. Make one with `gym.make("CRP-v0")`, or with
-    `CRP-FCFS-v0` or `CRP-SFCFS-v0` for the two fairness rules.
+    `CRP-FCFS-v0` or `CRP-SFCFS-v0` for the two kinds of fairness. A coach *fits* a request if it
+    runs the whole trip, takes its class, has room, and any `rule` allows it.
 
     **Action.** `Discrete(coaches + 1)`: `c` seats the group in coach `c`, and the last rejects it.
     `info["action_mask"]` (int8) and `action_masks()` (bool) say which actions are legal; one always
@@ -80,15 +83,18 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         reward: `"price"`: what an accepted group pays. `"scaled"`: that price over `reward_unit`.
             `"regret"`: the price, less what the decision took from the value of the requests that
             really follow, over `reward_unit`. All three have the same best policy.
+        rule: a `crp_gym.Rule` of your own, which closes coaches to some requests.
 
     Attributes:
         scenario: the `Scenario` on sale. It cannot be assigned.
-        fairness: the rule in force. Nor can this.
+        fairness: the fairness in force. Nor can this.
         reward_unit: the money in a reward of 1. It is 1 for `"price"`, and otherwise the mean price
             of a request.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 30}  # noqa: RUF012
+    rule: Rule | None = fixed("rule")
+    _NOT_COPIED: tuple[str, ...] = ("_obs", "_mask", "_refund", "_repeats", "_step", "_viewer")
 
     def __init__(
         self,
@@ -97,12 +103,21 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         on_illegal: str = "fallback",
         render_mode: str | None = None,
         reward: str = "price",
+        rule: Rule | None = None,
     ) -> None:
         check_choice("on_illegal", on_illegal, ["fallback", "raise"])
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         self._scenario, self._source = load_scenario(scenario), scenario
         self._fairness = check_fairness(fairness)
         check_cancellations(fairness, self.scenario.cancels, self.scenario.name)
+        self._rule = check_rule(rule)
+        if self._rule is not None and fairness == "strict":
+            raise UnsupportedError(
+                "Strict fairness moves seated groups between coaches, which a rule is not asked "
+                'about. With a rule, use fairness "fcfs" or "none".'
+            )
+        self._has_layers = self._rule is not None  # whether a step has more to do than its kernel
+        self._ledger: Ledger | None = None
         self.render_mode = render_mode
         self.reward_unit = reward_unit(self.scenario, reward)
         self.observation_space, self.action_space = layout_of(self.scenario).spaces()
@@ -129,10 +144,10 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             self._refund, self._repeats = customers["refund"], customers["repeats"]
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | dict.fromkeys(_NOT_COPIED)
+        return self.__dict__ | dict.fromkeys(self._NOT_COPIED) | PICKLE_STAMP
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._restore(state)
+        self._restore(check_pickle(state))
         self._params = writable(self._params)
         self._state = copy.deepcopy(self._state)
         self._connect()
@@ -142,9 +157,8 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode: that of `seed`, or else the next. The one option is `requests`."""
         self._params, self._requests = params_for_reset(self.scenario, self.fairness, options)
-        if (self._params.behaviour is None) != (
-            self._state.customers is None
-        ):  # a list has its own
+        # A replayed list may have buy-up or cancellations where the line has none.
+        if (self._params.behaviour is None) != (self._state.customers is None):
             self._state = with_customers(self._state, self.scenario, self._state.customers is None)
             self._connect()
         super().reset(seed=seed)
@@ -161,21 +175,30 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         self._taken, self._buy_ups = [], {}
         self._running = True
         self._follow_requests()
+        info: dict[str, Any] = {"illegal_action": False}
+        if self._has_layers:
+            self._update_layers(info)
+        info["action_mask"] = self._mask.copy()
         if self.render_mode == "human":
             self.render()
-        info = {"action_mask": self._mask.copy(), "illegal_action": False}
         if self._state.customers is not None:
             info |= {"refund": 0.0, "repeat": False}
         return self._obs.copy(), info
 
     def _follow_requests(self) -> None:
-        """Set up the regret reward and strict fairness, which read the episode's requests."""
+        """Set up what reads the episode's requests: the regret reward, `strict` and the ledger."""
         if self._regret is not None:
             self._regret.open(self._params, self._state, _THE_TRAIN, self._requests is not None)
         if self.fairness == "strict":
             from .rearranging import Rearranger  # loads the solver
 
             self._rearranger = Rearranger(self.scenario, self.requests)
+        self._ledger = Ledger(self.scenario, self.requests) if self._needs_ledger() else None
+        if self._ledger is not None:  # a branch begins with bookings
+            for number, coach in enumerate(self.seating):
+                if coach is not None:
+                    self._ledger.seat(number, self._buy_ups.get(number, 0), coach)
+            self._ledger.release_before(len(self._taken))
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Decide the request on show, and show the next."""
@@ -198,7 +221,9 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         info: dict[str, Any] = {"illegal_action": taken != action}
         if self._refund is not None:
             info["refund"], info["repeat"] = self._refund.item(), self._note_repeat()
-        if self._rearranger is not None:
+        if self._has_layers:
+            self._update_layers(info)
+        elif self._rearranger is not None:
             if over:
                 info["seating"] = self.seating
             elif self._mask[-1]:
@@ -214,6 +239,29 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             self._taken.pop()
             self._buy_ups[len(self._taken)] = repeats
         return repeats > 0
+
+    def _needs_ledger(self) -> bool:
+        return self._rule is not None
+
+    def _update_layers(self, info: dict[str, Any]) -> None:
+        """Bring the ledger up to the request on show, and narrow the coaches' mask by the rule."""
+        ledger, number, mask = self._ledger, len(self._taken), self._state.mask[0]
+        assert ledger is not None
+        if number and not self.repeats and (coach := self._coach_of(self._taken[-1])) is not None:
+            ledger.seat(number - 1, self._buy_ups.get(number - 1, 0), coach)
+        for booking in ledger.release_before(number).values():
+            self._release(booking)
+        if self._rule is not None and mask[:-1].any():
+            running, self._running = self._running, False  # a rule that raises ends the episode
+            train = ledger.train(number, from_kernels(self._state.free[0]))
+            mask[:-1] &= allowed_by(self._rule, ledger.request(number, self.repeats), train)
+            mask[-1], self._running = not (self._params.fair and mask[:-1].any()), running
+
+    def _release(self, booking: Seated) -> None:
+        """Do what a cancellation needs beyond the counts of free seats, which the kernel keeps."""
+
+    def _coach_of(self, action: int) -> int | None:
+        return None if action == self._reject else action
 
     def _step_with_regret(self, regret: Regret, action: int) -> tuple[float, bool, int]:
         regret.before(self._params, self._state)
@@ -260,6 +308,8 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             (self._params, replay_params(self.scenario, self.fairness != "none", requests)),
             (self._requests, requests),
             (self._rearranger, None),
+            (self._ledger, None),
+            (self._rule, self._rule),
             (self._regret, self._regret and Regret(self.scenario, 1)),
             (self._seeded_from, None),
         ]
@@ -294,7 +344,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         A booking that has been cancelled keeps its coach here.
         """
         decided = self._taken[: self._state.sales["number"][0]]
-        return [None if coach == self._reject else coach for coach in decided]
+        return list(map(self._coach_of, decided))
 
     @property
     def buy_ups(self) -> list[int]:
@@ -314,7 +364,11 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
             from .rendering.viewer import Viewer  # loads the drawing library
 
             self._viewer = Viewer(self.scenario, self.render_mode, self.metadata["render_fps"])
-        return self._viewer.show(self.requests, self.seating, [*self.buy_ups, self.repeats])
+        buy_ups = [*self.buy_ups, self.repeats]
+        return self._viewer.show(self.requests, self.seating, buy_ups, self._seats_to_draw())
+
+    def _seats_to_draw(self) -> list[tuple[int, ...]] | None:
+        return None
 
     def close(self) -> None:
         if self._viewer is not None:

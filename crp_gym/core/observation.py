@@ -1,68 +1,65 @@
 """Where each field lies in the flat observation, and how to read it back."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
+from crp_gym import limits
+from crp_gym.errors import UnsupportedError
+from crp_gym.requests import Request
 from crp_gym.scenario import Scenario
 
 _BELOW_ONE = float(np.nextafter(np.float32(1), np.float32(0)))
 _MIN_NUMBER_SCALE = 4096.0  # float32 then tells apart all numbers up to `limits.REQUESTS`
 
 
-class Request(NamedTuple):
-    """The request on show."""
-
-    legs: np.ndarray  # [leg]: whether the group rides it
-    size: int  # the people in the group
-    fare_class: int | None  # an index into the scenario's classes; None for one that it lacks
-    price: float  # for the whole group
-    type: int | None  # an index into the scenario's `type_*` arrays; None if it foresees no such
-    number: int  # how many requests came before it; a refused group that asks again keeps its own
-    day: float  # since sales opened
-
-
 def squash(value: Any, scale: float) -> np.ndarray:
+    """Map a value from 0 up into [0, 1), as value / (value + scale), in float32."""
     return np.minimum(value / (value + scale), _BELOW_ONE).astype(np.float32)
 
 
 def unsquash(seen: Any, scale: float) -> Any:
+    """Return the value that `squash` mapped to `seen`."""
     return scale * seen / (1 - seen)
 
 
 class Layout:
-    """The offsets and scales of one scenario's observation."""
+    """The offsets and scales of one scenario's observation.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.legs_at = scenario.seats.size
+    With `seats` it is that of `CRP-Seats-v0`, where each seat stands as a coach of one seat would.
+    """
+
+    def __init__(self, scenario: Scenario, seats: bool = False) -> None:
+        self.scenario, self.has_seats = scenario, seats
+        capacity = _each_seat(scenario) if seats else scenario.seats
+        self.legs_at = capacity.size
         self.size_at = self.legs_at + len(scenario.legs)
         self.price_at = self.size_at + 1 + len(scenario.classes)
         self.width = self.price_at + 3
-        self.largest_coach = float(max(scenario.seats.max(), 1))
+        self.largest_coach = float(max(capacity.max(), 1))
         self.size_scale = float(scenario.type_size.max())
         self.price_scale = float(scenario.type_price.max()) or 1.0
         self.number_scale = max(float(round(scenario.expected_requests)), _MIN_NUMBER_SCALE)
-        self.seats = np.array(scenario.seats, np.float32, order="C")  # as the checks take them
+        self.seats = np.array(capacity, np.float32, order="C")  # as the checks take them
         self._types: dict[tuple[bytes, int, int], int] = {}  # by legs, class and size
         self._trips: dict[tuple[bytes, int | None], int] = {}  # by legs and class
         for index, legs in enumerate(scenario.type_legs):
             key = legs.tobytes(), int(scenario.type_class[index])
             self._types[*key, int(scenario.type_size[index])] = index
             self._trips[key] = int(scenario.type_trip[index])
-        self._groups: dict[bytes, tuple[Any, ...]] = {}  # the request's entries, as decoded
+        self._groups: dict[bytes, Any] = {}  # a request's entries, and what they decode to
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return layout_of, (self.scenario,)
+        return layout_of, (self.scenario, self.has_seats)
 
     def spaces(self) -> tuple[spaces.Box, spaces.Discrete]:
         observations = spaces.Box(0, 1, (self.width,), np.float32)
-        return observations, spaces.Discrete(self.scenario.coaches + 1)
+        return observations, spaces.Discrete(len(self.seats) + 1)
 
     def free(self, obs: np.ndarray) -> np.ndarray:
-        """[coach, leg]: the free seats, after any leading axes of `obs`."""
+        """Return the free seats [coach, leg] of an observation, or of each in a batch."""
         seats = np.rint(obs[..., : self.legs_at] * self.largest_coach).astype(np.int64)
         return seats.reshape(obs.shape[:-1] + self.seats.shape)
 
@@ -71,38 +68,43 @@ class Layout:
         return bool((self.free(obs) == self.seats).all())
 
     def request(self, obs: np.ndarray) -> Request | None:
+        """Return the request that one observation shows, or None at the end of the episode."""
         group = obs[self.legs_at : self.price_at + 1].tobytes()
-        fields = self._groups.get(group)
-        if fields is None:
+        known = self._groups.get(group)
+        if known is None:
             if obs[self.size_at] == 0:
                 return None
             if len(self._groups) > 50_000:
                 self._groups.clear()
-            fields = self._groups[group] = self._group(obs)
+            known = self._groups[group] = self._group(obs)
         seen, day = obs.item(-2), (1 - obs.item(-1)) * self.scenario.days
         number = round(self.number_scale * seen / (1 - seen))  # `unsquash`, without a call
-        return tuple.__new__(Request, (*fields, number, day))
+        request = tuple.__new__(Request, (*known[0], number, day))
+        request.origin, request.destination = known[1]
+        return request
 
     def requests(self, obs: np.ndarray) -> Request:
-        """The requests of a batch, with an array for each field and -1 in place of None."""
+        """Return the requests of a batch, with an array for each field and -1 for None."""
         rows, nobody = obs.reshape(-1, self.width), np.zeros(len(self.scenario.legs), bool)
         ended = Request(nobody, 0, None, 0.0, None, -1, self.scenario.days)
         requests = [ended, *(self.request(row) or ended for row in rows)]  # a batch may be empty
         columns = [
             np.array([-1 if value is None else value for value in column])[1:]
-            for column in zip(*requests, strict=True)
+            for column in zip(*((*r, r.origin, r.destination) for r in requests), strict=True)
         ]
-        return Request._make(each.reshape(obs.shape[:-1] + each.shape[1:]) for each in columns)
+        *fields, origin, destination = (c.reshape(obs.shape[:-1] + c.shape[1:]) for c in columns)
+        return Request._make(fields).between(origin, destination)
 
     def trip(self, request: Request) -> int:
-        """The request's trip, whatever the size of its group; -1 for one that the line lacks."""
+        """Return the request's trip, whatever its size, or -1 if the line has no such trip."""
         return self._trips.get((request.legs.tobytes(), request.fare_class), -1)
 
     def usual_number(self, day: float) -> float:
         """How many requests the scenario expects before one that comes on `day`."""
         return max(self.scenario.expected_requests - self.scenario.demand_after(day).sum(), 0)
 
-    def _group(self, obs: np.ndarray) -> tuple[Any, ...]:
+    def _group(self, obs: np.ndarray) -> tuple[tuple[Any, ...], tuple[int, int]]:
+        """Decode a request's fields before `number`, and its two stations."""
         legs = obs[self.legs_at : self.size_at] > 0
         legs.setflags(write=False)
         size = round(unsquash(obs.item(self.size_at), self.size_scale))
@@ -114,9 +116,27 @@ class Layout:
             listed = float(self.scenario.type_price[known])
             if squash(listed, self.price_scale) == obs[self.price_at]:
                 price = listed
-        return legs, size, fare_class, price, known
+        ridden = [self.scenario.legs[leg] for leg in np.flatnonzero(legs)]
+        starts, ends = {start for start, _ in ridden}, {end for _, end in ridden}
+        stations = min(starts - ends, default=-1), max(ends - starts, default=-1)
+        return (legs, size, fare_class, price, known), stations
 
 
-@lru_cache(maxsize=8)
-def layout_of(scenario: Scenario) -> Layout:
-    return Layout(scenario)
+def _each_seat(scenario: Scenario) -> np.ndarray:
+    """Return [seat, leg]: whether the seat runs. A train too large to show so is refused."""
+    seats, legs = int(scenario.seats.max(axis=1).sum()), len(scenario.legs)
+    if not 0 < seats * legs <= limits.SEAT_LEGS:
+        raise UnsupportedError(
+            f"{scenario.name} has {seats:,} seats on {legs} legs, which makes {seats * legs:,} "
+            f"entries of an observation. Seat numbers need from 1 to {limits.SEAT_LEGS:,}. Play it "
+            "without them, or take a part of the train."
+        )
+    return scenario.seat_map.runs
+
+
+def layout_of(scenario: Scenario, seats: bool = False) -> Layout:
+    """Return the layout of the scenario's observation: `CRP-Seats-v0`'s with `seats`."""
+    return _layout_of(scenario, seats)
+
+
+_layout_of = lru_cache(maxsize=16)(Layout)

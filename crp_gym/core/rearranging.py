@@ -4,8 +4,9 @@ import numpy as np
 
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
-from crp_gym.solvers.groups import Groups, Refusals, occupancy
+from crp_gym.solvers.groups import Refusals, occupancy, seating_problem
 from crp_gym.solvers.packing import pack
+from crp_gym.solvers.seating import seats_needed
 from crp_gym.solvers.seating_mip import seat_all
 
 
@@ -13,19 +14,20 @@ class Rearranger:
     """Finds out whether a request fits if accepted groups change coaches. It sees no later one."""
 
     def __init__(self, scenario: Scenario, requests: Requests) -> None:
-        self.seats = scenario.seats
-        self.requests = requests
+        self.seats, self.groups = seating_problem(scenario, requests)
+        self.real_legs = len(scenario.legs)  # any further legs stand for closed coaches
         self.refusals = Refusals()
 
     def make_room(self, taken: list[int], free: np.ndarray) -> tuple[list[int], np.ndarray] | None:
         """Return new coaches and free seats that make room for the next request, or None."""
         number, reject = len(taken), len(self.seats)
-        legs, size = self.requests.legs[number], int(self.requests.size[number])
-        if free.sum(axis=0)[legs].min() < size or self.refusals.implies(legs, size):
+        legs, size = self.groups.legs[number], int(self.groups.size[number])
+        pooled = free.sum(axis=0)[legs[: self.real_legs]].min()
+        if pooled < seats_needed(size) or self.refusals.implies(legs, size):
             return None
         actions = np.array([*taken, -1])
         aboard = np.flatnonzero(actions != reject)
-        groups = Groups(self.requests.legs[aboard], self.requests.size[aboard])
+        groups = self.groups.pick(aboard)
         coaches = pack(self.seats, groups, start=actions[aboard])
         if coaches is None:
             coaches = seat_all(self.seats, groups)
@@ -34,4 +36,5 @@ class Rearranger:
             return None
         actions[aboard] = coaches
         coaches[-1] = -1  # the policy seats the newcomer
-        return actions[:-1].tolist(), self.seats - occupancy(reject, groups, coaches)
+        free = self.seats - occupancy(reject, groups, coaches)
+        return actions[:-1].tolist(), free[:, : self.real_legs]

@@ -1,7 +1,8 @@
 """The regret reward: what a decision cost, in the light of the requests that really follow.
 
-With H the pooled LP value of the requests still to come, it is price + H(after) − H(before). Over
-an episode that sums to the revenue less a constant, so it leaves the best policy unchanged. The
+Let H be the most that the coming requests could pay for the free seats, by an LP that pools the
+coaches of each cabin. The reward is price + H(after) − H(before). Over an
+episode that sums to the revenue less a constant, so it leaves the best policy unchanged. The
 future enters this reward only, never an observation.
 
 H is the *potential* of reward shaping (Ng, Harada and Russell, 1999). Where customers buy up or
@@ -15,7 +16,8 @@ import numpy as np
 
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
-from crp_gym.solvers.groups import alike
+from crp_gym.solvers.groups import labels_of
+from crp_gym.solvers.products import product_labels
 from crp_gym.solvers.seating import fill_room, release, seat
 from crp_gym.solvers.simplex import Simplex, build_simplex, solve
 
@@ -38,6 +40,8 @@ class Shaping(NamedTuple):
     rows: np.ndarray  # _ROW
     route_of: np.ndarray  # [product]
     routes: np.ndarray  # [route, leg]: the distinct sets of legs
+    route_cabin: np.ndarray  # [route]: the same legs in two cabins are two routes
+    coach_cabin: np.ndarray  # [coach]
     lp: Simplex  # a copy for each train, and a last one that is never solved
     potential: np.ndarray  # [train]: H
     coming: np.ndarray  # [train, row]: passengers, with those on show unless they are a repeat
@@ -45,7 +49,7 @@ class Shaping(NamedTuple):
     spare: np.ndarray  # one SALE
     room: np.ndarray  # [route, coach]: the seats free on all of the route
     residual: np.ndarray  # _RESIDUAL [route]
-    pooled: np.ndarray  # [leg]: the free seats of all coaches
+    pooled: np.ndarray  # [cabin and leg]: the free seats of all the cabin's coaches
     demand: np.ndarray  # [product], in passengers
 
 
@@ -58,40 +62,38 @@ def build_shaping(scenario: Scenario, count: int, replay: EnvParams | None = Non
     first = 1 if replay is None else len(params.offers)
     params = replay or params
     offers, row_of = params.offers[first:], np.zeros(len(params.offers), np.int64)
-    legs = params.routes[offers["route"]] > 0
+    cabin, leg_count = scenario.class_cabin[offers["fare_class"]], len(scenario.legs)
+    cabins = 1 + max(cabin.max(initial=0), scenario.coach_cabin.max())
+    ridden = np.zeros((len(offers), cabins, leg_count), bool)  # each cabin has legs of its own
+    ridden[np.arange(len(offers)), cabin] = params.routes[offers["route"]]
+    legs = ridden.reshape(len(offers), cabins * leg_count)
     if replay is None:
         row_of[first:] = np.arange(len(offers))
     else:
-        row_of[first:], distinct = _labels(legs, offers["size"], offers["price"])
-        offers, legs = offers[distinct], legs[distinct]
+        row_of[first:], distinct = labels_of(legs, offers["size"], offers["price"])
+        offers, legs, cabin = offers[distinct], legs[distinct], cabin[distinct]
     fare = offers["price"] / offers["size"]
     rows = np.zeros(len(offers), _ROW)
     rows["size"] = offers["size"]
-    rows["product"], products = _labels(legs, fare.astype(np.float32))  # blind to rounding
-    route_of, routes = _labels(legs[products])
+    rows["product"], products = product_labels(legs, offers["price"], offers["size"])
+    route_of, routes = labels_of(legs[products])
     return Shaping(
         replaying=replay is not None,
         row_of=row_of,
         rows=rows,
         route_of=route_of,
-        routes=np.array(legs[products][routes], bool, order="C"),
+        routes=params.routes[offers["route"][products][routes]] > 0,
+        route_cabin=cabin[products][routes],
+        coach_cabin=np.array(scenario.coach_cabin),
         lp=build_simplex(legs[products], fare[products], count + 1),
         potential=np.zeros(count),
         coming=np.zeros((count, len(rows))),
         spare=np.zeros(1, SALE),
         room=np.zeros((len(routes), scenario.coaches), np.int16),
         residual=np.zeros(len(routes), _RESIDUAL),
-        pooled=np.zeros(len(scenario.legs)),
+        pooled=np.zeros(cabins * leg_count),
         demand=np.zeros(len(products)),
     )
-
-
-def _labels(legs: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Label equal rows alike. Return each row's label, and the first row with each label."""
-    members, labels = alike(legs, *columns), np.zeros(len(legs), np.int64)
-    for label, entries in enumerate(members):
-        labels[entries] = label
-    return labels, np.array([entries[0] for entries in members], np.int64)
 
 
 def clear_shaping(shaping: Shaping, which: np.ndarray) -> None:
@@ -183,18 +185,19 @@ def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: in
     """
     refunds = _foresee(params, params.behaviour, state, shaping, i, 1)
     free = state.free[i]
-    for leg in range(len(free)):
-        total = 0
-        for coach in range(free.shape[1]):
-            total += free[leg, coach]
-        shaping.pooled[leg] = total
+    for row in range(len(shaping.pooled)):
+        shaping.pooled[row] = 0.0
+    for coach in range(free.shape[1]):
+        for leg in range(len(free)):
+            shaping.pooled[shaping.coach_cabin[coach] * len(free) + leg] += free[leg, coach]
     if not params.fair:
         fill_room(shaping.routes, free, shaping.room)
         for route in range(len(shaping.residual)):
             total = widest = 0
             for coach in range(free.shape[1]):
-                total += shaping.room[route, coach]
-                widest = max(widest, shaping.room[route, coach])
+                is_open = shaping.coach_cabin[coach] == shaping.route_cabin[route]
+                total += shaping.room[route, coach] * is_open
+                widest = max(widest, shaping.room[route, coach] * is_open)
             shaping.residual[route].capacity, shaping.residual[route].widest = total, widest
     before = shaping.potential[i]
     shaping.potential[i] = hindsight_value(shaping, i, shaping.pooled, not params.fair) - refunds

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crp_gym.runtime.jit import hot_kernel
-from crp_gym.solvers.seating import seats_needed
+from crp_gym.solvers.seating import close_coaches, seats_needed
 
 from .machine import mark_fitting, short_loop
 from .state import EnvParams, EnvState
@@ -17,6 +17,8 @@ def show(params: EnvParams, state: EnvState, i: int) -> None:
     offer = params.offers[np.uintp(sale.offer)]
     route = params.routes[np.uintp(offer.route)]
     fits = mark_fitting(state.free[i], route, seats_needed(offer.size), state.mask[i])
+    if len(params.open_coaches):
+        fits = close_coaches(params.open_coaches[offer.fare_class], state.mask[i])
     state.mask[i, coaches] = not (params.fair & fits)
 
     for leg in range(legs):

@@ -7,11 +7,25 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import is_scenario_name, load_scenario
 from crp_gym.lines.snapshot import snapshot_of
 from crp_gym.scenario import Scenario
 
 from .settings import fixed
+
+# Raise the number when an environment's private attributes change, or the records in them.
+PICKLE_STAMP = {"_pickle_layout": 2}
+
+
+def check_pickle(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a pickled environment, unless another release's kernels made it."""
+    if any(state.get(key) != value for key, value in PICKLE_STAMP.items()):
+        raise InputError(
+            "This environment was pickled by another release of crp-gym, and such a pickle lasts "
+            "for one release. Make the environment again with gym.make."
+        )
+    return state
 
 
 class PlainSpec:

@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 NO_REQUEST = 0  # the offer that ends an episode; type t is offer t + 1
+# In place of `open_coaches` where every coach takes every class. Unlike None, it has the type of
+# the real table, so trains with cabins need no kernels compiled for them alone.
+ALL_OPEN = np.zeros((0, 0), np.int8)
 
 OFFER = np.dtype(
     [
@@ -116,6 +119,7 @@ class EnvParams(NamedTuple):
     number_scale: float  # the number of requests that the observation shows as 0.5
     varied: Any = None  # `Varied`, or None where demand is steady
     behaviour: Any = None  # `Behaviour`, or None where nobody buys up or cancels
+    open_coaches: np.ndarray = ALL_OPEN  # [class + 1, coach]: 1 where the coach takes the class
 
 
 class EnvState(NamedTuple):

@@ -18,6 +18,7 @@ from .chance import pair_columns
 from .observation import layout_of, squash
 from .state import (
     ALIAS,
+    ALL_OPEN,
     CANCELLATION,
     CUSTOMERS,
     HIDDEN,
@@ -79,6 +80,7 @@ def _params(scenario: Scenario, varied: bool, customers: bool) -> EnvParams:
         seat_scale=1 / layout.largest_coach,
         number_scale=layout.number_scale,
         varied=by_trip,
+        open_coaches=np.array(scenario.open_coaches, np.int8) if scenario.has_cabins else ALL_OPEN,
     )
     types = np.arange(len(scenario.type_size))
     requests = requests_of(scenario, types, np.zeros(len(types)))

@@ -12,6 +12,7 @@ from gymnasium.vector import AutoresetMode
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
 from crp_gym.requests import Requests
+from crp_gym.rule import Rule
 from crp_gym.runtime.jit import bind
 from crp_gym.scenario import Scenario, check_fairness
 
@@ -23,6 +24,7 @@ from .observation import layout_of
 from .regret import Regret
 from .sampling import requests_of_stream
 from .settings import check_count, params_for_reset, reward_unit
+from .spec import PICKLE_STAMP, check_pickle
 from .state import EnvParams, EnvState
 from .tables import build_params, build_state, with_customers, writable
 from .vector_base import (
@@ -31,12 +33,14 @@ from .vector_base import (
     Seeds,
     check_autoreset_mode,
     check_step_limit,
-    loop_over,
+    loop_on_line,
 )
 
 
 class CRPVectorEnv(NativeVectorEnv):
-    """The native vector environment. It matches `SyncVectorEnv` over `CRPEnv` step for step."""
+    """The compiled vector environment. It matches `SyncVectorEnv` over `CRPEnv` step for step."""
+
+    rule = None  # with a rule, `make_vector_env` gives a loop instead
 
     def __init__(
         self,
@@ -67,10 +71,10 @@ class CRPVectorEnv(NativeVectorEnv):
         self._step: Any = bind(kernels.step_many, self._params, self._state, *example)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_step": None, "_pool": None}
+        return super().__getstate__() | {"_step": None, "_pool": None} | PICKLE_STAMP
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._restore(state)
+        self._restore(check_pickle(state))
         self._params = writable(self._params)
         self._state = copy.deepcopy(self._state)
         self._connect()
@@ -182,11 +186,12 @@ def make_vector_env(
     reward: str = "price",
     autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
     max_episode_steps: int | None = None,
+    rule: Rule | None = None,
 ) -> CRPVectorEnv | LoopVectorEnv:
     """Many trains, stepped at once: what `gym.make_vec` calls.
 
     It matches Gymnasium's `SyncVectorEnv` over `CRPEnv` step for step, and adds `action_masks()`.
-    With strict fairness or a render mode it is such a loop, and so no faster.
+    With strict fairness, a rule or a render mode it is such a loop, and so no faster.
 
     Args:
         num_envs: the number of trains. `reset(seed=s)` gives train `i` the seed `s + i`.
@@ -200,19 +205,16 @@ def make_vector_env(
             the step after the last, and ignores that step's action. `"SameStep"` begins it at once,
             and puts the last observation in `info["final_obs"]`. `"Disabled"` leaves it to you.
         max_episode_steps: truncates each episode after this many steps.
+        rule: as for `CRPEnv`. All the trains ask the same object.
     """
     num_envs, threads = check_count("num_envs", num_envs), check_count("threads", threads)
     limit, mode = check_step_limit(max_episode_steps), check_autoreset_mode(autoreset_mode)
     line = load_scenario(scenario)
     envs: CRPVectorEnv | LoopVectorEnv
-    if check_fairness(fairness) != "strict" and render_mode is None:
+    if check_fairness(fairness) != "strict" and render_mode is None and rule is None:
         envs = CRPVectorEnv(num_envs, line, fairness, on_illegal, threads, reward, mode, limit)
-    elif threads > 1:
-        raise InputError("Strict fairness and rendering run on one thread. Leave `threads` out.")
     else:
-        make = partial(CRPEnv, line, fairness, on_illegal, render_mode, reward)
-        envs = loop_over(make, num_envs, mode, limit)
-        envs._scenario, envs._fairness = line, fairness
-        envs.reward_unit = reward_unit(line, reward)
+        make = partial(CRPEnv, line, fairness, on_illegal, render_mode, reward, rule)
+        envs = loop_on_line(make, num_envs, threads, mode, limit)
     envs._source = scenario
     return envs

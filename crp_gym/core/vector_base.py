@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from crp_gym.errors import InputError
+from crp_gym.rule import Rule
 from crp_gym.runtime.jit import bind
 
 from . import kernels
@@ -230,6 +231,7 @@ class LoopVectorEnv(PlainSpec, SyncVectorEnv):
     """A vector environment that loops over single ones, where each step needs Python."""
 
     reward_unit: float
+    rule: Rule | None = None
     _scenario: Any
     _fairness: str
 
@@ -242,6 +244,22 @@ def loop_over(
     make: Callable[[], gym.Env], num_envs: int, mode: AutoresetMode, limit: int | None
 ) -> LoopVectorEnv:
     return LoopVectorEnv([partial(_single, make, limit)] * num_envs, autoreset_mode=mode)
+
+
+def loop_on_line(
+    make: Callable[[], CRPEnv], num_envs: int, threads: int, mode: AutoresetMode, limit: int | None
+) -> LoopVectorEnv:
+    """Return a loop over single environments of one line, with that line's attributes."""
+    if check_count("threads", threads) > 1:
+        raise InputError(
+            "Strict fairness, a rule, seat numbers and rendering each run on one thread. Leave "
+            "`threads` out."
+        )
+    envs = loop_over(make, num_envs, mode, limit)
+    first: Any = envs.envs[0].unwrapped
+    envs._scenario, envs._fairness = first.scenario, first.fairness
+    envs.reward_unit, envs.rule = first.reward_unit, first.rule
+    return envs
 
 
 def _single(make: Callable[[], gym.Env], limit: int | None) -> gym.Env:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -14,12 +13,15 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from crp_gym import limits
+from crp_gym.coaches import name_key
 from crp_gym.errors import InputError, suggest
 from crp_gym.runtime.files.documents import Document, check_format, parse_toml, place, validate
 from crp_gym.runtime.files.text import read_text
 from crp_gym.scenario import Scenario, Trip, Variation, buy_up_faults
 
+from .coach_tables import CoachEntries, CoachList, index_stations
 from .exact_suite import EXACT_LINES, exact_line
+from .fields import Name, Stations, as_list, plain_values
 from .generator import generate_line
 from .shift_suite import SHIFTS, shift_line
 from .snapshot import SNAPSHOT, read_snapshot
@@ -34,21 +36,6 @@ _OF_SUITES |= {f"shift-{number}": partial(shift_line, number) for number in rang
 _DICT = Path("scenario")  # stands for the file in messages about a dict, and as its name
 
 
-def name_key(name: str) -> str:
-    """Return the form in which names are compared: without case, stray spaces or Unicode forms."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _tidy(name: str) -> str:
-    if not name.strip():
-        raise ValueError("a name cannot be blank")
-    return unicodedata.normalize("NFC", name.strip())
-
-
-def _whole(number: Any) -> Any:
-    return int(number) if isinstance(number, float) and number.is_integer() else number
-
-
 def _summing_to_one(shares: list[float]) -> list[float]:
     if abs(math.fsum(shares) - 1) > 0.0101:
         raise ValueError(f"the shares must add up to 1, not {math.fsum(shares):g}")
@@ -59,10 +46,6 @@ def _not_all_zero(curve: list[float]) -> list[float]:
     if max(curve) < 1e-100:
         raise ValueError("a curve needs a value above 0")
     return curve
-
-
-def _a_list(shares: Any) -> Any:
-    return shares if isinstance(shares, list) else [shares]
 
 
 def _a_share(share: float) -> float:
@@ -77,15 +60,13 @@ def _a_table(variation: Any) -> Any:
     return variation
 
 
-Name = Annotated[str, Field(max_length=200), AfterValidator(_tidy)]
 Amount = Annotated[float, Field(ge=0, le=limits.PRICE)]
-Seats = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=limits.SEATS)]
 Shares = Annotated[
     list[Amount], Field(max_length=limits.GROUP_SIZE), AfterValidator(_summing_to_one)
 ]
 Curve = Annotated[list[Amount], Field(min_length=1, max_length=1000), AfterValidator(_not_all_zero)]
 Share = Annotated[float, AfterValidator(_a_share)]
-Slices = Annotated[list[Share], Field(min_length=1, max_length=1000), BeforeValidator(_a_list)]
+Slices = Annotated[list[Share], Field(min_length=1, max_length=1000), BeforeValidator(as_list)]
 
 
 class _TripEntry(Document):
@@ -111,8 +92,8 @@ class _File(Document):
     name: Name | None = None
     currency: str = Field("", max_length=200)
     days: float = Field(ge=1e-3, le=limits.DAYS)
-    stations: list[Name] = Field(min_length=2, max_length=limits.STATIONS)
-    coaches: list[Seats] = Field(min_length=1, max_length=limits.COACHES)
+    stations: Stations
+    coaches: CoachEntries
     group_sizes: Shares | None = None
     variation: Annotated[_VariationEntry, BeforeValidator(_a_table)] = _VariationEntry()
     cancel_curve: Curve | None = None
@@ -139,7 +120,7 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        keys = check_format(_DICT, _plain(source))
+        keys = check_format(_DICT, plain_values(source))
         return read_snapshot(keys) if SNAPSHOT in keys else _Builder(_DICT, keys).build()
     if not isinstance(source, str | Path):
         raise InputError(f"A scenario is a name, a path, a dict or a Scenario, not {source!r}.")
@@ -203,15 +184,6 @@ def _generated(family: str, seed: int) -> Scenario:
     return generate_scenario(seed, **({} if family == "generated" else {"kind": family}))
 
 
-def _plain(value: Any) -> Any:
-    """Return a value with its tuples, arrays and NumPy numbers as the plain types of TOML."""
-    if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
-
-
 def parse_scenario(path: Path, text: str) -> Scenario:
     if not text.strip():
         raise InputError(f"{path}: the file is empty. Check the path, or save the scenario again.")
@@ -224,11 +196,8 @@ class _Builder:
     def __init__(self, path: Path, keys: dict[str, Any], text: str = "") -> None:
         self.path, self.text = path, text
         self.file = validate(_File, keys, path, text)
-        self.stations: dict[str, int] = {}
+        self.stations = index_stations(self.file.stations, path, text)
         self.classes: dict[str, str] = {}
-        for index, station in enumerate(self.file.stations):
-            if self.stations.setdefault(name_key(station), index) != index:
-                self.fail(f"{station!r} is listed twice. Give each stop its own name.", "stations")
         for entry in self.file.trips:
             self.classes.setdefault(name_key(entry.fare_class), entry.fare_class)
         if len(self.classes) > limits.CLASSES:
@@ -264,19 +233,22 @@ class _Builder:
                     "trips",
                 )
         type_trip, type_size = np.array(types).T.copy()
+        classes = tuple(self.classes.values())
+        seats, coaches = CoachList(file.coaches, self.path, self.text).build(file.stations, classes)
         plain = Scenario(
             name=file.name or self.path.stem,
             currency=file.currency.strip(),
             stations=tuple(file.stations),
             legs=tuple((i, i + 1) for i in range(len(file.stations) - 1)),
-            classes=tuple(self.classes.values()),
+            classes=classes,
             trips=tuple(trips.values()),
-            seats=np.tile(np.array(file.coaches)[:, None], len(file.stations) - 1),
+            seats=seats,
             type_trip=type_trip,
             type_size=type_size,
             period_edges=edges * file.days,
             arrivals=np.array(arrivals).T.copy(),
             cancel_curve=tuple(file.cancel_curve or ()),
+            coach_details=coaches,
         )
         return self.with_variation(self.with_buy_up(plain))
 

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from crp_gym import limits
+from crp_gym.coaches import Coach
 from crp_gym.errors import InputError
 from crp_gym.runtime.files.documents import FORMAT, Document, validate
 from crp_gym.scenario import Scenario, Trip
@@ -30,6 +31,13 @@ class _Trip(Document):
     cancel: float = 0.0
 
 
+class _Coach(Document):
+    name: str
+    classes: list[Index]
+    layout: str | list[str]
+    first_seat: Index | None
+
+
 class _Fields(Document):
     name: str
     currency: str
@@ -45,6 +53,7 @@ class _Fields(Document):
     poisson: bool
     variation: dict[Literal["departure", "trip"], float]
     cancel_curve: list[Amount] = []  # noqa: RUF012
+    coach_details: list[_Coach] = []  # noqa: RUF012
 
 
 class _Snapshot(Document):
@@ -66,6 +75,8 @@ def snapshot_of(scenario: Scenario) -> dict[str, Any]:
     }
     if scenario.cancel_curve:
         fields["cancel_curve"] = list(scenario.cancel_curve)
+    if scenario.coach_details:
+        fields["coach_details"] = [_convert(vars(c), tuple, list) for c in scenario.coach_details]
     return {"format": FORMAT, SNAPSHOT: fields}
 
 
@@ -92,6 +103,7 @@ def read_snapshot(data: dict[str, Any]) -> Scenario:
         poisson=fields.poisson,
         variation=fields.variation,  # type: ignore[arg-type]
         cancel_curve=tuple(fields.cancel_curve),
+        coach_details=tuple(Coach(**_convert(dict(c), list, tuple)) for c in fields.coach_details),
     )
     _require(
         all(scenario.route(*ends).any() for ends in scenario.trip_ends.tolist())

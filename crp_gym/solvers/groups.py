@@ -32,7 +32,7 @@ def seating_problem(scenario: Scenario, requests: Requests) -> tuple[np.ndarray,
     Where some coaches are closed to some classes, both have the extra legs of `with_cabin_legs`.
     """
     groups = Groups(requests.legs, requests.size)
-    return with_cabin_legs(scenario.seats, groups, np.ones((len(requests), scenario.coaches), bool))
+    return with_cabin_legs(scenario.seats, groups, scenario.open_coaches[requests.fare_class])
 
 
 def with_cabin_legs(

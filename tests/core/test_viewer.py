@@ -17,9 +17,9 @@ def test_ansi_shows_the_seats_the_request_the_decision_and_the_revenue():
     assert env.render().splitlines() == [
         "Day 1.5 of 3   Revenue 20 EUR   22% full",
         "Request 2: 2 × A → B, 20 EUR",
-        "Last: 2 × A → B, 20 EUR, seated in coach 1",
+        "Last: 2 × A → B, 20 EUR, seated in coach 2",
         "Free seats by coach; > marks the request's legs",
-        "  0 1",
+        "  1 2",
         "> 5 2  A → B",
     ]
 

@@ -20,12 +20,21 @@ class Scene(NamedTuple):
     last: tuple[int, np.ndarray] | None  # the coach and legs of a group just seated
     freed: np.ndarray  # [coach, leg]: whether the last step's cancellations gave seats back
     captions: tuple[str, str, str]  # the totals, the request, and the last decision
+    holders: np.ndarray | None = None  # [seat, leg]: the number of the request seated there, or -1
+    just_seated: int = -1  # that number, for a group just seated
 
 
 def scene_of(
-    scenario: Scenario, requests: Requests, seating: list[int | None], buy_ups: list[int]
+    scenario: Scenario,
+    requests: Requests,
+    seating: list[int | None],
+    buy_ups: list[int],
+    seats: list[tuple[int, ...]] | None = None,
 ) -> Scene:
-    """`buy_ups` has an entry for each decided request, and then one for the request on show."""
+    """Return what to show after the decisions in `seating`, and with `seats` the seat map too.
+
+    `buy_ups` has an entry for each decided request, and then one for the request on show.
+    """
     number, coaches = len(seating), coach_array(seating)
     on_show = number < len(requests)
     asked = as_asked(scenario, requests[: number + 1], buy_ups[: number + on_show])
@@ -59,7 +68,7 @@ def scene_of(
         decision = "Last: the same group was rejected, and buys up"
     elif number:
         coach = seating[-1]
-        outcome = "rejected" if coach is None else f"seated in coach {coach}"
+        outcome = "rejected" if coach is None else f"seated in coach {scenario.coach_names[coach]}"
         decision = f"Last: {group(number - 1)}, {outcome}"
         last = None if coach is None else (coach, asked.legs[number - 1])
     if just_gone.any():
@@ -67,7 +76,13 @@ def scene_of(
     wanted = asked.legs[number] if on_show else np.zeros(len(scenario.legs), bool)
     freed = occupancy(scenario.coaches, groups, np.where(just_gone, coaches, -1)) > 0
     captions = printable(totals), printable(request), printable(decision)
-    return Scene(scenario.seats - taken, wanted, last, freed, captions)
+    scene = Scene(scenario.seats - taken, wanted, last, freed, captions)
+    if seats is None:
+        return scene
+    holders = np.full(scenario.seat_map.runs.shape, -1)
+    for holder in np.flatnonzero((coaches >= 0) & ~gone):
+        holders[np.ix_(seats[holder], asked.legs[holder])] = holder
+    return scene._replace(holders=holders, just_seated=-1 if last is None else number - 1)
 
 
 def leg_names(stations: Any, legs: Any) -> list[str]:

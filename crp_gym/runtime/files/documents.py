@@ -108,18 +108,39 @@ def place(source: object, text: str, where: tuple[int | str, ...]) -> str:
 
 def _line(text: str, where: tuple[int | str, ...]) -> int | None:
     """tomllib keeps no positions, so this finds the key in the text with its strings blanked."""
-    code = re.sub(r'"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#.*', lambda m: " " * len(m[0]), text)
+    code = re.sub(r'"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#.*', _blanked, text)
     at = None
     for previous, step in zip(("", *where), where, strict=False):
         if isinstance(step, int):
-            name = re.escape(str(previous))
-            tables = re.compile(rf"\[\[\s*{name}\s*\]\]|\{{").finditer(code, at or 0)
-            starts = [table.start() for table in tables]
-            if step < len(starts) and not re.search(r"[\d\]]", code[at or 0 : starts[0]]):
-                at = starts[step]
+            starts = _entries(code, str(previous), at) if at is not None else []
+            at = starts[step] if step < len(starts) else at
+            if at is not None and step < len(starts) and code[at] not in "{[":
+                break  # a bare value has no keys
             continue
         name = re.escape(step)
         found = re.compile(rf"(?<![\w-]){name}\s*=|\[\[?\s*{name}\s*\]").search(code, at or 0)
         if found and (at is None or not re.search(r"\}|\[\[", code[at + 1 : found.start()])):
             at = found.start()
     return None if at is None else code.count("\n", 0, at) + 1
+
+
+def _blanked(match: re.Match[str]) -> str:
+    """Return spaces in place of a comment, and tildes in place of a string."""
+    return (" " if match[0].startswith("#") else "~") * len(match[0])
+
+
+def _entries(code: str, key: str, at: int) -> list[int]:
+    """Return where each entry begins of the list `key`, which stands at `at` in the code."""
+    if code.startswith("[[", at):
+        tables = re.compile(rf"\[\[\s*{re.escape(key)}\s*\]\]").finditer(code, at)
+        return [table.start() for table in tables]
+    opening = re.compile(r"[\w-]+\s*=\s*\[").match(code, at)
+    starts, depth, awaited = [], 0, True
+    for mark in re.compile(r"\S").finditer(code, opening.end()) if opening else ():
+        depth += (mark[0] in "[{") - (mark[0] in "]}")
+        if depth < 0:
+            break
+        if awaited:
+            starts.append(mark.start())
+        awaited = mark[0] == "," and depth == 0
+    return starts
