@@ -17,6 +17,7 @@ from .opening.sources import Source
 from .parsing.dates import shown
 from .reading import Options, Reading
 from .roles.headings import ROLES
+from .roles.seating import SEATING
 from .sheet import counted, text_of
 
 _SHOWN = 5  # departures and requests
@@ -43,8 +44,9 @@ def inspect_log(
     fees = round(sheet.report.fees, 6)
     return {
         "file": sheet.path,
-        "columns": log.columns,
-        "ignored": log.ignored,
+        "columns": sheet.headings_by_role,
+        "ignored": sheet.ignored_headings,
+        "seating": {role: at for role, at in log.columns.items() if role in SEATING},
         "rows": log.rows,
         "left_out": dict(sheet.report.left_out),
         "joined": int(sheet.values["rows"].sum()) - len(sheet),
@@ -99,7 +101,9 @@ def inspection_text(data: dict[str, Any]) -> str:
         totals += f", who pay {fares}"
         if data["fees"]:
             totals += f". With {fees} kept from refunded bookings, the revenue is {revenue}"
-    named = {role: " + ".join(map(excerpt, at)) for role, at in data["columns"].items()}
+    columns = data["columns"] | data["seating"]
+    named = {role: " + ".join(map(excerpt, at)) for role, at in columns.items()}
+    ignored = [h for h in data["ignored"] if [h] not in data["seating"].values()]
     if named["size"] == "1":
         named["size"] = "(each row is one)"
     width = max(map(len, named.values()))
@@ -112,7 +116,7 @@ def inspection_text(data: dict[str, Any]) -> str:
     joined = [f"{counted(data['joined'], 'row')} joined the group of an earlier row"]
     sections = {
         "Columns": [f"{r:<13} {at:<{width}}  {ROLES[r].meaning}" for r, at in named.items()],
-        "Ignored columns": [", ".join(map(excerpt, data["ignored"])) or "none"],
+        "Ignored columns": [", ".join(map(excerpt, ignored)) or "none"],
         "Rows left out": [f"{n:,}: {why}" for why, n in data["left_out"].items()] or ["none"],
         "Notes": joined * bool(data["joined"]) + data["notes"],
         "Departures": departures,

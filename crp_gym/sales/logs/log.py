@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from crp_gym.scenario import Scenario
 
 from .building import behaviour, cancellations, groups, refunds, rows, status, timing, trips
 from .building.departures import is_dated, rows_of, with_departures
+from .building.refunds import Refund
+from .building.seats import SeatHolders, Seating
 from .checking import prices, sizes, trains
 from .opening.sources import Source, open_sheet
 from .opening.where import Where
@@ -19,7 +21,8 @@ from .parsing.amounts import currency_of
 from .reading import Reading
 from .roles.agreement import with_rivals_settled
 from .roles.choosing import with_roles
-from .roles.headings import ROLES, TIMES
+from .roles.headings import TIMES
+from .roles.seating import seating_roles
 from .sheet import Sheet, counted, first_rows
 
 __all__ = ["Log", "Reading", "read_log"]
@@ -42,10 +45,18 @@ class Log:
     turned_away: np.ndarray  # whether a status says so
     cancelled: np.ndarray  # whether it was cancelled later; none is, unless `read_log` kept those
     cancel_time: np.ndarray  # when, as `time` counts; NaN if it was not, or the log does not say
+    fee: np.ndarray  # what the railway kept of a cancelled request's price, by its refund rows
+    refunds: list[Refund]  # in order of time
+    seating: Seating  # the coaches and seats that the rows name
     rows: int  # below the header, apart from empty ones
 
     def names(self, role: str) -> tuple[list[str], np.ndarray]:
-        """A role's distinct names as first spelt, and each request's index among them."""
+        """Return a role's distinct names as first spelt, and each request's index among them.
+
+        The coach is "" where the log names none, and for a group that sits in several.
+        """
+        if role == "coach":
+            return self.seating.coaches(self.sheet.lines)
         return self.sheet.column(role).names()
 
     def column(self, heading: str, option: str) -> tuple[list[str], np.ndarray]:
@@ -68,15 +79,12 @@ class Log:
     @property
     def columns(self) -> dict[str, list[str]]:
         """Each role's headings. The size has "1" where each row is one traveller."""
-        roles = [role for role in ROLES if role in self.sheet.roles]
-        roles = [role for role in roles if role not in self.sheet.derived]
-        return {r: [self.sheet.headings[k] for k in self.sheet.roles[r]] or ["1"] for r in roles}
+        return replace(self.sheet, roles=self.sheet.roles | self.seating.roles).headings_by_role
 
     @property
     def ignored(self) -> list[str]:
         """The headings of the columns that no role reads. One without a heading is "#3"."""
-        columns = {k: self.sheet.columns[k] for k in self.sheet.ignored}
-        return [c.heading or f"#{k + 1}" for k, c in columns.items() if c.heading or c.sample()]
+        return replace(self.sheet, roles=self.sheet.roles | self.seating.roles).ignored_headings
 
     @property
     def departure_count(self) -> int:
@@ -104,12 +112,20 @@ class Log:
 
 
 def read_log(
-    source: Source, reading: Reading, line: trips.Line = (), *, cancelled: bool = False
+    source: Source,
+    reading: Reading,
+    line: trips.Line = (),
+    *,
+    cancelled: bool = False,
+    seated: bool = False,
 ) -> Log:
     """`line` is a scenario, or the stations in order, where they are known.
 
     With `cancelled`, a booking that was cancelled or refunded stays in the log as it was made, and
     is marked. Where only some of a group cancelled, they are a request of their own.
+
+    With `seated`, the caller needs each traveller's seat. Then an unclear column of coaches or
+    seats is refused, and a refund goes to the sale that has its seat.
 
     The summary goes to the logger `crp_gym.logs`, and what may be misread gets a warning.
     """
@@ -119,8 +135,16 @@ def read_log(
     count = len(sheet) + sheet.report.left_out.total()
     sheet = _bookings(sheet, reading, where, line)
     currency = currency_of(sheet, groups.paid_role(sheet) or "price")
-    sheet = _requests(sheet, reading, cancelled)
-    log = _log(sheet, currency, count)
+    sheet, tickets = groups.groups_and_tickets(_tickets(sheet, reading, cancelled), reading)
+    seating = Seating(tickets, seating_roles(tickets, reading, required=seated))
+    holders = SeatHolders(seating) if seated else None
+    sheet, refunded = refunds.sales_and_refunds(sheet, reading, holders)
+    if cancelled:
+        sheet = cancellations.with_cancelled_parts(sheet, refunded)
+    else:
+        sheet = refunds.deducted(sheet, refunded)
+    sheet = timing.with_days_before(sheet, reading)
+    log = _log(sheet, currency, count, refunded, seating)
     _check(sheet, reading, line)
     logging.getLogger("crp_gym.logs").info("%s", log.summary)
     for warning in sheet.report.warnings:
@@ -147,26 +171,18 @@ def _bookings(sheet: Sheet, reading: Reading, where: Where, line: trips.Line) ->
     return timing.with_one_time(sheet, reading, line)
 
 
-def _requests(sheet: Sheet, reading: Reading, cancelled: bool) -> Sheet:
-    """One row for each group, with its time, size and price."""
+def _tickets(sheet: Sheet, reading: Reading, cancelled: bool) -> Sheet:
+    """Give each row its time, size and price; and, with `cancelled`, whether it was cancelled."""
     sheet = timing.with_booking_dates(sheet, reading)
     sheet = groups.with_amounts(sheet, reading)
     sheet = prices.with_ticket_price(sheet, reading)
     sizes.check_copies(sheet)
     sizes.check_items(sheet)
     sizes.check_sizes(sheet, reading)
-    if cancelled:
-        sheet = cancellations.with_marks(sheet, reading)
-    sheet = groups.with_groups(sheet, reading)
-    sheet, refunded = refunds.matched(sheet, reading)
-    if cancelled:
-        sheet = cancellations.with_cancelled_parts(sheet, refunded)
-    else:
-        sheet = refunds.deducted(sheet, refunded)
-    return timing.with_days_before(sheet, reading)
+    return cancellations.with_marks(sheet, reading) if cancelled else sheet
 
 
-def _log(sheet: Sheet, currency: str, count: int) -> Log:
+def _log(sheet: Sheet, currency: str, count: int, refunded: list[Refund], seating: Seating) -> Log:
     values = sheet.values
     run = values["run"] if is_dated(sheet) else first_rows(values["run"])
     in_order = np.argsort(values.get("booked", run), kind="stable")
@@ -189,6 +205,9 @@ def _log(sheet: Sheet, currency: str, count: int) -> Log:
         turned_away=status.turned_away(sheet),
         cancelled=values.get("cancelled", np.zeros(len(sheet), bool)),
         cancel_time=cancellations.cancel_time(sheet),
+        fee=values.get("fee", np.zeros(len(sheet))),
+        refunds=refunded,
+        seating=seating,
         rows=count,
     )
 

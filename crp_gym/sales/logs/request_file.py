@@ -36,11 +36,7 @@ def read_requests(
     """One departure's requests. It takes what `read_departures` does."""
     scenario = load_scenario(scenario)
     log = _read(path, scenario, options)
-    if len(log.departures) > 1:
-        raise InputError(
-            f"{log.sheet.path}: holds {len(log.departures)} departures, and one is needed. Pick "
-            f"it, as in {_picking(log)}, or use `crp compare --requests` or `read_departures`."
-        )
+    require_one_departure(log, ", or use `crp compare --requests` or `read_departures`")
     return departures_of([log], scenario)[0]
 
 
@@ -74,6 +70,15 @@ def _read(path: Source, scenario: Scenario, options: Options) -> Log:
     return read_log(path, Reading(**options), scenario, cancelled=scenario.cancels)
 
 
+def require_one_departure(log: Log, other_cure: str = "") -> None:
+    """Refuse a log of several departures, and name the options that pick one."""
+    if len(log.departures) > 1:
+        raise InputError(
+            f"{log.sheet.path}: holds {len(log.departures)} departures, and one is needed. Pick "
+            f"it, as in {_picking(log)}{other_cure}."
+        )
+
+
 def _picking(log: Log) -> str:
     """The options that pick the first departure."""
     sheet, row = log.sheet, log.departures[0][0]
@@ -88,37 +93,46 @@ def _picking(log: Log) -> str:
 def departures_of(logs: list[Log], scenario: Scenario) -> list[Requests]:
     """The requests of logs that have been read, for each departure."""
     marked = any(log.cancelled.any() for log in logs)
-    whole, departures = [_requests(log, scenario, marked) for log in logs], []
+    whole, departures = [_with_customers(log, scenario, marked) for log in logs], []
     for parts in joined_departures(logs):
         joined = reduce(Requests.followed_by, (whole[log][rows] for log, rows in parts))
         departures.append(joined[np.argsort(joined.day, kind="stable")])
     return departures
 
 
-def _requests(log: Log, scenario: Scenario, marked: bool) -> Requests:
-    """Those of all its departures, in its own order. `marked`: the export shows cancellations."""
+def requests_of(log: Log, scenario: Scenario) -> Requests:
+    """Return the requests of all of a log's departures, in the log's own order."""
     codes = {log.currency, scenario.currency.upper()}
     if len(codes) == 2 and all(re.fullmatch("[A-Z]{3}", code) for code in codes):
         warnings.warn(
             f"{log.sheet.path}: its prices seem to be in {log.currency}, and the scenario's are "
             f"in {scenario.currency}. Nothing is converted.",
-            stacklevel=5,
+            stacklevel=6,
         )
     origin, destination = (station_indices(log, end, scenario.stations) for end in trips.ENDS)
     fare_class, price = _classes_and_prices(log, scenario, origin, destination)
     _check_classes(log, scenario)
     day, in_order = log.days(scenario.days), np.zeros(len(origin))
     columns = origin, destination, log.size, fare_class, price
-    requests = replace(build_requests(scenario, in_order, *columns), day=np.array(day, float))
+    return replace(build_requests(scenario, in_order, *columns), day=np.array(day, float))
+
+
+def _with_customers(log: Log, scenario: Scenario, marked: bool) -> Requests:
+    """Return a log's requests with what it says of buying up and cancelling.
+
+    `marked` says that the export shows cancellations, so a request without one never cancels.
+    """
+    requests = requests_of(log, scenario)
+    day = requests.day
     dearer = (ladder_of(scenario, requests).trip[:, 1:] >= 0).sum(axis=1)
     cancel_day = behaviour.stated_cancel_days(log.sheet, day, scenario.days)
     if cancel_day is None and marked:
-        cancel_day = _logged_cancel_days(log, scenario, day)
+        cancel_day = logged_cancel_days(log, scenario, day)
     buy_up = behaviour.stated_buy_ups(log.sheet, dearer)
     return replace(requests, buy_up=buy_up, cancel_day=cancel_day)
 
 
-def _logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.ndarray:
+def logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.ndarray:
     """[request]. Those that the log does not date are spread evenly over `cancel_curve`."""
     logged = scenario.days - log.cancel_time if log.counts_down else log.cancel_time
     evenly = log.cancelled.cumsum() * _GOLDEN_RATIO % 1
@@ -137,7 +151,7 @@ def _check_classes(log: Log, scenario: Scenario) -> None:
         warnings.warn(
             f"{log.sheet.path}: the scenario has no class {name!r}, so no policy plans for it. "
             f"{suggest(name, scenario.classes)} For another column, pass --column class=HEADING.",
-            stacklevel=6,
+            stacklevel=7,
         )
 
 

@@ -16,6 +16,8 @@ from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.runtime.shell import shell_words
 
+from .roles.headings import ROLES
+
 T = TypeVar("T")
 
 UNSAVED = "=(a formula with no saved value)"  # stands in for such a cell
@@ -234,6 +236,18 @@ class Sheet:
         used = {position for positions in self.roles.values() for position in positions}
         return [position for position in range(len(self.columns)) if position not in used]
 
+    @property
+    def headings_by_role(self) -> dict[str, list[str]]:
+        """The headings of each role's columns. The size has "1" where each row is one traveller."""
+        roles = [role for role in ROLES if role in self.roles and role not in self.derived]
+        return {role: [self.headings[k] for k in self.roles[role]] or ["1"] for role in roles}
+
+    @property
+    def ignored_headings(self) -> list[str]:
+        """The headings of the columns that no role reads. One without a heading is "#3"."""
+        columns = {k: self.columns[k] for k in self.ignored}
+        return [c.heading or f"#{k + 1}" for k, c in columns.items() if c.heading or c.sample()]
+
     def key(self, *roles: str) -> np.ndarray:
         """[row]: a number that is equal where these roles have the same names."""
         return combined(*(self.column(role).names()[1] for role in roles))
@@ -325,6 +339,12 @@ class Sheet:
             return f"{self.unit} {line}"
         first, name = self.parts[bisect_right(self.parts, line, key=lambda part: part[0]) - 1]
         return f"{self.unit} {line - first} of {name}"
+
+    def lines_name(self, rows: Sequence[int]) -> str:
+        """Say where several rows are in the export, as "lines 4, 5"."""
+        if self.parts or len(rows) == 1:
+            return ", ".join(map(self.line_name, rows))
+        return f"{self.unit}s {', '.join(str(self.lines[row]) for row in rows)}"
 
     def refuse(self, problem: str) -> NoReturn:
         """Stop over the headings."""

@@ -51,6 +51,13 @@ def test_one_traveller_of_a_group_may_cancel():
     assert found == [(2, 40, False, NEVER), (1, 20, True, NEVER)]
 
 
+@pytest.mark.filterwarnings("ignore:.*give back 80%")
+def test_each_cancelled_request_has_the_fee_that_was_kept():
+    rows = HEAD, KEPT, GONE, "K2,2026-04-29 12:00,2026-05-01 12:00,A,B,-2,-16"
+    log = read_log(io.StringIO("\n".join(rows)), Reading(), cancelled=True)
+    assert (log.price.tolist(), log.fee.tolist()) == ([40, 10, 20], [0, 0, 4])
+
+
 def test_a_fee_that_the_railway_keeps_is_named():
     with pytest.warns(UserWarning, match="give back 80%"):
         found = read(HEAD, GONE, "K2,2026-04-29 12:00,2026-05-01 12:00,A,B,-3,-24")

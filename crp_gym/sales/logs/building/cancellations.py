@@ -1,6 +1,7 @@
 """Bookings that were cancelled, kept as they were made, for a fit of how often that happens."""
 
 import re
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -78,47 +79,56 @@ def _dates(sheet: Sheet, position: int, order: str) -> np.ndarray | float:
     return np.maximum(seconds, sheet.values["booked"])  # a bare date on the day of the booking
 
 
-def with_cancelled_parts(sheet: Sheet, refunds: list[Refund]) -> Sheet:
-    """Adds a row for those of a group who cancelled together, and whether each row is `cancelled`.
+@dataclass
+class _Share:
+    """The travellers of one group who stay, or who cancel together."""
 
-    They are taken to get back what they paid. A refund of money alone lowers the group's price.
+    group: int  # its row in the sheet
+    size: float  # the travellers
+    price: float  # what they paid
+    cancelled_at: float = np.nan  # as a `Refund` counts time; NaN if never, or if not dated
+    fee: float = 0  # what they did not get back
+
+
+def with_cancelled_parts(sheet: Sheet, refunds: list[Refund]) -> Sheet:
+    """Split each group into those who stay, and those who cancelled together, in order of time.
+
+    Each such part gets a row, with its share of the price. Adds whether it is `cancelled`, and the
+    `fee` that its refund kept. A refund of money alone lowers the group's price.
     """
     size, price = sheet.values["size"].copy(), sheet.values["price"].copy()
-    parts: list[Refund] = []
-    latest: dict[int, tuple[int, float]] = {}  # by group: its last part, and its last refund's time
+    gone: list[_Share] = []
+    latest: dict[int, tuple[_Share, float]] = {}  # by group: who left last, and their last refund
     at_once = AT_ONCE if is_dated(sheet) else 1e-9
 
-    def cancel(group: int, travellers: float, when: float) -> None:
-        paid = round(price[group] * travellers / size[group], 9)
-        part, before = latest.get(group, (0, np.nan))
-        if abs(when - before) < at_once:  # a refund may have a row for each traveller
-            _, others, their_money, since = parts[part]
-            parts[part] = Refund(group, others + travellers, round(their_money + paid, 9), since)
-        else:
-            part = len(parts)
-            parts.append(Refund(group, travellers, paid, when))
+    def cancel(group: int, travellers: float, when: float, refunded: float | None = None) -> None:
+        part, before = latest.get(group, (None, np.nan))
+        if part is None or not abs(when - before) < at_once:  # a refund may have several rows
+            gone.append(part := _Share(group, 0, 0, when))
         latest[group] = part, when
-        size[group] -= travellers
-        price[group] = round(price[group] - paid, 9)
+        paid = round(price[group] * travellers / size[group], 9)
+        part.size, part.price = part.size + travellers, round(part.price + paid, 9)
+        part.fee += 0 if refunded is None else paid - refunded
+        size[group], price[group] = size[group] - travellers, round(price[group] - paid, 9)
 
-    for group, travellers, money, when in refunds:
+    for group, travellers, money, when, *_ in refunds:
         if travellers:
-            cancel(group, travellers, when)
+            cancel(group, travellers, when, money)
         else:
             price[group] = max(round(price[group] - money, 9), 0)
-    _check_fees(sheet, sum(r.money for r in refunds if r.travellers), sum(p.money for p in parts))
+    _check_fees(sheet, sum(r.money for r in refunds if r.travellers), sum(p.price for p in gone))
     # A booking may have both a refund row and a status. Then the refund says who cancelled.
     unrefunded = (sheet.values["marked"] > 0) & (size == sheet.values["size"])
     for group in np.flatnonzero(unrefunded).tolist():
         travellers = min(sheet.values["marked"][group], size[group])
         cancel(group, travellers, sheet.values["cancelled_at"][group])
 
-    staying = [Refund(row, size[row], price[row], np.nan) for row in np.flatnonzero(size).tolist()]
-    table = np.array([*staying, *parts], float).reshape(-1, len(Refund._fields))
+    staying = [_Share(row, size[row], price[row]) for row in np.flatnonzero(size).tolist()]
+    table = np.array([list(vars(part).values()) for part in (*staying, *gone)]).reshape(-1, 5)
     order = np.argsort(table[:, 0], kind="stable")
-    rows, size, price, when = table[order].T
-    sheet = sheet.only(rows.astype(np.int64))
-    return sheet.having(size=size, price=price, cancelled=order >= len(staying), cancelled_at=when)
+    rows, size, price, when, fee = table[order].T
+    sheet = sheet.only(rows.astype(np.int64)).having(size=size, price=price, fee=fee.round(9))
+    return sheet.having(cancelled=order >= len(staying), cancelled_at=when)
 
 
 def _check_fees(sheet: Sheet, refunded: float, paid: float) -> None:

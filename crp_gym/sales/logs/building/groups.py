@@ -59,11 +59,15 @@ def arrival(sheet: Sheet) -> np.ndarray:
     return sheet.values["time"] * (1 if "day" in sheet.roles else -1)
 
 
-def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
-    """One row for each group: those with one reference, time, departure, trip and class.
+def groups_and_tickets(sheet: Sheet, reading: Reading) -> tuple[Sheet, Sheet]:
+    """Join the rows with one reference, time, departure, trip and class into a group.
 
-    Adds the group's `price`, the number of its `rows`, and what a refund must `match`. Where
-    cancellations are `marked`, the group has their sum, and the last `cancelled_at`.
+    The first sheet has a row for each group. It gains the group's `price`, the number of its
+    `rows`, and what a refund must `match`. Where cancellations are `marked`, the group has their
+    sum, and the last `cancelled_at`.
+
+    The second sheet, the tickets, keeps every row. It gains the `size` and the `price` that the row
+    adds to its group, and the first line of that `group`.
     """
     reference, own = _references(sheet), np.arange(len(sheet))
     refund, size, paid = (sheet.values[name] for name in ("refund", "size", "paid"))
@@ -90,6 +94,7 @@ def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
         cure = "differs within one group. If it is each row's own, name it the price with --column."
         sheet.require(paid == paid[first], "booking_total", cure)
         price = paid * (first == own)
+    tickets = sheet.having(size=size, price=price, group=sheet.lines[first])
     size, price = (np.bincount(first, each, len(sheet)) for each in (size, price))
     price = np.where(rows > 1, price.round(9), price)
     sheet = sheet.having(size=size, price=price, rows=rows, match=match, unnamed=reference < 0)
@@ -100,7 +105,7 @@ def with_groups(sheet: Sheet, reading: Reading) -> Sheet:
         sheet = sheet.having(cancelled_at=dated)
     sheet = sheet.only(first == own)
     _require_sizes(sheet)
-    return sheet
+    return sheet, tickets
 
 
 def _require_sizes(sheet: Sheet) -> None:

@@ -1,6 +1,7 @@
 """Refund rows, and the sales that they take travellers and money from."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +22,18 @@ class Refund(NamedTuple):
     travellers: float  # 0 if only money goes back
     money: float
     when: float  # in seconds where the log has dates, else as its `time` counts
+    line: int  # the refund's line in the export
+    sale_line: int  # the first line of the group
 
 
-def matched(sheet: Sheet, reading: Reading) -> tuple[Sheet, list[Refund]]:
-    """The sheet's sales as they were made, and the refunds in order of time."""
+def sales_and_refunds(
+    sheet: Sheet, reading: Reading, by_seat: Callable[[int, list[int]], list[int]] | None
+) -> tuple[Sheet, list[Refund]]:
+    """Match each refund to its sale. Return the sales as they were made, and the refunds by time.
+
+    `by_seat` takes the line of a refund and those of its possible sales, and keeps the sales that
+    have its seats.
+    """
     refund, match = sheet.values["refund"], sheet.values["match"]
     if not refund.any():
         return sheet, []
@@ -38,6 +47,9 @@ def matched(sheet: Sheet, reading: Reading) -> tuple[Sheet, list[Refund]]:
     for row in in_order[refund[in_order]].tolist():
         groups = [group for group in sold[match[row]] if size[group]]
         groups = [group for group in groups if came[group] <= came[row]] or groups
+        if by_seat:
+            holders = by_seat(int(sheet.lines[row]), sheet.lines[groups].tolist())
+            groups = [group for group in groups if sheet.lines[group] in holders]
         if (shares := _shares(sheet, row, groups, size, price)) is None:
             unmatched[row] = True
             if reading.unmatched_refunds != "skip":
@@ -46,7 +58,8 @@ def matched(sheet: Sheet, reading: Reading) -> tuple[Sheet, list[Refund]]:
             slight[row] = 2 * money * size[group] < price[group] * travellers
             size[group] -= travellers
             price[group] = max(round(price[group] - money, 9), 0)
-            refunds.append(Refund(place_among_sales[group], travellers, money, when[row]))
+            sale, lines = place_among_sales[group], sheet.lines[[row, group]].tolist()
+            refunds.append(Refund(sale, travellers, money, when[row], *lines))
     _check_discounts(sheet, slight & sheet.values["unsigned"] & (sheet.values["paid"] > 0))
     sheet = sheet.drop(unmatched, "refund of no known sale")
     return sheet.drop(sheet.values["refund"], "refund"), refunds
@@ -58,7 +71,7 @@ def deducted(sheet: Sheet, refunds: list[Refund]) -> Sheet:
     What the railway kept from a group that no longer travels goes into the report's `fees`.
     """
     size, price = sheet.values["size"].copy(), sheet.values["price"].copy()
-    for group, travellers, money, _ in refunds:
+    for group, travellers, money, *_ in refunds:
         size[group] -= travellers
         price[group] = round(price[group] - money, 9)
     gone, with_fee = size == 0, (size == 0) & (price >= _CENT)

@@ -10,6 +10,7 @@ from crp_gym.sales.logs.building.trips import ENDS
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import Rank, meanings, words
+from crp_gym.sales.logs.roles.seating import LARGEST_PARTY
 from crp_gym.sales.logs.sheet import Sheet, combined, counted, first_rows, quoted, text_of, void
 
 _ITEM = re.compile(r"item|product|article|type|category|description|artikel|leistung")
@@ -27,7 +28,6 @@ _STRETCH, _STRETCH_UNNAMED = (
     3,
     20,
 )  # rows that do not come again by chance: with references, without
-_A_PARTY = 8  # a median size above this is more like a seat's number
 
 
 def check_copies(sheet: Sheet) -> None:
@@ -92,7 +92,7 @@ def check_sizes(sheet: Sheet, reading: Reading) -> None:
         )
     seats = words(sheet.headings[at[0]]) in (["seats"], ["places"], ["berths"])
     coach = any(_COACH & set(words(sheet.headings[k])) for k in sheet.ignored)
-    if seats and coach and np.median(size) > _A_PARTY:
+    if seats and coach and np.median(size) > LARGEST_PARTY:
         sheet.warn(
             f"{sheet.label(at)!r} is taken as how many travel. If so, pass "
             f"{sheet.option('size', *at)}. If it is a seat's number, pass --column size=1."

@@ -174,6 +174,9 @@ ROLES = {
         "price/fare/sale/sales/payment/transaction/booking/ticket currency, iso currency",
         "wahrung, devise, moneda, valuta, 通貨",
     ),
+    # `seating.py` finds these two by their headings, after all the others.
+    "coach": Role("the coach that it sits in", "names", ""),
+    "seat": Role("its seats", "names", ""),
 }
 # Columns that no role reads, but that say something about the others
 SIGNS = {
