@@ -121,7 +121,7 @@ class DemandSoFar(gym.Wrapper, RecordConstructorArgs):
         return self.observation(obs), reward, terminated, truncated, info
 
     def observation(self, obs: np.ndarray) -> np.ndarray:
-        """The observation of the request on show, with the entries appended."""
+        """Return the observation of the request on show, with the demand's entries appended."""
         return self._ratios.append(obs[None], 0, self.env.unwrapped)[0]
 
     def action_masks(self) -> np.ndarray:
@@ -130,7 +130,7 @@ class DemandSoFar(gym.Wrapper, RecordConstructorArgs):
 
 
 class _VectorDemandSoFar(VectorWrapper):
-    """What `DemandSoFar` gives for a vector environment."""
+    """`DemandSoFar` for a vector environment."""
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
@@ -167,6 +167,8 @@ class _VectorDemandSoFar(VectorWrapper):
 
 
 class _Ratios:
+    """Counts the requests of some trains, and appends `DemandSoFar`'s entries to observations."""
+
     def __init__(self, scenario: object, space: spaces.Space, trains: int) -> None:
         if not isinstance(scenario, Scenario) or space != layout_of(scenario).spaces()[0]:
             raise InputError(

@@ -23,7 +23,7 @@ class _Config(Document):
 
 
 def read_compare_config(path: Path) -> dict[str, Any]:
-    """The arguments for `compare` that the file sets."""
+    """Return the arguments for `compare` that a config file sets."""
     text = read_text(path)
     config = validate(_Config, scenario_beside(path, parse_toml(path, text)), path, text)
     return config.model_dump(exclude_none=True, exclude={"format"})

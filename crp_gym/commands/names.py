@@ -7,7 +7,7 @@ def list_names() -> None:
     from crp_gym.policies.registry import registered
     from crp_gym.scenario import RULES
 
-    print("Policies, with the fairness rules that they play under")
+    print("Policies, with the fairness that they play under")
     for name, entry in sorted(registered().items()):
         try:
             policy = entry.load()

@@ -52,7 +52,7 @@ OutFile = Annotated[Path | None, Option(metavar="FILE", help="[default: standard
 
 
 class Command(TyperCommand):
-    """Lets `--ray` stand without an address, and `--requests` take a shell's list of files."""
+    """A command whose `--ray` may lack an address, and whose `--requests` takes several files."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         spelt_out: list[str] = []
@@ -86,7 +86,7 @@ class Command(TyperCommand):
 
 
 def given(**options: Any) -> dict[str, Any]:
-    """The options that the user set."""
+    """Return only the options that the user set, which are those that are not None."""
     return {name: value for name, value in options.items() if value is not None}
 
 

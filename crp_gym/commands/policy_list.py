@@ -10,7 +10,7 @@ _NAMED = re.compile(r"([^=:/\\]+)=(.+)")  # an option, as in rom:q=0.3, has a co
 
 
 def policies_of(items: list[str]) -> dict[str, str | list[str]]:
-    """The policies as `compare` takes them.
+    """Turn the items of `--policies` into the dict that `compare` takes.
 
     `mine=runs/0` names a policy. The same name again, or a pattern as in `mine=runs/seed-*`, adds
     training seeds to it.
@@ -32,7 +32,7 @@ def policies_of(items: list[str]) -> dict[str, str | list[str]]:
 
 
 def _matches(policy: str) -> list[str]:
-    """The paths that a pattern stands for, with seed-2 before seed-10."""
+    """Return the paths that a pattern stands for, with seed-2 before seed-10."""
     if "*" not in policy:
         return [policy]
     prefix = "sb3:" if policy.startswith("sb3:") else ""

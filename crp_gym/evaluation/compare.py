@@ -27,7 +27,7 @@ from .settings import check_episodes, check_fair_bound, check_seed, check_versus
 
 EPISODES = 50
 _FEWEST_SALES = 50  # requests; a shorter list is likelier to be made by hand
-_SOLD_OUT = 0.95
+_SOLD_OUT = 0.95  # the share of a leg's seats from which it counts as full; a judgement
 _MAX_EPISODES = 1_000_000
 
 
@@ -105,7 +105,7 @@ def compare(
 def _logs(
     scenario: Scenario, requests: Any, episodes: int | None, as_stated: bool
 ) -> list[Requests | None]:
-    """For each episode, the list to replay, or None to sample one."""
+    """Return for each episode the list of requests to replay, or None to sample one."""
     if requests is None:
         return [None] * check_episodes(EPISODES if episodes is None else episodes, _MAX_EPISODES)
     logs = list(requests) if isinstance(requests, list | tuple) else [requests]
@@ -118,11 +118,12 @@ def _logs(
             "Leave out episodes, demand and variation."
         )
     checked = [check_requests(log, scenario) for log in logs]
-    _doubt_sales(scenario, checked)
+    _warn_of_sold_tickets(scenario, checked)
     return [*checked]
 
 
-def _doubt_sales(scenario: Scenario, logs: list[Requests]) -> None:
+def _warn_of_sold_tickets(scenario: Scenario, logs: list[Requests]) -> None:
+    """Warn if the replayed requests look like tickets sold, which lack those turned away."""
     if sum(map(len, logs)) < _FEWEST_SALES:
         return
     seats = scenario.seats.sum(axis=0)

@@ -16,7 +16,7 @@ from crp_gym.scenario import Scenario, Variation
 
 from .offline_policy import Exact, FairBound
 from .playing.episodes import Task, play_task, real_scenario
-from .playing.foresight import deal
+from .playing.foresight import draw_episode
 from .playing.optima import Optima
 from .playing.outcome import Outcome
 from .playing.players import Entrant, entrant, warn_of_training_seeds
@@ -24,12 +24,12 @@ from .results.saving import Files, bring_up_to_date
 from .results.summary import Outcomes, pool_seeds, seeds_of, summarise_episodes, summarise_policy
 from .run_folder import RunFolder
 
-_OPTIMA_A_TASK = 10
+_OPTIMA_A_TASK = 10  # most take milliseconds, so one alone would not pay for sending it
 
 
 @dataclass(frozen=True)
 class Episodes:
-    """What every policy plays, and what it is measured against."""
+    """The episodes that every policy of a comparison plays, and how they are scored."""
 
     scenario: Scenario  # what the policies plan for
     fairness: str
@@ -42,11 +42,12 @@ class Episodes:
 
     @cached_property
     def real(self) -> Scenario:
+        """The scenario that the requests are really drawn from."""
         return real_scenario(self.scenario, self.demand, self.variation)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """As the results state them."""
+        """The settings of the comparison, under the keys that `results.json` gives them."""
         return {
             "fairness": self.fairness,
             "episodes": len(self.logs),
@@ -57,7 +58,7 @@ class Episodes:
 
     @cached_property
     def description(self) -> dict[str, Any]:
-        """All that a policy's scores depend on, besides the policy."""
+        """Everything that a policy's scores depend on, besides the policy itself."""
         return self.settings | {
             "scenario": self.scenario.fingerprint,
             "requests": [log.fingerprint for log in self.logs if log is not None],
@@ -78,12 +79,12 @@ class Episodes:
 
     def requests(self, episode: int) -> Requests:
         log = self.logs[episode]
-        return deal(self.real, self.seed + episode) if log is None else log
+        return draw_episode(self.real, self.seed + episode) if log is None else log
 
 
 @dataclass(eq=False)
 class _Player:
-    """One that plays all the episodes: a policy, a training seed of one, or a bound."""
+    """A policy, one training seed of a policy, or a solver of bounds, with its outcomes so far."""
 
     name: str  # of its row
     entrant: Entrant
@@ -145,7 +146,7 @@ class Run:
 
     @property
     def names(self) -> list[str]:
-        """Of the rows, with those that only the folder has."""
+        """The names of the table's rows, including those that only the folder has."""
         return list(self.stored.get("policies", {}) | self.rows)
 
     def _list_players(self) -> None:
@@ -167,7 +168,7 @@ class Run:
         return _Player(name, each, self.episodes.fairness)
 
     def _to_confirm(self, name: str, seeds: list[Entrant]) -> list[_Player]:
-        """A stored row plays again, unless it is known to be of these very policies."""
+        """Return the players that must play again to show that a stored row is still theirs."""
         identities = [each.identity for each in seeds]
         if all(identities) and identities == self.stored.get("identities", {}).get(name):
             return []
@@ -209,6 +210,7 @@ class Run:
         return None
 
     def record(self, player: _Player, first: int, outcomes: list[Outcome]) -> None:
+        """Take in a finished task's outcomes, from episode `first` on, and store them."""
         if player.stored_revenue is not None:
             before = player.stored_revenue[first : first + len(outcomes)]
             if [outcome.get("revenue") for outcome in outcomes] != before:
@@ -227,7 +229,7 @@ class Run:
         player.outcomes.add(first, outcomes)
 
     def finish(self, files: Files, versus: str | None = None) -> dict[str, Any]:
-        """The results, saved as `files`. A policy that failed keeps its parts for the next try."""
+        """Return the results, and save them as `files`. A failed policy keeps its stored parts."""
         data = self._results(versus)
         if self.folder is not None:
             bring_up_to_date(self.folder.path, files, data)
@@ -286,6 +288,7 @@ class Run:
 
 
 def _solved(bound: _Player) -> Outcomes:
+    """Return the outcomes of the optimum or the fair bound. Raise if any episode failed."""
     if errors := bound.outcomes.errors:
         raise SolverError(
             f"The {bound.name} of episode {min(errors)} failed: {errors[min(errors)]}"
@@ -294,7 +297,7 @@ def _solved(bound: _Player) -> Outcomes:
 
 
 def play(runs: Sequence[Run], workers: Workers, progress: bool) -> None:
-    """Play what is left of some open runs, all on the same workers."""
+    """Play all the tasks that these open runs have left, on one set of workers."""
     waiting = [(run, *key) for run in runs for key in run.tasks]
     tasks = [task for run in runs for task in run.tasks.values()]
     if not tasks:

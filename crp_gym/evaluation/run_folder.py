@@ -20,7 +20,10 @@ from .results.saving import Data
 
 
 class RunFolder:
-    """`digest` stands for the episodes. A file that answers for others is not used."""
+    """The folder in which a comparison stores its progress.
+
+    `digest` identifies the episodes. A file that was stored for other episodes is not used.
+    """
 
     def __init__(self, path: Path, digest: str) -> None:
         self.path, self.digest = path, digest
@@ -29,10 +32,11 @@ class RunFolder:
         return str(self.path)
 
     def hold(self, settings: Data) -> AbstractContextManager[None]:
+        """Lock the folder for this run. Refuse one that holds a run with other settings."""
         return hold_folder(self.path, "run.json", settings)
 
     def results(self, scenario: Scenario, settings: Data) -> Data:
-        """The finished results, or {}. A file that is damaged, or another run's, is set aside."""
+        """Return the stored results, or {}. Set aside a file that is damaged or another run's."""
         file = self.path / "results.json"
         if not file.exists():
             return {}
@@ -57,7 +61,10 @@ class RunFolder:
         return {}
 
     def _belongs_here(self, data: Data, scenario: Scenario, settings: Data) -> bool:
-        """Early files have no digest, and are told by their line and their settings."""
+        """Return whether stored results are of this run's episodes.
+
+        Early files have no digest, and are told by their line and their settings.
+        """
         line = data["scenario"]
         return (
             data.get("digest", self.digest) == self.digest
@@ -66,7 +73,10 @@ class RunFolder:
         )
 
     def part(self, identity: str | None, first: int) -> list[Outcome] | None:
-        """A task's outcomes. None are kept of a policy without an identity: it may have changed."""
+        """Return a policy's stored outcomes for the task that begins at episode `first`, or None.
+
+        None are kept of a policy without an identity, since it may have changed.
+        """
         return None if identity is None else read_sealed(*self._part(identity, first))
 
     def keep_part(self, identity: str | None, first: int, outcomes: list[Outcome]) -> None:
@@ -81,5 +91,5 @@ class RunFolder:
             (self.path / "parts").rmdir()
 
     def _part(self, identity: str, first: int) -> tuple[Path, str]:
-        """Its file, and what it must answer."""
+        """Return the file for these episodes, and the key that it must hold to be reused."""
         return self.path / f"parts/{identity}-{first}.json", f"{self.digest} {identity} {first}"

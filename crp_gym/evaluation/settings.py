@@ -33,7 +33,7 @@ def check_fair_bound(wanted: bool, fairness: str) -> bool:
 
 
 def real_variation(scenario: Scenario, given: Any) -> Variation | None:
-    """The variation that episodes are drawn with, or None where it is the scenario's own."""
+    """Return the variation to draw episodes with, or None if it is the scenario's own."""
     stated = asdict(scenario.variation)
     if isinstance(given, Mapping):
         for key in given.keys() - stated.keys():

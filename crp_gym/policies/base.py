@@ -18,7 +18,9 @@ _POLICY_STREAM = 1  # keeps a policy's draws apart from the requests of the same
 
 
 class Policy(ABC):
-    """Subclass this and write `act`. Further arguments of `__init__` are the policy's options.
+    """The base class of online policies: subclass it and write `act`.
+
+    Further arguments of `__init__` are the policy's options.
 
     An online policy gets the scenario and the observations, never the coming requests. It raises
     `UnsupportedError` from `__init__` for a scenario that it cannot play. `reset` must clear all
@@ -30,9 +32,9 @@ class Policy(ABC):
     it; a class that sets `refuses_wrapped` beside its `act` raises `InputError` instead.
     """
 
-    rules: ClassVar[tuple[str, ...]] = RULES  # the fairness rules that it can play under
+    rules: ClassVar[tuple[str, ...]] = RULES  # the kinds of fairness that it can play under
     offline: ClassVar[bool] = False  # it sees the whole episode
-    default_under: ClassVar[tuple[str, ...]] = ()  # the rules whose default comparison it joins
+    default_under: ClassVar[tuple[str, ...]] = ()  # the fairness whose default comparison it joins
     stateless: bool = False  # `predict` decides many episodes in one pass
     episodes_per_task: ClassVar[int] = 5  # that a comparison hands to a worker at once
     refuses_wrapped: ClassVar[bool] = False  # its `act` reads only the line's own observation
@@ -73,7 +75,7 @@ class Policy(ABC):
 
     @abstractmethod
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        """A coach for the request on show, or `scenario.coaches` to reject it."""
+        """Return a coach for the request on show, or `scenario.coaches` to reject it."""
 
     def predict(
         self,
@@ -83,7 +85,7 @@ class Policy(ABC):
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        """Stable-Baselines3's interface, for one observation or a batch.
+        """Return an action for one observation, or for each of a batch, as Stable-Baselines3 does.
 
         Each row has its own state, which resets on `episode_start` and at an episode's first
         request. A randomised policy stays random when asked to be `deterministic`.
@@ -100,6 +102,7 @@ class Policy(ABC):
         return actions.reshape(np.shape(observation)[:-1]), state
 
     def _player(self, index: int) -> "Policy":
+        """Return the copy of this policy that plays one row of `predict`'s batches."""
         while len(self._players) <= index:
             shared = {id(self.scenario): self.scenario, id(self._players): []}
             player = copy.deepcopy(self, shared)
@@ -108,5 +111,5 @@ class Policy(ABC):
         return self._players[index]
 
     def _masks(self, rows: np.ndarray, given: np.ndarray | None) -> np.ndarray:
-        """[row, action]: the masks as given, or else as they follow from the observations."""
+        """Return [row, action]: the masks as given, or else as the observations imply them."""
         return masks_for(layout_of(self.scenario), self.fairness, rows, given)

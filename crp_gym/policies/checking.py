@@ -19,7 +19,7 @@ _FLOAT32, _INT8 = np.dtype(np.float32), np.dtype(np.int8)
 
 
 def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[..., int]:
-    """`act`, which first checks its observation and mask, and resets at a new episode."""
+    """Wrap a policy's `act`, so that it checks its inputs and resets when a new sale begins."""
     names = list(inspect.signature(act).parameters)[1:3]
 
     @functools.wraps(act)
@@ -55,7 +55,7 @@ def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[...,
 
 
 def noted_reset(reset: Callable[..., None]) -> Callable[..., None]:
-    """`reset`, so that it is not called a second time even if it does not call its parent's."""
+    """Wrap a policy's `reset`, so that `act` knows of the call and does not reset it again."""
 
     @functools.wraps(reset)
     def noted(policy: Any, *given: Any, **named: Any) -> None:
@@ -67,7 +67,7 @@ def noted_reset(reset: Callable[..., None]) -> Callable[..., None]:
 
 
 def masks_for(layout: Layout, fairness: str, rows: np.ndarray, given: Any) -> np.ndarray:
-    """[row, action]: a batch's masks as given, or else as they follow from the observations."""
+    """Return [row, action]: a batch's masks as given, or else as its observations imply them."""
     if given is not None:
         masks, shape = np.atleast_2d(given), (len(rows), len(layout.seats) + 1)
         if masks.shape != shape:
@@ -80,7 +80,7 @@ def masks_for(layout: Layout, fairness: str, rows: np.ndarray, given: Any) -> np
 
 
 def _layout_for(policy: Any) -> Layout | None:
-    """Kept on the policy, since finding it takes longer than the checks do."""
+    """Return the layout of the policy's observations, which is cached on the policy for speed."""
     scenario: Any = getattr(policy, "scenario", None)
     if scenario is not policy._checked_against[0]:
         layout = layout_of(load_scenario(scenario))
@@ -89,7 +89,7 @@ def _layout_for(policy: Any) -> Layout | None:
 
 
 def _is_usual(layout: Layout, obs: Any, mask: Any) -> bool:
-    """Whether both are just as an environment of this line gives them. This is the quick way."""
+    """Return whether the observation and the mask are just as an environment gives them."""
     if not (
         type(obs) is type(mask) is np.ndarray and obs.dtype == _FLOAT32 and mask.dtype == _INT8
     ):
@@ -100,7 +100,7 @@ def _is_usual(layout: Layout, obs: Any, mask: Any) -> bool:
 
 
 def _own(layout: Layout, obs: Any, refuses_wrapped: bool) -> np.ndarray | None:
-    """The observation in float32. One that is not the line's own raises, or else is None."""
+    """Return the observation in float32. If it is not this line's own, raise or return None."""
     try:
         own = checked_observation(layout, obs)
         if own.ndim != 1:
@@ -113,7 +113,7 @@ def _own(layout: Layout, obs: Any, refuses_wrapped: bool) -> np.ndarray | None:
 
 
 def _one_mask(layout: Layout, mask: Any, needed: bool) -> Any:
-    """The mask as it came, less a batch axis of one row."""
+    """Return the mask without any batch axis of one row. Raise if its shape is wrong."""
     actions = len(layout.seats) + 1
     if np.shape(mask) == (1, actions):
         return mask[0]
@@ -123,7 +123,7 @@ def _one_mask(layout: Layout, mask: Any, needed: bool) -> Any:
 
 
 def _legal(layout: Layout, obs: np.ndarray, mask: Any) -> np.ndarray:
-    """The mask in int8, cut to the coaches that have room."""
+    """Return the mask in int8, without the coaches that the group does not fit."""
     legal = (np.asarray(mask) == 1).astype(np.int8)
     if (legal != np.asarray(mask)).any():
         raise InputError(f"A mask holds 1 for a legal action and 0 for any other, not {mask}.")
@@ -135,7 +135,7 @@ def _legal(layout: Layout, obs: np.ndarray, mask: Any) -> np.ndarray:
 
 
 def _room(layout: Layout, obs: np.ndarray) -> np.ndarray:
-    """[action]: whether the request on show fits that coach. Rejection is always possible."""
+    """Return [action]: whether the request on show fits each coach, and then True for rejection."""
     if (request := layout.request(obs)) is None:
         return np.arange(len(layout.seats) + 1) == len(layout.seats)
     return np.append(coaches_with_room(layout.free(obs), request.legs, request.size), True)

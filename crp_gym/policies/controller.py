@@ -1,4 +1,4 @@
-"""The plumbing between an observation and a rule written in the railway's words."""
+"""The plumbing between an observation and a policy written in the railway's words."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -40,12 +40,13 @@ class Coaches:
 
     @property
     def free_by_leg(self) -> np.ndarray:
-        """[leg, coach]: the same in int16, as kernels take it."""
+        """[leg, coach]: the free seats in int16, as kernels take them."""
         free = np.empty(self._layout.seats.shape[::-1], np.int16)
         _read_free(self._obs, self._layout.largest_coach, free)
         return free
 
     def first_fit(self) -> int | None:
+        """Return the first coach that the mask allows, or None if it allows none."""
         coach = self.mask.tobytes().find(1, 0, -1)  # several times quicker than `argmax`
         return coach if coach >= 0 else None
 
@@ -59,7 +60,9 @@ def _read_free(obs: np.ndarray, largest_coach: float, free: np.ndarray) -> None:
 
 
 class Controller(Policy):
-    """A policy that writes `choose`. It is asked about every request, even one that cannot fit.
+    """A policy that is written as `choose(request, coaches)`, in place of `act(obs, mask)`.
+
+    It is asked about every request, even one that cannot fit.
 
     One that plans from the forecast sets `plans`, and builds its models from `line`. Where
     customers buy up or cancel, that is the equivalent line on which they do not, and `choose` gets
@@ -95,7 +98,7 @@ class Controller(Policy):
 
     @abstractmethod
     def choose(self, request: Request, coaches: Coaches) -> int | None:
-        """A coach that fits the request, or None to reject it."""
+        """Return a coach that fits the request, or None to reject it."""
 
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
         return self._act(obs, mask)
@@ -115,6 +118,7 @@ class Controller(Policy):
     def _act_on_equivalent(
         self, equivalence: Equivalence, request: Request, obs: np.ndarray, mask: np.ndarray
     ) -> int:
+        """Decide a request as it would look on the line where nobody buys up or cancels."""
         shown, coach = equivalence.request(request), None
         priced = shown._replace(price=max(shown.price, 0.0))
         if not mask[-1]:
@@ -135,7 +139,7 @@ class Controller(Policy):
     def _allowed(
         self, coach: int | None, request: Request, obs: np.ndarray, mask: np.ndarray
     ) -> int:
-        """The action for that choice, or the nearest that the mask allows."""
+        """Return the action for the chosen coach, or the nearest one that the mask allows."""
         reject = len(mask) - 1
         action = reject if coach is None else int(coach)
         if not 0 <= action <= reject or mask.item(action):  # the environment refuses the former
@@ -148,9 +152,11 @@ class Controller(Policy):
 
 
 def quickest_act(policy: Any) -> Callable[[np.ndarray, np.ndarray], int]:
-    """`act`, for a loop that calls `reset` and hands on just what the policy's own line shows.
+    """Return the policy's `act`, without its checks where the caller makes them needless.
 
-    There the checks can find nothing, and they take as long as a simple controller's decision.
+    The caller must call `reset`, and pass on just what the policy's own line shows.
+
+    The checks can then find nothing, and take as long as a simple controller's decision.
     """
     plain = getattr(policy.act, "__func__", None) is Controller.act
     return policy._act if plain else policy.act

@@ -8,7 +8,7 @@ from crp_gym.scenario import Scenario
 
 
 class RequestCounter:
-    """The requests of one sale, for a policy that learns the demand.
+    """Counts one sale's requests by trip, for a policy that learns the demand.
 
     Every request counts, also one that does not fit, or has a size that the scenario did not
     foresee. Those that were never shown are shared among the trips as the scenario expects, so a
@@ -35,7 +35,7 @@ class RequestCounter:
         self.previous: Request | None = None
 
     def count(self, request: Request, joined_late: bool = False) -> None:
-        """`joined_late` says that seats were sold before the first request that is shown."""
+        """Count a request. `joined_late` says that seats were sold before any was shown."""
         number = request.number if self._numbered else self._likely_number(request, joined_late)
         if number > self._number:  # one that is shown again, or late, has been counted
             if (trip := self._layout.trip(request)) >= 0:
@@ -48,6 +48,7 @@ class RequestCounter:
         self._number, self.previous = max(number, self._number), request
 
     def _likely_number(self, request: Request, joined_late: bool) -> int:
+        """Return the request's number in its sale, while the numbers shown may be guesses."""
         days = self._layout.scenario.days
         rounding = 2e-7 * days  # of the day, in float32
         low = int(self._layout.usual_number(max(request.day - rounding, 0)))
@@ -58,7 +59,7 @@ class RequestCounter:
         return self._number if self._shown_again(request, rounding) else self._number + 1
 
     def _shown_again(self, request: Request, rounding: float) -> bool:
-        """Whether it is the previous group once more: as it was, or asking for a dearer class."""
+        """Return whether this is the previous group again, unchanged or in a dearer class."""
         before = self.previous
         if before is None or (before.day, before.size) != (request.day, request.size):
             return False

@@ -13,7 +13,7 @@ from .new_sale import begins_sale, empty_train_of, moment_of
 
 
 class Counts(NamedTuple):
-    """Where to read an observation, and the requests that each train has met."""
+    """The requests that each train has met so far, and the tables that counting them needs."""
 
     legs_at: int  # as in `Layout`, like the next two
     size_at: int
@@ -97,7 +97,7 @@ def _ratio(seen: float, expected: float) -> float:
 
 @hot_kernel
 def _trip(counts: Counts, obs: np.ndarray) -> int:
-    """The trip of the request on show; -1 for none, or for one that the scenario lacks."""
+    """Return the trip of the request on show, or -1 if there is none or the scenario lacks it."""
     first = last = fare_class = -1
     for leg in range(len(counts.route_of)):
         if obs[counts.legs_at + leg] > 0:

@@ -28,7 +28,7 @@ def encode(
     number: int | None = None,
     fairness: str = "none",
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The observation and the mask that an environment would show: the inverse of `decode`.
+    """Return the observation and the mask that an environment would show for this request.
 
     With these, a booking system can ask any policy about one request: `policy.act(obs, mask)`.
 
@@ -107,6 +107,7 @@ def _free_seats(scenario: Scenario, free: ArrayLike) -> np.ndarray:
 
 
 def _within(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:
+    """Return the argument called `name` as a float. Raise unless it is from `low` to `high`."""
     if not (isinstance(value, Real) and low <= float(value) <= high) or (whole and value % 1):
         raise InputError(
             f"{name} must be a {'whole ' * whole}number from {low:g} to {high:g}, not {value!r}."
@@ -115,6 +116,7 @@ def _within(name: str, value: Any, low: float, high: float, whole: bool = False)
 
 
 def _index(what: str, given: Any, names: Sequence[str]) -> int:
+    """Return the index of a station or a class, which the user gave by name or by index."""
     if isinstance(given, Integral):
         keys = [name_key(name) for name in names]
         if str(given) in keys and keys.index(str(given)) != int(given):
@@ -132,6 +134,7 @@ def _index(what: str, given: Any, names: Sequence[str]) -> int:
 def _class_and_price(
     scenario: Scenario, ends: tuple[int, int], size: int, fare_class: Any, price: Any
 ) -> tuple[int | None, float]:
+    """Return the request's class and price, taking from the scenario whichever was not given."""
     listed = {
         trip.fare_class: trip.price(size)
         for trip in scenario.trips

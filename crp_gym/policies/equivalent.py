@@ -31,7 +31,9 @@ _PRIOR_WEIGHT = 1e-6  # of the scenario's demand among the bookings: it counts w
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EquivalentLine(Scenario):
-    """It has the real line's trips. Types of one trip and size can differ in price.
+    """A line without buy-up or cancellations that stands in for a real line with them.
+
+    It has the real line's trips. Types of one trip and size can differ in price.
 
     Attributes:
         prices: [type], the marginal price; 0 where that is negative.
@@ -71,17 +73,20 @@ class Equivalence:
         self.staying = np.divide(equivalent, real, out=np.ones(len(real)), where=real > 0)
 
     def no_bookings(self) -> np.ndarray:
-        """[2, moment, leg]: the seats booked in each moment, and those of them to be cancelled."""
+        """Return the table that `book` fills, as it is before any booking.
+
+        It is [2, moment, leg]: the seats booked in each moment, and those to be cancelled.
+        """
         return self._prior.copy()
 
     def book(self, bookings: np.ndarray, request: Request) -> None:
-        """Add a real request that was accepted."""
+        """Add a real request that was accepted to the table of `bookings`."""
         trip, seats = self._layout.trip(request), request.size * request.legs
         cancel = self._cancel[trip] if trip >= 0 else 0.0
         bookings[:, self._moment(request.day)] += seats, seats * cancel
 
     def request(self, request: Request) -> Request:
-        """The request at its marginal price, which is negative where refusing it earns more."""
+        """Return the request at its marginal price, which is negative if refusing earns more."""
         if (trip := self._layout.trip(request)) < 0:
             return request._replace(type=None)
         period = self.line.period_of(request.day)
@@ -89,7 +94,7 @@ class Equivalence:
         return request._replace(price=price, type=self._types.get((request.type, max(price, 0.0))))
 
     def observation(self, bookings: np.ndarray, obs: np.ndarray, day: float) -> np.ndarray:
-        """`obs` with the seats counted as free that are expected back in time to be sold again.
+        """Return `obs`, counting as free the seats that should come back in time to be resold.
 
         Nothing says who has cancelled, or will. The bookings that were made give the share of each
         leg's taken seats that will come back.
@@ -117,18 +122,18 @@ class Equivalence:
         within = [real.period_of(day) for day in _middles(edges)]
         arrivals = real.arrivals[within].T * np.diff(edges) / np.diff(real.period_edges)[within]
         demand: dict[tuple[int, float], list[float]] = {}  # [period], by real type and price
-        for kind, trip in enumerate(real.type_trip.tolist()):
-            group = trip, real.type_size.item(kind), real.type_price.item(kind)
-            for period, requests in enumerate(arrivals[kind].tolist()):
+        for real_type, trip in enumerate(real.type_trip.tolist()):
+            group = trip, real.type_size.item(real_type), real.type_price.item(real_type)
+            for period, requests in enumerate(arrivals[real_type].tolist()):
                 for share, price in self._margins(period, *group):
-                    by_period = demand.setdefault((kind, max(price, 0.0)), [0.0] * len(within))
+                    by_period = demand.setdefault((real_type, max(price, 0.0)), [0.0] * len(within))
                     by_period[period] += share * requests
         self._types.update((key, index) for index, key in enumerate(demand))
-        kinds, prices = map(np.array, zip(*demand, strict=True))
+        real_types, prices = map(np.array, zip(*demand, strict=True))
         changed = {
             "trips": tuple(replace(trip, buy_up=(), cancel=0.0) for trip in real.trips),
-            "type_trip": real.type_trip[kinds],
-            "type_size": real.type_size[kinds],
+            "type_trip": real.type_trip[real_types],
+            "type_size": real.type_size[real_types],
             "period_edges": edges,
             "arrivals": np.array(list(demand.values())).T.copy(),
             "cancel_curve": (),
@@ -139,7 +144,7 @@ class Equivalence:
     def _margins(
         self, period: int, trip: int, size: int, price: float
     ) -> Iterator[tuple[float, float]]:
-        """A group as shares of groups that neither buy up nor cancel, each with its marginal price.
+        """Split a group into shares that neither buy up nor cancel. Yield each with its price.
 
         The first is what selling it its own class adds.
         """
@@ -165,7 +170,7 @@ class Equivalence:
 
 @lru_cache(maxsize=4)
 def equivalence_for(scenario: Scenario, fairness: str = "none") -> Equivalence | None:
-    """None where the line is its own equivalent."""
+    """Return the scenario's equivalent line, or None if nobody buys up or cancels on it."""
     if fairness != "none" and scenario.buys_up:  # nobody who fits is refused, so nobody buys up
         trips = tuple(replace(trip, buy_up=()) for trip in scenario.trips)
         scenario = replace(scenario, trips=trips)
@@ -175,7 +180,9 @@ def equivalence_for(scenario: Scenario, fairness: str = "none") -> Equivalence |
 def _returns(
     scenario: Scenario, moments: np.ndarray, coming: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[now, booked], by moments: the share of cancellations that is past, and that is yet resold.
+    """Return two shares of the cancellations: those already past, and those yet to be resold.
+
+    Both are [now, booked], by the moment that it is now and the moment of the booking.
 
     Nobody is overbooked, so a seat that comes back after the train has filled up is too late for
     those whom it kept out. That time is uncertain by about the root of the busiest leg's seats. A
@@ -190,7 +197,7 @@ def _returns(
 
 
 def _period_edges(scenario: Scenario) -> np.ndarray:
-    """The scenario's, cut also where a share of buy-up changes, and for u."""
+    """Return the period edges, with more where buy-up or the chance of resale changes."""
     edges = scenario.period_edges
     if not scenario.poisson:
         return edges
@@ -205,4 +212,5 @@ def _middles(edges: np.ndarray) -> np.ndarray:
 
 
 def _by_trip(scenario: Scenario) -> np.ndarray:
+    """Return [trip]: the requests expected in the whole sale."""
     return np.bincount(scenario.type_trip, scenario.arrivals.sum(axis=0), len(scenario.trips))

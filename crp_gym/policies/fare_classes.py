@@ -6,7 +6,7 @@ from crp_gym.scenario import Scenario
 
 
 def cheapest_first(scenario: Scenario) -> list[int]:
-    """The indices of `scenario.classes`, from the cheapest to the dearest.
+    """Return the indices of `scenario.classes`, from the cheapest to the dearest.
 
     Classes are compared on the journeys that they share, and otherwise by their fare for a leg.
     """

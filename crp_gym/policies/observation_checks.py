@@ -1,4 +1,4 @@
-"""Telling a line's own observation from a wrapped or a foreign one. It runs at every decision.
+"""Telling a line's own observation from a wrapped or a foreign one, at every decision.
 
 `seats` is the empty train [coach, leg] in float32, and the scales are those of `Layout`.
 """
@@ -44,7 +44,7 @@ def _foreign(layout: Layout, cause: str) -> InputError:
 
 @hot_kernel
 def _first_fault(rows: np.ndarray, seats: np.ndarray, seat_scale: float, size_scale: float) -> int:
-    """A key of `_CAUSES` for the first faulty one of these observations, or else `SOUND`."""
+    """Return a key of `_CAUSES` for the first faulty observation in `rows`, or else `SOUND`."""
     for row in range(len(rows)):
         fault = _fault(rows[row], seats, seat_scale, size_scale)
         if fault != SOUND:
@@ -56,7 +56,7 @@ def _first_fault(rows: np.ndarray, seats: np.ndarray, seat_scale: float, size_sc
 def decision_fault(
     obs: np.ndarray, mask: np.ndarray, seats: np.ndarray, seat_scale: float, size_scale: float
 ) -> int:
-    """`SOUND` for a sound observation whose mask allows an action, and only coaches with room."""
+    """Return `SOUND` if the observation is sound and the mask allows only what is possible."""
     fault = _fault(obs, seats, seat_scale, size_scale)
     if fault != SOUND:
         return fault
@@ -99,4 +99,5 @@ def _fault(obs: np.ndarray, seats: np.ndarray, seat_scale: float, size_scale: fl
 
 @hot_kernel
 def _size(entry: float, size_scale: float) -> float:
+    """Return the size of the group that this entry of an observation stands for."""
     return size_scale * entry / (1.0 - entry)

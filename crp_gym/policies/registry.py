@@ -5,20 +5,16 @@ A name is an entry of the group `crp_gym.policies`, a folder written by `crp tra
 """
 
 import inspect
-import os
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import FunctionType
-from typing import Any, get_type_hints
+from typing import Any
 
 import gymnasium as gym
-from pydantic import TypeAdapter, ValidationError
 
 from crp_gym.errors import InputError, UnsupportedError, suggest
 from crp_gym.scenario import Scenario
@@ -29,6 +25,7 @@ from .adapters.model_file import load_model
 from .adapters.structured import Structured, StructuredPolicy, padding_of, structured
 from .adapters.wrapping import BehindWrappers, Wrapped, name_of
 from .base import Policy
+from .user_code import imported, search_working_folder, split_options, typed_options
 
 _FOLDER_POLICY = "ppo"  # the entry that opens a trained agent, given as its option `folder`
 
@@ -39,7 +36,7 @@ def registered() -> dict[str, EntryPoint]:
 
 
 def make_policy(name: Any, env: Any, **options: Any) -> Any:
-    """The policy called `name`, for the scenario and fairness rule of `env`.
+    """Make the policy called `name`, for the scenario and the fairness of `env`.
 
     Args:
         name: a name from `crp list`, a trained agent's folder, `"sb3:FILE.zip"` or
@@ -52,7 +49,7 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
 
     Raises:
         InputError: the name or an option is unknown.
-        UnsupportedError: the policy cannot play this scenario or this rule.
+        UnsupportedError: the policy cannot play this scenario or this fairness.
     """
     if isinstance(env, gym.Env | gym.vector.VectorEnv):
         env = env.unwrapped
@@ -62,7 +59,8 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
         scenario, fairness = env.scenario, env.fairness
     else:
         raise InputError(f"make_policy needs a CRP environment, not a {type(env).__name__}.")
-    policy = build_policy(name, scenario, fairness, options)
+    rule = getattr(env, "rule", None)
+    policy = build_policy(name, scenario, fairness, options, rule=rule)
     if getattr(policy, "offline", False):
         if not isinstance(env, gym.Env):
             raise UnsupportedError(f"{name} is offline, and needs a single environment.")
@@ -78,27 +76,30 @@ def build_policy(
     *,
     name: str | None = None,
     seen: gym.Space | None = None,
+    rule: Any = None,
 ) -> Any:
-    """A policy from a name, a class, an object, a function or a model.
+    """Make a policy from a name, a class, an object, a function or a model.
 
     `name` is for messages. `seen` is the space of the observations behind the user's wrappers.
+    A class gets the user's `rule` if it has an argument `rule=None`.
     """
     options = options or {}
+    make = partial(construct, scenario=scenario, fairness=fairness, rule=rule)
     if isinstance(given, str | Path):
-        name, *settings = re.split(r":(?=\w[\w -]*=)", str(given))
-        options = dict(setting.split("=", 1) for setting in settings) | options
+        name, stated = split_options(str(given))
+        options = stated | options
         if name in registered() and not isinstance(given, Path):
-            return construct(name, registered()[name].load(), scenario, fairness, options)
+            return make(name, registered()[name].load(), options=options)
         if name and Path(name).is_dir():
             agent = registered()[_FOLDER_POLICY].load()
-            return construct(name, agent, scenario, fairness, options | {"folder": name})
+            return make(name, agent, options=options | {"folder": name})
         if _names_a_model(name):
             given, options = _saved_model(name, options), {}
-        elif _makes_policies(given := _imported(name)):
-            given, options = construct(name, given, scenario, fairness, options), {}
+        elif _makes_policies(given := _imported_policy(name)):
+            given, options = make(name, given, options=options), {}
     name = name or name_of(given)
     if inspect.isclass(given) or _asks_for_a_scenario(given):
-        given, options = construct(name, given, scenario, fairness, options), {}
+        given, options = make(name, given, options=options), {}
     if options:
         raise InputError(f"{name} takes no options. Leave out {', '.join(options)}.")
     return _adapted(name, given, scenario, fairness, seen)
@@ -107,6 +108,7 @@ def build_policy(
 def _adapted(
     name: str, given: Any, scenario: Scenario, fairness: str, seen: gym.Space | None
 ) -> Any:
+    """Return `given` behind whichever adapter gives it `reset` and `act`."""
     if isinstance(given, Policy) and (given.scenario, given.fairness) != (scenario, fairness):
         raise UnsupportedError(
             f"{name} was made for {given.scenario.name} under fairness {given.fairness!r}. "
@@ -138,7 +140,7 @@ def _adapted(
 
 @contextmanager
 def _errors_of(name: str) -> Iterator[None]:
-    """Begins a refusal with the policy's name, once."""
+    """Begin the message of any `InputError` in the block with the policy's name, once."""
     try:
         yield
     except InputError as error:
@@ -150,26 +152,26 @@ def _errors_of(name: str) -> Iterator[None]:
 
 
 def _names_a_model(name: str) -> bool:
-    """`sb3:Mine` is a class where the working folder has a module `sb3`."""
+    """Return whether the name is `sb3:FILE`, and not a class in a user's module called `sb3`."""
     return name.startswith("sb3:") and not (
         name.removeprefix("sb3:").isidentifier() and Path("sb3.py").is_file()
     )
 
 
 def _saved_model(name: str, options: dict[str, Any]) -> Any:
-    _search_working_folder()  # for the classes of a custom network
+    search_working_folder()  # for the classes of a custom network
     with _errors_of(name):
         for key in options.keys() - {"stats"}:
             raise InputError(f"unknown option {key!r}. {suggest(key, ['stats'])}")
         return load_model(name.removeprefix("sb3:"), options.get("stats"))
 
 
-def _makes_policies(imported: Any) -> bool:
-    return callable(imported) and not takes_observations(imported)
+def _makes_policies(found: Any) -> bool:
+    return callable(found) and not takes_observations(found)
 
 
 def _asks_for_a_scenario(given: Any) -> bool:
-    """Whether it is a class with some options filled in, or a function that makes a policy."""
+    """Return whether this is a class with options filled in, or a function that makes a policy."""
     if isinstance(given, partial) and inspect.isclass(given.func):
         return True
     if not isinstance(given, partial | FunctionType) or takes_observations(given):
@@ -179,12 +181,20 @@ def _asks_for_a_scenario(given: Any) -> bool:
 
 
 def construct(
-    name: str, factory: Any, scenario: Scenario, fairness: str, options: dict[str, Any]
+    name: str,
+    factory: Any,
+    scenario: Scenario,
+    fairness: str,
+    options: dict[str, Any],
+    *,
+    rule: Any = None,
 ) -> Any:
     """Call `factory(scenario, fairness, **options)`, leaving out what it does not take."""
     signature = inspect.signature(factory)
     context: dict[str, Any] = {"scenario": scenario, "fairness": fairness}
     named = {key: context.pop(key) for key in list(context) if key in signature.parameters}
+    if rule is not None and getattr(signature.parameters.get("rule"), "default", 0) is None:
+        named["rule"] = rule
     arguments: list[Any] = []
     known = []
     for key, parameter in signature.parameters.items():
@@ -193,57 +203,20 @@ def construct(
             arguments += [] if named else context.values()
             context = {}
         elif key not in named and parameter.kind is not parameter.VAR_KEYWORD:
-            if required and context:  # the scenario or the rule, under another name
+            if required and context:  # the scenario or the fairness, under another name
                 named[key] = context.pop(next(iter(context)))
             elif required:
                 raise InputError(f"{name} needs the option {key}, as in {name}:{key}=1.")
             else:
                 known.append(key)
     with _errors_of(name):
-        return factory(*arguments, **named, **_typed(factory, known, options))
+        return factory(*arguments, **named, **typed_options(factory, known, options))
 
 
-def _typed(factory: Any, known: list[str], options: dict[str, Any]) -> dict[str, Any]:
-    """The options, each converted to the type that the policy's signature gives it."""
-    if not options:
-        return {}
-    code = factory.func if isinstance(factory, partial) else factory
-    hints = get_type_hints(code.__init__ if inspect.isclass(code) else code)
-    # `**by_class: int` takes options of any name. A bare `**options` would swallow misspelt ones.
-    rest = hints.get(inspect.getfullargspec(factory).varkw or "", Any)
-    typed = {}
-    for key, value in options.items():
-        if key not in known and (rest not in (int, float) or key in ("scenario", "fairness")):
-            raise InputError(f"unknown option {key!r}. {suggest(key, known)}")
-        hint = hints.get(key, Any) if key in known else rest
-        try:
-            adapter = TypeAdapter(hint, config={"arbitrary_types_allowed": True})
-            typed[key] = adapter.validate_python(value)
-        except ValidationError as error:
-            raise InputError(f"option {key}={value}: {error.errors()[0]['msg']}.") from None
-    return typed
-
-
-def _search_working_folder() -> None:
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())  # an installed command does not
-
-
-def _imported(name: str) -> Any:
+def _imported_policy(name: str) -> Any:
     if not re.fullmatch(r"\w[\w.]*:\w+", name):
         cure = suggest(name, registered())
         if name.endswith(".zip"):
             cure = f"If it is a Stable-Baselines3 model that you trust, write sb3:{name}."
         raise InputError(f"{name!r} is no policy, folder or module:Class. {cure}")
-    module_name, attribute = name.split(":")
-    _search_working_folder()
-    try:
-        module = import_module(module_name)
-    except (ImportError, SyntaxError) as error:
-        raise InputError(
-            f"{name}: cannot import {module_name}: {error}. Mend it, or run from its folder."
-        ) from None
-    if not hasattr(module, attribute):
-        known = [key for key, value in vars(module).items() if callable(value)]
-        raise InputError(f"{name}: there is no class {attribute}. {suggest(attribute, known)}")
-    return getattr(module, attribute)
+    return imported(name)

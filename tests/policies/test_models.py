@@ -190,7 +190,7 @@ def test_ars_plays_with_its_statistics_and_is_refused_without_them(tmp_path):
 
 def test_a_model_plays_under_its_action_masker_and_warns_without_it():
     def wrap(env):
-        return ActionMasker(env, lambda inner: inner.action_masks() & [False, True, True])
+        return ActionMasker(env, lambda inner: inner.unwrapped.action_masks() & [False, True, True])
 
     model = trained(wrap)
     expected = in_a_loop(lambda obs, mask: playing(model)(obs, mask & [False, True, True]))

@@ -16,7 +16,7 @@ from crp_gym.scenario import Scenario, Variation
 from crp_gym.solvers.audit import audit
 from crp_gym.solvers.plan import coach_array
 
-from .foresight import deal, no_foresight
+from .foresight import draw_episode, no_foresight
 from .outcome import Outcome, Played, outcome_of, played_of
 from .pickling import Pickled
 from .regret import regret
@@ -43,31 +43,31 @@ class _Episode(NamedTuple):
 
 
 def real_scenario(scenario: Scenario, demand: float, variation: Variation | None) -> Scenario:
-    """What the requests are drawn from, while the policies plan for `scenario`."""
+    """Return the scenario that requests are drawn from, while the policies plan for `scenario`."""
     real = scenario if demand == 1 else scenario.scaled(demand)
     return real if variation is None else replace(real, variation=variation)
 
 
 def warm_up(scenario: Scenario) -> None:
     """Compile what every task on this line needs, or load it from the cache."""
-    deal(scenario, 0)
+    draw_episode(scenario, 0)
     CRPEnv(scenario).reset(seed=0)
 
 
 def play_task(task: Task) -> list[Outcome]:
-    """An outcome for each episode. A policy's error is an outcome too."""
+    """Play a task, and return an outcome for each episode. A policy's error is an outcome too."""
     return _attempt(task, _episodes(task))
 
 
 def audited(task: Task) -> list[Played]:
-    """What the policy did in each episode, once it passed the audit. A policy's error is raised."""
+    """Play a task, and return what the policy did in each episode. Raise if the audit fails."""
     return _audited(task, _episodes(task))
 
 
 def _episodes(task: Task) -> list[_Episode]:
     real = real_scenario(task.scenario, task.demand, task.variation)
     return [
-        _Episode(seed, deal(real, seed) if log is None else log, log is None)
+        _Episode(seed, draw_episode(real, seed) if log is None else log, log is None)
         for seed, log in task.episodes
     ]
 
@@ -80,7 +80,7 @@ def _audited(task: Task, episodes: list[_Episode]) -> list[Played]:
             played = [_plan(policy, episode) for episode in episodes]
         elif getattr(policy, "stateless", False):
             with no_foresight(secret):
-                played = _play_together(policy, task, episodes)
+                played = _play_side_by_side(policy, task, episodes)
         else:
             env, played = CRPEnv(task.scenario, task.fairness), []
             for number, episode in enumerate(episodes):
@@ -93,6 +93,7 @@ def _audited(task: Task, episodes: list[_Episode]) -> list[Played]:
 
 
 def _attempt(task: Task, episodes: list[_Episode]) -> list[Outcome]:
+    """Return each episode's outcome. After an error, play them singly to find which fails."""
     try:
         played = _audited(task, episodes)
     except Exception as error:  # a policy is anyone's code
@@ -113,7 +114,7 @@ def _outcome(task: Task, requests: Requests, played: Played) -> Outcome:
 
 
 def _cause(error: Exception) -> str:
-    """The error, and the line of the policy that led to it: the user's own, if there is one."""
+    """Describe an error, with the line of the policy that led to it: the user's own, if any."""
     place, users = "", False
     for frame, line in traceback.walk_tb(error.__traceback__):
         method = frame.f_code.co_name in ("act", "choose", "reset", "predict", "plan")
@@ -143,8 +144,8 @@ def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
     return Played(coach_array(env.seating), env.buy_ups, revenue, seconds, {"illegal": illegal})
 
 
-def _play_together(policy: Any, task: Task, episodes: list[_Episode]) -> list[Played]:
-    """One call of `predict` a step for all the episodes."""
+def _play_side_by_side(policy: Any, task: Task, episodes: list[_Episode]) -> list[Played]:
+    """Play all the episodes side by side, with one call of the policy's `predict` a step."""
     envs = [CRPEnv(task.scenario, task.fairness) for _ in episodes]
     watch = Stopwatch()
     first = [env.reset(seed=s, options={"requests": r}) for env, (s, r, _) in zip(envs, episodes)]  # noqa: B905

@@ -10,20 +10,20 @@ from crp_gym.core.sampling import sample_requests, stream_key, watchers
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
 
-_dealing: set[int] = set()  # the threads that are drawing episodes for a comparison
+_drawing: set[int] = set()  # the threads that are drawing episodes for a comparison
 
 
 class ForesightError(RuntimeError):
-    """A policy simulated the real future."""
+    """Raised when a policy simulates the very episode that it is being scored on."""
 
 
-def deal(scenario: Scenario, seed: int) -> Requests:
-    """`sample_requests`, which a comparison on another thread does not take for its policy's."""
-    _dealing.add(threading.get_ident())
+def draw_episode(scenario: Scenario, seed: int) -> Requests:
+    """Draw the requests of a seed, without being taken for a policy that looks at the future."""
+    _drawing.add(threading.get_ident())
     try:
         return sample_requests(scenario, seed)
     finally:
-        _dealing.discard(threading.get_ident())
+        _drawing.discard(threading.get_ident())
 
 
 @contextmanager
@@ -38,7 +38,7 @@ def no_foresight(seeds: Sequence[int]) -> Iterator[None]:
     home, caught = threading.get_ident(), []
 
     def watch(key: int) -> None:
-        if key in seed_of and threading.get_ident() not in _dealing - {home}:
+        if key in seed_of and threading.get_ident() not in _drawing - {home}:
             caught.append(
                 ForesightError(
                     f"the policy simulated the episode of seed {seed_of[key]}, which is the real "

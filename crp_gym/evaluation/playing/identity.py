@@ -28,7 +28,7 @@ def package_of(module: str | None) -> str:
 
 
 def identity_of(policy: Any) -> str | None:
-    """A digest of our code and the policy's state, the same in every process; or None."""
+    """Return a digest of our code and the policy's state, or None if the policy is not ours."""
     state = io.BytesIO()
     try:
         _StatePickler(state).dump(policy)
@@ -39,7 +39,7 @@ def identity_of(policy: Any) -> str | None:
 
 @cache
 def _our_code() -> bytes:
-    """In a clone, a user's policy may stand among ours, and ours may be edited."""
+    """Return a digest of the project's source files, which a user may edit in a clone."""
     digest = hashlib.sha256()
     for package in OUR_PACKAGES:
         for folder in getattr(find_spec(package), "submodule_search_locations", ()):
@@ -49,7 +49,7 @@ def _our_code() -> bytes:
 
 
 class _StatePickler(pickle.Pickler):
-    """Replaces what a pickle holds by address, in hash order or from an unseeded generator."""
+    """A pickler that gives equal policies equal bytes in every process."""
 
     def persistent_id(self, obj: Any) -> Any:
         if isinstance(obj, str):

@@ -1,8 +1,8 @@
 """A folder of solved hindsight optima, which any number of runs may share.
 
 A file is named by a digest of the whole problem: the seats, and each request's legs, its size and
-the most that it would pay and not get back. So it cannot go stale, and serves under every fairness
-rule. Its plan is audited at each use.
+the most that it would pay and not get back. So it cannot go stale, and serves under every kind of
+fairness. Its plan is audited at each use.
 """
 
 import hashlib
@@ -27,7 +27,7 @@ class Optima:
         self.folder, self.time_limit = folder, time_limit
 
     def find(self, scenario: Scenario, episodes: Iterable[Requests]) -> list[Outcome] | None:
-        """The optimum of each episode, or None unless all are here."""
+        """Return the stored optimum of each episode, or None unless all of them are stored."""
         outcomes = []
         for requests in episodes:
             if (outcome := self._find(scenario, requests)) is None:
@@ -36,7 +36,7 @@ class Optima:
         return outcomes
 
     def _find(self, scenario: Scenario, requests: Requests) -> Outcome | None:
-        """The stored optimum, unless it is unproven and was given less time than this run gives."""
+        """Return an episode's stored optimum, or None if this run could do better or has none."""
         best, buy_ups = at_best(scenario, requests)
         problem = _digest(scenario, best)
         stored = read_sealed(self.folder / f"{problem}.json", problem)

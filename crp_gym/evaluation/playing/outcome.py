@@ -27,12 +27,14 @@ class Played(NamedTuple):
 
 
 def played_of(plan: Plan, seconds: float) -> Played:
+    """Return an offline plan in the form of an episode that was played."""
     coaches = coach_array(plan.coaches)
     extra = {"bound": float(plan.bound), "proven": bool(plan.proven), "coaches": coaches.tolist()}
     return Played(coaches, plan.buy_ups, plan.revenue, seconds, extra)
 
 
 def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcome:
+    """Return the revenue and the counts that the results keep of one played episode."""
     requests, seated = completed(scenario, requests), played.coaches >= 0
     decided = as_asked(scenario, requests, played.buy_ups)  # in the class that each last asked for
     sold, travels = decided[seated], seated & ~decided.cancelled
@@ -68,13 +70,13 @@ def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcom
 
 
 def _would_cancel(requests: Requests) -> int:
-    """The groups that would cancel in any of the classes that they ask for."""
+    """Return how many groups would cancel in any of the classes that they ask for."""
     days = requests.cancel_day
     return 0 if days is None else int(np.isfinite(days).any(axis=1).sum())
 
 
 def _held(sold: Requests, amounts: np.ndarray, moments: np.ndarray) -> list[float]:
-    """[moment]: the sum of `amounts` over the bookings that are made and not yet cancelled."""
+    """Return [moment]: the sum of `amounts` over the bookings that stand at that moment."""
     held = np.append(0, amounts.cumsum())[sold.day.searchsorted(moments, "right")]
     if sold.cancel_day is not None:
         held = held - amounts @ (sold.cancel_day[:, :1] <= moments)
@@ -82,7 +84,7 @@ def _held(sold: Requests, amounts: np.ndarray, moments: np.ndarray) -> list[floa
 
 
 def _count(requests: Requests) -> dict[str, int]:
-    """The groups of each "origin destination size"."""
+    """Count the groups by their key "origin destination size"."""
     columns = requests.origin, requests.destination, requests.size
     keys = np.ravel_multi_index(columns, [column.max(initial=0) + 1 for column in columns])
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)

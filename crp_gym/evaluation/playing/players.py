@@ -31,7 +31,7 @@ class Entrant(NamedTuple):
 def enter(
     policies: Iterable[Any] | Mapping[str, Any] | None, scenario: Scenario, fairness: str
 ) -> tuple[dict[str, Entrant], dict[str, str]]:
-    """`enter_rows`, where each row must be one policy."""
+    """Make each listed policy for this line, where lists of training seeds are not allowed."""
     rows, left_out = enter_rows(policies, scenario, fairness)
     for name in (name for name, seeds in rows.items() if len(seeds) > 1):
         raise InputError(f"{name} is a list of training seeds, and one policy is needed. Pick one.")
@@ -41,7 +41,7 @@ def enter(
 def enter_rows(
     policies: Iterable[Any] | Mapping[str, Any] | None, scenario: Scenario, fairness: str
 ) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
-    """The rows by name, and why any of the default list was left out."""
+    """Make the listed policies for this line. Also return why any default one was left out."""
     rows, left_out = {}, {}
     for name, given in named(defaults(fairness) if policies is None else policies).items():
         try:
@@ -56,7 +56,7 @@ def enter_rows(
 
 
 def enter_row(name: str, given: Any, scenario: Scenario, fairness: str) -> list[Entrant]:
-    """An entrant for one policy, or for each in a list of training seeds."""
+    """Make the entrants of one row of the table: one policy, or each of its training seeds."""
     seeds = given if type(given) in (list, tuple) else [given]
     if not seeds:
         raise InputError(f"{name} is an empty list. Give a policy for each training seed.")
@@ -72,7 +72,7 @@ def enter_row(name: str, given: Any, scenario: Scenario, fairness: str) -> list[
 
 
 def defaults(fairness: str) -> list[str]:
-    """The policies of a comparison that names none."""
+    """Return the names of the policies that a comparison plays if it is given none."""
     # Another package's policy is loaded only when it is asked for.
     return [
         name
@@ -82,7 +82,7 @@ def defaults(fairness: str) -> list[str]:
 
 
 def named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
-    """The policies as given, each under a name of its own."""
+    """Return the policies as given, in a dict that gives each a name of its own."""
     if isinstance(policies, Mapping):
         return {str(name): policy for name, policy in policies.items()}
     several = isinstance(policies, Iterable) and not isinstance(policies, str)

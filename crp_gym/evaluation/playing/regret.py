@@ -14,7 +14,7 @@ from crp_gym.solvers.online_optimum import OnlineOptimum
 
 
 def has_regret(scenario: Scenario, fairness: str) -> bool:
-    """Whether the best online policy can be computed."""
+    """Return whether the best online policy can be computed, as measuring regret needs."""
     if scenario.variation or scenario.buys_up or scenario.cancels or fairness == "strict":
         return False
     try:
@@ -25,7 +25,10 @@ def has_regret(scenario: Scenario, fairness: str) -> bool:
 
 
 def regret(scenario: Scenario, fairness: str, requests: Requests, coaches: np.ndarray) -> float:
-    """The sum of V − Q for seating in `coaches` (-1 rejects), in percent of V at the start."""
+    """Return the expected revenue that these decisions lost against the best online policy.
+
+    It is the sum of V − Q for seating in `coaches` (-1 rejects), in percent of V at the start.
+    """
     best, free, lost = OnlineOptimum(scenario, fairness), scenario.seats.copy(), 0.0
     columns = requests.legs, requests.size, requests.price, requests.day, coaches
     for legs, size, price, day, coach in zip(*columns, strict=True):

@@ -10,7 +10,7 @@ from .figure import add_title
 
 @house_style()
 def bland_altman(scores: dict[str, np.ndarray], reference: str = "the optimum") -> Figure:
-    """Two policies' difference against their mean, an episode a point, with ±1.96 sd."""
+    """Plot two policies' difference against their mean, with a point for each episode."""
     (one, first), (other, second) = scores.items()
     difference = first - second
     mean, spread = difference.mean(), 1.96 * difference.std(ddof=1)

@@ -10,7 +10,7 @@ from crp_gym.core.env import CRPEnv
 
 
 def episode_gif(env: CRPEnv, policy: Any, seed: int, frames: int) -> bytes:
-    """At most `frames` pictures, evenly spread over the requests, with a pause on the last."""
+    """Play one episode, and return it as a GIF of at most `frames` evenly spread pictures."""
     obs, info = env.reset(seed=seed)
     policy.reset(seed=seed)
     count = max(len(env.requests), 1)

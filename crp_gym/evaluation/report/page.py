@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @cache
 def template(name: str, *folders: Path) -> jinja2.Template:
-    """A template of this folder or of `folders`. It may extend or include any other."""
+    """Load a Jinja template from this folder or from `folders`."""
     loader = jinja2.FileSystemLoader([Path(__file__).parent, *folders])
     return jinja2.Environment(loader=loader, autoescape=True).get_template(name)
 

@@ -27,7 +27,7 @@ _MOST_DOTS = 200  # of one policy, to keep the page small
 
 
 def _series(data: dict[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
-    """The label, figures and line style of the optimum and of each policy, best first."""
+    """Return the label, figures and line style of the optimum and of each policy, best first."""
     styles = line_styles(data.get("colours", data["policies"]))
     series = [(HINDSIGHT, data["hindsight"], {"color": INK, "linestyle": "-"})]
     return series + [
@@ -102,7 +102,7 @@ def profile(data: dict[str, Any], reference: str | None = None) -> Figure:
 def _grid(
     data: dict[str, Any], values: np.ndarray, rows: list[str], unit: str, most: float = 100
 ) -> Figure:
-    """A table of shaded numbers, with a column for the optimum and for each policy."""
+    """Draw a table of shaded numbers, with a column for the optimum and for each policy."""
     series = _series(data)
     longest = max(len(name) for name, _, _ in series)
     width = max(5.4, 0.075 * max(map(len, rows), default=0) + 0.36 * len(series) + 0.3)
@@ -122,7 +122,7 @@ def _grid(
 
 
 def _accepted(data: dict[str, Any], keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct keys, the requests of each, and [key, series] the percentage accepted."""
+    """Return the distinct keys, the requests of each, and [key, series] the percentage accepted."""
     distinct, index = np.unique(keys, return_inverse=True)
     asked = np.bincount(index, [row[3] for row in data["asked"]])
     accepted = [np.bincount(index, policy["accepted"]) for _, policy, _ in _series(data)]
@@ -164,7 +164,7 @@ def empty(data: dict[str, Any]) -> Figure:
 
 
 def _classes(data: dict[str, Any], also: Any = False) -> tuple[np.ndarray, list[str]]:
-    """The places and names of the classes that anyone asked for first, or that `also` marks."""
+    """Return the indices and names of the classes that were asked for, or that `also` marks."""
     names = [*(name or "no class" for name in data["scenario"]["classes"]), "other classes"]
     asked = np.flatnonzero(np.logical_or(data["asked_by_class"], also))
     return asked, [shorten(names[place], 20) for place in asked]
@@ -270,7 +270,7 @@ PLOTS: dict[str, Plot] = {
 
 
 def plots_of(data: dict[str, Any]) -> dict[str, Plot]:
-    """The plots that every comparison has, and those that these results have data for."""
+    """Return by name the plots that these results have the data for."""
     more = [classes, class_revenue] if np.count_nonzero(data.get("asked_by_class", [])) > 1 else []
     more += [buy_ups] if data.get("would_buy_up") else []
     more += [refunds] if data.get("would_cancel") else []

@@ -31,7 +31,7 @@ SAVED_FILES: Files = {
 
 
 class Comparison:
-    """What `compare` found. It prints as a table.
+    """The scores that `compare` found. It prints as a table.
 
     Attributes:
         data: the contents of `results.json`.
@@ -59,11 +59,11 @@ class Comparison:
         return self.data["policies"]
 
     def scores(self, policy: str) -> np.ndarray:
-        """Each episode's revenue in percent of its optimum; of training seeds, their mean."""
+        """Return each episode's revenue in percent of its optimum, averaged over training seeds."""
         return percent_of(self._entry(policy)["revenue"], self.optimum)
 
     def difference(self, policy: str, other: str) -> dict[str, Any]:
-        """The `mean`, `sd` and `ci95` of one's score less the other's, episode by episode."""
+        """Return the `mean`, `sd` and `ci95` of one policy's score less another's, by episode."""
         return estimate(*(scores_by_seed(self.data, self._entry(name)) for name in (policy, other)))
 
     def _entry(self, policy: str) -> dict[str, Any]:
@@ -72,7 +72,7 @@ class Comparison:
         return self.policies[policy]
 
     def plot(self, name: str = "scores") -> "Figure":
-        """A Matplotlib figure of the report.
+        """Draw one of the report's plots as a Matplotlib figure.
 
         Args:
             name: one of scores, profile, revenue, seats, trips, empty and sizes. A line with

@@ -10,11 +10,11 @@ from crp_gym.lines.demand import Forecast
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
 
-LEVEL = 0.9
+LEVEL = 0.9  # of the forecast's interval
 
 
 def forecast_trace(scenario: Scenario, requests: Requests) -> dict[str, Any]:
-    """On each of `days`, the forecast of the whole sale: the requests seen and those to come."""
+    """Return how the forecast of a sale's total requests changes from day to day."""
     trips = trips_of(scenario, requests)
     days = np.linspace(0, scenario.days, MOMENTS + 1)
     trace: dict[str, Any] = {"days": days.tolist(), "mean": [], "low": [], "high": []}

@@ -32,6 +32,7 @@ class Leaderboard(NamedTuple):
 
 
 def ranked(data: dict[str, Any]) -> list[str]:
+    """Return the policies' names, from the best mean score to the worst."""
     return sorted(data["policies"], key=lambda name: -data["policies"][name]["mean"])
 
 
@@ -40,14 +41,14 @@ def label(data: dict[str, Any], name: str) -> str:
 
 
 def money(amount: float, largest: float) -> str:
-    """With as many decimals as give the `largest` of its column four digits."""
+    """Format an amount, with as many decimals as give the `largest` of its column four digits."""
     if 0 < largest < 0.1:
         return f"{amount:.3e}"
     return f"{amount:,.{0 if largest >= 1000 else 2 if largest >= 10 else 4}f}"
 
 
 def comparison_tables(data: dict[str, Any]) -> list[Leaderboard]:
-    """The scores; and where there are any, each training seed and the customers' behaviour."""
+    """Return the table of scores, and any tables of training seeds and of customers' behaviour."""
     further = _seed_table(data), _customer_table(data)
     return [leaderboard(data), *(table for table in further if table.rows)]
 
@@ -114,7 +115,7 @@ def fair_bound_scores(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _reference(data: dict[str, Any]) -> str:
-    """The policy that paired differences are taken from: the one named, or the best online."""
+    """Return the policy that paired differences are taken from: as named, or the best online."""
     if data["versus"] in data["policies"]:
         return data["versus"]
     return min(ranked(data), key=lambda name: data["policies"][name]["offline"])
@@ -138,9 +139,9 @@ def _title(data: dict[str, Any]) -> str:
 
 
 def shared_notes(data: dict[str, Any]) -> Iterator[str]:
-    """What the tables of a comparison and of a suite both have to say."""
+    """Yield the notes that go below the table of a comparison and of a suite alike."""
     if data.get("fair_bound"):
-        yield "Fair bound: no plan that keeps the rule earns more, even with hindsight."
+        yield "Fair bound: no plan that keeps to FCFS earns more, even with hindsight."
     for name, policy in data["policies"].items():
         if seeds := policy.get("seeds"):
             yield f"{name} is the mean of {len(seeds)} training seeds; its intervals cover them."
@@ -149,7 +150,7 @@ def shared_notes(data: dict[str, Any]) -> Iterator[str]:
 
 
 def which_seed(failure: dict[str, Any]) -> str:
-    """As "seed 12", or "seed 12, training seed 1"."""
+    """Name the episode of a failure, as in "seed 12" or "seed 12, training seed 1"."""
     training = f", training seed {failure['training_seed']}" if "training_seed" in failure else ""
     return f"seed {failure['seed']}{training}"
 
@@ -176,7 +177,7 @@ def _caveats(data: dict[str, Any]) -> list[str]:
 
 
 def print_table(console: Console, board: Leaderboard, encoding: str | None = None) -> None:
-    """Every cell is `Text`, so that a name is never read as markup."""
+    """Print a table with its title and notes. No name in it is read as markup."""
 
     def text(words: str, style: str = "") -> Text:
         return Text(encodable(words, encoding or console.encoding), style)
@@ -193,7 +194,7 @@ def print_table(console: Console, board: Leaderboard, encoding: str | None = Non
 
 
 def as_text(*boards: Leaderboard) -> str:
-    """Tables that `print` can show, whatever the encoding of standard output."""
+    """Return the tables as text that `print` can show, whatever the encoding of its output."""
     printed, encoding = io.StringIO(), getattr(sys.stdout, "encoding", None)
     console = Console(file=printed, width=120, force_jupyter=False, color_system=None)
     for board in boards:
@@ -203,7 +204,7 @@ def as_text(*boards: Leaderboard) -> str:
 
 
 def markdown(*boards: Leaderboard) -> str:
-    """Tables for a page. They leave out the timings, and so are the same on every machine."""
+    """Return the tables in Markdown, without the timings, so that every machine gives the same."""
 
     def text(words: str) -> str:
         return re.sub(r"[\\|*\[]", r"\\\g<0>", words).replace("<", "&lt;")

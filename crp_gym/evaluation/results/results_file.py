@@ -18,7 +18,7 @@ Interval = Annotated[list[float], _Pair]
 
 
 class Part(BaseModel):
-    """A piece of stored results. They are used as they are, so no value is coerced."""
+    """The base class for checking a piece of stored results, which coerces no value."""
 
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
@@ -76,7 +76,7 @@ class _Forecast(Part):
     high: list[float]
 
 
-class _Line(Part):
+class _ScenarioFacts(Part):
     name: str
     currency: str
     days: float
@@ -97,7 +97,7 @@ class Failure(Part):
 
 class _Results(Part):
     format: int
-    scenario: _Line
+    scenario: _ScenarioFacts
     fairness: str
     episodes: int = Field(ge=1)
     seed: int
@@ -125,6 +125,7 @@ class _Results(Part):
 
 
 def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Return the contents of a `results.json`. Raise if a key is missing or the parts disagree."""
     results = validate(_Results, data, path)
     lengths: list[tuple[Any, ...]] = [(results.episodes, results.optimum, results.proven)]
     lengths += [(results.episodes, results.requests, results.fair_bound)]
@@ -148,7 +149,7 @@ def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def results_csv(data: dict[str, Any]) -> str:
-    """A row for each policy, training seed and episode."""
+    """Return a comparison as CSV, with a row for each policy, training seed and episode."""
     rows, further = [], CUSTOMER_KEYS if has_customers(data) else ()
     for name, policy in data["policies"].items():
         for training_seed, entry in enumerate(seeds_of(policy)):
@@ -173,6 +174,6 @@ def results_csv(data: dict[str, Any]) -> str:
 
 
 def episodes_csv(columns: list[str], rows: list[dict[str, Any]]) -> str:
-    """With these `columns`, and then `training_seed` if any policy has several."""
+    """Return the rows as CSV, with a last column `training_seed` if any policy has several."""
     header = columns + ["training_seed"] * any(row["training_seed"] for row in rows)
     return csv_text([header, *([row[column] for column in header] for row in rows)])

@@ -18,7 +18,7 @@ def json_text(data: Data) -> str:
 
 
 def read_stored(path: str | Path, name: str) -> tuple[Data, Path]:
-    """The JSON at `path`, or in the file called `name` in that folder; and the file's path."""
+    """Read the JSON file at `path`, or the one called `name` in that folder. Add its path."""
     file = Path(path, name) if Path(path).is_dir() else Path(path)
     if not file.exists() and file.with_name("run.json").exists():
         for other, kind in {"results.json": "Comparison", "suite.json": "Suite"}.items():
@@ -29,7 +29,7 @@ def read_stored(path: str | Path, name: str) -> tuple[Data, Path]:
 
 
 def save_new(folder: Path, files: Files, data: Data, keep: bool) -> None:
-    """Write the files that are missing. One that exists is an error, unless it is to `keep`."""
+    """Write the files that are missing. One that exists is an error, unless `keep` is set."""
     if not keep and (taken := [name for name in files if (folder / name).exists()]):
         raise InputError(f"{folder / taken[0]} exists. Choose another folder.")
     for name, make in files.items():
@@ -50,6 +50,7 @@ def bring_up_to_date(folder: Path, files: Files, data: Data) -> None:
 
 
 def _holds(path: Path, data: Data) -> bool:
+    """Return whether the JSON file at `path` holds exactly this data."""
     try:
         return read_json(path) == data
     except InputError:

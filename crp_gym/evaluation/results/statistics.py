@@ -12,13 +12,13 @@ _DRAWS_AT_ONCE = 1_000_000  # bounds the bootstrap's memory
 
 
 def percent_of(revenue: ArrayLike, optimum: ArrayLike) -> np.ndarray:
-    """Each episode's score. Where nothing could be earned, it is 100."""
+    """Return each episode's revenue in percent of its optimum; 100 if nothing could be earned."""
     best = np.asarray(optimum, float)
     return np.where(best > 0, 100 * (np.asarray(revenue) / np.where(best > 0, best, 1)), 100.0)
 
 
 def describe(values: np.ndarray) -> dict[str, Any]:
-    """The mean, the sample sd, and Student's 95% interval for the mean as [low, high]."""
+    """Return the mean, the sample sd, and Student's 95% interval for the mean as [low, high]."""
     mean = float(values.mean())
     if len(values) == 1:
         return {"mean": mean, "sd": None, "ci95": None}
@@ -28,7 +28,7 @@ def describe(values: np.ndarray) -> dict[str, Any]:
 
 
 def estimate(scores: np.ndarray, less: np.ndarray | None = None) -> dict[str, Any]:
-    """`describe` for a policy's scores, or for their paired difference from another's.
+    """Return the mean, sd and 95% interval of `scores`, or of their paired lead over `less`.
 
     Both are [training seed, unit, episode]. The *units* are what was sampled independently: the
     lines of a suite, or the episodes of one line, each alone in its unit. With one training seed,
@@ -47,7 +47,7 @@ def estimate(scores: np.ndarray, less: np.ndarray | None = None) -> dict[str, An
 
 
 def _bootstrap(terms: list[np.ndarray]) -> np.ndarray:
-    """[resample]: the sum of the terms' means, over seeds, units and episodes drawn anew.
+    """Return [resample]: the sum of the terms' means, with seeds, units and episodes redrawn.
 
     Episodes are drawn within their unit, and for all the terms together, which keeps the pairing.
     A seed is drawn for all units at once, as one network plays them all. Drawing one seed and one
@@ -69,7 +69,7 @@ def _bootstrap(terms: list[np.ndarray]) -> np.ndarray:
 
 
 def _degrees_of_freedom(terms: list[np.ndarray], variance: float) -> float:
-    """Satterthwaite's, for a variance that is partly the seeds' and for the rest the units'."""
+    """Return Satterthwaite's degrees of freedom for a variance that comes from seeds and units."""
     seed_means = [term.mean(axis=(1, 2)) for term in terms if len(term) > 1]
     parts = [(means.var(ddof=1) / len(means), len(means) - 1) for means in seed_means]
     parts.append((max(variance - sum(part for part, _ in parts), 0), terms[0].shape[1] - 1))
@@ -78,6 +78,6 @@ def _degrees_of_freedom(terms: list[np.ndarray], variance: float) -> float:
 
 
 def with_margin(figures: dict[str, Any], sign: str = "") -> str:
-    """As "98.15 ± 0.11"."""
+    """Format a mean with half the width of its interval, as in "98.15 ± 0.11"."""
     margin = "" if figures["ci95"] is None else f" ± {figures['ci95'][1] - figures['mean']:.2f}"
     return f"{figures['mean']:{sign}.2f}{margin}"

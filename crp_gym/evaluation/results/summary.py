@@ -19,7 +19,7 @@ _PACKAGES = ("crp-gym", "gymnasium", "highspy", "numba", "numpy", "pulp")
 
 
 class Outcomes:
-    """What one policy's episodes came to. They may arrive in any order."""
+    """Collects the outcomes of one policy's episodes, which may arrive in any order."""
 
     def __init__(self) -> None:
         self.episodes: dict[int, Outcome] = {}
@@ -44,12 +44,12 @@ class Outcomes:
         return key in self.episodes[0]
 
     def column(self, key: str) -> np.ndarray:
-        """[episode, ...]"""
+        """Return one key of the outcomes as an array, with a row for each episode."""
         return np.array([self.episodes[e].get(key, 0) for e in range(len(self.episodes))])
 
 
 def summarise_episodes(scenario: Scenario, optimum: Outcomes) -> dict[str, Any]:
-    """The part of the results that no policy changes: the line, the requests and the optimum."""
+    """Return the part of the results that no policy changes: line, requests and optimum."""
     asked = sorted([*map(int, key.split()), count] for key, count in optimum.asked.items())
     data = {
         "format": FORMAT,
@@ -81,7 +81,7 @@ def summarise_episodes(scenario: Scenario, optimum: Outcomes) -> dict[str, Any]:
 def summarise_policy(
     data: dict[str, Any], outcomes: Outcomes, setup_seconds: float
 ) -> dict[str, Any]:
-    """A policy's entry, on the episodes that `data` describes."""
+    """Return a policy's entry in the results, for the episodes that `data` describes."""
     column, best = outcomes.column, np.array(data["optimum"])
     score = percent_of(column("revenue"), best)
     filled = 100 * column("seat_legs_by_time") / max(np.sum(data["scenario"]["seats"]), 1)
@@ -109,12 +109,15 @@ def summarise_policy(
 
 
 def has_customers(data: dict[str, Any]) -> bool:
-    """Whether anyone in these episodes would buy up or cancel."""
+    """Return whether anyone in these episodes would buy up or cancel."""
     return bool(data.get("would_buy_up") or data.get("would_cancel"))
 
 
 def _customers(outcomes: Outcomes) -> dict[str, Any]:
-    """By class, groups are summed over the episodes and money is their mean, as for acceptance."""
+    """Return a policy's buy-ups and refunds, by episode and by class.
+
+    By class, groups are summed over the episodes, and money is their mean.
+    """
     column = outcomes.column
     return {
         "bought_up": column("bought_up_by_class").sum(axis=1).tolist(),
@@ -127,7 +130,7 @@ def _customers(outcomes: Outcomes) -> dict[str, Any]:
 
 
 def pool_seeds(data: dict[str, Any], seeds: list[dict[str, Any]]) -> dict[str, Any]:
-    """One entry for the training seeds of a method: their mean, with each of them in `seeds`."""
+    """Return one entry for a method's training seeds: their mean, with each of them in `seeds`."""
     own = {"name", "mean", "sd", "ci95", "bound", "proven"}
     shared = [key for key in seeds[0] if key not in own and all(key in seed for seed in seeds)]
     pooled = _mean_of([{key: seed[key] for key in shared} for seed in seeds]) | {
@@ -140,13 +143,13 @@ def pool_seeds(data: dict[str, Any], seeds: list[dict[str, Any]]) -> dict[str, A
 
 
 def scores_by_seed(data: dict[str, Any], policy: dict[str, Any]) -> np.ndarray:
-    """[training seed, episode, 1], as `estimate` takes them."""
+    """Return a policy's scores as [training seed, episode, 1], the shape that `estimate` takes."""
     revenue = [seed["revenue"] for seed in seeds_of(policy)]
     return percent_of(revenue, data["optimum"])[..., None]
 
 
 def seeds_of(policy: dict[str, Any]) -> list[dict[str, Any]]:
-    """The entry of each training seed. A policy that was given alone is its only one."""
+    """Return the entry of each of a policy's training seeds. A lone policy is its only seed."""
     return policy.get("seeds") or [policy]
 
 
@@ -162,5 +165,6 @@ def _mean_of(values: list[Any]) -> Any:
 
 
 def _band(curves: np.ndarray) -> dict[str, list[float]]:
+    """Return the mean and the sd over the episodes of `curves` [episode, moment]."""
     sd = curves.std(axis=0, ddof=min(1, len(curves) - 1))
     return {"mean": curves.mean(axis=0).round(3).tolist(), "sd": sd.round(3).tolist()}

@@ -16,8 +16,8 @@ from crp_gym.scenario import Scenario, Variation
 from crp_gym.seeds import PACKING_LINES, SUITE_LINES
 
 
-class Definition(NamedTuple):
-    """A suite. Its lines are the same in every release."""
+class SuiteDefinition(NamedTuple):
+    """The lines and the default policies of a suite, which are the same in every release."""
 
     family: str  # its line `n` is the scenario called `family-n`
     numbers: range
@@ -25,14 +25,14 @@ class Definition(NamedTuple):
 
 
 SUITES = {
-    "standard": Definition("generated", SUITE_LINES),
-    "packing": Definition("packing", PACKING_LINES, ("coach-dp",)),
-    "exact": Definition("exact", EXACT_LINES, ("coach-dp", "dp")),
-    "shift": Definition("shift", range(len(SHIFTS))),
+    "standard": SuiteDefinition("generated", SUITE_LINES),
+    "packing": SuiteDefinition("packing", PACKING_LINES, ("coach-dp",)),
+    "exact": SuiteDefinition("exact", EXACT_LINES, ("coach-dp", "dp")),
+    "shift": SuiteDefinition("shift", range(len(SHIFTS))),
 }
 
 
-class Line(NamedTuple):
+class SuiteLine(NamedTuple):
     """A line as a suite plays it."""
 
     name: str  # no other line of the run has it
@@ -44,7 +44,7 @@ class Line(NamedTuple):
 
     @property
     def folder(self) -> str:
-        """Its name, made safe where it is a user's."""
+        """The name of this line's folder of results, made safe where the line is a user's."""
         if self.kind != "other":
             return self.name
         return f"{self.number}-" + re.sub(r"[^\w-]+", "_", self.name)[:50]
@@ -54,8 +54,8 @@ def names_in(suite: str) -> list[str]:
     return [f"{SUITES[suite].family}-{number}" for number in SUITES[suite].numbers]
 
 
-def choose_lines(suite: str, given: Any) -> list[Line]:
-    """The suite's own lines, or those `given`: numbers in its family, or scenarios in any form."""
+def choose_lines(suite: str, given: Any) -> list[SuiteLine]:
+    """Return the suite's own lines, or those `given`: numbers in its family, or scenarios."""
     if not isinstance(suite, str) or suite not in SUITES:
         raise InputError(f"Unknown suite {suite!r}. {suggest(str(suite), SUITES)}")
     if given is None:
@@ -72,10 +72,10 @@ def choose_lines(suite: str, given: Any) -> list[Line]:
     known = [_of_a_family(scenario) for scenario in scenarios]
     taken = {line.number for line in known if line}
     free_numbers = (number for number in count() if number not in taken)
-    lines: list[Line] = []
+    lines: list[SuiteLine] = []
     for scenario, line in zip(scenarios, known, strict=True):
         lines.append(
-            line or Line(_own_name(scenario, lines), next(free_numbers), "other", scenario)
+            line or SuiteLine(_own_name(scenario, lines), next(free_numbers), "other", scenario)
         )
     return lines
 
@@ -88,8 +88,8 @@ def _load(suite: str, line: Any) -> Scenario:
     return load_scenario(name)
 
 
-def _of_a_family(scenario: Scenario) -> Line | None:
-    """A line such as `packing-3` has the same episodes in any run as in its suite."""
+def _of_a_family(scenario: Scenario) -> SuiteLine | None:
+    """Return the scenario as its suite plays it, if it is a generated line such as `packing-3`."""
     name = scenario.name
     family, _, digits = name.rpartition("-")
     if not (digits.isdecimal() and is_scenario_name(name) and load_scenario(name) == scenario):
@@ -97,14 +97,16 @@ def _of_a_family(scenario: Scenario) -> Line | None:
     number = int(digits)
     if family == "shift":
         shift = SHIFTS[number]
-        return Line(name, number, shift.kind, scenario, shift.demand, shift.variation)
+        return SuiteLine(name, number, shift.kind, scenario, shift.demand, shift.variation)
     if family == "exact":
-        return Line(name, number, "packing" if is_hard_to_pack(number) else "ordinary", scenario)
-    return Line(name, number, kind_of(number) if family == "generated" else family, scenario)
+        return SuiteLine(
+            name, number, "packing" if is_hard_to_pack(number) else "ordinary", scenario
+        )
+    return SuiteLine(name, number, kind_of(number) if family == "generated" else family, scenario)
 
 
-def _own_name(scenario: Scenario, earlier: list[Line]) -> str:
-    """Its name, unless an earlier line has it, or it would pass for a line of a suite."""
+def _own_name(scenario: Scenario, earlier: list[SuiteLine]) -> str:
+    """Return a name for a user's line that neither an earlier line nor a suite's line has."""
     base = scenario.name
     if is_scenario_name(base) and load_scenario(base) != scenario:
         base += " (changed)"

@@ -66,7 +66,7 @@ def _means(by_line: dict[str, list[float]]) -> Means:
 def _by_kind(
     data: dict[str, Any], shown: dict[str, tuple[dict[str, Any], Means]]
 ) -> tuple[Figure, list[Any]]:
-    """Above, a row for each policy over all the lines. Below, a band for each kind of line."""
+    """Draw a row for each policy over all the lines, and below it a band for each kind of line."""
     by_kind = next(iter(shown.values()))[0]["by_kind"]
     groups = [kind for kind in by_kind if len(lines_of(data, kind)) < len(data["lines"])]
     heights = [0.25 + 0.5 * len(shown), len(groups) * (0.2 + 0.11 * len(shown))][: 1 + bool(groups)]
@@ -104,7 +104,7 @@ def _row(axes: Any, y: float, dots: list[float], figures: Any, look: dict[str, A
 
 
 def _name_outliers(axes: Any, y: float, means: Means, colour: str) -> None:
-    """The low ones go above the row and the high ones below, each in the order of its dots."""
+    """Write the names of a row's lowest lines above it, and of its highest lines below."""
     low, high = _outliers(means)
     for lines, end, side, lift in ((low, 0, "left", 5), (high, -1, "right", -11)):
         if lines:
@@ -115,7 +115,7 @@ def _name_outliers(axes: Any, y: float, means: Means, colour: str) -> None:
 
 
 def _outliers(means: Means) -> tuple[list[str], list[str]]:
-    """The lowest line and the highest, each with its neighbours that lie beyond Tukey's fence."""
+    """Return the lowest and the highest lines, with any others that lie beyond Tukey's fences."""
     order = sorted(means, key=means.__getitem__)
     if not order or means[order[-1]] - means[order[0]] < 1e-9:
         return [], []
@@ -126,7 +126,7 @@ def _outliers(means: Means) -> tuple[list[str], list[str]]:
 
 
 def suite_plots(data: dict[str, Any]) -> dict[str, Plot]:
-    """The plots that this run has data for."""
+    """Return by name the plots that this suite's results have the data for."""
     policies = data["policies"].values()
     further = [plot for plot in (paired, regret) if any(p.get(plot.__name__) for p in policies)]
     return {plot.__name__: plot for plot in (kinds, *further)}

@@ -25,7 +25,7 @@ SUITE_FILES: Files = {"suite.json": json_text, "episodes.csv": suite_csv, "repor
 
 
 class Suite:
-    """What `run_suite` found. It prints as tables.
+    """The scores that `run_suite` found. It prints as tables.
 
     Attributes:
         data: the contents of `suite.json`.
@@ -49,7 +49,7 @@ class Suite:
         return self.data["policies"]
 
     def difference(self, policy: str, other: str, kind: str | None = None) -> dict[str, Any]:
-        """The `mean`, `sd` and `ci95` over the lines of one policy's score less another's.
+        """Return the `mean`, `sd` and `ci95` over the lines of one policy's lead over another.
 
         Args:
             policy: the name of one.
@@ -68,7 +68,7 @@ class Suite:
         return figures
 
     def plot(self, name: str = "kinds") -> "Figure":
-        """A Matplotlib figure: the scores by "kinds", the "paired" differences, or the "regret"."""
+        """Draw the scores by "kinds" of line, the "paired" differences, or the "regret"."""
         from .plots import suite_plots
 
         if name not in (plots := suite_plots(self.data)):

@@ -20,7 +20,7 @@ from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
 from crp_gym.scenario import check_fairness
 
-from .lines import SUITES, Line, choose_lines
+from .lines import SUITES, SuiteLine, choose_lines
 from .result import SUITE_FILES, Suite
 from .summary import summarise_suite
 
@@ -138,17 +138,17 @@ def _usual_policies(suite: str, fairness: str) -> list[str]:
     return [name for name in (*_POLICIES[fairness], *further) if name in registered()]
 
 
-def _contents(suite: str, lines: list[Line]) -> dict[str, Any]:
-    """For `run.json`, in a form that the folders of earlier releases also have."""
+def _contents(suite: str, lines: list[SuiteLine]) -> dict[str, Any]:
+    """Return the keys of `run.json` that say which lines a suite's folder holds."""
     if suite == "standard" and all(line.name == f"generated-{line.number}" for line in lines):
         return {"suite": None, "lines": [line.number for line in lines]}
     return {"suite": suite, "lines": [(line.name, line.scenario.fingerprint) for line in lines]}
 
 
 def _enter(
-    given: dict[str, Any], line: Line, fairness: str
+    given: dict[str, Any], line: SuiteLine, fairness: str
 ) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
-    """The rows that can play this line, and why each of the others cannot."""
+    """Make the policies that can play this line. Also return why each of the others cannot."""
     rows, cannot_play = {}, {}
     for name, policy in given.items():
         try:
@@ -161,7 +161,8 @@ def _enter(
     return rows, cannot_play
 
 
-def _facts(line: Line, seed: int) -> dict[str, Any]:
+def _facts(line: SuiteLine, seed: int) -> dict[str, Any]:
+    """Return what `suite.json` says about one line."""
     real_variation = line.scenario.variation if line.variation is None else line.variation
     return {
         "number": line.number,

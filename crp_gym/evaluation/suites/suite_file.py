@@ -54,7 +54,7 @@ class _Policy(_Compared):
     setup_seconds: float
 
 
-class _Line(Part):
+class _LineFacts(Part):
     number: int
     name: str
     kind: str
@@ -75,13 +75,14 @@ class _Suite(Part):
     episodes: int = Field(ge=1)
     seed: int
     versus: str | None
-    lines: list[_Line] = Field(min_length=1)
+    lines: list[_LineFacts] = Field(min_length=1)
     policies: dict[str, _Policy] = Field(min_length=1)
     fair_bound: _Scored | None = None
     versions: dict[str, str]
 
 
 def check_suite(data: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Return the contents of a `suite.json`. Raise if a key is missing or the parts disagree."""
     suite = validate(_Suite, data, path)
     kinds = {kind for line in suite.lines for kind in (line.kind, line.demand)}
     names = {line.name for line in suite.lines}
@@ -99,7 +100,7 @@ def check_suite(data: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def suite_csv(data: dict[str, Any]) -> str:
-    """A row for each policy, training seed, line and episode."""
+    """Return a suite as CSV, with a row for each policy, training seed, line and episode."""
     rows = []
     for name, policy in data["policies"].items():
         for (training_seed, entry), line in product(enumerate(seeds_of(policy)), data["lines"]):

@@ -20,14 +20,14 @@ _NOT_PLAYED = "The folder has no results of it there. List it again to play that
 
 
 def lines_of(data: Data, kind: str | None = None) -> list[str]:
-    """The names of the lines with one kind of train or of demand; by default, of all."""
+    """Return the names of the lines with one kind of train or of demand; by default, of all."""
     return [line["name"] for line in data["lines"] if kind in (None, line["kind"], line["demand"])]
 
 
 def over_lines(
     lines: list[str], policy: Data, less: Data | None = None, key: str = "scores"
 ) -> Data | None:
-    """The `mean`, `sd` and `ci95` of a policy's `key`, or of its lead over another's.
+    """Return the `mean`, `sd` and `ci95` of a policy's `key`, or of its lead over `less`.
 
     None, unless every one of `lines` was played.
     """
@@ -41,7 +41,9 @@ def over_lines(
 def summarise_suite(
     settings: Data, lines: list[Data], results: Results, listed: list[str], reference: str
 ) -> Data:
-    """The policies are those that were `listed`, after any others that the results hold.
+    """Return the contents of `suite.json`, from the results of each line.
+
+    The policies are those that were `listed`, after any others that the results hold.
 
     Without a `versus` in the settings, it is `reference` or else the best, if that has a mean.
     """
@@ -76,7 +78,7 @@ def summarise_suite(
 
 
 def _figures(data: Data, policy: Data, less: Data | None = None, key: str = "scores") -> Data:
-    """Over all the lines, and `by_kind`."""
+    """Return a policy's mean and interval over all the lines, and `by_kind` of line."""
     kinds = [line["kind"] for line in data["lines"]] + sorted(n["demand"] for n in data["lines"])
     by_kind = {k: over_lines(lines_of(data, k), policy, less, key) for k in dict.fromkeys(kinds)}
     overall = over_lines(lines_of(data), policy, less, key) or dict.fromkeys(("mean", "sd", "ci95"))
@@ -92,7 +94,7 @@ def _worst_line(data: Data, policy: Data) -> Data | None:
 
 
 def _proof(result: Data) -> Data:
-    """The episodes without a proof, and the mean gap between the best plans and their bounds.
+    """Return how many of a line's optima are unproven, and their mean gap to the bounds.
 
     That gap, which the file calls `doubt`, is the most that proofs could raise a score.
     """
@@ -101,6 +103,7 @@ def _proof(result: Data) -> Data:
 
 
 def _policy(name: str, results: Results) -> Data:
+    """Return a policy's entry in `suite.json`, without its means over the lines."""
     played = {line: r["policies"][name] for line, r in results.items() if name in r["policies"]}
     failures = {line: r["failures"][name] for line, r in results.items() if name in r["failures"]}
     policy = _episodes(played, results) | {
@@ -127,7 +130,7 @@ def _policy(name: str, results: Results) -> Data:
 
 
 def _episodes(played: Mapping[str, Data], results: Results) -> Data:
-    """The score of each episode by line, and its regret where that was measured."""
+    """Return the score of each episode by line, and its regret where that was measured."""
     return {
         "scores": {
             line: percent_of(entry["revenue"], results[line]["optimum"]).tolist()

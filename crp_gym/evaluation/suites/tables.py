@@ -15,13 +15,13 @@ NONE = "n/a"
 
 
 def ranked(data: dict[str, Any]) -> list[str]:
-    """Best first, and then those without a mean."""
+    """Return the policies' names, best first, and then those that have no mean."""
     means = {name: policy["mean"] for name, policy in data["policies"].items()}
     return sorted(means, key=lambda name: (means[name] is None, -(means[name] or 0)))
 
 
 def suite_tables(data: dict[str, Any]) -> list[Leaderboard]:
-    """The scores overall and by kind, the paired differences by kind, and each training seed."""
+    """Return a suite's tables: overall, by kind of line, paired, and by training seed."""
     tables = [_overall(data), _by_kind(data, "Scores by kind of line", paired=False)]
     if any(policy["paired"] for policy in data["policies"].values()):
         title = printable(f"Paired differences from {data['versus']}, by kind")
@@ -94,7 +94,7 @@ def _overall(data: dict[str, Any]) -> Leaderboard:
 
 
 def is_whole(data: dict[str, Any]) -> bool:
-    """Whether the lines are those of the suite, and no others."""
+    """Return whether the lines played are all those of the suite, and no others."""
     suite = data.get("suite", "standard")
     return suite in SUITES and sorted(lines_of(data)) == sorted(names_in(suite))
 

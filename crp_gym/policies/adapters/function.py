@@ -13,7 +13,7 @@ from ..base import Policy
 
 
 class Function(Policy):
-    """Plays `function(obs, mask)`, whose mask is boolean."""
+    """A policy that calls `function(obs, mask)` for each request, with a boolean mask."""
 
     def __init__(self, scenario: Scenario, fairness: str, function: Callable[..., Any]) -> None:
         super().__init__(scenario, fairness)
@@ -32,7 +32,7 @@ class Function(Policy):
 
 
 def takes_observations(function: Callable[..., Any]) -> bool:
-    """Whether `module:function` is itself the policy, and not a maker of one."""
+    """Return whether a function is itself a policy `f(obs, mask)`, and not a maker of one."""
     if inspect.isclass(function):
         return False
     first, second, *_ = [*inspect.signature(function).parameters, "", ""]

@@ -108,6 +108,7 @@ class Model(Policy):
 def _check_spaces(
     model: Any, scenario: Scenario, seen: gym.Space | None, actions: gym.Space | None
 ) -> None:
+    """Raise unless the model was made for the observations and actions that it will get."""
     plain, own_actions = layout_of(scenario).spaces()
     actions = own_actions if actions is None else actions
     if getattr(model, "action_space", actions) != actions:
@@ -134,7 +135,7 @@ def _brief(space: gym.Space) -> str:
 
 
 def _statistics(model: Any) -> Statistics | None:
-    """The model's normalisation. Its last input of training shows whether that is the right one."""
+    """Return the model's `VecNormalize` statistics, if any. Raise if they are missing or wrong."""
     normaliser = getattr(model, "_vec_normalize_env", None)
     normalised = _last_input_was_normalised(model)
     if normaliser is not None and normaliser.norm_obs:
@@ -161,7 +162,10 @@ def _statistics(model: Any) -> Statistics | None:
 
 
 def _last_input_was_normalised(model: Any) -> bool | None:
-    """None if that cannot be told. A normalised input is negative where it is below its mean."""
+    """Return whether the model's last input in training was normalised, or None if unknown.
+
+    A normalised input is negative where it is below its mean.
+    """
     last = getattr(model, "_last_obs", None)
     if last is None:
         return None
@@ -180,7 +184,7 @@ def _last_input_was_normalised(model: Any) -> bool | None:
 
 
 def _training_envs(model: Any) -> list[gym.Env]:
-    """Those that are still attached, and in this process."""
+    """Return the environments that the model trained on, if it still has them in this process."""
     return getattr(getattr(getattr(model, "env", None), "unwrapped", None), "envs", [])
 
 
@@ -205,7 +209,7 @@ def _may_change_inputs(wrapper: gym.Wrapper) -> bool:
 
 
 def _training_seeds(model: Any) -> tuple[int, ...]:
-    """The seeds that its environments began with, as far as they are known."""
+    """Return the seeds that the model's training environments began with, as far as known."""
     seeds = {env.unwrapped.np_random_seed for env in _training_envs(model)}
     if isinstance(first := getattr(model, "seed", None), int | np.integer):
         seeds.update(range(first, first + (getattr(model, "n_envs", None) or 1)))

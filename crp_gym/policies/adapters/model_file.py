@@ -13,7 +13,10 @@ _SCHEDULES = dict.fromkeys(["learning_rate", "lr_schedule", "clip_range", "clip_
 
 
 def load_model(file: str, stats: str | None = None) -> Any:
-    """The saved attributes of any algorithm, with its network as `policy`, and no buffers."""
+    """Load a Stable-Baselines3 file of any algorithm, and its `VecNormalize` file `stats`.
+
+    The result has the saved attributes, with the network as `policy`, and no buffers.
+    """
     path = Path(file).expanduser()
     path = path if path.is_file() else Path(f"{path}.zip")  # as `model.save` completes a name
     if not path.is_file():

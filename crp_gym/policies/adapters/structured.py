@@ -43,7 +43,7 @@ def structured(
     max_legs: int = MAX_LEGS,
     max_trips: int = 0,
 ) -> Structured:
-    """A policy for any line, which is shown the observation of `CRP-Lines-v0`.
+    """Make a policy for any line from a network that reads the observation of `CRP-Lines-v0`.
 
     On a line that is larger than the padding, a function gets wider arrays. The last action still
     rejects, so take it from the length of `obs["action_mask"]`. A Stable-Baselines3 model has fixed
@@ -81,7 +81,7 @@ def structured(
 
 
 def padding_of(model: Any) -> Padding | None:
-    """That of a model of `CRP-Lines-v0`; None for any other."""
+    """Return the padding that a model of `CRP-Lines-v0` was trained with; None for other models."""
     space = getattr(model, "observation_space", None)
     if not isinstance(space, gym.spaces.Dict) or len(getattr(space.get("free"), "shape", ())) != 2:
         return None
@@ -148,7 +148,7 @@ class StructuredPolicy(Policy):
         return actions.reshape(np.shape(observation)[:-1]), state
 
     def _ask(self, obs: dict[str, np.ndarray], starts: np.ndarray) -> list[int]:
-        """The network's padded action for each row."""
+        """Return the network's action for each row, in the padded action space."""
         if self.model is not None:
             answers: Any = self.model.predict(obs, None, starts, True, obs["action_mask"])[0]
         elif self.batched:
@@ -167,12 +167,12 @@ class StructuredPolicy(Policy):
 
 
 def _plain(answer: Any) -> Any:
-    """A network's answer is often an array or a tensor, perhaps on another device."""
+    """Return a network's answer as Python numbers, also from an array or a tensor."""
     return answer.tolist() if hasattr(answer, "tolist") else answer
 
 
 class _ObservedSale:
-    """Shows an observer what the flat observations of one episode tell."""
+    """One episode's state, from which flat observations become those of `CRP-Lines-v0`."""
 
     def __init__(self, scenario: Scenario, facts: LineFacts) -> None:
         self._layout, self._facts = layout_of(scenario), facts
@@ -184,7 +184,7 @@ class _ObservedSale:
         self._empty_train = empty_train_of(self._layout)
 
     def is_over(self, obs: np.ndarray) -> bool:
-        """Whether `obs` belongs to the next episode."""
+        """Return whether `obs` belongs to the next episode."""
         return begins_sale(obs, self._moment, self._empty_train)
 
     def show(self, obs: np.ndarray, mask: np.ndarray, out: Entries, row: int) -> None:

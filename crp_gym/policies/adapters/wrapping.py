@@ -38,7 +38,7 @@ class Wrapped:
 
 
 def wrapped(policy: Any, wrap: Wrap) -> Wrapped:
-    """A policy that plays behind the observation wrappers that it was trained with.
+    """Make a policy that plays behind the observation wrappers that it was trained with.
 
     The wrappers get each observation, mask and price of the episode in turn, so those that
     remember, such as a frame stack, work too. They never get the coming requests. A mask that
@@ -64,7 +64,7 @@ def wrapped(policy: Any, wrap: Wrap) -> Wrapped:
 
 
 def name_of(policy: Any) -> str:
-    """What a table calls a policy that was given no name."""
+    """Return the name under which a table lists a policy that was given none."""
     if isinstance(policy, str):
         return policy
     if isinstance(policy, partial) and inspect.isclass(policy.func):
@@ -73,7 +73,7 @@ def name_of(policy: Any) -> str:
 
 
 class _StandIn(gym.Env[np.ndarray, Any]):
-    """Shows the wrappers what the policy was shown. It has no episode of its own to give away."""
+    """An environment that only repeats what the policy was shown, for the wrappers to wrap."""
 
     def __init__(self, scenario: Scenario, fairness: str) -> None:
         self.scenario, self.fairness = scenario, fairness
@@ -100,7 +100,10 @@ class _StandIn(gym.Env[np.ndarray, Any]):
 
 
 class BehindWrappers(Policy):
-    """Passes each observation through `wrap`, to the policy that `build(space)` makes."""
+    """A policy that passes each observation through the user's wrappers to an inner policy.
+
+    `build` makes the inner policy, given the space of the wrapped observations.
+    """
 
     refuses_wrapped = True  # it does the wrapping itself
 
@@ -186,6 +189,7 @@ class BehindWrappers(Policy):
 
 
 def _prepare(wrapper: gym.Wrapper) -> None:
+    """Refuse a wrapper that cannot be played behind, and freeze one that keeps statistics."""
     if isinstance(wrapper, gym.ActionWrapper) or wrapper.action_space != wrapper.env.action_space:
         raise InputError(f"{type(wrapper).__name__} changes actions. {_ONLY_OBSERVATIONS}")
     if isinstance(wrapper, gym.wrappers.NormalizeObservation):
