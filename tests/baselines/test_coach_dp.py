@@ -6,8 +6,8 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 import pytest
-from crp_baselines.models.coach_fitting import Simulator, effort_for
-from crp_baselines.models.coach_programme import (
+from crp_baselines.coach_dp.fitting import Simulator, effort_for
+from crp_baselines.coach_dp.programme import (
     MOMENTS,
     CoachProgramme,
     Offers,
@@ -32,7 +32,7 @@ def loss_at_full_prices(scenario, free, need):
     gains = np.tile(scenario.type_price[:, None], (MOMENTS, 1, 1))
     programme = CoachProgramme(scenario, np.ones(len(scenario.legs)), paired=True)
     terms = programme.solve(Offers(arrivals_by_moment(scenario), gains))
-    return coach_loss(terms[0], np.array(free, np.int16)[:, None], 0, np.array(need))
+    return coach_loss(terms[0], np.array(free, np.int16)[:, None], 0, np.array(need) > 0, max(need))
 
 
 def test_a_seat_is_worth_something_only_where_a_group_can_use_it():
@@ -74,7 +74,6 @@ def test_it_leaves_gaps_that_groups_fill_and_refuses_one_that_spoils_a_coach():
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_it_comes_within_a_percent_of_the_best_online_policy_where_resolve_does_not():
     results = crp_gym.compare(["coach-dp", "resolve", "dp"], scenario=AWKWARD, episodes=60, jobs=1)
     assert results.difference("coach-dp", "dp")["mean"] > -1
@@ -98,9 +97,9 @@ def test_a_rush_closes_the_cheap_fare_unless_it_does_not_learn():
 
 def test_a_simulated_sale_is_one_that_the_environment_allows_and_pays_alike():
     env, policy = gym.make("CRP-v0", scenario="tiny"), made("tiny")
-    simulator = Simulator(policy.scenario, policy.rule)
+    simulator = Simulator(policy.scenario, policy.valuation)
     for seed, sale in zip(TUNING[1:], simulator.sales(20), strict=False):
-        chosen = simulator.play(policy.rule, policy.weights, sale)
+        chosen = simulator.play(policy.valuation, policy.weights, sale)
         env.reset(seed=seed)
         steps = [env.step(coach if coach >= 0 else policy.scenario.coaches) for coach in chosen]
         assert not any(step[4]["illegal_action"] for step in steps)
