@@ -1,4 +1,4 @@
-"""What every baseline is."""
+"""The base class of the policies that are written by hand, and not trained."""
 
 from crp_gym.policies import Coaches, Controller
 
@@ -6,4 +6,4 @@ __all__ = ["Baseline", "Coaches"]
 
 
 class Baseline(Controller):
-    """A rule in the railway's words: write `choose(request, coaches)`."""
+    """A hand-written policy. A subclass writes `choose(request, coaches)`, in place of `act`."""

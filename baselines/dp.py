@@ -18,7 +18,7 @@ from crp_gym.solvers import UNLISTED, OnlineOptimum, expected_gain, list_states,
 from .baseline import Baseline, Coaches
 from .prospects import step_chances
 
-_MAX_STORED = 6e7  # steps × states, in the paper's form
+_MAX_STORED = 6e7  # steps × states, in the paper's form: about half a gigabyte
 
 
 class DynamicProgramme(Baseline):
@@ -55,12 +55,13 @@ class DynamicProgramme(Baseline):
 
     @property
     def value(self) -> float | None:
+        """The expected revenue, or None where the recursion does not describe the sale."""
         if self.scenario.variation or self.scenario.buys_up or self.scenario.cancels:
             return None
         return self._value_over_steps if self.over == "steps" else self.optimum.value
 
     def _solve_over_steps(self) -> None:
-        """Fill in `table` [step, state]: what is expected after that step's decision."""
+        """Solve the paper's recursion, into `table` [step, state]: the revenue still expected."""
         scenario, expected = self.scenario, self.scenario.expected_requests
         self.states, moves = list_states(scenario, self.optimum.most_open)
         chances = np.append(step_chances(expected, 1e-14), 0)
@@ -87,7 +88,7 @@ class DynamicProgramme(Baseline):
         return int(seated.argmax())
 
     def _continuation(self, request: Request, free: np.ndarray) -> np.ndarray:
-        """[action]: the revenue expected after the request; −inf for a coach that cannot be had."""
+        """Return the revenue expected after each action; −inf for a coach that cannot be had."""
         if self.over == "time":
             return self.optimum.continuation(free, request.legs, request.size, request.day)
         reached = states_after(self.states, free, request.legs, request.size)

@@ -16,7 +16,7 @@ _MOST_IN_PULP = 100_000  # variables, each of which costs PuLP a kilobyte; more 
 
 
 class FluidPlan(NamedTuple):
-    """The Fluid LP's answer."""
+    """The Fluid LP's optimum, and how often it accepts each product at each step."""
 
     value: float  # its optimum
     by_request: bool  # whether a step is the i-th request, or else a period
@@ -24,7 +24,10 @@ class FluidPlan(NamedTuple):
 
 
 def fluid_plan(scenario: Scenario, solver: str | None = None) -> FluidPlan:
-    """Solve `formulations.fluid`. Of merged steps the earliest are served, as they weigh more."""
+    """Solve the Fluid LP of a scenario, with HiGHS or another `solver` of PuLP's.
+
+    Among steps that the LP merges, the earliest are served, as they weigh a little more.
+    """
     stream, seats = stream_of(scenario), pooled(scenario.seats)
     merged = stream.merged()
     if solver is None and len(seats) == 1 and merged.rate.size > _MOST_IN_PULP:
@@ -40,7 +43,7 @@ def fluid_plan(scenario: Scenario, solver: str | None = None) -> FluidPlan:
 
 
 def _solve_as_arrays(seats: np.ndarray, stream: Stream) -> tuple[float, np.ndarray]:
-    """The same LP for one coach: its optimum, and the passengers served by product."""
+    """Solve one coach's Fluid LP without PuLP. Return its optimum and the sales by product."""
     worth = np.outer(stream.chance, stream.price)
     model = highs.Matrix(-worth.ravel(), 0, stream.rate.ravel(), integer=False, proof=False)
     riders = np.tile(stream.groups.legs, (len(worth), 1)).T

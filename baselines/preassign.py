@@ -13,7 +13,7 @@ from .prospects import prospects_from
 
 # In many coaches that each hold few groups, the MIP takes seconds and a local search does as well.
 _MANY_COACHES = 8
-_SMALL_COACH = 2  # in largest groups
+_SMALL_COACH = 2  # a coach is small if it holds at most so many of the largest groups
 
 
 class PreAssign(Baseline):

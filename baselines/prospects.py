@@ -22,19 +22,25 @@ class Stream(NamedTuple):
     by_request: bool  # whether the steps are requests, which takes steady Poisson demand
 
     def merged(self) -> "Stream":
-        """With one step for each run of steps whose chances agree to nine places."""
+        """Join each run of steps whose chances agree to nine places into one step."""
         _, starts = np.unique(-self.chance.round(9), return_index=True)
         return self._replace(chance=self.chance[starts], rate=np.add.reduceat(self.rate, starts))
 
 
 def step_chances(expected: float, cutoff: float) -> np.ndarray:
-    """Pr[X ≥ i] for i = 1, 2, ... while it is at least `cutoff`; X is Poisson, given X ≥ 1."""
+    """Return the chance that a sale has an i-th request, for i = 1, 2, ... down to `cutoff`.
+
+    The number of requests is Poisson with the mean `expected`, given that there is at least one.
+    """
     chances = pdtrc(np.arange(int(expected + 10 * expected**0.5 + 30)), max(expected, 1e-9))
     return chances[chances >= cutoff * chances[0]] / chances[0]
 
 
 def stream_of(scenario: Scenario, by_passenger: bool = True) -> Stream:
-    """The kinds are the request types, or `by_passenger` one passenger of each product."""
+    """Lay out a scenario's demand for the Fluid LP.
+
+    With `by_passenger`, a kind is one passenger of a product. Otherwise it is a request type.
+    """
     groups, price = Groups(scenario.type_legs, scenario.type_size), scenario.type_price
     rate, expected = scenario.arrivals, scenario.expected_requests
     if by_passenger:
@@ -56,7 +62,7 @@ class Prospects(NamedTuple):
 
 
 def prospects_from(scenario: Scenario, day: float) -> Prospects:
-    """Each type's requests from `day` on whose chance of coming is at least the cut-off."""
+    """List for the A-Priori MIP the requests from `day` on that are likely enough to plan for."""
     if scenario.poisson:
         chances = [
             pdtrc(np.arange(int(mean + 4 * mean**0.5 + 6)), mean)

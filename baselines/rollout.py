@@ -5,6 +5,7 @@ import numpy as np
 from crp_gym import InputError, Scenario
 from crp_gym.core import Request
 from crp_gym.policies import Rollouts, order_table, placed, tuned_orders
+from crp_gym.solvers import seats_needed
 
 from .baseline import Baseline, Coaches
 
@@ -27,7 +28,7 @@ class Rollout(Baseline):
             raise InputError(f"futures must be 2 or more, not {futures}.")
         if not 0 <= doubt < np.inf:
             raise InputError(f"doubt is a number of standard errors from 0, not {doubt}.")
-        self.futures, self.z = futures, doubt
+        self.futures, self.doubt = futures, doubt
         self.orders = tuned_orders(self.line)
         self.rollouts = Rollouts(self.line, order_table(self.line, self.orders))
 
@@ -38,9 +39,9 @@ class Rollout(Baseline):
         choices = fitting[np.sort(np.unique(free[fitting], axis=0, return_index=True)[1])]
         if len(choices) < 2:
             return int(choices[0]) if len(choices) else None
-        trains = placed(free, choices, request.size * request.legs)
+        trains = placed(free, choices, seats_needed(request.size) * request.legs)
         earned = self.rollouts.sample(trains, self.seen, request.day, self.futures, self.rng)
         gains = earned - earned[:, :1]
         error = gains.std(axis=0, ddof=1) / np.sqrt(self.futures)
-        sure = gains.mean(axis=0) - self.z * error
+        sure = gains.mean(axis=0) - self.doubt * error
         return int(choices[sure.argmax()])

@@ -61,7 +61,7 @@ class Rom(Baseline):
         return coach
 
     def chance(self, kind: Kind) -> float:
-        """Of accepting the request on show."""
+        """Return the chance of accepting the request on show, which is of this `kind`."""
         return self.history.served(*kind).itself
 
 

@@ -1,4 +1,4 @@
-"""An online policy that steers FCFS."""
+"""An online policy for FCFS, which earns more only by its choice of coaches."""
 
 from crp_gym import Scenario
 from crp_gym.core import Request

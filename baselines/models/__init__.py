@@ -1,1 +1,1 @@
-"""The models behind the policies."""
+"""The optimisation models and searches that the baselines call."""

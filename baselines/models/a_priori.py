@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crp_gym.errors import SolverError
-from crp_gym.solvers import Groups, highs, modelling, pack
+from crp_gym.solvers import Groups, highs, modelling, pack, places_for
 
-from ..formulations import counted_a_priori, places_for
+from ..formulations import counted_a_priori
 from ..prospects import Prospects
 
-_REPAIR_MOVES = 20_000
+_REPAIR_MOVES = 20_000  # that `pack` may spend on the last plan, before it starts afresh
 # Unlike a time limit, a limit on nodes stops a search at the same point on every machine.
 _FULL = {"mip_max_nodes": 100}  # closing the last of the gap can take minutes
 _POOLED = highs.FEW_ROWS | {"mip_max_nodes": 2000}
@@ -37,17 +37,21 @@ class _Instance(NamedTuple):
         return _POOLED if len(self.seats) == 1 else _FULL
 
     def value(self, counts: np.ndarray) -> float:
-        """What these places by kind are worth; they need not be whole."""
+        """Return the expected revenue of `counts` [kind] places, which need not be whole."""
         pairs = zip(self.worth, counts, strict=True)
         return sum(values @ (count - np.arange(len(values))).clip(0, 1) for values, count in pairs)
 
     def seats_left(self, counts: np.ndarray) -> np.ndarray:
-        return self.seats - (counts * self.groups.size) @ self.groups.legs
+        """Return the pooled train's free seats once `counts` [kind] groups are seated."""
+        return self.seats - (counts * self.groups.need) @ self.groups.legs
 
 
 @dataclass(frozen=True)
 class APriori:
-    """A planner. Its `solver` is one of PuLP's; with None, HiGHS gets arrays, which is quicker."""
+    """Plans seats for the requests that are likely to come, by solving the A-Priori MIP.
+
+    `solver` names one of PuLP's. With None, HiGHS gets the model as arrays, which is quicker.
+    """
 
     solver: str | None = None
 
@@ -58,9 +62,10 @@ class APriori:
         forced: Groups | None = None,
         previous: np.ndarray | None = None,
     ) -> np.ndarray:
-        """[kind, coach]: the planned groups. `forced` is one more, which gets the last row.
+        """Return [kind, coach]: how many groups to plan for in the `free` seats [coach, leg].
 
-        The packing starts from the `previous` plan.
+        `forced` is one more group that must be seated, and gets the last row. The packing starts
+        from the `previous` plan.
         """
         groups, worth, slack = prospects
         least = np.zeros(len(worth), np.int64)
@@ -76,7 +81,10 @@ class APriori:
         return self._whole(pooled._replace(seats=free, most=room), slack) if plan is None else plan
 
     def _counts(self, pooled: _Instance, slack: float) -> np.ndarray:
-        """[kind]: the pooled MIP's places. A search around the LP's answer often suffices."""
+        """Solve the pooled MIP to within `slack` in money, and return each kind's places.
+
+        A search around the LP's answer often suffices, so that is tried first.
+        """
         relaxed = self._solve(pooled, None)[:, 0]
         kept = np.maximum(np.floor(relaxed + 1e-6).astype(np.int64) - 1, pooled.least)
         core = pooled._replace(
@@ -91,11 +99,11 @@ class APriori:
         return self._whole(pooled, slack)[:, 0]
 
     def _counts_in_doubt(self, pooled: _Instance, slack: float) -> np.ndarray:
-        """The LP's counts, but for the kinds that it is least sure of, which the MIP settles."""
+        """Return each kind's places by the LP. The MIP settles only the kinds most in doubt."""
         _, groups, worth, least, most = pooled
         model, x = _as_arrays(pooled, integer=False)  # not every solver gives PuLP its duals
         counts = np.floor(model.solve()[1][x[:, 0]] + 1e-6).astype(np.int64)
-        bid_prices = groups.size * (groups.legs @ model.row_prices()[-groups.legs.shape[1] :])
+        bid_prices = groups.need * (groups.legs @ model.row_prices()[-groups.legs.shape[1] :])
         margins = [
             abs(values[max(n - 1, 0) : n + 1] - bid_price).min(initial=np.inf)
             for values, n, bid_price in zip(worth, counts, bid_prices, strict=True)
@@ -110,7 +118,7 @@ class APriori:
         return np.rint(self._solve(instance, slack)).astype(np.int64)
 
     def _solve(self, instance: _Instance, slack: float | None) -> np.ndarray:
-        """x [kind, coach], within `slack` of the best; None gives the LP."""
+        """Return the places [kind, coach], within `slack` of the best. None relaxes it to an LP."""
         if self.solver is None:
             model, x = _as_arrays(instance, integer=slack is not None)
             solved, solution = model.solve(slack=slack or 0)
@@ -128,7 +136,7 @@ class APriori:
 def _packed(
     free: np.ndarray, groups: Groups, counts: np.ndarray, previous: np.ndarray | None
 ) -> np.ndarray | None:
-    """[kind, coach]: so many groups of each kind in the coaches, or None if no way was found."""
+    """Seat `counts` [kind] groups in the coaches. Return [kind, coach], or None if that fails."""
     kind = np.arange(len(counts)).repeat(counts)
     start = np.full(len(kind), -1)
     for k, row in enumerate(() if previous is None else previous):
@@ -143,7 +151,10 @@ def _packed(
 
 
 def _as_arrays(instance: _Instance, integer: bool) -> tuple[highs.Matrix, np.ndarray]:
-    """`counted_a_priori` without PuLP, with the capacity rows last; and the columns of x."""
+    """Build `counted_a_priori` for HiGHS without PuLP, with the capacity rows last.
+
+    Returns the model, and [kind, coach] the column of each x.
+    """
     free, groups, worth, least, most = instance
     runs = [np.unique(values, return_counts=True) for values in worth]
     values, lengths = (np.concatenate(part) for part in zip(*runs, strict=True))
@@ -163,7 +174,7 @@ def _as_arrays(instance: _Instance, integer: bool) -> tuple[highs.Matrix, np.nda
     )
     model.add(highs.Row(x[k], 1, lower=least[k]) for k in np.flatnonzero(least))
     model.add(
-        highs.Row(x[groups.legs[:, leg], c], groups.size[groups.legs[:, leg]], upper=seats)
+        highs.Row(x[groups.legs[:, leg], c], groups.need[groups.legs[:, leg]], upper=seats)
         for (c, leg), seats in np.ndenumerate(free)
     )
     model.set_options(instance.options)
@@ -171,7 +182,7 @@ def _as_arrays(instance: _Instance, integer: bool) -> tuple[highs.Matrix, np.nda
 
 
 def take_planned(plan: np.ndarray, request_type: int | None) -> int | None:
-    """Use up one planned place of this type, and return its coach."""
+    """Use up a place of this type in `plan` [type, coach]. Return its coach, or None."""
     if request_type is None or not len(coaches := plan[request_type].nonzero()[0]):
         return None
     coach = coaches.item(0)

@@ -1,7 +1,7 @@
-"""The LP of NR: the offline problem over the requests so far, with its integrality relaxed.
+"""The LP of `rom`: the offline problem over the requests so far, with its integrality relaxed.
 
 Groups of every size often pay the same a head, so it has many optima. The two classes differ in
-which of them they return, and that decides NR's score.
+which of them they return, and that decides the policy's score.
 """
 
 from collections import Counter
@@ -11,7 +11,15 @@ import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import Request
-from crp_gym.solvers import Groups, OfflineModel, build_simplex, modelling, products_of, solve
+from crp_gym.solvers import (
+    Groups,
+    OfflineModel,
+    build_simplex,
+    fare_key,
+    modelling,
+    products_of,
+    solve,
+)
 
 from ..formulations import pooled
 
@@ -21,14 +29,16 @@ Columns = Literal["type", "type-coach", "request", "request-coach"]
 
 
 class Served(NamedTuple):
-    """What the LP does for the latest request."""
+    """How far the LP serves the latest request, and the groups like it."""
 
     itself: float  # the share of that request which it serves
     kind: float  # how many groups of its kind it serves
 
 
 class History:
-    """The requests so far, and their LP by our simplex, with a stated rule for its `ties`.
+    """Counts the requests so far, and solves the pooled LP that would have served them best.
+
+    `ties` says how a product's seats go to its group sizes: in proportion, or largest first.
 
     Attributes:
         legs: [product, leg], whether it rides the leg. A product is a route at one fare.
@@ -41,19 +51,19 @@ class History:
         products = products_of(scenario)
         self.seats, self.ties = scenario.seats.sum(axis=0).astype(float), ties
         self.legs, self.fares = products.legs, products.fare
-        keys = map(self._key, self.legs, self.fares)
+        keys = zip(
+            map(np.ndarray.tobytes, self.legs), fare_key(self.fares, 1).tolist(), strict=True
+        )
         self._product = {key: index for index, key in enumerate(keys)}
         self.groups: list[Counter[int]] = [Counter() for _ in self.fares]
         self.passengers = np.zeros(len(self.fares))
         self._lp = build_simplex(self.legs, self.fares)
 
-    @staticmethod
-    def _key(legs: np.ndarray, fare: float) -> tuple[bytes, float]:
-        return legs.tobytes(), float(np.float32(fare))
-
     def add(self, request: Request) -> Kind:
+        """Count one more request, and return its product and its size."""
         fare = request.price / request.size
-        product = self._product.setdefault(self._key(request.legs, fare), len(self.fares))
+        key = request.legs.tobytes(), float(fare_key(request.price, request.size))
+        product = self._product.setdefault(key, len(self.fares))
         if product == len(self.fares):  # a replayed log can bring new ones
             self.legs = np.vstack([self.legs, request.legs])
             self.fares = np.append(self.fares, fare)
@@ -65,7 +75,7 @@ class History:
         return product, request.size
 
     def served(self, product: int, size: int) -> Served:
-        """For the latest request, which is of this kind."""
+        """Solve the LP, and say how far it serves the latest request, of this product and size."""
         solve(self._lp, 0, self.seats, self.passengers)
         seats, groups = self._lp.x[0, product], self.groups[product]
         if self.ties == "proportional":
@@ -76,11 +86,12 @@ class History:
         return self._earliest_first(count, product, size)
 
     def _earliest_first(self, count: float, product: int, size: int) -> Served:
+        """Give `count` places to the groups of a kind in order of arrival, so the latest last."""
         return Served(count - (self.groups[product][size] - 1), count)
 
 
 class HistoryInPulp(History):
-    """The LP as `formulations.offline` builds it, solved afresh each time by a `solver` of PuLP's.
+    """A `History` whose LP is `formulations.offline`, solved afresh by a `solver` of PuLP's.
 
     It has `columns` for each type or for each request, and for each coach or for one large coach.
     """

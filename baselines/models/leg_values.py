@@ -14,12 +14,15 @@ import numpy as np
 
 from crp_gym import Scenario, UnsupportedError
 from crp_gym.runtime import kernel
-from crp_gym.solvers import pooled_lp, products_of
+from crp_gym.solvers import pooled_lp, products_of, seats_needed
 
 _ARRIVALS_A_STEP = 0.5  # Poisson demand is approximated by steps of at most one request
-_WORK = 2e9  # cell updates for all the iterations together
-_MAX_CELLS = 5e7
+_WORK = 2e9  # cell updates for all the iterations together: a few seconds
+_MAX_CELLS = 5e7  # of a table, which then takes 400 MB
 _MOMENTS = 600  # of each leg's table that are kept
+# These two were chosen by trial. Any values give a valid bound.
+_LEAST_SHARE = 0.002  # of a fare, that a leg with no bid price starts with
+_FIRST_STEP = 0.5  # of the subgradient method. The n-th step is this over √n
 
 
 class LegValues(NamedTuple):
@@ -31,6 +34,7 @@ class LegValues(NamedTuple):
 
 
 def leg_values(scenario: Scenario, iterations: int = 300) -> LegValues:
+    """Value each leg's pooled seats, with up to `iterations` steps on the shares of the fares."""
     products, pooled = products_of(scenario), scenario.seats.sum(axis=0)
     steps = np.ones(len(scenario.arrivals), np.int64)
     if scenario.poisson:
@@ -46,7 +50,7 @@ def leg_values(scenario: Scenario, iterations: int = 300) -> LegValues:
 
     demand = scenario.arrivals.sum(axis=0) * scenario.type_size
     weight = products.legs * (pooled_lp(products, scenario.seats, demand)[1] + 1e-9)
-    weight += 0.002 * products.legs * weight.sum(axis=1, keepdims=True)
+    weight += _LEAST_SHARE * products.legs * weight.sum(axis=1, keepdims=True)
     shares = np.tile(weight / weight.sum(axis=1, keepdims=True), (len(steps), 1, 1))
     best = LegValues(np.inf, np.interp(moments, edges, scenario.period_edges), np.zeros(0))
     for iteration in range(max(min(iterations, int(_WORK / work)), 1)):
@@ -56,8 +60,8 @@ def leg_values(scenario: Scenario, iterations: int = 300) -> LegValues:
             types = np.flatnonzero(scenario.type_legs[:, leg])
             product, size = products.of_type[types], scenario.type_size[types]
             price = np.ascontiguousarray(shares[:, product, leg] * products.fare[product] * size)
-            table, accepted = _leg(
-                seats, period, np.ascontiguousarray(chance[:, types]), price, size
+            table, accepted = _solve_leg(
+                seats, period, np.ascontiguousarray(chance[:, types]), price, seats_needed(size)
             )
             values[:, leg, : seats + 1] = table[moments]
             np.add.at(sold[:, :, leg].T, product, (accepted / steps[:, None]).T)
@@ -67,16 +71,22 @@ def leg_values(scenario: Scenario, iterations: int = 300) -> LegValues:
         # A leg that sells a product more often than its other legs do should get less of the fare.
         sold /= np.bincount(products.of_type)[:, None]
         mean = sold.sum(axis=2, keepdims=True) / products.legs.sum(axis=1, keepdims=True)
-        shares = (shares - 0.5 / (1 + iteration) ** 0.5 * (sold - mean) * products.legs).clip(0)
+        shares = (
+            shares - _FIRST_STEP / (1 + iteration) ** 0.5 * (sold - mean) * products.legs
+        ).clip(0)
         shares /= shares.sum(axis=2, keepdims=True)
     return best
 
 
 @kernel
-def _leg(
+def _solve_leg(
     seats: int, period: np.ndarray, chance: np.ndarray, price: np.ndarray, size: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """V [step, seats], and [period, type] the summed chance of accepting a request."""
+    """Solve the dynamic programme of one leg. `chance` and `price` are [period, type].
+
+    `period` [step] is each step's period. Returns the value [step, free seats], and [period, type]
+    the chance of accepting such a request, summed over the period's steps.
+    """
     values = np.zeros((len(period) + 1, seats + 1))
     for step in range(len(period) - 1, -1, -1):
         now, later = values[step], values[step + 1]
@@ -102,11 +112,11 @@ def _leg(
 
 @kernel
 def leg_cost(table: LegValues, day: float, free: np.ndarray, legs: np.ndarray, size: int) -> float:
-    """What a group that fits costs its legs' programmes; `free` is [leg, coach]."""
+    """Return the value that its legs lose if a group is seated in `free` [leg, coach]."""
     moment = min(int(np.searchsorted(table.days, day, "right")), len(table.days) - 1)
     cost = 0.0
     for leg in range(len(legs)):
         if legs[leg]:
             values, seats = table.values[moment, leg], free[leg].sum()
-            cost += values[seats] - values[seats - size]
+            cost += values[seats] - values[seats - seats_needed(size)]
     return cost

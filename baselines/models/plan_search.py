@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym.runtime import hot_kernel, kernel
-from crp_gym.solvers import Groups, room_for
+from crp_gym.solvers import Groups, fits, for_kernels, release, room_for, seat
 
 from ..prospects import Prospects
 
+# These were chosen on `sleeper`, where the plans come within about 0.1% of the MIP's.
 _ROUNDS = 600  # for each coach
 _HEAT = 0.3  # the first temperature, in what a seat on a leg fetches
-_NOISE = 0.4
+_NOISE = 0.4  # the most that noise adds to an option's rank, as a share of it
+_ON_THE_LEG = 0.8  # the chance that a round unseats a group which rides the round's leg
 _CLEARED = 3  # coaches in a round, at most
 _POWERS = np.array([0.4, 0.7, 0.85, 1.0])  # a round ranks by worth over seat-legs to one of these
 _DRAWS = 4096  # of noise, which the rounds share
@@ -26,8 +28,9 @@ class _Search(NamedTuple):
 
     plan: np.ndarray  # [coach, kind]: the groups planned
     counts: np.ndarray  # [kind]: the plan's total
-    free: np.ndarray  # [coach, leg]: what the plan leaves
-    need: np.ndarray  # [kind, leg]: the seats that one group takes
+    free: np.ndarray  # [leg, coach]: the seats that the plan leaves
+    legs: np.ndarray  # [kind, leg]: whether it rides the leg
+    size: np.ndarray  # [kind]
     worth: np.ndarray  # [kind, n]: of the group after the first n; 0 beyond the last
     weights: np.ndarray  # [ranking, kind]: the factor on its worth when the options are ranked
     noise: np.ndarray  # [draw]: random factors on that rank
@@ -39,13 +42,18 @@ class _Search(NamedTuple):
 def searched_plan(
     free: np.ndarray, prospects: Prospects, forced: Groups | None, previous: np.ndarray
 ) -> np.ndarray:
-    """As `APriori`, from a `previous` plan that fits `free`. Some coach must fit `forced`."""
+    """Return [kind, coach]: how many of the likely groups to plan for each coach.
+
+    The search starts from a `previous` plan, which must fit `free` [coach, leg]. `forced` is one
+    more group that must be seated: some coach must fit it, and it gets the last row.
+    """
     groups, worth, _ = prospects
-    plan, need = np.array(previous, np.int64), groups.legs * groups.size[:, None]
+    plan, need = np.array(previous, np.int64), groups.legs * groups.need[:, None]
     firsts = np.array([values[0] if len(values) else 0.0 for values in worth])
     seat_fare = firsts @ firsts / max(firsts @ need.sum(axis=1), 1e-300)
     if forced is not None:
-        need = np.vstack([need, forced.legs * forced.size[:, None]])
+        groups = Groups(*map(np.concatenate, zip(groups, forced, strict=True)))
+        need = groups.legs * groups.need[:, None]
         worth = [*worth, np.array([1e3 * (firsts.sum() or 1)])]  # so that no round leaves it out
         coach = int(room_for(free, forced.legs).argmax())
         plan[:, coach] = 0
@@ -59,8 +67,9 @@ def searched_plan(
     search = _Search(
         plan=plan.T.copy(),
         counts=plan.sum(axis=1),
-        free=np.ascontiguousarray(free - plan.T @ need, np.int64),
-        need=np.ascontiguousarray(need, np.int64),
+        free=for_kernels(free - plan.T @ need),
+        legs=np.array(groups.legs, bool, order="C"),
+        size=np.array(groups.size, np.int64),
         worth=table,
         weights=need.sum(axis=1).clip(1) ** -_POWERS[:, None],
         noise=1 + _NOISE * rng.random(_DRAWS + _CLEARED * len(need)),
@@ -72,6 +81,7 @@ def searched_plan(
 
 @kernel
 def _anneal(search: _Search, rounds: int, heat: float, rng: np.random.Generator) -> np.ndarray:
+    """Clear and refill coaches for so many `rounds`. Return the best plan [coach, kind]."""
     best, gain, best_gain = search.plan.copy(), 0.0, 0.0
     for turn in range(rounds):
         search.changes[0, 0] = 0
@@ -89,9 +99,12 @@ def _anneal(search: _Search, rounds: int, heat: float, rng: np.random.Generator)
 
 @kernel
 def _clear(search: _Search, rng: np.random.Generator) -> tuple[float, int]:
-    """Unseat groups in a few coaches, most on one leg. Returns their worth, and the options."""
+    """Unseat some groups of a few coaches, mostly on one leg, and list the kinds that then fit.
+
+    Returns the worth of the unseated groups, and the number of `options` that it listed.
+    """
     (coaches, kinds), lost, listed = search.plan.shape, 0.0, 0
-    leg, share = int(rng.random() * search.free.shape[1]), rng.random()
+    leg, share = int(rng.random() * len(search.free)), rng.random()
     first, stride = int(rng.random() * coaches), 1 + int(rng.random() * (coaches - 1))
     for n in range(1 + int(rng.random() * _CLEARED)):
         coach = (first + n * stride) % coaches
@@ -99,7 +112,7 @@ def _clear(search: _Search, rng: np.random.Generator) -> tuple[float, int]:
             break
         for kind in range(kinds):
             for _ in range(search.plan[coach, kind]):
-                if rng.random() < (0.8 if search.need[kind, leg] else share):
+                if rng.random() < (_ON_THE_LEG if search.legs[kind, leg] else share):
                     lost += search.worth[kind, search.counts[kind] - 1]
                     _change(search, coach, kind, -1)
         for kind in range(kinds):
@@ -132,15 +145,12 @@ def _refill(search: _Search, listed: int, rng: np.random.Generator) -> float:
 
 @hot_kernel
 def _fits(search: _Search, coach: int, kind: int) -> bool:
-    short = False
-    for leg in range(search.free.shape[1]):
-        short |= search.free[coach, leg] < search.need[kind, leg]
-    return not short
+    return fits(search.free, coach, search.legs[kind], search.size[kind])
 
 
 @hot_kernel
 def _change(search: _Search, coach: int, kind: int, groups: int) -> None:
-    """`_add`, noted so that it can be undone."""
+    """Add a group of this kind to a coach (1) or remove one (-1), and note it for undoing."""
     search.changes[0, 0] += 1
     noted = search.changes[search.changes[0, 0]]
     noted[0], noted[1], noted[2] = coach, kind, groups
@@ -151,5 +161,7 @@ def _change(search: _Search, coach: int, kind: int, groups: int) -> None:
 def _add(search: _Search, coach: int, kind: int, groups: int) -> None:
     search.plan[coach, kind] += groups
     search.counts[kind] += groups
-    for leg in range(search.free.shape[1]):
-        search.free[coach, leg] -= groups * search.need[kind, leg]
+    if groups > 0:
+        seat(search.free, coach, search.legs[kind], search.size[kind])
+    else:
+        release(search.free, coach, search.legs[kind], search.size[kind])

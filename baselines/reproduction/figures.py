@@ -20,7 +20,8 @@ _ROM = {"rom": (18.29, 25.37), "adaptive-rom": (83.32, 84.13)}  # at 30 and 60 d
 
 
 def paper_table(runs: dict[str, Comparison], seconds: float) -> Leaderboard:
-    rows = [*_offline(runs["offline"]), *_online(runs), *_fair(runs)]
+    """Tabulate the paper's figures beside those of our `runs`. Branch&Cut had `seconds` each."""
+    rows = [*_offline_rows(runs["offline"]), *_online_rows(runs), *_fair_rows(runs)]
     title = f"The paper's figures and ours: {runs['online'].data['episodes']} episodes of tokaido"
     note = (
         "Scores are percentages of the hindsight optimum, ± a 95% interval. A mean counts as met "
@@ -36,12 +37,13 @@ def _row(figure: str, paper: str, ours: str, met: Any) -> Row:
 
 
 def _near(figure: str, paper: float, ours: Any, within: float) -> Row:
+    """Make the row of a figure that counts as met if ours is `within` so much of the paper's."""
     if isinstance(ours, dict):
         return _row(figure, f"{paper:.2f}", with_margin(ours), abs(ours["mean"] - paper) <= within)
     return _row(figure, f"{paper:.2f}", f"{ours:.2f}", abs(ours - paper) <= within)
 
 
-def _offline(run: Comparison) -> Iterator[Row]:
+def _offline_rows(run: Comparison) -> Iterator[Row]:
     best = run.policies["branch-and-cut"]
     gap = 100 - percent_of(best["revenue"], best["bound"])
     yield _row("Branch&Cut: mean gap, %", "0.23", with_margin(describe(gap)), gap.mean() <= 0.23)
@@ -59,7 +61,7 @@ def _offline(run: Comparison) -> Iterator[Row]:
     )
 
 
-def _online(runs: dict[str, Comparison]) -> Iterator[Row]:
+def _online_rows(runs: dict[str, Comparison]) -> Iterator[Row]:
     run = runs["online"]
     for name, (mean, sd, worst, within) in _SCORES.items():
         yield _near(f"{name}: mean", mean, run.policies[name], within)
@@ -102,7 +104,7 @@ def _online(runs: dict[str, Comparison]) -> Iterator[Row]:
     )
 
 
-def _fair(runs: dict[str, Comparison]) -> Iterator[Row]:
+def _fair_rows(runs: dict[str, Comparison]) -> Iterator[Row]:
     fcfs = runs["fcfs"]
     for name, run, limit in (("preassign", fcfs, 0.01), ("sfcfs", runs["strict"], 0.1)):
         lead = run.scores(name) - fcfs.scores("random-fit")

@@ -22,7 +22,11 @@ _ROMS = ["rom", "adaptive-rom", "rom:ties=largest", "adaptive-rom:ties=largest"]
 def run_study(
     out: Path, episodes: int, seconds: float, jobs: int | None, ray: str | None
 ) -> Leaderboard:
-    """Every run starts from the same seed, and keeps its own folder under `out`."""
+    """Play the paper's study, write its table and plots to `out`, and return the table.
+
+    Branch&Cut gets `seconds` an episode. Every run starts from the same seed, and keeps its own
+    folder under `out`, from which an interrupted study resumes.
+    """
     with hold_folder(out, "run.json", {"episodes": episodes, "seconds": seconds}):
         return _study(out, episodes, seconds, jobs, ray)
 
@@ -80,10 +84,12 @@ def _study(
 
 
 def _on_highs(columns: str, *names: str) -> dict[str, str]:
+    """Return the specs of these policies with their LP on HiGHS, written with such `columns`."""
     return {name: f"{name}:solver=HiGHS:columns={columns}" for name in names}
 
 
 def _plots(runs: dict[str, Comparison]) -> dict[str, Figure]:
+    """Draw the paper's plots from the finished runs, and return them by their files' names."""
     drawn = (runs[name] for name in ("online", "strict", "fcfs", "offline"))
     colours = list(dict.fromkeys(name for run in drawn for name in run.policies))
     colours.insert(3, colours.pop(colours.index("first-fit")))
