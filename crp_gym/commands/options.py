@@ -33,6 +33,13 @@ Policies = Annotated[
         help="Names, agents' folders, module:Class or sb3:FILE.zip; options as rom:q=0.3.",
     ),
 ]
+Rule = Annotated[
+    str | None, Option(metavar="FILE:CLASS", help="A rule of your own, as my_file:QuietCoach.")
+]
+Together = Annotated[
+    str | None,
+    Option(metavar="T", help="Sell numbered seats, with each group `near` or in one `coach`."),
+]
 Versus = Annotated[
     str | None, Option(metavar="A", help="Take paired differences from this policy.")
 ]

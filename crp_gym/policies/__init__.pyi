@@ -1,3 +1,4 @@
+from .cabins import ByCabin
 from .controller import Coaches, Controller
 from .counting import RequestCounter
 from .fare_classes import cheapest_first
@@ -36,9 +37,11 @@ from .seat_control import (
     no_controls,
     revenue_under,
 )
+from .user_code import load_rule
 
 __all__ = [
     "LANES",
+    "ByCabin",
     "Coaches",
     "Controller",
     "Controls",
@@ -57,6 +60,7 @@ __all__ = [
     "estimate_cost",
     "inventory_of",
     "join_requests",
+    "load_rule",
     "measure_capacity",
     "measure_steady_capacity",
     "most_level",

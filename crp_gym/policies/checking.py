@@ -10,6 +10,7 @@ import numpy as np
 from crp_gym.core.observation import Layout, layout_of
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import load_scenario
+from crp_gym.requests import Request
 from crp_gym.solvers.seating import coaches_with_room
 
 from .new_sale import begins_sale, empty_train_of, moment_of
@@ -96,7 +97,10 @@ def _is_usual(layout: Layout, obs: Any, mask: Any) -> bool:
         return False
     if obs.shape != (layout.width,) or mask.shape != (len(layout.seats) + 1,):
         return False
-    return decision_fault(obs, mask, layout.seats, layout.largest_coach, layout.size_scale) == SOUND
+    if decision_fault(obs, mask, layout.seats, layout.largest_coach, layout.size_scale) != SOUND:
+        return False
+    has_cabins = layout.scenario.has_cabins
+    return not (has_cabins and (mask[:-1] > _open_to(layout, layout.request(obs))).any())
 
 
 def _own(layout: Layout, obs: Any, refuses_wrapped: bool) -> np.ndarray | None:
@@ -138,7 +142,15 @@ def _room(layout: Layout, obs: np.ndarray) -> np.ndarray:
     """Return [action]: whether the request on show fits each coach, and then True for rejection."""
     if (request := layout.request(obs)) is None:
         return np.arange(len(layout.seats) + 1) == len(layout.seats)
-    return np.append(coaches_with_room(layout.free(obs), request.legs, request.size), True)
+    is_open = _open_to(layout, request)
+    return np.append(coaches_with_room(layout.free(obs), request.legs, request.size, is_open), True)
+
+
+def _open_to(layout: Layout, request: Request | None) -> np.ndarray:
+    """Return whether each coach, or else each seat, takes the request's class."""
+    scenario, fare_class = layout.scenario, request and request.fare_class
+    is_open = scenario.open_coaches[-1 if fare_class is None else fare_class]
+    return is_open[scenario.seat_map.coach] if layout.has_seats else is_open
 
 
 def _wrong_mask(layout: Layout, mask: Any, shape: tuple[int, ...]) -> InputError:

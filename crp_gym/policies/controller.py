@@ -1,5 +1,6 @@
 """The plumbing between an observation and a policy written in the railway's words."""
 
+import inspect
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -12,6 +13,7 @@ from crp_gym.scenario import Scenario
 from crp_gym.solvers.seating import coaches_with_room, legal_action
 
 from .base import Policy
+from .cabins import ByCabin, has_separate_cabins
 from .counting import RequestCounter
 from .equivalent import Equivalence, equivalence_for
 
@@ -59,6 +61,14 @@ def _read_free(obs: np.ndarray, largest_coach: float, free: np.ndarray) -> None:
             free[leg, coach] = obs[coach * legs + leg] * largest_coach + 0.5
 
 
+class _SignatureOfInit:
+    """Gives a class the signature of its `__init__`, which an inherited `__new__` would hide."""
+
+    def __get__(self, instance: Any, owner: Any) -> inspect.Signature:
+        _, *parameters = inspect.signature(owner.__init__).parameters.values()
+        return inspect.Signature(parameters)
+
+
 class Controller(Policy):
     """A policy that is written as `choose(request, coaches)`, in place of `act(obs, mask)`.
 
@@ -69,6 +79,9 @@ class Controller(Policy):
     the request and the free seats as they would be there. If it accepts, it may be asked again with
     the real seats and rejection masked, for the coach. `behaviour=False` turns all this off.
 
+    On a train of several independent cabins, making a controller that `plans` or sets `by_cabin`
+    gives a `ByCabin`, which holds one such controller for the line of each cabin.
+
     Attributes:
         line: the scenario to plan on.
         counter: where it `plans`, the `RequestCounter` of the sale in hand.
@@ -77,6 +90,15 @@ class Controller(Policy):
 
     refuses_wrapped = True
     plans: ClassVar[bool] = False
+    by_cabin: ClassVar[bool] = False
+    __signature__ = _SignatureOfInit()
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        scenario = arguments[0] if arguments else options.pop("scenario", None)
+        splits = (cls.plans or cls.by_cabin) and isinstance(scenario, Scenario)
+        if splits and has_separate_cabins(scenario):
+            return ByCabin(scenario, lambda line: cls(line, *arguments[1:], **options))
+        return super().__new__(cls)
 
     def __init__(self, scenario: Scenario, fairness: str = "none", behaviour: bool = True) -> None:
         super().__init__(scenario, fairness)

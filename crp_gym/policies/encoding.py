@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crp_gym import limits
-from crp_gym.core.observation import layout_of, squash
+from crp_gym.core.observation import Layout, layout_of, squash
 from crp_gym.errors import InputError, suggest
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario, name_key
+from crp_gym.requests import Request
 from crp_gym.scenario import Scenario, check_fairness
 from crp_gym.solvers.seating import coaches_with_room
 
@@ -40,7 +41,8 @@ def encode(
         size: the people in the group.
         day: the days since sales opened.
         fare_class: a class's name or index. It is needed where the trip has several, unless a
-            `price` is given: the request then has the class with that price, or none.
+            `price` is given: the request then has the class with that price, or none. On a
+            train with cabins, a price must be that of one class.
         price: what the whole group would pay; by default what the scenario charges.
         number: how many requests came before this one, refused ones included. A refused group
             that asks again keeps its number and its day. By default it is as many as the scenario
@@ -75,16 +77,24 @@ def encode(
     number = int(_within("number", number, 0, limits.REQUESTS, whole=True))
     chosen, price = _class_and_price(scenario, ends, size, fare_class, price)
 
-    obs = np.zeros(layout.width, np.float32)
-    obs[: layout.legs_at] = seats.ravel() * (1 / layout.largest_coach)
-    obs[layout.legs_at : layout.size_at] = legs
-    obs[layout.size_at] = squash(size, layout.size_scale)
-    if chosen is not None:
-        obs[layout.size_at + 1 + chosen] = 1
-    obs[layout.price_at] = squash(price, layout.price_scale)
-    obs[-2:] = number / (number + layout.number_scale), 1 - day / scenario.days
-    fits = coaches_with_room(seats, legs, size)
+    obs = observation_of(layout, seats, Request(legs, size, chosen, price, None, number, day))
+    is_open = scenario.open_coaches[-1 if chosen is None else chosen]
+    fits = coaches_with_room(seats, legs, size, is_open)
     return obs, np.append(fits, fairness == "none" or not fits.any()).astype(np.int8)
+
+
+def observation_of(layout: Layout, free: np.ndarray, request: Request) -> np.ndarray:
+    """Return the observation that shows this request, and these `free` seats [coach, leg]."""
+    obs = np.zeros(layout.width, np.float32)
+    obs[: layout.legs_at] = free.ravel() * (1 / layout.largest_coach)
+    obs[layout.legs_at : layout.size_at] = request.legs
+    obs[layout.size_at] = squash(request.size, layout.size_scale)
+    if request.fare_class is not None:
+        obs[layout.size_at + 1 + request.fare_class] = 1
+    obs[layout.price_at] = squash(request.price, layout.price_scale)
+    obs[-2] = request.number / (request.number + layout.number_scale)
+    obs[-1] = 1 - request.day / layout.scenario.days
+    return obs
 
 
 def _free_seats(scenario: Scenario, free: ArrayLike) -> np.ndarray:
@@ -149,6 +159,11 @@ def _class_and_price(
         chosen = next(iter(listed), 0)
     elif price is not None:
         alike = [k for k, each in listed.items() if each is not None and np.isclose(each, price)]
+        if len(alike) != 1 and scenario.has_cabins:
+            raise InputError(
+                f"On {scenario.name} the class decides where a group may sit, and the price "
+                f"{price:g} does not tell it. Give fare_class."
+            )
         return (alike[0] if len(alike) == 1 else None), price
     elif listed:
         names = ", ".join(repr(scenario.classes[k]) for k in listed)

@@ -11,6 +11,31 @@ from typing import Any, get_type_hints
 from pydantic import TypeAdapter, ValidationError
 
 from crp_gym.errors import InputError, suggest
+from crp_gym.rule import Rule, check_rule
+
+
+def load_rule(given: Any) -> Rule | None:
+    """Return the rule that is given as an object, a class, or a name such as `my_file:Quiet`.
+
+    Options may follow the name, as in `my_file:Quiet:coach=2`. None stands for no rule.
+    """
+    if not isinstance(given, str):
+        return check_rule(given)
+    name, options = split_options(given)
+    if not re.fullmatch(r"\w[\w.]*:\w+", name):
+        raise InputError(
+            f"{given!r} names no rule. For the class QuietCoach in my_file.py, write "
+            "my_file:QuietCoach."
+        )
+    found = imported(name)
+    if not options:
+        return check_rule(found)
+    if not (inspect.isclass(found) and issubclass(found, Rule)):
+        raise InputError(f"{name} takes no options, as it is no subclass of crp_gym.Rule.")
+    try:
+        return found(**typed_options(found, list(inspect.signature(found).parameters), options))
+    except (InputError, TypeError) as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def split_options(text: str) -> tuple[str, dict[str, Any]]:
