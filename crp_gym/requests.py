@@ -37,6 +37,11 @@ class Request(_RequestFields):
     origin: Any = None
     destination: Any = None
 
+    @property
+    def class_row(self) -> int:
+        """Its row of `Scenario.open_coaches`: its class, or -1 for one that the scenario lacks."""
+        return -1 if self.fare_class is None else self.fare_class
+
     def between(self, origin: Any, destination: Any) -> Self:
         """Set the request's stations, and return it."""
         self.origin, self.destination = origin, destination

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crp_gym import limits
-from crp_gym.core.observation import Layout, layout_of, squash
+from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError, suggest
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario, name_key
-from crp_gym.requests import Request
+from crp_gym.requests import Request, build_request
 from crp_gym.scenario import Scenario, check_fairness
 from crp_gym.solvers.seating import coaches_with_room
 
@@ -62,39 +62,44 @@ def encode(
             'free seats do not show. Use "fcfs", or play the requests in an environment.'
         )
     layout, seats = layout_of(scenario), _free_seats(scenario, free)
+    request = parse_request(scenario, (origin, destination), size, day, fare_class, price)
+    if number is None:
+        number = int(layout.usual_number(request.day))
+    number = int(_within("number", number, 0, limits.REQUESTS, whole=True))
+    is_open = scenario.open_coaches[request.class_row]
+    fits = coaches_with_room(seats, request.legs, request.size, is_open)
+    mask = np.append(fits, fairness == "none" or not fits.any()).astype(np.int8)
+    return layout.write(seats, request._replace(number=number)), mask
+
+
+def parse_request(
+    scenario: Scenario,
+    stations: tuple[str | int, str | int],
+    size: int,
+    day: float,
+    fare_class: str | int | None,
+    price: float | None,
+) -> Request:
+    """Check a request that a user gave as `encode` takes it, and return it with the number 0."""
     ends = (
-        _index("origin", origin, scenario.stations),
-        _index("destination", destination, scenario.stations),
+        _index("origin", stations[0], scenario.stations),
+        _index("destination", stations[1], scenario.stations),
     )
-    if not (legs := scenario.route(*ends)).any():
+    if not scenario.route(*ends).any():
         raise InputError(
             f"No train runs {_journey(scenario, ends)}. Check the order of origin and destination."
         )
     size = int(_within("size", size, 1, limits.GROUP_SIZE, whole=True))
-    day = _within("day", day, 0, scenario.days)
-    if number is None:
-        number = int(layout.usual_number(day))
-    number = int(_within("number", number, 0, limits.REQUESTS, whole=True))
+    day = check_day(scenario, day)
     chosen, price = _class_and_price(scenario, ends, size, fare_class, price)
-
-    obs = observation_of(layout, seats, Request(legs, size, chosen, price, None, number, day))
-    is_open = scenario.open_coaches[-1 if chosen is None else chosen]
-    fits = coaches_with_room(seats, legs, size, is_open)
-    return obs, np.append(fits, fairness == "none" or not fits.any()).astype(np.int8)
+    return build_request(
+        scenario, ends, size=size, fare_class=chosen, price=float(price), number=0, day=day
+    )
 
 
-def observation_of(layout: Layout, free: np.ndarray, request: Request) -> np.ndarray:
-    """Return the observation that shows this request, and these `free` seats [coach, leg]."""
-    obs = np.zeros(layout.width, np.float32)
-    obs[: layout.legs_at] = free.ravel() * (1 / layout.largest_coach)
-    obs[layout.legs_at : layout.size_at] = request.legs
-    obs[layout.size_at] = squash(request.size, layout.size_scale)
-    if request.fare_class is not None:
-        obs[layout.size_at + 1 + request.fare_class] = 1
-    obs[layout.price_at] = squash(request.price, layout.price_scale)
-    obs[-2] = request.number / (request.number + layout.number_scale)
-    obs[-1] = 1 - request.day / layout.scenario.days
-    return obs
+def check_day(scenario: Scenario, day: float) -> float:
+    """Return the day as a float, or raise if it is outside the sale."""
+    return _within("day", day, 0, scenario.days)
 
 
 def _free_seats(scenario: Scenario, free: ArrayLike) -> np.ndarray:

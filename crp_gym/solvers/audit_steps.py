@@ -49,10 +49,9 @@ class _Auditor:
         return allowed_by(self.rule, request, self.ledger.train(request.number, self.free.copy()))
 
     def fits_somewhere(self, request: Request) -> bool:
-        fare_class = -1 if request.fare_class is None else request.fare_class
         need = seats_needed(request.size)
         fits = self.free[:, request.legs].min(axis=1) >= need
-        fits &= self.scenario.open_coaches[fare_class]
+        fits &= self.scenario.open_coaches[request.class_row]
         if self.plan:
             edges, unsold = self.scenario.seat_map.edges, self.unsold[:, request.legs].all(axis=1)
             for coach in np.flatnonzero(fits):
