@@ -69,7 +69,7 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
 
     Attributes:
         scenario: the line of the current episode.
-        fairness: the rule in force.
+        fairness: the fairness in force.
         reward_unit: the money in a reward of 1, on that line.
     """
 
@@ -107,7 +107,7 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin an episode: that of `seed`, or else the next. The one option is `scenario`."""
+        """Begin the episode of `seed`, or else the next one. The option `scenario` names a line."""
         scenario = scenario_for_reset(options, self._trains.padding)
         super().reset(seed=seed)
         keys = self._trains.outcomes["key"]
@@ -146,7 +146,7 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
         return obs, reward, bool(over), False, info
 
     def action_masks(self) -> np.ndarray:
-        """[action]: whether it is legal for the request on show."""
+        """Return [action]: whether each action is legal for the request on show."""
         self._trains.expect_begun()
         return self._trains.mask[0].astype(bool)
 
@@ -160,11 +160,11 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
 
     @property
     def requests(self) -> Requests:
-        """The whole episode, the coming requests included. Not for an online policy's eyes."""
+        """All the episode's requests, also the coming ones. An online policy must not read them."""
         return self._trains.requests(0)
 
     def render(self) -> Any:
-        """The picture of `CRP-v0`, which replays the episode to draw it."""
+        """Draw the train, by replaying the episode so far in a `CRP-v0`."""
         if self.render_mode is None:
             gym.logger.warn("render() draws nothing: pass render_mode to gym.make.")
             return None

@@ -28,7 +28,7 @@ _TRIP = np.dtype(
 
 
 class LineFacts(NamedTuple):
-    """What the scenario says. Prices are in seat fares."""
+    """A scenario's seats, fares and expected demand, as arrays. Prices are in seat fares."""
 
     seat_fare: float  # in money
     poisson: bool
@@ -90,7 +90,7 @@ def build_facts(scenario: Scenario) -> LineFacts:
 
 
 def _spans(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """The periods, cut wherever a buy-up share changes: their edges, and [span, type] arrivals."""
+    """Cut the periods wherever a buy-up share changes. Return edges, and arrivals [span, type]."""
     edges = periods = np.array(scenario.period_edges, float)
     for slices in {len(trip.buy_up) for trip in scenario.trips if scenario.poisson}:
         edges = np.union1d(edges, np.linspace(0, scenario.days, slices + 1))
@@ -105,7 +105,7 @@ def _streams(
     routes: np.ndarray,
     seat_fare: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The streams' means [span, stream], the trip of each, and their cells."""
+    """Divide the demand into streams. Return their means [span, stream], trips and cells."""
     trips, every_trip = len(routes), np.arange(len(routes))
     per_leg = scenario.type_price / (scenario.type_size * scenario.type_legs.sum(axis=1))
     # A fare that lies on a level, as a line's only fare does, must not fall below it by rounding.
@@ -117,18 +117,18 @@ def _streams(
     rides_on = routes & np.roll(routes, 1, axis=1) & _follows_on(scenario)
     on_first_leg = np.tile(np.arange(routes.shape[1]) == 0, (trips, 1))
 
-    # Each kind of stream: its means, its trips, the legs that it counts on, and its columns.
-    kinds = [
+    # Each family of streams: its means, its trips, the legs that it counts on, and its columns.
+    families = [
         (passengers, every_trip, rides_on, np.full(trips, THROUGH)),
         (by_level, keys // LEVELS, routes[keys // LEVELS], keys % LEVELS),
         (requests, every_trip, on_first_leg, np.full(trips, REQUESTS)),
     ]
     if scenario.cancels:
         shares = np.array([trip.cancel for trip in scenario.trips])
-        kinds.append((passengers * shares, every_trip, routes, np.full(trips, CANCELLING)))
+        families.append((passengers * shares, every_trip, routes, np.full(trips, CANCELLING)))
     if scenario.buys_up:
-        kinds.append((passengers * buy_up, every_trip, routes, np.full(trips, BUYING_UP)))
-    means, stream_trips, legs, columns = zip(*kinds, strict=True)
+        families.append((passengers * buy_up, every_trip, routes, np.full(trips, BUYING_UP)))
+    means, stream_trips, legs, columns = zip(*families, strict=True)
     stream, leg = np.vstack(legs).nonzero()
     cells = np.zeros(len(stream), _CELL)
     cells["stream"], cells["leg"], cells["column"] = stream, leg, np.concatenate(columns)[stream]
@@ -136,11 +136,11 @@ def _streams(
 
 
 def _summed(columns: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
-    """[row, label]: the sum of the columns with that label."""
+    """Return [row, label]: in each row, the sum of the columns that have each label."""
     return np.array([np.bincount(labels, row, count) for row in columns])
 
 
 def _follows_on(scenario: Scenario) -> np.ndarray:
-    """[leg]: whether it starts where the leg before it ends."""
+    """Return [leg]: whether each leg starts at the station where the leg before it ends."""
     starts, ends = np.array(scenario.legs).T
     return np.append(False, starts[1:] == ends[:-1])

@@ -18,6 +18,12 @@ SIZES = 16  # entries of `group_sizes`
 LEVELS = 16  # columns of `demand`
 FARE_LEVELS = np.append(0.0, 2.0 ** ((np.arange(1, LEVELS) - 8) / 4))  # 0, then 0.30 to 3.36
 LARGEST = 1e9  # the bound of the entries that have no natural one
+_MOST_ENTRIES = 10**7  # of one train's observation, which then takes 40 MB at each step
+_LONGEST = {
+    "max_coaches": limits.COACHES,
+    "max_legs": limits.STATIONS**2,
+    "max_trips": limits.TYPE_CELLS,
+}
 
 
 class Entries(NamedTuple):
@@ -70,7 +76,7 @@ _HIGHEST: dict[str, float] = dict.fromkeys(_SHARES | _FLAGS, 1) | {
 
 @dataclass(frozen=True)
 class Padding:
-    """The lengths of the observation's axes. With `max_trips` at 0 it has no table of trips."""
+    """The lengths to which the observation's axes are padded. `max_trips=0` leaves out the trips."""
 
     max_coaches: int = MAX_COACHES
     max_legs: int = MAX_LEGS
@@ -80,6 +86,17 @@ class Padding:
         for name, length in asdict(self).items():
             left_out = name == "max_trips" and length == 0
             object.__setattr__(self, name, 0 if left_out else check_count(name, length))
+            if length > _LONGEST[name]:
+                raise InputError(
+                    f"{name}={length} is more than any line can have. Give at most "
+                    f"{_LONGEST[name]:,}."
+                )
+        if (entries := (self.max_coaches + self.max_trips) * self.max_legs) > _MOST_ENTRIES:
+            raise InputError(
+                f"With {self.max_legs:,} legs for each of {self.max_coaches:,} coaches and "
+                f"{self.max_trips:,} trips, one observation has {entries:,} entries. Lower "
+                f"max_legs, max_coaches or max_trips until it has at most {_MOST_ENTRIES:,}."
+            )
 
     @property
     def holds_any_generated(self) -> bool:
@@ -87,7 +104,7 @@ class Padding:
         return self.max_coaches >= MAX_COACHES and self.max_legs >= MAX_LEGS and trips >= MAX_TRIPS
 
     def widened_for(self, scenario: Scenario) -> "Padding":
-        """The least padding that is as wide as this one, and holds the line."""
+        """Return the smallest padding that holds this line, and is no narrower than this one."""
         return Padding(
             max(self.max_coaches, scenario.coaches),
             max(self.max_legs, len(scenario.legs)),
@@ -95,7 +112,7 @@ class Padding:
         )
 
     def check(self, scenario: Scenario) -> None:
-        """Refuse a line that does not fit. The kernels check no bounds."""
+        """Refuse a line that the padding cannot hold, since the kernels check no bounds."""
         needed = {"coaches": scenario.coaches, "legs": len(scenario.legs)}
         needed["trips"] = len(scenario.trips) if self.max_trips else 0
         if short := {axis: n for axis, n in needed.items() if n > getattr(self, f"max_{axis}")}:
@@ -108,7 +125,7 @@ class Padding:
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of each of `Entries`, for one train."""
+        """The shape of each array of `Entries`, for one train."""
         coaches, legs, trips = self.max_coaches, self.max_legs, self.max_trips
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(Entries._fields, (1,))
         shapes |= dict.fromkeys(["legs", "returning", "route"], (legs,))
@@ -128,7 +145,7 @@ class Padding:
 
     @cached_property
     def keys(self) -> list[str]:
-        """Those of the observation, in the order of Gymnasium's `Dict`."""
+        """The keys of the observation, in the order of Gymnasium's `Dict`."""
         return sorted(key for key, shape in self.shapes.items() if shape[0])
 
     def spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
@@ -140,7 +157,10 @@ class Padding:
         return spaces.Dict(boxes), spaces.Discrete(self.max_coaches + 1)
 
     def blank(self, trains: int) -> Entries:
-        """For `write`, which clears the two largest itself, each row while it is in the cache."""
+        """Allocate the observations of so many trains.
+
+        The two largest arrays are left uncleared, since `write` clears them row by row.
+        """
         return Entries._make(
             (np.empty if key in ("free", "demand") else np.zeros)((trains, *shape), np.float32)
             for key, shape in self.shapes.items()
@@ -151,10 +171,10 @@ class Padding:
 
 
 def line_action(action: int, mask: np.ndarray, coaches: int) -> int:
-    """The action of `CRP-v0` that does on a line of so many `coaches` what this padded one does.
+    """Turn an action of the padded observation into `CRP-v0`'s, on a line of so many `coaches`.
 
-    For a coach that the line lacks, that is another illegal action. Where the line has none, it is
-    the rejection that follows an illegal one.
+    A coach that the line lacks becomes one of the line's own illegal actions. If all of those are
+    legal, it becomes a rejection, which is what an illegal action comes to.
     """
     if action < coaches:
         return action

@@ -38,7 +38,7 @@ _PROGRESS = np.dtype(
 
 
 class Observer(NamedTuple):
-    """What has been seen of one sale, and what follows from it."""
+    """The requests that a seller has seen in one sale, and its forecast of those to come."""
 
     progress: np.ndarray  # one _PROGRESS
     seen: np.ndarray  # [trip]: its requests so far. Whoever shows them counts them
@@ -50,7 +50,7 @@ class Observer(NamedTuple):
 
 
 def build_observer(scenario: Scenario, facts: LineFacts) -> Observer:
-    """One that has seen nothing yet."""
+    """Return the observer of a sale that has not begun."""
     legs, trips = len(scenario.legs), len(scenario.trips)
     return Observer(
         progress=np.zeros(1, _PROGRESS),
@@ -67,9 +67,10 @@ def build_observer(scenario: Scenario, facts: LineFacts) -> Observer:
 def note_request(
     facts: LineFacts, observer: Observer, day: float, trip: int, requests: int
 ) -> None:
-    """Move on to a request, with which so many `requests` have been seen.
+    """Show the observer the next request, and revise its forecast if that is due.
 
-    `trip` is -1 for one that the scenario lacks, and at the end of the sale.
+    `requests` counts those seen so far, with this one. `trip` is -1 for a trip that the scenario
+    lacks, and at the end of the sale.
     """
     progress, prior = observer.progress[0], facts.prior
     revise = requests // REVISE_EVERY > progress.requests // REVISE_EVERY
@@ -87,6 +88,7 @@ def note_request(
 
 @hot_kernel
 def _tabulate(facts: LineFacts, observer: Observer) -> None:
+    """Work out the forecast for the span of days in which the sale now stands."""
     progress, edges = observer.progress[0], facts.edges
     while progress.span < len(edges) - 2 and edges[progress.span + 1] <= progress.day:
         progress.span += 1
@@ -112,14 +114,14 @@ def _tabulate(facts: LineFacts, observer: Observer) -> None:
 
 @hot_kernel
 def _clear(array: np.ndarray) -> None:
-    """This compiles to one `memset`, and `fill` on a row does not."""
+    """Set an array to zero. This loop compiles to one `memset`, which `fill` does not."""
     for index in range(array.size):
         array.flat[index] = 0
 
 
 @hot_kernel
 def note_booking(facts: LineFacts, observer: Observer, route: np.ndarray, size: int) -> None:
-    """The request on show was accepted: expect its share of the seats back."""
+    """Note that the request on show was accepted, and when its seats may be given back."""
     progress = observer.progress[0]
     if len(observer.returning) == 0 or progress.trip < 0:
         return
@@ -138,7 +140,7 @@ def note_booking(facts: LineFacts, observer: Observer, route: np.ndarray, size: 
 
 @hot_kernel
 def _moment(day: float, days: float) -> tuple[int, float]:
-    """The part of the sale that a day lies in, and how far into it."""
+    """Return which of the sale's equal parts a day lies in, and how far into that part."""
     position = min(max(day / days, 0.0), 1.0) * _MOMENTS
     moment = min(int(position), _MOMENTS - 1)
     return moment, position - moment
@@ -150,13 +152,15 @@ def write(
     observer: Observer,
     free: np.ndarray,
     mask: np.ndarray,
-    route: np.ndarray,
-    size: int,
-    price: float,
+    request: tuple[np.ndarray, int, float],
     out: Entries,
     i: Any,
 ) -> None:
-    """Fill in the blank row `i` of `out`. `free` is [leg, coach], and the price is in money."""
+    """Write one train's observation to the blank row `i` of `out`.
+
+    `free` is [leg, coach], and `request` has the group's legs, its size and its price in money.
+    """
+    route, size, price = request
     _clear(out.free[i])
     _clear(out.demand[i])
     legs, coaches = free.shape

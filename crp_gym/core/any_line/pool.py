@@ -25,7 +25,7 @@ _FAMILIES: dict[str, Callable[[int], Scenario]] = {
 
 
 class Pool:
-    """The first `num_lines` lines of a family's training seeds, or a list of scenarios."""
+    """The lines to draw from: a family's first `num_lines` training lines, or a list of them."""
 
     def __init__(self, lines: LinesSource, num_lines: int | None, padding: Padding) -> None:
         self.family, self.listed, self.padding = "", list[Scenario](), padding
@@ -54,7 +54,7 @@ class Pool:
             padding.check(scenario)
 
     def pick(self, key: int) -> Scenario:
-        """The line of the episode with this 64-bit key.
+        """Return the line on which the episode with this 64-bit key is sold.
 
         A train's keys advance by the golden ratio, so it meets all the lines about equally often.
         """

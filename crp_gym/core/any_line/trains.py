@@ -1,8 +1,8 @@
 """Trains on different lines, stepped in one call through the kernels of `CRP-v0`.
 
-Each train has the arrays of a single `CRP-v0` on its line, packed in two blocks. Their types depend
-on what the line has, such as varying demand. So the step is compiled, and called, once for each
-*variant* that is in use.
+Each train has the arrays of a single `CRP-v0` on its line, and a kernel reaches them all through a
+list. The types of those arrays depend on what the line has, such as varying demand. So there is one
+list, and one compiled step, for each *variant* of line that is in use.
 """
 
 from collections.abc import Callable
@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from numba.typed import List
 
 from crp_gym.errors import InputError
 from crp_gym.requests import Requests
-from crp_gym.runtime.jit import bind, hot_kernel
+from crp_gym.runtime.jit import bind, hot_kernel, kernel
 from crp_gym.scenario import Scenario, check_fairness
+from crp_gym.solvers.seating import legal_action
 
 from ..kernels import BEGIN, play
 from ..regret import Shaping, build_shaping, count_coming, remove_request, update_potential
@@ -23,15 +25,12 @@ from ..sampling import requests_of_stream
 from ..settings import check_choice, reward_unit
 from ..state import NO_REQUEST, EnvParams, EnvState
 from ..tables import build_params, build_state
-from .blocks import keep, pack, structure_of, type_of, unpack
 from .facts import LineFacts, build_facts
-from .fetching import STAGES, fetch_bytes, fetch_draw
 from .observation import Entries, Padding
 from .observer import Observer, build_observer, note_booking, note_request, write
 from .pool import KEPT_LINES, Pool
 
 SHOW, SKIP = -3, -4  # in place of an action: only write the observation; do not even that
-_HOT_LINE, _HOT_SALE = 1024, 512  # the first bytes of each block, which most steps read
 
 # What the last call did, for each train.
 OUTCOME = np.dtype(
@@ -47,16 +46,16 @@ OUTCOME = np.dtype(
 )
 
 
-class Line(NamedTuple):
-    """What the trains of a line share."""
+class LineTables(NamedTuple):
+    """The tables that all the trains of one line share, and that no episode changes."""
 
     params: EnvParams
     facts: LineFacts
     reward_unit: float
 
 
-class Sale(NamedTuple):
-    """What an episode changes."""
+class TrainState(NamedTuple):
+    """The arrays of one train that an episode changes."""
 
     state: EnvState
     observer: Observer
@@ -64,24 +63,24 @@ class Sale(NamedTuple):
 
 
 class _Variant(NamedTuple):
-    number: int
-    types: tuple[Any, Any]  # of `Line` and `Sale`
-    play_all: Callable[..., None]  # compiled for those
+    """The kernels that are compiled for the lines whose arrays have the same types."""
+
+    new_list: Callable[..., Any]
+    put: Callable[..., None]
+    play_all: Callable[..., None]
 
 
 class _Prepared(NamedTuple):
-    """A line, ready for any number of episodes."""
+    """A line that is ready for any number of episodes."""
 
     scenario: Scenario
-    reward_unit: float
-    line: np.ndarray  # the block of its `Line`
-    address: int  # of that block
-    sale: np.ndarray  # the block of a `Sale` that has not begun
+    tables: LineTables
+    empty_train: TrainState  # each episode begins with a copy
     variant: _Variant
 
 
 class Trains:
-    """What the single and the vector environment both step."""
+    """The trains on sale, which the single and the vector environment both step."""
 
     def __init__(self, count: int, pool: Pool, fairness: str, reward: str) -> None:
         if check_fairness(fairness) == "strict":
@@ -91,56 +90,57 @@ class Trains:
         self.outcomes = np.zeros(count, OUTCOME)
         self.mask = np.zeros((count, pool.padding.max_coaches + 1), np.int8)
         self._episode_keys = [0] * count
-        self._sales = np.zeros((count, 0), np.uint8)  # a block in each row
         self._forget_lines()
 
     def _forget_lines(self) -> None:
-        self._lines: list[Any] = [None] * len(self.mask)  # these keep the blocks alive
-        self._addresses = np.zeros(len(self.mask), np.intp)
-        self._variant_of = np.full(len(self.mask), -1)
-        self._variants: dict[int, _Variant] = {}
+        self._lines: list[Any] = [None] * len(self.mask)
+        self._states: list[Any] = [None] * len(self.mask)
+        # For each variant, the kernel's list of all the trains, and which of them are its own.
+        self._lists: dict[_Variant, tuple[Any, np.ndarray]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         scenarios = [line and line.scenario for line in self._lines]
-        return self.__dict__ | {"_lines": scenarios, "_variants": None}
+        return self.__dict__ | {"_lines": scenarios, "_lists": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        for name in ("outcomes", "mask", "_episode_keys", "_sales"):  # shared, or read-only
+        for name in ("outcomes", "mask", "_episode_keys"):  # shared, or read-only
             setattr(self, name, state[name].copy())
         self._forget_lines()
         for i, scenario in enumerate(state["_lines"]):
             if scenario is not None:
-                self._assign(i, scenario)
+                self._assign(i, scenario, state["_states"][i])
 
     def open(self, i: int, scenario: Scenario | None = None) -> None:
-        """Put train `i` on this line, or else on its next. The action BEGIN must follow."""
+        """Put train `i` on this line, or else on its next line. The action BEGIN must follow."""
         key = self.outcomes["key"].item(i)
-        sale = self._assign(i, scenario or self.pool.pick(key)).sale
-        if len(sale) > self._sales.shape[1]:
-            width = (len(sale) * 5 // 4 | 127) + 65  # rows an odd number of cache lines apart
-            self._sales = np.pad(self._sales, [(0, 0), (0, width - self._sales.shape[1])])
-        self._sales[i, : len(sale)], self._episode_keys[i] = sale, key
+        self._assign(i, scenario or self.pool.pick(key))
+        self._episode_keys[i] = key
 
-    def _assign(self, i: int, scenario: Scenario) -> _Prepared:
-        self._lines[i] = line = _prepared(scenario, self.fairness, self.reward, self.padding)
-        self._addresses[i], self._variant_of[i] = line.address, line.variant.number
-        self._variants[line.variant.number] = line.variant
-        return line
+    def _assign(self, i: int, scenario: Scenario, state: TrainState | None = None) -> None:
+        """Put train `i` on this line, with a copy of `state`, or else with all its seats free."""
+        line = _prepared(scenario, self.fairness, self.reward, self.padding)
+        train = line.tables, _copied(state or line.empty_train)
+        if line.variant not in self._lists:
+            count = len(self.mask)
+            self._lists[line.variant] = line.variant.new_list(train, count), np.zeros(count, bool)
+        for variant, (_, is_own) in self._lists.items():
+            is_own[i] = variant is line.variant
+        line.variant.put(self._lists[line.variant][0], i, train)
+        self._lines[i], self._states[i] = line, train[1]
 
     def play(
         self, actions: np.ndarray, into: dict[str, np.ndarray] | None = None
     ) -> dict[str, np.ndarray]:
-        """Take each train's action, or BEGIN, SHOW or SKIP. Returns the observations.
+        """Take each train's action, or BEGIN, SHOW or SKIP, and return the observations.
 
-        `into` are observations to write to, in which the rows that are not skipped are blank.
+        `into` are observations to write to. Their rows must be zero, unless they are skipped.
         """
         padding = self.padding
         out = padding.blank(len(actions)) if into is None else padding.blank(0)._replace(**into)
-        arrays = self._addresses, self._sales, actions, self.outcomes, self.mask, out
         moving = actions != SKIP
-        for number, types, play_all in self._variants.values():
-            play_all(*types, np.flatnonzero(moving & (self._variant_of == number)), *arrays)
+        for variant, (trains, is_own) in self._lists.items():
+            variant.play_all(trains, (moving & is_own, actions, self.outcomes, self.mask, out))
         return padding.as_dict(out)
 
     def expect_begun(self) -> None:
@@ -153,7 +153,7 @@ class Trains:
 
     def reward_unit(self, i: int) -> float:
         self.expect_begun()
-        return self._lines[i].reward_unit
+        return self._lines[i].tables.reward_unit
 
     def requests(self, i: int) -> Requests:
         return requests_of_stream(self.scenario(i), self._episode_keys[i])
@@ -162,76 +162,102 @@ class Trains:
 @lru_cache(maxsize=KEPT_LINES)
 def _prepared(scenario: Scenario, fairness: str, reward: str, padding: Padding) -> _Prepared:
     padding.check(scenario)
-    facts, unit = build_facts(scenario), reward_unit(scenario, reward)
-    line = Line(build_params(scenario, fairness != "none"), facts, unit)
+    facts, params = build_facts(scenario), build_params(scenario, fairness != "none")
     shaping = build_shaping(scenario, 1) if reward == "regret" else None
-    sale = Sale(build_state(scenario, 1), build_observer(scenario, facts), shaping)
-    block = keep(pack(line))
-    return _Prepared(scenario, unit, block, block.ctypes.data, pack(sale), _variant(line, sale))
+    tables = _copied(LineTables(params, facts, reward_unit(scenario, reward)))
+    empty = _copied(TrainState(build_state(scenario, 1), build_observer(scenario, facts), shaping))
+    return _Prepared(scenario, tables, empty, _variant_of((tables, empty)))
 
 
-_VARIANTS: dict[Any, _Variant] = {}
+def _copied(value: Any) -> Any:
+    """Return a named tuple with a writable, C-ordered copy of each of its arrays."""
+    if not isinstance(value, tuple):
+        return value
+    fields = [each.copy() if type(each) is np.ndarray else _copied(each) for each in value]
+    return type(value)(*fields)
 
 
-def _variant(line: Line, sale: Sale) -> _Variant:
-    structure = structure_of((line, sale))
+def _structure(value: Any) -> Any:
+    """Return what Numba's type of a `_copied` value depends on. The type itself is slow to make."""
+    if isinstance(value, tuple):
+        return type(value), *map(_structure, value)
+    return (value.dtype, value.ndim) if isinstance(value, np.ndarray) else type(value)
+
+
+_VARIANTS: dict[Any, _Variant] = {}  # by `_structure`
+
+
+def _variant_of(train: tuple[LineTables, TrainState]) -> _Variant:
+    structure = _structure(train)
     if structure not in _VARIANTS:
-        types = type_of(line), type_of(sale)
-        whole, blocks = np.zeros(1, np.intp), np.zeros((1, 1), np.uint8)
+        new_list = bind(_new_list, train, 1)
+        trains, actions = new_list(train, 1), np.zeros(1, np.int64)
         results = np.zeros(1, OUTCOME), np.zeros((1, 1), np.int8), Padding().blank(1)
-        play_all = bind(_play_all, *types, whole, whole, blocks, whole, *results)
-        _VARIANTS.setdefault(structure, _Variant(id(play_all), types, play_all))
+        play_all = bind(_play_all, trains, (actions > 0, actions, *results))
+        _VARIANTS.setdefault(structure, _Variant(new_list, bind(_put, trains, 0, train), play_all))
     return _VARIANTS[structure]
 
 
+# Numba compiles the list's own methods anew in each process. These two are kept on disk.
+@kernel
+def _new_list(train: Any, count: int) -> Any:
+    trains: Any = List()
+    for _ in range(count):
+        trains.append(train)
+    return trains
+
+
+@kernel
+def _put(trains: Any, i: int, train: Any) -> None:
+    trains[i] = train
+
+
+@kernel
+def _play_all(trains: Any, arrays: Any) -> None:
+    """Call `_play_each`, which cannot take a list from Python since it counts no references."""
+    _play_each(trains, *arrays)
+
+
 @hot_kernel
-def _play_all(
-    line_type: Any,
-    sale_type: Any,
-    trains: np.ndarray,
-    addresses: np.ndarray,
-    sales: np.ndarray,
+def _play_each(
+    trains: Any,
+    moving: np.ndarray,
     actions: np.ndarray,
     outcomes: np.ndarray,
     masks: np.ndarray,
     out: Entries,
 ) -> None:
-    first_sale, width = np.intp(sales.ctypes.data), sales.shape[1]
-    for turn in range(len(trains)):
-        if turn + STAGES + 1 < len(trains):
-            i = trains[turn + STAGES + 1]
-            fetch_bytes(addresses[i], _HOT_LINE)
-            fetch_bytes(first_sale + i * width, _HOT_SALE)
-            for stage in range(STAGES):
-                i = trains[turn + STAGES - stage]
-                line = unpack(addresses[i], line_type)
-                state, observer, _ = unpack(first_sale + i * width, sale_type)
-                fetch_draw(line.params, line.params.varied, line.facts, state, observer, stage)
-
-        i = trains[turn]
-        line, sale = unpack(addresses[i], line_type), unpack(first_sale + i * width, sale_type)
+    """Step the trains that `moving` marks, and write their outcomes, masks and observations."""
+    i = -1
+    for line, train in trains:  # indexing the list would need to count references
+        i += 1
+        if not moving[i]:
+            continue
         if actions[i] != SHOW:
-            _advance(line, sale, sale.shaping, actions[i], masks.shape[1] - 1, outcomes[i])
-        state, row = sale.state, np.uintp(i)
-        kind = line.params.offers[state.sales[0].offer]
-        request = line.params.routes[kind.route], kind.size, kind.price
-        write(line.facts, sale.observer, state.free[0], state.mask[0], *request, out, row)
+            _advance(line, train, train.shaping, actions[i], masks.shape[1] - 1, outcomes[i])
+        state, row = train.state, np.uintp(i)
+        offer = line.params.offers[state.sales[0].offer]
+        request = line.params.routes[offer.route], offer.size, offer.price
+        write(line.facts, train.observer, state.free[0], state.mask[0], request, out, row)
         for action in range(masks.shape[1]):
             masks[row, action] = out.action_mask[row, action]
 
 
 @hot_kernel
 def _advance(
-    line: Line, train: Sale, shaping: Any, action: int, padded_reject: int, outcome: Any
+    line: LineTables, train: TrainState, shaping: Any, action: int, padded_reject: int, outcome: Any
 ) -> None:
-    """`shaping` comes apart from `train`, so that Numba drops its code where it is None."""
+    """Take one train's action, and show its observer the booking and the next request.
+
+    `shaping` is passed apart from `train`, so that Numba drops its code where it is None.
+    """
     params, facts, state, observer = line.params, line.facts, train.state, train.observer
     sale, reject = state.sales[0], len(facts.seats)
     zero: Any = np.int64(0)  # a literal 0 would compile each kernel a second time
     shown, begins = params.offers[sale.offer], action == BEGIN
     lacking = reject <= action < padded_reject
-    if lacking:  # the kernels give every illegal action the same fallback, and so does this
-        action = reject if state.mask[0, reject] else state.mask[0].argmax()
+    if lacking:  # a coach that only the padding has is illegal, and so it counts as a rejection
+        action = legal_action(state.mask[0], reject)
     action = min(action, reject)
     if begins:
         sale.episodes = outcome.key

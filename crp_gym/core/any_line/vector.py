@@ -53,7 +53,7 @@ class CRPLinesVectorEnv(NativeVectorEnv):
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Environment `i` gets `seed + i`. The options are `reset_mask` and `scenario`."""
+        """Begin episodes, train `i` from `seed + i`. The options are `reset_mask` and `scenario`."""
         which, options = self._reset_mask(options)
         scenario = scenario_for_reset(options, self._trains.padding)
         self._seed(seed, which, self._trains.outcomes["key"])
@@ -90,7 +90,7 @@ class CRPLinesVectorEnv(NativeVectorEnv):
         return {key: self._trains.outcomes[key].copy() for key in ("refund", "repeat")}
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Each train's attribute, or its method's result, as `SyncVectorEnv` gives them."""
+        """Return each train's attribute, or its method's result, as `SyncVectorEnv` does."""
         if name in ("scenario", "reward_unit", "requests"):
             return tuple(map(getattr(self._trains, name), range(self.num_envs)))
         return super().call(name, *args, **kwargs)
@@ -110,7 +110,7 @@ def make_vector_env(
     autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
     max_episode_steps: int | None = None,
 ) -> CRPLinesVectorEnv | LoopVectorEnv:
-    """What `gym.make_vec("CRP-Lines-v0")` calls. With a render mode it is a loop, and no faster.
+    """Make the environment of `gym.make_vec("CRP-Lines-v0")`. With a render mode, it is a loop.
 
     It takes the arguments of `CRPLinesEnv`; and `num_envs`, `autoreset_mode` and
     `max_episode_steps` as `CRP-v0`'s vector environment does. `get_attr("scenario")` gives each
