@@ -1,6 +1,11 @@
-"""A line on standard error whenever a command has been silent for nearly two seconds."""
+"""Telling whoever waits for a silent command what it is doing, on standard error.
+
+A terminal gets a moving bar, which is wiped before anything else is written. A log gets a line
+after each half minute of silence.
+"""
 
 import os
+import shutil
 import sys
 import threading
 import time
@@ -9,10 +14,10 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from types import FrameType
 from typing import Any, TextIO, cast
 
-from crp_gym.runtime.busy import current_activity
+from crp_gym.runtime.busy import current_activity, reported_elsewhere
 
-SILENCE = 1.5  # seconds; the rest of the two is for a thread's wait on a busy machine
-_STARTING = 0.2  # Python's own start, before there is anyone to speak
+TERMINAL_SILENCE, LOG_SILENCE = 1.0, 30.0  # seconds before the command speaks, and speaks again
+_BAR_WIDTH = 12
 # What the main thread is doing, by the modules on its stack; the first that is found counts.
 _WORK = {
     "numba.core.compiler": "compiling, which is needed only once",
@@ -21,46 +26,59 @@ _WORK = {
 }
 
 
-class _Pulse:
+class _Reporter:
+    """Writes what the command is doing whenever nothing else has been written for a while."""
+
     def __init__(self, stream: TextIO) -> None:
-        self.stream, self.in_place = stream, stream.isatty()
-        self.started = self.spoke = time.monotonic() - _STARTING
-        self.shown = 0  # the columns of a terminal's last line that hold a beat
+        self.stream, self.on_terminal = stream, stream.isatty()
+        self.silence = TERMINAL_SILENCE if self.on_terminal else LOG_SILENCE
+        self.started = self.last_written = time.monotonic()
+        self.columns_used = 0  # by the bar, on a terminal's last line
         self.lock, self.stopped = threading.RLock(), threading.Event()
 
     def run(self) -> None:
-        while not self.stopped.wait(max(self.spoke + SILENCE - time.monotonic(), 0.01)):
+        while not self.stopped.wait(max(self.last_written + self.silence - time.monotonic(), 0.01)):
             with self.lock, suppress(OSError, ValueError):
-                if time.monotonic() >= self.spoke + SILENCE:
+                if time.monotonic() >= self.last_written + self.silence:
                     self.make_way()
-                    line = f"{_doing()} ({time.monotonic() - self.started:.0f} s)"
-                    self.stream.write(line if self.in_place else f"{line}\n")
-                    self.stream.flush()
-                    self.shown = len(line) * self.in_place
+                    self._report(round(time.monotonic() - self.started))
+
+    def _report(self, seconds: int) -> None:
+        if self.on_terminal:
+            bar = (" " * (seconds % (_BAR_WIDTH - 2)) + "===").ljust(_BAR_WIDTH)
+            line = f"[{bar}] {_doing()} ({seconds} s)"
+            # A line that wraps cannot be wiped.
+            line = line[: shutil.get_terminal_size().columns - 1]
+            self.columns_used = len(line)
+        else:
+            line = f"{_doing()} ({seconds} s)\n"
+        self.stream.write(line)
+        self.stream.flush()
 
     def make_way(self) -> None:
+        """Wipe the bar, and count the silence from now."""
         with self.lock:
-            self.spoke = time.monotonic()
-            if self.shown:
-                self.stream.write(f"\r{' ' * self.shown}\r")
+            self.last_written = time.monotonic()
+            if self.columns_used:
+                self.stream.write(f"\r{' ' * self.columns_used}\r")
                 self.stream.flush()
-                self.shown = 0
+                self.columns_used = 0
 
 
-class _Heard:
-    """A stream that tells the pulse before it is written to."""
+class _WatchedStream:
+    """A stream that makes the reporter give way before anything is written to it."""
 
-    def __init__(self, stream: TextIO, pulse: _Pulse) -> None:
-        self._stream, self._pulse = stream, pulse
+    def __init__(self, stream: TextIO, reporter: _Reporter) -> None:
+        self._stream, self._reporter = stream, reporter
 
     def write(self, text: str) -> int:
-        with self._pulse.lock:
-            self._pulse.make_way()
+        with self._reporter.lock:
+            self._reporter.make_way()
             return self._stream.write(text)
 
     def __getattr__(self, name: str) -> Any:
         if name == "buffer":
-            self._pulse.make_way()
+            self._reporter.make_way()
         return getattr(self._stream, name)
 
 
@@ -77,18 +95,19 @@ def _doing() -> str:
 
 @contextmanager
 def heartbeat() -> Iterator[None]:
-    """Beat while the block runs, unless the variable CRP_QUIET is set."""
-    if os.environ.get("CRP_QUIET") or sys.stderr is None or sys.stdout is None:
-        yield
-        return
-    pulse = _Pulse(sys.stderr)
-    out, err = (cast(TextIO, _Heard(stream, pulse)) for stream in (sys.stdout, sys.stderr))
-    thread = threading.Thread(target=pulse.run, daemon=True)
-    thread.start()
-    try:
-        with redirect_stdout(out if sys.stdout.isatty() else sys.stdout), redirect_stderr(err):
+    """Report on the block whenever it is silent, unless the variable CRP_QUIET is set."""
+    with reported_elsewhere():
+        if os.environ.get("CRP_QUIET") or sys.stderr is None or sys.stdout is None:
             yield
-    finally:
-        pulse.stopped.set()
-        thread.join()
-        pulse.make_way()
+            return
+        reporter = _Reporter(sys.stderr)
+        out, err = (cast(TextIO, _WatchedStream(s, reporter)) for s in (sys.stdout, sys.stderr))
+        thread = threading.Thread(target=reporter.run, daemon=True)
+        thread.start()
+        try:
+            with redirect_stdout(out if sys.stdout.isatty() else sys.stdout), redirect_stderr(err):
+                yield
+        finally:
+            reporter.stopped.set()
+            thread.join()
+            reporter.make_way()

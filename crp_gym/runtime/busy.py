@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _current: list[str | Callable[[], str]] = []
+_reporters: list[object] = []
 
 
 @contextmanager
@@ -16,7 +17,22 @@ def activity(words: str | Callable[[], str]) -> Iterator[None]:
         _current.remove(words)
 
 
+@contextmanager
+def reported_elsewhere() -> Iterator[None]:
+    """Keep progress bars from writing lines to a log, since the caller reports the activity."""
+    _reporters.append(None)
+    try:
+        yield
+    finally:
+        _reporters.pop()
+
+
+def is_reported_elsewhere() -> bool:
+    return bool(_reporters)
+
+
 def current_activity() -> str:
+    """Return the words of the innermost `activity` that is running, or "" if none is."""
     for words in _current[-1:]:
         return words if isinstance(words, str) else words()
     return ""

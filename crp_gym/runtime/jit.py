@@ -28,7 +28,7 @@ def kernel(function: F) -> F:
 
 
 def hot_kernel(function: F) -> F:
-    """A kernel that allocates nothing, and so can skip the reference counting of its arrays."""
+    """Compile a kernel that allocates nothing, and so need not count references to its arrays."""
     return _compile(function, **_HOT)
 
 
@@ -41,7 +41,7 @@ def formula(function: F) -> F:
 
 
 def bind(function: F, *example: Any) -> F:
-    """A kernel's entry for arguments typed as `example`, without the dispatch on each call."""
+    """Compile a kernel for arguments like `example`. The result is quick, and checks no types."""
     _require_compiler()
     dispatcher = cast(Any, function).dispatcher()
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, example))))
@@ -112,7 +112,7 @@ def _safe_cache_class() -> Any:
 
 
 def _digests(function: Any) -> tuple[str, ...]:
-    """A digest of each file that holds the function, or a kernel that it reaches."""
+    """Return a digest of the function's file, and of the file of each kernel that it calls."""
     reached, waiting = {function}, [function]
     while waiting:
         caller = waiting.pop()

@@ -21,5 +21,6 @@ codecs.register_error(PLAINLY, _plainly)
 
 
 def encodable(text: str, encoding: str | None) -> str:
+    """Return the text with a stand-in for each character that the encoding lacks."""
     encoding = encoding or "utf-8"
     return text.encode(encoding, PLAINLY).decode(encoding)

@@ -6,15 +6,20 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from .busy import activity
+from .busy import activity, is_reported_elsewhere
 
 
 @contextmanager
 def progress_bar(title: str, total: int, done: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yields the function that advances it. On standard error; in a log, a line a tenth."""
+    """Show progress on standard error, and yield the function that adds to the work `done`.
+
+    A terminal gets a bar. Elsewhere a Python program prints a line for each tenth of the work,
+    and `crp` leaves it to its heartbeat.
+    """
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
     live = shown and console.is_terminal
+    in_lines = shown and not live and not is_reported_elsewhere()
     bar = Progress(*columns, TimeRemainingColumn(), console=console, transient=True)
     task = bar.add_task(title, total=total, completed=done)
 
@@ -25,7 +30,7 @@ def progress_bar(title: str, total: int, done: int, shown: bool) -> Iterator[Cal
         nonlocal done
         done += amount
         bar.advance(task, amount)
-        if shown and not live and 10 * done // total > 10 * (done - amount) // total:
+        if in_lines and 10 * done // total > 10 * (done - amount) // total:
             console.print(state())
 
     if live:

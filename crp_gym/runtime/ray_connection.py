@@ -17,7 +17,7 @@ _CLUSTER_CONFIG = "ray_bootstrap_config.yaml"
 
 
 def private_ray_settings(folder: Path) -> dict[str, str]:
-    """Environment variables under which a new Ray contacts nothing beyond loopback.
+    """Return the environment variables under which a new Ray contacts no other machine.
 
     Even with usage statistics off, Ray's head asks the clouds' metadata addresses where it runs,
     unless its home folder holds a cluster config. `folder` becomes that home.
@@ -35,7 +35,7 @@ def private_ray_settings(folder: Path) -> dict[str, str]:
 
 @contextmanager
 def local_ray(cores: int | None = None) -> Iterator[Any]:
-    """A Ray that stays on this machine, for as long as the `with` block lasts.
+    """Start a Ray that stays on this machine, for as long as the `with` block lasts.
 
     A bare `ray.init()` listens on the network, and asks the clouds' metadata addresses where it
     runs. This one does neither, and nor do the workers that RLlib starts in it. It has no
@@ -75,7 +75,7 @@ def local_ray(cores: int | None = None) -> Iterator[Any]:
 
 @contextmanager
 def ray_connection(address: str, cores: int | None) -> Iterator[Any]:
-    """Yields the module `ray`, connected. A connection that was there already stays open."""
+    """Connect to Ray at `address`, and yield the module. An earlier connection stays open."""
     ray = _import_ray()
     if ray.is_initialized():
         yield ray
@@ -105,7 +105,7 @@ def _import_ray() -> Any:
 
 @contextmanager
 def _private_settings(ray: Any) -> Iterator[None]:
-    """They last as long as the connection: Ray keeps its access token in that home."""
+    """Apply `private_ray_settings` for the whole connection, since Ray keeps using that home."""
     with ExitStack() as undo:
         home = Path(tempfile.mkdtemp(prefix="crp-ray-"))
         undo.callback(_remove_home, home)

@@ -7,7 +7,7 @@ import sys
 
 
 def shell_words(*words: str) -> str:
-    """The words between spaces, each in quotes if it needs them."""
+    """Join the words into a command line, with quotes around each word that needs them."""
     return " ".join(map(_for_windows if sys.platform == "win32" else shlex.quote, words))
 
 

@@ -9,7 +9,7 @@ _COMPILER_LOCK = "numba:compiler_lock"  # held while a kernel is compiled, or lo
 
 
 class _CompilerClock(event.Listener, threading.local):
-    """The seconds that Numba has taken so far. Each thread has its own count."""
+    """Counts the seconds that Numba has spent compiling, for each thread apart."""
 
     seconds = 0.0
     depth = 0  # compiling a kernel compiles those that it calls
@@ -30,7 +30,7 @@ event.register(_COMPILER_LOCK, _compiler)
 
 
 class Stopwatch:
-    """Runs from when it is made, and stands still while Numba compiles or loads a kernel."""
+    """Counts the seconds since it was made, without those in which Numba compiled a kernel."""
 
     def __init__(self) -> None:
         self._started = time.perf_counter() - _compiler.seconds

@@ -26,7 +26,7 @@ Finished = Generator[tuple[int, Any], None, None]  # each task's index and resul
 
 
 class Workers:
-    """A context whose `run` spreads tasks. A task carries all that it needs: no disk is shared.
+    """Runs tasks on processes, within a `with` block. A task must carry all that it needs.
 
     `jobs` is a number of local processes, or None for one a core. `ray` is a cluster's address,
     or "local" to start one.
@@ -53,7 +53,7 @@ class Workers:
 
     @contextmanager
     def head_start(self, tasks: int, prepare: Callable[[], Any]) -> Iterator[None]:
-        """Let the local processes load, by `prepare`, while this one makes about so many tasks."""
+        """Start processes for about so many tasks, and let each call `prepare` in the meantime."""
         try:
             if (size := self._processes(tasks)) > 1 and self._address is None:
                 pool = self._pool_of(size)
@@ -64,7 +64,7 @@ class Workers:
             self._end_pool()
 
     def run(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Finished:
-        """Each task's index and result, as it finishes."""
+        """Call `function` on each task, and yield the task's index and result as it finishes."""
         if self._ray is not None:
             return self._on_ray(function, tasks)
         if self._processes(len(tasks)) > 1:

@@ -65,12 +65,34 @@ def test_a_silent_command_says_what_it_is_doing_on_standard_error_only(command, 
             return super().write(text)
 
     monkeypatch.setattr(sys.modules[__name__], "SPOKE", spoke, raising=False)
-    monkeypatch.setattr(heartbeat, "SILENCE", 0.02)
+    monkeypatch.setattr(heartbeat, "LOG_SILENCE", 0.02)
     monkeypatch.delenv("CRP_QUIET")
     args = "compare", "--scenario=tiny", f"--policies={__name__}:Waiting", "--episodes=1"
     with redirect_stderr(Listening()):
         out, _ = command(*args, "--jobs=1", "--json")
     assert len(json.loads(out)["policies"]) == 1
+
+
+@pytest.mark.parametrize("on_terminal", [False, True])
+def test_a_short_silence_shows_a_bar_on_a_terminal_and_nothing_in_a_log(on_terminal, monkeypatch):
+    drawn = threading.Event()
+
+    class Stream(io.StringIO):
+        def isatty(self):
+            return on_terminal
+
+        def write(self, text):
+            drawn.set()
+            return super().write(text)
+
+    monkeypatch.setattr(heartbeat, "TERMINAL_SILENCE", 0.01)
+    monkeypatch.delenv("CRP_QUIET")
+    with redirect_stderr(Stream()) as stream, heartbeat.heartbeat():
+        assert drawn.wait(60 if on_terminal else 0.1) == on_terminal
+        if not on_terminal:
+            crp_gym.compare(["first-fit"], scenario="tiny", episodes=2, progress=True)
+            assert "of 4" not in stream.getvalue()
+    assert ("===" in stream.getvalue(), "\n" in stream.getvalue()) == (on_terminal, False)
 
 
 @pytest.mark.filterwarnings("always")

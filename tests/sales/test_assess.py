@@ -279,7 +279,7 @@ def test_the_command_prints_json_and_overwrites_nothing(folder, command):
     args = "assess", folder.parent / "sales.csv", "--coaches=20", "--episodes=12", "--jobs=1"
     printed = command(*args, "--json", "--fairness=fcfs", "--policies=random-fit")
     assert json.loads(printed.out)["gain"]["random-fit"].keys() >= {"amount", "percent", "ci95"}
-    assert "Selling simulated departures: 12 of 12" in printed.err
+    assert "Selling simulated departures" not in printed.err  # a short run leaves a log alone
     assert "--overwrite" in command(*args, "--out", folder, status=2).err
 
 

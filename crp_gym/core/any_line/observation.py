@@ -76,7 +76,7 @@ _HIGHEST: dict[str, float] = dict.fromkeys(_SHARES | _FLAGS, 1) | {
 
 @dataclass(frozen=True)
 class Padding:
-    """The lengths to which the observation's axes are padded. `max_trips=0` leaves out the trips."""
+    """The lengths to which the observation is padded. `max_trips=0` leaves out the trips."""
 
     max_coaches: int = MAX_COACHES
     max_legs: int = MAX_LEGS

@@ -53,7 +53,7 @@ class CRPLinesVectorEnv(NativeVectorEnv):
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin episodes, train `i` from `seed + i`. The options are `reset_mask` and `scenario`."""
+        """Begin episodes, train `i` from `seed + i`. Options: `reset_mask` and `scenario`."""
         which, options = self._reset_mask(options)
         scenario = scenario_for_reset(options, self._trains.padding)
         self._seed(seed, which, self._trains.outcomes["key"])

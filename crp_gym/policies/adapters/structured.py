@@ -202,7 +202,7 @@ class _ObservedSale:
             day, trip = request.day, layout.trip(request)
         note_request(facts, observer, day, trip, round(self._counter.seen.sum()))
         free = for_kernels(layout.free(obs))
-        write(facts, observer, free, mask, route, size, price, out, row)
+        write(facts, observer, free, mask, (route, size, price), out, row)
         self._request, self._moment = request, moment
 
     def decide(self, action: int, mask: np.ndarray) -> None:

@@ -17,7 +17,7 @@ FORMAT = 1
 
 
 class Document(BaseModel):
-    """Unknown keys are errors, and no value is coerced to another kind."""
+    """The model of a user's file, in which an unknown key or a wrong type is an error."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
@@ -35,7 +35,7 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
 
 
 def _cure(text: str, error: str) -> str:
-    """Pasted text brings characters that look right: a no-break space, or curly quotes."""
+    """Say how to mend invalid TOML. Pasted text often has a no-break space, or curly quotes."""
     if at := re.search(r"at line (\d+), column (\d+)", error):
         found = text.split("\n")[int(at[1]) - 1][int(at[2]) - 1 :]
         if not found[:1].isascii():
@@ -74,7 +74,10 @@ def check_format(
 
 
 def validate(model: type[D], data: dict[str, Any], source: object, text: str = "") -> D:
-    """`data` as a `model`. `text` is the TOML that it came from, for the line of a mistake."""
+    """Check `data` against `model`, and return the result, or raise an error that names the key.
+
+    `text` is the TOML that the data came from, so that the error can name the line too.
+    """
     try:
         return model.model_validate(data)
     except ValidationError as failure:
@@ -100,14 +103,14 @@ def _keys(model: Any, where: tuple[int | str, ...]) -> list[str]:
 
 
 def place(source: object, text: str, where: tuple[int | str, ...]) -> str:
-    """File, line and key, as in `line.toml, line 9, trips[2].fare`; entries count from 1."""
+    """Name a key's place, as in `line.toml, line 9, trips[2].fare`. Entries count from 1."""
     key = "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in where).lstrip(".")
     line = _line(text, where)
     return ", ".join(filter(None, [str(source), f"line {line}" if line else "", key]))
 
 
 def _line(text: str, where: tuple[int | str, ...]) -> int | None:
-    """tomllib keeps no positions, so this finds the key in the text with its strings blanked."""
+    """Return the number of the line on which a key stands in TOML text, which tomllib cannot."""
     code = re.sub(r'"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#.*', _blanked, text)
     at = None
     for previous, step in zip(("", *where), where, strict=False):

@@ -7,8 +7,11 @@ from typing import Any
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
-    """CSV for a spreadsheet: text that it would run as a formula gets an apostrophe, and text
-    beyond ASCII the byte-order mark that Excel needs."""
+    """Return the rows as CSV that is safe to open in a spreadsheet.
+
+    Text that would run as a formula gets an apostrophe. Text beyond ASCII gets the byte-order
+    mark that Excel needs.
+    """
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
     return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()

@@ -1,9 +1,12 @@
 """Writing files so that an interruption loses nothing."""
 
+import errno
 import hashlib
+import inspect
 import json
 import os
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,10 +17,11 @@ from crp_gym.errors import InputError
 from .documents import FORMAT, read_json
 
 _LOCK = ".lock"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)  # what a file system without them answers
 
 
 def write_atomically(path: Path, content: str | bytes, *, overwrite: bool = True) -> None:
-    """Afterwards `path` holds all of `content`, or what it held before."""
+    """Write a file so that it holds either all of `content` or what it held before."""
     if not overwrite:
         refuse_existing(path)
     draft = path.parent / f".{uuid.uuid4().hex}.part"
@@ -46,12 +50,17 @@ def refuse_existing(path: Path) -> None:
 def hold_folder(folder: Path, marker: str, settings: dict[str, Any]) -> Iterator[None]:
     """Claim `folder` as `claim_folder` does, and refuse any other run until the block ends.
 
-    The lock is the operating system's, so a process that is killed frees it.
+    The lock is the operating system's, so a process that is killed frees it. On a file system
+    that has no locks, the block runs unlocked, with a warning.
     """
     from filelock import FileLock, Timeout  # slow to import, and most programs hold no folder
 
     resumed = _recognise(folder, marker, settings)  # first, to leave nothing in a stranger's folder
-    lock = FileLock(folder / _LOCK, timeout=0)
+    # Some releases of filelock would fall back on a marker file, which a killed run leaves behind.
+    options: dict[str, Any] = {"timeout": 0}
+    if "fallback_to_soft" in inspect.signature(FileLock.__init__).parameters:
+        options["fallback_to_soft"] = False
+    lock = FileLock(folder / _LOCK, **options)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -59,9 +68,15 @@ def hold_folder(folder: Path, marker: str, settings: dict[str, Any]) -> Iterator
         raise InputError(
             f"{folder} is in use by another run. Wait for it to end, or choose another folder."
         ) from None
-    except OSError as error:
+    except (OSError, NotImplementedError) as error:
+        if not isinstance(error, OSError) or error.errno in _NO_LOCKS:
+            warnings.warn(
+                f"{folder} is on a file system without locks. Start no second run in it until "
+                "this one has ended.",
+                stacklevel=1,
+            )
         # A finished run on a read-only disk can still be opened; nobody is writing there.
-        if not resumed or os.access(folder, os.W_OK):
+        elif not resumed or os.access(folder, os.W_OK):
             raise InputError(
                 f"{folder}: cannot write: {error.strerror}. Choose another path."
             ) from None
@@ -80,7 +95,7 @@ def claim_folder(folder: Path, marker: str, settings: dict[str, Any]) -> None:
 
 
 def _recognise(folder: Path, marker: str, settings: dict[str, Any]) -> bool:
-    """Whether `folder` holds this run. One that holds anything else is refused."""
+    """Return whether `folder` holds this run. Refuse a folder that holds anything else."""
     settings = json.loads(json.dumps({"format": FORMAT} | settings))
     taken = folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*")))
     if not taken:
@@ -97,13 +112,13 @@ def _recognise(folder: Path, marker: str, settings: dict[str, Any]) -> bool:
 
 
 def write_sealed(path: Path, subject: str, content: Any) -> None:
-    """Store JSON that can be worked out again, with a digest of it and of what it answers."""
+    """Cache `content` as JSON, with a digest of it and of `subject`, which says what it is for."""
     sealed = {"format": FORMAT, "digest": _seal(subject, content), "content": content}
     write_atomically(path, json.dumps(sealed))
 
 
 def read_sealed(path: Path, subject: str) -> Any:
-    """The content, or None where the file is missing, damaged, or answers something else."""
+    """Return what `write_sealed` stored for this `subject`, or None if it is lost or damaged."""
     try:
         sealed = json.loads(path.read_bytes())
         return sealed["content"] if sealed["digest"] == _seal(subject, sealed["content"]) else None

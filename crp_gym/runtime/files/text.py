@@ -57,7 +57,7 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
 
 
 def read_open(path: str, file: IO[Any], most: int = limits.FILE_BYTES) -> Any:
-    """The rest of an open file, as bytes or as text. The file stays open."""
+    """Read the rest of an open file, up to `most` bytes or characters. The file stays open."""
     try:
         parts = [file.read(min(most + 1, 2**20))]
         size = len(parts[0])
@@ -74,7 +74,7 @@ def read_open(path: str, file: IO[Any], most: int = limits.FILE_BYTES) -> Any:
 
 
 def unpacked(path: str, content: bytes, most: int = limits.FILE_BYTES) -> bytes:
-    """What a gzip, bzip2, xz or zip file holds; never more than the limit is unpacked.
+    """Unpack the bytes of a gzip, bzip2, xz or zip file, and refuse more than `most` of them.
 
     Any other content comes back as it is, and so does a workbook.
     """
@@ -103,7 +103,7 @@ def unpacked(path: str, content: bytes, most: int = limits.FILE_BYTES) -> bytes:
 
 
 def read_pieces(path: Path) -> Iterator[bytes]:
-    """A large text file, perhaps compressed, in pieces that end with a line."""
+    """Yield a large text file, which may be compressed, in pieces of whole lines."""
     try:
         with ExitStack() as stack:
             file: Any = stack.enter_context(path.open("rb"))
@@ -127,14 +127,14 @@ def read_pieces(path: Path) -> Iterator[bytes]:
 
 
 def plain_lines(text: str) -> str:
-    """The text with one kind of line end, and no byte-order mark."""
+    """Return the text with one kind of line end, and no byte-order mark."""
     if "\r\r" in text:
         text = re.sub(r"\r\r+", "\r", text)
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
 def readings(path: Path | str, content: bytes, encoding: str | None = None) -> dict[str, str]:
-    """The text in each encoding that the bytes could be in: one, unless it is a code page."""
+    """Decode the bytes in each encoding that they could be in, and return the texts by encoding."""
     if encoding is None:
         encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if encoding is None and content[:1000].count(0) > len(content[:1000]) / 5:
@@ -159,7 +159,7 @@ def readings(path: Path | str, content: bytes, encoding: str | None = None) -> d
 
 
 def read_text(path: Path, most: int = limits.FILE_BYTES) -> str:
-    """A Unicode file's text, with plain line ends."""
+    """Read a file in UTF-8, UTF-16 or UTF-32, and return its text with plain line ends."""
     content = read_bytes(path, most)
     found = readings(path, content)
     if found.keys() & CODE_PAGES.keys():
