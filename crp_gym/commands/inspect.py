@@ -1,4 +1,4 @@
-"""`crp inspect`."""
+"""The command `crp inspect`, which shows how a booking log is read."""
 
 import json
 from pathlib import Path

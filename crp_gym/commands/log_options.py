@@ -41,8 +41,11 @@ _FLAGS = {
 
 
 def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags. Those that are set reach its `**reading`, as the keywords of
-    `read_departures`. How each log was read goes to standard error."""
+    """Add the flags for reading a log to a command.
+
+    Those that are set reach its `**reading`, as the keywords of `read_departures`. A line on how
+    each log was read goes to standard error.
+    """
 
     @wraps(command)
     def with_flags(**options: Any) -> None:
@@ -63,6 +66,7 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _columns(texts: list[str]) -> dict[str, str]:
+    """Parse the `--column ROLE=HEADING` options into a heading for each role."""
     columns: dict[str, str] = {}
     for text in texts:
         role, sign, heading = (part.strip() for part in text.partition("="))
@@ -80,7 +84,7 @@ class _ToStandardError(logging.Handler):
 
 @contextmanager
 def summaries(shown: bool) -> Iterator[None]:
-    """Whether each log that is read meanwhile gets its line on standard error."""
+    """Within this context, show or hide the line on standard error that sums up each log."""
     logger = logging.getLogger("crp_gym.logs")
     before = logger.level, logger.handlers, logger.propagate
     logger.setLevel(logging.INFO if shown else logging.WARNING)

@@ -1,1 +1,1 @@
-"""From a user's export to checked columns."""
+"""Reading a booking log: from a ticket system's export to checked columns of requests."""

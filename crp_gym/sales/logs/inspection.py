@@ -1,4 +1,4 @@
-"""How a log is read, as data and in plain words."""
+"""An account of how a log is read, as data and in plain words."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,15 +12,16 @@ from crp_gym.scenario import Scenario
 
 from .building.departures import departure_name, is_dated
 from .building.trips import note_directions
+from .cells import text_of
 from .log import Log, read_log
 from .opening.sources import Source
 from .parsing.dates import shown
 from .reading import Options, Reading
 from .roles.headings import ROLES
 from .roles.seating import SEATING
-from .sheet import counted, text_of
+from .sheet import counted
 
-_SHOWN = 5  # departures and requests
+_SHOWN = 5  # how many departures and requests are listed at each end
 
 
 def inspect_log(
@@ -30,9 +31,10 @@ def inspect_log(
     stations: Sequence[str] = (),
     **options: Unpack[Options],
 ) -> dict[str, Any]:
-    """How a log is read: what `crp inspect --json` prints. See `docs/logs.md`.
+    """Read a log, and return its columns, counts, totals and warnings as a dict.
 
-    It needs no scenario. With one, or with the line's `stations`, it checks the trips too.
+    This is what `crp inspect --json` prints; `docs/logs.md` lists the keys. It needs no scenario.
+    With one, or with the line's `stations`, it checks the trips too.
     """
     if scenario is not None and stations:
         raise InputError("The scenario has its stations. Leave out --stations.")
@@ -67,10 +69,12 @@ def inspect_log(
 
 
 def _in_order(log: Log, rows: np.ndarray) -> np.ndarray:
+    """Return the earliest few of these requests, in order of arrival."""
     return rows[np.argsort(log.time[rows] * (-1 if log.counts_down else 1), kind="stable")][:_SHOWN]
 
 
 def _in_words(log: Log, row: int) -> str:
+    """Describe one request in a line of plain words."""
     sheet = log.sheet
     start, end, fare_class = (
         " ".join(excerpt(text_of(column[row])) for column in sheet.of(role))
@@ -91,7 +95,10 @@ def _in_words(log: Log, row: int) -> str:
 
 
 def inspection_text(data: dict[str, Any]) -> str:
-    """What `crp inspect` prints. No heading or value can act on the terminal, or add a line."""
+    """Turn the result of `inspect_log` into the text that `crp inspect` prints.
+
+    No heading or value can act on the terminal, or add a line.
+    """
     totals = counted(data["passengers"], "passenger")
     if data["revenue"] is not None:
         fares, fees, revenue = (

@@ -13,7 +13,7 @@ from .sheet import counted
 
 
 class Part(NamedTuple):
-    """What one log holds of a departure."""
+    """The requests that one of several logs holds of one departure."""
 
     log: int  # its place among the logs
     rows: np.ndarray  # its requests
@@ -23,9 +23,10 @@ Departure = list[Part]  # in order of time
 
 
 def joined_departures(logs: list[Log]) -> list[Departure]:
-    """Parts with one date and train are one departure, if each ends before the next begins.
+    """List the departures of several logs, each as its parts in order of time.
 
-    Parts whose sales overlap may be two trains, so they stay apart, with a warning.
+    Parts with one date and train are one departure, if each ends before the next begins. Parts
+    whose sales overlap may be two trains, so they stay apart, with a warning.
     """
     by_name: dict[object, list[Part]] = defaultdict(list)
     for number, log in enumerate(logs):
@@ -58,7 +59,7 @@ def joined_departures(logs: list[Log]) -> list[Departure]:
 
 
 def leaving_times(logs: list[Log], departures: list[Departure]) -> np.ndarray | None:
-    """[departure]: seconds since 2000, unless a log has no dates."""
+    """Return when each departure leaves, in seconds since 2000; None if a log has no dates."""
     if any(log.leaves is None for log in logs):
         return None
     return np.array([logs[log].sheet.values["leaves"][rows[0]] for (log, rows), *_ in departures])

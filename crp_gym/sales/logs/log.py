@@ -1,4 +1,4 @@
-"""A booking log as checked columns, before it meets a scenario: the steps, in their order."""
+"""The steps that turn a booking log into checked columns, in their order. No scenario is needed."""
 
 import logging
 import warnings
@@ -32,7 +32,10 @@ _LISTED = 4  # ignored columns in the summary
 
 @dataclass
 class Log:
-    """Arrays with an entry for each request. The sheet has each request's first row."""
+    """A booking log that has been read: arrays with an entry for each request.
+
+    Its sheet has the cells of each request's first row.
+    """
 
     sheet: Sheet  # the cells
     time: np.ndarray  # days since sales opened, or before departure
@@ -60,13 +63,17 @@ class Log:
         return self.sheet.column(role).names()
 
     def column(self, heading: str, option: str) -> tuple[list[str], np.ndarray]:
-        """The same for the column that the user has named in an `option`, such as "--kinds"."""
+        """Return the distinct names in the column with this heading, and each request's index.
+
+        `option` is the flag that gave the heading, such as "--kinds", for the error if none has it.
+        """
         return self.sheet.columns[self.sheet.position(heading, option)].names()
 
     def days(self, horizon: float) -> np.ndarray:
-        """Each request's day since sales opened, where they last `horizon` days.
+        """Return each request's day since sales opened, for a sale that lasts `horizon` days.
 
-        All of the day on which they open counts, whenever in its day the train leaves.
+        A request outside the sale is refused. All of the day on which sales open counts, whenever
+        in its day the train leaves.
         """
         within, values = self.time <= horizon, self.sheet.values
         if is_dated(self.sheet):
@@ -78,7 +85,7 @@ class Log:
 
     @property
     def columns(self) -> dict[str, list[str]]:
-        """Each role's headings. The size has "1" where each row is one traveller."""
+        """The headings of each role's columns. The size has "1" where each row is one traveller."""
         return replace(self.sheet, roles=self.sheet.roles | self.seating.roles).headings_by_role
 
     @property
@@ -92,6 +99,7 @@ class Log:
 
     @property
     def counts(self) -> str:
+        """A phrase that counts the rows, the requests and the departures."""
         return (
             f"{counted(self.rows, 'row')} read as {counted(len(self.size), 'request')} on "
             f"{counted(self.departure_count, 'departure')}"
@@ -99,7 +107,7 @@ class Log:
 
     @property
     def summary(self) -> str:
-        """How the log was read, in one line."""
+        """One line that says how the log was read: its counts, rows left out, and columns."""
         left_out = ", ".join(f"{n:,} ({why})" for why, n in self.sheet.report.left_out.items())
         columns = ", ".join(f"{role}={excerpt('+'.join(at))}" for role, at in self.columns.items())
         ignored = [excerpt(heading, 30) for heading in self.ignored]
@@ -114,26 +122,27 @@ class Log:
 def read_log(
     source: Source,
     reading: Reading,
-    line: trips.Line = (),
+    line: trips.KnownLine = (),
     *,
     cancelled: bool = False,
     seated: bool = False,
 ) -> Log:
-    """`line` is a scenario, or the stations in order, where they are known.
+    """Read an export into requests and departures, or refuse it with an `InputError`.
+
+    `line` is a scenario, or the stations in order, where they are known. A summary goes to the
+    logger `crp_gym.logs`, and what may be misread gets a warning.
 
     With `cancelled`, a booking that was cancelled or refunded stays in the log as it was made, and
     is marked. Where only some of a group cancelled, they are a request of their own.
 
-    With `seated`, the caller needs each traveller's seat. Then an unclear column of coaches or
-    seats is refused, and a refund goes to the sale that has its seat.
-
-    The summary goes to the logger `crp_gym.logs`, and what may be misread gets a warning.
+    With `seated`, the caller needs each traveller's seat. Then unclear coaches and seats are
+    refused, and a refund goes to the sale that has its seats.
     """
     classes = line.classes if isinstance(line, Scenario) else ()
     where = Where(reading.conditions, cancellations.says_cancelled if cancelled else None)
     sheet = open_sheet(source, reading, where, (*trips.stations_of(line), *classes))
     count = len(sheet) + sheet.report.left_out.total()
-    sheet = _bookings(sheet, reading, where, line)
+    sheet = _booking_rows(sheet, reading, where, line)
     currency = currency_of(sheet, groups.paid_role(sheet) or "price")
     sheet, tickets = groups.groups_and_tickets(_tickets(sheet, reading, cancelled), reading)
     seating = Seating(tickets, seating_roles(tickets, reading, required=seated))
@@ -152,8 +161,8 @@ def read_log(
     return log
 
 
-def _bookings(sheet: Sheet, reading: Reading, where: Where, line: trips.Line) -> Sheet:
-    """The rows that count, with their roles and their departures."""
+def _booking_rows(sheet: Sheet, reading: Reading, where: Where, line: trips.KnownLine) -> Sheet:
+    """Keep the rows that are bookings on the line, and find their roles and their departures."""
     sheet = rows.without_headers(sheet)
     sheet = rows.without_hidden(sheet, reading)
     sheet = where.applied(sheet)
@@ -183,6 +192,7 @@ def _tickets(sheet: Sheet, reading: Reading, cancelled: bool) -> Sheet:
 
 
 def _log(sheet: Sheet, currency: str, count: int, refunded: list[Refund], seating: Seating) -> Log:
+    """Gather the finished sheet into a `Log`, with its requests sorted into departures."""
     values = sheet.values
     run = values["run"] if is_dated(sheet) else first_rows(values["run"])
     in_order = np.argsort(values.get("booked", run), kind="stable")
@@ -212,7 +222,8 @@ def _log(sheet: Sheet, currency: str, count: int, refunded: list[Refund], seatin
     )
 
 
-def _check(sheet: Sheet, reading: Reading, line: trips.Line) -> None:
+def _check(sheet: Sheet, reading: Reading, line: trips.KnownLine) -> None:
+    """Run every check that warns of a possible misreading."""
     if not len(sheet):
         sheet.warn("it holds no requests. Check the export.")
         return

@@ -38,7 +38,7 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Reading:
-    """What settles a log's ambiguities. Each is an option of the commands that read one."""
+    """The user's options for reading a log. Each settles something that a file may leave open."""
 
     departure: str | date | None = None
     date_order: str | None = None
@@ -69,7 +69,7 @@ class Reading:
 
     @property
     def named(self) -> dict[str, list[str]]:
-        """The headings given for each role. An empty list says that the log lacks the role."""
+        """The headings that the user gave for each role. An empty list means no column."""
         named = {}
         for role, given in (self.columns or {}).items():
             parts = given if isinstance(given, list | tuple) else [given]
@@ -78,10 +78,12 @@ class Reading:
         return named
 
     def names_any(self, *roles: str) -> bool:
+        """Tell whether the user has said which column plays any of these roles."""
         return any(role in self.named for role in roles)
 
     @property
     def conditions(self) -> list[str]:
+        """The conditions of `--where`, as a list of texts."""
         where = self.where or []
         return list(map(str, where if isinstance(where, list | tuple | set) else [where]))
 

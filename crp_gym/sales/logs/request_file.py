@@ -21,11 +21,12 @@ from crp_gym.scenario import Scenario, Trip
 
 from .building import behaviour, trips
 from .building.departures import departure_name, rows_of
+from .cells import text_of
 from .joining import joined_departures
 from .log import Log, read_log
 from .opening.sources import Source
 from .reading import Options, Reading
-from .sheet import combined, first_rows, flag, text_of
+from .sheet import combined, first_rows, flag
 
 _GOLDEN_RATIO = 1.618033988749895  # its multiples, less their whole parts, fill [0, 1) evenly
 
@@ -33,7 +34,11 @@ _GOLDEN_RATIO = 1.618033988749895  # its multiples, less their whole parts, fill
 def read_requests(
     path: Source, scenario: str | Path | Mapping[str, Any] | Scenario, **options: Unpack[Options]
 ) -> Requests:
-    """One departure's requests. It takes what `read_departures` does."""
+    """Read the requests of a log that holds one departure.
+
+    It takes the arguments of `read_departures`. A log of several departures is refused, unless
+    `departure=` or `where=` picks one.
+    """
     scenario = load_scenario(scenario)
     log = _read(path, scenario, options)
     require_one_departure(log, ", or use `crp compare --requests` or `read_departures`")
@@ -43,11 +48,13 @@ def read_requests(
 def read_departures(
     path: Source, scenario: str | Path | Mapping[str, Any] | Scenario, **options: Unpack[Options]
 ) -> list[Requests]:
-    """Each departure's requests: in order of date in a dated log, else as they first appear.
+    """Read a booking log, and return the requests of each of its departures.
+
+    The departures come in order of date in a dated log, and else as they first appear.
 
     Args:
-        path: a CSV, TSV or xlsx file, perhaps compressed; an open file; or a pandas or Polars
-            frame.
+        path: a CSV, TSV, xlsx or Parquet file, perhaps compressed; a folder of Parquet parts; an
+            open file; or a pandas or Polars frame.
         scenario: anything that `load_scenario` takes.
         **options: how to read it, such as `columns={"origin": "Von"}` and
             `where=["Status!=Cancelled"]`. `docs/logs.md` lists them.
@@ -61,12 +68,12 @@ def read_departures(
 def read_logs(
     paths: list[Source], scenario: Scenario, **options: Unpack[Options]
 ) -> list[Requests]:
-    """The departures of several logs. One departure may be spread over them."""
+    """Read several logs, and return each departure's requests. One may be spread over them."""
     return departures_of([_read(path, scenario, options) for path in paths], scenario)
 
 
 def _read(path: Source, scenario: Scenario, options: Options) -> Log:
-    """A line with cancellations replays the log's own. Any other takes the sales net of them."""
+    """Read a log with its cancellations if the scenario has any, and else net of them."""
     return read_log(path, Reading(**options), scenario, cancelled=scenario.cancels)
 
 
@@ -80,7 +87,7 @@ def require_one_departure(log: Log, other_cure: str = "") -> None:
 
 
 def _picking(log: Log) -> str:
-    """The options that pick the first departure."""
+    """Return the options that would pick a log's first departure, for an error message."""
     sheet, row = log.sheet, log.departures[0][0]
     name = departure_name(sheet, row, train=False)
     options = [flag("departure", name)] if name else []
@@ -91,7 +98,7 @@ def _picking(log: Log) -> str:
 
 
 def departures_of(logs: list[Log], scenario: Scenario) -> list[Requests]:
-    """The requests of logs that have been read, for each departure."""
+    """Turn logs that have been read into the requests of each departure, in order of arrival."""
     marked = any(log.cancelled.any() for log in logs)
     whole, departures = [_with_customers(log, scenario, marked) for log in logs], []
     for parts in joined_departures(logs):
@@ -133,7 +140,10 @@ def _with_customers(log: Log, scenario: Scenario, marked: bool) -> Requests:
 
 
 def logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.ndarray:
-    """[request]. Those that the log does not date are spread evenly over `cancel_curve`."""
+    """Return the day on which each request was cancelled; infinite if it never was.
+
+    Cancellations that the log does not date are spread evenly over the scenario's `cancel_curve`.
+    """
     logged = scenario.days - log.cancel_time if log.counts_down else log.cancel_time
     evenly = log.cancelled.cumsum() * _GOLDEN_RATIO % 1
     spread = cancel_day_at(scenario.cancel_edges, scenario.days, day, evenly)
@@ -142,7 +152,7 @@ def logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.ndar
 
 
 def _check_classes(log: Log, scenario: Scenario) -> None:
-    """A class that the scenario lacks is played as written, but may be a slip."""
+    """Warn of a class that the scenario lacks. It is played as written, but may be a slip."""
     known = {name_key(name) for name in scenario.classes} - {""}
     names = [excerpt(name) for name in log.names("class")[0] if name]
     unknown = [name for name in names if name_key(name) not in known] if known else []
@@ -156,7 +166,10 @@ def _check_classes(log: Log, scenario: Scenario) -> None:
 
 
 def station_indices(log: Log, end: str, stations: tuple[str, ...]) -> np.ndarray:
-    """[request]: the place of its origin or its destination among the stations."""
+    """Return each request's origin or destination, as `end` says, as an index into `stations`.
+
+    An unknown station is refused.
+    """
     indices = trips.station_indices(log.sheet, end, stations)
     for row in np.flatnonzero(indices < 0)[:1]:
         name = excerpt(text_of(log.sheet.column(end)[row]))
@@ -167,7 +180,7 @@ def station_indices(log: Log, end: str, stations: tuple[str, ...]) -> np.ndarray
 def _classes_and_prices(
     log: Log, scenario: Scenario, origin: np.ndarray, destination: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's class and price, from the scenario's trips where the log leaves one out."""
+    """Return each request's class and price, from the scenario's trips where the log lacks one."""
     on_sale: dict[tuple[int, int], list[Trip]] = {}
     for trip in scenario.trips:
         on_sale.setdefault((trip.origin, trip.destination), []).append(trip)
@@ -205,7 +218,7 @@ def _classes_and_prices(
 
 
 def requests_csv(requests: Requests) -> str:
-    """The file that `read_requests` reads back exactly."""
+    """Write requests as the text of a CSV file that `read_requests` reads back exactly."""
     columns = {
         "day": requests.day.tolist(),
         "origin": [requests.stations[i] for i in requests.origin],

@@ -1,12 +1,10 @@
 """A log's cells under their headings, and the errors that point at one."""
 
 import re
-import unicodedata
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any, NoReturn, TypeVar
 
@@ -16,81 +14,31 @@ from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.runtime.shell import shell_words
 
+from .cells import UNSAVED, Unreadable, blank, quoted, says_total, text_of, void
 from .roles.headings import ROLES
 
 T = TypeVar("T")
 
-UNSAVED = "=(a formula with no saved value)"  # stands in for such a cell
-_NOTHING = {"-", "--", "–", "—", "n/a", "#n/a", "null", "none", "nan", "nat", "<na>", "\\n", "?"}
-_FIGURES = "0123456789-/.:, +TZ"  # of numbers and timestamps
-_TOTAL = re.compile(
-    r"\b(?:(?:sub|grand)?total[se]?|sum|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|(?:gesamt)?ergebnis"
-    r"|totaal|totalt|summa|suma|somme|razem|celkem)\b|[合小総总][計计]"
-)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b\x7f-\x9f]")  # those that do not count as spaces
 
 
-class Unreadable(str):
-    """A stand-in for a cell that could not be converted. It is refused only if a role reads it."""
-
-    problem: str  # what is wrong with the cell, and the cure
-
-    def __new__(cls, text: str, problem: str) -> "Unreadable":
-        cell = super().__new__(cls, text)
-        cell.problem = problem
-        return cell
-
-
-def text_of(cell: Any) -> str:
-    """A cell as its owner would type it: 8500010 for 8500010.0, and a date without midnight."""
-    if isinstance(cell, str):
-        text = " ".join(cell.split())
-        if text[:1] in ("'", "="):  # the two guards that keep a spreadsheet's text as text
-            text = re.sub(r"""^'(?=[=+\-@\d])|^="([^"]*)"$""", r"\1", text)
-        if text.endswith("0") and "." in text:
-            text = re.sub(r"^(\d+)\.0$", r"\1", text)
-        return unicodedata.normalize("NFC", text)
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else f"{cell:.15g}"
-    if isinstance(cell, datetime | time | timedelta):
-        return re.sub(r"(?<=\d\d:\d\d):00$", "", str(cell)).removesuffix(" 00:00")
-    return str(cell)
-
-
-def blank(cell: Any) -> bool:
-    return isinstance(cell, str) and not cell.strip(" \t\n\xa0\u3000\x1a")
-
-
-def void(cell: Any) -> bool:
-    """Whether a cell is empty, or holds what databases write for nothing."""
-    return isinstance(cell, str) and (cell.strip().lower() in _NOTHING or blank(cell))
-
-
-def says_total(cell: Any) -> bool:
-    worded = isinstance(cell, str) and cell.strip(_FIGURES)  # the quick test first
-    return bool(worded and _TOTAL.search(cell[:200].lower()))
-
-
-def _telling(cell: Any) -> bool:
+def _is_informative(cell: Any) -> bool:
+    """Tell whether a cell shows what its column holds: it is filled, and no total's label."""
     return not (void(cell) or cell == UNSAVED or says_total(cell))
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def quoted(cell: Any) -> str:
-    """A user's cell or heading, as a message shows it."""
-    return repr(excerpt(text_of(cell)))
-
-
 def flag(option: str, value: str) -> str:
-    """An option as a shell takes it."""
+    """Write a command-line option with its value, quoted as a shell needs it."""
     return f"--{option} {shell_words(value)}"
 
 
 def combined(*keys: np.ndarray) -> np.ndarray:
-    """One whole number for each row, equal where all the keys are."""
+    """Merge several keys into one whole number for each row, equal where all the keys are."""
     result = np.zeros(len(keys[0]), np.int64)
     for key in keys:
         kinds, kind = _ranked(key)
@@ -99,7 +47,10 @@ def combined(*keys: np.ndarray) -> np.ndarray:
 
 
 def _ranked(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values, and each row's index among them. Small whole numbers need no sorting."""
+    """Return a key's distinct values, and each row's index among them.
+
+    This is `np.unique`, without the sorting where the key has small whole numbers.
+    """
     if key.dtype.kind in "bi" and len(key) and 0 <= key.min() <= key.max() <= 8 * len(key):
         present = np.bincount(key) > 0
         return np.flatnonzero(present), (present.cumsum() - 1)[key.astype(np.int64)]
@@ -107,7 +58,7 @@ def _ranked(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def first_rows(key: np.ndarray) -> np.ndarray:
-    """[row]: the first row that has its key."""
+    """Return, for each row, the index of the first row that has the same key."""
     kinds, kind = _ranked(key)
     first = np.full(len(kinds), len(key))
     np.minimum.at(first, kind, np.arange(len(key)))
@@ -115,20 +66,21 @@ def first_rows(key: np.ndarray) -> np.ndarray:
 
 
 def splits(key: np.ndarray, other: np.ndarray) -> bool:
-    """Whether `other` differs between rows that share a key."""
+    """Tell whether `other` differs between any two rows that have the same `key`."""
     return bool((other != other[first_rows(key)]).any())
 
 
 def same_split(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether two keys put the same rows together."""
+    """Tell whether two keys put the same rows together."""
     return not (splits(one, other) or splits(other, one))
 
 
 @dataclass(frozen=True)
 class Column:
-    """Each distinct cell is held, and read, once.
+    """One column of a log, stored as its distinct cells and a code for each row.
 
-    A cell is text, or a spreadsheet's own number or date; an empty one is "".
+    So each distinct cell is read only once. A cell is text, or a spreadsheet's own number or date;
+    an empty one is "".
     """
 
     heading: str  # as the file writes it
@@ -140,19 +92,23 @@ class Column:
         return self.values[self.codes[row]]
 
     def used(self) -> list[int]:
-        """The codes that the rows have, in order of first appearance."""
+        """List the codes that the rows have, in order of first appearance."""
         return self.codes[first_rows(self.codes) == np.arange(len(self.codes))].tolist()
 
     def distinct(self) -> list[Any]:
+        """List the distinct cells that the rows have, in order of first appearance."""
         return [self.values[code] for code in self.used()]
 
     def sample(self) -> list[Any]:
-        """Some filled cells from all over the column: enough to tell what it holds."""
+        """Return up to 60 filled cells from all over the column: enough to tell what it holds."""
         rows = np.unique(np.linspace(0, len(self.codes) - 1, min(len(self.codes), 60), dtype=int))
         cells = [self[row] for row in rows]
-        return list(filter(_telling, cells)) or list(islice(filter(_telling, self.distinct()), 60))
+        return list(filter(_is_informative, cells)) or list(
+            islice(filter(_is_informative, self.distinct()), 60)
+        )
 
     def mostly(self, test: Callable[[Any], Any]) -> bool:
+        """Tell whether at least half of a sample of the filled cells pass a test."""
         cells = self.sample()
         return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
 
@@ -160,12 +116,15 @@ class Column:
         return int((self.codes == code).argmax())
 
     def each(self, read: Callable[[Any], Any], dtype: type = bool) -> np.ndarray:
-        """[row]: what `read` makes of its cell."""
+        """Apply `read` to each distinct cell, and return an array with the result for each row."""
         codes, code_of = _ranked(self.codes)
         return np.array([read(self.values[code]) for code in codes.tolist()], dtype)[code_of]
 
     def names(self, key: Callable[[str], str] = name_key) -> tuple[list[str], np.ndarray]:
-        """The distinct names as first spelt, and each row's index among them."""
+        """Return the distinct names as first spelt, and each row's index among them.
+
+        Two spellings are one name if `key` gives the same for both.
+        """
         spelt: dict[str, tuple[int, str]] = {}
         index = np.zeros(len(self.values), np.int64)
         for code in self.used():
@@ -177,7 +136,7 @@ class Column:
 
 
 def joined(columns: Sequence[Column], between: str = " ") -> Column:
-    """Several columns as one, of their texts side by side."""
+    """Join several columns into one, whose cells are their texts side by side."""
     if len(columns) == 1:
         return columns[0]
     keys = combined(*(column.codes for column in columns))
@@ -188,7 +147,7 @@ def joined(columns: Sequence[Column], between: str = " ") -> Column:
 
 @dataclass
 class Report:
-    """What the steps did to a log."""
+    """What the steps of reading have to say about a log: rows left out, notes and warnings."""
 
     left_out: Counter[str] = field(default_factory=Counter)  # rows, by reason
     notes: list[str] = field(default_factory=list)  # how something was read
@@ -198,7 +157,10 @@ class Report:
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows below a header, and what the steps so far have made of them."""
+    """The rows below a log's header, and what the steps of reading have made of them so far.
+
+    A *role* is what a column means, such as "origin". Each step returns a new sheet.
+    """
 
     path: str  # or what stands for it in messages
     columns: list[Column]  # in the file's order
@@ -227,12 +189,14 @@ class Sheet:
         return [column.heading for column in self.columns]
 
     def of(self, role: str) -> list[Column]:
+        """List the columns that play a role: none, one, or several such as a date and a time."""
         if role in self.derived:
             return [self.derived[role]]
         return [self.columns[position] for position in self.roles.get(role, [])]
 
     @property
     def ignored(self) -> list[int]:
+        """The positions of the columns that play no role."""
         used = {position for positions in self.roles.values() for position in positions}
         return [position for position in range(len(self.columns)) if position not in used]
 
@@ -249,23 +213,25 @@ class Sheet:
         return [c.heading or f"#{k + 1}" for k, c in columns.items() if c.heading or c.sample()]
 
     def key(self, *roles: str) -> np.ndarray:
-        """[row]: a number that is equal where these roles have the same names."""
+        """Return a number for each row, equal for rows that have the same names in these roles."""
         return combined(*(self.column(role).names()[1] for role in roles))
 
     def having(self, **values: np.ndarray) -> "Sheet":
+        """Return a copy of the sheet with these arrays added to its `values`."""
         return replace(self, values=self.values | values)
 
     def recast(self, role: str, positions: list[int] | None) -> "Sheet":
-        """The sheet with a role in other columns, or without it."""
+        """Return a copy in which the columns at `positions` play a role; with None, none does."""
         roles = {name: at for name, at in self.roles.items() if name != role}
         return replace(self, roles=roles if positions is None else roles | {role: positions})
 
     def column(self, role: str) -> Column:
-        """A role's cells, as one column. They are empty if the log lacks the role."""
+        """Return a role's cells as one column. They are empty if the log lacks the role."""
         parts = self.of(role)
         return joined(parts) if parts else Column(role, [""], np.zeros(len(self), np.int64))
 
     def only(self, rows: np.ndarray) -> "Sheet":
+        """Return a copy with only some rows, given by a mask or by indices. Nothing is counted."""
         return replace(
             self,
             lines=self.lines[rows],
@@ -275,7 +241,7 @@ class Sheet:
         )
 
     def drop(self, rows: np.ndarray, reason: str) -> "Sheet":
-        """The one way to leave rows out, so that each is counted. `rows` is a mask."""
+        """Leave out the rows of a mask, and count them in the report under `reason`."""
         if not rows.any():
             return self
         stands_for = self.values.get("rows", np.ones(len(self)))  # once groups are joined
@@ -289,11 +255,11 @@ class Sheet:
         self.report.warnings.append(text)
 
     def continues(self, position: int) -> np.ndarray:
-        """[row]: whether its cell is the lower part of a merged one."""
+        """Tell, for each row, whether its cell in this column is a lower part of a merged one."""
         return np.isin(self.lines, self.merged.get(position, []))
 
     def find(self, heading: str) -> list[int]:
-        """The positions of the columns with this heading; `#3` is the third column."""
+        """List the positions of the columns with this heading. `#3` names the third column."""
         for key in (str, name_key, _letters):
             found = [k for k, each in enumerate(self.headings) if key(each) == key(heading)]
             if found and key(heading):
@@ -302,7 +268,7 @@ class Sheet:
         return [int(number[1]) - 1] if number and 0 < int(number[1]) <= len(self.columns) else []
 
     def position(self, heading: str, option: str) -> int:
-        """The one column that an option names."""
+        """Return the position of the one column with this heading, or refuse the `option`."""
         if not (found := self.find(heading)):
             near = suggest(heading, [excerpt(each) for each in self.headings if each])
             self.refuse(f"{option} names the column {heading!r}, and there is none. {near}")
@@ -312,24 +278,27 @@ class Sheet:
         return found[0]
 
     def label(self, positions: Iterable[int]) -> str:
-        """What names these columns in an option."""
+        """Return what a user would type in an option to name these columns, such as "Date+Time"."""
         return "+".join(
             self.headings[k] if self.find(self.headings[k][:100]) == [k] else f"#{k + 1}"
             for k in positions
         )
 
     def option(self, role: str, *positions: int) -> str:
+        """Return the `--column` option that gives a role to these columns."""
         return flag("column", f"{role}={self.label(positions)}")
 
     def without(self, role: str, row: int) -> str:
-        """The option that leaves out the rows whose cell is like this one's."""
+        """Return the `--where` option that leaves out the rows with this row's cell in a role."""
         return self.unlike(self.roles[role][-1], row)
 
     def unlike(self, position: int, row: int) -> str:
+        """Return the `--where` option that leaves out the rows with this row's cell in a column."""
         cell = excerpt(text_of(self.columns[position][row]))
         return flag("where", f"{self.label([position])}!={cell}")
 
     def place(self, row: int) -> str:
+        """Name the file and the line of a row, to begin a message."""
         return f"{self.path}, {self.line_name(row)}"
 
     def line_name(self, row: int) -> str:
@@ -347,19 +316,22 @@ class Sheet:
         return f"{self.unit}s {', '.join(str(self.lines[row]) for row in rows)}"
 
     def refuse(self, problem: str) -> NoReturn:
-        """Stop over the headings."""
+        """Raise an `InputError` that points at the header."""
         place = f", line {self.header_line}" if self.unit == "line" else ""
         raise InputError(f"{self.path}{place}: {problem}")
 
     def fail(self, row: int, problem: str) -> NoReturn:
+        """Raise an `InputError` that points at a row."""
         raise InputError(f"{self.place(row)}: {problem}")
 
     def require(self, good: np.ndarray, role: str, problem: str) -> None:
+        """Refuse the first row that is not `good`, quoting its cell in this role."""
         if not good.all():
             row = int(good.argmin())
             self.fail(row, f"{role} {quoted(self.column(role)[row])} {problem}")
 
     def require_filled(self, filled: np.ndarray, role: str) -> None:
+        """Refuse the first row that is not `filled`, as one that lacks this role's value."""
         if not filled.all():
             row = int(filled.argmin())
             positions = self.roles[role]
@@ -368,6 +340,7 @@ class Sheet:
             self.fail(row, f"the {role} is missing. Fill it in, or leave such rows out: {cure}.")
 
     def require_saved(self, column: Column) -> None:
+        """Refuse a column in which a spreadsheet's formula has no saved value."""
         if UNSAVED in column.values:
             for row in np.flatnonzero(column.codes == column.values.index(UNSAVED))[:1]:
                 self.fail(
@@ -384,7 +357,10 @@ class Sheet:
                 self.fail(row, f"'{excerpt(cell)}' under {quoted(column.heading)} {cell.problem}")
 
     def read(self, role: str, column: Column, read: Callable[[Any], T]) -> dict[int, T]:
-        """`read` applied to each distinct cell, by code. Its ValueError names the first row."""
+        """Apply `read` to each distinct cell of a column, and return the results by code.
+
+        A `ValueError` of `read` becomes an `InputError` that names the cell's first row.
+        """
         results = {}
         for code in column.used():
             try:
@@ -395,5 +371,5 @@ class Sheet:
 
 
 def _letters(heading: str) -> str:
-    """Blind to spaces and underscores too."""
+    """Return a key for a heading that ignores case, spaces and underscores."""
     return re.sub(r"[\s_]", "", name_key(heading))

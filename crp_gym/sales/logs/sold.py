@@ -13,11 +13,12 @@ from crp_gym.lines.scenario_file import load_scenario, name_key
 from crp_gym.scenario import Scenario
 
 from .building.seats import Traveller, in_order_of_leaving
+from .cells import text_of
 from .log import Log, read_log
 from .opening.sources import Source
 from .reading import Options, Reading
 from .request_file import logged_cancel_days, requests_of, require_one_departure
-from .sheet import counted, text_of
+from .sheet import counted
 
 
 @dataclass(frozen=True)

@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from crp_gym.sales.logs.cells import text_of, void
 from crp_gym.sales.logs.roles.headings import words
-from crp_gym.sales.logs.sheet import Sheet, text_of, void
+from crp_gym.sales.logs.sheet import Sheet
 
 BUY_UP, CANCEL = "would_buy_up", "would_cancel_on"
 
 
 def cancel_heading(ask: int) -> str:
-    """For a booking made after so many buy-ups."""
+    """Return the heading for the day of cancellation of a booking made after `ask` buy-ups."""
     return f"{CANCEL}_{ask + 1}" if ask else CANCEL
 
 
 def with_behaviour_roles(sheet: Sheet) -> Sheet:
-    """The role of the days of cancellation has a column for each ask, in their order."""
+    """Give the columns `would_buy_up` and `would_cancel_on` their roles, if the log has them.
+
+    The second role has a column for each time that a customer may ask, in that order.
+    """
     position = {" ".join(words(sheet.headings[k])): k for k in sheet.ignored}
     if (found := position.get(" ".join(words(BUY_UP)))) is not None:
         sheet = sheet.recast(BUY_UP, [found])
@@ -31,7 +35,10 @@ def with_behaviour_roles(sheet: Sheet) -> Sheet:
 
 
 def stated_buy_ups(sheet: Sheet, most: np.ndarray) -> np.ndarray | None:
-    """[row]. `most` is how many dearer classes each row has."""
+    """Return how many classes each row's customer would move up; None if no column says.
+
+    `most` is how many dearer classes each row has.
+    """
     if BUY_UP not in sheet.roles:
         return None
     (counts,) = _numbers(sheet, BUY_UP, empty=0)
@@ -42,7 +49,10 @@ def stated_buy_ups(sheet: Sheet, most: np.ndarray) -> np.ndarray | None:
 
 
 def stated_cancel_days(sheet: Sheet, day: np.ndarray, days: float) -> np.ndarray | None:
-    """[row, ask], infinite where the cell is empty."""
+    """Return the day on which each customer would cancel, as [row, ask]; None if no column says.
+
+    An empty cell means never, and is infinite. `day` has the days of booking.
+    """
     if CANCEL not in sheet.roles:
         return None
     cancel_day = np.column_stack(_numbers(sheet, CANCEL, empty=math.inf))

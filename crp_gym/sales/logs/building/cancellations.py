@@ -9,11 +9,12 @@ import numpy as np
 
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.cells import quoted, text_of
 from crp_gym.sales.logs.parsing.dates import DAY, is_date
 from crp_gym.sales.logs.parsing.moments import holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import words
-from crp_gym.sales.logs.sheet import Sheet, counted, quoted, text_of
+from crp_gym.sales.logs.sheet import Sheet, counted
 
 from .departures import is_dated, order_of_dates
 from .groups import AT_ONCE
@@ -36,7 +37,7 @@ _FULL = 0.99  # of the price: a refund that keeps no fee
 
 
 def says_cancelled(heading: str, cell: Any) -> bool:
-    """Whether a cell says that its booking was cancelled: as a status, a yes, or a date."""
+    """Tell whether a cell says that its booking was cancelled: as a status, a yes, or a date."""
     if not (kind := _kind_of(heading)):
         return False
     text = name_key(text_of(cell)[:60])
@@ -45,7 +46,7 @@ def says_cancelled(heading: str, cell: Any) -> bool:
 
 @lru_cache(maxsize=1024)
 def _kind_of(heading: str) -> str:
-    """ "own" for a column about cancelling alone, "status", or "" for any other."""
+    """Class a heading: "own" for a column about cancelling alone, "status", or "" for any other."""
     said = words(heading)
     if _A_HEADING.fullmatch(" ".join(said)):
         return "own"
@@ -53,8 +54,11 @@ def _kind_of(heading: str) -> str:
 
 
 def with_marks(sheet: Sheet, reading: Reading) -> Sheet:
-    """Adds the travellers of each row that a column has `marked` as cancelled, and the time that
-    they were `cancelled_at`, as a `Refund` has it."""
+    """Find the rows that a column marks as cancelled.
+
+    The sheet gains how many of each row's travellers are so `marked`, and the time that they were
+    `cancelled_at`, counted as in a `Refund`.
+    """
     marked, when = np.zeros(len(sheet), bool), np.full(len(sheet), np.nan)
     for position in sheet.ignored:
         column = sheet.columns[position]
@@ -71,6 +75,7 @@ def with_marks(sheet: Sheet, reading: Reading) -> Sheet:
 
 
 def _dates(sheet: Sheet, position: int, order: str) -> np.ndarray | float:
+    """Read a column's dates of cancellation, in seconds. If one is unreadable, warn; give NaN."""
     try:
         seconds = moments(sheet.recast("date", [position]), "date", order).seconds()
     except InputError as error:
@@ -132,6 +137,7 @@ def with_cancelled_parts(sheet: Sheet, refunds: list[Refund]) -> Sheet:
 
 
 def _check_fees(sheet: Sheet, refunded: float, paid: float) -> None:
+    """Warn where the refunds give back less than the cancelled travellers had paid."""
     if 0 < refunded < _FULL * paid:
         sheet.warn(
             f"its refunds give back {refunded / paid:.0%} of what the cancelled seats cost. They "
@@ -140,7 +146,10 @@ def _check_fees(sheet: Sheet, refunded: float, paid: float) -> None:
 
 
 def cancel_time(sheet: Sheet) -> np.ndarray:
-    """[row]: when it was cancelled, as its `time` counts, and no earlier than that; else NaN."""
+    """Return when each row was cancelled, in the days that its `time` counts; NaN if unknown.
+
+    No cancellation comes before its booking.
+    """
     when, booked = sheet.values.get("cancelled_at"), sheet.values["time"]
     if when is None:
         return np.full(len(sheet), np.nan)

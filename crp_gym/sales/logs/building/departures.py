@@ -6,6 +6,7 @@ import numpy as np
 
 from crp_gym.errors import InputError, excerpt
 from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.cells import quoted, text_of, void
 from crp_gym.sales.logs.parsing.dates import DAY, shown
 from crp_gym.sales.logs.parsing.moments import (
     Moments,
@@ -19,23 +20,26 @@ from crp_gym.sales.logs.parsing.moments import (
 )
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import TIMES, meanings, words
-from crp_gym.sales.logs.sheet import Sheet, combined, first_rows, quoted, splits, text_of, void
+from crp_gym.sales.logs.sheet import Sheet, combined, first_rows, splits
 
 from .runs import boarding_order, run_starts
-from .trips import ENDS, Line, station_indices, stations_of
+from .trips import ENDS, KnownLine, station_indices, stations_of
 
 _OF_THE_RUN = {"service", "operating", "run", "origin", "verkehrstag", "betriebstag"}
 _INVISIBLE = re.compile(r"[ \xad\u200b-\u200f\u2060\ufeff]")  # spaces, also of no width
+# Seconds. Two times of one train at one station get a warning if they are this close: the first
+# where stations have times of their own, and the second where a run has just one.
 _TWICE_WITHIN = DAY / 2
 _RETIMED_WITHIN = 900
 
 
 def is_dated(sheet: Sheet) -> bool:
-    """Whether the bookings' time comes from their dates alone."""
+    """Tell whether the log gives the time of booking as a date, and not as a count of days."""
     return [role for role in TIMES if role in sheet.roles] == ["date"]
 
 
 def order_of_dates(sheet: Sheet, reading: Reading) -> str:
+    """Return the order of day, month and year in a dated log. Refuse an unclear `--departure`."""
     roles = ["date", "departure"]
     order = date_order(sheet, reading, roles)
     if not reading.date_order and is_unclear(reading.departure) and not shows_order(sheet, roles):
@@ -46,11 +50,14 @@ def order_of_dates(sheet: Sheet, reading: Reading) -> str:
     return order
 
 
-def with_departures(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
-    """Adds `run`, a number for each departure. Where they have dates, also when the run `leaves`,
-    its `travel_day`, when the row `boards`, whether that is `timed`, and how far `ahead` of UTC."""
+def with_departures(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
+    """Give each row the number of its departure, as `run`, and keep those that the user picks.
+
+    Where departures have dates, the sheet also gains when the run `leaves`, its `travel_day`, when
+    the row `boards`, whether that is `timed`, and how far its clock is `ahead` of UTC.
+    """
     train = _trains(sheet)
-    if not _has_labels(sheet) and (when := _when(sheet, reading)) is not None:
+    if not _has_labels(sheet) and (when := _boarding_moments(sheet, reading)) is not None:
         sheet = _with_runs(sheet, when, train, line)
         if reading.departure is not None and day_and_clock(sheet.of("departure"))[0] is not None:
             sheet = _picked(sheet, reading, when)
@@ -74,6 +81,7 @@ def with_departures(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
 
 
 def _trains(sheet: Sheet) -> np.ndarray:
+    """Return a number for each row's train. If the log names several, every row must name one."""
     names, train = sheet.column("train").names(train_key)
     filled = np.array([not void(name) for name in names], bool)
     if filled.sum() < 2:
@@ -89,20 +97,20 @@ def train_key(name: str) -> str:
 
 
 def _has_labels(sheet: Sheet) -> bool:
-    """Whether the departures are labels, such as "morning", and no dates."""
+    """Tell whether the departures are labels, such as "morning", and no dates."""
     if is_dated(sheet) or "departure" not in sheet.roles:
         return False
     return not any(map(holds_dates, sheet.of("departure")))
 
 
 def _only_boarding_times(sheet: Sheet, train: np.ndarray, named: np.ndarray) -> bool:
-    """Whether the departures are bare times of day, one for each train and station."""
+    """Tell whether the departures are bare times of day, one for each train and station."""
     clocks = bool(sheet.of("departure")) and day_and_clock(sheet.of("departure"))[0] is None
     return clocks and not splits(combined(train, sheet.key("origin")), named)
 
 
-def _when(sheet: Sheet, reading: Reading) -> Moments | None:
-    """When each row boards. A log that counts in days can do without."""
+def _boarding_moments(sheet: Sheet, reading: Reading) -> Moments | None:
+    """Return when each row boards; None if a log that counts in days gives no readable dates."""
     if not is_dated(sheet):
         if "departure" not in sheet.roles:
             return None
@@ -117,7 +125,9 @@ def _when(sheet: Sheet, reading: Reading) -> Moments | None:
             return None
     has_day = day_and_clock(sheet.of("departure"))[0] is not None
     if not has_day and reading.departure is None:
-        raise InputError(f"{sheet.path}: dates need the train's departure. {_cure(sheet)}")
+        raise InputError(
+            f"{sheet.path}: dates need the train's departure. {_departure_advice(sheet)}"
+        )
     order = order_of_dates(sheet, reading)
     if has_day:
         return moments(sheet, "departure", order)
@@ -132,7 +142,8 @@ def _has_clocks(sheet: Sheet) -> bool:
     return len(columns) > 1 or columns[0].mostly(lambda cell: ":" in str(cell))
 
 
-def _cure(sheet: Sheet) -> str:
+def _departure_advice(sheet: Sheet) -> str:
+    """Return the advice for a dated log that does not say when its train leaves."""
     dated = [position for position in sheet.ignored if holds_dates(sheet.columns[position])]
     clocks = sheet.roles.get("departure", [])
     options = [sheet.option("departure", position, *clocks) for position in dated[:3]]
@@ -145,7 +156,8 @@ def _cure(sheet: Sheet) -> str:
     return f"Pass --departure 2026-04-30, or name its column: {column}."
 
 
-def _with_runs(sheet: Sheet, when: Moments, train: np.ndarray, line: Line) -> Sheet:
+def _with_runs(sheet: Sheet, when: Moments, train: np.ndarray, line: KnownLine) -> Sheet:
+    """Sort the rows into runs by their trains and boarding times, and add when each run leaves."""
     if len(sheet.of("departure")) == 2 and not np.isnan(when.clock).all():
         sheet.require_filled(~np.isnan(when.clock), "departure")
     boards, timed = when.seconds(untimed=DAY), ~np.isnan(when.clock)
@@ -158,7 +170,7 @@ def _with_runs(sheet: Sheet, when: Moments, train: np.ndarray, line: Line) -> Sh
             leaves = _least(same_day, boards)
         else:
             for rows in rows_of(train):
-                order = _order(boards[rows], origin[rows], destination[rows], line)
+                order = _calling_order(boards[rows], origin[rows], destination[rows], line)
                 leaves[rows] = run_starts(boards[rows], origin[rows], order)
             sheet = sheet.having(written_day=when.day)
             _check_twice(sheet, train, origin, boards, leaves)
@@ -170,20 +182,23 @@ def _with_runs(sheet: Sheet, when: Moments, train: np.ndarray, line: Line) -> Sh
     return sheet.having(timed=timed)
 
 
-def _stations(sheet: Sheet, line: Line) -> tuple[np.ndarray, np.ndarray]:
+def _stations(sheet: Sheet, line: KnownLine) -> tuple[np.ndarray, np.ndarray]:
     names = [name for end in ENDS for name in sheet.column(end).names()[0]]
     stations = stations_of(line) or names
     return station_indices(sheet, ENDS[0], stations), station_indices(sheet, ENDS[1], stations)
 
 
-def _order(times: np.ndarray, origin: np.ndarray, destination: np.ndarray, line: Line) -> list[int]:
+def _calling_order(
+    times: np.ndarray, origin: np.ndarray, destination: np.ndarray, line: KnownLine
+) -> list[int]:
+    """List the stations at which anyone boards, in the order in which the train calls at them."""
     if stations_of(line):
         return np.unique(origin).tolist()
     return boarding_order(times, origin, destination)
 
 
 def _dates_the_run(sheet: Sheet) -> bool:
-    """Whether the date is the run's own, as a "Service Date" is, and not the day of boarding."""
+    """Tell whether the date is the run's own, as a "Service Date" is, and not that of boarding."""
     day, clock = day_and_clock(sheet.of("departure"))
     return clock is not None and (day is None or bool(_OF_THE_RUN & set(words(day.heading))))
 
@@ -194,24 +209,25 @@ def _past_midnight(
     train: np.ndarray,
     origin: np.ndarray,
     destination: np.ndarray,
-    line: Line,
+    line: KnownLine,
 ) -> np.ndarray:
-    """Under the run's own date, a time before that of an earlier station is on the next day."""
+    """Move a boarding time to the next day if it is before that of the run's first station."""
     place = np.zeros(len(boards))
     for rows in rows_of(train):
-        order = _order(boards[rows], origin[rows], destination[rows], line)
+        order = _calling_order(boards[rows], origin[rows], destination[rows], line)
         place[rows] = np.argsort(order)[np.searchsorted(np.sort(order), origin[rows])]
     first = _least(run, np.where(place == _least(run, place), boards, np.inf))
     return boards + DAY * (boards < first)
 
 
 def rows_of(key: np.ndarray) -> list[np.ndarray]:
+    """List the indices of the rows that have each value of a key, from the least value."""
     order = np.argsort(key, kind="stable")
     return np.split(order, 1 + np.flatnonzero(np.diff(key[order])))
 
 
 def _least(key: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """[row]: the least value among the rows with its key."""
+    """Return, for each row, the least value among the rows that have its key."""
     least = np.full(key.max(initial=0) + 1, np.inf)
     np.minimum.at(least, key, values)
     return least[key]
@@ -220,7 +236,7 @@ def _least(key: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _check_twice(
     sheet: Sheet, train: np.ndarray, origin: np.ndarray, boards: np.ndarray, leaves: np.ndarray
 ) -> None:
-    """A name that several runs of a day share does not say which boarding times go together."""
+    """Warn where one train leaves one station twice within hours, as its runs may be mixed up."""
     order = np.lexsort((boards, origin, train))
     gap, same = np.diff(boards[order]), np.diff(combined(train, origin)[order]) == 0
     within = _TWICE_WITHIN if (boards != leaves).any() else _RETIMED_WITHIN
@@ -243,7 +259,7 @@ def _check_twice(
 
 
 def _picked(sheet: Sheet, reading: Reading, when: Moments) -> Sheet:
-    """The departures that `--departure` names, by their local day or by a time of boarding."""
+    """Keep the departures that `--departure` names, by their local day or by a time of boarding."""
     roles = ["date", "departure"] if is_dated(sheet) else ["departure"]
     order = order_of_dates(sheet, reading) if is_dated(sheet) else date_order(sheet, reading, roles)
     named, run = named_moment(reading.departure, order), sheet.values["run"]
@@ -256,6 +272,7 @@ def _picked(sheet: Sheet, reading: Reading, when: Moments) -> Sheet:
 
 
 def _only(sheet: Sheet, wanted: np.ndarray, reading: Reading) -> Sheet:
+    """Keep the `wanted` rows, or refuse a `--departure` that no row has."""
     if not wanted.any():
         some = np.unique(first_rows(sheet.values["run"]))[:3]
         known = ", ".join(repr(departure_name(sheet, row, train=False)) for row in some)
@@ -267,7 +284,7 @@ def _only(sheet: Sheet, wanted: np.ndarray, reading: Reading) -> Sheet:
 
 
 def departure_name(sheet: Sheet, row: int, train: bool = True) -> str:
-    """A row's departure in plain words."""
+    """Name a row's departure in plain words, such as "2026-05-01 22:40, train N7"."""
     if "leaves" in sheet.values and is_dated(sheet):
         values = sheet.values
         local = values["leaves"][row] + values["ahead"][row]

@@ -3,26 +3,31 @@
 import numpy as np
 
 from crp_gym import limits
+from crp_gym.sales.logs.cells import void
 from crp_gym.sales.logs.parsing.amounts import numbers
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import PRICES, TIMES, words
-from crp_gym.sales.logs.sheet import Sheet, combined, first_rows, splits, void
+from crp_gym.sales.logs.sheet import Sheet, combined, first_rows, splits
 
 from .departures import is_dated
 from .status import marked_refunds
 from .trips import ENDS
 
-_WHOLE = f"must be a whole number from 1 to {limits.GROUP_SIZE:,}."
+_MUST_BE_WHOLE = f"must be a whole number from 1 to {limits.GROUP_SIZE:,}."
 AT_ONCE = 60  # seconds; a system may stamp the rows of one booking or refund that far apart
 
 
 def paid_role(sheet: Sheet) -> str | None:
+    """Return the role that gives what is paid: "price", "booking_total" or "fare"; or None."""
     return next((role for role in PRICES if role in sheet.roles), None)
 
 
 def with_amounts(sheet: Sheet, reading: Reading) -> Sheet:
-    """Adds each row's `size` and `paid`, both without a sign, whether it is a `refund`, and a
-    `time` that is given in days."""
+    """Read and check each row's numbers.
+
+    The sheet gains the `size` and what is `paid`, both without a sign, whether the row is a
+    `refund`, and its `time` where the log gives that in days.
+    """
     paid = paid_role(sheet)
     for role in PRICES:
         sheet = sheet if role == paid else sheet.recast(role, None)
@@ -39,7 +44,7 @@ def with_amounts(sheet: Sheet, reading: Reading) -> Sheet:
     for role in set(roles) & set(TIMES):
         sheet.require(refund | (values[role] >= 0), role, "is negative. Correct it.")
         sheet = sheet.having(time=values[role])
-    sheet.require((abs(size) <= limits.GROUP_SIZE) & (size == size.round()), "size", _WHOLE)
+    sheet.require((abs(size) <= limits.GROUP_SIZE) & (size == size.round()), "size", _MUST_BE_WHOLE)
     if paid:
         sheet.require(abs(money) <= limits.PRICE, paid, "is over the limit of 1e12. Correct it.")
     sheet = sheet.having(refund=refund, unsigned=size > 0, unpriced=unpriced)
@@ -47,13 +52,13 @@ def with_amounts(sheet: Sheet, reading: Reading) -> Sheet:
 
 
 def _references(sheet: Sheet) -> np.ndarray:
-    """[row]: a number for its reference, or -1 if it has none."""
+    """Return a number for each row's booking reference, or -1 if it has none."""
     names, named = sheet.column("booking").names(str)
     return np.where(np.array([void(n) or n == "0" for n in names], bool)[named], -1, named)
 
 
 def arrival(sheet: Sheet) -> np.ndarray:
-    """[row]: a number that grows with the time of booking."""
+    """Return a number for each row that grows with its time of booking."""
     if "booked" in sheet.values:
         return sheet.values["booked"]
     return sheet.values["time"] * (1 if "day" in sheet.roles else -1)
@@ -72,21 +77,21 @@ def groups_and_tickets(sheet: Sheet, reading: Reading) -> tuple[Sheet, Sheet]:
     reference, own = _references(sheet), np.arange(len(sheet))
     refund, size, paid = (sheet.values[name] for name in ("refund", "size", "paid"))
     match = combined(reference, sheet.values["run"], sheet.key(*ENDS, "class"))
-    alike = combined(match, _sittings(sheet, combined(match, refund), reference >= 0), refund)
-    goes_on = {role: _goes_on(sheet, role, alike) for role in ("size", "price")}
-    alone = np.maximum.accumulate(np.where(goes_on["size"] | goes_on["price"], 0, own))
+    alike = combined(match, _booking_times(sheet, combined(match, refund), reference >= 0), refund)
+    continued = {role: _continues_above(sheet, role, alike) for role in ("size", "price")}
+    alone = np.maximum.accumulate(np.where(continued["size"] | continued["price"], 0, own))
     first = first_rows(combined(alike, np.where((reference < 0) | refund, alone, -1)))
     rows = np.bincount(first, minlength=len(sheet))
     if sheet.values["unpriced"].any():
         _require_priced_once(sheet, first)
         if "booking_total" in sheet.roles:
             paid = np.bincount(first, paid)[first]
-    if not goes_on["size"].any():
+    if not continued["size"].any():
         _refuse_repeated_size(sheet, reading, rows[first])
-    if not goes_on["price"].any():
+    if not continued["price"].any():
         sheet = _with_booking_total(sheet, reading, first, rows[first])
-    size = size * ~goes_on["size"]
-    price = paid * size if "fare" in sheet.roles else paid * ~goes_on["price"]
+    size = size * ~continued["size"]
+    price = paid * size if "fare" in sheet.roles else paid * ~continued["price"]
     if "booking_total" in sheet.roles:
         # A refund's rows repeat its total too.
         first = np.where(refund & (reference >= 0), first_rows(combined(alike, paid)), first)
@@ -117,11 +122,15 @@ def _require_sizes(sheet: Sheet) -> None:
             if sheet.roles["size"]
             else ""
         )
-        sheet.fail(row, f"size '{sheet.values['size'][row]:g}' {_WHOLE} {cure}".strip())
+        sheet.fail(row, f"size '{sheet.values['size'][row]:g}' {_MUST_BE_WHOLE} {cure}".strip())
 
 
-def _sittings(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndarray:
-    """[row]: its time of booking. A system may stamp a booking's rows some seconds apart."""
+def _booking_times(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndarray:
+    """Return each row's time of booking, with rows of one `kind` and minute given the same.
+
+    A system may stamp a booking's rows some seconds apart. Only rows that are `named` by a
+    reference are joined so.
+    """
     came = arrival(sheet)
     if not is_dated(sheet) or not named.any():
         return came
@@ -131,8 +140,8 @@ def _sittings(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndarray:
     return came[order][first][np.argsort(order)]
 
 
-def _goes_on(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
-    """[row]: whether a merged cell gives it and the row above one size, or one price."""
+def _continues_above(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
+    """Tell, for each row, whether a merged cell gives it and the row above one size or price."""
     merged = np.zeros(len(sheet), bool)
     for position in sheet.roles.get(role, []):
         merged |= sheet.continues(position)
@@ -144,7 +153,7 @@ def _goes_on(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
 
 
 def _require_priced_once(sheet: Sheet, first: np.ndarray) -> None:
-    """Rows may lack a price where every group has it on one of its rows."""
+    """Refuse a row without a price, unless every group has its price on just one of its rows."""
     priced = ~sheet.values["unpriced"]
     count = np.bincount(first, priced, len(sheet))[first]
     sheet.require_filled(count > 0 if count.max() <= 1 else priced, paid_role(sheet) or "price")
@@ -152,7 +161,10 @@ def _require_priced_once(sheet: Sheet, first: np.ndarray) -> None:
 
 
 def _refuse_repeated_size(sheet: Sheet, reading: Reading, rows: np.ndarray) -> None:
-    """A row for each traveller may repeat the size of the whole party."""
+    """Refuse a log in which each group of n rows has the size n on every row.
+
+    Each row may then be one traveller, who repeats the size of the whole party.
+    """
     several = rows > 1
     if (
         several.any()
@@ -171,7 +183,7 @@ def _refuse_repeated_size(sheet: Sheet, reading: Reading, rows: np.ndarray) -> N
 def _with_booking_total(
     sheet: Sheet, reading: Reading, first: np.ndarray, rows: np.ndarray
 ) -> Sheet:
-    """A "Booking Total" that is the same on each of a group's rows is paid once."""
+    """Read a column such as "Booking Total" as paid once, if each group's rows all repeat it."""
     if "price" not in sheet.roles or "price" in reading.named or not (rows > 1).any():
         return sheet
     said = set(words(sheet.column("price").heading))

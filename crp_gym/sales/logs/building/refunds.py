@@ -12,11 +12,11 @@ from crp_gym.sales.logs.sheet import Sheet, counted, flag
 from .departures import is_dated
 from .groups import arrival
 
-_CENT = 0.005
+_CENT = 0.005  # amounts that differ by less round to the same cent
 
 
 class Refund(NamedTuple):
-    """What one refund row takes from one group."""
+    """The travellers and the money that one refund row takes from one group."""
 
     group: int  # its row in the sheet
     travellers: float  # 0 if only money goes back
@@ -81,10 +81,10 @@ def deducted(sheet: Sheet, refunds: list[Refund]) -> Sheet:
 
 
 def _check_discounts(sheet: Sheet, rows: np.ndarray) -> None:
-    """These refunds have no negative size, and give back under half of what was paid."""
+    """Warn of refunds that may be discounts: with no negative size, and under half of the price."""
     if rows.any():
         sheet.warn(
-            f"{sheet.line_name(rows.argmax())} gives back a small part of the price, and "
+            f"{sheet.line_name(int(rows.argmax()))} gives back a small part of the price, and "
             f"is taken to cancel its travellers ({counted(int(rows.sum()), 'such row')}). If it is "
             "a discount, give it the size 0, or leave it out with --where."
         )
@@ -93,7 +93,10 @@ def _check_discounts(sheet: Sheet, rows: np.ndarray) -> None:
 def _shares(
     sheet: Sheet, row: int, groups: list[int], size: np.ndarray, price: np.ndarray
 ) -> list[tuple[int, float, float]] | None:
-    """What a refund takes from which of these groups; None if that is not clear."""
+    """Say what the refund in `row` takes from which of these groups; None if that is not clear.
+
+    Each entry has a group, its travellers and its money. `size` and `price` are what is left.
+    """
     exact = [g for g in groups if size[g] == size[row] and abs(price[g] - price[row]) < _CENT]
     if sheet.values["unnamed"][row]:
         groups = exact or ([] if sheet.values["unsigned"][row] or not size[row] else groups)
@@ -114,6 +117,7 @@ def _shares(
 
 
 def _no_match(sheet: Sheet, row: int, groups: list[int]) -> str:
+    """Return the message for a refund that matches no sale."""
     problem = "no sale has its reference, departure, trip and class"
     if groups:
         problem = f"it takes back more than {sheet.line_name(groups[-1])} has left"

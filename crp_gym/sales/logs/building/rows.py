@@ -7,21 +7,13 @@ import numpy as np
 
 from crp_gym.errors import InputError
 from crp_gym.runtime.files.text import CODE_PAGES
+from crp_gym.sales.logs.cells import UNSAVED, blank, says_total, text_of, void
 from crp_gym.sales.logs.opening.header import row_text
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.dates import is_date
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import PRICES, TIMES
-from crp_gym.sales.logs.sheet import (
-    UNSAVED,
-    Column,
-    Sheet,
-    blank,
-    counted,
-    says_total,
-    text_of,
-    void,
-)
+from crp_gym.sales.logs.sheet import Column, Sheet, counted
 
 _RULE = re.compile(r"[-=_+|\s]{3,}")
 _PAGE = re.compile(r"(?i)\W*(page|seite|página|pagina) \d+( ?(of|von|sur|de|di|/) ?\d+)?\W*")
@@ -30,7 +22,7 @@ _MOST_NOTES = 2000  # rows without a trip that are looked at one by one
 
 
 def without_headers(sheet: Sheet) -> Sheet:
-    """Exports that were pasted together, or printed on pages, repeat their header."""
+    """Leave out repeated headers, which exports have that were pasted together or paged."""
     again = np.ones(len(sheet), bool)
     for column in sorted(sheet.columns, key=lambda column: len(column.values)):
         rows = np.flatnonzero(again)
@@ -52,6 +44,7 @@ def _bare(cell: Any) -> str:
 
 
 def without_hidden(sheet: Sheet, reading: Reading) -> Sheet:
+    """Leave out the rows that a spreadsheet hides if the user says so, and else warn of them."""
     hidden = np.isin(sheet.lines, list(sheet.hidden))
     if reading.hidden_rows == "skip":
         return sheet.drop(hidden, "hidden")
@@ -64,7 +57,7 @@ def without_hidden(sheet: Sheet, reading: Reading) -> Sheet:
 
 
 def without_totals(sheet: Sheet) -> Sheet:
-    """Totals, ruled lines, page numbers and a report's closing words."""
+    """Leave out totals, ruled lines, page numbers and a report's closing words."""
     ends = [sheet.column(role) for role in ("origin", "destination")]
     times = next(sheet.of(role) for role in TIMES if role in sheet.roles)
     no_trip = np.logical_and.reduce([end.each(_no_name) for end in ends])
@@ -107,13 +100,14 @@ def _no_name(cell: Any) -> bool:
 
 
 def _is_remark(cells: list[Any]) -> bool:
-    """Words, and not the start of a row that was cut short."""
+    """Tell whether a row's filled cells are a remark in words, and not a booking cut short."""
     first = text_of(cells[0]) if cells else ""
     worded = re.search(r"[^\W\d]{3}", first) and re.search(r"[ :]", first)
     return len(cells) <= 2 and bool(worded) and not is_date(first)
 
 
 def _adds_up(sheet: Sheet, row: int, bookings: np.ndarray) -> bool:
+    """Tell whether a row's sizes and prices are the sums of those of the `bookings`."""
     columns = [c for role in ("size", *PRICES) for c in sheet.of(role) if not blank(c[row])]
     sums = [np.nansum(column.each(likely_number, float)[bookings]) for column in columns]
     stated = [likely_number(column[row]) for column in columns]
@@ -122,7 +116,10 @@ def _adds_up(sheet: Sheet, row: int, bookings: np.ndarray) -> bool:
 
 
 def require_legible(sheet: Sheet) -> None:
-    """Refuse what would spoil a column that is read. In the others it does no harm."""
+    """Refuse unsaved formulas, unreadable cells and an unclear encoding in the columns in use.
+
+    In an ignored column they do no harm.
+    """
     for role in sheet.roles:
         for column in sheet.of(role):
             sheet.require_saved(column)

@@ -12,12 +12,15 @@ import numpy as np
 
 from crp_gym.sales.logs.parsing.dates import DAY
 
-_LONGEST_HOP = 20 * 3600  # between two stations at which anyone boards
-_SHARED = 0.2
+_LONGEST_HOP = 20 * 3600  # seconds between two stations at which anyone boards
+_SHARED = 0.2  # of the times; if so many serve several stations, they are the runs' own
 
 
 def run_starts(times: np.ndarray, origin: np.ndarray, order: list[int]) -> np.ndarray:
-    """[row]: when its run began, for one train's rows. `order` has the stations along the line."""
+    """Return, for each row of one train, the time at which its run left its first station.
+
+    `times` are the rows' boarding times, and `order` has the stations along the line.
+    """
     stops, stop_of = np.unique(np.column_stack([times, origin]), axis=0, return_inverse=True)
     _, stations_at = np.unique(stops[:, 0], return_counts=True)
     if (stations_at > 1).mean() >= _SHARED:  # several stations have one time, so it is the run's
@@ -46,7 +49,7 @@ def run_starts(times: np.ndarray, origin: np.ndarray, order: list[int]) -> np.nd
 
 
 def boarding_order(times: np.ndarray, origin: np.ndarray, destination: np.ndarray) -> list[int]:
-    """The order of a train's stations where no line gives it: by its trips, then by the clock."""
+    """Infer the order of a train's stations where no line gives it: by trips, then by times."""
     stations, first = np.unique(origin, return_index=True)
     clocks = times[first] % DAY
     round_the_day = np.sort(clocks)

@@ -10,16 +10,8 @@ import numpy as np
 
 from crp_gym import limits
 from crp_gym.lines.scenario_file import name_key
-from crp_gym.sales.logs.sheet import (
-    Column,
-    Sheet,
-    counted,
-    first_rows,
-    joined,
-    quoted,
-    text_of,
-    void,
-)
+from crp_gym.sales.logs.cells import quoted, text_of, void
+from crp_gym.sales.logs.sheet import Column, Sheet, counted, first_rows, joined
 
 from .refunds import Refund
 

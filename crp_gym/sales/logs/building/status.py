@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.cells import quoted, text_of, void
 from crp_gym.sales.logs.opening.where import condition
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import words
-from crp_gym.sales.logs.sheet import Column, Sheet, counted, flag, quoted, text_of, void
+from crp_gym.sales.logs.sheet import Column, Sheet, counted, flag
 
 _FEW = 50  # values; a column with more is no status
 STATUS = re.compile(r"status|\bstate\b|zustand|statut|estado|stato|outcome|result|状態")
@@ -35,6 +36,7 @@ _NO = {"no", "n", "false", "f", "0", "0.00", "0,00", "nein", "non"}
 
 
 def _candidates(sheet: Sheet, heading: re.Pattern[str] | None = None) -> dict[int, Column]:
+    """Return the ignored columns that have few values, by position; if given, with this heading."""
     return {
         position: column
         for position in sheet.ignored
@@ -44,12 +46,13 @@ def _candidates(sheet: Sheet, heading: re.Pattern[str] | None = None) -> dict[in
 
 
 def _says(column: Column, pattern: re.Pattern[str], whole: bool = True) -> np.ndarray:
+    """Tell, for each row, whether its cell matches a pattern: whole, or in any part."""
     test = pattern.fullmatch if whole else pattern.search
     return column.each(lambda cell: bool(test(name_key(text_of(cell)[:60]))))
 
 
 def marked_refunds(sheet: Sheet, negative: np.ndarray) -> np.ndarray:
-    """[row]: whether a ledger calls it a refund, though it writes its amounts without a sign."""
+    """Tell, for each row, whether its type calls it a refund, in a log with no `negative` row."""
     marked = np.zeros(len(sheet), bool)
     if "booking" in sheet.roles and not negative.any():
         for column in _candidates(sheet, _TYPE).values():
@@ -58,13 +61,16 @@ def marked_refunds(sheet: Sheet, negative: np.ndarray) -> np.ndarray:
 
 
 def turned_away(sheet: Sheet) -> np.ndarray:
-    """[row]: whether a status says that the request got no seat."""
+    """Tell, for each row, whether a status says that the request got no seat."""
     marks = [_says(column, _TURNED_AWAY) for column in _candidates(sheet, STATUS).values()]
     return np.logical_or.reduce([np.zeros(len(sheet), bool), *marks])
 
 
 def check_status(sheet: Sheet, reading: Reading) -> None:
-    """A cancelled booking asked for seats too, so only the user can say whether it counts."""
+    """Warn of an ignored column that marks some bookings as cancelled or otherwise not valid.
+
+    A cancelled booking asked for seats too, so only the user can say whether it counts.
+    """
     settled = {condition(sheet, text)[0] for text in reading.conditions}
     for position in sheet.ignored:
         column, heading = sheet.columns[position], " ".join(words(sheet.headings[position]))
@@ -92,7 +98,10 @@ def check_status(sheet: Sheet, reading: Reading) -> None:
 
 
 def check_ledger(sheet: Sheet, reading: Reading) -> None:
-    """Which side of the books is a sale depends on whose books they are."""
+    """Warn of an ignored column of debits and credits, since one side may be reversals.
+
+    Which side is a sale depends on whose books they are.
+    """
     settled = {condition(sheet, text)[0] for text in reading.conditions}
     for position, column in _candidates(sheet).items():
         said = set(words(column.heading))
@@ -105,6 +114,7 @@ def check_ledger(sheet: Sheet, reading: Reading) -> None:
 
 
 def _keep_first(sheet: Sheet, position: int, kept: np.ndarray) -> str:
+    """Return the `--where` option that keeps the rows with the cell of the first `kept` row."""
     if not kept.any():
         return ""
     value = text_of(sheet.columns[position][int(kept.argmax())])

@@ -8,24 +8,25 @@ from datetime import date
 import numpy as np
 
 from crp_gym.errors import InputError
+from crp_gym.sales.logs.cells import quoted, text_of
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.dates import DAY, ORDERS, days_by_order, is_date, names_zone, stamp
 from crp_gym.sales.logs.parsing.moments import Moments, holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import TIMES, Rank, meanings, words
-from crp_gym.sales.logs.sheet import Column, Sheet, counted, first_rows, quoted, text_of
+from crp_gym.sales.logs.sheet import Column, Sheet, counted, first_rows
 from crp_gym.scenario import Scenario
 
 from .departures import is_dated, order_of_dates
-from .trips import Line
+from .trips import KnownLine
 
 _ON_THE_WAY = DAY  # how long after boarding time a sale can be; half of it after a bare day's end
-_FROM_1904 = 1462  # days
+_FROM_1904 = 1462  # days between the two starts of a spreadsheet's serial dates
 _ROUNDED = 1.001  # days by which two counts of the same time may differ
 
 
 def with_booking_dates(sheet: Sheet, reading: Reading) -> Sheet:
-    """Adds `booked` in seconds, and its `booking_day`, to a log whose time is its dates."""
+    """Read the dates of a dated log. Adds `booked`, in seconds since 2000, and `booking_day`."""
     if not is_dated(sheet):
         return sheet
     when = moments(sheet, "date", order_of_dates(sheet, reading))
@@ -35,10 +36,10 @@ def with_booking_dates(sheet: Sheet, reading: Reading) -> Sheet:
             "some booking times have an offset from UTC and some do not. Those without are taken "
             "as UTC, which may put them out of order. Give all an offset, or none."
         )
-    lag = _lag(sheet, reading, when)
-    if not np.any(lag) and np.nan_to_num(when.offset).any() and not sheet.values["zoned"].any():
+    shift = _zone_shift(sheet, reading, when)
+    if not np.any(shift) and np.nan_to_num(when.offset).any() and not sheet.values["zoned"].any():
         sheet.note("the departures have no offset from UTC, and are taken as UTC")
-    sheet = sheet.having(booked=when.seconds() + lag, booking_day=when.day)
+    sheet = sheet.having(booked=when.seconds() + shift, booking_day=when.day)
     values = sheet.values
     midnights = values["timed"].all() and not ((values["boards"] + values["ahead"]) % DAY).any()
     if midnights and (values["booked"] > values["leaves"]).any():  # a database's bare dates
@@ -47,8 +48,8 @@ def with_booking_dates(sheet: Sheet, reading: Reading) -> Sheet:
     return sheet
 
 
-def _lag(sheet: Sheet, reading: Reading, when: Moments) -> np.ndarray | float:
-    """What puts the bookings on the departures' clock, if only one of the two names its zone.
+def _zone_shift(sheet: Sheet, reading: Reading, when: Moments) -> np.ndarray | float:
+    """Return the seconds that put the bookings on the departures' clock, if only one names a zone.
 
     A name such as CET only spells out the local time, in which the other is written too.
     """
@@ -65,7 +66,7 @@ def _lag(sheet: Sheet, reading: Reading, when: Moments) -> np.ndarray | float:
 
 
 def with_serial_dates_from_1900(sheet: Sheet) -> Sheet:
-    """A workbook that counts from 1904 has smaller numbers for the dates that lack a format."""
+    """Convert the serial dates of a workbook that counts from 1904, so they count from 1900."""
     if not sheet.dates_from_1904:
         return sheet
     columns = list(sheet.columns)
@@ -86,7 +87,10 @@ def check_swapped_dates(sheet: Sheet) -> None:
 
 
 def _swapped_dates(sheet: Sheet) -> str:
-    """A spreadsheet of another country converts 03/04 the wrong way round, and leaves 13/04."""
+    """Describe the signs that a spreadsheet has swapped days and months; "" if there are none.
+
+    One set to another country converts 03/04 the wrong way round, and leaves 13/04 as text.
+    """
     for column in (*sheet.of("date"), *sheet.of("departure")):
         converted = [cell for cell in column.values if isinstance(cell, date)]
         if not converted or max(cell.day for cell in converted) > 12:
@@ -102,7 +106,7 @@ def _swapped_dates(sheet: Sheet) -> str:
 
 
 def check_clocks(sheet: Sheet) -> None:
-    """A column beside the times that would change them."""
+    """Warn of an ignored column that would change the times: AM and PM, or a time zone."""
     if not is_dated(sheet):
         return
     for column in (sheet.columns[position] for position in sheet.ignored):
@@ -116,12 +120,15 @@ def check_clocks(sheet: Sheet) -> None:
             )
 
 
-def with_one_time(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
-    """Of several columns that give the time, the first is read, if the others bear it out."""
+def with_one_time(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
+    """Keep one of the roles that give the time of booking, and refuse a log where they disagree."""
     first, *others = [role for role in TIMES if role in sheet.roles]
     horizon = line.days if isinstance(line, Scenario) else None
     for other in others:
-        if len(sheet) and (agreeing := _borne_out(sheet, reading, first, other, horizon)) is None:
+        if (
+            len(sheet)
+            and (agreeing := _if_times_agree(sheet, reading, first, other, horizon)) is None
+        ):
             one, two = (sheet.roles[role] for role in (first, other))
             travel = other == "date" and "departure" not in sheet.roles
             sheet.refuse(
@@ -138,18 +145,19 @@ def with_one_time(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
     return sheet
 
 
-def _borne_out(
+def _if_times_agree(
     sheet: Sheet, reading: Reading, first: str, other: str, horizon: float | None
 ) -> Sheet | None:
+    """Return the sheet if the role `other` gives the same times as `first`, and else None."""
     days = sheet.column(first).each(likely_number, float) * (1 if first == "day" else -1)
     run = sheet.values["run"]
     if other == "days_before":
-        steady = _steady(days + sheet.column(other).each(likely_number, float), run)
+        steady = _is_steady(days + sheet.column(other).each(likely_number, float), run)
         return sheet if steady else None
-    for when in _readings(sheet, reading):
+    for when in _dates_by_order(sheet, reading):
         booked = when.seconds()
         if "leaves" not in sheet.values:
-            agree = _steady(days - booked / DAY, run) or not np.ptp(booked)
+            agree = _is_steady(days - booked / DAY, run) or not np.ptp(booked)
         elif first == "days_before":
             exact, whole = (
                 (sheet.values["leaves"] - booked) / DAY,
@@ -157,25 +165,26 @@ def _borne_out(
             )
             agree = not (np.minimum(abs(exact + days), abs(whole + days)) > _ROUNDED).any()
         else:
-            agree = _steady(days - booked / DAY, run)
-        if agree and not (first == "day" and _of_a_calendar(sheet, days, when, horizon)):
+            agree = _is_steady(days - booked / DAY, run)
+        if agree and not (first == "day" and _is_calendar_day(sheet, days, when, horizon)):
             return sheet.having(booked=booked)  # the finer time orders the rows of one day
     return None
 
 
-def _readings(sheet: Sheet, reading: Reading) -> Iterator[Moments]:
+def _dates_by_order(sheet: Sheet, reading: Reading) -> Iterator[Moments]:
+    """Yield the dates of booking under each order of day, month and year that can read them."""
     for order in [reading.date_order] if reading.date_order else ORDERS:
         with suppress(InputError):
             yield moments(sheet, "date", order)
 
 
-def _steady(gap: np.ndarray, run: np.ndarray) -> bool:
-    """Whether two counts of days differ by the same amount throughout each departure."""
+def _is_steady(gap: np.ndarray, run: np.ndarray) -> bool:
+    """Tell whether the `gap` between two counts of days stays the same within each departure."""
     return not (abs(gap - gap[first_rows(run)]) > _ROUNDED).any()
 
 
-def _of_a_calendar(sheet: Sheet, days: np.ndarray, when: Moments, horizon: float | None) -> bool:
-    """Whether "Day" is a calendar's, and not a count of the sale."""
+def _is_calendar_day(sheet: Sheet, days: np.ndarray, when: Moments, horizon: float | None) -> bool:
+    """Tell whether a column "Day" has days of the week, month or year, and not of the sale."""
     if horizon is not None and "leaves" in sheet.values:
         by_date = horizon - (sheet.values["leaves"] - when.seconds()) / DAY
         if (abs(by_date - days) <= _ROUNDED).all():
@@ -190,13 +199,16 @@ def _of_a_calendar(sheet: Sheet, days: np.ndarray, when: Moments, horizon: float
 
 
 def _day_of(days: np.ndarray, unit: str) -> np.ndarray:
-    """Each day's number in its month, "M", or its year, "Y"."""
+    """Return each day's number in its month, for the unit "M", or in its year, for "Y"."""
     dates = np.datetime64("2000-01-01") + days.astype("timedelta64[D]")
     return (dates - dates.astype(f"datetime64[{unit}]")).astype(int) + 1
 
 
 def with_days_before(sheet: Sheet, reading: Reading) -> Sheet:
-    """Adds the `time` of a dated log. A sale on the way comes at the end of the sale."""
+    """Give each row of a dated log its `time`: the days from its booking to the departure.
+
+    A sale on the way counts as 0 days before. One well after boarding is refused, or left out.
+    """
     if not is_dated(sheet):
         return sheet
     values = sheet.values

@@ -10,29 +10,33 @@ import numpy as np
 
 from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key, wrong_way
+from crp_gym.sales.logs.cells import quoted, text_of
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import Column, Sheet, counted, quoted, text_of
+from crp_gym.sales.logs.sheet import Column, Sheet, counted
 from crp_gym.scenario import Scenario
 
-Line = Scenario | Sequence[str]  # or its stations in order; none where it is not known
+KnownLine = Scenario | Sequence[str]  # or its stations in order; none where it is not known
 ENDS = ("origin", "destination")
 
 _BETWEEN = [re.compile(p) for p in (r" ?(?:→|=>|->|>|⇒) ?", r" [-–—] ", r" to ", r" ?[-–—/|] ?")]
 _SKIP = "To leave out the rows that run the other way or off the line, pass --other-trips skip."
 
 
-def stations_of(line: Line) -> tuple[str, ...]:
+def stations_of(line: KnownLine) -> tuple[str, ...]:
     return line.stations if isinstance(line, Scenario) else tuple(line)
 
 
 def route_ends(cell: Any) -> list[str] | None:
-    """The two stations of "A - B", by the plainest mark that cuts it in two."""
+    """Cut a cell such as "A - B" into its two stations; None if no mark cuts it in two."""
     cuts = (between.split(text_of(cell)[:200]) for between in _BETWEEN)
     return next((parts for parts in cuts if len(parts) == 2 and all(parts)), None)
 
 
 def with_route_cut(sheet: Sheet) -> Sheet:
-    """The origin and the destination, where one column has both. A cell in doubt gives neither."""
+    """Derive the origin and the destination where one column has both.
+
+    A cell that cannot be cut in two gives neither.
+    """
     if "route" not in sheet.roles:
         return sheet
     route = sheet.column("route")
@@ -46,13 +50,14 @@ def with_route_cut(sheet: Sheet) -> Sheet:
 
 
 def station_indices(sheet: Sheet, end: str, stations: Sequence[str]) -> np.ndarray:
-    """[row]: the station's place on the line, or -1."""
+    """Return the index in `stations` of each row's `end` (origin or destination), or -1."""
     index = {name_key(station): k for k, station in enumerate(stations)}
     names, named = sheet.column(end).names()
     return np.array([index.get(name_key(name), -1) for name in names], np.int64)[named]
 
 
-def on_the_line(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
+def on_the_line(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
+    """Refuse the rows that run the other way or off the line, or skip them if the user says so."""
     for end in ENDS:
         names, named = sheet.column(end).names()
         filled = np.array([bool(name) for name in names], bool)[named]
@@ -63,7 +68,7 @@ def on_the_line(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
         return sheet
     origin, destination = (station_indices(sheet, end, stations) for end in ENDS)
     off = (origin < 0) | (destination < 0)
-    wrong = ~off & ~_runs(line, origin, destination)
+    wrong = ~off & ~_is_served(line, origin, destination)
     if reading.other_trips != "skip":
         for row in np.flatnonzero(off | wrong)[:1]:
             start, end = (excerpt(text_of(sheet.column(end)[row])) for end in ENDS)
@@ -81,7 +86,8 @@ def on_the_line(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
     return sheet.drop(wrong[~off & ~nowhere], "the other way")
 
 
-def _runs(line: Line, origin: np.ndarray, destination: np.ndarray) -> np.ndarray:
+def _is_served(line: KnownLine, origin: np.ndarray, destination: np.ndarray) -> np.ndarray:
+    """Tell, for each row, whether the train runs from its origin to its destination."""
     if not isinstance(line, Scenario):
         return origin < destination
     count = len(line.stations)
@@ -90,6 +96,7 @@ def _runs(line: Line, origin: np.ndarray, destination: np.ndarray) -> np.ndarray
 
 
 def _check_misspelt(sheet: Sheet, stations: tuple[str, ...]) -> None:
+    """Warn of a station that is left out as off the line, and is spelt nearly as one on it."""
     known = {name_key(station): station for station in stations}
     for end in ENDS:
         names, named = sheet.column(end).names()
@@ -102,14 +109,14 @@ def _check_misspelt(sheet: Sheet, stations: tuple[str, ...]) -> None:
                 )
 
 
-def check_directions(sheet: Sheet, reading: Reading, line: Line) -> None:
-    """Without a line, nothing says which way is the other."""
+def check_directions(sheet: Sheet, reading: Reading, line: KnownLine) -> None:
+    """Warn that `--other-trips skip` does nothing where no line says which way the train runs."""
     if reading.other_trips == "skip" and not stations_of(line):
         sheet.warn("--other-trips skip leaves out nothing without a line. Add --stations A,B,C.")
 
 
 def note_directions(sheet: Sheet) -> None:
-    """Of a log that is held against no line: the rows that no one line could have."""
+    """Note trips that no one line has: both ways between two stations, or from one to itself."""
     (starts, start), (ends, end) = (sheet.column(role).names() for role in ENDS)
     pairs = {
         (name_key(starts[a]), name_key(ends[b])): (excerpt(starts[a]), excerpt(ends[b]))

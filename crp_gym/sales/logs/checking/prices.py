@@ -1,4 +1,4 @@
-"""What a log's prices may mean otherwise, each with the option that settles it."""
+"""Checks of whether a log's prices mean something else. Each warning names the option for it."""
 
 import re
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from crp_gym.sales.logs.building.groups import paid_role
 from crp_gym.sales.logs.building.trips import ENDS
+from crp_gym.sales.logs.cells import quoted, text_of
 from crp_gym.sales.logs.opening.where import condition
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.moments import holds_dates
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.choosing import hinted
 from crp_gym.sales.logs.roles.headings import CURRENCIES, PRICES, Rank, meanings, words
-from crp_gym.sales.logs.sheet import Sheet, combined, flag, quoted, splits, text_of
+from crp_gym.sales.logs.sheet import Sheet, combined, flag, splits
 
 _LIKE_A_PRICE = re.compile(r"price|fare|cost|amount|paid|revenue|preis|prix")
 _A_RETURN = re.compile(r"\b(?:return|round.?trip|aller.retour)$")
@@ -23,7 +24,11 @@ _ENOUGH = 30  # requests, to doubt a heading that is plain
 
 
 def _growth(sheet: Sheet, paid: np.ndarray, least: int) -> int | None:
-    """The power of the group's size by which `paid` grows within a trip and class, if clear."""
+    """Return the power of the group's size by which `paid` grows within a trip and class.
+
+    So 0 means a price for each traveller, and 1 a price for the group. It is None if unclear, or if
+    fewer than `least` requests show it.
+    """
     rows = paid > 0
     kind = sheet.key(*ENDS, "class")[rows]
     x, y = (np.log(values[rows]) for values in (sheet.values["size"].clip(1), paid))
@@ -36,7 +41,10 @@ def _growth(sheet: Sheet, paid: np.ndarray, least: int) -> int | None:
 
 
 def with_price_or_fare(sheet: Sheet, reading: Reading) -> Sheet:
-    """Of a price and a fare, the price is read, unless its heading is the vaguer one."""
+    """Keep one of the roles price and fare, where a log has both and they disagree.
+
+    The price is read, unless its heading is the vaguer one.
+    """
     if not {"price", "fare"} <= sheet.roles.keys() or reading.names_any(*PRICES):
         return sheet
     price, fare = (abs(sheet.column(role).each(likely_number, float)) for role in ("price", "fare"))
@@ -58,7 +66,7 @@ def with_price_or_fare(sheet: Sheet, reading: Reading) -> Sheet:
 
 
 def with_ticket_price(sheet: Sheet, reading: Reading) -> Sheet:
-    """A "Ticket Price" may be a traveller's or the group's. How it grows with the size tells."""
+    """Decide whether a "Ticket Price" is a traveller's or a group's, by how it grows with size."""
     said = set(words(sheet.column("price").heading))
     if "ticket" not in said or said & {"total", "revenue"} or reading.names_any(*PRICES):
         return sheet
@@ -79,6 +87,7 @@ def with_ticket_price(sheet: Sheet, reading: Reading) -> Sheet:
 
 
 def check_prices(sheet: Sheet, reading: Reading) -> None:
+    """Warn of an ignored column of prices, or of prices that grow oddly with the group's size."""
     if (paid := paid_role(sheet)) is None:
         like = [k for k in sheet.ignored if _LIKE_A_PRICE.search(sheet.headings[k][:100].lower())]
         for position in [] if reading.names_any(*PRICES) else (hinted(sheet, "price") or like)[:1]:
@@ -111,6 +120,7 @@ def check_prices(sheet: Sheet, reading: Reading) -> None:
 
 
 def check_currencies(sheet: Sheet, reading: Reading) -> None:
+    """Warn of an ignored column that holds the codes of several currencies."""
     if "currency" in {*sheet.roles, *reading.named} or paid_role(sheet) is None:
         return
     for position in sheet.ignored:
@@ -126,7 +136,7 @@ def check_currencies(sheet: Sheet, reading: Reading) -> None:
 
 
 def check_shared_totals(sheet: Sheet, reading: Reading) -> None:
-    """An order's total may stand on each of its journeys, and then counts several times."""
+    """Warn where an order's total stands on each of its journeys, and so counts several times."""
     role = paid_role(sheet)
     if role is None or "booking" not in sheet.roles or reading.names_any(*PRICES):
         return
@@ -144,6 +154,7 @@ def check_shared_totals(sheet: Sheet, reading: Reading) -> None:
 
 
 def check_returns(sheet: Sheet, reading: Reading) -> None:
+    """Warn of return tickets, whose whole price counts for the outward journey."""
     settled = {condition(sheet, text)[0] for text in reading.conditions}
     for position in set(sheet.ignored) - settled:
         column = sheet.columns[position]

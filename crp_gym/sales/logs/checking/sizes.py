@@ -1,4 +1,4 @@
-"""Where the sizes of the groups may be wrong, each with the option that settles it."""
+"""Checks of whether the groups' sizes are misread. Each warning names the option for it."""
 
 import re
 
@@ -7,11 +7,12 @@ import numpy as np
 from crp_gym.sales.logs.building.departures import is_dated
 from crp_gym.sales.logs.building.groups import arrival
 from crp_gym.sales.logs.building.trips import ENDS
+from crp_gym.sales.logs.cells import quoted, text_of, void
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import Rank, meanings, words
 from crp_gym.sales.logs.roles.seating import LARGEST_PARTY
-from crp_gym.sales.logs.sheet import Sheet, combined, counted, first_rows, quoted, text_of, void
+from crp_gym.sales.logs.sheet import Sheet, combined, counted, first_rows
 
 _ITEM = re.compile(r"item|product|article|type|category|description|artikel|leistung")
 _NO_TRAVELLER = re.compile(
@@ -24,15 +25,15 @@ _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)  # a spreadsheet's 1.2
 _COACH = {"coach", "car", "carriage", "wagon", "wagen"}
 _ADULTS = {"adult", "adults", "erwachsene"}
 _FEW = 50  # values of a column that says what was sold
-_STRETCH, _STRETCH_UNNAMED = (
-    3,
-    20,
-)  # rows that do not come again by chance: with references, without
+_STRETCH = 3  # rows with references that do not come again in order by chance
+_STRETCH_UNNAMED = 20  # the same without references, where rows are often alike
 
 
 def check_copies(sheet: Sheet) -> None:
-    """Exports that overlap hold a booking twice. An id tells that from chance, and so does a
-    whole stretch of rows that comes again."""
+    """Warn of rows that repeat an earlier row in every cell, as where two exports overlap.
+
+    Two rows may be equal by chance. So it takes an id, or a whole stretch of rows that comes again.
+    """
     ids = [k for k in sheet.ignored if _ROW_ID.fullmatch("".join(words(sheet.headings[k])))]
     ids = [k for k in ids if 2 * len(sheet.columns[k].used()) >= len(sheet)]
     telling = np.zeros(len(sheet), bool)
@@ -51,7 +52,7 @@ def check_copies(sheet: Sheet) -> None:
 
 
 def _in_a_stretch(first: np.ndarray, copy: np.ndarray, length: int) -> np.ndarray:
-    """[row]: whether it is among copies of `length` or more different rows, in their order."""
+    """Tell, for each row, whether it is among copies of `length` or more rows in their order."""
     rank = np.unique(first, return_inverse=True)[1]
     step = np.diff(rank, prepend=-2)
     stretch = np.cumsum(~(copy & np.roll(copy, 1) & np.isin(step, (0, 1))))
@@ -59,7 +60,7 @@ def _in_a_stretch(first: np.ndarray, copy: np.ndarray, length: int) -> np.ndarra
 
 
 def check_items(sheet: Sheet) -> None:
-    """A row for a bicycle or a fee would count as a traveller."""
+    """Warn of rows for a bicycle, a fee or the like, which would count as travellers."""
     for position in [*sheet.ignored, *sheet.roles.get("class", [])]:
         column = sheet.columns[position]
         if not _ITEM.search(" ".join(words(column.heading))) or len(column.used()) > _FEW:
@@ -76,7 +77,10 @@ def check_items(sheet: Sheet) -> None:
 
 
 def check_sizes(sheet: Sheet, reading: Reading) -> None:
-    """Of the rows as they are, before they join their groups."""
+    """Warn where the size may leave out children, or may be a seat's number.
+
+    This runs before the rows are joined into groups.
+    """
     at, size = sheet.roles["size"], sheet.values["size"]
     if "size" in reading.named or not at or not len(sheet):
         return
@@ -100,7 +104,7 @@ def check_sizes(sheet: Sheet, reading: Reading) -> None:
 
 
 def check_tickets(sheet: Sheet, reading: Reading) -> None:
-    """Without a reference, a group's tickets are so many travellers alone."""
+    """Warn where many lone tickets share a time and a trip: groups that no reference joins."""
     if "booking" in {*sheet.roles, *reading.named} or not is_dated(sheet):
         return
     booked, at = sheet.values["booked"], sheet.roles["date"]
@@ -116,7 +120,7 @@ def check_tickets(sheet: Sheet, reading: Reading) -> None:
 
 
 def check_references(sheet: Sheet, reading: Reading) -> None:
-    """Rows have joined by a column that may not name one booking."""
+    """Warn where rows were joined by a reference that is rounded, or may not name one booking."""
     joined = (sheet.values["rows"] > 1) & ~sheet.values["unnamed"]
     if not joined.any():
         return

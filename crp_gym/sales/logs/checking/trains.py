@@ -1,4 +1,4 @@
-"""Where several trains may have been read as one, or one as several."""
+"""Checks of whether several trains were read as one, or one as several."""
 
 import re
 
@@ -6,22 +6,14 @@ import numpy as np
 
 from crp_gym.errors import InputError, excerpt
 from crp_gym.sales.logs.building.departures import train_key
-from crp_gym.sales.logs.building.trips import Line, station_indices, stations_of
+from crp_gym.sales.logs.building.trips import KnownLine, station_indices, stations_of
+from crp_gym.sales.logs.cells import quoted, text_of, void
 from crp_gym.sales.logs.parsing.amounts import holds_numbers
 from crp_gym.sales.logs.parsing.moments import holds_clocks, holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.choosing import may_be_duration
 from crp_gym.sales.logs.roles.headings import Rank, meanings, words
-from crp_gym.sales.logs.sheet import (
-    Column,
-    Sheet,
-    combined,
-    first_rows,
-    quoted,
-    splits,
-    text_of,
-    void,
-)
+from crp_gym.sales.logs.sheet import Column, Sheet, combined, first_rows, splits
 
 _LIKE_A_TRAIN = re.compile(r"\btrain(?! class| type)|\bservice\b(?! fee| charge| class)|\bzug")
 _A_RUN = re.compile(
@@ -51,8 +43,11 @@ _STRAY_ROWS = 2  # a name that more rows share is meant
 _A_HOP = 3 * 3600  # seconds; a longer wait between two stations' times suggests another train
 
 
-def with_one_train_a_day(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
-    """No train is named, and each day has one time for each station, as one train would."""
+def with_one_train_a_day(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
+    """Read a day's times as one train's stops, if no train is named and each station has one time.
+
+    That is a guess, so it gets a warning.
+    """
     at = sheet.roles.get("departure", [])
     if "train" in sheet.roles or "departure" in reading.named or not at or not len(sheet):
         return sheet
@@ -81,7 +76,7 @@ def with_one_train_a_day(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
 
 
 def check_merged_trains(sheet: Sheet, reading: Reading) -> None:
-    """An ignored column that varies within a departure, and looks like a train, date or time."""
+    """Warn of an ignored column that varies within a departure, and may tell its trains apart."""
     stop = combined(sheet.values["run"], sheet.key("origin"))
     timed = "timed" in sheet.values and sheet.values["timed"].any()
     departure = sheet.roles.get("departure", [])
@@ -116,8 +111,10 @@ def check_merged_trains(sheet: Sheet, reading: Reading) -> None:
 
 
 def _splits_the_days(sheet: Sheet, column: Column) -> bool:
-    """Whatever its heading, a column that splits each day's rows in the same few ways may name
-    the day's trains. One that is known to mean something else does not."""
+    """Tell whether a column splits each day's rows in the same few ways, as the day's trains would.
+
+    Its heading does not matter, unless it is known to mean something else.
+    """
     if len(column.used()) > _TRAINS_A_DAY or _of_the_booking(column):
         return False
     value = column.names()[1]
@@ -151,7 +148,7 @@ def _same_trains(sheet: Sheet) -> str:
 
 
 def _of_the_booking(column: Column) -> bool:
-    """Whether its heading or its values say that it describes the sale or the traveller."""
+    """Tell whether a column's heading or values say that it describes the sale or the traveller."""
     heading, cells = " ".join(words(column.heading)), column.distinct()
     if _OF_A_BOOKING.search(heading) or _OF_SOMETHING_ELSE.search(heading):
         return True
@@ -163,7 +160,7 @@ def _of_the_booking(column: Column) -> bool:
 
 
 def _splits_alike(run: np.ndarray, value: np.ndarray) -> bool:
-    """Whether many departures have several values, which recur, and each has several rows."""
+    """Tell whether many departures have several values, which recur, and each has several rows."""
     run = np.unique(run, return_inverse=True)[1]
     parts = np.unique(first_rows(combined(run, value)))
     ways = np.bincount(run[parts])
@@ -173,7 +170,7 @@ def _splits_alike(run: np.ndarray, value: np.ndarray) -> bool:
 
 
 def _follows_from_a_role(sheet: Sheet, value: np.ndarray) -> bool:
-    """A distance follows from the trip, and a tax from the price."""
+    """Tell whether a value follows from the trip, size or price, as a distance or a tax does."""
     keys = [
         sheet.key("origin", "destination", "class"),
         sheet.values["size"],
@@ -196,7 +193,7 @@ def _like_days(sheet: Sheet, position: int) -> bool:
 
 
 def check_split_trains(sheet: Sheet, reading: Reading) -> None:
-    """Departures that may be the boarding times of one train, or its kinds of service."""
+    """Warn of departures that may be the boarding times of one train, or its kinds of service."""
     run, origin = sheet.values["run"], sheet.key("origin")
     count, positions = len(np.unique(run)), sheet.roles.get("departure", [])
     if "train" in sheet.roles:
@@ -255,7 +252,7 @@ def check_damaged_names(sheet: Sheet) -> None:
 
 
 def check_arrivals(sheet: Sheet, reading: Reading) -> None:
-    """One departure cannot be due at a station at two times."""
+    """Warn where one departure is due at a station at two times, and so may be two trains."""
     if "train" in {*sheet.roles, *reading.named} or np.any(sheet.values.get("timed", False)):
         return
     stop = combined(sheet.values["run"], sheet.key("destination"))
@@ -270,9 +267,9 @@ def check_arrivals(sheet: Sheet, reading: Reading) -> None:
 
 
 def check_night_dates(sheet: Sheet, reading: Reading) -> None:
-    """Beside a time after midnight, a date may be that of boarding, or that of the evening before.
+    """Warn where a date beside a time after midnight may be that of the evening before.
 
-    It is read as the first. If it is the second, the first and the last run come out cut in half.
+    It is read as the day of boarding. If that is wrong, the first and the last run are cut in half.
     """
     positions, values = sheet.roles.get("departure", []), sheet.values
     if len(positions) != 2 or "written_day" not in values or "departure" in reading.named:

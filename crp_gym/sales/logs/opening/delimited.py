@@ -15,22 +15,28 @@ from .header import HEADER_WITHIN, KEEP_FEWER, Row, Rows, Wanted, find_header, g
 
 _SEPARATORS = ",;\t|"
 _LINES = 4 * limits.LOG_ROWS  # with empty ones, and those of long notes
-_LINE = 200_000  # characters
+_LINE = 200_000  # the most characters in a line
 _END = "\ud800"  # no decoded text has it, so a cell that does has swallowed the end of the file
 _FIGURE = re.compile(r"\W*\d.*")
 
 
 def sheet_of_text(path: str, pieces: Iterable[str], wanted: Wanted) -> Sheet:
-    """`pieces` are the text, cut at the ends of lines. The first shows the separator."""
+    """Read CSV text into a sheet. It comes in `pieces` of whole lines.
+
+    The first piece shows which character separates the cells.
+    """
     pieces = iter(pieces)
     first = next(pieces, "")
-    separator = max(_SEPARATORS, key=lambda each: _fitness(first[:200_000], each, wanted.names))
+    separator = max(
+        _SEPARATORS, key=lambda each: _separator_score(first[:200_000], each, wanted.names)
+    )
     most = limits.SCANNED_ROWS if wanted.where.conditions else _LINES
     lines = _lines(path, chain([first], pieces), separator, most)
     return gather(path, _rows(path, lines, separator), wanted, separator)
 
 
 def _lines(path: str, pieces: Iterable[str], separator: str, most: int) -> Iterator[str]:
+    """Yield the lines of the text, and refuse one that is past the limits."""
     before = 0
     for text in pieces:
         if long := re.search(rf"(?m)^.{{{_LINE}}}", text):
@@ -43,8 +49,8 @@ def _lines(path: str, pieces: Iterable[str], separator: str, most: int) -> Itera
         yield from map(re.Match.group, re.finditer(r".*\n|.+", text))
 
 
-def _fitness(text: str, separator: str, given: frozenset[str]) -> tuple[int, int]:
-    """How well a header shows with this separator; then, how many cells rows of one width have."""
+def _separator_score(text: str, separator: str, given: frozenset[str]) -> tuple[int, int]:
+    """Score a separator by how well a header shows with it, then by how even the rows are."""
     head: list[Row] = []
     with suppress(csv.Error):
         lines = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
@@ -56,13 +62,14 @@ def _fitness(text: str, separator: str, given: frozenset[str]) -> tuple[int, int
 
 
 def _rows(path: str, lines: Iterable[str], separator: str) -> Rows:
+    """Yield each row's line and cells. A quotation mark that is never closed is refused."""
     reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
     first = 1
     try:
         for cells in reader:
             if cells == [_END]:
                 return
-            if reader.line_num > first and (_END in cells[-1] or _swallows(cells, separator)):
+            if reader.line_num > first and (_END in cells[-1] or _swallows_rows(cells, separator)):
                 raise csv.Error("a quotation mark opens here and swallows the rows below")
             yield first, cells
             first = reader.line_num + 1
@@ -70,8 +77,8 @@ def _rows(path: str, lines: Iterable[str], separator: str) -> Rows:
         raise InputError(f"{path}, line {first}: {error}. Check the quotation marks.") from None
 
 
-def _swallows(cells: list[str], separator: str) -> bool:
-    """Whether a row of several lines is really several rows, and not one with a long note.
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """Tell whether a row of several lines is really several rows, and not one with a long note.
 
     It is if a later line has its figures in the same cells as the first line.
     """

@@ -22,7 +22,7 @@ _SAMPLE = 20_000  # cells beyond ASCII
 
 
 class Guess(NamedTuple):
-    """How a file's bytes were read."""
+    """A file's text, with the encoding that was chosen to read its bytes."""
 
     encoding: str
     text: str
@@ -31,7 +31,10 @@ class Guess(NamedTuple):
 
 
 def guess_encoding(path: str, content: bytes, stated: str | None, names: frozenset[str]) -> Guess:
-    """`names` are the keys of stations, classes and headings that the text should hold."""
+    """Decode a file in the `stated` encoding, or else in the one in which it makes most sense.
+
+    `names` are the keys of stations, classes and headings that the text should hold.
+    """
     texts = readings(path, content, stated)
     if stated or not texts.keys() <= CODE_PAGES.keys():
         return Guess(*texts.popitem())
@@ -49,12 +52,13 @@ def guess_encoding(path: str, content: bytes, stated: str | None, names: frozens
 
 
 def _foreign_cells(text: str) -> list[str]:
+    """List the distinct cells that have a character beyond ASCII."""
     found = (match[0].strip()[:200] for match in _FOREIGN_CELL.finditer(text))
     return list(dict.fromkeys(islice(found, _SAMPLE)))
 
 
 def _sense(page: str, cells: list[str], names: frozenset[str]) -> tuple[int, int]:
-    """How many cells are known names or money; then, how many look like names."""
+    """Score a code page: by the cells that are known names or money, then by those like names."""
     return (
         sum(name_key(cell) in names or bool(_MONEY.fullmatch(cell)) for cell in cells),
         sum(bool(_NAME[page].fullmatch(cell)) for cell in cells),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crp_gym.errors import InputError
-from crp_gym.sales.logs.sheet import Unreadable
+from crp_gym.sales.logs.cells import Unreadable
 
 from .header import Rows
 

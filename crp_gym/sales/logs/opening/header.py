@@ -10,14 +10,15 @@ import numpy as np
 
 from crp_gym import limits
 from crp_gym.errors import InputError
+from crp_gym.sales.logs.cells import blank, text_of
 from crp_gym.sales.logs.roles.headings import meanings, roles_named
-from crp_gym.sales.logs.sheet import Column, Sheet, blank, text_of
+from crp_gym.sales.logs.sheet import Column, Sheet
 
 from .where import Sieve, Where
 
-HEADER_WITHIN = 50  # rows
+HEADER_WITHIN = 50  # the header is looked for among so many first rows
 KEEP_FEWER = "Keep one train's rows with --where, or split the file."
-_CELLS = 50_000_000
+_CELLS = 50_000_000  # the most that a sheet holds
 _BATCH_CELLS = 2000  # so few rows die young, which spares the garbage collector
 
 Row = tuple[int, list[Any]]  # its line, and its cells; a table that has no lines heads with -1
@@ -25,7 +26,10 @@ Rows = Iterator[Row]
 
 
 def find_header(head: list[Row], given: frozenset[str]) -> tuple[int, list[str], int]:
-    """Among a file's first rows: the header's index, its headings, and how sure that is."""
+    """Find the header among a file's first rows. Return its index, its headings and its score.
+
+    `given` are the keys of the names in the user's options. `roles_named` gives the score.
+    """
     texts = [[text_of(cell) for cell in cells] for _, cells in head]
     headers = list(enumerate(texts))
     headers += [(k, _stacked(texts[k - 1], texts[k])) for k in range(1, len(texts))]
@@ -38,7 +42,10 @@ def find_header(head: list[Row], given: frozenset[str]) -> tuple[int, list[str],
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:
-    """A header of two rows, such as "Departure" over "Date" and "Time"."""
+    """Join a header of two rows, such as "Departure" over "Date" and "Time", into one.
+
+    Return no headings if the two rows cannot be such a header.
+    """
     if len(set(upper) - {""}) < 2 or any(text[:1].isdigit() for text in lower):
         return []
     headings, over = [], ""
@@ -55,7 +62,7 @@ def _padded(cells: list[Any], width: int) -> list[Any]:
 
 
 class Wanted(NamedTuple):
-    """What the options say of a file's header and rows."""
+    """What the user's options say about which header to look for, and which rows to keep."""
 
     names: frozenset[str]  # the keys of the headings and values that they name
     where: Where  # which rows to keep
@@ -63,7 +70,10 @@ class Wanted(NamedTuple):
 
 
 def gather(path: str, rows: Rows, wanted: Wanted, separator: str | None = None) -> Sheet:
-    """The sheet of a file's rows. Empty rows are no rows; the limits count those that are kept."""
+    """Find the header among a file's rows, and collect the rows below it into a sheet.
+
+    Empty rows are skipped. The limits on size count only the rows that `--where` keeps.
+    """
     head = list(islice(rows, HEADER_WITHIN))
     at, headings, _ = find_header(head, wanted.names)
     while not separator and headings and not headings[-1]:  # a spreadsheet's styled empty cells
@@ -105,6 +115,7 @@ def _require_few(path: str, rows: int, width: int) -> None:
 
 
 def _body(path: str, rows: Rows, width: int, separator: str | None) -> Rows:
+    """Yield the rows that are not empty, each with as many cells as there are headings."""
     for line, cells in rows:
         if not cells or (blank(cells[0]) and all(map(blank, cells))):
             continue
@@ -119,4 +130,5 @@ def _body(path: str, rows: Rows, width: int, separator: str | None) -> Rows:
 
 
 def row_text(cells: list[Any]) -> str:
+    """Join a row's filled cells into one line of text."""
     return " ".join(text_of(cell) for cell in cells if not blank(cell))

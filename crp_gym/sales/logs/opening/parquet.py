@@ -12,7 +12,8 @@ from urllib.parse import unquote
 
 from crp_gym import limits
 from crp_gym.errors import InputError
-from crp_gym.sales.logs.sheet import Sheet, Unreadable
+from crp_gym.sales.logs.cells import Unreadable
+from crp_gym.sales.logs.sheet import Sheet
 
 from .frames import plain_cell, widened
 from .header import Rows, Wanted, gather

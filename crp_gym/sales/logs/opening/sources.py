@@ -52,7 +52,7 @@ Source = str | os.PathLike[str] | IO[bytes] | IO[str] | Frame
 
 
 def source_name(source: Any) -> str:
-    """What messages call a log."""
+    """Return what messages call a log: its path, "the data frame" or "the open file"."""
     if isinstance(source, str | os.PathLike):
         return str(Path(source))
     if hasattr(type(source), "columns"):
@@ -62,7 +62,10 @@ def source_name(source: Any) -> str:
 
 
 def open_sheet(source: Any, reading: Reading, where: Where, known: Iterable[str]) -> Sheet:
-    """`known` names of stations and classes help to tell the file's encoding."""
+    """Read a path, an open file or a data frame into a sheet of cells, whatever its format.
+
+    `known` has names of stations and classes, which help to tell the file's encoding.
+    """
     path = source_name(source)
     wanted = Wanted(frozenset(map(name_key, reading.words)) - {""}, where)
     names = wanted.names | set(map(name_key, known))
@@ -94,6 +97,7 @@ def open_sheet(source: Any, reading: Reading, where: Where, known: Iterable[str]
 def _sheet_of(
     path: str, content: bytes | str, reading: Reading, wanted: Wanted, names: frozenset[str]
 ) -> Sheet:
+    """Read a file's whole content as text, xlsx or Parquet, as its first bytes say."""
     if isinstance(content, str):
         _no_sheets(path, reading)
         return sheet_of_text(path, [plain_lines(content)], wanted)
@@ -112,7 +116,7 @@ def _parquet(path: str, file: Path | IO[bytes], reading: Reading, wanted: Wanted
 def _text(
     path: str, pieces: Iterable[bytes], reading: Reading, wanted: Wanted, names: frozenset[str]
 ) -> Sheet:
-    """The first of the `pieces` tells the encoding."""
+    """Decode the `pieces` of a CSV file, and read them. The first piece tells the encoding."""
     pieces = iter(pieces)
     first = next(pieces, b"")
     for mark, problem in _OTHER_FORMATS.items():
@@ -130,5 +134,6 @@ def _text(
 
 
 def _no_sheets(path: str, reading: Reading) -> None:
+    """Refuse the option `--sheet`, for a source that is no workbook."""
     if reading.sheet is not None:
         raise InputError(f"{path}: only an xlsx file has sheets. Leave out --sheet.")

@@ -12,12 +12,13 @@ import numpy as np
 
 from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.cells import UNSAVED, quoted, text_of
 from crp_gym.sales.logs.parsing.amounts import likely_number
-from crp_gym.sales.logs.sheet import UNSAVED, Column, Sheet, flag, quoted, text_of
+from crp_gym.sales.logs.sheet import Column, Sheet, flag
 
 
 def condition(sheet: Sheet, text: str) -> tuple[int, bool, str]:
-    """A --where option as its column, whether it asks for equality, and its value."""
+    """Parse a `--where` option: its column's position, whether it says `=`, and its value."""
     cuts = [(text[: m.start()].strip(), m[0], text[m.end() :]) for m in re.finditer("[!=]?=", text)]
     heading, sign, value = next((cut for cut in cuts if sheet.find(cut[0])), cuts[0])
     if heading.endswith(("<", ">")) and not sheet.find(heading):
@@ -34,8 +35,10 @@ class Where:
     spares: Callable[[str, Any], bool] | None = None
 
     def applied(self, sheet: Sheet) -> Sheet:
-        """The rows that meet every condition. A value matches as text or else, if no cell of the
-        column does, as a number."""
+        """Return the sheet with only the rows that meet every condition.
+
+        A value matches as text or else, if no cell of the column does, as a number.
+        """
         for text in self.conditions:
             position, equal, value = condition(sheet, text)
             column = sheet.columns[position]
@@ -57,7 +60,10 @@ class Where:
         return sheet
 
     def sure_to_fail(self, header: Sheet, text: str) -> Callable[[list[Any]], bool]:
-        """A test of one row's cells that needs no other row, for use while a file is read."""
+        """Return a test of whether one row's cells fail the condition `text`.
+
+        It needs no other row, so it serves while a file is still being read.
+        """
         position, equal, value = condition(header, text)
         heading, key, number = header.headings[position], _key(value), likely_number(value)
 
@@ -76,10 +82,10 @@ class Where:
 
 
 class Sieve:
-    """Lets go of the rows that `--where` will leave out, as a file is read.
+    """A filter that drops the rows that `--where` will leave out, while a file is being read.
 
-    Some of them are held all the same: they may settle the order of dates or the decimal mark, and
-    a message may list their values.
+    That saves memory. The first `hold` rows that fail each condition are kept all the same: they
+    may settle the order of dates or the decimal mark, and a message may list their values.
     """
 
     def __init__(self, where: Where, header: Sheet, hold: int) -> None:
@@ -89,6 +95,7 @@ class Sieve:
         self.failing: Counter[str] = Counter()  # the rows that are held though they fail
 
     def holds(self, cells: list[Any]) -> bool:
+        """Tell whether to keep a row in memory. One that is dropped is counted as left out."""
         for text, fails in self._tests.items():
             if fails(cells):
                 if self.failing[text] >= self._hold:
@@ -108,6 +115,7 @@ def _reason(text: str) -> str:
 
 
 def _no_such_value(sheet: Sheet, column: Column, text: str, equal: bool, value: str) -> None:
+    """Answer a condition whose value no row has: refuse `=`, and warn of `!=`."""
     known = list(dict.fromkeys(excerpt(text_of(cell)) for cell in column.values[:1000]))
     problem = f"{flag('where', text)}: no row has {value!r} under {quoted(column.heading)}."
     if equal:

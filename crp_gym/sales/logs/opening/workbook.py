@@ -14,7 +14,8 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 from crp_gym.errors import InputError, suggest
-from crp_gym.sales.logs.sheet import UNSAVED, Sheet
+from crp_gym.sales.logs.cells import UNSAVED
+from crp_gym.sales.logs.sheet import Sheet
 
 from .header import HEADER_WITHIN, Rows, Wanted, find_header, gather
 
@@ -26,7 +27,10 @@ _LIKELY_LOG = 6  # a header that names three roles
 
 
 class _Layout:
-    """What openpyxl's streaming reader drops: hidden rows, merged cells and unsaved formulas."""
+    """A worksheet's hidden rows, merged cells and unsaved formulas, read from its XML.
+
+    openpyxl's streaming reader drops all three.
+    """
 
     def __init__(self, xml: bytes, never_calculated: bool) -> None:
         from openpyxl.utils import coordinate_to_tuple, range_boundaries
@@ -74,6 +78,7 @@ class _Layout:
 
 
 def sheet_of_workbook(path: str, content: bytes, name: str | None, wanted: Wanted) -> Sheet:
+    """Read the worksheet `name` of an xlsx file, or else the one that looks like a log."""
     import openpyxl
 
     try:
@@ -100,6 +105,7 @@ def sheet_of_workbook(path: str, content: bytes, name: str | None, wanted: Wante
 
 
 def _require_small(path: str, archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook that unpacks to more than the limit, or to more than it claims."""
     if sum(member.file_size for member in archive.infolist()) > _UNPACKED_BYTES:
         raise InputError(
             f"{path}: unpacks to over the limit of {_UNPACKED_BYTES // 10**6} MB. Split it."
@@ -116,6 +122,7 @@ def _require_small(path: str, archive: zipfile.ZipFile) -> None:
 
 
 def _choose_tab(path: str, tabs: list[Any], name: str | None, given: frozenset[str]) -> Any:
+    """Return the worksheet of this name, or else the only one with a log's header."""
     titled = {tab.title: tab for tab in tabs}
     if name is not None:
         if name not in titled:
@@ -152,7 +159,7 @@ def _rows(tab: Any, with_currencies: bool = False) -> Rows:
 
 
 def _number_formats(archive: zipfile.ZipFile) -> set[str]:
-    """The formats that cells have, built-in ones too."""
+    """Return the number formats that a workbook's cells have, built-in ones too."""
     from openpyxl.styles.numbers import BUILTIN_FORMATS
 
     if "xl/styles.xml" not in archive.namelist():
@@ -165,7 +172,7 @@ def _number_formats(archive: zipfile.ZipFile) -> set[str]:
 
 
 def _with_currency(cell: Any) -> Any:
-    """A number's currency may be in its format alone."""
+    """Return a cell's value, as text with its currency where only its number format shows one."""
     if type(cell.value) in (int, float) and (sign := _currency(cell.number_format)):
         return f"{cell.value:.6f} {sign}"
     return cell.value
@@ -178,7 +185,10 @@ def _currency(number_format: str) -> str:
 
 
 def _as_shown(rows: Rows, layout: _Layout, merged: defaultdict[int, list[int]]) -> Rows:
-    """The rows, with a merged cell's value in each row that it spans. `merged` notes those."""
+    """Yield the rows with a merged cell's value in each row that it spans.
+
+    Those lines are added to `merged`, by column. An unsaved formula becomes `UNSAVED`.
+    """
     spanning: dict[int, tuple[int, Any]] = {}  # by column: the last line, and the value
     for line, cells in rows:
         for column in layout.unsaved.get(line, ()):

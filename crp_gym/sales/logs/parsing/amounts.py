@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from crp_gym.errors import excerpt
+from crp_gym.sales.logs.cells import blank, quoted, void
 from crp_gym.sales.logs.roles.headings import CURRENCIES
-from crp_gym.sales.logs.sheet import Column, Sheet, blank, flag, quoted, void
+from crp_gym.sales.logs.sheet import Column, Sheet, flag
 
 # A currency sign or code before or after the digits
 _CURRENCY = (
@@ -37,7 +38,10 @@ Readings = tuple[float | None, float | None]
 
 
 def readings(cell: Any) -> Readings:
-    """A cell's value with a decimal point and with a decimal comma; NaN if it is empty."""
+    """Return a cell's number as read with a decimal point, and as read with a decimal comma.
+
+    A reading that is impossible is None, and an empty cell is NaN. Other text is a `ValueError`.
+    """
     if isinstance(cell, int | float):
         return float(cell), float(cell)
     if isinstance(cell, timedelta):  # a frame's difference of two dates
@@ -63,7 +67,10 @@ def readings(cell: Any) -> Readings:
 
 
 def likely_number(cell: Any) -> float:
-    """A cell's value if it has one, else NaN. It serves to compare cells, not to read them."""
+    """Return a cell's likelier value as a number, or NaN if it has none.
+
+    It guesses the decimal mark, so it serves to compare cells, and not to read them.
+    """
     try:
         one, other = readings(cell)
     except ValueError:
@@ -76,7 +83,7 @@ def holds_numbers(column: Column) -> bool:
 
 
 def numbers(sheet: Sheet, roles: list[str], decimal: str | None) -> dict[str, np.ndarray]:
-    """The roles' values, NaN where empty, all read with one decimal mark.
+    """Read the numbers of these roles, all with one decimal mark. An empty cell is NaN.
 
     A role with several columns, such as adults and children, has their sum.
     """
@@ -101,6 +108,7 @@ def numbers(sheet: Sheet, roles: list[str], decimal: str | None) -> dict[str, np
 
 
 def _decimal_mark(sheet: Sheet, read: list[tuple[str, Column, dict[int, Readings]]]) -> str:
+    """Return the decimal mark that the cells show, or refuse a cell that reads both ways."""
     marks = _possible([pair for _, _, known in read for pair in known.values()])
     unclear = [
         (role, column, code, pair)
@@ -127,10 +135,12 @@ def _decimal_mark(sheet: Sheet, read: list[tuple[str, Column, dict[int, Readings
 
 
 def _possible(pairs: list[Readings]) -> str:
+    """Return the decimal marks with which all these cells can be read."""
     return "".join(m for side, m in enumerate(_MARKS) if all(p[side] is not None for p in pairs))
 
 
 def _sign(cell: Any) -> str:
+    """Return the currency sign or code in a cell, or ""."""
     if not isinstance(cell, str) or not cell.strip("0123456789.,-"):
         return ""
     text = unicodedata.normalize("NFKC", cell[:100])
@@ -147,13 +157,16 @@ def _likely_code(sign: str) -> str:
 
 
 def heading_currency(heading: str) -> str:
-    """The currency in a heading such as "Price (EUR)" or "amount_gbp"."""
+    """Return the currency's code in a heading such as "Price (EUR)" or "amount_gbp", or ""."""
     found = map(_code, re.findall(r"[€£円₹]|[^\W\d_]+", heading[:100]))
     return next((code for code in found if code in CURRENCIES), "")
 
 
 def currency_of(sheet: Sheet, paid: str) -> str:
-    """The one currency of the prices: by their signs, their column's heading, or its own column."""
+    """Return the currency of the prices in the role `paid`, and refuse a log that has two.
+
+    It is told by the prices' signs, by their heading, or by a column of currencies.
+    """
     signs: dict[str, int] = {}  # with its first row
     for column in sheet.of(paid):
         spelt = {_sign(column.values[code]): code for code in reversed(column.used())}

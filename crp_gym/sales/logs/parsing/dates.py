@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from dateutil import parser
 
-from crp_gym.sales.logs.sheet import text_of
+from crp_gym.sales.logs.cells import text_of
 
 DAY = 86_400
 EPOCH = date(2000, 1, 1)
@@ -62,15 +62,17 @@ _NOT_A_DATE = "is not a whole date. Write it as 2026-04-03 or 2026-04-03 14:30."
 
 
 class Stamp(NamedTuple):
+    """The day, the time of day and the offset from UTC that one cell gives."""
+
     day: str | int  # as written, or else in days since the epoch
     clock: float | None = None  # seconds into that day; 24:10 is past its end
     offset: float | None = None  # seconds ahead of UTC
 
 
 def stamp(cell: Any) -> Stamp:
-    """A cell cut into its parts. Its day is "" if it has none."""
+    """Cut a cell into its day, its time of day and its offset. Its day is "" if it has none."""
     if isinstance(cell, str):
-        return _written(cell)
+        return _stamp_of_text(cell)
     if isinstance(cell, datetime):
         offset = cell.utcoffset()
         ahead = None if offset is None else offset.total_seconds()
@@ -81,11 +83,14 @@ def stamp(cell: Any) -> Stamp:
         return Stamp((cell - EPOCH).days)
     if isinstance(cell, time | timedelta):
         return Stamp("", _seconds(cell) if isinstance(cell, time) else cell.total_seconds())
-    return _counted(float(cell))
+    return _stamp_of_number(float(cell))
 
 
 def stamps(cells: Iterable[Any]) -> Iterator[tuple[str | int, float | None, float | None]]:
-    """`stamp` for many cells. Those of one hour share its reading. A faulty cell has no day."""
+    """Yield the `stamp` of many cells quickly, by reading each hour only once.
+
+    A faulty cell has no day.
+    """
     hours: dict[tuple[str, str], Stamp | None] = {}
     pasts: dict[str, tuple[float, str] | None] = {}
     for cell in cells:
@@ -96,14 +101,15 @@ def stamps(cells: Iterable[Any]) -> Iterator[tuple[str | int, float | None, floa
                 pasts[tail] = (60 * int(past[1]) + float(past[2] or 0), past[3]) if past else None
             if known := pasts[tail]:
                 if (key := (head, known[1])) not in hours:
-                    hours[key] = _if_sound(":00".join(key)) if _HOUR.search(head) else None
+                    hours[key] = _stamp_or_blank(":00".join(key)) if _HOUR.search(head) else None
                 if (hour := hours[key]) and hour[1] is not None:
                     yield hour[0], hour[1] + known[0], hour[2]
                     continue
-        yield _if_sound(cell)
+        yield _stamp_or_blank(cell)
 
 
-def _if_sound(cell: Any) -> Stamp:
+def _stamp_or_blank(cell: Any) -> Stamp:
+    """Return a cell's `stamp`, or one without a day if the cell is faulty."""
     try:
         return stamp(cell)
     except (ValueError, OverflowError):
@@ -114,8 +120,8 @@ def _seconds(when: datetime | time) -> float:
     return 3600 * when.hour + 60 * when.minute + when.second + when.microsecond / 1e6
 
 
-def _counted(number: float) -> Stamp:
-    """A spreadsheet's serial date, Unix time, or digits such as 20260501."""
+def _stamp_of_number(number: float) -> Stamp:
+    """Read a number as a spreadsheet's serial date, as Unix time, or as digits such as 20260501."""
     if 20_000 <= number < 80_000:
         day, clock = divmod(round(number * DAY), DAY)
         return Stamp(day - _SERIAL_OF_EPOCH, clock or None)
@@ -124,10 +130,11 @@ def _counted(number: float) -> Stamp:
             days, rest = divmod(number / per_second - _UNIX_OF_EPOCH, DAY)
             return Stamp(int(days), rest, 0)
     digits = f"{number:.0f}" if number.is_integer() else str(number)
-    return _written(digits) if _COMPACT.fullmatch(digits) else Stamp(digits)
+    return _stamp_of_text(digits) if _COMPACT.fullmatch(digits) else Stamp(digits)
 
 
-def _written(cell: str) -> Stamp:
+def _stamp_of_text(cell: str) -> Stamp:
+    """Cut a date or time that is written as text into its parts."""
     if usual := _USUAL.fullmatch(cell):
         day, hours, minutes, seconds = usual.groups("0")
         return Stamp(day, 3600 * int(hours) + 60 * int(minutes) + float(seconds))
@@ -145,13 +152,13 @@ def _written(cell: str) -> Stamp:
             day, hours, minutes, seconds, zone = compact.groups("")
             text = f"{day} {hours}:{minutes}:{seconds or 0}{zone}"
         elif re.fullmatch(r"\d{5}([.,]\d+)?|\d{10}([.,]\d+)?|\d{13}|\d{8}\.0", text):
-            return _counted(float(text.replace(",", ".")))
+            return _stamp_of_number(float(text.replace(",", ".")))
     if text[10:11] not in ("T", "") and (zoned := _DAY_WITH_OFFSET.fullmatch(text)):
         return Stamp(zoned[1], None, _zone(zoned[2])[0])
     if not (clock := _CLOCK.search(text)):
         if hour := re.search(r"(?:^| )(\d\d?) ?([AaPp][Mm])\b|(?<=\d)T(\d\d)$", text):
             full = f" {hour[1] or hour[3]}:00 {hour[2] or ''}"
-            return _written(text[: hour.start()] + full + text[hour.end() :])
+            return _stamp_of_text(text[: hour.start()] + full + text[hour.end() :])
         return Stamp(text)
     hours, minutes, seconds, half = clock.groups()
     hour_of_day, second = int(hours), float(seconds.replace(",", ".")) if seconds else 0
@@ -169,14 +176,17 @@ def _written(cell: str) -> Stamp:
 
 
 def _digits_after_a_day(text: str) -> re.Match[str] | None:
-    """13.4.26 0905, but not 13 April 2026."""
+    """Match a date and a time without a colon, such as 13.4.26 0905, but not 13 April 2026."""
     found = re.fullmatch(rf"(.*\S)(?:T|  ?){_DIGITS}", text)
     return found if found and days_by_order(found[1]) != (None, None, None) else None
 
 
 @lru_cache(maxsize=4096)
 def _zone(text: str) -> tuple[float | None, str]:
-    """The offset that follows a clock, and the rest. GMT+9 is ahead of UTC, as people mean it."""
+    """Read the text after a time of day. Return its offset from UTC in seconds, and the rest.
+
+    GMT+9 is ahead of UTC, as people mean it.
+    """
     text, offset = re.sub(r"\(.*\)|\[.*\]", "", text).strip(), None
     if found := _OFFSET.match(text):
         if int(found[2]) > 14:
@@ -192,7 +202,7 @@ def _zone(text: str) -> tuple[float | None, str]:
 
 @lru_cache(maxsize=16_384)
 def days_by_order(day: str | int) -> tuple[int | None, ...]:
-    """The day in days since the epoch, under each of the `ORDERS`; None where it is no date."""
+    """Read a written day in each of the `ORDERS`, as days since 2000; None where it is no date."""
     if isinstance(day, int):
         return (day if -36_524 <= day < 365_243 else None,) * 3  # the years 1900 to 2999
     day = re.sub(r"^(\d\d)(\d\d)(\d\d)$|^(\d{4})(\d\d)(\d\d)$", _with_dashes, day.strip("'=\" "))
@@ -225,6 +235,7 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 
 def _in_words(text: str, year_first: bool) -> int | None:
+    """Read a date that names its month, as days since 2000; None unless it is a whole date."""
     if not re.search(r"\d\D+\d", text):
         return None
     with suppress(ValueError):
@@ -244,6 +255,7 @@ def _in_words(text: str, year_first: bool) -> int | None:
 
 
 def day_number(day: str | int, order: str) -> int:
+    """Read a written day in this order of day, month and year, as days since 2000."""
     found = days_by_order(day)
     if (number := found[ORDERS.index(order)]) is not None:
         return number
@@ -261,7 +273,7 @@ def is_date(cell: Any) -> bool:
 
 
 def is_clock(cell: Any) -> bool:
-    """Whether a cell is plainly a time of day, with no date."""
+    """Tell whether a cell is plainly a time of day, with no date."""
     with suppress(ValueError):
         found = stamp(cell)
         return found.day == "" and found.clock is not None
@@ -269,17 +281,23 @@ def is_clock(cell: Any) -> bool:
 
 
 def lacks_hour(cell: Any) -> bool:
-    """Excel shows a time with a fraction of a second as 45:12.3, and saves a CSV file so."""
+    """Tell whether a cell is a time that has lost its hour, such as 45:12.3.
+
+    Excel shows a time with a fraction of a second so, and saves a CSV file as it shows it.
+    """
     return isinstance(cell, str) and bool(re.fullmatch(r"\d\d:\d\d\.\d", cell))
 
 
 def names_zone(cell: Any) -> bool:
-    """Whether a timestamp has a zone's name, such as CET. UTC is an offset, not a name."""
+    """Tell whether a timestamp has a zone's name, such as CET. UTC is an offset, not a name."""
     return isinstance(cell, str) and any(map(_ZONES.get, cell[:100].split()))
 
 
 def clock_reader(cells: list[Any]) -> Callable[[Any], Stamp] | None:
-    """What reads a column of times of day: 09:30, 09.30, 0930, 093000, or a share of a day."""
+    """Return a function that reads these cells as times of day; None if they are no such times.
+
+    They may be written as 09:30, 09.30, 0930, 093000, or a share of a day.
+    """
     texts = [text_of(cell) for cell in cells]
 
     def all_are(pattern: str) -> bool:
@@ -288,7 +306,7 @@ def clock_reader(cells: list[Any]) -> Callable[[Any], Stamp] | None:
     def digits(cell: Any) -> Stamp:
         text = re.sub(r"\D", "", text_of(cell))
         text = text.zfill(6) if longest > 4 else text.zfill(4) if longest > 2 else f"{text:0>2}00"
-        return _written(f"{text[:2]}:{text[2:4]}:{text[4:] or 0}")
+        return _stamp_of_text(f"{text[:2]}:{text[2:4]}:{text[4:] or 0}")
 
     longest = max((len(re.sub(r"\D", "", text)) for text in texts), default=0)
     if all_are(r"0([.,]\d+)?") or (all_are(r"[01]([.,]\d+)?") and longest > 4):
@@ -305,6 +323,6 @@ def _reads(read: Callable[[Any], Stamp], cell: Any) -> bool:
 
 
 def shown(seconds: float, timed: bool = True) -> str:
-    """A moment in seconds since the epoch, as 2026-04-03 14:30."""
+    """Write seconds since 2000 as 2026-04-03 14:30; or, if not `timed`, as the date alone."""
     when = datetime(2000, 1, 1) + timedelta(seconds=round(seconds))
     return when.isoformat(" ", "minutes") if timed else when.date().isoformat()

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crp_gym.errors import InputError
+from crp_gym.sales.logs.cells import quoted, void
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import words
-from crp_gym.sales.logs.sheet import Column, Sheet, joined, quoted, void
+from crp_gym.sales.logs.sheet import Column, Sheet, joined
 
 from . import dates
 from .dates import DAY, ORDERS, Stamp
@@ -32,19 +33,24 @@ _SAYS_CLOCK = {
 
 
 class Moments(NamedTuple):
-    """Arrays with an entry for each row."""
+    """The date, the time of day and the offset from UTC of each row, as arrays."""
 
     day: np.ndarray  # as written, in days since the epoch
     clock: np.ndarray  # seconds into it, or NaN
     offset: np.ndarray  # seconds ahead of UTC, or NaN
 
     def seconds(self, untimed: float = 0) -> np.ndarray:
-        """Since the epoch, in UTC where there is an offset. `untimed` is a bare day's clock."""
+        """Return each row's moment in seconds since 2000, in UTC where it has an offset.
+
+        A date without a time of day gets the time `untimed`, in seconds.
+        """
         clock = np.where(np.isnan(self.clock), untimed, self.clock)
         return self.day * DAY + clock - np.nan_to_num(self.offset)
 
 
 class _Stamps(NamedTuple):
+    """The parts of each distinct cell of a column of dates."""
+
     days: list[str | int]  # the distinct ones, as written
     day: np.ndarray  # [code], into those
     clock: np.ndarray  # [code]
@@ -52,7 +58,7 @@ class _Stamps(NamedTuple):
 
 
 def holds_clocks(column: Column) -> bool:
-    """Whether a column has times of day. Bare digits count only under a heading that says so."""
+    """Tell whether a column has times of day. Bare digits count only if its heading says so."""
     if column.mostly(lambda cell: dates.is_clock(cell) or dates.lacks_hour(cell)):
         return True
     said, cells = set(words(column.heading)), column.sample()
@@ -66,7 +72,7 @@ def holds_dates(column: Column) -> bool:
 
 
 def has_clock(column: Column) -> bool:
-    """Whether its dates come with a time of day. Midnight throughout is none."""
+    """Tell whether a column's dates come with a time of day. Midnight throughout is none."""
     return bool(np.nan_to_num(_stamps(column).clock[column.codes]).any())
 
 
@@ -81,7 +87,7 @@ def _stamps(column: Column) -> _Stamps:
 
 
 def day_and_clock(columns: Sequence[Column]) -> tuple[Column | None, Column | None]:
-    """A role's columns as the one with the day, and the one with the time of day."""
+    """Sort a role's columns into the one with the day, and the one with the time of day."""
     clock = next((column for column in reversed(columns) if holds_clocks(column)), None)
     if clock is None and len(columns) == 2 and holds_dates(columns[0]):
         clock = columns[1]
@@ -90,7 +96,10 @@ def day_and_clock(columns: Sequence[Column]) -> tuple[Column | None, Column | No
 
 
 def date_order(sheet: Sheet, reading: Reading, roles: Sequence[str]) -> str:
-    """The order that reads the most dates of these roles, left-out rows included."""
+    """Return the order of day, month and year that reads the most dates of these roles.
+
+    Rows that are left out count too. If two orders are as good and differ, the log is refused.
+    """
     if reading.date_order:
         return reading.date_order
     dated = [(r, day) for r in roles if (day := day_and_clock(sheet.of(r))[0]) is not None]
@@ -125,7 +134,7 @@ def _refuse_unclear(sheet: Sheet, role: str, column: Column, one: str, other: st
 
 
 def moments(sheet: Sheet, role: str, order: str, day: int | None = None) -> Moments:
-    """A role's dates and times. `day` serves where it has only times of day."""
+    """Read the date and the time of each row in a role. `day` serves where it has only times."""
     dated, timed = day_and_clock(sheet.of(role))
     if dated is not None:
         found = _dated(sheet, role, dated, order)
@@ -164,6 +173,7 @@ def _dated(sheet: Sheet, role: str, column: Column, order: str) -> Moments:
 
 
 def _clocks(sheet: Sheet, role: str, column: Column) -> tuple[np.ndarray, np.ndarray]:
+    """Read a column of times of day, as each row's seconds into the day and offset from UTC."""
     cells = [cell for cell in column.distinct() if not void(cell)]
     read = dates.stamp if column.mostly(dates.is_clock) else dates.clock_reader(cells)
 
@@ -184,7 +194,7 @@ def _clocks(sheet: Sheet, role: str, column: Column) -> tuple[np.ndarray, np.nda
 
 
 def named_moment(named: Any, order: str) -> Moments:
-    """The option --departure, as one row."""
+    """Read the value of the option `--departure` as the `Moments` of one row."""
     try:
         day, clock, offset = dates.stamp(named)
         number = dates.day_number(day, order)
@@ -195,13 +205,13 @@ def named_moment(named: Any, order: str) -> Moments:
 
 
 def is_unclear(named: Any) -> bool:
-    """Whether a date changes with the order of day and month."""
+    """Tell whether a date changes with the order of day and month, as 03/04/26 does."""
     with suppress(ValueError, TypeError, OverflowError):
         return len(set(dates.days_by_order(dates.stamp(named).day)[:2]) - {None}) == 2
     return False
 
 
 def shows_order(sheet: Sheet, roles: Sequence[str]) -> bool:
-    """Whether a date of the file can be read only day first, or only month first."""
+    """Tell whether any date in these roles can be read only day first, or only month first."""
     days = (day for role in roles for column in sheet.of(role) for day in _stamps(column).days)
     return any(dates.days_by_order(day)[:2].count(None) == 1 for day in days)

@@ -4,19 +4,23 @@ import numpy as np
 
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.building.trips import ENDS
+from crp_gym.sales.logs.cells import quoted
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.dates import ORDERS
 from crp_gym.sales.logs.parsing.moments import Moments, has_clock, holds_clocks, moments
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import Column, Sheet, combined, quoted, same_split
+from crp_gym.sales.logs.sheet import Column, Sheet, combined, same_split
 
 from .headings import ROLES, TIMES, words
 
-_CENT = 0.011
+_CENT = 0.011  # a cent, and a little for the rounding of floats
 
 
 def with_rivals_settled(sheet: Sheet, reading: Reading) -> Sheet:
-    """A rival with as good a heading stops the reading. A lesser one gets a warning."""
+    """Compare each role's column with its rivals: the other columns that could play the role.
+
+    A rival that disagrees stops the reading if its heading is as good, and else gets a warning.
+    """
     for role, rivals in sheet.rivals.items():
         if role == "date" and any(time in sheet.roles for time in TIMES[:2]):
             continue
@@ -27,6 +31,7 @@ def with_rivals_settled(sheet: Sheet, reading: Reading) -> Sheet:
 
 
 def _settled(sheet: Sheet, reading: Reading, role: str, rival: int, as_likely: bool) -> Sheet:
+    """Compare one rival with a role's column. Keep the better of the two, warn, or refuse."""
     positions, holds = sheet.roles[role], ROLES[role].holds
     side = -1 if holds == "dates" and holds_clocks(sheet.columns[rival]) else 0
     own, theirs = positions[side], list(positions)
@@ -60,6 +65,7 @@ def _settled(sheet: Sheet, reading: Reading, role: str, rival: int, as_likely: b
 
 
 def _travel_date(sheet: Sheet, role: str, *positions: int) -> str:
+    """Return the advice for a column headed just "Date" that may be the day of travel, or ""."""
     bare = [k for k in positions if role == "date" and words(sheet.headings[k]) == ["date"]]
     clocks = [k for k in sheet.roles.get("departure", []) if holds_clocks(sheet.columns[k])]
     if not bare or clocks != sheet.roles.get("departure", []):
@@ -76,7 +82,10 @@ def _close(one: np.ndarray, other: np.ndarray, within: float | np.ndarray = _CEN
 
 
 def _of_two_prices(sheet: Sheet, *positions: int) -> list[int]:
-    """The row's own price, where the other is a head's share of it, or its booking's sum."""
+    """Of two columns of prices, return the one with each row's own price; or none, if unclear.
+
+    It is clear where the other has one traveller's share of that price, or the booking's sum.
+    """
     size = sum((np.nan_to_num(_numbers(c)) for c in sheet.of("size")), np.zeros(len(sheet)))
     booking = sheet.key("booking")
     for own, other in (positions, positions[::-1]):
@@ -89,12 +98,14 @@ def _of_two_prices(sheet: Sheet, *positions: int) -> list[int]:
 
 
 def _same_names(sheet: Sheet, role: str, one: Column, other: Column) -> bool:
-    """Whether they tell the same rows apart, as a name and its code do."""
+    """Tell whether two columns tell the same rows apart, as a name and its code do."""
     within = {"train": ("departure",), "booking": ("departure", *ENDS)}.get(role)
     keys = [column.names()[1] for column in (one, other)]
     if within:
         keys = [combined(key, sheet.key(*within)) for key in keys]
-    if role in (*ENDS, "currency") and _alike(one) == _alike(other):  # two names, or two codes
+    if role in (*ENDS, "currency") and _kind_of_names(one) == _kind_of_names(
+        other
+    ):  # two names, or two codes
         return bool((one.each(_folded, object) == other.each(_folded, object)).all())
     return same_split(*keys)
 
@@ -103,12 +114,13 @@ def _folded(cell: object) -> str:
     return quoted(cell).casefold()
 
 
-def _alike(column: Column) -> tuple[bool, bool]:
-    """Whether a column has numbers, and whether it has codes in capitals."""
+def _kind_of_names(column: Column) -> tuple[bool, bool]:
+    """Tell whether a column has numbers, and whether it has codes in capitals."""
     return column.mostly(lambda c: likely_number(c) >= 0), column.mostly(lambda c: str(c).isupper())
 
 
 def _same_moments(sheet: Sheet, reading: Reading, role: str, *positions: int) -> bool:
+    """Tell whether two columns give the same dates and times, however each writes them."""
     if _close(*(sheet.columns[k].codes for k in positions)) and (
         sheet.columns[positions[0]].values == sheet.columns[positions[1]].values
     ):

@@ -7,27 +7,19 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from crp_gym.lines.scenario_file import name_key
-from crp_gym.sales.logs.building.trips import ENDS, Line, route_ends, stations_of
+from crp_gym.sales.logs.building.trips import ENDS, KnownLine, route_ends, stations_of
+from crp_gym.sales.logs.cells import quoted, text_of
 from crp_gym.sales.logs.parsing.amounts import holds_numbers, likely_number
 from crp_gym.sales.logs.parsing.dates import is_date
 from crp_gym.sales.logs.parsing.moments import has_clock, holds_clocks, holds_dates
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import (
-    Column,
-    Sheet,
-    combined,
-    first_rows,
-    flag,
-    quoted,
-    splits,
-    text_of,
-)
+from crp_gym.sales.logs.sheet import Column, Sheet, combined, first_rows, flag, splits
 from crp_gym.scenario import Scenario
 
 from .headings import PRICES, ROLES, TIMES, Rank, as_noted, meanings, words
 
 _UNSURE = 3  # the standing of a sure heading over the wrong kind of cells
-_LASTS = frozenset({"travel", "journey", "trip", "ride", "run"})
+_DURATION_WORDS = frozenset({"travel", "journey", "trip", "ride", "run"})
 _A_DIRECTION = re.compile(r"direction|richtung|\bsens\b|station|bahnhof")
 _MOST_HEADINGS = 40  # in a message
 
@@ -39,12 +31,15 @@ class Candidate(NamedTuple):
     position: int  # among the sheet's columns
 
 
-def with_roles(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
-    """Each role's likeliest columns. Its rivals are noted, and held against it later."""
+def with_roles(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
+    """Give each role its likeliest columns, and refuse a log that lacks a role that is needed.
+
+    Other columns that could play a role are noted as its rivals, and compared with it later.
+    """
     named = {role: _named(sheet, role, parts) for role, parts in reading.named.items()}
     sheet = replace(sheet, roles={role: at for role, at in named.items() if at is not None})
     _require_header(sheet)
-    found, known = _candidates(sheet), _known(line)
+    found, known = _candidates(sheet), _known_names(line)
     closed = set(named)
     for kin in (TIMES, PRICES):
         closed |= set(kin) if any(role in sheet.roles for role in kin) else set()
@@ -52,7 +47,7 @@ def with_roles(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
     for role in ROLES:
         free = [each for each in found[role] if each.position in sheet.ignored]
         if role not in closed and not _needless(sheet, role, found, free):
-            sheet = _cast(sheet, role, free, known.get(role, set()))
+            sheet = _with_best_columns(sheet, role, free, known.get(role, set()))
     sheet = _with_bare_time(sheet, closed)
     if "size" not in named and "size" not in sheet.roles:
         passed_over = {role: [each.position for each in found[role]] for role in closed}
@@ -65,7 +60,10 @@ def with_roles(sheet: Sheet, reading: Reading, line: Line) -> Sheet:
 
 
 def _named(sheet: Sheet, role: str, parts: list[str]) -> list[int] | None:
-    """The columns that an option names. None are needed for `size=1`."""
+    """Return the positions of the columns that `--column` names for a role.
+
+    `size=1` gives an empty list, and an empty option gives None.
+    """
     if role == "size" and parts == ["1"]:
         return []
     headings = [
@@ -75,20 +73,22 @@ def _named(sheet: Sheet, role: str, parts: list[str]) -> list[int] | None:
 
 
 def _require_header(sheet: Sheet) -> None:
-    """Columns can be named by number, and a first booking must not pass for their headings."""
+    """Refuse a file whose first row is a booking, as can happen if columns are named by number."""
     for role in ("size", *TIMES):
         for heading in (column.heading for column in sheet.of(role)):
             if sheet.unit == "line" and (is_date(heading) or likely_number(heading) >= 0):
                 sheet.refuse("this is a booking, not a header. Add a row of headings above it.")
 
 
-def _known(line: Line) -> dict[str, set[str]]:
+def _known_names(line: KnownLine) -> dict[str, set[str]]:
+    """Return the keys of the line's stations and classes, by the role that would hold them."""
     known = {end: set(map(name_key, stations_of(line))) for end in ENDS}
     classes = line.classes if isinstance(line, Scenario) else ()
     return known | {"class": set(map(name_key, classes)) - {""}}
 
 
 def _candidates(sheet: Sheet) -> dict[str, list[Candidate]]:
+    """List the columns that may play each role, the likeliest first."""
     found: dict[str, list[Candidate]] = {role: [] for role in ROLES}
     for position in sheet.ignored:
         column = sheet.columns[position]
@@ -101,7 +101,7 @@ def _candidates(sheet: Sheet) -> dict[str, list[Candidate]]:
 
 
 def _ranks(column: Column) -> dict[str, Rank]:
-    """The roles that a heading names, with a note in brackets taken into account."""
+    """Return the roles that a column's heading names, in the light of its note in brackets."""
     named = {r: rank for r, rank in meanings(column.heading).items() if rank < Rank.HINT}
     ranks = {as_noted(column.heading, role) or role: rank for role, rank in named.items()}
     if "day" in ranks:
@@ -116,7 +116,7 @@ def _is_a_word(cell: object) -> bool:
 
 
 def fits(role: str, rank: Rank, column: Column) -> bool:
-    """Whether a column's cells are of the kind that the role holds."""
+    """Tell whether a column's cells are of the kind that the role holds."""
     if not column.sample():
         return False
     if ROLES[role].holds == "dates":
@@ -137,7 +137,7 @@ def fits(role: str, rank: Rank, column: Column) -> bool:
 def _needless(
     sheet: Sheet, role: str, found: dict[str, list[Candidate]], free: list[Candidate]
 ) -> bool:
-    """Whether another role says the same, and says it better."""
+    """Tell whether a role can go without a column, since another role says the same better."""
     if role == "route":
         return any(end in sheet.roles for end in ENDS)
     if role == "date" and not any(holds_dates(sheet.columns[each.position]) for each in free):
@@ -148,7 +148,7 @@ def _needless(
     return better and all(each.standing == _UNSURE for each in free)
 
 
-def _cast(sheet: Sheet, role: str, free: list[Candidate], known: set[str]) -> Sheet:
+def _with_best_columns(sheet: Sheet, role: str, free: list[Candidate], known: set[str]) -> Sheet:
     """Give a role its best column, or its best date and its best time of day."""
 
     def familiar(each: Candidate) -> bool:
@@ -178,12 +178,17 @@ def _cast(sheet: Sheet, role: str, free: list[Candidate], known: set[str]) -> Sh
 
 
 def may_be_duration(heading: str) -> bool:
+    """Tell whether a heading such as "Journey Time" could mean how long the trip takes."""
     said = words(heading)
-    return len(said) == 2 and "time" in said and bool(_LASTS.intersection(said))
+    return len(said) == 2 and "time" in said and bool(_DURATION_WORDS.intersection(said))
 
 
 def _is_duration(sheet: Sheet, position: int) -> bool:
-    """A "Journey Time" is when the train leaves only beside a "Journey Date", and not always."""
+    """Tell whether a column such as "Journey Time" says how long the trip takes.
+
+    It says when the train leaves only beside a "Journey Date", and even there not if it is short
+    and follows from the trip.
+    """
     column = sheet.columns[position]
     if not may_be_duration(column.heading) or holds_dates(column):
         return False
@@ -199,7 +204,7 @@ def _is_bare_time(column: Column) -> bool:
 
 
 def _with_bare_time(sheet: Sheet, closed: set[str]) -> Sheet:
-    """A column "Time" goes with the date beside it, or with the only date that lacks a time."""
+    """Join a column headed just "Time" to the date beside it, or to the only one without a time."""
     for position in [k for k in sheet.ignored if _is_bare_time(sheet.columns[k])]:
         dated = {r: at[0] for r in ("date", "departure") if (at := sheet.roles.get(r))}
         lacking = {
@@ -222,11 +227,12 @@ def _with_bare_time(sheet: Sheet, closed: set[str]) -> Sheet:
 
 
 def _signs(sheet: Sheet, sign: str) -> list[int]:
+    """List the ignored columns whose heading is one of the `SIGNS` of this name."""
     return [k for k in sheet.ignored if sign in meanings(sheet.headings[k])]
 
 
 def _could_count(column: Column) -> bool:
-    """Whether a column that no role reads could be the size under another name."""
+    """Tell whether a column that no role reads could be the size under another name."""
     if "traveller" in meanings(column.heading) or not column.sample():
         return False
     counts = [likely_number(cell) for cell in column.sample()]
@@ -253,7 +259,7 @@ def _a_row_a_traveller(sheet: Sheet, passed_over: dict[str, list[int]]) -> bool:
 
 
 def hinted(sheet: Sheet, role: str) -> list[int]:
-    """The ignored columns that may play a role, with a date before its time of day."""
+    """List the ignored columns to suggest for a role, with a date before its time of day."""
     found = [
         position
         for position in sheet.ignored
@@ -267,7 +273,7 @@ def hinted(sheet: Sheet, role: str) -> list[int]:
 
 
 def _with_the_only_trip(sheet: Sheet, stations: tuple[str, ...]) -> Sheet:
-    """A line of two stations has one trip, so its log needs no stations, if it names none."""
+    """Give every row the one trip of a line of two stations, if the log names no station."""
     roles = (*ENDS, "route")
     if len(stations) != 2 or any(role in sheet.roles or hinted(sheet, role) for role in roles):
         return sheet
@@ -293,6 +299,7 @@ def _require_roles(sheet: Sheet, reading: Reading) -> None:
 
 
 def _refuse_missing(sheet: Sheet, missing: list[str], reading: Reading) -> NoReturn:
+    """Refuse a log that lacks these roles, with its headings and the options to try."""
     extras = [r for r in ("departure", "train", "price") if r not in {*sheet.roles, *reading.named}]
     options = []
     for role in missing + extras:
@@ -312,6 +319,7 @@ def _refuse_missing(sheet: Sheet, missing: list[str], reading: Reading) -> NoRet
 
 
 def _require_units(sheet: Sheet, reading: Reading) -> None:
+    """Refuse a heading whose note may change the unit, such as "Price (cents)"."""
     for role, positions in sheet.roles.items():
         for position in positions:
             heading = sheet.headings[position]
@@ -324,7 +332,10 @@ def _require_units(sheet: Sheet, reading: Reading) -> None:
 
 
 def _refuse_calendar(sheet: Sheet, reading: Reading) -> None:
-    """Beside a "Month", a "Day" may be a part of a date. With a date too, `timing` decides."""
+    """Refuse a column "Day" beside a "Month", since it may be the day of the month.
+
+    Where the log has a date too, `timing.py` decides.
+    """
     if "day" not in sheet.roles or "date" in sheet.roles or "day" in reading.named:
         return
     at = sheet.roles["day"]

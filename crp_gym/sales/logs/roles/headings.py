@@ -15,6 +15,8 @@ from crp_gym.lines.scenario_file import name_key
 
 
 class Rank(IntEnum):
+    """How surely a heading names a role."""
+
     SURE = 0  # two such columns must agree
     FALLBACK = 1  # read if no sure column has the role
     HINT = 2  # never read unasked, but suggested to the user
@@ -215,7 +217,7 @@ _ABBREVIATED = {
     "scheduled": "sched",
 }
 _IN_FULL = {short: word for word, shorts in _ABBREVIATED.items() for short in shorts.split()}
-_IDLE = {"of", "the", "on", "at", "and", "in", "de", "du", "d", "di", "utc", "local"}
+_FILLERS = {"of", "the", "on", "at", "and", "in", "de", "du", "d", "di", "utc", "local"}
 CURRENCIES = frozenset(
     re.findall(
         r"\w+",
@@ -229,17 +231,17 @@ _REPEAT = re.compile(r"\.\d+$|_duplicated_\d+$")  # how pandas and Polars tell e
 
 
 def words(heading: str) -> list[str]:
-    """A heading's words in full, without accents, idle words or a note in brackets."""
+    """Split a heading into its words in full, without accents, fillers or a note in brackets."""
     text = _REPEAT.sub("", _NOTE.sub(" ", unicodedata.normalize("NFKC", heading[:100])))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
     found = re.findall(r"[^\W_]+", name_key(re.sub(r"#|\bn°", " number ", text, flags=re.I)))
-    return [_IN_FULL.get(word, word) for word in found if word not in _IDLE] or found
+    return [_IN_FULL.get(word, word) for word in found if word not in _FILLERS] or found
 
 
 @cache
 def _phrases() -> dict[str, dict[str, Rank]]:
-    """For each phrase's words, joined in each order, the roles that it may name."""
+    """Build the table from each known heading, its words joined in any order, to its roles."""
     lists = [(name, rank, role[2 + rank]) for name, role in ROLES.items() for rank in Rank]
     lists += [(name, Rank.HINT, phrases) for name, phrases in SIGNS.items()]
     known: dict[str, dict[str, Rank]] = {}
@@ -253,7 +255,7 @@ def _phrases() -> dict[str, dict[str, Rank]]:
 
 @lru_cache(maxsize=4096)
 def meanings(heading: str) -> dict[str, Rank]:
-    """The roles, and the signs, that a heading may name. Its cells choose among several."""
+    """Return the roles and `SIGNS` that a heading may name, each with how surely it does."""
     found = words(heading)
     squeezed = re.sub(r"[\W_]", "", _NOTE.sub("", name_key(heading[:100])))
     for key in ("".join(found), squeezed, re.sub(r"(at|on)$|of", "", squeezed)):
@@ -268,7 +270,10 @@ def meanings(heading: str) -> dict[str, Rank]:
 
 
 def roles_named(headings: list[str], given: frozenset[str] = frozenset()) -> int:
-    """How much a row looks like a header. `given` are the keys of the names in the options."""
+    """Score how much a row looks like a header, by the roles that its cells name.
+
+    `given` are the keys of the names in the user's options, which count too.
+    """
     known = [meanings(heading) for heading in headings]
     roles = {next(iter(found)) for found in known if found and min(found.values()) < Rank.HINT}
     hinted = {next(iter(found)) for found in known if found} - roles
@@ -293,7 +298,10 @@ _NOTES = {
 
 
 def as_noted(heading: str, role: str) -> str | None:
-    """The role in the light of a note: "Price (EUR)" is a price, "Price (cents)" is None."""
+    """Return the role that a heading has, given its note in brackets; None if that is unclear.
+
+    "Price (EUR)" is a price, "Price (per person)" is a fare, and "Price (cents)" is unclear.
+    """
     note = _NOTE.search(heading[:200].replace("（", "(").replace("）", ")"))
     if role not in _NOTES or not note:
         return role
