@@ -35,6 +35,7 @@ class DynamicProgramme(Baseline):
 
     rules = ("none", "fcfs")
     episodes_per_task = 100
+    by_cabin = True
 
     def __init__(
         self,

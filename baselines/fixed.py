@@ -13,6 +13,7 @@ class Fixed(Baseline):
     """Solve the A-Priori MIP once, with HiGHS or another `solver` of PuLP's, and follow it."""
 
     rules = default_under = ("none",)
+    by_cabin = True
 
     def __init__(
         self, scenario: Scenario, fairness: str = "none", solver: str | None = None

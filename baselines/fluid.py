@@ -65,6 +65,7 @@ class Fluid(Baseline):
     """
 
     rules = default_under = ("none",)
+    by_cabin = True
 
     def __init__(
         self,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crp_gym import InputError, Scenario
+from crp_gym import InputError, Policy, Scenario
 from crp_gym.core import Request
 from crp_gym.errors import suggest
 from crp_gym.lines import name_key
@@ -10,6 +10,7 @@ from crp_gym.policies import cheapest_first, most_level
 from crp_gym.solvers import seats_needed
 
 from .baseline import Baseline, Coaches
+from .fit import FirstFit
 from .models.held_bookings import Booking, HeldBookings
 from .models.limit_search import tuned_limits
 
@@ -30,6 +31,7 @@ class Limits(Baseline):
 
     rules = ("none",)
     episodes_per_task = 25
+    by_cabin = True
 
     def __init__(
         self,
@@ -45,6 +47,23 @@ class Limits(Baseline):
         self.by_rank = np.minimum.accumulate(table[::-1])[::-1]  # a limit binds the cheaper too
         self.limits = self.by_rank[self.rank].T
         self.reset()
+
+    @classmethod
+    def for_cabin(
+        cls,
+        train: Scenario,
+        line: Scenario,
+        /,
+        fairness: str = "none",
+        limits: dict[str, int] | None = None,
+        **by_class: int,
+    ) -> Policy:
+        """Give a cabin the stated limits on its own classes. With none of them, it is first fit."""
+        stated = (limits or {}) | by_class
+        _stated(train, stated, np.arange(len(train.classes)))  # refuses an unknown class
+        classes = {name_key(name) for name in line.classes}
+        own = {name: limit for name, limit in stated.items() if name_key(name) in classes}
+        return FirstFit(line, fairness) if stated and not own else cls(line, fairness, own)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
@@ -83,14 +102,12 @@ def _stated(scenario: Scenario, stated: dict[str, int], rank: np.ndarray) -> np.
     """Return the stated limits as [rank, leg]. A class without one may fill the train."""
     table = np.tile(scenario.seats.sum(axis=0).astype(np.int64), (len(rank), 1))
     classes = {name_key(name): index for index, name in enumerate(scenario.classes) if name}
-    on_sale = {trip.fare_class for trip in scenario.trips}  # the others sit in another cabin
     for name, limit in stated.items():
         if name_key(name) not in classes:
             cure = suggest(name, filter(None, scenario.classes))
             raise InputError(f"{scenario.name} has no class {name!r} to limit. {cure}")
         if limit < 0:
             raise InputError(f"{name}={limit}: a limit is a number of passengers, from 0.")
-        if (fare_class := classes[name_key(name)]) in on_sale:
-            row = rank[fare_class]
-            table[row] = table[row].clip(max=min(limit, table.max()))
+        row = rank[classes[name_key(name)]]
+        table[row] = table[row].clip(max=min(limit, table.max()))
     return table

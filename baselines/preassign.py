@@ -24,6 +24,7 @@ class PreAssign(Baseline):
 
     rules = ("none", "fcfs")
     episodes_per_task = 1
+    by_cabin = True
 
     def __init__(
         self, scenario: Scenario, fairness: str = "none", solver: str | None = None

@@ -22,6 +22,7 @@ class Rom(Baseline):
     """
 
     rules = ("none",)
+    by_cabin = True
 
     def __init__(
         self,

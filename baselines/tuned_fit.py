@@ -12,6 +12,7 @@ class TunedFit(Baseline):
 
     rules = ("none", "fcfs")
     default_under = ("fcfs",)
+    by_cabin = True
 
     def __init__(self, scenario: Scenario, fairness: str = "none") -> None:
         super().__init__(scenario, fairness)

@@ -4,8 +4,6 @@ This is the one place where a train is split for a policy. Coaches that share a 
 cabin, whose policy plans as if all its classes could sit anywhere, and keeps to the mask.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from crp_gym.core.observation import layout_of
@@ -30,17 +28,16 @@ class ByCabin(Policy):
 
     Attributes:
         cabins: the train's cabins, as `cabins_of` gives them.
-        policies: the policy of each cabin, which `make` made for the cabin's line.
+        policies: for each cabin, a policy that was made for the cabin's line.
+        name: what a table calls this policy.
     """
 
     refuses_wrapped = True
 
-    def __init__(self, scenario: Scenario, make: Callable[[Scenario], Policy]) -> None:
-        self.cabins = cabins_of(scenario)
-        self.policies = [make(cabin.line) for cabin in self.cabins]
-        first = self.policies[0]
-        super().__init__(scenario, first.fairness)
-        vars(self).update(name=type(first).__name__, episodes_per_task=first.episodes_per_task)
+    def __init__(self, scenario: Scenario, policies: list[Policy], name: str) -> None:
+        super().__init__(scenario, policies[0].fairness)
+        self.cabins, self.policies, self.name = cabins_of(scenario), policies, name
+        vars(self)["episodes_per_task"] = policies[0].episodes_per_task
         self._layout, self._counter = layout_of(scenario), RequestCounter(scenario)
         self._layouts = [layout_of(cabin.line) for cabin in self.cabins]
         self._actions = [np.append(cabin.coaches, scenario.coaches) for cabin in self.cabins]

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from crp_gym.core.observation import Layout, Request, layout_of
+from crp_gym.lines.cabins import cabins_of
 from crp_gym.runtime.jit import hot_kernel
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.seating import coaches_with_room, legal_action
@@ -97,8 +98,15 @@ class Controller(Policy):
         scenario = arguments[0] if arguments else options.pop("scenario", None)
         splits = (cls.plans or cls.by_cabin) and isinstance(scenario, Scenario)
         if splits and has_separate_cabins(scenario):
-            return ByCabin(scenario, lambda line: cls(line, *arguments[1:], **options))
+            lines = (cabin.line for cabin in cabins_of(scenario))
+            parts = [cls.for_cabin(scenario, line, *arguments[1:], **options) for line in lines]
+            return ByCabin(scenario, parts, cls.__name__)
         return super().__new__(cls)
+
+    @classmethod
+    def for_cabin(cls, train: Scenario, line: Scenario, /, *given: Any, **options: Any) -> Policy:
+        """Make the policy for the `line` of one cabin, from the options for the whole `train`."""
+        return cls(line, *given, **options)
 
     def __init__(self, scenario: Scenario, fairness: str = "none", behaviour: bool = True) -> None:
         super().__init__(scenario, fairness)

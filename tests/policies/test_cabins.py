@@ -73,3 +73,13 @@ def test_encode_predict_and_act_know_which_coaches_take_the_class():
         assert policy.predict(obs)[0] == policy.act(obs, careless) == expected.index(1)
     with pytest.raises(crp_gym.InputError, match="Give fare_class"):
         crp_gym.encode(alpine, alpine.seats, price=150, **asked)
+
+
+def test_a_stated_limit_binds_only_in_the_cabin_of_its_class():
+    lists = [crp_gym.sample_requests(APART, seed) for seed in range(3)]
+    second = [requests[requests.fare_class != APART.classes.index("first")] for requests in lists]
+    expected = revenue("first-fit", APART, second).tolist()
+    assert revenue("limits:first=0", APART, lists).tolist() == expected
+    assert expected != revenue("first-fit", APART, lists).tolist()
+    with pytest.raises(crp_gym.InputError, match="no class 'frist'"):
+        revenue("limits:frist=0", APART, lists)
