@@ -58,19 +58,6 @@ class Layout:
         observations = spaces.Box(0, 1, (self.width,), np.float32)
         return observations, spaces.Discrete(len(self.seats) + 1)
 
-    def write(self, free: np.ndarray, request: Request) -> np.ndarray:
-        """Return the observation that shows this request, and the `free` seats [coach, leg]."""
-        obs = np.zeros(self.width, np.float32)
-        obs[: self.legs_at] = free.ravel() * (1 / self.largest_coach)
-        obs[self.legs_at : self.size_at] = request.legs
-        obs[self.size_at] = squash(request.size, self.size_scale)
-        if request.fare_class is not None:
-            obs[self.size_at + 1 + request.fare_class] = 1
-        obs[self.price_at] = squash(request.price, self.price_scale)
-        obs[-2] = request.number / (request.number + self.number_scale)
-        obs[-1] = 1 - request.day / self.scenario.days
-        return obs
-
     def free(self, obs: np.ndarray) -> np.ndarray:
         """Return the free seats [coach, leg] of an observation, or of each in a batch."""
         seats = np.rint(obs[..., : self.legs_at] * self.largest_coach).astype(np.int64)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crp_gym import limits
-from crp_gym.core.observation import layout_of
+from crp_gym.core.observation import Layout, layout_of, squash
 from crp_gym.errors import InputError, suggest
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario, name_key
 from crp_gym.requests import Request, build_request
@@ -69,7 +69,21 @@ def encode(
     is_open = scenario.open_coaches[request.class_row]
     fits = coaches_with_room(seats, request.legs, request.size, is_open)
     mask = np.append(fits, fairness == "none" or not fits.any()).astype(np.int8)
-    return layout.write(seats, request._replace(number=number)), mask
+    return observation_of(layout, seats, request._replace(number=number)), mask
+
+
+def observation_of(layout: Layout, free: np.ndarray, request: Request) -> np.ndarray:
+    """Return the observation that shows this request, and these `free` seats [coach, leg]."""
+    obs = np.zeros(layout.width, np.float32)
+    obs[: layout.legs_at] = free.ravel() * (1 / layout.largest_coach)
+    obs[layout.legs_at : layout.size_at] = request.legs
+    obs[layout.size_at] = squash(request.size, layout.size_scale)
+    if request.fare_class is not None:
+        obs[layout.size_at + 1 + request.fare_class] = 1
+    obs[layout.price_at] = squash(request.price, layout.price_scale)
+    obs[-2] = request.number / (request.number + layout.number_scale)
+    obs[-1] = 1 - request.day / layout.scenario.days
+    return obs
 
 
 def parse_request(
