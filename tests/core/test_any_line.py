@@ -10,6 +10,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
+from real_trains import TwoGroupsAtMost
 from support import HERE, HUB, assert_same, line, random_scenario
 
 import crp_gym
@@ -38,12 +39,21 @@ CASES = [
 ]
 
 
+def with_a_detached_coach():
+    trips = [{"from": "A", "to": to, "fare": 5, "demand": 4} for to in "BC"]
+    coaches = [3, {"seats": 4, "to": "B", "name": "rear"}]
+    line = {"days": 5, "stations": ["A", "B", "C"], "group_sizes": [0.6, 0.4]}
+    return [line | {"coaches": coaches, "trips": trips}]
+
+
+@pytest.mark.parametrize("rule", [None, TwoGroupsAtMost])
 @pytest.mark.parametrize("fairness", ["none", "fcfs"])
-@pytest.mark.parametrize(("lines", "reward"), CASES)
-def test_a_line_earns_what_it_earns_in_crp_v0(lines, reward, fairness):
-    env, rng = gym.make(ID, fairness=fairness, reward=reward), np.random.default_rng(0)
+@pytest.mark.parametrize(("lines", "reward"), [*CASES, (with_a_detached_coach, "price")])
+def test_a_line_earns_what_it_earns_in_crp_v0(lines, reward, fairness, rule):
+    settings = {"fairness": fairness, "reward": reward, "rule": rule}
+    env, rng = gym.make(ID, **settings), np.random.default_rng(0)
     for seed, scenario in enumerate(2 * lines()):
-        plain = gym.make("CRP-v0", scenario=scenario, fairness=fairness, reward=reward)
+        plain = gym.make("CRP-v0", scenario=scenario, **settings)
         scenario, over = plain.scenario, False
         coaches, legs = scenario.seats.shape
         obs, info = env.reset(seed=seed, options={"scenario": scenario})
@@ -189,6 +199,7 @@ def test_no_line_of_any_suite_is_among_the_training_lines(family):
         ({"max_legs": 2}, "max_legs="),
         ({"lines": "paking"}, "Did you mean 'packing'"),
         ({"lines": "tokaido"}, "a list of one"),
+        ({"lines": ["alpine"]}, "only some classes"),
         ({"lines": []}, "empty"),
         ({"lines": ["tiny"], "num_lines": 2}, "leave it out"),
         ({"num_lines": 0}, "whole number from 1"),
@@ -203,6 +214,12 @@ def test_bad_settings_are_refused(settings, message):
     for make in (gym.make, gym.make_vec):
         with pytest.raises(crp_gym.InputError, match=message):
             make(ID, **settings)
+
+
+def test_a_network_for_any_line_refuses_a_train_of_two_cabins():
+    network = crp_gym.structured(lambda obs: obs["action_mask"].argmax())
+    with pytest.raises(crp_gym.UnsupportedError, match="only some classes"):
+        crp_gym.make_policy(network, gym.make("CRP-v0", scenario="alpine"))
 
 
 def test_bad_resets_and_assignments_are_refused():

@@ -9,6 +9,7 @@ import numpy as np
 
 from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.requests import Requests
+from crp_gym.rule import Rule, check_rule
 from crp_gym.scenario import Scenario
 
 from ..env import CRPEnv
@@ -18,7 +19,7 @@ from ..settings import check_choice
 from ..spec import PlainSpec
 from .observation import MAX_COACHES, MAX_LEGS, Padding, line_action
 from .pool import LinesSource, Pool
-from .trains import Trains
+from .trains import SHOW, Trains
 
 Observation = dict[str, np.ndarray]
 
@@ -66,6 +67,7 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
         max_coaches: the coaches that the observation holds.
         max_legs: the legs that it holds.
         max_trips: the rows of its table of trips. At 0 there is no such table.
+        rule: as for `CRP-v0`. It is asked on every line, so it must suit any number of coaches.
 
     Attributes:
         scenario: the line of the current episode.
@@ -86,6 +88,7 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
         max_coaches: int = MAX_COACHES,
         max_legs: int = MAX_LEGS,
         max_trips: int = 0,
+        rule: Rule | None = None,
     ) -> None:
         check_choice("on_illegal", on_illegal, ["fallback", "raise"])
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
@@ -96,13 +99,15 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
         self._raise_on_illegal = on_illegal == "raise"
         self._seeded_from: np.random.Generator | None = None
         self._running = False
-        self._undrawn: list[int] = []  # the actions since the last picture
-        self._drawn: CRPEnv | None = None  # the same episode as far as that picture
+        self._rule = check_rule(rule)
+        # A `CRP-v0` replays the episode, to draw it and to ask the rule.
+        self._replay: CRPEnv | None = None
+        self._unreplayed: list[int] = []  # the actions that it has yet to take
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._restore(state)
-        self._trains, self._undrawn = copy.copy(self._trains), list(self._undrawn)
-        self._drawn = copy.copy(self._drawn)
+        self._trains, self._unreplayed = copy.copy(self._trains), list(self._unreplayed)
+        self._replay = copy.copy(self._replay)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -118,7 +123,7 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
         announce(keys.item(0))
         self._trains.open(0, scenario)
         self.close()
-        self._undrawn = []
+        self._replay, self._unreplayed = None, []
         obs, _, _, _, info = self._play(BEGIN)
         return obs, info
 
@@ -130,14 +135,20 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
             raise ValueError(f"Action {action} is outside {self.action_space}.")
         if self._raise_on_illegal and not (mask := self._trains.mask[0])[action]:
             raise ValueError(f"Action {action} is masked; {mask.nonzero()[0]} are legal.")
-        if self.render_mode is not None:
-            self._undrawn.append(line_action(action, self._trains.mask[0], self.scenario.coaches))
+        if self.render_mode is not None or self._rule is not None:
+            coaches = self.scenario.coaches
+            self._unreplayed.append(line_action(action, self._trains.mask[0], coaches))
         return self._play(action)
 
     def _play(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         trains = self._trains
-        obs = {key: rows[0] for key, rows in trains.play(np.array([action], np.int64)).items()}
+        shown = trains.play(np.array([action], np.int64))
         _, reward, refund, over, illegal, repeat = trains.outcomes.item(0)
+        if self._rule is not None:
+            self._running = False  # a rule that raises ends the episode
+            trains.narrow(0, self._replayed().action_masks())
+            shown = trains.play(np.array([SHOW], np.int64))
+        obs = {key: rows[0] for key, rows in shown.items()}
         self._running = not over
         if self.render_mode == "human":
             self.render()
@@ -168,15 +179,19 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
         if self.render_mode is None:
             gym.logger.warn("render() draws nothing: pass render_mode to gym.make.")
             return None
-        if self._drawn is None:
-            self._drawn = CRPEnv(self.scenario, self.fairness, render_mode=self.render_mode)
-            self._drawn.reset(options={"requests": self.requests})
-        for action in self._undrawn:
-            self._drawn.step(action)
-        self._undrawn = []
-        return self._drawn.render()
+        return self._replayed().render()
+
+    def _replayed(self) -> CRPEnv:
+        """Return a `CRP-v0` that stands where this episode does."""
+        if self._replay is None:
+            self._replay = CRPEnv(
+                self.scenario, self.fairness, render_mode=self.render_mode, rule=self._rule
+            )
+            self._replay.reset(options={"requests": self.requests})
+        while self._unreplayed:
+            self._replay.step(self._unreplayed.pop(0))
+        return self._replay
 
     def close(self) -> None:
-        if self._drawn is not None:
-            self._drawn.close()
-            self._drawn = None
+        if self._replay is not None:
+            self._replay.close()

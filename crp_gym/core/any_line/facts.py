@@ -12,7 +12,7 @@ from crp_gym.lines.demand import Prior, prior_of
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import products_of
 
-from .observation import FARE_LEVELS, LARGEST, LEVELS, SIZES
+from .observation import FARE_LEVELS, LARGEST, LEVELS, SIZES, check_one_cabin
 
 # The columns of the forecast, after those of `demand`. Requests are counted in the first row.
 THROUGH, CANCELLING, BUYING_UP, REQUESTS, COLUMNS = range(LEVELS, LEVELS + 5)
@@ -48,6 +48,7 @@ class LineFacts(NamedTuple):
 
 
 def build_facts(scenario: Scenario) -> LineFacts:
+    check_one_cabin(scenario)
     seat_fare = products_of(scenario).seat_fare
     edges, arrivals = _spans(scenario)
     buy_up = np.zeros((len(arrivals), len(scenario.trips)))

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from crp_gym import limits
-from crp_gym.errors import InputError
+from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.scenario import Scenario
 
 from ..settings import check_count
@@ -113,6 +113,7 @@ class Padding:
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a line that the padding cannot hold, since the kernels check no bounds."""
+        check_one_cabin(scenario)
         needed = {"coaches": scenario.coaches, "legs": len(scenario.legs)}
         needed["trips"] = len(scenario.trips) if self.max_trips else 0
         if short := {axis: n for axis, n in needed.items() if n > getattr(self, f"max_{axis}")}:
@@ -168,6 +169,15 @@ class Padding:
 
     def as_dict(self, entries: Entries) -> dict[str, np.ndarray]:
         return {key: getattr(entries, key) for key in self.keys}
+
+
+def check_one_cabin(scenario: Scenario) -> None:
+    """Refuse a train whose coaches take different classes, which the observation cannot show."""
+    if scenario.has_cabins:
+        raise UnsupportedError(
+            f"On {scenario.name}, some coaches take only some classes, and CRP-Lines-v0's "
+            "observation cannot show which. Give each cabin as a line of its own, or use CRP-v0."
+        )
 
 
 def line_action(action: int, mask: np.ndarray, coaches: int) -> int:

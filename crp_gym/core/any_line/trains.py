@@ -143,6 +143,10 @@ class Trains:
             variant.play_all(trains, (moving & is_own, actions, self.outcomes, self.mask, out))
         return padding.as_dict(out)
 
+    def narrow(self, i: int, mask: np.ndarray) -> None:
+        """Give train `i` this mask of its own line's actions, for the request on show."""
+        self._states[i].state.mask[0] = mask
+
     def expect_begun(self) -> None:
         if self._lines[0] is None:
             raise gym.error.ResetNeeded("There is no line yet. Call reset() first.")

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from crp_gym.rule import Rule
+
 from ..kernels import BEGIN, FLAGS, ILLEGAL, TERMINATED, TRUNCATED
 from ..settings import check_count
 from ..vector_base import (
@@ -109,20 +111,21 @@ def make_vector_env(
     max_trips: int = 0,
     autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
     max_episode_steps: int | None = None,
+    rule: Rule | None = None,
 ) -> CRPLinesVectorEnv | LoopVectorEnv:
-    """Make the environment of `gym.make_vec("CRP-Lines-v0")`. With a render mode, it is a loop.
+    """Make the environment of `gym.make_vec("CRP-Lines-v0")`.
 
     It takes the arguments of `CRPLinesEnv`; and `num_envs`, `autoreset_mode` and
     `max_episode_steps` as `CRP-v0`'s vector environment does. `get_attr("scenario")` gives each
-    train's line.
+    train's line. With a rule or a render mode it is a loop over single environments.
     """
     num_envs = check_count("num_envs", num_envs)
     limit, mode = check_step_limit(max_episode_steps), check_autoreset_mode(autoreset_mode)
     pool = Pool(lines, num_lines, Padding(max_coaches, max_legs, max_trips))
-    if render_mode is None:
+    if render_mode is None and rule is None:
         return CRPLinesVectorEnv(Trains(num_envs, pool, fairness, reward), on_illegal, mode, limit)
     arguments = fairness, on_illegal, render_mode, reward, max_coaches, max_legs, max_trips
-    make = partial(CRPLinesEnv, pool.listed or lines, num_lines, *arguments)
+    make = partial(CRPLinesEnv, pool.listed or lines, num_lines, *arguments, rule=rule)
     envs = loop_over(make, num_envs, mode, limit)
     envs._fairness = fairness
     return envs
