@@ -13,6 +13,7 @@ from crp_gym.scenario import Scenario
 
 from .base import Policy
 from .counting import RequestCounter
+from .encoding import observation_of
 
 
 def has_separate_cabins(scenario: Scenario) -> bool:
@@ -69,6 +70,6 @@ class ByCabin(Policy):
             fare_class=classes.index(request.fare_class) if request.fare_class in classes else None,
             number=max(round(self._counter.seen[cabin.trips].sum()) - 1, 0),
         )
-        shown = self._layouts[index].write(self._layout.free(obs)[cabin.coaches], request)
+        shown = observation_of(self._layouts[index], self._layout.free(obs)[cabin.coaches], request)
         shown[-1] = obs[-1]  # the time left, without rounding it a second time
         return shown
