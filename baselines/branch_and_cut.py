@@ -4,18 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from crp_gym import Requests, Scenario
+from crp_gym import Requests, Rule, Scenario
 from crp_gym.evaluation import OfflinePolicy, check_time_limit
 from crp_gym.solvers import (
     TIME_LIMIT,
     Deadline,
     FairModel,
     FairRelaxation,
+    Groups,
     Plan,
-    hindsight_optimum,
+    best_seating,
     modelling,
     plan_of,
     refuse_cancellations,
+    refuse_rule,
+    solve_by_cabin,
 )
 
 from .models.fair_search import FairSearch
@@ -36,6 +39,7 @@ class BranchAndCut(OfflinePolicy):
     Args:
         remark1: add the paper's preprocessing, a heuristic that can cut off the optimum.
         solver: a solver of PuLP's, which gets the paper's MIP whatever its size.
+        rule: the environment's `Rule`, which this policy refuses.
     """
 
     rules = ("fcfs",)
@@ -47,22 +51,30 @@ class BranchAndCut(OfflinePolicy):
         time_limit: float = TIME_LIMIT,
         remark1: bool = False,
         solver: str | None = None,
+        rule: Rule | None = None,
     ) -> None:
         super().__init__(scenario, fairness)
+        refuse_rule(rule)
         refuse_cancellations(scenario)
         self.time_limit, self.remark1 = check_time_limit(time_limit), remark1
         self.solver = modelling.check_solver(solver)
 
     def plan(self, requests: Requests) -> Plan:
         refuse_cancellations(self.scenario, requests)
-        if not len(requests):
-            return plan_of(requests, np.zeros(0, np.int64), 0)
-        seats, deadline = self.scenario.seats, Deadline(self.time_limit)
+        deadline = Deadline(self.time_limit)
+        plan = plan_of(requests, *solve_by_cabin(self.scenario, requests, self._solve, deadline))
+        return replace(plan, proven=False) if self.remark1 and len(requests) else plan
+
+    def _solve(
+        self, seats: np.ndarray, requests: Requests, deadline: Deadline
+    ) -> tuple[np.ndarray, float]:
+        """Return the best fair coaches found for one cabin's requests, and a bound."""
         search = FairSearch(seats, requests, _remark_1_safe(seats, requests) & self.remark1)
-        unfair_bound = hindsight_optimum(self.scenario, requests, deadline.left / 5).bound
+        groups = Groups(requests.legs, requests.size)
+        _, unfair_bound = best_seating(seats, groups, requests.price, deadline.share(1 / 5))
         relaxation = FairRelaxation(seats, requests, deadline.share(1 / 3))
 
-        with_mip = self.solver is not None or self._is_small(requests)
+        with_mip = self.solver is not None or self._is_small(len(seats), requests)
         share = 0.2 if with_mip else 0.95
         turns, longest = deadline.share(share), 0.0
         while search.stalled < _PATIENCE and (left := turns.left) > longest:
@@ -78,13 +90,12 @@ class BranchAndCut(OfflinePolicy):
             master = _master(seats, requests, relaxation, search.forced)
             cut_bound = self._cut(master, search, bound, deadline)
             bound = bound if self.remark1 else cut_bound
-        plan = plan_of(requests, search.best, bound)
-        return replace(plan, proven=False) if self.remark1 else plan
+        return search.best, bound
 
-    def _is_small(self, requests: Requests) -> bool:
+    def _is_small(self, coaches: int, requests: Requests) -> bool:
         """Return whether few enough pairs of requests compete for seats to try the MIP."""
         riders = requests.legs.sum(axis=0).astype(float)
-        pairs = self.scenario.coaches * (riders**2 / 2 + 4 * riders).sum()
+        pairs = coaches * (riders**2 / 2 + 4 * riders).sum()
         return bool(pairs <= min(_PAIRS_A_SECOND * max(self.time_limit, 10), _MOST_PAIRS))
 
     def _cut(

@@ -1,9 +1,10 @@
 """The paper's models in PuLP, to read, to extend, and to solve with any solver.
 
 Each function returns a `pulp.LpProblem` that maximises revenue. Its variables are in the arrays
-`problem.x` and, where it has them, `problem.y` and `problem.z`. The symbols are those of Cardonha
-and Raghunathan (arXiv:2410.23542): ω is a coach's seats, n a group's size, and p its price. They
-assume equal coaches, and here each has its own ω. `offline` is written out in
+`problem.x` and, where it has them, `problem.y` and `problem.z`; `problem.axes` says what each of
+their indices stands for. The symbols are those of Cardonha and Raghunathan (arXiv:2410.23542): ω is
+a coach's seats, n a group's size, and p its price. They assume equal coaches. Here each has its own
+ω, and x is 0 in a coach that does not take the class. `offline` is written out in
 `crp_gym/solvers/offline_model.py`, since the policy `exact` uses it too.
 """
 
@@ -14,7 +15,15 @@ import numpy as np
 import pulp
 
 from crp_gym import Scenario, load_scenario
-from crp_gym.solvers import Groups, offline, places_for
+from crp_gym.solvers import (
+    Groups,
+    coach_labels,
+    label_table,
+    offline,
+    places_for,
+    products_of,
+    type_labels,
+)
 from crp_gym.solvers.modelling import Model, dot
 
 from .prospects import Stream, prospects_from, stream_of
@@ -38,19 +47,47 @@ def fluid(scenario: str | Path | Scenario, *, merged: bool = True) -> Model:
     - It knows nothing of buy-up, cancellations, or demand that varies between departures.
     - As printed it has 2.8 million variables for `tokaido`. `merged` joins those that the LP cannot
       tell apart, and has the same optimum: equal steps, the group sizes of one route and fare (x is
-      then in passengers), and all the coaches, unless their seats differ from leg to leg.
+      then in passengers), and all the coaches, unless their seats differ from leg to leg. Where
+      coaches differ in their classes, it joins only the steps.
     """
     scenario = load_scenario(scenario)
-    if not merged:
-        return fluid_model(scenario.seats, stream_of(scenario, by_passenger=False))
-    return fluid_model(pooled(scenario.seats), stream_of(scenario).merged())
+    by_product = merged and not scenario.has_cabins
+    every_step = stream_of(scenario, by_passenger=by_product)
+    stream = every_step.merged() if merged else every_step
+    if by_product:
+        seats, kinds = pooled(scenario.seats), {"product": _product_labels(scenario)}
+        problem = fluid_model(seats, stream)
+    else:
+        seats, kinds = scenario.seats, {"type": type_labels(scenario)}
+        problem = fluid_model(seats, stream, scenario.open_coaches[scenario.type_class])
+    coaches = coach_labels(scenario, pooled=len(seats) < scenario.coaches)
+    steps = _step_labels(every_step, merged)
+    problem.axes = {"x": {"step": steps} | kinds | {"coach": coaches}}
+    return problem
 
 
-def fluid_model(seats: np.ndarray, stream: Stream) -> Model:
-    """Build the Fluid LP for a train with these `seats` [coach, leg] and this demand."""
+def _step_labels(stream: Stream, merged: bool) -> np.ndarray:
+    """Label each step by its `first` and `last` request or period, counted from 0."""
+    first = np.arange(len(stream.chance))
+    if merged:
+        first = np.searchsorted(-stream.chance, -stream.merged().chance)
+    last = np.append(first[1:], len(stream.chance)) - 1
+    return label_table(unit="request" if stream.by_request else "period", first=first, last=last)
+
+
+def _product_labels(scenario: Scenario) -> np.ndarray:
+    """Label each product by its `origin`, its `destination`, and the `fare` of one passenger."""
+    products = products_of(scenario)
+    types = type_labels(scenario)[np.unique(products.of_type, return_index=True)[1]]
+    return label_table(origin=types["origin"], destination=types["destination"], fare=products.fare)
+
+
+def fluid_model(seats: np.ndarray, stream: Stream, is_open: np.ndarray | bool = True) -> Model:
+    """Build the Fluid LP for these `seats` [coach, leg], demand, and `is_open` [kind, coach]."""
     rate = stream.rate
     problem = Model("fluid", pulp.LpMaximize)
-    x = problem.x = problem.add_array("x", rate[:, :, None].repeat(len(seats), 2), integer=False)
+    most = rate[:, :, None].repeat(len(seats), 2) * is_open
+    x = problem.x = problem.add_array("x", most, integer=False)
 
     problem += dot(np.outer(stream.chance, stream.price)[:, :, None], x)
     if len(seats) > 1:  # for one coach, the variable's own limit says it
@@ -84,14 +121,19 @@ def a_priori(scenario: str | Path | Scenario, *, merged: bool = True) -> Model:
     """
     scenario = load_scenario(scenario)
     groups, worth, _ = prospects_from(scenario, 0)
+    is_open = scenario.open_coaches[scenario.type_class]
+    types, coaches = {"type": type_labels(scenario)}, {"coach": coach_labels(scenario)}
     if merged:
-        return counted_a_priori(scenario.seats, groups, worth, places_for(scenario.seats, groups))
+        most = places_for(scenario.seats, groups) * is_open
+        problem = counted_a_priori(scenario.seats, groups, worth, most)
+        levels = {"level": np.arange(problem.y.shape[1])}
+        problem.axes = {"x": types | coaches, "y": types | levels}
+        return problem
     weight = _padded(worth)
     likely = np.arange(weight.shape[1]) < np.array([len(each) for each in worth])[:, None]
     problem = Model("a_priori", pulp.LpMaximize)
-    x = problem.x = problem.add_array(
-        "x", np.ones((*weight.shape, scenario.coaches)), integer=True, where=likely[:, :, None]
-    )
+    x = problem.x = problem.add_array("x", is_open[:, None], integer=True, where=likely[:, :, None])
+    problem.axes = {"x": types | {"rank": np.arange(weight.shape[1])} | coaches}
 
     problem += dot(weight[:, :, None], x)
     for t, j in np.argwhere(likely).tolist():

@@ -1,4 +1,4 @@
-"""`crp solve`."""
+"""The command `crp solve`."""
 
 import json
 from dataclasses import asdict
@@ -18,6 +18,7 @@ def solve(
     file: Annotated[Path, Argument(help="The request list.")],
     scenario: o.Scenario = None,
     fairness: o.Fairness = None,
+    rule: o.Rule = None,
     time_limit: Annotated[float, Option(metavar="SECONDS")] = 60,
     remark1: Annotated[
         bool, Option("--remark1", help="FCFS: the paper's preprocessing, a heuristic.")
@@ -36,7 +37,7 @@ def solve(
     requests = read_requests(file, line, **reading)
     with o.quiet_stdout():
         heuristic = {"remark1": True} if remark1 else {}
-        plan = solving.solve(line, requests, fairness or "none", time_limit, **heuristic)
+        plan = solving.solve(line, requests, fairness or "none", time_limit, rule=rule, **heuristic)
     if as_json:
         print(json.dumps(o.given(**asdict(plan))))
         return
@@ -46,3 +47,6 @@ def solve(
     amount = printable(f"{plan.revenue:,.2f} {line.currency}".strip())
     print(f"Revenue {amount}: {'proven optimal' if plan.proven else proof}.")
     print(f"{seated:,} of {len(requests):,} groups are seated; --json gives their coaches.")
+    if line.coach_details:
+        counts = (f"{plan.coaches.count(c):,} in {name}" for c, name in enumerate(line.coach_names))
+        print(printable(f"By coach: {', '.join(counts)}."))

@@ -1,4 +1,4 @@
-"""The best offline plan under each fairness rule."""
+"""The best offline plan under each kind of fairness."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,9 @@ from crp_gym.core.env import CRPEnv
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.policies.registry import build_policy
+from crp_gym.policies.user_code import load_rule
 from crp_gym.requests import Requests, check_requests
+from crp_gym.rule import Rule
 from crp_gym.scenario import Scenario, check_fairness
 from crp_gym.solvers.audit import audit
 from crp_gym.solvers.optimum import TIME_LIMIT
@@ -25,27 +27,40 @@ def solve(
     requests: Requests,
     fairness: str = "none",
     time_limit: float = TIME_LIMIT,
+    *,
+    rule: Rule | str | None = None,
     **options: Any,
 ) -> Plan:
     """Find the best plan for a known list of `requests`, and audit it.
 
     A request buys up or cancels only where the list says so: nothing is drawn.
-    `options` go to `exact` or, under FCFS, to `branch-and-cut`. Strict fairness leaves no choice
-    of whom to accept; it is decided exactly, whatever the time limit.
+
+    Args:
+        scenario: the line, or its name or file.
+        requests: from `read_requests` or `sample_requests`.
+        fairness: `"strict"` leaves no choice of whom to accept, and is decided exactly, whatever
+            the time limit.
+        time_limit: in seconds, after which the best plan so far is returned with a bound.
+        rule: a `Rule` that the plan must keep, or its `"my_file:MyRule"`. It needs `constrain`,
+            and fairness `"none"`.
+        **options: those of the policy `exact` or, under FCFS, of `branch-and-cut`.
     """
-    scenario = load_scenario(scenario)
+    scenario, rule = load_scenario(scenario), load_rule(rule)
     requests = _as_stated(scenario, check_requests(requests, scenario))
     check_time_limit(time_limit)
     if check_fairness(fairness) == "strict":
         if options:
             raise InputError(f"Strict fairness takes no options; leave out {', '.join(options)}.")
-        plan = _strict_plan(scenario, requests)
+        plan = _strict_plan(scenario, requests, rule)
     else:
         name = "exact" if fairness == "none" else "branch-and-cut"
-        policy = build_policy(name, scenario, fairness, {"time_limit": time_limit, **options})
+        options["time_limit"] = time_limit
+        policy = build_policy(name, scenario, fairness, options, rule=rule)
         plan = cast(OfflinePolicy, policy).plan(requests)
-    audit(scenario, fairness, requests, coach_array(plan.coaches), plan.revenue, plan.buy_ups)
-    return plan
+    coaches = coach_array(plan.coaches)
+    audit(scenario, fairness, requests, coaches, plan.revenue, plan.buy_ups, rule=rule)
+    names = [None if coach is None else scenario.coach_names[coach] for coach in plan.coaches]
+    return replace(plan, coach_names=names)
 
 
 def _as_stated(scenario: Scenario, requests: Requests) -> Requests:
@@ -57,9 +72,9 @@ def _as_stated(scenario: Scenario, requests: Requests) -> Requests:
     return requests
 
 
-def _strict_plan(scenario: Scenario, requests: Requests) -> Plan:
+def _strict_plan(scenario: Scenario, requests: Requests, rule: Rule | None) -> Plan:
     """Play the requests under strict fairness, where every policy accepts the same groups."""
-    env = CRPEnv(scenario, "strict")
+    env = CRPEnv(scenario, "strict", rule=rule)
     _, info = env.reset(options={"requests": requests})
     rewards, over = [], False
     while not over:

@@ -9,9 +9,11 @@ from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.policy import Policy
 from crp_gym.requests import Requests
+from crp_gym.rule import Rule, check_rule
 from crp_gym.scenario import Scenario
-from crp_gym.solvers.fair_bound import fair_bound
+from crp_gym.solvers.fair_bound import fair_bound, refuse_rule
 from crp_gym.solvers.modelling import check_solver
+from crp_gym.solvers.offline_formulation import require_constrain
 from crp_gym.solvers.optimum import TIME_LIMIT, hindsight_optimum
 from crp_gym.solvers.plan import Plan
 
@@ -50,7 +52,10 @@ class OfflinePolicy(Policy):
 
 
 class Exact(OfflinePolicy):
-    """Plays the hindsight optimum, which may reject. A `solver` of PuLP's gets the paper's MIP."""
+    """Plays the hindsight optimum, which may reject. A `solver` of PuLP's gets the paper's MIP.
+
+    Under a `rule` it is the optimum under that rule, which must have `constrain`.
+    """
 
     rules = ("none",)
 
@@ -60,19 +65,24 @@ class Exact(OfflinePolicy):
         fairness: str = "none",
         time_limit: float = TIME_LIMIT,
         solver: str | None = None,
+        rule: Rule | None = None,
     ) -> None:
         super().__init__(scenario, fairness)
         self.time_limit, self.solver = check_time_limit(time_limit), check_solver(solver)
+        self.rule = check_rule(rule)
+        if self.rule is not None:
+            require_constrain(self.rule)
 
     def plan(self, requests: Requests) -> Plan:
-        return hindsight_optimum(self.scenario, requests, self.time_limit, self.solver)
+        return hindsight_optimum(self.scenario, requests, self.time_limit, self.solver, self.rule)
 
 
 class FairBound(Exact):
     """Finds a revenue that no plan under FCFS exceeds. Its own plan seats nobody."""
 
-    def __init__(self, scenario: Scenario, time_limit: float) -> None:
+    def __init__(self, scenario: Scenario, time_limit: float, rule: Rule | None = None) -> None:
         super().__init__(scenario, time_limit=time_limit)
+        refuse_rule(rule)
         if scenario.cancels:
             raise UnsupportedError(
                 f"No fair bound is known where bookings are cancelled, as on {scenario.name}. "

@@ -19,9 +19,11 @@ import numpy as np
 from crp_gym.customers import completed
 from crp_gym.errors import UnsupportedError
 from crp_gym.requests import Requests
+from crp_gym.rule import Rule
 from crp_gym.scenario import Scenario
 
 from .blocking import blocking_cut, dominance, kinds_of, surely_accepted
+from .by_cabin import solve_by_cabin
 from .deadline import Deadline
 from .highs import Matrix, Row
 
@@ -34,7 +36,20 @@ _WHOLE = 1e-6  # a y this near to 0 or 1 is whole
 def fair_bound(scenario: Scenario, requests: Requests, seconds: float) -> float:
     """Return a revenue that no plan under FCFS exceeds. With few `seconds` it is only weaker."""
     refuse_cancellations(scenario, requests)
-    return FairRelaxation(scenario.seats, requests, Deadline(seconds)).bound
+
+    def bound(seats: np.ndarray, theirs: Requests, share: Deadline) -> tuple[np.ndarray, float]:
+        return np.full(len(theirs), -1), FairRelaxation(seats, theirs, share).bound
+
+    return solve_by_cabin(scenario, requests, bound, Deadline(seconds))[1]
+
+
+def refuse_rule(rule: Rule | None) -> None:
+    """Raise `UnsupportedError` for a user's rule, which the FCFS models cannot state."""
+    if rule is not None:
+        raise UnsupportedError(
+            "The offline models under FCFS assume that only a full coach turns a group away, so "
+            f"they cannot take the rule {type(rule).__name__}. Leave it out, or use fairness none."
+        )
 
 
 def refuse_cancellations(scenario: Scenario, requests: Requests | None = None) -> None:

@@ -16,57 +16,20 @@ and under FCFS, with the sums over s running over those who ride l:
 """
 
 from collections.abc import Iterable
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pulp
 
-from crp_gym.customers import at_best, completed
-from crp_gym.errors import UnsupportedError
-from crp_gym.lines.scenario_file import load_scenario
-from crp_gym.requests import Requests, check_requests
-from crp_gym.scenario import Scenario, check_fairness
+from crp_gym.requests import Requests
 
 from .blocking import dominance, kinds_of
 from .deadline import Deadline
-from .fair_bound import refuse_cancellations
-from .groups import Groups, places_for
+from .groups import Groups, places_for, with_cabin_legs
 from .modelling import Model, dot
-from .seating import seats_needed
 
 _LONGEST_SUM = 40  # terms, before a running sum gets a variable of its own
-
-
-def offline(scenario: str | Path | Scenario, requests: Requests, fairness: str = "none") -> Model:
-    """The best seating of known requests: the paper's CRP(R), or under `fcfs` its Offline model.
-
-    The variables are `x[request, coach]` and `y[request]`, and under `fcfs` also
-    `z[request, leg, coach]`. Where this departs from the paper:
-
-    - Each coach has its own seats, and each request its own price.
-    - x and y are tied by equality under FCFS too. The paper's ≤ would pay for unseated groups.
-    - Dominance is written pair by pair, which implies the paper's sums over the dominated.
-    - A long sum over the earlier or later requests is carried in a continuous variable. So the
-      model grows with the number of requests, and not with its square.
-    - Without fairness, a customer who buys up or cancels counts at the most that it would pay and
-      keep. Under FCFS, cancellations are refused.
-    """
-    scenario = load_scenario(scenario)
-    check_requests(requests, scenario)
-    if check_fairness(fairness) == "strict":
-        raise UnsupportedError(
-            "Strict fairness leaves no choice of whom to accept, so the paper has no MIP for it. "
-            "Use fairness none or fcfs here, or crp_gym.solve."
-        )
-    if fairness == "fcfs":
-        refuse_cancellations(scenario, requests)
-        model = FairModel(scenario.seats, requests)
-        model.add_fairness(np.ndindex(model.x.shape))
-        return model
-    if (requests := completed(scenario, requests)).buy_up is not None:
-        requests, _ = at_best(scenario, requests)
-    return OfflineModel(scenario.seats, Groups(requests.legs, requests.size), requests.price)
 
 
 class OfflineModel(Model):
@@ -116,24 +79,31 @@ class OfflineModel(Model):
 class FairModel(OfflineModel):
     """The offline MIP under FCFS, without the fairness rows, which `add_fairness` adds.
 
-    It is the master problem of the paper's Branch&Cut.
+    It is the master problem of the paper's Branch&Cut. A coach that `is_open` [request, coach]
+    closes to a request need not be full for it to be rejected.
     """
 
-    def __init__(self, seats: np.ndarray, requests: Requests) -> None:
-        super().__init__(seats, Groups(requests.legs, requests.size), requests.price)
-        self.seats, self.requests, self.need = seats, requests, seats_needed(requests.size)
-        ridden = requests.legs[:, :, None].repeat(len(seats), axis=2)
+    def __init__(
+        self, seats: np.ndarray, requests: Requests, is_open: np.ndarray | bool = True
+    ) -> None:
+        groups = Groups(requests.legs, requests.size)
+        is_open = np.broadcast_to(is_open, (len(requests), len(seats)))
+        super().__init__(seats, groups, requests.price, is_open=is_open)
+        self.seats, self.requests, self.need = seats, requests, groups.need
+        ridden = requests.legs[:, :, None] & is_open[:, None, :]
         y, z = self.y, self.add_array("z", 1, integer=True, where=ridden)
         self.z = z
         self._before: dict[tuple[int, int], dict[int, pulp.LpAffineExpression]] = {}
 
-        for r, c in np.ndindex(self.x.shape):
+        for r, c in np.argwhere(is_open).tolist():
             self.add(y[r] + dot(1, z[r, :, c]) == 1, f"activation_{r}_{c}")
         for c, leg in np.ndindex(seats.shape):
             for r, after in self._running_sums("after", leg, c).items():
                 omega, n, full = int(seats[c, leg]), int(self.need[r]), z[r, leg, c]
-                self.add(after <= (1 - full) * omega + (n - 1) * full, f"forward_{r}_{leg}_{c}")
-        for pairs in dominance(kinds_of(seats, requests)):
+                if is_open[r, c]:
+                    self.add(after <= (1 - full) * omega + (n - 1) * full, f"forward_{r}_{leg}_{c}")
+        wide_seats, wide = with_cabin_legs(seats, groups, is_open)
+        for pairs in dominance(kinds_of(wide_seats, replace(requests, legs=wide.legs))):
             for q, r in pairs.tolist():
                 self.add(y[q] >= y[r], f"dominance_{q}_{r}")
 

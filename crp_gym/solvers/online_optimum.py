@@ -61,12 +61,17 @@ class OnlineOptimum:
     `most_open`, the policy may leave at most so many coaches begun and unfinished.
 
     Raises:
-        UnsupportedError: the train has too many states.
+        UnsupportedError: the train has too many states, or coaches that are closed to a class.
     """
 
     def __init__(
         self, scenario: Scenario, fairness: str = "none", most_open: int | None = None
     ) -> None:
+        if scenario.has_cabins:
+            raise UnsupportedError(
+                f"the coaches of {scenario.name} differ in the classes that they take, and the "
+                "recursion tells coaches apart only by their free seats. Use resolve."
+            )
         self.scenario, self.fairness = scenario, fairness
         self.most_open = min(most_open or scenario.coaches, scenario.coaches)
         if fairness != "none" and self.most_open < scenario.coaches:

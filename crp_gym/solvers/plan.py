@@ -7,6 +7,8 @@ import numpy as np
 
 from crp_gym.requests import Requests
 
+PRECISION = 1e-9  # of the solver: a revenue within this share of a bound meets it
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -19,6 +21,7 @@ class Plan:
         coaches: for each request its coach, or None for a rejection.
         buy_ups: for each request, how often to reject it first, so that it pays a dearer fare.
             None where no customer buys up or cancels.
+        coach_names: `coaches` again, by their names. `solve` fills it in.
     """
 
     revenue: float
@@ -26,6 +29,7 @@ class Plan:
     proven: bool
     coaches: list[int | None] = field(repr=False)
     buy_ups: list[int] | None = field(default=None, repr=False)
+    coach_names: list[str | None] | None = field(default=None, repr=False)
 
 
 def plan_of(requests: Requests, coaches: np.ndarray, bound: float) -> Plan:
@@ -37,8 +41,8 @@ def plan_of(requests: Requests, coaches: np.ndarray, bound: float) -> Plan:
 
 
 def meets(revenue: float, bound: float) -> bool:
-    """Return whether `revenue` reaches `bound`, to the solver's precision of 1 in a billion."""
-    return bool(revenue >= bound * (1 - 1e-9))
+    """Return whether `revenue` reaches `bound`, to within the solver's precision."""
+    return bool(revenue >= bound * (1 - PRECISION))
 
 
 def coach_array(coaches: list[int | None]) -> np.ndarray:

@@ -8,8 +8,9 @@ from crp_gym.errors import SolverError
 
 from . import modelling
 from .deadline import Deadline
-from .groups import Groups, alike
+from .groups import Groups, alike, labels_of
 from .offline_model import OfflineModel
+from .plan import PRECISION
 
 SEATING_TIME_LIMIT = 600.0  # seconds to decide whether given groups fit; most take milliseconds
 # The share of a time limit that building the model may take. Handing it to HiGHS takes several
@@ -20,7 +21,8 @@ _BUILDING = 0.15
 class CountedSeating(OfflineModel):
     """The offline MIP in which `x[kind, coach]` counts the groups of a kind in a coach.
 
-    Groups are of one *kind* if they agree in legs, size, price, and each column of `apart`.
+    Groups are of one *kind* if they agree in legs, size, price, open coaches, and each column of
+    `apart`. The other arguments are those of `OfflineModel`.
 
     Attributes:
         members: [kind], the indices of its groups.
@@ -34,13 +36,22 @@ class CountedSeating(OfflineModel):
         groups: Groups,
         price: np.ndarray,
         *apart: np.ndarray,
+        is_open: np.ndarray | None = None,
         building: Deadline | None = None,
     ) -> None:
+        if is_open is not None:
+            apart = (*apart, labels_of(is_open)[0])
         self.members = alike(groups.legs, groups.size, price, *apart)
         self.first = np.array([same[0] for same in self.members], np.int64)
         self.count = np.array([len(same) for same in self.members], np.int64)
-        kinds = groups.pick(self.first)
-        super().__init__(seats, kinds, price[self.first], self.count, building=building)
+        super().__init__(
+            seats,
+            groups.pick(self.first),
+            price[self.first],
+            self.count,
+            is_open=True if is_open is None else is_open[self.first],
+            building=building,
+        )
 
     def coaches(self) -> np.ndarray:
         """Return [group]: its coach in the last solution, or -1."""
@@ -57,6 +68,8 @@ class CountedSeating(OfflineModel):
 
         HiGHS stops at a seating that earns `enough`.
         """
+        if enough is not None:
+            enough *= 1 - PRECISION / 2
         solved = modelling.solve(self, solver, deadline, enough=enough)
         if solved.proven and not solved.feasible:
             raise SolverError(f"{solver} failed: it calls the offline model infeasible.")

@@ -12,7 +12,7 @@ import pytest
 from support import EXPECTED, case, line, listed, random_scenario
 
 import crp_gym
-from crp_gym.solvers import Deadline, Groups, meets, optimum, relaxations
+from crp_gym.solvers import Deadline, Groups, meets, relaxations, seating_search
 
 
 def users_own_solve(threads):
@@ -94,7 +94,9 @@ def test_a_score_without_a_proof_is_a_share_of_the_bound_and_not_of_the_best_pla
 
 
 def test_the_full_mip_goes_on_from_a_plan_that_is_nearly_the_best(monkeypatch):
-    monkeypatch.setattr(optimum, "pack_nearly", lambda _, groups, __: np.zeros_like(groups.size))
+    monkeypatch.setattr(
+        seating_search, "pack_nearly", lambda _, groups, __: np.zeros_like(groups.size)
+    )
     scenario = line([7, 6, 5], [("A", "C", 1, 1)])
     for seed in range(8):
         rng = np.random.default_rng(seed)

@@ -1,0 +1,152 @@
+"""What a rule's `constrain` adds to the offline model, read back as plain rows.
+
+A rule writes its constraints for a model with variables for each request, which is slow to solve
+for a large train. Once they are read back, requests that the rule treats alike can be counted
+together, and a given plan can be checked without a solve.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pulp
+
+from crp_gym.rule import Rule
+from crp_gym.scenario import Scenario
+
+from . import highs
+from .modelling import dot
+from .offline_formulation import Asks, add_rule, model_of
+from .seating_mip import CountedSeating
+
+_TOLERANCE = 1e-6  # by which a row may be broken, as in HiGHS
+
+
+class _Constraint(NamedTuple):
+    """One constraint of a rule: lower ≤ its terms in x and in the rule's own variables ≤ upper."""
+
+    name: str
+    seating: dict[tuple[int, int], float]  # the weight of each x[ask, coach]; y is their sum
+    own: dict[int, float]  # the weight of each of the rule's own variables
+    lower: float
+    upper: float
+
+    @property
+    def only_closes(self) -> bool:
+        """Whether it says no more than that all its x are 0."""
+        weights = self.seating.values()
+        at_most = self.upper == 0 >= self.lower and min(weights, default=1) > 0
+        at_least = self.lower == 0 <= self.upper and max(weights, default=-1) < 0
+        return not self.own and (at_most or at_least)
+
+
+class RuleRows:
+    """The constraints that a rule adds to the offline model of these asks.
+
+    Attributes:
+        is_open: [ask, coach], whether the ask may sit there, as far as that does not depend on
+            who else does.
+        treatment: [ask], a number that asks share if the rule's constraints weigh them alike.
+    """
+
+    def __init__(self, scenario: Scenario, asks: Asks, rule: Rule) -> None:
+        model = model_of(scenario, asks)
+        cells = {each.name: [cell] for cell, each in np.ndenumerate(model.x)}
+        for ask, accepted in enumerate(model.y):
+            cells[accepted.name] = [(ask, coach) for coach in range(scenario.coaches)]
+        bounds = {each.name: _bounds(each) for each in (*model.x.flat, *model.y)}
+        constants = [row.constant for row in model.constraints()]
+        add_rule(model, rule, asks.requests)
+
+        self._own = [each for each in model.variables() if each.name not in cells]
+        self._rows = list(self._read(model, cells, bounds, constants))
+        self._coupling = [row for row in self._rows if not row.only_closes]
+        self.is_open = asks.is_open.copy()
+        for row in self._rows:
+            for cell in row.seating if row.only_closes else ():
+                self.is_open[cell] = False
+        self.treatment = self._treatments()
+
+    def _read(
+        self,
+        model: Any,
+        cells: dict[str, list[Any]],
+        bounds: dict[str, tuple[float, float]],
+        constants: list[float],
+    ) -> Iterator[_Constraint]:
+        """Yield the new constraints, and those whose limits, or whose variables', have changed."""
+        own_number = {each.name: number for number, each in enumerate(self._own)}
+        for number, row in enumerate(model.constraints()):
+            if number < len(constants) and row.constant == constants[number]:
+                continue
+            seating: dict[tuple[int, int], float] = defaultdict(float)
+            for variable, weight in row.items():
+                for cell in cells.get(variable.name, ()):
+                    seating[cell] += weight
+            own = {own_number[v.name]: weight for v, weight in row.items() if v.name in own_number}
+            lower = -math.inf if row.sense == pulp.LpConstraintLE else -row.constant
+            upper = math.inf if row.sense == pulp.LpConstraintGE else -row.constant
+            named = row.name and not row.name.startswith("_C")
+            name = repr(row.name) if named else f"number {number - len(constants) + 1}"
+            seating = {cell: weight for cell, weight in seating.items() if weight}
+            yield _Constraint(f"its constraint {name}", seating, own, lower, upper)
+        for each in {each.name: each for each in (*model.x.flat, *model.y)}.values():
+            if _bounds(each) != bounds[each.name]:
+                seating = dict.fromkeys(cells[each.name], 1.0)
+                yield _Constraint(f"its bound on {each.name}", seating, {}, *_bounds(each))
+
+    def _treatments(self) -> np.ndarray:
+        weights: list[list[Any]] = [[open_.tobytes()] for open_ in self.is_open]
+        for number, row in enumerate(self._coupling):
+            for (ask, coach), weight in sorted(row.seating.items()):
+                weights[ask].append((number, coach, weight))
+        known: dict[tuple[Any, ...], int] = {}
+        return np.array([known.setdefault(tuple(each), len(known)) for each in weights], np.int64)
+
+    def add_to(self, model: CountedSeating, asks: np.ndarray) -> None:
+        """Add the constraints to a counted model, whose groups are these `asks`.
+
+        The model must keep apart the asks that differ in `treatment`, and keep to `is_open`.
+        """
+        kind_of = {ask: kind for kind, ask in enumerate(asks[model.first].tolist())}
+        own = []
+        for number, each in enumerate(self._own):
+            lower, upper = (None if math.isinf(limit) else limit for limit in _bounds(each))
+            own.append(model.add_variable(f"rule_{number}", lower, upper, each.cat))
+        for row in self._coupling:
+            terms = [(w, own[number]) for number, w in row.own.items()]
+            terms += [
+                (w, model.x[kind_of[ask], coach])
+                for (ask, coach), w in row.seating.items()
+                if ask in kind_of
+            ]
+            total = dot([w for w, _ in terms], np.fromiter((v for _, v in terms), object))
+            if row.lower > -math.inf:
+                model.add(total >= float(row.lower))
+            if row.upper < math.inf:
+                model.add(total <= float(row.upper))
+
+    def broken_by(self, coaches: np.ndarray) -> str | None:
+        """Name a constraint that this seating breaks, or return None. `coaches` is [ask], or -1."""
+        coach_of, for_own = coaches.tolist(), []
+        for row in self._rows:
+            total = sum(w for (ask, coach), w in row.seating.items() if coach_of[ask] == coach)
+            lower, upper = row.lower - total, row.upper - total
+            if row.own:
+                for_own.append(highs.Row(list(row.own), list(row.own.values()), lower, upper))
+            elif lower > _TOLERANCE or upper < -_TOLERANCE:
+                return row.name
+        if not for_own:
+            return None
+        lower, upper = np.array([_bounds(each) for each in self._own]).T
+        model = highs.Matrix(0, lower, upper, [each.cat == pulp.LpInteger for each in self._own])
+        model.add(for_own)
+        return None if model.solve()[0].feasible else "its constraints on its own variables"
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    """Return a PuLP variable's lower and upper bound, infinite where it has none."""
+    lower, upper = variable.lowBound, variable.upBound
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
