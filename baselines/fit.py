@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from crp_gym.core import Request
+from crp_gym.policies import FirstSeat, RandomSeat
 
 from .baseline import Baseline, Coaches
 
@@ -11,6 +12,7 @@ class FirstFit(Baseline):
     """Seat each group in the first coach that fits it."""
 
     default_under: ClassVar[tuple[str, ...]] = ("none", "fcfs")
+    seat_version = FirstSeat
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         return coaches.first_fit()
@@ -20,6 +22,7 @@ class RandomFit(Baseline):
     """Seat each group in a random coach that fits it."""
 
     default_under = ("none", "fcfs")
+    seat_version = RandomSeat
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         fitting = coaches.fits.nonzero()[0]

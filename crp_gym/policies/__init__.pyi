@@ -37,27 +37,42 @@ from .seat_control import (
     no_controls,
     revenue_under,
 )
+from .seats.controller import SeatController
+from .seats.fit import FirstSeat, RandomSeat
+from .seats.gaps import count_gaps, gap_cost
+from .seats.planner import SeatPlanner
+from .seats.prices import FUTURES, GapPrices
+from .seats.view import SeatView
 from .user_code import load_rule
 
 __all__ = [
+    "FUTURES",
     "LANES",
     "ByCabin",
     "Coaches",
     "Controller",
     "Controls",
     "DemandSamples",
+    "FirstSeat",
+    "GapPrices",
     "Inventory",
+    "RandomSeat",
     "RequestCounter",
     "Rollouts",
+    "SeatController",
+    "SeatPlanner",
+    "SeatView",
     "SteadySamples",
     "begin_sale",
     "build_demand_samples",
     "build_steady_samples",
     "cheapest_first",
     "checked_observation",
+    "count_gaps",
     "customers_of",
     "displacement_cost",
     "estimate_cost",
+    "gap_cost",
     "inventory_of",
     "join_requests",
     "load_rule",

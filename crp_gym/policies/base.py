@@ -30,6 +30,9 @@ class Policy(ABC):
     is called where the train is empty, and the request's number or the clock has gone back. An
     observation that a wrapper has changed reaches `act` as it is, since the policy may be made for
     it; a class that sets `refuses_wrapped` beside its `act` raises `InputError` instead.
+
+    A class that sets `chooses_seats` plays `CRP-Seats-v0`: it gets that environment's observations,
+    and its actions are seats. Any other policy chooses coaches, also where seats have numbers.
     """
 
     rules: ClassVar[tuple[str, ...]] = RULES  # the kinds of fairness that it can play under
@@ -38,6 +41,8 @@ class Policy(ABC):
     stateless: bool = False  # `predict` decides many episodes in one pass
     episodes_per_task: ClassVar[int] = 5  # that a comparison hands to a worker at once
     refuses_wrapped: ClassVar[bool] = False  # its `act` reads only the line's own observation
+    chooses_seats: bool = False  # its observations and actions are those of `CRP-Seats-v0`
+    together: str | None = None  # that environment's, in a policy that chooses seats
 
     # What the checks remember:
     _last_moment: Moment | None = None  # that `act` was shown, since `reset`
@@ -75,7 +80,7 @@ class Policy(ABC):
 
     @abstractmethod
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
-        """Return a coach for the request on show, or `scenario.coaches` to reject it."""
+        """Return a coach (or a seat) for the request on show, or the last action to reject it."""
 
     def predict(
         self,
@@ -112,4 +117,5 @@ class Policy(ABC):
 
     def _masks(self, rows: np.ndarray, given: np.ndarray | None) -> np.ndarray:
         """Return [row, action]: the masks as given, or else as the observations imply them."""
-        return masks_for(layout_of(self.scenario), self.fairness, rows, given)
+        layout = layout_of(self.scenario, self.chooses_seats)
+        return masks_for(layout, self.fairness, self.together, rows, given)

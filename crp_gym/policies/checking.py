@@ -15,6 +15,7 @@ from crp_gym.solvers.seating import coaches_with_room
 
 from .new_sale import begins_sale, empty_train_of, moment_of
 from .observation_checks import SOUND, checked_observation, decision_fault
+from .seats.view import view_of
 
 _FLOAT32, _INT8 = np.dtype(np.float32), np.dtype(np.int8)
 
@@ -67,14 +68,18 @@ def noted_reset(reset: Callable[..., None]) -> Callable[..., None]:
     return noted
 
 
-def masks_for(layout: Layout, fairness: str, rows: np.ndarray, given: Any) -> np.ndarray:
+def masks_for(
+    layout: Layout, fairness: str, together: str | None, rows: np.ndarray, given: Any
+) -> np.ndarray:
     """Return [row, action]: a batch's masks as given, or else as its observations imply them."""
     if given is not None:
         masks, shape = np.atleast_2d(given), (len(rows), len(layout.seats) + 1)
         if masks.shape != shape:
             raise _wrong_mask(layout, masks, shape)
         return masks
-    masks = np.array([_room(layout, obs) for obs in checked_observation(layout, rows)])
+    if layout.has_seats and together is None:
+        raise InputError("With seat numbers, predict needs action_masks. Pass the environment's.")
+    masks = np.array([_room(layout, obs, together) for obs in checked_observation(layout, rows)])
     if fairness != "none":
         masks[:, -1] = ~masks[:, :-1].any(axis=1)
     return masks
@@ -84,7 +89,7 @@ def _layout_for(policy: Any) -> Layout | None:
     """Return the layout of the policy's observations, which is cached on the policy for speed."""
     scenario: Any = getattr(policy, "scenario", None)
     if scenario is not policy._checked_against[0]:
-        layout = layout_of(load_scenario(scenario))
+        layout = layout_of(load_scenario(scenario), policy.chooses_seats)
         policy._checked_against = scenario, layout, empty_train_of(layout)
     return policy._checked_against[1]
 
@@ -97,7 +102,8 @@ def _is_usual(layout: Layout, obs: Any, mask: Any) -> bool:
         return False
     if obs.shape != (layout.width,) or mask.shape != (len(layout.seats) + 1,):
         return False
-    if decision_fault(obs, mask, layout.seats, layout.largest_coach, layout.size_scale) != SOUND:
+    scales = layout.largest_coach, layout.size_scale
+    if decision_fault(obs, mask, layout.seats, *scales, layout.has_seats) != SOUND:
         return False
     has_cabins = layout.scenario.has_cabins
     return not (has_cabins and (mask[:-1] > _open_to(layout, layout.request(obs))).any())
@@ -138,10 +144,12 @@ def _legal(layout: Layout, obs: np.ndarray, mask: Any) -> np.ndarray:
     return legal
 
 
-def _room(layout: Layout, obs: np.ndarray) -> np.ndarray:
+def _room(layout: Layout, obs: np.ndarray, together: str | None = None) -> np.ndarray:
     """Return [action]: whether the request on show fits each coach, and then True for rejection."""
     if (request := layout.request(obs)) is None:
         return np.arange(len(layout.seats) + 1) == len(layout.seats)
+    if layout.has_seats and (view := view_of(layout, together or "coach", obs)):
+        return np.append(view.firsts == 1, True)
     is_open = _open_to(layout, request)
     return np.append(coaches_with_room(layout.free(obs), request.legs, request.size, is_open), True)
 
@@ -154,8 +162,9 @@ def _open_to(layout: Layout, request: Request | None) -> np.ndarray:
 
 
 def _wrong_mask(layout: Layout, mask: Any, shape: tuple[int, ...]) -> InputError:
+    place = "seat" if layout.has_seats else "coach"
     return InputError(
-        f"The mask needs the shape {shape}, with an entry for each coach of {layout.scenario.name} "
-        f'and one for rejection, not {np.shape(mask)}. Pass info["action_mask"] as it comes. For '
-        "a batch of observations, call predict."
+        f"The mask needs the shape {shape}, with an entry for each {place} of "
+        f"{layout.scenario.name} and one for rejection, not {np.shape(mask)}. Pass "
+        'info["action_mask"] as it comes. For a batch of observations, call predict.'
     )

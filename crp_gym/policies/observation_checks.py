@@ -54,14 +54,24 @@ def _first_fault(rows: np.ndarray, seats: np.ndarray, seat_scale: float, size_sc
 
 @hot_kernel
 def decision_fault(
-    obs: np.ndarray, mask: np.ndarray, seats: np.ndarray, seat_scale: float, size_scale: float
+    obs: np.ndarray,
+    mask: np.ndarray,
+    seats: np.ndarray,
+    seat_scale: float,
+    size_scale: float,
+    numbered: bool,
 ) -> int:
-    """Return `SOUND` if the observation is sound and the mask allows only what is possible."""
+    """Return `SOUND` if the observation is sound and the mask allows only what is possible.
+
+    Where seats are `numbered`, `seats` is [seat, leg], and an allowed seat need only be free.
+    """
     fault = _fault(obs, seats, seat_scale, size_scale)
     if fault != SOUND:
         return fault
     coaches, legs = seats.shape
     need, bits = seats_needed(np.rint(_size(obs[seats.size + legs], size_scale))), mask[coaches]
+    if numbered:
+        need = min(need, 1)
     for coach in range(coaches):
         bits |= mask[coach]
         for leg in range(legs if mask[coach] else 0):

@@ -16,9 +16,11 @@ from typing import Any
 
 import gymnasium as gym
 
+from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError, UnsupportedError, suggest
 from crp_gym.scenario import Scenario
 
+from . import seats
 from .adapters.function import Function, takes_observations
 from .adapters.model import Model
 from .adapters.model_file import load_model
@@ -38,6 +40,8 @@ def registered() -> dict[str, EntryPoint]:
 def make_policy(name: Any, env: Any, **options: Any) -> Any:
     """Make the policy called `name`, for the scenario and the fairness of `env`.
 
+    For `CRP-Seats-v0`, one that only chooses coaches gets its seats from `gap-price`.
+
     Args:
         name: a name from `crp list`, a trained agent's folder, `"sb3:FILE.zip"` or
             `"module:Class"`; or anything else that `compare` takes as a policy.
@@ -55,12 +59,13 @@ def make_policy(name: Any, env: Any, **options: Any) -> Any:
         env = env.unwrapped
     if not hasattr(env, "scenario") and hasattr(env, "get_attr"):
         scenario, fairness = env.get_attr("scenario")[0], env.get_attr("fairness")[0]
+        together = env.get_attr("together")[0] if env.has_attr("together") else None
     elif hasattr(env, "scenario"):
-        scenario, fairness = env.scenario, env.fairness
+        scenario, fairness, together = env.scenario, env.fairness, getattr(env, "together", None)
     else:
         raise InputError(f"make_policy needs a CRP environment, not a {type(env).__name__}.")
     rule = getattr(env, "rule", None)
-    policy = build_policy(name, scenario, fairness, options, rule=rule)
+    policy = build_policy(name, scenario, fairness, options, rule=rule, together=together)
     if getattr(policy, "offline", False):
         if not isinstance(env, gym.Env):
             raise UnsupportedError(f"{name} is offline, and needs a single environment.")
@@ -77,23 +82,27 @@ def build_policy(
     name: str | None = None,
     seen: gym.Space | None = None,
     rule: Any = None,
+    together: str | None = None,
 ) -> Any:
     """Make a policy from a name, a class, an object, a function or a model.
 
     `name` is for messages. `seen` is the space of the observations behind the user's wrappers.
-    A class gets the user's `rule` if it has an argument `rule=None`.
+    A class gets the user's `rule` if it has an argument `rule=None`. Given `together`, the policy
+    that is returned plays `CRP-Seats-v0`, also if what was given only chooses coaches.
     """
     options = options or {}
-    make = partial(construct, scenario=scenario, fairness=fairness, rule=rule)
+    make = partial(construct, scenario=scenario, fairness=fairness, rule=rule, together=together)
     if isinstance(given, str | Path):
         name, stated = split_options(str(given))
         options = stated | options
         if name in registered() and not isinstance(given, Path):
-            return make(name, registered()[name].load(), options=options)
-        if name and Path(name).is_dir():
+            given, options = make(name, registered()[name].load(), options=options), {}
+            if together is None and not getattr(given, "chooses_seats", False):
+                return given
+        elif name and Path(name).is_dir():
             agent = registered()[_FOLDER_POLICY].load()
-            return make(name, agent, options=options | {"folder": name})
-        if _names_a_model(name):
+            given, options = make(name, agent, options=options | {"folder": name}), {}
+        elif _names_a_model(name):
             given, options = _saved_model(name, options), {}
         elif _makes_policies(given := _imported_policy(name)):
             given, options = make(name, given, options=options), {}
@@ -102,18 +111,59 @@ def build_policy(
         given, options = make(name, given, options=options), {}
     if options:
         raise InputError(f"{name} takes no options. Leave out {', '.join(options)}.")
-    return _adapted(name, given, scenario, fairness, seen)
+    if together is None or _chooses_seats(given, scenario):
+        return _adapted(name, given, scenario, fairness, seen, together)
+    policy = _adapted(name, given, scenario, fairness, seen, None)
+    with _errors_of(name):
+        if seat_version := vars(type(policy)).get("seat_version"):  # no subclass inherits it
+            return seat_version(scenario, fairness, together)
+        return seats.CoachAdapter(scenario, fairness, together, policy)
+
+
+def _chooses_seats(given: Any, scenario: Scenario) -> bool:
+    """Return whether a policy is to see `CRP-Seats-v0` as it is, and not the coaches' counts.
+
+    A `Policy` says so itself, and a model by its actions. A function or an object that does not
+    say is taken to be written for the environment that it is played on.
+    """
+    if isinstance(given, Wrapped):
+        return _chooses_seats(given.policy, scenario)
+    if isinstance(given, str | Path):  # inside `wrapped`
+        name, options = split_options(str(given))
+        if name in registered() or Path(name).is_dir():
+            return name in registered() and _chooses_seats(registered()[name].load(), scenario)
+        given = _saved_model(name, options) if _names_a_model(name) else _imported_policy(name)
+    if isinstance(given, Structured) or padding_of(given):
+        return False
+    if hasattr(given, "predict") and hasattr(given, "action_space"):
+        return bool(given.action_space == layout_of(scenario, seats=True).spaces()[1])
+    return bool(getattr(given.func if isinstance(given, partial) else given, "chooses_seats", True))
 
 
 def _adapted(
-    name: str, given: Any, scenario: Scenario, fairness: str, seen: gym.Space | None
+    name: str,
+    given: Any,
+    scenario: Scenario,
+    fairness: str,
+    seen: gym.Space | None,
+    together: str | None,
 ) -> Any:
-    """Return `given` behind whichever adapter gives it `reset` and `act`."""
+    """Return `given` behind whichever adapter gives it `reset` and `act`.
+
+    `together` is None unless it is to choose seats.
+    """
     if isinstance(given, Policy) and (given.scenario, given.fairness) != (scenario, fairness):
         raise UnsupportedError(
             f"{name} was made for {given.scenario.name} under fairness {given.fairness!r}. "
             "Pass that scenario and fairness to compare, or make it anew."
         )
+    if getattr(given, "chooses_seats", False):
+        made_for = getattr(given, "together", None) or together
+        if together is None or made_for != together:
+            raise UnsupportedError(
+                f"{name} chooses seats. Play it on CRP-Seats-v0, with "
+                f"together={made_for or 'near'!r}."
+            )
     if hasattr(given, "act") and (hasattr(given, "reset") or not hasattr(given, "predict")):
         return given
     with _errors_of(name):
@@ -122,16 +172,19 @@ def _adapted(
                 scenario,
                 fairness,
                 given.wrap,
-                lambda seen: build_policy(given.policy, scenario, fairness, name=name, seen=seen),
+                lambda seen: build_policy(
+                    given.policy, scenario, fairness, name=name, seen=seen, together=together
+                ),
+                together,
             )
         if seen is None and padding_of(given):
             given = structured(given)
         if isinstance(given, Structured):
             return StructuredPolicy(scenario, fairness, given)
         if hasattr(given, "predict"):
-            return Model(scenario, fairness, given, seen)
+            return Model(scenario, fairness, given, seen, together=together)
         if callable(given):
-            return Function(scenario, fairness, given)
+            return Function(scenario, fairness, given, together)
     raise InputError(
         f"{name} is no policy: give it reset(seed) and act(obs, mask), "
         "or pass a function f(obs, mask)."
@@ -188,13 +241,20 @@ def construct(
     options: dict[str, Any],
     *,
     rule: Any = None,
+    together: str | None = None,
 ) -> Any:
-    """Call `factory(scenario, fairness, **options)`, leaving out what it does not take."""
+    """Call `factory(scenario, fairness, **options)`, leaving out what it does not take.
+
+    A class that chooses seats gets `together` too: as an argument if it has that, and else after.
+    """
     signature = inspect.signature(factory)
     context: dict[str, Any] = {"scenario": scenario, "fairness": fairness}
     named = {key: context.pop(key) for key in list(context) if key in signature.parameters}
     if rule is not None and getattr(signature.parameters.get("rule"), "default", 0) is None:
         named["rule"] = rule
+    chooses_seats = getattr(getattr(factory, "func", factory), "chooses_seats", False)
+    if chooses_seats and "together" in signature.parameters:
+        named["together"] = together
     arguments: list[Any] = []
     known = []
     for key, parameter in signature.parameters.items():
@@ -210,7 +270,10 @@ def construct(
             else:
                 known.append(key)
     with _errors_of(name):
-        return factory(*arguments, **named, **typed_options(factory, known, options))
+        policy = factory(*arguments, **named, **typed_options(factory, known, options))
+    if chooses_seats and "together" not in named:
+        policy.together = together
+    return policy
 
 
 def _imported_policy(name: str) -> Any:

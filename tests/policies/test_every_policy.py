@@ -18,6 +18,7 @@ TINY = crp_gym.load_scenario("tiny")
 VARIED = replace(TINY, variation={"departure": 0.3, "trip": 0.3})
 FICKLE = crp_gym.load_scenario(HERE / "fixtures/scenario-1-customers.toml")
 CLASSES = {name: entry.load() for name, entry in registered().items()}
+del CLASSES["gap-price"]  # it chooses seats: see seats/test_seat_policies.py
 PAIRS = [(name, rule) for name, policy in CLASSES.items() for rule in policy.rules]
 PAIRS.remove(("ppo", "strict"))
 ONLINE = [(name, rule) for name, rule in PAIRS if not CLASSES[name].offline]

@@ -13,10 +13,20 @@ from ..base import Policy
 
 
 class Function(Policy):
-    """A policy that calls `function(obs, mask)` for each request, with a boolean mask."""
+    """A policy that calls `function(obs, mask)` for each request, with a boolean mask.
 
-    def __init__(self, scenario: Scenario, fairness: str, function: Callable[..., Any]) -> None:
+    Given `together`, the function chooses seats.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        fairness: str,
+        function: Callable[..., Any],
+        together: str | None = None,
+    ) -> None:
         super().__init__(scenario, fairness)
+        self.together, self.chooses_seats = together, together is not None
         try:
             inspect.signature(function).bind("obs", "mask")
         except TypeError as error:

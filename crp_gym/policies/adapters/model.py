@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from crp_gym.core.observation import layout_of
+from crp_gym.core.observation import Layout, layout_of
 from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.scenario import Scenario
 
@@ -48,7 +48,8 @@ class Model(Policy):
     """A Stable-Baselines3 model, playing deterministically, with masks where it takes them.
 
     `seen` is the space of the observations behind the user's wrappers, where there are any.
-    `actions` is the space of the actions, where they are padded.
+    `actions` is the space of the actions, where they are padded. Given `together`, the model
+    chooses seats.
     """
 
     stateless = True
@@ -61,9 +62,12 @@ class Model(Policy):
         model: Any,
         seen: gym.Space | None = None,
         actions: gym.Space | None = None,
+        *,
+        together: str | None = None,
     ) -> None:
         super().__init__(scenario, fairness)
-        _check_spaces(model, scenario, seen, actions)
+        self.together, self.chooses_seats = together, together is not None
+        _check_spaces(model, layout_of(scenario, self.chooses_seats), seen, actions)
         self.statistics = _statistics(model)
         if seen is None:
             _warn_of_wrappers(model)
@@ -106,15 +110,16 @@ class Model(Policy):
 
 
 def _check_spaces(
-    model: Any, scenario: Scenario, seen: gym.Space | None, actions: gym.Space | None
+    model: Any, layout: Layout, seen: gym.Space | None, actions: gym.Space | None
 ) -> None:
     """Raise unless the model was made for the observations and actions that it will get."""
-    plain, own_actions = layout_of(scenario).spaces()
+    scenario, (plain, own_actions) = layout.scenario, layout.spaces()
     actions = own_actions if actions is None else actions
     if getattr(model, "action_space", actions) != actions:
         raise UnsupportedError(
             f"it was made for other spaces: its actions are {model.action_space}, and "
-            f"{scenario.name}'s are {actions}. Pass the scenario that it was trained on."
+            f"{scenario.name}'s are {actions}. Pass the scenario that it was trained on, and "
+            "`together` if that was with seat numbers."
         )
     given = plain if seen is None else seen
     if getattr(model, "observation_space", given) != given:

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from crp_gym.core.observation import layout_of
+from crp_gym.core.observation import Layout, layout_of
 from crp_gym.errors import InputError
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.seating import legal_action
@@ -75,10 +75,10 @@ def name_of(policy: Any) -> str:
 class _StandIn(gym.Env[np.ndarray, Any]):
     """An environment that only repeats what the policy was shown, for the wrappers to wrap."""
 
-    def __init__(self, scenario: Scenario, fairness: str) -> None:
-        self.scenario, self.fairness = scenario, fairness
-        self.observation_space, self.action_space = layout_of(scenario).spaces()
-        self.show(np.zeros(layout_of(scenario).width, np.float32), np.ones(scenario.coaches + 1))
+    def __init__(self, layout: Layout, fairness: str, together: str | None) -> None:
+        self.scenario, self.fairness, self.together = layout.scenario, fairness, together
+        self.observation_space, self.action_space = layout.spaces()
+        self.show(np.zeros(layout.width, np.float32), np.ones(len(layout.seats) + 1))
 
     def show(self, obs: np.ndarray, mask: np.ndarray, reward: float = 0.0) -> None:
         self._obs, self._mask, self._reward = obs, mask, reward
@@ -102,21 +102,28 @@ class _StandIn(gym.Env[np.ndarray, Any]):
 class BehindWrappers(Policy):
     """A policy that passes each observation through the user's wrappers to an inner policy.
 
-    `build` makes the inner policy, given the space of the wrapped observations.
+    `build` makes the inner policy, given the space of the wrapped observations. Given
+    `together`, the wrappers are those of `CRP-Seats-v0`.
     """
 
     refuses_wrapped = True  # it does the wrapping itself
 
     def __init__(
-        self, scenario: Scenario, fairness: str, wrap: Wrap, build: Callable[[gym.Space], Any]
+        self,
+        scenario: Scenario,
+        fairness: str,
+        wrap: Wrap,
+        build: Callable[[gym.Space], Any],
+        together: str | None = None,
     ) -> None:
         super().__init__(scenario, fairness)
-        self.wrap = wrap
+        self.together, self.chooses_seats = together, together is not None
+        self.wrap, self._layout = wrap, layout_of(scenario, self.chooses_seats)
         seen = self._wrapped_env().observation_space
         self.policy = build(seen)
         if getattr(self.policy, "offline", False):
             raise InputError("an offline policy observes nothing. Pass it without wrapped.")
-        changed = seen != layout_of(scenario).spaces()[0]
+        changed = seen != self._layout.spaces()[0]
         if changed and getattr(self.policy.act, "refuses_wrapped", False):
             raise InputError(
                 "it reads the environment's own observation, which wrap changes. "
@@ -164,12 +171,12 @@ class BehindWrappers(Policy):
         return seen, np.all(changed or [mask], axis=0).astype(np.int8)
 
     def _price_earned(self, obs: np.ndarray, mask: np.ndarray, action: int) -> float:
-        request = layout_of(self.scenario).request(obs)
+        request = self._layout.request(obs)
         seated = action in range(len(mask)) and legal_action(mask, action) < len(mask) - 1
         return request.price if request and seated else 0.0
 
     def _wrapped_env(self) -> gym.Env:
-        stand_in = _StandIn(self.scenario, self.fairness)
+        stand_in = _StandIn(self._layout, self.fairness, self.together)
         try:
             env = self.wrap(stand_in)
         except AttributeError as error:

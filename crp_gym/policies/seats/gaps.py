@@ -35,3 +35,8 @@ def gap_cost(worth: np.ndarray, free: np.ndarray, seat: int, legs: np.ndarray) -
             cost -= worth[start_after, leg]
             start_after = leg + 1
     return cost
+
+
+def stretches(legs: np.ndarray) -> np.ndarray:
+    """Return [stretch, 2]: the ends u and v of each longest run of true entries in `legs` [leg]."""
+    return np.flatnonzero(np.diff(legs, prepend=False, append=False)).reshape(-1, 2)

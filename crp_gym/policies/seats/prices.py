@@ -12,6 +12,7 @@ not next to each other takes a gap for each of its stretches.
 """
 
 import itertools
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -20,10 +21,13 @@ from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.policies.lookahead.demand_samples import build_demand_samples, measure_capacity
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.highs import Matrix, Row
-from crp_gym.solvers.products import product_labels
+from crp_gym.solvers.products import product_labels, products_of
 from crp_gym.solvers.seating import for_kernels
 
-MOST_LEGS = 40  # the LP's columns grow with the cube of the legs; here a solve takes about a second
+from .gaps import stretches
+
+FUTURES = 8  # of the coming demand, by default
+_MOST_COLUMNS = 15_000  # they grow with the cube of the legs. This allows a line of about 40 legs
 
 # Both are from the prototype on the published settings. With each count less a half, a dual price
 # is the worth of the last gap, and not of one more. A count of 0 would leave its price arbitrary.
@@ -39,26 +43,23 @@ class GapPrices:
     Args:
         line: the demand to plan for.
         futures: how many samples of the coming demand the prices are averaged over.
-        cabin_of_trip: [trip], the cabin that each trip sits in. By default there is one cabin.
     """
 
-    def __init__(
-        self, line: Scenario, futures: int = 8, cabin_of_trip: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, line: Scenario, futures: int = FUTURES) -> None:
         if futures < 1:
             raise InputError(f"futures must be 1 or more, not {futures}.")
-        if len(line.legs) > MOST_LEGS:
+        if not can_price(line):
             raise UnsupportedError(
-                f"{line.name} has {len(line.legs)} legs, and gaps are priced on at most "
-                f"{MOST_LEGS}. Use a policy that chooses coaches, such as resolve."
+                f"{line.name} has {len(line.legs)} legs and {len(line.trips):,} trips, so the LP "
+                f"of its gaps needs {_columns(line):,} columns, over the limit of "
+                f"{_MOST_COLUMNS:,}. Use a policy that chooses coaches, such as resolve."
             )
         self.line = line
         self._samples = build_demand_samples(line, futures, nobody=0.0)
-        cabins = np.zeros(len(line.trips), int) if cabin_of_trip is None else cabin_of_trip
         stations = len(line.legs) + 1
-        self.shape = (int(cabins.max()) + 1, stations, stations)  # of counts and prices
+        self.shape = (int(line.class_cabin.max()) + 1, stations, stations)  # of counts and prices
         self._gaps = np.nonzero(np.triu(np.ones(self.shape), 1))
-        self._rows, self._gains = self._model(cabins)
+        self._rows, self._gains = self._model()
 
     def __deepcopy__(self, memo: dict[int, object]) -> "GapPrices":
         return self
@@ -72,14 +73,14 @@ class GapPrices:
             self, counts[self._gaps].astype(float).tobytes(), day, seen.astype(float).tobytes()
         )
 
-    def _model(self, cabin_of_trip: np.ndarray) -> tuple[list[Row], np.ndarray]:
+    def _model(self) -> tuple[list[Row], np.ndarray]:
         """Return the rows without their limits, and what each column earns. Sales come first."""
         line = self.line
         _, types = product_labels(line.type_legs, line.type_price, line.type_size, line.type_trip)
         columns = [
             [((cabin, u, v), 1) for u, v in stretches(legs)]
             for cabin, legs in zip(
-                cabin_of_trip[line.type_trip[types]], line.type_legs[types], strict=True
+                line.class_cabin[line.type_class[types]], line.type_legs[types], strict=True
             )
         ]
         for cabin in range(self.shape[0]):
@@ -123,12 +124,18 @@ class GapPrices:
         return worth
 
 
+def can_price(line: Scenario) -> bool:
+    """Return whether the LP of this line's gaps is small enough to solve during a sale."""
+    return _columns(line) <= _MOST_COLUMNS
+
+
+def _columns(line: Scenario) -> int:
+    """Return the LP's size: a column for each split in each cabin, and one for each product."""
+    splits = math.comb(len(line.legs) + 1, 3) * (int(line.class_cabin.max()) + 1)
+    return splits + len(products_of(line).fare)
+
+
 @lru_cache(maxsize=16)
 def _remembered_worth(prices: GapPrices, counts: bytes, day: float, seen: bytes) -> np.ndarray:
     """Solve once for all the copies of a policy that are asked about the same request."""
     return prices._solve(np.frombuffer(counts), day, np.frombuffer(seen).copy())
-
-
-def stretches(legs: np.ndarray) -> np.ndarray:
-    """Return [stretch, 2]: the ends u and v of each longest run of true entries in `legs` [leg]."""
-    return np.flatnonzero(np.diff(legs, prepend=False, append=False)).reshape(-1, 2)

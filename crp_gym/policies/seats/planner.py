@@ -1,0 +1,103 @@
+"""Following one sale with seat numbers: its demand, its gap prices and its choices of seats."""
+
+import numpy as np
+
+from crp_gym.core.observation import layout_of
+from crp_gym.scenario import Scenario
+
+from ..counting import RequestCounter
+from ..equivalent import equivalence_for
+from .gaps import count_gaps, stretches
+from .placement import Choice, build_placement, choose_seats
+from .prices import FUTURES, GapPrices, can_price
+from .view import SeatView
+
+# A sale of n requests renews its prices about `_RENEWALS` · √n times, most often towards its end.
+# A line of more than `_SHORT_LINE` legs does so less often, since each solve takes longer.
+_RENEWALS = 4.0
+_SHORT_LINE = 10
+_MUCH = 0.25  # it also renews them when the free seats have changed by this share
+
+
+class SeatPlanner:
+    """Chooses seats by the prices of gaps, for `gap-price` and for policies that choose coaches.
+
+    Call `see` for every request, `choose` where seats are wanted, and `book` when they are sold.
+    The prices depend on `see` and `book` alone, so leaving out `choose` changes no later choice.
+    Where customers buy up or cancel, it plans on the equivalent line on which they do not.
+
+    Args:
+        scenario: the train and its demand.
+        fairness: as in the environment.
+        together: as in the environment.
+        futures: the samples of the coming demand behind each price.
+        lp_needed: whether to refuse a line that is too large for the LP. Otherwise seats are there
+            chosen by the other losses in `placement.py` alone.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        fairness: str,
+        together: str,
+        futures: int = FUTURES,
+        lp_needed: bool = False,
+    ) -> None:
+        self._equivalence = equivalence = equivalence_for(scenario, fairness)
+        self._line = line = equivalence.line if equivalence else scenario
+        self._layout = layout_of(scenario)
+        self._prices = GapPrices(line, futures) if lp_needed or can_price(line) else None
+        self._placement = build_placement(line, together)
+        self._counter = RequestCounter(scenario, equivalence.staying if equivalence else None)
+        self._renewals = _RENEWALS * min(_SHORT_LINE / len(line.legs), 1)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the last sale."""
+        self._counter.clear()
+        self._worth = np.zeros(self._placement.group_worth.shape)
+        self._worth.setflags(write=False)
+        self._stage, self._free_then = -1, 0  # when the prices were last renewed
+        self._unsolved: tuple[np.ndarray, float, np.ndarray] | None = None  # the LP's inputs then
+        if self._equivalence:
+            self._bookings = self._equivalence.no_bookings()
+
+    def see(self, view: SeatView) -> None:
+        """Count the request on show, whether or not it fits, and renew the prices if it is time."""
+        request, first = view.request, self._counter.previous is None
+        self._counter.count(request, first and not self._layout.is_empty(view.coach_obs))
+        stage = int(self._renewals * np.sqrt(self._line.demand_after(request.day).sum()))
+        free = np.count_nonzero(view.free)
+        if stage != self._stage or abs(free - self._free_then) > _MUCH * self._free_then:
+            self._stage, self._free_then = stage, free
+            self._unsolved = self._gaps(view), request.day, self._counter.seen.copy()
+
+    def revenue(self, view: SeatView) -> float:
+        """Return what accepting adds: the price, net of cancellations and of buying up."""
+        equivalence = self._equivalence
+        return (equivalence.request(view.request) if equivalence else view.request).price
+
+    def choose(self, view: SeatView, firsts: np.ndarray) -> Choice:
+        """Return the best choice among `firsts`, which is some of `view.firsts`."""
+        if self._prices and self._unsolved:
+            self._worth, self._unsolved = self._prices.worth(*self._unsolved), None
+        group = view.request.legs, view.request.size
+        return choose_seats(self._placement, self._worth, view.free, *group, firsts)
+
+    def book(self, view: SeatView) -> None:
+        """Note that the request on show was accepted."""
+        if self._equivalence:
+            self._equivalence.book(self._bookings, view.request)
+
+    def _gaps(self, view: SeatView) -> np.ndarray:
+        """Return [cabin, u, v]: the train's gaps, and those that cancellations should open."""
+        line, counts = self._line, np.zeros(self._worth.shape)
+        count_gaps(view.free, line.coach_cabin[line.seat_map.coach], counts)
+        if self._equivalence:
+            later = self._equivalence.observation(self._bookings, view.coach_obs, view.request.day)
+            returning = self._layout.free(later) - self._layout.free(view.coach_obs)
+            for cabin, of_cabin in enumerate(counts):
+                by_leg = returning[line.coach_cabin == cabin].sum(axis=0)
+                for seat in range(by_leg.max()):  # as few and as long gaps as can make up these
+                    of_cabin[tuple(stretches(by_leg > seat).T)] += 1
+        return counts
