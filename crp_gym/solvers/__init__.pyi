@@ -32,7 +32,7 @@ from .seating import (
 )
 from .seating_search import best_seating
 from .simplex import Simplex, build_simplex, solve
-from .train_states import UNLISTED, fillable_seats, list_states
+from .train_states import UNLISTED, fillable_by, fillable_seats, list_states
 from .unevenness import unevenness_added
 
 __all__ = [
@@ -63,6 +63,7 @@ __all__ = [
     "expected_gain",
     "fare_key",
     "fill_room",
+    "fillable_by",
     "fillable_seats",
     "first_fit",
     "fits",

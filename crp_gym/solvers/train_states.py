@@ -128,6 +128,16 @@ def list_states(scenario: Scenario, most_open: int) -> tuple[TrainStates, Moves]
     return states, Moves(after, shape)
 
 
+def fillable_by(needs: np.ndarray, seats: int) -> np.ndarray:
+    """Return, for 0 up to `seats` free seats, the most that groups with these `needs` add up to."""
+    counts = np.arange(seats + 1)
+    filled = counts == 0
+    for need in np.unique(needs).tolist():
+        for doubling in range(int(seats // need).bit_length()):  # add 1, 2, 4, ... such groups
+            filled[need << doubling :] |= filled[: -(need << doubling)]
+    return np.maximum.accumulate(counts * filled)
+
+
 def fillable_seats(scenario: Scenario) -> np.ndarray:
     """Return [leg, free seats]: the most of those seats that the leg's group sizes add up to."""
     seats = np.arange(scenario.seats.max() + 1)
@@ -136,14 +146,9 @@ def fillable_seats(scenario: Scenario) -> np.ndarray:
 
 def _levels(scenario: Scenario) -> list[np.ndarray]:
     """Return, for each leg, the numbers of seats that its groups can fill exactly, rising."""
-    levels = []
-    for riders, seats in zip(scenario.type_legs.T, scenario.seats.max(axis=0), strict=True):
-        filled = np.arange(seats + 1) == 0
-        for size in np.unique(seats_needed(scenario.type_size[riders])).tolist():
-            for doubling in range(int(seats // size).bit_length()):  # add 1, 2, 4, ... such groups
-                filled[size << doubling :] |= filled[: -(size << doubling)]
-        levels.append(np.flatnonzero(filled))
-    return levels
+    needs, most = seats_needed(scenario.type_size), scenario.seats.max(axis=0)
+    by_leg = zip(scenario.type_legs.T, most, strict=True)
+    return [np.unique(fillable_by(needs[riders], seats)) for riders, seats in by_leg]
 
 
 def _shapes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
