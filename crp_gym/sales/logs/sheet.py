@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -301,19 +301,16 @@ class Sheet:
         """Name the file and the line of a row, to begin a message."""
         return f"{self.path}, {self.line_name(row)}"
 
-    def line_name(self, row: int) -> str:
-        """Say where a row is in the export, as "line 7" or "row 5 of part-0.parquet"."""
-        line = int(self.lines[row])
-        if not self.parts:
-            return f"{self.unit} {line}"
-        first, name = self.parts[bisect_right(self.parts, line, key=lambda part: part[0]) - 1]
-        return f"{self.unit} {line - first} of {name}"
-
-    def lines_name(self, rows: Sequence[int]) -> str:
-        """Say where several rows are in the export, as "lines 4, 5"."""
-        if self.parts or len(rows) == 1:
-            return ", ".join(map(self.line_name, rows))
-        return f"{self.unit}s {', '.join(str(self.lines[row]) for row in rows)}"
+    def line_name(self, *rows: int) -> str:
+        """Say where rows are in the export: "line 7", "lines 4, 5" or "row 5 of part-0.parquet"."""
+        parts, numbers = self.parts or ((0, ""),), defaultdict(list)
+        for line in self.lines[list(rows)].tolist():
+            first, name = parts[bisect_right(parts, line, key=lambda part: part[0]) - 1]
+            numbers[name and f" of {name}"].append(str(line - first))
+        return " and ".join(
+            f"{self.unit}{'s' * (len(each) > 1)} {', '.join(each)}{part}"
+            for part, each in numbers.items()
+        )
 
     def refuse(self, problem: str) -> NoReturn:
         """Raise an `InputError` that points at the header."""

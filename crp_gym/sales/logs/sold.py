@@ -96,7 +96,7 @@ def _bookings(log: Log, scenario: Scenario) -> Iterator[tuple[int, SoldBooking]]
                 cancel_day=float(cancel_day[request]),
                 coach=together[0].coach or None,
                 seats=tuple(traveller.seat for traveller in together if traveller.seat),
-                rows=tickets.lines_name(sorted({traveller.row for traveller in together})),
+                rows=tickets.line_name(*sorted({traveller.row for traveller in together})),
             )
             yield request, booking
     for request in spread[:1]:

@@ -146,7 +146,7 @@ class SeatHolders:
         if some_stay and len({frozenset(held[sale]) for sale in fitting}) > 1:
             row, *rows = self._tickets.lines.searchsorted([refund, *fitting]).tolist()
             self._tickets.fail(
-                row, f"this refund could be for any of {self._tickets.lines_name(rows)}, {_UNCLEAR}"
+                row, f"this refund could be for any of {self._tickets.line_name(*rows)}, {_UNCLEAR}"
             )
         return fitting
 

@@ -105,7 +105,8 @@ def _opened(file: _File) -> Iterator[Any]:
         from pyarrow.parquet import ParquetFile
     except ImportError:
         raise InputError(
-            f"{file.label}: a Parquet file. To read it, `pip install pyarrow`; or save it as CSV."
+            f"{file.label}: a Parquet file. To read it, `pip install pyarrow`, which the extra "
+            "crp-gym[parquet] brings too; or save it as CSV."
         ) from None
     try:
         # Spark's INT96 timestamps wrap round after the year 2262, if read as nanoseconds.
