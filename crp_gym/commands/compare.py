@@ -17,6 +17,8 @@ from .policy_list import policies_of
 def compare(
     scenario: o.Scenario = None,
     fairness: o.Fairness = None,
+    rule: o.Rule = None,
+    together: o.Together = None,
     policies: o.Policies = None,
     episodes: Annotated[int | None, Option(metavar="N", help="[default: 50]")] = None,
     seed: o.Seed = None,
@@ -57,7 +59,7 @@ def compare(
     settings = read_compare_config(config) if config else {}
     settings |= o.given(scenario=scenario, fairness=fairness, episodes=episodes, seed=seed)
     settings |= o.given(demand=demand, versus=versus, time_limit=time_limit)
-    settings |= o.given(fair_bound=fair_bound or None)
+    settings |= o.given(fair_bound=fair_bound or None, rule=rule, together=together)
     settings |= {} if policies is None else {"policies": o.comma_list(policies)}
     if "policies" in settings:
         settings["policies"] = policies_of(settings["policies"])

@@ -12,6 +12,7 @@ class _Config(Document):
     format: int = 1
     scenario: str | None = None
     fairness: str | None = None
+    together: str | None = None
     policies: list[str] | None = None
     episodes: int | None = None
     seed: int | None = None

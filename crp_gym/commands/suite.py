@@ -15,6 +15,8 @@ def suite(
     ] = "standard",
     policies: o.Policies = None,
     fairness: o.Fairness = None,
+    rule: o.Rule = None,
+    together: o.Together = None,
     episodes: Annotated[
         int | None, Option(metavar="N", help="On each line.  [default: 20]")
     ] = None,
@@ -43,6 +45,7 @@ def suite(
     settings |= {} if policies is None else {"policies": policies_of(o.comma_list(policies))}
     settings |= {} if lines is None else {"lines": list(map(_line, o.comma_list(lines)))}
     settings |= {"suite": name, "versus": versus, "fair_bound": fair_bound}
+    settings |= {"rule": rule, "together": together}
     with o.quiet_stdout():
         result = run_suite(**settings, jobs=jobs, ray=ray, out=out, optima=optima, progress=True)
     failed = any(policy["failures"] for policy in result.policies.values())

@@ -13,16 +13,19 @@ import numpy as np
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.requests import Requests, check_requests
+from crp_gym.rule import Rule
 from crp_gym.runtime.busy import activity
 from crp_gym.runtime.workers import Workers
 from crp_gym.scenario import Scenario, check_fairness
 from crp_gym.solvers.optimum import TIME_LIMIT
 
+from .episode_set import EpisodeSet
 from .offline_policy import check_time_limit
 from .playing.episodes import real_scenario, warm_up
 from .playing.players import enter_rows
+from .playing.variant import variant_of
 from .results.comparison import SAVED_FILES, Comparison
-from .run import Episodes, Run, play
+from .run import Run, play
 from .settings import check_episodes, check_fair_bound, check_seed, check_versus, real_variation
 
 EPISODES = 50
@@ -49,6 +52,8 @@ def compare(
     optima: str | Path | None = None,
     progress: bool = False,
     fair_bound: bool = False,
+    rule: Rule | type[Rule] | str | None = None,
+    together: str | None = None,
 ) -> Comparison:
     """Score policies on the same episodes, in percent of each episode's hindsight optimum.
 
@@ -75,6 +80,10 @@ def compare(
         optima: a folder that keeps solved optima, for any run that meets the same episodes.
         progress: show progress on standard error.
         fair_bound: under FCFS, also find for each episode what no fair plan exceeds.
+        rule: a `Rule` of your own, its class, or a name such as `"my_file:QuietCoach"`. If it has
+            `constrain`, scores are against the optimum under it, and otherwise the plain one.
+        together: `"near"` or `"coach"`: sell numbered seats, as `CRP-Seats-v0` does. A policy
+            that chooses coaches gets its seats from `gap-price`. The optimum stays the same.
 
     Returns:
         The scores. A policy that raised has none, and is listed in `data["failures"]`.
@@ -87,11 +96,22 @@ def compare(
     logs = _logs(scenario, requests, episodes, as_stated=demand == 1 and real is None)
     real_scenario(scenario, demand, real)  # refuses what is out of range, before the slow part
     fair_bound = check_fair_bound(fair_bound, fairness)
-    played = Episodes(scenario, fairness, check_seed(seed), logs, time_limit, float(demand), real)
+    variant = variant_of(rule, together, fair_bound)
+    played = EpisodeSet(
+        scenario,
+        fairness,
+        check_seed(seed),
+        logs,
+        time_limit,
+        demand=float(demand),
+        variation=real,
+        variant=variant,
+    )
     workers, folder = Workers(jobs, ray), None if out is None else Path(out)
     with workers.head_start(len(logs), partial(warm_up, scenario)):
         with activity("Setting up the policies"):
-            rows, left_out = enter_rows(policies, scenario, fairness)
+            played.try_variant()
+            rows, left_out = enter_rows(policies, scenario, fairness, variant)
         if folder is None or not folder.exists():  # or else it may name a policy that is stored
             check_versus(versus, rows)
         run = Run(played, rows, left_out, fair_bound=fair_bound, folder=folder, optima=optima)

@@ -1,85 +1,29 @@
 """A comparison on one line, under way: what is still to be played, and what it comes to."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 from crp_gym.errors import InputError, SolverError
-from crp_gym.requests import Requests
 from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
-from crp_gym.scenario import Scenario, Variation
 
+from .episode_set import EpisodeSet
 from .offline_policy import Exact, FairBound
-from .playing.episodes import Task, play_task, real_scenario
-from .playing.foresight import draw_episode
+from .playing.episodes import Task, play_task
 from .playing.optima import Optima
 from .playing.outcome import Outcome
 from .playing.players import Entrant, entrant, warn_of_training_seeds
+from .playing.variant import PLAIN, Variant
+from .results.decisions import source_of
 from .results.saving import Files, bring_up_to_date
 from .results.summary import Outcomes, pool_seeds, seeds_of, summarise_episodes, summarise_policy
 from .run_folder import RunFolder
 
 _OPTIMA_A_TASK = 10  # most take milliseconds, so one alone would not pay for sending it
-
-
-@dataclass(frozen=True)
-class Episodes:
-    """The episodes that every policy of a comparison plays, and how they are scored."""
-
-    scenario: Scenario  # what the policies plan for
-    fairness: str
-    seed: int  # of the first episode
-    logs: Sequence[Requests | None]  # for each episode, the list to replay, or None to sample one
-    time_limit: float  # seconds for each optimum
-    demand: float = 1.0  # the real one, as a multiple of the scenario's
-    variation: Variation | None = None  # the real one, where it is not the scenario's
-    regret: bool = False  # whether to measure it
-
-    @cached_property
-    def real(self) -> Scenario:
-        """The scenario that the requests are really drawn from."""
-        return real_scenario(self.scenario, self.demand, self.variation)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The settings of the comparison, under the keys that `results.json` gives them."""
-        return {
-            "fairness": self.fairness,
-            "episodes": len(self.logs),
-            "seed": self.seed,
-            "demand": self.demand,
-            "variation": None if self.variation is None else asdict(self.variation),
-        }
-
-    @cached_property
-    def description(self) -> dict[str, Any]:
-        """Everything that a policy's scores depend on, besides the policy itself."""
-        return self.settings | {
-            "scenario": self.scenario.fingerprint,
-            "requests": [log.fingerprint for log in self.logs if log is not None],
-            "time_limit": self.time_limit,
-            "regret": self.regret or None,  # which is what older folders give, by its absence
-        }
-
-    @cached_property
-    def digest(self) -> str:
-        return hashlib.sha256(repr(self.description).encode()).hexdigest()[:16]
-
-    @property
-    def drawn(self) -> list[str]:
-        """The columns of behaviour that a replayed list leaves unstated, and the scenario draws."""
-        logs = [log for log in self.logs if log is not None]
-        has = {"cancel_day": self.scenario.cancels, "buy_up": self.scenario.buys_up}
-        return [name for name in has if has[name] and any(getattr(n, name) is None for n in logs)]
-
-    def requests(self, episode: int) -> Requests:
-        log = self.logs[episode]
-        return draw_episode(self.real, self.seed + episode) if log is None else log
 
 
 @dataclass(eq=False)
@@ -89,6 +33,7 @@ class _Player:
     name: str  # of its row
     entrant: Entrant
     fairness: str
+    variant: Variant
     stored_revenue: list[float] | None = None  # [episode], if it plays only to confirm that
     outcomes: Outcomes = field(default_factory=Outcomes)
 
@@ -107,7 +52,7 @@ class Run:
 
     def __init__(
         self,
-        episodes: Episodes,
+        episodes: EpisodeSet,
         rows: dict[str, list[Entrant]],
         left_out: dict[str, str],
         *,
@@ -115,22 +60,23 @@ class Run:
         folder: Path | None,
         optima: str | Path | None,
     ) -> None:
+        if episodes.variant.pickled_rule is not None:  # our policies then depend on a user's code
+            rows = {name: [e._replace(identity=None) for e in row] for name, row in rows.items()}
         self.episodes, self.rows, self.left_out = episodes, rows, left_out
         self.folder = None if folder is None else RunFolder(folder, episodes.digest)
-        self.optima = None if optima is None else Optima(Path(optima), episodes.time_limit)
+        keeps_optima = optima is not None and episodes.variant.of_optimum is PLAIN
+        self.optima = Optima(Path(optima or ""), episodes.time_limit) if keeps_optima else None
         if episodes.logs[0] is None:
             warn_of_training_seeds(rows, range(episodes.seed, episodes.seed + len(episodes.logs)))
 
-        self.optimum = self._bound("hindsight optimum", Exact)
-        self.fair_bound = self._bound("fair bound", FairBound) if fair_bound else None
+        scenario, seconds, variant = episodes.scenario, episodes.time_limit, episodes.variant
+        exact = Exact(scenario, time_limit=seconds, rule=variant.of_optimum.rule)
+        self.optimum = _bound("hindsight optimum", exact, variant.of_optimum)
+        self.fair_bound = _bound("fair bound", FairBound(scenario, seconds)) if fair_bound else None
         self.stored: dict[str, Any] = {}  # the folder's finished results
         self.new_rows: dict[str, list[_Player]] = {}  # those that `stored` lacks
         self.players: list[_Player] = []
         self.tasks: dict[tuple[_Player, int], Task] = {}  # still to play, by first episode
-
-    def _bound(self, name: str, kind: type[Exact]) -> _Player:
-        solver = entrant(name, kind(self.episodes.scenario, time_limit=self.episodes.time_limit))
-        return _Player(name, solver._replace(episodes_per_task=_OPTIMA_A_TASK), "none")
 
     @contextmanager
     def open(self) -> Iterator[None]:
@@ -152,6 +98,9 @@ class Run:
     def _list_players(self) -> None:
         if not self.stored:
             self.players.append(self.optimum)
+        elif self.optimum.variant is not PLAIN:  # the rule's `constrain` may have changed
+            revenue = self.stored["hindsight"]["revenue"]
+            self.players.append(replace(self.optimum, stored_revenue=revenue))
         for name, seeds in self.rows.items():
             if name in self.stored.get("policies", ()):
                 self.players += self._to_confirm(name, seeds)
@@ -165,7 +114,7 @@ class Run:
     def _player(self, name: str, each: Entrant) -> _Player:
         if each.identity is not None and each.identity == self.optimum.entrant.identity:
             return self.optimum  # `exact` is not solved a second time
-        return _Player(name, each, self.episodes.fairness)
+        return _Player(name, each, self.episodes.fairness, self.episodes.variant)
 
     def _to_confirm(self, name: str, seeds: list[Entrant]) -> list[_Player]:
         """Return the players that must play again to show that a stored row is still theirs."""
@@ -179,7 +128,7 @@ class Run:
                 "Give these another name, or choose another folder."
             )
         return [
-            _Player(name, each, self.episodes.fairness, before["revenue"])
+            _Player(name, each, self.episodes.fairness, self.episodes.variant, before["revenue"])
             for each, before in zip(seeds, stored, strict=True)
         ]
 
@@ -198,6 +147,7 @@ class Run:
                 batch,
                 episodes.variation,
                 episodes.regret and not player.entrant.offline,
+                player.variant,
             )
 
     def _stored_outcomes(self, player: _Player, episodes: range) -> list[Outcome] | None:
@@ -213,11 +163,16 @@ class Run:
         """Take in a finished task's outcomes, from episode `first` on, and store them."""
         if player.stored_revenue is not None:
             before = player.stored_revenue[first : first + len(outcomes)]
-            if [outcome.get("revenue") for outcome in outcomes] != before:
+            now = [outcome.get("revenue") for outcome in outcomes]
+            if player.entrant is self.optimum.entrant:  # an unproven plan depends on the clock
+                both = zip(outcomes, self.stored["proven"][first:], strict=False)
+                proven = [outcome.get("proven", True) and stored for outcome, stored in both]
+                now, before = list(compress(now, proven)), list(compress(before, proven))
+            if now != before:
                 raise InputError(
                     f"{self.folder} holds other scores of {player.name}, which has changed since "
-                    "(or is random beyond its seed). Policies or their code must be the same to "
-                    "resume: give it another name, or choose another folder."
+                    "(or is random beyond its seed). Policies, their code and any rule must be the "
+                    "same to resume: give it another name, or choose another folder."
                 )
             return
         if not any("error" in outcome for outcome in outcomes):
@@ -249,6 +204,8 @@ class Run:
                 continue
             data["policies"][name] = self._entry(data, name)
             data.setdefault("identities", {})[name] = [each.identity for each in self.rows[name]]
+            if any(each.placed for each in self.rows[name]):
+                data.setdefault("placed", []).append(name)
         left_out = data["left_out"] | self.left_out
         return data | {"left_out": {n: why for n, why in left_out.items() if n not in self.names}}
 
@@ -256,6 +213,8 @@ class Run:
         episodes = self.episodes
         data = summarise_episodes(episodes.scenario, _solved(self.optimum)) | episodes.settings
         data |= {"digest": episodes.digest, "replayed": episodes.logs[0] is not None}
+        logs = [log for log in episodes.logs if log is not None]
+        data["source"] = source_of(episodes.real, logs)
         if drawn := episodes.drawn:
             data["drawn"] = drawn
         if episodes.scenario.variation:
@@ -285,6 +244,12 @@ class Run:
             for number, player in enumerate(seeds)
             for episode, error in sorted(player.outcomes.errors.items())
         ]
+
+
+def _bound(name: str, solver: Exact, variant: Variant = PLAIN) -> _Player:
+    """Return the player that solves each episode for the optimum, or for the fair bound."""
+    entered = entrant(name, solver)._replace(episodes_per_task=_OPTIMA_A_TASK)
+    return _Player(name, entered, "none", variant)
 
 
 def _solved(bound: _Player) -> Outcomes:

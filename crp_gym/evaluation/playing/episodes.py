@@ -8,18 +8,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from crp_gym.core.env import CRPEnv
+from crp_gym.core.seats.env import CRPSeatsEnv
 from crp_gym.errors import SolverError
 from crp_gym.policies.controller import quickest_act
 from crp_gym.requests import Requests
 from crp_gym.runtime.stopwatch import Stopwatch
 from crp_gym.scenario import Scenario, Variation
 from crp_gym.solvers.audit import audit
+from crp_gym.solvers.audit_steps import SeatPlan
+from crp_gym.solvers.optimum_under_rule import check_constrain
 from crp_gym.solvers.plan import coach_array
+from crp_gym.solvers.seating import legal_action
 
 from .foresight import draw_episode, no_foresight
 from .outcome import Outcome, Played, outcome_of, played_of
 from .pickling import Pickled
 from .regret import regret
+from .variant import PLAIN, Variant
 
 _OURS = ("crp_gym", "crp_baselines", "crp_agents", "contextlib")
 
@@ -34,6 +39,7 @@ class Task(NamedTuple):
     episodes: list[tuple[int, Requests | None]]  # the seed, and the log to replay if any
     variation: Variation | None = None  # the real one, where it is not the scenario's
     regret: bool = False  # whether to measure it
+    variant: Variant = PLAIN
 
 
 class _Episode(NamedTuple):
@@ -82,13 +88,14 @@ def _audited(task: Task, episodes: list[_Episode]) -> list[Played]:
             with no_foresight(secret):
                 played = _play_side_by_side(policy, task, episodes)
         else:
-            env, played = CRPEnv(task.scenario, task.fairness), []
+            env, played = task.variant.make_env(task.scenario, task.fairness), []
             for number, episode in enumerate(episodes):
                 with no_foresight(secret[number:]):
-                    played.append(_play(policy, env, episode.seed, episode.requests))
+                    played.append(_play(policy, env, episode))
         for episode, each in zip(episodes, played, strict=True):
             answers = each.coaches, each.revenue, each.buy_ups
-            audit(task.scenario, task.fairness, episode.requests, *answers)
+            rule, seats = task.variant.rule, each.seats
+            audit(task.scenario, task.fairness, episode.requests, *answers, rule=rule, seats=seats)
     return played
 
 
@@ -107,6 +114,9 @@ def _attempt(task: Task, episodes: list[_Episode]) -> list[Outcome]:
 
 
 def _outcome(task: Task, requests: Requests, played: Played) -> Outcome:
+    """Return the outcome of an audited episode. Raise if it shows the rule's `constrain` wrong."""
+    if (rule := task.variant.rule) is not None and played.actions is not None:
+        check_constrain(task.scenario, requests, rule, played.coaches, played.buy_ups)
     outcome = outcome_of(task.scenario, requests, played)
     if task.regret:
         outcome["regret"] = regret(task.scenario, task.fairness, requests, played.coaches)
@@ -131,38 +141,58 @@ def _plan(policy: Any, episode: _Episode) -> Played:
     return played_of(plan, watch.seconds)
 
 
-def _play(policy: Any, env: CRPEnv, seed: int, requests: Requests) -> Played:
-    watch = Stopwatch()
-    obs, info = env.reset(seed=seed, options={"requests": requests})
-    policy.reset(seed=seed)
-    act, revenue, illegal, over = quickest_act(policy), 0.0, 0, False
+class _Record:
+    """One episode in an environment, with the revenue and the actions so far."""
+
+    __slots__ = ("_legal", "actions", "env", "illegal", "mask", "obs", "revenue")
+
+    def __init__(self, env: CRPEnv, episode: _Episode) -> None:
+        self.obs, info = env.reset(seed=episode.seed, options={"requests": episode.requests})
+        self.env, self.mask, self.revenue, self.illegal = env, info["action_mask"], 0.0, 0
+        self.actions: list[int] = []
+        self._legal = self.mask.tobytes()  # a copy, since a policy may write to its mask
+
+    def step(self, action: int) -> bool:
+        """Take an action, and return whether the episode has ended."""
+        self.obs, reward, over, _, info = self.env.step(action)
+        if info["illegal_action"]:
+            self.illegal += 1
+            action = legal_action(np.frombuffer(self._legal, np.int8), int(action))
+        self.actions.append(int(action))
+        self.revenue += reward
+        self.mask = mask = info["action_mask"]
+        self._legal = mask.tobytes()
+        return over
+
+    def played(self, seconds: float) -> Played:
+        env, extra = self.env, {"illegal": self.illegal}
+        coaches = coach_array(env.seating)
+        actions = self.actions if len(coaches) else []  # an empty episode's step decides nothing
+        seats = SeatPlan(env.seats, env.together) if isinstance(env, CRPSeatsEnv) else None
+        return Played(coaches, env.buy_ups, self.revenue, seconds, extra, actions, seats)
+
+
+def _play(policy: Any, env: CRPEnv, episode: _Episode) -> Played:
+    watch, record = Stopwatch(), _Record(env, episode)
+    policy.reset(seed=episode.seed)
+    act, step, over = quickest_act(policy), record.step, False
     while not over:
-        obs, reward, over, _, info = env.step(act(obs, info["action_mask"]))
-        revenue += reward
-        illegal += info["illegal_action"]
-    seconds = watch.seconds
-    return Played(coach_array(env.seating), env.buy_ups, revenue, seconds, {"illegal": illegal})
+        over = step(act(record.obs, record.mask))
+    return record.played(watch.seconds)
 
 
 def _play_side_by_side(policy: Any, task: Task, episodes: list[_Episode]) -> list[Played]:
     """Play all the episodes side by side, with one call of the policy's `predict` a step."""
-    envs = [CRPEnv(task.scenario, task.fairness) for _ in episodes]
-    watch = Stopwatch()
-    first = [env.reset(seed=s, options={"requests": r}) for env, (s, r, _) in zip(envs, episodes)]  # noqa: B905
-    obs, masks = np.array([o for o, _ in first]), np.array([i["action_mask"] for _, i in first])
+    envs = [task.variant.make_env(task.scenario, task.fairness) for _ in episodes]
+    watch, records = Stopwatch(), list(map(_Record, envs, episodes))
     policy.reset(seed=episodes[0].seed)
-    revenue, illegal, running = [0.0] * len(envs), [0] * len(envs), list(range(len(envs)))
+    obs, masks = np.array([each.obs for each in records]), np.array([each.mask for each in records])
+    running = dict(enumerate(records))
     while running:
         actions = policy.predict(obs, deterministic=True, action_masks=masks)[0].tolist()
-        for i in running.copy():
-            obs[i], reward, over, _, info = envs[i].step(actions[i])
-            masks[i] = info["action_mask"]
-            revenue[i] += reward
-            illegal[i] += info["illegal_action"]
-            if over:
-                running.remove(i)
+        for row, record in list(running.items()):
+            if record.step(actions[row]):
+                del running[row]
+            obs[row], masks[row] = record.obs, record.mask
     seconds = watch.seconds / len(envs)
-    return [
-        Played(coach_array(env.seating), env.buy_ups, revenue[i], seconds, {"illegal": illegal[i]})
-        for i, env in enumerate(envs)
-    ]
+    return [record.played(seconds) for record in records]

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crp_gym.customers import as_asked, completed
+from crp_gym.evaluation.results.actions import pack_numbers
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
+from crp_gym.solvers.audit_steps import SeatPlan
 from crp_gym.solvers.groups import Groups, occupancy
 from crp_gym.solvers.plan import Plan, coach_array
 
@@ -24,6 +26,8 @@ class Played(NamedTuple):
     revenue: float  # after refunds, as the environment or the plan has it; the audit checks it
     seconds: float  # without compiling
     extra: dict[str, Any]  # goes into the outcome as it is
+    actions: list[int] | None = None  # of each step, after any fallback; None for an offline plan
+    seats: SeatPlan | None = None  # where seat numbers are sold
 
 
 def played_of(plan: Plan, seconds: float) -> Played:
@@ -48,7 +52,14 @@ def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcom
     def by_class(some: Requests, amounts: np.ndarray | None = None) -> list[float]:
         return np.bincount(some.fare_class % classes, amounts, classes).tolist()
 
+    buy_ups = np.array(played.buy_ups or np.zeros(len(requests)), np.int64)
+    actions: Any = played.actions
+    if actions is None:  # a plan refuses each ask before the one that it answers
+        actions = np.full(len(requests) + buy_ups.sum(), scenario.coaches)
+        actions[(buy_ups + 1).cumsum() - 1] = np.where(seated, played.coaches, scenario.coaches)
     return played.extra | {
+        "actions": pack_numbers(actions),
+        "buy_ups": pack_numbers(buy_ups),
         "revenue": math.fsum(kept.price),
         "seconds": played.seconds,
         "requests": len(requests),

@@ -9,11 +9,13 @@ from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.policies.adapters.wrapping import name_of
 from crp_gym.policies.base import Policy
 from crp_gym.policies.registry import build_policy, registered
+from crp_gym.policies.seats import CoachAdapter
 from crp_gym.runtime.stopwatch import Stopwatch
 from crp_gym.scenario import Scenario
 
 from .identity import OUR_PACKAGES, identity_of, package_of
 from .pickling import Pickled
+from .variant import PLAIN, Variant
 
 
 class Entrant(NamedTuple):
@@ -26,6 +28,7 @@ class Entrant(NamedTuple):
     episodes_per_task: int
     setup_seconds: float  # that making it took
     trained_on: tuple[int, ...] = ()  # the seeds of its training episodes, as far as they are known
+    placed: bool = False  # it chooses coaches, and `gap-price`'s placement the seats in them
 
 
 def enter(
@@ -39,13 +42,17 @@ def enter(
 
 
 def enter_rows(
-    policies: Iterable[Any] | Mapping[str, Any] | None, scenario: Scenario, fairness: str
+    policies: Iterable[Any] | Mapping[str, Any] | None,
+    scenario: Scenario,
+    fairness: str,
+    variant: Variant = PLAIN,
 ) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
     """Make the listed policies for this line. Also return why any default one was left out."""
     rows, left_out = {}, {}
-    for name, given in named(defaults(fairness) if policies is None else policies).items():
+    listed = defaults(fairness) + seat_policies(fairness, variant) if policies is None else policies
+    for name, given in named(listed).items():
         try:
-            rows[name] = enter_row(name, given, scenario, fairness)
+            rows[name] = enter_row(name, given, scenario, fairness, variant)
         except UnsupportedError as error:
             if policies is not None:
                 raise
@@ -55,7 +62,9 @@ def enter_rows(
     return rows, left_out
 
 
-def enter_row(name: str, given: Any, scenario: Scenario, fairness: str) -> list[Entrant]:
+def enter_row(
+    name: str, given: Any, scenario: Scenario, fairness: str, variant: Variant
+) -> list[Entrant]:
     """Make the entrants of one row of the table: one policy, or each of its training seeds."""
     seeds = given if type(given) in (list, tuple) else [given]
     if not seeds:
@@ -63,7 +72,17 @@ def enter_row(name: str, given: Any, scenario: Scenario, fairness: str) -> list[
     row = []
     for each in seeds:
         watch = Stopwatch()
-        policy = build_policy(each, scenario, fairness, name=name)
+        rule, together = variant.rule, variant.together
+        policy = build_policy(each, scenario, fairness, name=name, rule=rule, together=together)
+        if (
+            rule is not None
+            and getattr(policy, "offline", False)
+            and not getattr(policy, "rule", None)
+        ):
+            raise UnsupportedError(
+                f"{name} cannot play here: it plans without the rule. Give its class, or its name, "
+                "if that takes the argument rule."
+            )
         if not hasattr(policy, "reset"):
             raise InputError(f"{name} is no policy: give it reset(seed) and act(obs, mask).")
         source = str(each) if isinstance(each, Path) else name_of(each)
@@ -79,6 +98,11 @@ def defaults(fairness: str) -> list[str]:
         for name, entry in registered().items()
         if package_of(entry.module) in OUR_PACKAGES and fairness in entry.load().default_under
     ]
+
+
+def seat_policies(fairness: str, variant: Variant) -> list[str]:
+    """Return the names of the policies that join a default comparison with seat numbers."""
+    return ["gap-price"] if variant.together and fairness == "none" else []
 
 
 def named(policies: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
@@ -111,6 +135,7 @@ def entrant(name: str, policy: Any, setup_seconds: float = 0.0) -> Entrant:
         getattr(policy, "episodes_per_task", Policy.episodes_per_task),
         setup_seconds,
         tuple(getattr(policy, "trained_on", ())),
+        isinstance(policy, CoachAdapter),
     )
 
 

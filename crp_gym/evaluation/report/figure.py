@@ -13,6 +13,10 @@ MARKERS = "os^Dv<>Ph"
 Plot = Callable[..., Figure]  # of the results' data; its docstring is its caption in the report
 
 
+def line_name(data: dict[str, Any]) -> str:
+    return data["scenario"]["name"]
+
+
 def titled(title: str, subject: Callable[[dict[str, Any]], str]) -> Callable[[Plot], Plot]:
     """Decorate a plot, so that it is drawn in the house style under a title of its own."""
 
@@ -21,8 +25,9 @@ def titled(title: str, subject: Callable[[dict[str, Any]], str]) -> Callable[[Pl
         @house_style()
         def plot(data: dict[str, Any], *arguments: Any) -> Figure:
             figure = draw(data, *arguments)
-            fairness = "" if data["fairness"] == "none" else f", {data['fairness']}"
-            add_title(figure, f"{title}: {shorten(subject(data), 20)}{fairness}")
+            problem = data["fairness"], data.get("rule"), data.get("together")
+            names = [subject(data), *(each for each in problem if each not in (None, "none"))]
+            add_title(figure, f"{title}: {', '.join(shorten(name, 20) for name in names)}")
             return figure
 
         return plot

@@ -19,7 +19,8 @@ from crp_gym.core.rendering.style import (
 from crp_gym.evaluation.results.leaderboard import fair_bound_scores, label, money, ranked
 from crp_gym.evaluation.results.statistics import percent_of
 
-from .figure import MARKERS, Plot, legend_below, name_rows, titled
+from .figure import MARKERS, Plot, legend_below, line_name, name_rows, titled
+from .loss_plot import losses, with_actions
 
 HINDSIGHT = "hindsight optimum"
 _MOST_TRIPS = 24
@@ -35,11 +36,7 @@ def _series(data: dict[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, A
     ]
 
 
-def _line(data: dict[str, Any]) -> str:
-    return data["scenario"]["name"]
-
-
-@titled("Mean scores", _line)
+@titled("Mean scores", line_name)
 def scores(data: dict[str, Any]) -> Figure:
     """Each policy's mean score, with its 95% interval."""
     series = _series(data)[1:]
@@ -70,19 +67,19 @@ def _over_time(data: dict[str, Any], key: str, unit: str) -> Figure:
     return figure
 
 
-@titled("Revenue over time", _line)
+@titled("Revenue over time", line_name)
 def revenue(data: dict[str, Any]) -> Figure:
     """Revenue so far, after refunds. The bands are one standard deviation between episodes."""
     return _over_time(data, "revenue_by_time", "% of the final hindsight optimum")
 
 
-@titled("Seats filled over time", _line)
+@titled("Seats filled over time", line_name)
 def seats(data: dict[str, Any]) -> Figure:
     """Seats held so far. The bands are one standard deviation between episodes."""
     return _over_time(data, "filled_by_time", "% of seat-legs filled")
 
 
-@titled("Performance profile", _line)
+@titled("Performance profile", line_name)
 def profile(data: dict[str, Any], reference: str | None = None) -> Figure:
     """The score that each share of the episodes reaches."""
     best = data["optimum"] if reference is None else data["policies"][reference]["revenue"]
@@ -129,7 +126,7 @@ def _accepted(data: dict[str, Any], keys: np.ndarray) -> tuple[np.ndarray, np.nd
     return distinct, asked, 100 * np.array(accepted).T / asked[:, None]
 
 
-@titled("Accepted, by trip", _line)
+@titled("Accepted, by trip", line_name)
 def trips(data: dict[str, Any]) -> Figure:
     """Which journeys each policy sells, for up to 24 of them: the most asked for."""
     stations = _stations(data)
@@ -140,7 +137,7 @@ def trips(data: dict[str, Any]) -> Figure:
     return _grid(data, shares[shown], names, "% of requests accepted")
 
 
-@titled("Accepted, by group size", _line)
+@titled("Accepted, by group size", line_name)
 def sizes(data: dict[str, Any]) -> Figure:
     """Which sizes of group each policy sells to."""
     distinct, _, shares = _accepted(data, np.array([row[2] for row in data["asked"]], np.int64))
@@ -155,12 +152,22 @@ def sizes(data: dict[str, Any]) -> Figure:
     return figure
 
 
-@titled("Empty seats, by leg", _line)
+@titled("Empty seats, by leg", line_name)
 def empty(data: dict[str, Any]) -> Figure:
     """Where seats stay unsold, as a mean over the episodes."""
     left = np.array([np.sum(policy["empty_seats"], axis=0) for _, policy, _ in _series(data)]).T
     names = leg_names(_stations(data), data["scenario"]["legs"])
     return _grid(data, left, names, "empty seats at departure", left.max())
+
+
+@titled("Seats filled, by coach", line_name)
+def coaches(data: dict[str, Any]) -> Figure:
+    """How full each coach leaves, on the legs that it runs, as a mean over the episodes."""
+    offered = np.sum(data["scenario"]["seats"], axis=1)
+    left = np.array([np.sum(policy["empty_seats"], axis=1) for _, policy, _ in _series(data)])
+    names = [f"coach {shorten(name, 20)}" for name in data["scenario"]["coaches"]]
+    filled = 100 * (offered - left) / offered.clip(1)
+    return _grid(data, filled.T, names, "% of seat-legs filled")
 
 
 def _classes(data: dict[str, Any], also: Any = False) -> tuple[np.ndarray, list[str]]:
@@ -196,31 +203,31 @@ def _money_by_class(data: dict[str, Any], key: str, what: str) -> Figure:
     return figure
 
 
-@titled("Accepted, by class", _line)
+@titled("Accepted, by class", line_name)
 def classes(data: dict[str, Any]) -> Figure:
     """Who got the class that they first asked for."""
     return _share_by_class(data, "accepted_by_class", "% of requests accepted")
 
 
-@titled("Revenue by class", _line)
+@titled("Revenue by class", line_name)
 def class_revenue(data: dict[str, Any]) -> Figure:
     """What each class earns after refunds, as a mean over the episodes."""
     return _money_by_class(data, "revenue_by_class", "revenue")
 
 
-@titled("Who bought up", _line)
+@titled("Who bought up", line_name)
 def buy_ups(data: dict[str, Any]) -> Figure:
     """Groups that were refused the class on the left, and were seated in a dearer one."""
     return _share_by_class(data, "bought_up_by_class", "% of those who first asked for the class")
 
 
-@titled("Refunds by class", _line)
+@titled("Refunds by class", line_name)
 def refunds(data: dict[str, Any]) -> Figure:
     """What was paid back for cancelled bookings. The optimum knows who would cancel."""
     return _money_by_class(data, "refunds_by_class", "refunded")
 
 
-@titled("Score against demand", _line)
+@titled("Score against demand", line_name)
 def busy(data: dict[str, Any]) -> Figure:
     """How busy the departure was: each dot is an episode, and the lines join means of like ones."""
     load = 100 * np.array(data["requests"]) / (data["scenario"]["expected_requests"] or 1)
@@ -240,7 +247,7 @@ def busy(data: dict[str, Any]) -> Figure:
     return figure
 
 
-@titled("Learning the demand", _line)
+@titled("Learning the demand", line_name)
 def forecast(data: dict[str, Any]) -> Figure:
     """In the busiest episode, the forecast closes in on the truth as the requests come."""
     trace = data["forecast"]
@@ -272,6 +279,8 @@ PLOTS: dict[str, Plot] = {
 def plots_of(data: dict[str, Any]) -> dict[str, Plot]:
     """Return by name the plots that these results have the data for."""
     more = [classes, class_revenue] if np.count_nonzero(data.get("asked_by_class", [])) > 1 else []
+    more += [coaches] if data["scenario"].get("coaches") else []
+    more += [losses] if with_actions(data) else []
     more += [buy_ups] if data.get("would_buy_up") else []
     more += [refunds] if data.get("would_cancel") else []
     variations = data["scenario"].get("variation"), data.get("variation")

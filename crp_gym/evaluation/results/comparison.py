@@ -66,6 +66,30 @@ class Comparison:
         """Return the `mean`, `sd` and `ci95` of one policy's score less another's, by episode."""
         return estimate(*(scores_by_seed(self.data, self._entry(name)) for name in (policy, other)))
 
+    def decisions(self, episode: int) -> list[dict[str, Any]]:
+        """Return what each policy, and the hindsight plan, did with each request of an episode.
+
+        An action is a coach's number, or the number of coaches for a rejection. With seat numbers,
+        the policies' actions are those of `CRP-Seats-v0`, while the plan's stay coaches. An illegal
+        action is given as the legal one that it became.
+
+        Args:
+            episode: its place in the comparison, from 0.
+
+        Returns:
+            A dict for each request. `request` has its `number`, `day`, `origin`, `destination`,
+            `size`, `fare_class` and `price`. `actions` has each policy's action by name, with a
+            list for several training seeds, and `hindsight` is the plan's. Where customers buy up
+            or cancel, `buy_ups` and `hindsight_buy_ups` say how often the group was refused and
+            asked again before that action.
+
+        Raises:
+            InputError: the results are of an earlier release, and lack the actions.
+        """
+        from .decisions import decisions_in  # loads the environment's kernels
+
+        return decisions_in(self.data, episode)
+
     def _entry(self, policy: str) -> dict[str, Any]:
         if policy not in self.policies:
             raise InputError(f"No result for {policy!r}. {suggest(policy, self.policies)}")
@@ -75,9 +99,10 @@ class Comparison:
         """Draw one of the report's plots as a Matplotlib figure.
 
         Args:
-            name: one of scores, profile, revenue, seats, trips, empty and sizes. A line with
-                several classes also has classes and class_revenue, and one whose demand varies
-                has busy and forecast. Customers who buy up or cancel add buy_ups and refunds.
+            name: one of scores, profile, revenue, seats, trips, empty, sizes and losses. A line
+                with several classes also has classes and class_revenue, and one whose demand varies
+                has busy and forecast. Customers who buy up or cancel add buy_ups and refunds, and
+                a train whose coaches are described as tables adds coaches.
         """
         from crp_gym.evaluation.report.plots import plots_of
 

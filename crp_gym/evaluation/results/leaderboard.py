@@ -130,7 +130,7 @@ def _score_cells(data: dict[str, Any], name: str, entry: dict[str, Any]) -> list
 
 def _title(data: dict[str, Any]) -> str:
     source = "replayed" if data["replayed"] else f"from seed {data['seed']}"
-    title = f"{data['scenario']['name']}, fairness {data['fairness']}, "
+    title = f"{data['scenario']['name']}, {problem_of(data)}, "
     title += f"{data['episodes']:,} episode{'s' * (data['episodes'] > 1)} {source}"
     title += "" if data["demand"] == 1 else f", demand × {data['demand']:g}"
     if real := data.get("variation"):
@@ -138,8 +138,24 @@ def _title(data: dict[str, Any]) -> str:
     return title
 
 
+def problem_of(data: dict[str, Any]) -> str:
+    """Name the fairness, and any rule and seat numbers, for the title of a table."""
+    keys = (key for key in ("fairness", "rule", "together") if data.get(key))
+    return ", ".join(f"{key} {data[key]}" for key in keys)
+
+
 def shared_notes(data: dict[str, Any]) -> Iterator[str]:
     """Yield the notes that go below the table of a comparison and of a suite alike."""
+    if rule := data.get("rule"):
+        yield (
+            f"The optimum is that under {rule}."
+            if data.get("constrained")
+            else f"The optimum is the plain one, without {rule}, which has no constrain."
+        )
+    if data.get("together"):
+        yield "The optimum is that without seat numbers, and may be out of any seating's reach."
+    if placed := data.get("placed"):
+        yield f"gap-price chose the seats within the coaches for: {', '.join(placed)}."
     if data.get("fair_bound"):
         yield "Fair bound: no plan that keeps to FCFS earns more, even with hindsight."
     for name, policy in data["policies"].items():

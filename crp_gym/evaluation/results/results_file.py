@@ -47,6 +47,8 @@ class _Scores(Part):
     accepted_by_class: list[float] = []  # early files lack this, and each other key with a default
     revenue_by_class: list[float] = []
     regrets: list[float] | None = None
+    actions: list[str] | None = None  # see actions.py
+    buy_ups: list[str] | None = None
     bought_up: list[float] | None = None
     paid_more: list[float] | None = None
     cancelled: list[float] | None = None
@@ -84,6 +86,7 @@ class _ScenarioFacts(Part):
     legs: list[Annotated[list[int], _Pair]]
     seats: list[list[int]]
     classes: list[str] = []
+    coaches: list[str] | None = None
     expected_requests: float = 0
     variation: _Variation | None = None
 
@@ -95,7 +98,21 @@ class Failure(Part):
     training_seed: int = 0
 
 
-class _Results(Part):
+class _Source(Part):
+    scenario: dict[str, Any]  # checked when it is read, as the lists are
+    replayed: list[dict[str, list[Any]]]
+
+
+class VariantKeys(Part):
+    """The keys that state a user's rule and seat numbers, in a comparison and in a suite."""
+
+    rule: str | None = None
+    constrained: bool = False
+    together: Literal["near", "coach"] | None = None
+    placed: list[str] = []  # the policies that chose only coaches
+
+
+class _Results(VariantKeys):
     format: int
     scenario: _ScenarioFacts
     fairness: str
@@ -120,6 +137,7 @@ class _Results(Part):
     would_cancel: int = 0
     drawn: list[Literal["cancel_day", "buy_up"]] = []
     fair_bound: list[float] | None = None
+    source: _Source | None = None
     digest: str = ""  # of the episodes
     identities: dict[str, list[str | None]] = {}  # of each row's policies; see playing/identity.py
 
@@ -129,6 +147,8 @@ def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:
     results = validate(_Results, data, path)
     lengths: list[tuple[Any, ...]] = [(results.episodes, results.optimum, results.proven)]
     lengths += [(results.episodes, results.requests, results.fair_bound)]
+    lengths += [(len(results.scenario.seats), results.scenario.coaches)]
+    lengths += [(results.episodes, results.source and (results.source.replayed or None))]
     classes = len(results.scenario.classes) + 1 if results.scenario.classes else 0
     lengths += [(classes, results.asked_by_class)]
     if forecast := results.forecast:
@@ -137,6 +157,7 @@ def check_results(data: dict[str, Any], path: Path) -> dict[str, Any]:
     for scores in [*results.policies.values(), *seeds, results.hindsight]:
         bands = scores.revenue_by_time, scores.filled_by_time
         lengths += [(results.episodes, scores.revenue, scores.seats_filled, scores.regrets)]
+        lengths += [(results.episodes, scores.actions, scores.buy_ups)]
         lengths += [(len(results.moments), band.mean, band.sd) for band in bands]
         lengths += [(len(results.asked), scores.accepted)]
         lengths += [(classes, scores.accepted_by_class, scores.revenue_by_class)]

@@ -51,7 +51,7 @@ class Outcomes:
 def summarise_episodes(scenario: Scenario, optimum: Outcomes) -> dict[str, Any]:
     """Return the part of the results that no policy changes: line, requests and optimum."""
     asked = sorted([*map(int, key.split()), count] for key, count in optimum.asked.items())
-    data = {
+    data: dict[str, Any] = {
         "format": FORMAT,
         "scenario": {
             "name": scenario.name,
@@ -72,6 +72,8 @@ def summarise_episodes(scenario: Scenario, optimum: Outcomes) -> dict[str, Any]:
         "asked_by_class": optimum.column("asked_by_class").sum(axis=0).tolist(),
         "versions": dict(versions()),
     }
+    if scenario.coach_details:
+        data["scenario"]["coaches"] = list(scenario.coach_names)
     for key in ("would_buy_up", "would_cancel"):
         if groups := int(optimum.column(key).sum()):
             data[key] = groups
@@ -96,6 +98,7 @@ def summarise_policy(
         "offline": outcomes.has("bound"),
         **{key: column(key).tolist() for key in ("bound", "proven") if outcomes.has(key)},
         **({"regrets": column("regret").tolist()} if outcomes.has("regret") else {}),
+        "actions": column("actions").tolist(),
         "illegal_actions": int(column("illegal").sum()),
         "seats_filled": filled[:, -1].tolist(),
         "revenue_by_time": _band(earned),
@@ -120,6 +123,7 @@ def _customers(outcomes: Outcomes) -> dict[str, Any]:
     """
     column = outcomes.column
     return {
+        "buy_ups": column("buy_ups").tolist(),
         "bought_up": column("bought_up_by_class").sum(axis=1).tolist(),
         "paid_more": column("paid_more").tolist(),
         "cancelled": column("cancelled_by_class").sum(axis=1).tolist(),
@@ -131,7 +135,7 @@ def _customers(outcomes: Outcomes) -> dict[str, Any]:
 
 def pool_seeds(data: dict[str, Any], seeds: list[dict[str, Any]]) -> dict[str, Any]:
     """Return one entry for a method's training seeds: their mean, with each of them in `seeds`."""
-    own = {"name", "mean", "sd", "ci95", "bound", "proven"}
+    own = {"name", "mean", "sd", "ci95", "bound", "proven", "actions", "buy_ups"}
     shared = [key for key in seeds[0] if key not in own and all(key in seed for seed in seeds)]
     pooled = _mean_of([{key: seed[key] for key in shared} for seed in seeds]) | {
         "worst": min(seed["worst"] for seed in seeds),

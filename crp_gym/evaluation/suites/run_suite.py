@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from crp_gym.errors import InputError, UnsupportedError
+from crp_gym.evaluation.episode_set import EpisodeSet
 from crp_gym.evaluation.offline_policy import check_time_limit
-from crp_gym.evaluation.playing.players import Entrant, enter_row, named
+from crp_gym.evaluation.playing.players import Entrant, enter_row, named, seat_policies
 from crp_gym.evaluation.playing.regret import has_regret
+from crp_gym.evaluation.playing.variant import PLAIN, Variant, variant_of
 from crp_gym.evaluation.results.saving import bring_up_to_date, json_text
-from crp_gym.evaluation.run import Episodes, Run, play
+from crp_gym.evaluation.run import Run, play
 from crp_gym.evaluation.settings import check_episodes, check_fair_bound, check_seed, check_versus
 from crp_gym.policies.registry import registered
+from crp_gym.rule import Rule
 from crp_gym.runtime.busy import activity
 from crp_gym.runtime.files.storage import hold_folder
 from crp_gym.runtime.progress import progress_bar
@@ -51,6 +54,8 @@ def run_suite(
     optima: str | Path | None = None,
     progress: bool = False,
     fair_bound: bool = False,
+    rule: Rule | type[Rule] | str | None = None,
+    together: str | None = None,
 ) -> Suite:
     """Score policies on a suite: a set of lines that is the same in every release.
 
@@ -78,6 +83,10 @@ def run_suite(
         optima: a folder that keeps solved optima, for any run that meets the same episodes.
         progress: show progress on standard error.
         fair_bound: under FCFS, also find for each episode what no fair plan exceeds.
+        rule: a `Rule` of your own, its class, or a name such as `"my_file:QuietCoach"`. If it has
+            `constrain`, scores are against the optimum under it, and otherwise the plain one.
+        together: `"near"` or `"coach"`: sell numbered seats, as `CRP-Seats-v0` does. A policy
+            that chooses coaches gets its seats from `gap-price`. The optimum stays the same.
 
     Raises:
         InputError: a setting is wrong, or `out` belongs to another run.
@@ -85,7 +94,8 @@ def run_suite(
     fairness, time_limit = check_fairness(fairness), check_time_limit(time_limit)
     episodes, seed = check_episodes(episodes, SEEDS_A_LINE), check_seed(seed)
     fair_bound, chosen = check_fair_bound(fair_bound, fairness), choose_lines(suite, lines)
-    given = named(_usual_policies(suite, fairness) if policies is None else policies)
+    variant = variant_of(rule, together, fair_bound)
+    given = named(_usual_policies(suite, fairness, variant) if policies is None else policies)
     if not given:
         raise InputError("There is no policy to compare. `crp list` names them.")
     settings = {"fairness": fairness, "episodes": episodes, "seed": seed, "time_limit": time_limit}
@@ -94,21 +104,24 @@ def run_suite(
         check_versus(versus, given)
 
     runs: dict[str, Run] = {}
+    measures_regret = suite == "exact" and variant == PLAIN  # `dp` solves only the plain problem
     with progress_bar("Lines set up", len(chosen), 0, progress) as advance:
         for line in chosen:
-            played = Episodes(
+            played = EpisodeSet(
                 line.scenario,
                 fairness,
                 seed + SEEDS_A_LINE * line.number,
                 [None] * episodes,
                 time_limit,
-                line.demand,
-                line.variation,
-                regret=suite == "exact" and has_regret(line.scenario, fairness),
+                demand=line.demand,
+                variation=line.variation,
+                regret=measures_regret and has_regret(line.scenario, fairness),
+                variant=variant,
             )
+            played.try_variant()
             runs[line.name] = Run(
                 played,
-                *_enter(given, line, fairness),
+                *_enter(given, line, fairness, variant),
                 fair_bound=fair_bound,
                 folder=folder and folder / "lines" / line.folder,
                 optima=optima,
@@ -117,7 +130,8 @@ def run_suite(
 
     with ExitStack() as held:
         if folder is not None:
-            held.enter_context(hold_folder(folder, "run.json", settings | _contents(suite, chosen)))
+            keys = settings | {key: variant.settings.get(key) for key in ("rule", "together")}
+            held.enter_context(hold_folder(folder, "run.json", keys | _contents(suite, chosen)))
         with activity("Looking for episodes already played"):
             for run in runs.values():
                 held.enter_context(run.open())
@@ -126,16 +140,17 @@ def run_suite(
         with activity("Writing the results"):
             results = {name: run.finish({"results.json": json_text}) for name, run in runs.items()}
             facts = [_facts(line, seed) for line in chosen]
-            stated = settings | {"suite": suite, "versus": versus}
+            stated = settings | variant.settings | {"suite": suite, "versus": versus}
             data = summarise_suite(stated, facts, results, list(given), _REFERENCE[fairness])
             if folder is not None:
                 bring_up_to_date(folder, SUITE_FILES, data)
     return Suite(data)
 
 
-def _usual_policies(suite: str, fairness: str) -> list[str]:
+def _usual_policies(suite: str, fairness: str, variant: Variant) -> list[str]:
     further = SUITES[suite].further_policies if fairness == "none" else ()
-    return [name for name in (*_POLICIES[fairness], *further) if name in registered()]
+    usual = *_POLICIES[fairness], *further, *seat_policies(fairness, variant)
+    return [name for name in usual if name in registered()]
 
 
 def _contents(suite: str, lines: list[SuiteLine]) -> dict[str, Any]:
@@ -146,13 +161,13 @@ def _contents(suite: str, lines: list[SuiteLine]) -> dict[str, Any]:
 
 
 def _enter(
-    given: dict[str, Any], line: SuiteLine, fairness: str
+    given: dict[str, Any], line: SuiteLine, fairness: str, variant: Variant
 ) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
     """Make the policies that can play this line. Also return why each of the others cannot."""
     rows, cannot_play = {}, {}
     for name, policy in given.items():
         try:
-            rows[name] = enter_row(name, policy, line.scenario, fairness)
+            rows[name] = enter_row(name, policy, line.scenario, fairness, variant)
         except UnsupportedError as error:
             cannot_play[name] = str(error)
         except Exception as error:

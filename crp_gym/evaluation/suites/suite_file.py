@@ -7,7 +7,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from crp_gym.errors import InputError
-from crp_gym.evaluation.results.results_file import Failure, Interval, Part, episodes_csv
+from crp_gym.evaluation.results.results_file import (
+    Failure,
+    Interval,
+    Part,
+    VariantKeys,
+    episodes_csv,
+)
 from crp_gym.evaluation.results.summary import seeds_of
 from crp_gym.runtime.files.documents import validate
 
@@ -32,6 +38,7 @@ class _Scored(_ByKind):
     scores: dict[str, list[float]]  # by line, for each episode
     regret: _ByKind | None = None  # early files lack this, and each other key with a default
     regrets: dict[str, list[float]] = Field(default_factory=dict)
+    actions: dict[str, list[str]] = Field(default_factory=dict)
 
 
 class _Compared(_Scored):
@@ -67,7 +74,7 @@ class _LineFacts(Part):
     real_demand: float = 1.0
 
 
-class _Suite(Part):
+class _Suite(VariantKeys):
     format: int
     kind: Literal["suite"]
     suite: str = "standard"
@@ -90,7 +97,7 @@ def check_suite(data: dict[str, Any], path: Path) -> dict[str, Any]:
     for policy in suite.policies.values():
         agree.append(policy.mean is None or policy.scores.keys() == names)
         for each in (policy, *policy.seeds):
-            by_line = [*each.scores.values(), *each.regrets.values()]
+            by_line = [*each.scores.values(), *each.regrets.values(), *each.actions.values()]
             agree += [len(episodes) == suite.episodes for episodes in by_line]
             agree += [part.by_kind.keys() == kinds for part in (each, each.paired) if part]
             agree.append(each.scores.keys() == policy.scores.keys())

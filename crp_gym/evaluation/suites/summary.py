@@ -71,6 +71,8 @@ def summarise_suite(
             paired = versus not in (None, name)
             each["paired"] = _figures(data, each, policies[versus]) if paired else None
 
+    if placed := {name: None for each in results.values() for name in each.get("placed", ())}:
+        data["placed"] = list(placed)
     if all("fair_bound" in result for result in results.values()):
         bounds = {n: percent_of(r["fair_bound"], r["optimum"]).tolist() for n, r in results.items()}
         data["fair_bound"] = {"scores": bounds} | _figures(data, {"scores": bounds})
@@ -130,11 +132,12 @@ def _policy(name: str, results: Results) -> Data:
 
 
 def _episodes(played: Mapping[str, Data], results: Results) -> Data:
-    """Return the score of each episode by line, and its regret where that was measured."""
+    """Return each episode's score and actions by line, and its regret where that was measured."""
     return {
         "scores": {
             line: percent_of(entry["revenue"], results[line]["optimum"]).tolist()
             for line, entry in played.items()
         },
         "regrets": {line: entry["regrets"] for line, entry in played.items() if "regrets" in entry},
+        "actions": {line: entry["actions"] for line, entry in played.items() if "actions" in entry},
     }

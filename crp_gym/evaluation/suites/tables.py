@@ -5,7 +5,13 @@ from statistics import fmean
 from typing import Any
 
 from crp_gym.errors import printable
-from crp_gym.evaluation.results.leaderboard import Leaderboard, label, shared_notes, which_seed
+from crp_gym.evaluation.results.leaderboard import (
+    Leaderboard,
+    label,
+    problem_of,
+    shared_notes,
+    which_seed,
+)
 from crp_gym.evaluation.results.statistics import FEWEST_SAMPLES, with_margin
 
 from .lines import SUITES, names_in
@@ -82,7 +88,7 @@ def _overall(data: dict[str, Any]) -> Leaderboard:
     count, title = len(data["lines"]), f"The suite {data.get('suite', 'standard')}"
     if not is_whole(data):
         title = f"{count} chosen line{'s' * (count > 1)}, not the suite"
-    title += f", fairness {data['fairness']}, {data['episodes']:,} episode"
+    title += f", {problem_of(data)}, {data['episodes']:,} episode"
     title += f"{'s' * (data['episodes'] > 1)} a line from seed {data['seed']}"
     note = "Scores are percentages of the hindsight optimum; intervals are over lines and episodes."
     if any(policy["paired"] for policy in data["policies"].values()):
