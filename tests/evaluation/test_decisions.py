@@ -102,3 +102,9 @@ def test_damaged_or_oversized_actions_are_refused():
     result.policies["first-fit"]["actions"] = [pack_numbers([0, 1])]
     with pytest.raises(InputError, match="do not match"):
         result.decisions(0)
+
+
+def test_stored_actions_open_as_they_were_written():
+    rows = Comparison.load(HERE / "fixtures/results-1-actions.json").decisions(0)
+    answers = [(row["actions"]["first-fit"], row["hindsight"]) for row in rows]
+    assert answers == [(0, 1), (1, 0), (0, 0)]

@@ -83,3 +83,15 @@ def test_a_stated_limit_binds_only_in_the_cabin_of_its_class():
     assert expected != revenue("first-fit", APART, lists).tolist()
     with pytest.raises(crp_gym.InputError, match="no class 'frist'"):
         revenue("limits:frist=0", APART, lists)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["resolve", "generalist"])
+def test_on_alpine_too_the_cabins_earn_what_their_lines_do(name):
+    alpine = crp_gym.load_scenario("alpine")
+    lists = [crp_gym.sample_requests(alpine, seed) for seed in range(20)]
+    apart = sum(
+        revenue(name, cabin.line, [in_cabin(cabin, requests) for requests in lists])
+        for cabin in cabins_of(alpine)
+    )
+    assert revenue(name, alpine, lists).tolist() == apart.tolist()

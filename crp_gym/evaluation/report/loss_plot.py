@@ -38,15 +38,17 @@ def losses(data: dict[str, Any]) -> Figure:
     rows = [row for block in blocks.values() for row in block]
     scale = np.abs([values for _, values in rows]).max(axis=0).clip(_FAINTEST)
     width = max(5.4, 0.075 * max(len(name) for name, _ in rows) + 0.45 * len(names) + 0.6)
-    height = 0.6 + 0.075 * max(map(len, headings)) + 0.2 * len(rows) + 0.1 * len(blocks)
+    longest = 0.075 * max(map(len, headings))  # in inches
+    upright = longest * len(names) > width - 2
+    height = 0.6 + (longest if upright else 0.2) + 0.2 * len(rows) + 0.1 * len(blocks)
     figure, _ = new_figure(height, width)
     figure.clear()
     heights = [len(block) for block in blocks.values()]
     panels = figure.subplots(len(blocks), squeeze=False, height_ratios=heights)[:, 0]
     for axes, (what, block) in zip(panels, blocks.items(), strict=True):
-        _draw_block(axes, block, scale)
+        _draw_block(axes, block, scale if what else np.full(len(names), np.inf))  # plain totals
         axes.set_ylabel(what, fontsize=9, fontweight="bold")
-    panels[0].set_xticks(range(len(names)), headings, rotation=90, fontsize=9)
+    panels[0].set_xticks(range(len(names)), headings, rotation=90 * upright, fontsize=9)
     panels[0].tick_params(labeltop=True, labelbottom=False)
     some = "" if lost.episodes == data["episodes"] else f", in the first {lost.episodes} episodes"
     panels[-1].set_xlabel(f"points of score lost{some}")
