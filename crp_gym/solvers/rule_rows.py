@@ -60,7 +60,9 @@ class RuleRows:
         constants = [row.constant for row in model.constraints()]
         add_rule(model, rule, asks.requests)
 
-        self._own = [each for each in model.variables() if each.name not in cells]
+        own = [each for each in model.variables() if each.name not in cells]
+        # As plain values, since PuLP 4's variables do not outlive their model.
+        self._own = {each.name: (*_bounds(each), each.cat) for each in own}
         self._rows = list(self._read(model, cells, bounds, constants))
         self._coupling = [row for row in self._rows if not row.only_closes]
         self.is_open = asks.is_open.copy()
@@ -77,7 +79,7 @@ class RuleRows:
         constants: list[float],
     ) -> Iterator[_Constraint]:
         """Yield the new constraints, and those whose limits, or whose variables', have changed."""
-        own_number = {each.name: number for number, each in enumerate(self._own)}
+        own_number = {name: number for number, name in enumerate(self._own)}
         for number, row in enumerate(model.constraints()):
             if number < len(constants) and row.constant == constants[number]:
                 continue
@@ -112,9 +114,9 @@ class RuleRows:
         """
         kind_of = {ask: kind for kind, ask in enumerate(asks[model.first].tolist())}
         own = []
-        for number, each in enumerate(self._own):
-            lower, upper = (None if math.isinf(limit) else limit for limit in _bounds(each))
-            own.append(model.add_variable(f"rule_{number}", lower, upper, each.cat))
+        for number, (*bounds, kind) in enumerate(self._own.values()):
+            lower, upper = (None if math.isinf(limit) else limit for limit in bounds)
+            own.append(model.add_variable(f"rule_{number}", lower, upper, kind))
         for row in self._coupling:
             terms = [(w, own[number]) for number, w in row.own.items()]
             terms += [
@@ -140,8 +142,8 @@ class RuleRows:
                 return row.name
         if not for_own:
             return None
-        lower, upper = np.array([_bounds(each) for each in self._own]).T
-        model = highs.Matrix(0, lower, upper, [each.cat == pulp.LpInteger for each in self._own])
+        least, most, kinds = zip(*self._own.values(), strict=True)
+        model = highs.Matrix(0, least, most, np.array(kinds) == pulp.LpInteger)
         model.add(for_own)
         return None if model.solve()[0].feasible else "its constraints on its own variables"
 
