@@ -38,7 +38,7 @@ import crp_gym
 from crp_gym.customers import as_asked, ladder_of
 from crp_gym.requests import build_requests
 from crp_gym.sales.assessment import assess as steps
-from crp_gym.sales.fitting.day_kinds import weekdays_name
+from crp_gym.sales.fitting.kinds import weekdays_name
 
 POLICY, BLIND = "resolve", "resolve:behaviour=false"
 EPISODES = 120  # a quarter of the default on these lines

@@ -62,8 +62,11 @@ def log_text(departures):
     return csv_text(rows)
 
 
-def dated_log(departures, every=7, refunds=True, more=lambda number: {}):
-    """Of sales that last 10 days. A cancellation is a refund row, or else a status."""
+def dated_log(departures, every=7, refunds=True, more=lambda number: {}, coaches=None):
+    """Of sales that last 10 days. A cancellation is a refund row, or else a status.
+
+    `coaches` has, for each departure, the name of each booking's coach.
+    """
     rows = []
     for number, each in enumerate(departures):
         leaves = MONDAY + timedelta(days=every * number)
@@ -81,6 +84,7 @@ def dated_log(departures, every=7, refunds=True, more=lambda number: {}):
                     "Pax": sign * int(each.size[k]),
                     "Price": sign * float(each.price[k]),
                     "Status": "Cancelled" if cancelled and not refunds else "Issued",
+                    **({"Coach": coaches[number][k]} if coaches else {}),
                     **more(number),
                 }
                 for day, sign in events

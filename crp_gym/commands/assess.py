@@ -15,11 +15,18 @@ from .output import show_scores
 def assess(
     logs: f.Logs,
     coaches: f.Coaches,
-    kinds: f.Kinds = "auto",
+    kinds: f.Kinds = None,
     cabin: f.Cabin = None,
     limit: f.Limit = None,
     advance: f.Advance = None,
     buy_up: f.BuyUp = None,
+    recapture: Annotated[
+        str | None,
+        Option(
+            metavar="P",
+            help="The share of refused groups who take another of your trains, at the same fare.",
+        ),
+    ] = None,
     fairness: o.Fairness = None,
     policies: o.Policies = None,
     stations: f.Stations = "",
@@ -51,11 +58,11 @@ def assess(
         data = assessing.assess(
             logs,
             coaches,
-            kinds=kinds,
             cabin=cabin,
             limit=limit,
             advance=advance,
             buy_up=buy_up,
+            recapture=recapture,
             policies=None if policies is None else o.comma_list(policies),
             stations=o.comma_list(stations),
             days=days,
@@ -68,7 +75,7 @@ def assess(
             out=out,
             overwrite=overwrite,
             progress=True,
-            **o.given(fairness=fairness, seed=seed),
+            **o.given(kinds=kinds, fairness=fairness, seed=seed),
             **reading,
         ).data
     show_scores(data, boards(data), as_json, out, False)

@@ -1,4 +1,4 @@
-"""`crp fit`."""
+"""`crp fit`, and the options that `crp assess` shares with it."""
 
 import sys
 import warnings
@@ -14,7 +14,14 @@ from .log_options import reads_logs
 from .output import write_text
 
 Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Logs of one or more departures.")]
-Coaches = Annotated[str, Option(metavar="SEATS", help="Each coach's seats: 44,68,68 or 44,2x68.")]
+Coaches = Annotated[
+    str,
+    Option(
+        metavar="SEATS|FILE",
+        help="Each coach's seats, as 44,68,68 or 44,2x68; or a TOML file with `coaches`, for "
+        "cabins and detached coaches.",
+    ),
+]
 Stations = Annotated[
     str, Option(metavar="A,B,C", help="The line, where the trips leave its order open.")
 ]
@@ -38,15 +45,17 @@ CutOff = Annotated[
     Option(metavar="skip|keep", help="For departures during whose sale the logs begin or end."),
 ]
 Kinds = Annotated[
-    str,
+    str | None,
     Option(
         metavar="auto|none|COLUMN",
-        help="Which departures are alike. auto groups the weekdays that the log cannot tell apart.",
+        help="Which departures are alike. auto groups the trains and the weekdays that the log "
+        "cannot tell apart.  [default: none for fit, auto for assess]",
+        show_default=False,
     ),
 ]
 Cabin = Annotated[
     list[str] | None,
-    Option(metavar="CLASS=SEATS", help="That class has these coaches. --coaches has the rest."),
+    Option(metavar="CLASS=SEATS", help="Without a FILE: that class has these further coaches."),
 ]
 Limit = Annotated[
     list[str] | None,
@@ -66,7 +75,7 @@ BuyUp = Annotated[
 def fit(
     logs: Logs,
     coaches: Coaches,
-    kinds: Kinds = "none",
+    kinds: Kinds = None,
     cabin: Cabin = None,
     limit: Limit = None,
     advance: Advance = None,
@@ -84,8 +93,8 @@ def fit(
     """Make a scenario from booking logs, with the demand that was turned away."""
     from crp_gym.runtime.files.storage import refuse_existing
     from crp_gym.sales.fitting.fit import fit_logs
-    from crp_gym.sales.fitting.part_files import part_paths, warn_of_leftover
     from crp_gym.sales.fitting.railway import Railway
+    from crp_gym.sales.fitting.scenario_files import numbered_paths, warn_of_leftover
     from crp_gym.sales.logs.log import Reading
 
     fitted = fit_logs(
@@ -93,32 +102,32 @@ def fit(
         Railway.stated(coaches, cabin, limit, advance, buy_up),
         Reading(**reading),
         name=out.stem if out else "fitted",
-        kinds=kinds,
+        kinds="none" if kinds is None else kinds,
         stations=o.comma_list(stations),
         days=days,
         currency=currency,
         slices=slices,
         log_of=log_of,
         cut_off=cut_off,
+        warn_of_trains=kinds is None,
     )
-    parts = fitted.parts
-    if out is None and len(parts) > 1:
+    files = fitted.files
+    if out is None and len(files) > 1:
         raise InputError(
-            f"This train has {len(parts)} cabins or kinds of day, and each is a scenario. Name the "
-            "first file with --out."
+            f"This train has {len(files)} cabins or kinds of departure, and each is a scenario. "
+            "Name the first file with --out."
         )
-    texts = [part.text for part in parts]  # first, so that a failure writes no file
     if out is None:
-        write_text(texts[0], None, overwrite)
+        write_text(files[0].text, None, overwrite)
     else:
-        paths = part_paths(out, len(parts))
+        paths = numbered_paths(out, len(files))
         for path in () if overwrite else paths:
             refuse_existing(path)
-        warn_of_leftover(out, len(parts))
-        for part, text, path in zip(parts, texts, paths, strict=True):
-            write_text(text, path, overwrite)
-            if len(parts) > 1:
-                print(printable(f"{path}: {part.name}"), file=sys.stderr)
+        warn_of_leftover(out, len(files))
+        for file, path in zip(files, paths, strict=True):
+            write_text(file.text, path, overwrite)
+            if len(files) > 1:
+                print(printable(f"{path}: {file.name}"), file=sys.stderr)
     print(fitted.summary, file=sys.stderr)
     for warning in [*map(str, fitted.obstacles), *fitted.warnings]:
         warnings.warn(warning, stacklevel=1)

@@ -54,7 +54,7 @@ class Controls(NamedTuple):
 def inventory_of(scenario: Scenario) -> Inventory:
     """Return the scenario's train and trips as the simulator takes them."""
     legs = np.array([scenario.route(*ends) for ends in scenario.trip_ends.tolist()])
-    is_open = np.ones((len(legs), scenario.coaches), bool)
+    is_open = scenario.open_coaches[[trip.fare_class for trip in scenario.trips]]
     return Inventory(for_kernels(scenario.seats), legs, is_open)
 
 

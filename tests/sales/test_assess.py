@@ -21,6 +21,7 @@ from crp_gym.sales.assessment import assess as steps
 from crp_gym.sales.assessment import check, simulation
 from crp_gym.sales.assessment.bid_prices import mean_bid_prices
 from crp_gym.sales.assessment.posterior import spread_evenly
+from crp_gym.sales.assessment.report.first_screen import first_screen
 from crp_gym.sales.fitting.demand.buy_up import rising_shares
 
 SAVER, FLEX = "<b>saver</b>", "=flex"
@@ -177,6 +178,79 @@ def test_a_stated_range_allows_for_a_buy_up_that_rises_through_all_of_it():
         assert ((abs(first - early) < 0.07) & (abs(last - late) < 0.07)).mean() > 0.04
 
 
+def test_recapture_shrinks_every_gain_by_its_share_where_nobody_buys_up(tmp_path):
+    departures = sold(LINE, range(12))
+    plain, net = (assess(tmp_path, departures, recapture=share) for share in (None, "70%"))
+    for key in ("amount", "percent", "amount_ci95"):
+        gain = np.array(plain.gain["bid-price"][key])
+        assert net.gain["bid-price"][key] == pytest.approx(0.3 * gain)
+        assert plain.data["if_half_recaptured"][key] == pytest.approx(0.5 * gain)
+    by_class = [
+        row["revenue"]["bid-price"] - row["today"]["revenue"] for row in net.data["by"]["class"]
+    ]
+    assert sum(by_class) == pytest.approx(net.gain["bid-price"]["amount"])
+    assert "If half of the refused groups take another" in repr(plain)
+    assert "If half" not in repr(net) and "70% of the groups who get no seat" in repr(net)
+
+
+def test_only_those_who_do_not_buy_up_are_recaptured(tmp_path):
+    # Nobody is refused today. Each refused saver pays 40 in place of 10, or else 10 elsewhere.
+    departures, policies = sold(LINE.scaled(0.3), range(30)), {"flex": flex_only}
+    options = {"policies": policies, "buy_up": 0.5, "recapture": 1, "episodes": 120}
+    result = assess(tmp_path, departures, **options)
+    savers = np.mean([(each.price == 10).sum() for each in departures])
+    assert result.gain["flex"]["amount"] == pytest.approx(savers * 0.5 * 30, rel=0.15)
+    assert result.data["percent_earning_less"] == 0
+
+
+def test_the_first_screen_says_who_is_turned_away_and_how_often_a_departure_earns_less(tmp_path):
+    result = assess(tmp_path, sold(LINE, range(60)), policies={"flex": flex_only}, episodes=240)
+    episodes = [crp_gym.sample_requests(LINE, seed).price for seed in range(500)]
+    less = np.mean([fares[fares == 40][:20].sum() < fares[:20].sum() for fares in episodes])
+    assert result.data["percent_earning_less"] == pytest.approx(100 * less, abs=12)
+    screen = first_screen(result.data)
+    assert screen.figures[-1].value == f"{result.data['percent_earning_less']:.0f}%"
+    assert f"More often: {SAVER} (100%, today 3" in screen.beside[-1]
+
+
+def two_trains(busy, quiet):
+    """A log of two trains a week."""
+    log = dated_log(busy, more=lambda _: {"Train": "IC 1"})
+    later = dated_log(quiet, more=lambda _: {"Train": "IC 3"}).split("\n", 1)[1]
+    return log + later.replace(" 18:00,", " 19:00,").replace(",P", ",Q")
+
+
+def test_trains_are_told_apart_and_one_that_cannot_be_told_is_left_out_by_name(tmp_path):
+    busy, quiet = sold(LINE, range(32)), sold(LINE.scaled(0.3), range(32, 64))
+    both = assess(tmp_path, two_trains(busy, quiet), episodes=120)
+    gains = {part["kind"]: part["gain_today"]["amount"] for part in both.data["parts"]}
+    assert gains["IC 1"] > 20 and gains["IC 3"] == pytest.approx(0, abs=2)
+    assert both.gain["bid-price"]["amount"] == pytest.approx(sum(gains.values()) / 2)
+
+    quiet[24:] = sold(LINE.scaled(0.08), range(8))
+    one = assess(tmp_path, two_trains(busy, quiet), episodes=120, kinds="Train")
+    assert [part["verdict"] for part in one.data["parts"]] == [one.verdict, "cannot tell"]
+    assert one.verdict != "cannot tell" and [*one.data["parts_left_out"]] == ["IC 3"]
+    assert one.gain_today["bid-price"] == one.data["parts"][0]["gain_today"]
+    assert one.data["log"]["departures_a_year"] == pytest.approx(365.25 / 7)
+    assert "that leaves out “IC 3”" in one.answer
+    assert one.caveats[0].startswith("IC 3 is left out. The fit fails its check.")
+
+
+def test_a_cabin_that_fails_its_check_does_not_void_the_other(tmp_path):
+    first = line([12], [("A", "東京", 90, 9, 'class = "first"')], stations=["A", "東京"])
+    own = sold(first, range(24)) + sold(first.scaled(0.3), range(24, 32))
+    classes, departures = (SAVER, FLEX, "first"), []
+    for standard, each in zip(sold(LINE, range(32)), own, strict=True):
+        each = replace(each, classes=classes, fare_class=each.fare_class + 2)
+        departures.append(replace(standard, classes=classes).followed_by(each))
+    result = assess(tmp_path, departures, [20, {"seats": 12, "classes": ["first"]}], episodes=60)
+    assert (result.verdict, [*result.data["parts_left_out"]]) == ("gain", ["first"])
+    ((whole, (standard, left_out)),) = ((part, part["cabins"]) for part in result.data["parts"])
+    assert (whole["gain_today"], left_out["verdict"]) == (standard["gain_today"], "cannot tell")
+    assert result.data["log"]["revenue"] == pytest.approx(result.data["today"]["revenue"], rel=0.05)
+
+
 @pytest.mark.slow
 def test_kinds_of_day_are_weighed_into_one_gain(tmp_path):
     departures = [sold(LINE.scaled(1.5 if k % 7 >= 5 else 0.3), [k])[0] for k in range(56)]
@@ -265,6 +339,8 @@ def test_less_data_widens_the_interval(folder, tmp_path):
         (8, {"policies": ["first-fit"]}, "no policy to hold against first-fit"),
         (8, {"policies": ["resolve"], "fairness": "fcfs"}, "resolve cannot play here"),
         (8, {"policies": {"mine": lambda obs, mask: 1 // 0}}, "mine failed: ZeroDivisionError"),
+        (8, {"recapture": 70}, "--recapture takes one share"),
+        (8, {"recapture": "0.2-0.5"}, "--recapture takes one share"),
         (8, {"episodes": 0}, "episodes must be from 1"),
         (8, {"out": HERE / "support.py" / "report"}, "cannot write a folder there"),
     ],
@@ -284,7 +360,7 @@ def test_the_command_prints_json_and_overwrites_nothing(folder, command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["assessment-1", "assessment-1-parts"])
+@pytest.mark.parametrize("name", ["assessment-1", "assessment-1-parts", "assessment-1-cabins"])
 def test_a_stored_assessment_opens_and_a_damaged_one_is_refused(name, command, write, tmp_path):
     stored = HERE / f"fixtures/{name}.json"
     command("report", stored, "--out", tmp_path / "page.html")
@@ -321,7 +397,7 @@ def test_the_report_opens_in_a_browser_with_a_first_screen_for_a_director(folder
         assert screen.startswith(
             "Train <b>7</b>, A to 東京, 20 seats. 60 departures from 2026-03-02"
         )
-        a_departure, a_year, filled = page.locator("dt + dd").all_inner_texts()
+        a_departure, a_year, filled, _ = page.locator("dt + dd").all_inner_texts()
         for shown, expected in (a_departure, amount), (a_year, 52.18 * amount):
             assert float(shown.removesuffix(" CHF").replace(",", "")) == pytest.approx(
                 expected, rel=0.01

@@ -57,6 +57,20 @@ def test_weekdays_that_are_alike_stay_together(log):
     )
 
 
+@pytest.mark.filterwarnings("always::UserWarning")
+@pytest.mark.parametrize("named", [True, False])
+def test_trains_that_differ_are_told_apart_by_name_or_else_by_time(named, write, command):
+    lines, kinds = [], ["IC 18, IC 20", "IC 19"] if named else ["18:00, 20:00", "19:00"]
+    for hour, saver in ((18, 45), (19, 15), (20, 45)):
+        column = {"Train": f"IC {hour}"} if named else {}
+        departures = sold(shuttle(saver), range(100 * hour, 100 * hour + 12))
+        head, *rows = dated_log(departures, more=lambda _, c=column: c).splitlines()
+        lines += [x.replace(" 18:00,", f" {hour}:00,").replace(",P", f",P{hour}x") for x in rows]
+    path = write("log.csv", "\n".join([head, *lines]))
+    assert [part.kind for part in fit([path], "2x25", kinds="auto").parts] == kinds
+    assert "These trains differ in their demand" in command("fit", path, "--coaches=2x25").err
+
+
 @pytest.mark.filterwarnings("ignore:high")
 def test_a_column_names_the_kinds_and_each_gets_a_file(log, command, tmp_path):
     departures = sold(shuttle(15), range(12)) + sold(shuttle(60), range(12, 20))
@@ -109,6 +123,7 @@ def test_a_confined_class_is_noticed_and_each_cabin_fitted_on_its_own_coaches(lo
     fitted = fit(logs, "2x25", cabin="first=12")
     assert not fitted.obstacles
     assert [part.scenario.seats.ravel().tolist() for part in fitted.parts] == [[25, 25], [12]]
+    assert "50 seats" not in fitted.files[1].text
     found = by_class(fitted.parts[0]) | by_class(fitted.parts[1])
     assert found == pytest.approx({"Saver": 40, "Flex": 20, "First": 14}, rel=0.15)
 
@@ -216,6 +231,15 @@ def test_only_those_who_got_a_seat_can_cancel(write):
     assert (part.scenario.expected_requests, part.scenario.trips[0].cancel) == pytest.approx(
         (16, 0.25)
     )
+
+
+def test_a_group_that_is_refunded_passenger_by_passenger_stays_one_group(write, command):
+    rows = ["Booked,PNR,Departure,From,To,Seat,Price"]
+    for day, reference, price, first in ((1, "P1", 10, 1), (2, "P2", 10, 5), (3, "P1", -10, 1)):
+        sale = f"2026-03-0{day} 09:00,{reference},2026-03-09 18:00,A,B"
+        rows += [f"{sale},{first + k}A,{price}" for k in range(4)]
+    fitted = tomllib.loads(command("fit", write("log.csv", "\n".join(rows)), "--coaches=20").out)
+    assert (fitted["group_sizes"], fitted["trips"][0]["cancel"]) == ([0, 0, 0, 1], 0.5)
 
 
 def with_refusals(departures, refused):

@@ -21,6 +21,7 @@ from crp_gym.scenario import Variation
     [
         ("sleeper", "first-fit", None),
         ("holiday", "first-fit", None),
+        ("alpine", "first-fit", None),
         ("regional", "limits:saver=80", 80),
     ],
 )

@@ -14,46 +14,50 @@ from crp_gym.evaluation.results.summary import versions
 from crp_gym.evaluation.settings import check_episodes, check_seed
 from crp_gym.runtime.busy import activity
 from crp_gym.runtime.workers import Workers
+from crp_gym.sales.fitting.coach_options import Coaches
 from crp_gym.sales.fitting.fit import Fitted, fit_logs
-from crp_gym.sales.fitting.railway import BuyUp, ByClass, Railway, Seats
+from crp_gym.sales.fitting.part import Part
+from crp_gym.sales.fitting.railway import BuyUp, ByClass, Railway, shares_in
 from crp_gym.sales.logs.reading import Options, Reading
 from crp_gym.scenario import check_fairness
 
 from . import control_tables
 from .about import about_the_log
-from .bid_prices import mean_bid_prices
-from .breakdown import breakdown
-from .check import check_fit
-from .control_tables import Table
-from .playing import entrants_of, play, policies_by_name
+from .assumptions import assumptions
+from .findings import Findings, Tables
+from .playing import Entrants, entrants_of, play, policies_by_name
 from .report.stored import BASE, FORMAT, KIND
 from .result import Assessment, check_folder
-from .simulation import Bought, Simulation
-from .verdict import ENOUGH, assumptions, caveats, obstacles, verdict
+from .simulation import Bought, Simulation, simulate
+from .verdict import ENOUGH, caveats, judge
 
 FEWEST = 8  # departures: six to fit, and two to check
 A_THIRD = 1 / 3  # of refused buyers: the buy-up of the line beside the headline
+_SIDE_EFFORT = 0.4  # that line is simulated with this share of the headline's departures
 _MOST_EPISODES = 100_000
 
 
 class _Run(NamedTuple):
-    """How to simulate. The fields are those of `assess`."""
+    """The settings of the simulation, checked. They are `assess`'s arguments of the same names."""
 
     fairness: str
     episodes: int | None
+    recapture: float | None
+    seed: int
     workers: Workers
     progress: bool
 
 
 def assess(
     logs: Any,
-    coaches: Seats,
+    coaches: Coaches,
     *,
     kinds: str = "auto",
     cabin: ByClass | None = None,
     limit: ByClass | None = None,
     advance: ByClass | None = None,
     buy_up: BuyUp | None = None,
+    recapture: float | str | None = None,
     fairness: str = "none",
     policies: Iterable[Any] | Mapping[str, Any] | None = None,
     stations: Sequence[str] = (),
@@ -78,15 +82,22 @@ def assess(
 
     Args:
         logs: a log of eight or more departures, or a list of logs: paths, open files or frames.
-        coaches: each coach's seats, as a list or as text such as `"44,2x68"`.
-        kinds: which departures are alike: "auto" groups the weekdays that the log cannot tell
-            apart, "none" takes all as one kind, and a column's heading groups them by its values.
-        cabin: classes with coaches of their own, as `{"First": [48]}`. `coaches` has the rest.
+        coaches: each coach's seats, as a list or as text such as `"44,2x68"`. For cabins and
+            detached coaches, the path of a TOML file with a scenario's key `coaches`, or that
+            key's list of tables.
+        kinds: which departures are alike: "auto" groups the trains and the weekdays that the log
+            cannot tell apart, "none" takes all as one kind, and a column's heading groups them by
+            its values.
+        cabin: classes with coaches of their own, as `{"First": [48]}`, where `coaches` gives only
+            the seats of the rest. Each cabin then gets a scenario of its own.
         limit: today's nested limits: `{"Saver": 80}` allows 80 passengers of that class and
             cheaper ones on a leg.
         advance: the days before departure at which a class closes today, as `{"Saver": 14}`.
         buy_up: the share of refused buyers who pay for the next dearer class, or `(low, high)`.
-        fairness: the rule that the policies sell under: "none", "fcfs" or "strict".
+        recapture: the share of the groups left without seats who take another of the railway's
+            trains, at the same fare. Every gain is net of it. By default it is 0, and the gain
+            at a half is given too.
+        fairness: the fairness that the policies sell under: "none", "fcfs" or "strict".
         policies: what `compare` takes. By default `resolve`, `bid-price` and `ppo`; under "fcfs"
             `tuned-fit` and `ppo`; under "strict" `sfcfs`.
         stations: the line, where the trips leave its order open.
@@ -113,8 +124,14 @@ def assess(
         InputError: a log or a setting is wrong, or there are too few departures.
     """
     railway = Railway.stated(coaches, cabin, limit, advance, buy_up)
-    run = _Run(check_fairness(fairness), episodes, Workers(jobs), progress)
-    checking, drawing, tuning, aside = np.random.default_rng(check_seed(seed)).spawn(4)
+    run = _Run(
+        fairness=check_fairness(fairness),
+        episodes=episodes,
+        recapture=_recapture(recapture),
+        seed=int(check_seed(seed)),
+        workers=Workers(jobs),
+        progress=progress,
+    )
     given = policies_by_name(policies, fairness)
     if episodes is not None:
         check_episodes(episodes, _MOST_EPISODES)
@@ -136,78 +153,12 @@ def assess(
             slices=slices,
             log_of=log_of,
             cut_off=cut_off,
-            cancellations=fairness != "strict",  # that rule has none
+            cancellations=fairness != "strict",  # strict FCFS has none
         )
     _expect_enough(fitted)
     if out is not None:
-        check_folder(Path(out), overwrite, len(fitted.parts))
-    with activity("Setting up the policies"):
-        entrants, left_out = entrants_of(given, fitted.parts, fairness, policies is None)
-    if not entrants:
-        why = " ".join(left_out.values()) or "Name one with --policies; `crp list` has them."
-        raise InputError(f"There is no policy to hold against {BASE}. {why}")
-    with activity("Checking the fit on the later departures"):
-        check = check_fit(fitted, checking)
-    found = obstacles(fitted, check)
-
-    simulation = Simulation(fitted.parts, episodes, drawing, progress)
-    sold = play(entrants, simulation, fairness, run.workers, progress)
-    gain = {name: simulation.gain(each, simulation.first_fit) for name, each in sold.items()}
-    gain_today = {name: simulation.gain(each, simulation.today) for name, each in sold.items()}
-    offline = [name for name, each in entrants.items() if each[0].offline]
-    best = max(gain, key=lambda name: (name not in offline, gain[name]["amount"]))
-    if_buy_up = None
-    try:
-        if not found:
-            if_buy_up = _if_a_third_buy_up(fitted, {best: given[best]}, run, aside)
-    except InputError as error:  # the user did not ask this of the policy, so the rest stands
-        left_out["buy-up"] = f"the gain if a third of refused buyers pay more. {error}"
-    tables: dict[str, list[Table]] = {}
-    if fairness == "none" and not found:  # the tables refuse groups that fit
-        with activity("Tuning the limits and the bid prices"):
-            tables = _tables(fitted, tuning, left_out)
-
-    with activity("Working out the gains"):
-        sold = {BASE: simulation.first_fit} | sold
-        data = {
-            "format": FORMAT,
-            "kind": KIND,
-            "verdict": verdict(found, gain_today[best], if_buy_up, best not in offline),
-            "causes": [each._asdict() for each in found],
-            "gain": gain,
-            "gain_today": gain_today,
-            "if_a_third_buy_up": if_buy_up,
-            "best": best,
-            "revenue": {name: simulation.revenue(each) for name, each in sold.items()},
-            "today": {
-                "revenue": simulation.revenue(simulation.today),
-                "seats_filled": simulation.seats_filled(simulation.today),
-                "limits": railway.limits,
-                "advance": railway.advance,
-            },
-            "seats_filled": {name: simulation.seats_filled(each) for name, each in sold.items()},
-            "buy_up": railway.buy_up and list(railway.buy_up),
-            "currency": fitted.parts[0].scenario.currency,
-            "fairness": fairness,
-            "assumptions": assumptions(fitted),
-            "caveats": caveats(fitted, check, found),
-            "offline": offline,
-            "left_out": left_out,
-            "log": about_the_log(fitted),
-            "check": check,
-            "tables": {name: _table_gains(simulation, each) for name, each in tables.items()},
-            "parts": _parts(simulation, sold[best], tables),
-            "by": breakdown(simulation, sold),
-            "seats": _seats(simulation, sold[best]),
-            "simulation": {
-                "seed": int(seed),
-                "demands": simulation.demands,
-                "episodes": simulation.episodes,
-            },
-            "scenario": fitted.parts[0].text,
-            "versions": dict(versions()),
-        }
-    result = Assessment(data)
+        check_folder(Path(out), overwrite, len(fitted.files))
+    result = Assessment(_assessed(fitted, given, policies is None, run))
     if out is not None:
         with activity("Writing the report"):
             result.save(out, overwrite=overwrite)
@@ -216,86 +167,135 @@ def assess(
     return result
 
 
+def _assessed(
+    fitted: Fitted, policies: dict[str, Any], optional: bool, run: _Run
+) -> dict[str, Any]:
+    """Check the fit, let the policies sell, and return the contents of `assessment.json`.
+
+    With `optional`, a policy that cannot play the fitted line is left out, and is no error.
+    """
+    checking, drawing, tuning, aside = np.random.default_rng(run.seed).spawn(4)
+    with activity("Setting up the policies"):
+        entrants, left_out = entrants_of(policies, fitted.parts, run.fairness, optional)
+    if not entrants:
+        why = " ".join(left_out.values()) or "Name one with --policies; `crp list` has them."
+        raise InputError(f"There is no policy to hold against {BASE}. {why}")
+    with activity("Checking the fit on the later departures"):
+        judgement = judge(fitted, checking)
+
+    simulation, sold = _played(entrants, fitted.parts, run, drawing)
+    offline = [name for name, each in entrants.items() if each[0].offline]
+    findings, told = Findings(fitted, judgement, simulation, sold, offline), judgement.told
+    if_buy_up = None
+    try:
+        if told and not fitted.railway.buy_up:
+            best = {findings.best: policies[findings.best]}
+            if_buy_up = _if_a_third_buy_up(told, best, run, aside)
+    except InputError as error:  # the user did not ask this of the policy, so the rest stands
+        left_out["buy-up"] = f"the gain if a third of refused buyers pay more. {error}"
+    tables: Tables = {}
+    if run.fairness == "none" and told:  # the tables refuse groups that fit
+        with activity("Tuning the limits and the bid prices"):
+            tables = _tables(told, tuning, left_out)
+
+    with activity("Working out the gains"):
+        asked_for_half = bool(told) and run.recapture is None
+        return {
+            "format": FORMAT,
+            "kind": KIND,
+            **findings.figures(if_buy_up, tables),
+            "if_half_recaptured": findings.if_half_recaptured() if asked_for_half else None,
+            "causes": [each._asdict() for each in judgement.causes],
+            "parts_left_out": {
+                name: [each._asdict() for each in obstacles]
+                for name, obstacles in judgement.left_out.items()
+            },
+            "buy_up": fitted.railway.buy_up and list(fitted.railway.buy_up),
+            "recapture": run.recapture,
+            "currency": fitted.parts[0].scenario.currency,
+            "fairness": run.fairness,
+            "assumptions": assumptions(fitted, judgement.counted, simulation.recapture),
+            "caveats": caveats(fitted, judgement),
+            "offline": offline,
+            "left_out": left_out,
+            "log": about_the_log(fitted, judgement.counted),
+            "check": judgement.check,
+            "simulation": {
+                "seed": run.seed,
+                "demands": simulation.demands,
+                "episodes": findings.simulation.episodes,
+            },
+            "scenario": fitted.files[0].text,
+            "versions": dict(versions()),
+        }
+
+
+def _recapture(given: Any) -> float | None:
+    """Return the share of `--recapture`, from a number or from text such as "70%"."""
+    if given is None:
+        return None
+    if len(shares := shares_in(given)) != 1 or not 0 <= shares[0] <= 1:
+        raise InputError(f"--recapture takes one share from 0 to 1, as 0.7; not {given!r}.")
+    return shares[0]
+
+
 def _expect_enough(fitted: Fitted) -> None:
+    """Raise an error if the log has too few departures to assess, or no revenue."""
     if (count := fitted.bookings.departures) < FEWEST:
         apart = " If the log holds several, name their column: --column departure=HEADING."
         raise InputError(
             f"Too few departures to assess: the log has {count}, and it takes {FEWEST} to fit "
             f"on some and check on others. Export {ENOUGH} or more.{apart * (count == 1)}"
         )
-    bookings = fitted.parts[0].bookings
-    if not bookings.price[bookings.stands & (bookings.size <= max(fitted.railway.coaches))].any():
+    bookings, cabin = fitted.parts[0].bookings, fitted.parts[0].cabin
+    fits = bookings.size <= cabin.largest_group(bookings)[bookings.trip]
+    if not bookings.price[bookings.stands & fits].any():
         raise InputError(
             "No group that fits a coach paid anything, so there is no revenue to assess. Check "
             "the prices, and --coaches."
         )
 
 
+def _played(
+    entrants: Entrants, parts: list[Part], run: _Run, rng: np.random.Generator, effort: float = 1.0
+) -> tuple[Simulation, dict[str, Bought]]:
+    """Draw departures of these parts, and return them with what each policy sold on them."""
+    simulation = simulate(
+        parts,
+        rng,
+        episodes=run.episodes,
+        recapture=run.recapture or 0.0,
+        progress=run.progress,
+        effort=effort,
+    )
+    return simulation, play(entrants, simulation, run.fairness, run.workers, run.progress)
+
+
 def _if_a_third_buy_up(
-    fitted: Fitted, policy: dict[str, Any], run: _Run, rng: np.random.Generator
+    parts: list[Part], policy: dict[str, Any], run: _Run, rng: np.random.Generator
 ) -> dict[str, Any] | None:
-    """The policy's gain over today, had the user stated that share. None if that has no meaning."""
-    if fitted.railway.buy_up or all((part.scenario.dearer < 0).all() for part in fitted.parts):
+    """Return the policy's gain over today if a third of refused buyers took the next class.
+
+    Returns None where no journey has a dearer class, or nobody who fits is ever refused.
+    """
+    if all((part.scenario.dearer < 0).all() for part in parts):
         return None
-    if run.fairness != "none" and not any(part.cabin.rules for part in fitted.parts):
-        return None  # nobody who fits is refused
-    parts = [replace(part, buy_up=(A_THIRD, A_THIRD)) for part in fitted.parts]
+    if run.fairness != "none" and not any(part.cabin.rules for part in parts):
+        return None
+    parts = [replace(part, buy_up=(A_THIRD, A_THIRD)) for part in parts]
     with activity("Setting up for buyers who pay more"):
         entrants, _ = entrants_of(policy, parts, run.fairness, optional=False)
-    simulation = Simulation(parts, run.episodes, rng, run.progress, effort=0.4)
-    (bought,) = play(entrants, simulation, run.fairness, run.workers, run.progress).values()
+    simulation, sold = _played(entrants, parts, run, rng, _SIDE_EFFORT)
+    (bought,) = sold.values()
     return simulation.gain(bought, simulation.today)
 
 
-def _tables(
-    fitted: Fitted, rng: np.random.Generator, left_out: dict[str, str]
-) -> dict[str, list[Table]]:
-    """Each kind of table for every part. `left_out` is told why one could not be made."""
+def _tables(parts: list[Part], rng: np.random.Generator, left_out: dict[str, str]) -> Tables:
+    """Tune each part's limits and bid prices. `left_out` is told why a table could not be made."""
     tables = {}
     try:
-        tables["limits"] = [control_tables.nested_limits(part) for part in fitted.parts]
+        tables["limits"] = {part.name: control_tables.nested_limits(part) for part in parts}
     except UnsupportedError as error:
         left_out["limits.csv"] = str(error)
-    return tables | {"bid-prices": [control_tables.bid_prices(part, rng) for part in fitted.parts]}
-
-
-def _table_gains(simulation: Simulation, by_part: list[Table]) -> dict[str, Any]:
-    bought = simulation.sold_under([table.controls for table in by_part])
-    return {
-        "revenue": simulation.revenue(bought),
-        "gain": simulation.gain(bought, simulation.first_fit),
-        "gain_today": simulation.gain(bought, simulation.today),
-    }
-
-
-def _parts(
-    simulation: Simulation, bought: Bought, tables: dict[str, list[Table]]
-) -> list[dict[str, Any]]:
-    """With the gain of the policy that `bought` is of."""
-    gains = simulation.gain_by_part(bought, simulation.today)
-    return [
-        {
-            "kind": sample.part.kind,
-            "cabin": sample.part.cabin.name,
-            "weight": sample.part.weight,
-            "departures": sample.part.bookings.departures,
-            "gain_today": gains[number],
-            "tables": {name: each[number].written for name, each in tables.items()},
-            "scenario": sample.part.text,
-        }
-        for number, sample in enumerate(simulation.samples)
-    ]
-
-
-def _seats(simulation: Simulation, bought: Bought) -> dict[str, Any]:
-    """The mean bid prices of the main cabin, over the kinds of day."""
-    main = simulation.samples[0].part.cabin
-    weights, found = [], []
-    for sample, sold in zip(simulation.samples, bought, strict=True):
-        if sample.part.cabin is main:
-            weights.append(sample.part.weight)
-            found.append(mean_bid_prices(sample.part.scenario, sample.customers, sold))
-    return {
-        key: np.average([each[key] for each in found], axis=0, weights=weights).round(6).tolist()
-        for key in found[0]
-    }
+    tables["bid-prices"] = {part.name: control_tables.bid_prices(part, rng) for part in parts}
+    return tables

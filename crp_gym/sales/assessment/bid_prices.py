@@ -18,9 +18,10 @@ from .tickets import first_fit
 
 _LONG_LINE = 10_000  # fares × legs, beyond which thousands of LPs take too long
 _GONE = np.append(np.arange(0, 0.9, 0.1), [0.9, 0.95, 0.98])  # shares of the sale
-_MOST, _MOST_IF_LONG = 200, 6  # departures
+_MOST, _MOST_IF_LONG = 200, 6  # departures over which the mean bid prices are taken
 _SPARE = 0.5  # seats: a full leg has no one dual price, and this picks that of a further seat
-_STAGES, _FARE_LEVELS = 16, 40
+_STAGES = 16  # of the sale, in a table of bid prices
+_FARE_LEVELS = 40  # steps in the integral over the fares
 _BAND = 1.1  # each band of seats starts at so many times the last
 
 
@@ -32,7 +33,8 @@ class BidPriceTable(NamedTuple):
     prices: np.ndarray  # [stage, leg, band]
 
     def controls(self, part: Part) -> Controls:
-        seats = np.arange(sum(part.cabin.coaches) + 1)
+        """Return this table as the controls of the simulator of sales."""
+        seats = np.arange(part.cabin.most_seats + 1)
         return first_fit(part)._replace(
             stage_days=part.bookings.days - np.array(self.days_before, float),
             band=(np.searchsorted(self.seats_left, seats, "right") - 1).clip(0),
@@ -41,17 +43,19 @@ class BidPriceTable(NamedTuple):
 
 
 def is_long(scenario: Scenario) -> bool:
+    """Return whether the line is too large for an LP on each of thousands of departures."""
     return products_of(scenario).legs.size > _LONG_LINE
 
 
 def bid_price_table(part: Part) -> BidPriceTable:
-    """Each leg by itself, with each fare less the LP's dual prices of the trip's other legs.
+    """Return the part's bid prices by stage of the sale, leg and seats left.
 
-    The last of x seats then earns the highest such net fare f at which x passengers still come:
+    Each leg is priced by itself. A *net fare* is a fare less the LP's dual prices of the trip's
+    other legs. The last of x seats earns the highest net fare f at which x passengers still come:
 
         price(x) = ∫ P(passengers to come with a net fare over f ≥ x) df
     """
-    scenario, seats = part.scenario, sum(part.cabin.coaches)
+    scenario, seats = part.scenario, part.cabin.most_seats
     size, legs = scenario.type_size, scenario.type_legs
     stays = 1 - np.array([trip.cancel for trip in scenario.trips])[scenario.type_trip]
     demand = scenario.arrivals.sum(axis=0) * stays * size
@@ -63,12 +67,13 @@ def bid_price_table(part: Part) -> BidPriceTable:
     coming = np.array([scenario.demand_after(day) * stays for day in days])  # [stage, type]
     bands = np.unique(np.ceil(_BAND ** np.arange(np.log(seats) / np.log(_BAND) + 1e-9)))
     bands = np.union1d(bands[bands <= seats], [1]).astype(np.int64)
-    left = (bands + np.append(bands[1:] - 1, seats)) / 2
-    left = left + np.outer([_returning(scenario, day) for day in days], seats - left)
+    free = (bands + np.append(bands[1:] - 1, seats)) / 2
+    returning = [_returning(scenario, day) for day in days]
 
     prices = np.zeros((len(days), len(duals), len(bands)))
     for leg, dual in enumerate(duals):
         types = np.flatnonzero(legs[:, leg] & (surplus + dual > 0))
+        left = free + np.outer(returning, (part.cabin.capacity[leg] - free).clip(0))
         if len(types):
             prices[:, leg] = _last_seat(scenario, types, surplus[types] + dual, coming, left)
     days_before = (scenario.days - starts).round(6)
@@ -78,7 +83,11 @@ def bid_price_table(part: Part) -> BidPriceTable:
 def _last_seat(
     scenario: Scenario, types: np.ndarray, fares: np.ndarray, coming: np.ndarray, left: np.ndarray
 ) -> np.ndarray:
-    """[stage, band]: the integral above, with the passengers taken as normal."""
+    """Return [stage, band]: what the last of the seats `left` [stage, band] on one leg would earn.
+
+    `types` ride the leg at these net `fares`, and `coming` [stage, type] has the requests to come.
+    The number of passengers is taken as normal.
+    """
     order = np.argsort(-fares, kind="stable")
     types, fares, size = types[order], fares[order], scenario.type_size[types[order]]
     passengers, trip = coming[:, types] * size, scenario.type_trip[types]
@@ -94,7 +103,7 @@ def _last_seat(
 
 
 def _stage_days(scenario: Scenario) -> np.ndarray:
-    """[stage]: its first day. Each expects a like revenue, and lasts whole days in a long sale."""
+    """Return the first day of each stage. Stages expect like revenues, and last whole days."""
     revenue = np.append(0, (scenario.arrivals @ scenario.type_price + 1e-9).cumsum())
     days = np.interp(np.arange(_STAGES) / _STAGES * revenue[-1], revenue, scenario.period_edges)
     before = (scenario.days - days[1:]).round(0 if scenario.days >= 10 else 3)
@@ -102,7 +111,7 @@ def _stage_days(scenario: Scenario) -> np.ndarray:
 
 
 def _returning(scenario: Scenario, day: float) -> float:
-    """The share of the seats held on `day` that cancellations will give back."""
+    """Return the share of the seats held on `day` that cancellations will give back."""
     edges = np.linspace(0, day, 21)
     booked = -np.diff([scenario.demand_after(edge) for edge in edges], axis=0) * scenario.type_size
     cancelling = booked @ np.array([trip.cancel for trip in scenario.trips])[scenario.type_trip]
@@ -111,10 +120,11 @@ def _returning(scenario: Scenario, day: float) -> float:
 
 
 def mean_bid_prices(scenario: Scenario, customers: Customers, bought: np.ndarray) -> dict[str, Any]:
-    """Means [leg, moment] over departures that a policy sold, as in the randomised LP.
+    """Return a seat's mean worth [leg, moment] over the departures that a policy sold.
 
-    On each it is the dual price of the pooled LP, for the seats that are free or will be given
-    back, and the requests yet to come. `quiet` and `busy` are the means over a third of them each.
+    On each, the worth is the dual price of the pooled LP, for the seats that are free or will be
+    given back, and the requests yet to come. `quiet` and `busy` are the means over a third of the
+    departures each, and `free` has the mean free seats.
     """
     prices_for, seats = leg_pricer(products_of(scenario)), scenario.seats.sum(axis=0)
     count, kinds = len(customers.starts), len(scenario.type_size)

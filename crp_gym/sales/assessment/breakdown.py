@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from .simulation import Bought, Sample, Simulation
-from .tickets import departure_of, tickets_of
+from .tickets import departure_of, fares_lost, tickets_of
 
 
 def breakdown(simulation: Simulation, sold: dict[str, Bought]) -> dict[str, list[dict[str, Any]]]:
-    """Means for a departure. They take the gain's weights, so each view adds up to the gain.
+    """Return the requests, refusals and revenue of a mean departure by trip, class and group size.
 
-    A request counts in the class that it asked for first, and its revenue in the one it bought.
+    The means take the gain's weights, so each view adds up to the gain. A request counts in the
+    class that it asked for first, and its revenue in the one that it bought.
     """
     sellers = [*sold.values(), simulation.today]
     totals: dict[str, Any] = {view: defaultdict(int) for view in ("trip", "class", "size")}
-    for number, sample in enumerate(simulation.samples):
-        figures = _figures(sample, [bought[number] for bought in sellers])
+    for sample, weight in zip(simulation.samples, simulation.weights, strict=True):
+        own = [bought[sample.part.name] for bought in sellers]
+        figures = weight * _figures(sample, own, simulation.recapture)
         trips, sizes = sample.part.bookings.trips.tolist(), sample.part.bookings.sizes.tolist()
         for (origin, destination, fare_class), row in zip(trips, figures.sum(axis=1), strict=True):
             totals["trip"][origin, destination] += row
@@ -49,10 +51,10 @@ def breakdown(simulation: Simulation, sold: dict[str, Bought]) -> dict[str, list
     }
 
 
-def _figures(sample: Sample, sellers: list[np.ndarray]) -> np.ndarray:
-    """[trip, size, figure]: the requests, and then each seller's revenue and refusals."""
+def _figures(sample: Sample, sellers: list[np.ndarray], recapture: float) -> np.ndarray:
+    """Return [trip, size, figure]: the requests, and then each seller's revenue and refusals."""
     customers, bookings = sample.customers, sample.part.bookings
-    weights = sample.part.weight * sample.regression.weights
+    weights = sample.regression.weights
     shape = len(bookings.trips), len(bookings.sizes)
 
     def total(trip: np.ndarray, size: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -63,8 +65,8 @@ def _figures(sample: Sample, sellers: list[np.ndarray]) -> np.ndarray:
     figures = [total(*asked, weight)]
     for bought in sellers:
         tickets = tickets_of(customers, bought)
-        figures.append(
-            total(tickets.trip, tickets.size, tickets.price * weights[tickets.departure])
-        )
+        moved = fares_lost(customers, bought) - fares_lost(customers, sample.today)
+        own = total(tickets.trip, tickets.size, tickets.price * weights[tickets.departure])
+        figures.append(own + recapture * total(*asked, weight * moved))
         figures.append(total(*asked, weight * (bought < 0)))
     return np.stack(figures, axis=2)

@@ -16,28 +16,31 @@ from .bid_prices import bid_price_table
 from .posterior import departures_of
 from .tickets import first_fit, sold_under
 
-_TUNING = 100_000  # requests
+_TUNING = 100_000  # requests on which the factors are tried, in 20 to 1,000 departures
 # Pricing each leg by itself errs, and sees no buy-up. One factor, chosen by trial, makes up some.
 _FACTORS = 1, 0.9, 1.1, 0.8, 1.2, 0.65, 1.4, 1.7, 2
 
 
 class Table(NamedTuple):
+    """One part's table of limits or of bid prices, for the file and for the simulator."""
+
     written: dict[str, Any]  # as `assessment.json` holds it
     controls: Controls  # the same, as `sell` takes it
 
 
 def nested_limits(part: Part) -> Table:
-    """Those that the policy `limits` tunes."""
+    """Return the part's table of nested limits, as the policy `limits` tunes them."""
     scenario = part.scenario
     order = np.array(cheapest_first(scenario))
     policy: Any = build_policy("limits", scenario, "none")
-    limits = np.minimum(policy.limits[:, order], sum(part.cabin.coaches)).astype(np.int64, "C")
+    limits = np.minimum(policy.limits[:, order], part.cabin.capacity[:, None]).astype(np.int64, "C")
     rank = np.argsort(order)[[trip.fare_class for trip in scenario.trips]]
     written = {"classes": [scenario.classes[k] for k in order], "passengers": limits.tolist()}
     return Table(written, first_fit(part)._replace(rank=rank, limits=limits.T.copy()))
 
 
 def bid_prices(part: Part, rng: np.random.Generator) -> Table:
+    """Return the part's table of bid prices, scaled by the factor that earns most in simulation."""
     scenario, table = part.scenario, bid_price_table(part)
     count = int(np.clip(_TUNING / (scenario.expected_requests + 20), 20, 1000))
     customers = departures_of(scenario, count, rng).customers

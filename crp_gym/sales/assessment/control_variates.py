@@ -5,13 +5,13 @@ They cost a hundredth of playing a policy, so they are taken on many more depart
 - first fit's revenue;
 - its shortfall from the pooled LP of the same requests or, on a long line, from selling by a table
   of bid prices;
-- what today's rules add to it, where there are any;
+- what today's way of selling adds to it, where that is other than first fit;
 - what was assumed of buy-up and of undated cancellations, where that varies.
 """
 
 import numpy as np
 
-from crp_gym.policies.seat_control import Customers
+from crp_gym.policies.seat_control import Customers, sell
 from crp_gym.sales.fitting.part import Part
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import products_of
@@ -19,20 +19,20 @@ from crp_gym.solvers.simplex import build_simplex, solve
 
 from .bid_prices import bid_price_table, is_long
 from .posterior import Assumed
-from .tickets import departure_of, first_fit, sold_under, todays_rules
+from .tickets import departure_of, first_fit, sold_under, tickets_of, todays_rules
 
-FIRST_FIT, SHORTFALL = range(2)
+FIRST_FIT, SHORTFALL = range(2)  # the first two columns
 
 
 class ControlVariates:
-    """Those of one part."""
+    """Computes the control variates of one part's simulated departures."""
 
     def __init__(self, part: Part) -> None:
         self._part = part
         self._table = bid_price_table(part).controls(part) if is_long(part.scenario) else None
 
     def of(self, customers: Customers, assumed: Assumed) -> np.ndarray:
-        """[departure, control variate], all on the scale of money."""
+        """Return [departure, control variate], all on the scale of money."""
         part = self._part
         earned = sold_under(first_fit(part), part, customers).revenue
         if self._table is None:
@@ -41,18 +41,21 @@ class ControlVariates:
             columns = [earned, sold_under(self._table, part, customers).revenue - earned]
         if part.cabin.rules:
             columns.append(sold_under(todays_rules(part), part, customers).revenue - earned)
+        if part.cabin.short_coaches_first:
+            as_listed = sell(part.cabin.inventory(part.bookings, True), customers, first_fit(part))
+            columns.append(tickets_of(customers, as_listed).revenue - earned)
         money = np.full(len(earned), part.bookings.price.sum() / part.bookings.departures)
         return np.column_stack(columns + [each * money for each in varying(part, assumed)])
 
 
 def varying(part: Part, assumed: Assumed) -> list[float]:
-    """Those of the assumptions that differ between the part's possible demands."""
+    """Return those of the assumed values that differ between the part's possible demands."""
     buy_up = list(assumed.buy_up) if part.buy_up[0] < part.buy_up[1] else []
     return buy_up + [assumed.lateness] * part.cancellations.timing_assumed
 
 
 def pooled_values(scenario: Scenario, customers: Customers) -> np.ndarray:
-    """[departure]: the pooled LP's value, with each group at the most that it would really pay."""
+    """Return [departure]: the pooled LP's value, with each group at the most that it would pay."""
     products, size = products_of(scenario), customers.size
     # A group that buys up may have a size that its new trip lacks. Any of its products will do.
     product = np.zeros((len(scenario.trips), scenario.type_size.max() + 1), np.int64)

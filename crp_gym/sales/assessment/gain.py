@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 
 from .control_variates import FIRST_FIT, SHORTFALL
 
-_TAILS = 0.025, 0.975
+_TAILS = 0.025, 0.975  # the ends of a 95% interval
 _LEAST_KEPT = 0.25  # of the variance between demands, when the simulation's own is taken out
 
 
@@ -30,9 +30,10 @@ class Mean(NamedTuple):
 
 
 class Regression:
-    """From control variates [demand, departure, variate].
+    """Carries a figure over from the played departures to all, by their control variates.
 
-    The first `each` departures of the first `demands` were played.
+    `variates` is [demand, departure, variate]. The first `each` departures of the first `demands`
+    demands were played.
     """
 
     def __init__(self, variates: np.ndarray, demands: int, each: int) -> None:
@@ -52,7 +53,7 @@ class Regression:
         return 1 / len(self._played) + (self._typical - self._centre) @ self._to_slopes
 
     def mean(self, values: np.ndarray) -> Mean:
-        """From a figure of each played departure."""
+        """Estimate the mean of a figure, from its `values` on the played departures."""
         slopes, (demands, each) = self._to_slopes @ values, self._shape
         predicted = values.mean() + (self._all - self._centre) @ slopes
         residuals = (values - values.mean() - self._played @ slopes).reshape(demands, each)
@@ -64,7 +65,7 @@ class Regression:
 
 
 def weighted_sum(terms: Iterable[tuple[float, Mean]]) -> Mean:
-    """Of a train's parts, whose simulations have independent errors."""
+    """Add up the weighted means of a train's parts, whose simulations have independent errors."""
     weights, means = zip(*terms, strict=True)
     typical, predicted, margins = map(np.array, zip(*means, strict=True))
     margin = float(np.linalg.norm(weights * margins))
@@ -72,7 +73,7 @@ def weighted_sum(terms: Iterable[tuple[float, Mean]]) -> Mean:
 
 
 def gain_of(extra: Mean, base: Mean) -> dict[str, Any]:
-    """An `extra` revenue in money and in percent of the `base`, each with its 95% interval."""
+    """Return an `extra` revenue in money and in percent of the `base`, with their 95% intervals."""
     to_percent = 100 / base.typical if base.typical else 0.0
     percent = extra.typical * to_percent
     shares = _linearised_ratio(extra.predicted, base.predicted)
@@ -85,14 +86,17 @@ def gain_of(extra: Mean, base: Mean) -> dict[str, Any]:
 
 
 def _linearised_ratio(gains: np.ndarray, earned: np.ndarray) -> np.ndarray:
-    """[demand, departure]: each row's mean is the ratio of the means, with that ratio's noise."""
+    """Return [demand, departure]: values whose row means are mean gain over mean revenue.
+
+    They vary within a row as that ratio does, to first order.
+    """
     base = np.maximum(earned.mean(axis=1, keepdims=True), 1e-3 * earned.mean() + 1e-300)
     ratio = gains.mean(axis=1, keepdims=True) / base
     return ratio + (gains - ratio * earned) / base
 
 
 def _interval(estimate: float, values: np.ndarray, margin: float) -> list[float]:
-    """The central range of the means of `values` [demand, departure], widened by `margin`."""
+    """Return the central 95% of the row means of `values` [demand, departure], plus a `margin`."""
     means = values.mean(axis=1)
     noise = values.var(axis=1, ddof=1).mean() / values.shape[1]
     kept = max(1 - noise / (means.var(ddof=1) + 1e-300), _LEAST_KEPT)

@@ -27,7 +27,7 @@ Entrants = dict[str, list[Entrant]]  # by name, the policy as set up for each pa
 def policies_by_name(
     policies: Iterable[Any] | Mapping[str, Any] | None, fairness: str
 ) -> dict[str, Any]:
-    """The policies as given, or the default ones. First fit is what they are held against."""
+    """Return the given or the default policies by name, less first fit, which is their base."""
     by_name = named(_DEFAULTS[fairness] if policies is None else policies)
     if not (isinstance(base := by_name.pop(BASE, BASE), str) and base == BASE):
         raise InputError(f"{BASE} is what gains are measured from. Rename your policy.")
@@ -37,7 +37,10 @@ def policies_by_name(
 def entrants_of(
     policies: dict[str, Any], parts: list[Part], fairness: str, optional: bool
 ) -> tuple[Entrants, dict[str, str]]:
-    """The policies, set up for the fitted lines; and, if `optional`, why any was left out."""
+    """Set up each policy for each part. Return them, and why any was left out.
+
+    A policy that cannot play a part is left out if `optional`, and is otherwise an error.
+    """
     entrants, left_out = {}, {}
     for name, given in policies.items():
         try:
@@ -52,11 +55,12 @@ def entrants_of(
 def play(
     entrants: Entrants, simulation: Simulation, fairness: str, workers: Workers, progress: bool
 ) -> dict[str, Bought]:
-    """What each policy sold. Every plan is audited."""
-    bought = {name: [np.empty_like(x) for x in simulation.first_fit] for name in entrants}
+    """Let each policy sell the simulated departures, and return what it sold, once audited."""
+    bought = {name: {k: np.empty_like(x) for k, x in simulation.today.items()} for name in entrants}
     places, tasks = [], []
     for name, by_part in entrants.items():
-        for sample, entrant, sold in zip(simulation.samples, by_part, bought[name], strict=True):
+        for sample, entrant in zip(simulation.samples, by_part, strict=True):
+            sold = bought[name][sample.part.name]
             episodes, starts = list(enumerate(sample.episodes)), sample.customers.starts
             for first in range(0, len(episodes), entrant.episodes_per_task):
                 batch: list[Any] = episodes[first : first + entrant.episodes_per_task]
@@ -72,6 +76,7 @@ def play(
 
 
 def _sell(named_task: tuple[str, Task]) -> list[np.ndarray]:
+    """Play one task. Return for each episode [request]: the ask that got seats, or -1."""
     name, task = named_task
     try:
         return [np.where(each.coaches >= 0, each.buy_ups or 0, -1) for each in audited(task)]

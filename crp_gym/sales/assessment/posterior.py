@@ -18,7 +18,7 @@ from crp_gym.seeds import TUNING
 
 
 class Assumed(NamedTuple):
-    """Where one possible demand lies, from 0 to 1, among what no log shows."""
+    """What one possible demand assumes of things that no log shows, each on a scale from 0 to 1."""
 
     buy_up: tuple[float, float]  # in the stated range, when sales open and at departure
     lateness: float  # of cancellations without a date, from mostly early to mostly late
@@ -32,7 +32,10 @@ class Departures(NamedTuple):
 
 
 def spread_evenly(demands: int, rng: np.random.Generator) -> list[Assumed]:
-    """Over the range of each. All parts of a train share them, so that their errors add up."""
+    """Return assumptions for so many demands, which cover the range of each assumption evenly.
+
+    All parts of a train share them, so that their errors add up.
+    """
     ranks, lateness = (rng.permutation(demands) + 0.5 for _ in Assumed._fields)
     lattice = np.column_stack([ranks / demands, ranks * (5**0.5 - 1) / 2 % 1])
     ends = np.sort(np.sin(np.pi / 2 * lattice) ** 2)  # the range's own ends are no rare case
@@ -42,7 +45,7 @@ def spread_evenly(demands: int, rng: np.random.Generator) -> list[Assumed]:
 def possible_departures(
     fitted: Scenario, part: Part, assumed: list[Assumed], each: int, rng: np.random.Generator
 ) -> Iterator[Departures]:
-    """For each of `assumed`, a demand from the fit's uncertainty, and `each` departures of it.
+    """For each of `assumed`, draw a demand that the fit leaves possible, and `each` departures.
 
     `fitted` gives the train, the fares and the request types.
     """
@@ -58,7 +61,7 @@ def possible_departures(
 
 
 def departures_of(scenario: Scenario, count: int, rng: np.random.Generator) -> Departures:
-    """Of the scenario itself."""
+    """Draw `count` departures from the scenario's own demand."""
     # The upper half of the range: a policy that tunes itself takes seeds from its start.
     seeds = rng.integers(TUNING[len(TUNING) // 2], TUNING.stop, count)
     arrivals = sample_arrivals(scenario, seeds.tolist())
@@ -68,9 +71,9 @@ def departures_of(scenario: Scenario, count: int, rng: np.random.Generator) -> D
 def _arrivals(
     fitted: Scenario, demand: Demand, size_index: np.ndarray, count: int, rng: np.random.Generator
 ) -> Arrivals:
-    """What `sample_arrivals` gives for a scenario with this demand.
+    """Draw the arrivals of `count` departures, as `sample_arrivals` would with this `demand`.
 
-    Building such a scenario and its tables takes seconds on a long line, and there are hundreds.
+    Building a scenario for each demand takes seconds on a long line, and there are hundreds.
     """
     trips, slices = demand.rates.shape
     expected = np.tile(demand.rates.sum(axis=1), (count, 1))
@@ -85,7 +88,7 @@ def _arrivals(
     departure, trip = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), trips)
 
     def pick(owner: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """For each request, one of the options that its trip owns."""
+        """Draw for each request one of its trip's options, given each option's trip and weight."""
         shares = (weights + 1e-12) / np.bincount(owner, weights + 1e-12)[owner]
         chosen = shares.cumsum().searchsorted(trip + rng.random(len(trip)))
         edges = owner.searchsorted(np.arange(trips + 1))
@@ -102,7 +105,7 @@ def _arrivals(
 def _with_behaviour(
     scenario: Scenario, shares: Shares, arrivals: Arrivals, rng: np.random.Generator
 ) -> Departures:
-    """With who would buy up, and who cancels when, by these shares."""
+    """Turn arrivals into departures, drawing by these `shares` who buys up and who cancels when."""
     types, days, starts = arrivals
     requests = requests_of(scenario, types, days)
     if scenario.buys_up or scenario.cancels:
@@ -117,7 +120,7 @@ def _with_behaviour(
 def _possible_shares(
     fitted: Shares, part: Part, buy_up: np.ndarray, lateness: float, rng: np.random.Generator
 ) -> Shares:
-    """With this buy-up [slice], and cancellations that the log leaves possible."""
+    """Return shares with this `buy_up` [slice], and cancellations that the log leaves possible."""
     cancel, curve = part.cancellations.draw(lateness, rng)
     return Shares(
         buy_up=np.append(1.0, buy_up),

@@ -9,7 +9,7 @@ from crp_gym.errors import InputError, suggest
 from crp_gym.evaluation.results.leaderboard import as_text
 from crp_gym.runtime.files.documents import read_json
 from crp_gym.runtime.files.storage import refuse_existing, write_atomically
-from crp_gym.sales.fitting.part_files import part_paths, warn_of_leftover
+from crp_gym.sales.fitting.scenario_files import numbered_paths, warn_of_leftover
 
 from .report.spreadsheets import NAMES, spreadsheets
 from .report.stored import check_assessment, completed
@@ -45,17 +45,17 @@ class Assessment:
 
     @property
     def verdict(self) -> str:
-        """`"gain"`, `"no clear gain"` or `"cannot tell"`. Under the last, rely on no figure."""
+        """The verdict: `"gain"`, `"no clear gain"`, or `"cannot tell"`, when no figure holds."""
         return completed(self.data)["verdict"]
 
     @property
     def gain(self) -> dict[str, dict[str, Any]]:
-        """Each policy's `amount` a departure, and its `percent` and `ci95` of first fit's."""
+        """Each policy's gain over first fit: its `amount` a departure, `percent` and `ci95`."""
         return self.data["gain"]
 
     @property
     def gain_today(self) -> dict[str, dict[str, Any]]:
-        """The same over the rules that were stated for today. With none it equals `gain`."""
+        """Each policy's gain over today's way of selling. Where that is first fit, it is `gain`."""
         return completed(self.data)["gain_today"]
 
     @property
@@ -64,7 +64,7 @@ class Assessment:
         return self.data["caveats"]
 
     def plot(self, name: str = "gains") -> "Figure":
-        """A Matplotlib figure of the report.
+        """Return one of the report's plots as a Matplotlib figure.
 
         Args:
             name: one of gains, check_revenue, check_sold_out, gain_by_trip, gain_by_size,
@@ -90,7 +90,7 @@ class Assessment:
         warn_of_leftover(folder / _SCENARIO, len(lines))
         texts = {"assessment.json": json.dumps(self.data) + "\n", **spreadsheets(data)}
         files = {folder / name: text for name, text in texts.items()}
-        files |= dict(zip(part_paths(folder / _SCENARIO, len(lines)), lines, strict=True))
+        files |= dict(zip(numbered_paths(folder / _SCENARIO, len(lines)), lines, strict=True))
         files[folder / "report.html"] = assessment_html(data)
         for path, text in files.items():
             write_atomically(path, text)
@@ -104,11 +104,11 @@ class Assessment:
         return "".join(map(table_html, boards(completed(self.data))))
 
 
-def check_folder(folder: Path, overwrite: bool, parts: int = 1) -> None:
-    """Refuse now what would be refused after the slow part."""
+def check_folder(folder: Path, overwrite: bool, scenarios: int = 1) -> None:
+    """Raise an error if an assessment with so many scenario files could not be saved there."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{folder}: cannot write a folder there. Choose another path.")
-    paths = [folder / name for name in SAVED_FILES] + part_paths(folder / _SCENARIO, parts)
+    paths = [folder / name for name in SAVED_FILES] + numbered_paths(folder / _SCENARIO, scenarios)
     for path in () if overwrite else paths:
         refuse_existing(path)

@@ -1,129 +1,209 @@
 """The simulated departures of a train's parts, and what each way of selling earns on them."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crp_gym.policies.seat_control import Controls, Customers, sell
+from crp_gym.policies.seat_control import Controls, Customers, Inventory, sell
 from crp_gym.requests import Requests
 from crp_gym.runtime.progress import progress_bar
 from crp_gym.sales.fitting.part import Part
 
 from .control_variates import ControlVariates, varying
 from .gain import Mean, Regression, gain_of, weighted_sum
-from .posterior import possible_departures, spread_evenly
-from .tickets import first_fit, tickets_of, todays_rules
+from .posterior import Assumed, possible_departures, spread_evenly
+from .tickets import departure_of, fares_lost, first_fit, tickets_of, todays_rules
 
-DEMANDS = 120
+DEMANDS = 120  # drawn from the fit's uncertainty: three of them lie in each 2.5% tail
+# The effort is set so that an assessment takes a minute or two on any line.
 _PLAYED, _MEASURED = 100_000, 5_000_000  # requests: for each policy, and for the control variates
+_EPISODES = 60, 1200  # played by default: the fewest for each kind, and the most in all
+_MEASURED_EACH = 12, 100  # departures of each demand that get control variates: fewest and most
+_OVERHEAD = 20  # starting a departure costs as much as so many requests
 
-Bought = list[np.ndarray]  # for each part, [request]: the ask at which it was sold, or -1
+# What one way of selling sold. By the part's name, [request]: the ask that got seats, or -1.
+Bought = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The departures of one part that the policies play."""
+    """The simulated departures of one part that the policies play."""
 
     part: Part
     episodes: list[Requests]
     customers: Customers  # the same requests
     regression: Regression  # which carries a figure over from these to many more
 
+    @cached_property
+    def today(self) -> np.ndarray:
+        """[request]: the ask at which today's way of selling gives it seats, or -1."""
+        return sell(self.part.inventory, self.customers, todays_rules(self.part))
 
+    def earned(self, bought: np.ndarray, recapture: float) -> np.ndarray:
+        """Return [departure]: the revenue, with what the other trains earn more than today.
+
+        `recapture` is the share of those who leave without seats that take another train.
+        """
+        revenue = tickets_of(self.customers, bought).revenue
+        moved = fares_lost(self.customers, bought) - fares_lost(self.customers, self.today)
+        return revenue + recapture * np.bincount(departure_of(self.customers), moved, len(revenue))
+
+
+@dataclass(frozen=True)
 class Simulation:
-    """Departures from many possible demands, for each part of a train.
+    """Departures from many possible demands for some parts of a train, and their mean figures."""
 
-    Args:
-        episodes: about how many each policy is to play; None chooses by the line's size.
-        effort: scales that choice, and the number of departures that are not played.
-    """
+    samples: list[Sample]
+    demands: int  # how many were drawn
+    recapture: float  # the share of refused groups who take another of the railway's trains
 
-    def __init__(
-        self,
-        parts: list[Part],
-        episodes: int | None,
-        rng: np.random.Generator,
-        progress: bool,
-        effort: float = 1.0,
-    ) -> None:
-        kinds = len({part.kind for part in parts})
-        requests = sum(part.weight * part.scenario.expected_requests for part in parts) + 20
-        if episodes is None:
-            episodes = int(np.clip(effort * _PLAYED / requests, 60 * kinds, 1200))
-        each = max(-(-episodes // kinds // DEMANDS), 3)
-        assumed = spread_evenly(DEMANDS, rng)
-        # Each assumption gets a slope. Too few demands would be fitted exactly, with no error.
-        fewest = 4 + 2 * max(len(varying(part, assumed[0])) for part in parts)
-        played = max(episodes // kinds // each, fewest)
-        measured = min(effort * _MEASURED / DEMANDS / requests / kinds, episodes / 2, 100)
-        measured = max(int(measured), 12, each)
-        self.demands, self.episodes = DEMANDS, kinds * played * each
+    def only(self, parts: Iterable[Part]) -> "Simulation":
+        """Return the simulation of just these parts. Its means are over their kinds' departures."""
+        names = {part.name for part in parts}
+        return replace(self, samples=[each for each in self.samples if each.part.name in names])
 
-        self.samples = []
-        with progress_bar("Drawing possible demands", DEMANDS * len(parts), 0, progress) as advance:
-            for part in parts:
-                variates, measures, lists, firsts = ControlVariates(part), [], [], []
-                drawn = possible_departures(part.scenario, part, assumed, measured, rng)
-                for number, (listed, customers) in enumerate(drawn):
-                    measures.append(variates.of(customers, assumed[number]))
-                    if number < played:
-                        starts = customers.starts[: each + 1]
-                        rows = np.split(np.arange(starts[-1]), starts[1:-1])
-                        lists += [listed[departure] for departure in rows]
-                        firsts.append(
-                            Customers(starts, *(x[: starts[-1]].copy() for x in customers[1:]))
-                        )
-                    advance(1)
-                regression = Regression(np.array(measures), played, each)
-                self.samples.append(Sample(part, lists, _joined(firsts), regression))
-        self.first_fit = self.sold_under([first_fit(part) for part in parts])
-        self.today = self.sold_under([todays_rules(part) for part in parts])
+    @cached_property
+    def weights(self) -> list[float]:
+        """For each sample, its kind's share of the departures that are simulated."""
+        return kind_weights([each.part for each in self.samples])
 
-    def sold_under(self, controls: list[Controls]) -> Bought:
-        """With these controls for each part, and the first coach with room."""
-        pairs = zip(self.samples, controls, strict=True)
-        return [sell(each.part.inventory, each.customers, rules) for each, rules in pairs]
+    @property
+    def episodes(self) -> int:
+        """How many departures each policy plays. The cabins of one departure count once."""
+        return sum({each.part.kind: len(each.episodes) for each in self.samples}.values())
+
+    @property
+    def today(self) -> Bought:
+        """What the railway's present way of selling sells."""
+        return {each.part.name: each.today for each in self.samples}
+
+    @cached_property
+    def first_fit(self) -> Bought:
+        """What first fit sells, which tries the coaches in the order in which they are listed."""
+        return self.sold(lambda p: (p.cabin.inventory(p.bookings, as_listed=True), first_fit(p)))
+
+    def sold(self, system: Callable[[Part], tuple[Inventory, Controls]]) -> Bought:
+        """Return what is sold with the coaches and the controls that `system` gives each part."""
+        bought = {}
+        for each in self.samples:
+            inventory, controls = system(each.part)
+            bought[each.part.name] = sell(inventory, each.customers, controls)
+        return bought
 
     def revenue(self, bought: Bought) -> float:
-        """Of a departure, under a typical demand."""
+        """Return the mean revenue of a departure under a typical demand."""
         return self._mean(self._earned(bought)).typical
 
     def gain(self, bought: Bought, over: Bought) -> dict[str, Any]:
-        """Of one way of selling `over` another, with its intervals."""
-        base = self._earned(over)
-        extra = [mine - theirs for mine, theirs in zip(self._earned(bought), base, strict=True)]
-        return gain_of(self._mean(extra), self._mean(base))
+        """Return the mean gain of one way of selling `over` another, with its intervals."""
+        return gain_of(self._mean(self._extra(bought, over)), self._mean(self._earned(over)))
 
-    def gain_by_part(self, bought: Bought, over: Bought) -> list[dict[str, Any]]:
-        """The same for a departure of each part."""
-        return [
-            gain_of(each.regression.mean(mine - base), each.regression.mean(base))
-            for each, mine, base in zip(
-                self.samples, self._earned(bought), self._earned(over), strict=True
-            )
-        ]
+    def percent_earning_less(self, bought: Bought) -> float:
+        """Return the percentage of departures on which these sales earn less than today's."""
+        by_kind: dict[str, Any] = {}
+        weights: dict[str, float] = {}
+        extras = self._extra(bought, self.today)
+        for each, weight, extra in zip(self.samples, self.weights, extras, strict=True):
+            by_kind[each.part.kind] = by_kind.get(each.part.kind, 0) + extra
+            weights[each.part.kind] = weight
+        return 100 * float(sum(weights[k] * (x < -1e-6).mean() for k, x in by_kind.items()))
 
     def seats_filled(self, bought: Bought) -> float:
-        """In percent of all seats on all legs."""
+        """Return the load factor: the seats taken, in percent of all seats on all legs."""
         filled, seats = [], 0.0
-        for each, sold in zip(self.samples, bought, strict=True):
-            tickets, scenario = tickets_of(each.customers, sold), each.part.scenario
-            legs = np.diff(scenario.trip_ends).ravel()[tickets.trip]
+        for each, weight in zip(self.samples, self.weights, strict=True):
+            tickets = tickets_of(each.customers, bought[each.part.name])
+            legs = each.part.bookings.trip_legs.sum(axis=1)[tickets.trip]
             filled.append(np.bincount(tickets.departure, tickets.size * legs, tickets.departures))
-            seats += each.part.weight * scenario.seats.sum()
+            seats += weight * each.part.cabin.seats.sum()
         return float(np.clip(100 * self._mean(filled).typical / seats, 0, 100))
 
     def _earned(self, bought: Bought) -> list[np.ndarray]:
-        pairs = zip(self.samples, bought, strict=True)
-        return [tickets_of(each.customers, sold).revenue for each, sold in pairs]
+        """Return each sample's revenue [departure], net of recapture."""
+        return [each.earned(bought[each.part.name], self.recapture) for each in self.samples]
+
+    def _extra(self, bought: Bought, over: Bought) -> list[np.ndarray]:
+        """Return each sample's gain [departure] of one way of selling `over` another."""
+        pairs = zip(self._earned(bought), self._earned(over), strict=True)
+        return [mine - theirs for mine, theirs in pairs]
 
     def _mean(self, values: list[np.ndarray]) -> Mean:
-        pairs = zip(self.samples, values, strict=True)
-        return weighted_sum((each.part.weight, each.regression.mean(x)) for each, x in pairs)
+        """Return the mean for a whole departure of a figure that each sample has [departure]."""
+        terms = zip(self.weights, self.samples, values, strict=True)
+        return weighted_sum((weight, each.regression.mean(x)) for weight, each, x in terms)
+
+
+def kind_weights(parts: list[Part]) -> list[float]:
+    """Return for each part its kind's share of the departures of these parts' kinds."""
+    total = sum({part.kind: part.weight for part in parts}.values())
+    return [part.weight / total for part in parts]
+
+
+class _Sizes(NamedTuple):
+    """How many departures of each part are simulated."""
+
+    demands: int  # the first so many demands are played
+    played: int  # departures of each of those
+    measured: int  # departures of every demand that get control variates
+
+
+def simulate(
+    parts: list[Part],
+    rng: np.random.Generator,
+    *,
+    episodes: int | None,
+    recapture: float,
+    progress: bool,
+    effort: float = 1.0,
+) -> Simulation:
+    """Draw departures for each part, from many demands that could have given the log.
+
+    `episodes` is about how many each policy is to play, and None chooses by the line's size.
+    `effort` scales that choice, and the number of departures that are not played.
+    """
+    assumed, samples = spread_evenly(DEMANDS, rng), []
+    sizes = _sizes(parts, episodes, effort, assumed[0])
+    with progress_bar("Drawing possible demands", DEMANDS * len(parts), 0, progress) as advance:
+        for part in parts:
+            variates, measures, lists, batches = ControlVariates(part), [], [], []
+            drawn = possible_departures(part.scenario, part, assumed, sizes.measured, rng)
+            for number, (listed, customers) in enumerate(drawn):
+                measures.append(variates.of(customers, assumed[number]))
+                if number < sizes.demands:
+                    starts = customers.starts[: sizes.played + 1]
+                    lists += [
+                        listed[rows] for rows in np.split(np.arange(starts[-1]), starts[1:-1])
+                    ]
+                    columns = (column[: starts[-1]].copy() for column in customers[1:])
+                    batches.append(Customers(starts, *columns))
+                advance(1)
+            regression = Regression(np.array(measures), sizes.demands, sizes.played)
+            samples.append(Sample(part, lists, _joined(batches), regression))
+    return Simulation(samples, DEMANDS, recapture)
+
+
+def _sizes(parts: list[Part], episodes: int | None, effort: float, assumed: Assumed) -> _Sizes:
+    """Share out the `episodes` and the control variates among the kinds and the demands."""
+    kinds, expected = (
+        len({part.kind for part in parts}),
+        [p.scenario.expected_requests for p in parts],
+    )
+    requests = float(np.dot(kind_weights(parts), expected)) + _OVERHEAD
+    if episodes is None:
+        episodes = int(np.clip(effort * _PLAYED / requests, _EPISODES[0] * kinds, _EPISODES[1]))
+    played = max(-(-episodes // kinds // DEMANDS), 3)
+    # Each assumption gets a slope. Too few demands would be fitted exactly, with no error.
+    fewest = 4 + 2 * max(len(varying(part, assumed)) for part in parts)
+    measured = min(effort * _MEASURED / DEMANDS / requests / kinds, episodes / 2, _MEASURED_EACH[1])
+    measured = max(int(measured), _MEASURED_EACH[0], played)
+    return _Sizes(max(episodes // kinds // played, fewest), played, measured)
 
 
 def _joined(batches: list[Customers]) -> Customers:
+    """Put several batches of departures end to end, padding those that have fewer asks."""
     asks = max(batch.trip.shape[1] for batch in batches)
 
     def by_ask(name: str, fill: float) -> np.ndarray:

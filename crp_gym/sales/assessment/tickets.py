@@ -20,12 +20,12 @@ class Tickets(NamedTuple):
 
     @property
     def revenue(self) -> np.ndarray:
-        """[departure]."""
+        """[departure]: what its tickets earned."""
         return np.bincount(self.departure, self.price, self.departures)
 
 
 def tickets_of(customers: Customers, bought: np.ndarray) -> Tickets:
-    """`bought` [request] is the ask at which it was sold, or -1."""
+    """Return the bookings that stand, given `bought` [request]: the ask that got seats, or -1."""
     rows = np.flatnonzero(bought >= 0)
     rows = rows[np.isinf(customers.cancel_day[rows, bought[rows]])]
     at = rows, bought[rows]
@@ -40,22 +40,31 @@ def tickets_of(customers: Customers, bought: np.ndarray) -> Tickets:
 
 
 def sold_under(controls: Controls, part: Part, customers: Customers) -> Tickets:
-    """By the first coach with room."""
+    """Sell the part's seats under these controls, with the coaches filled in today's order."""
     return tickets_of(customers, sell(part.inventory, customers, controls))
 
 
+def fares_lost(customers: Customers, bought: np.ndarray) -> np.ndarray:
+    """Return [request]: what a group that got no seats would pay and not get back on another train.
+
+    That is the price of the class that it asked for first. It is 0 for a group that got seats.
+    """
+    return np.asarray(customers.price[:, 0] * (bought < 0) * np.isinf(customers.cancel_day[:, 0]))
+
+
 def departure_of(customers: Customers) -> np.ndarray:
-    """[request]."""
+    """Return [request]: the number of the departure that it asks for."""
     lengths = np.diff(customers.starts)
     return np.repeat(np.arange(len(lengths)), lengths)
 
 
 def first_fit(part: Part) -> Controls:
+    """Return controls for this part that sell to every group that fits."""
     return no_controls(part.inventory)
 
 
 def todays_rules(part: Part) -> Controls:
-    """The limits and advance-purchase rules that the user stated."""
+    """Return controls for this part with the limits and closing days that the user stated."""
     bookings, rules, controls = part.bookings, part.cabin.rules, first_fit(part)
     fare_class = bookings.trips[:, 2]
     for each, days in rules.advance.items():

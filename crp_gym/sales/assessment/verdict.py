@@ -1,28 +1,92 @@
-"""Whether a gain can be claimed, what it rests on, and what else may make it wrong."""
+"""Which parts of a train can be told, whether a gain can be claimed, and what may make it wrong."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from crp_gym.sales.fitting.demand.cancellations import Cancellations
+import numpy as np
+
 from crp_gym.sales.fitting.diagnostics.obstacle import Obstacle
 from crp_gym.sales.fitting.fit import Fitted
+from crp_gym.sales.fitting.part import Part
 
-from .check import WIDEST
+from .check import WIDEST, FitCheck
 from .report.stored import CANNOT_TELL, GAIN, NO_CLEAR_GAIN
 
-ENOUGH = 20  # departures
+ENOUGH = 20  # departures, for a firm answer
 
 
-def obstacles(fitted: Fitted, check: dict[str, Any]) -> list[Obstacle]:
-    """Those of the log, and then the check's."""
-    if check["passed"] is not False:
-        return fitted.obstacles
+class Judgement(NamedTuple):
+    """For which parts of a train the log can tell a gain, and why not for the others."""
+
+    parts: list[Part]  # all of them
+    obstacles: dict[str, list[Obstacle]]  # by the part's name; empty for a part that can be told
+    check: dict[str, Any]  # of the fit of the parts that are `counted`
+
+    @property
+    def told(self) -> list[Part]:
+        """The parts that have no obstacle."""
+        return [part for part in self.parts if not self.obstacles[part.name]]
+
+    @property
+    def counted(self) -> list[Part]:
+        """The parts that the assessment's figures cover: those told, or all if none is."""
+        return self.told or self.parts
+
+    @property
+    def causes(self) -> list[Obstacle]:
+        """Why the verdict is "cannot tell". It is empty if some part can be told."""
+        return [] if self.told else self._obstacles_of(self.parts)
+
+    @property
+    def left_out(self) -> dict[str, list[Obstacle]]:
+        """The obstacles of what is not counted, by the name of a whole kind, a cabin or a part."""
+        missing = [part for part in self.parts if self.told and self.obstacles[part.name]]
+        told_kinds, told_cabins = ({p.kind for p in self.told}, {p.cabin for p in self.told})
+        by_name: dict[str, list[Part]] = {}
+        for part in missing:
+            name = part.name if part.cabin in told_cabins else part.cabin.name
+            by_name.setdefault(name if part.kind in told_kinds else part.kind, []).append(part)
+        return {name: self._obstacles_of(parts) for name, parts in by_name.items()}
+
+    def _obstacles_of(self, parts: list[Part]) -> list[Obstacle]:
+        return list(dict.fromkeys(each for part in parts for each in self.obstacles[part.name]))
+
+
+def judge(fitted: Fitted, rng: np.random.Generator) -> Judgement:
+    """Check the fit, and set aside the parts that fail it or have an obstacle in the log.
+
+    The parts without an obstacle are checked together. If they fail, those that also fail alone
+    are set aside, and the rest must then pass together.
+    """
+    check, obstacles = FitCheck(fitted, rng), dict(fitted.obstacles_by_part)
+    sound = [part for part in fitted.parts if not obstacles[part.name]]
+    together = check.of(sound or fitted.parts)
+    if together["passed"] is not False:
+        return Judgement(fitted.parts, obstacles, together)
+
+    failed: dict[str, list[Obstacle]] = {}
+    by_cabin = [[p for p in sound if p.cabin is cabin] for cabin in {p.cabin for p in sound}]
+    for group in [*([part] for part in sound), *by_cabin]:
+        blamed = any(part.name in failed for part in group)
+        if not blamed and (own := check.of(group))["passed"] is False:
+            failed |= {part.name: [_failed_check(own, fitted, alone=True)] for part in group}
+    rest = [part for part in sound if part.name not in failed]
+    if failed and rest and (of_rest := check.of(rest))["passed"] is not False:
+        return Judgement(fitted.parts, obstacles | failed, of_rest)
+    obstacle = _failed_check(together, fitted, alone=bool(sound))
+    for part in sound or fitted.parts:
+        obstacles[part.name] = [*obstacles[part.name], obstacle]
+    return Judgement(fitted.parts, obstacles, together)
+
+
+def _failed_check(check: dict[str, Any], fitted: Fitted, alone: bool) -> Obstacle:
+    """Return the obstacle of a failed check. `alone` says that its parts have no other."""
     missed = "; ".join(row["name"] for row in check["measures"] if not row["agrees"])
     cure = (
         "Demand or fares may have changed: assess alike departures together, with --kinds COLUMN "
-        "or --where. Or the seats were not sold to whoever came first: check --coaches, and state "
-        "--cabin, --limit or --advance."
+        "or --where. Or the seats were not sold to whoever came first: state cabins and detached "
+        "coaches with --coaches FILE, and the sales rules with --limit or --advance."
     )
-    if fitted.obstacles:
+    if not alone:
         cure = "That may have the same cause."
     elif fitted.drift:
         cure = f"Demand drifts: {fitted.drift}. Fit the seasons apart: --kinds COLUMN, or --where."
@@ -30,23 +94,27 @@ def obstacles(fitted: Fitted, check: dict[str, Any]) -> list[Obstacle]:
         f"The fit to the first {check['fitted_on']} departures does not predict the last "
         f"{check['checked_on']} ({missed})."
     )
-    return [*fitted.obstacles, Obstacle("the fit fails its check", f"{miss} {cure}")]
+    return Obstacle("the fit fails its check", f"{miss} {cure}")
 
 
-def verdict(
-    found: list[Obstacle], gain: dict[str, Any], if_buy_up: dict[str, Any] | None, online: bool
-) -> str:
-    """`gain` is the best policy's over today. It must not hang on nobody's buying up."""
-    if found:
+def verdict(told: bool, gains: list[dict[str, Any] | None], online: bool) -> str:
+    """Return "gain" if the best policy is `online`, and the interval of each gain lies above 0.
+
+    `gains` are that policy's over today, under each assumption that the verdict must not hang on.
+    Where the log cannot be `told`, the verdict is "cannot tell".
+    """
+    if not told:
         return CANNOT_TELL
-    lowest = min(each["ci95"][0] for each in (gain, if_buy_up) if each)
+    lowest = min(each["ci95"][0] for each in gains if each)
     return GAIN if online and lowest > 1e-6 else NO_CLEAR_GAIN
 
 
-def caveats(fitted: Fitted, check: dict[str, Any], found: list[Obstacle]) -> list[str]:
-    """What may make the answer wrong, beyond what its interval allows for."""
-    texts, departures = list(map(str, found)), fitted.bookings.departures
-    if check["passed"] is None:
+def caveats(fitted: Fitted, judgement: Judgement) -> list[str]:
+    """Return sentences on what may make the answer wrong, beyond what its interval allows for."""
+    texts, departures = list(map(str, judgement.causes)), fitted.bookings.departures
+    for name, obstacles in judgement.left_out.items():
+        texts.append(f"{name} is left out. {' '.join(map(str, obstacles))}")
+    if judgement.check["passed"] is None:
         texts.append(
             f"The check of the fit is inconclusive: it would let the revenue be over {WIDEST:.0%} "
             "off. Export more departures, or tell unlike ones apart with --kinds COLUMN."
@@ -57,62 +125,3 @@ def caveats(fitted: Fitted, check: dict[str, Any], found: list[Obstacle]) -> lis
             f"the check of the fit is weak. Export {ENOUGH} or more; 60 are plenty."
         )
     return texts + fitted.warnings
-
-
-def assumptions(fitted: Fitted) -> list[str]:
-    """What the answer rests on, in words for someone who has not read the manual."""
-    texts = [_today(fitted), *_cabins(fitted), *_days(fitted), *_cancellations(fitted)]
-    if any((part.scenario.dearer >= 0).any() for part in fitted.parts):
-        low, high = fitted.railway.buy_up or (0, 0)
-        share = f"{low:.0%}" if low == high else f"{low:.0%} to {high:.0%}"
-        rising = ", and perhaps more of the late buyers than of the early ones" * (low < high)
-        texts.append(
-            f"{share if high else 'None'} of those who are refused a fare pay the next one up"
-            f"{rising}."
-        )
-    return [
-        *texts,
-        "Fares stay as they are, and nobody who is refused takes another of your trains.",
-    ]
-
-
-def _today(fitted: Fitted) -> str:
-    railway = fitted.railway
-    rules = [
-        f"{name} and any cheaper class get at most {most:,} seats on a leg"
-        for name, most in railway.limits.items()
-    ]
-    rules += [
-        f"{name} closes {days:g} days ahead" for name, days in railway.advance.items() if days
-    ]
-    but = f", except that {', and '.join(rules)}" if rules else ""
-    return f"Today seats go to whoever comes first{but}."
-
-
-def _cabins(fitted: Fitted) -> list[str]:
-    seats = {part.cabin.name: sum(part.cabin.coaches) for part in fitted.parts if part.cabin.name}
-    listed = "; ".join(f"{count:,} seats for {name}" for name, count in seats.items())
-    return [f"Nobody sits in another cabin: {listed}."] if seats else []
-
-
-def _days(fitted: Fitted) -> list[str]:
-    shares = {part.kind: part.weight for part in fitted.parts if part.kind}
-    listed = "; ".join(f"{kind} ({share:.0%})" for kind, share in shares.items())
-    texts = [f"Unlike departures are assessed apart, and weighed: {listed}."] if shares else []
-    drifts = f", though it drifts: {fitted.drift}" if fitted.drift else ""
-    return [*texts, f"Demand stays at its average over these departures{drifts}."]
-
-
-def _cancellations(fitted: Fitted) -> list[str]:
-    counts = Cancellations.of(fitted.bookings)
-    if not (share := counts.cancelled.sum() / max(counts.booked.sum(), 1)):
-        return ["Nobody cancels."]
-    text = (
-        f"{share:.1%} of bookings are cancelled and refunded in full, and their seats sold again."
-    )
-    if any(part.cancellations.timing_assumed for part in fitted.parts):
-        text += (
-            " The log shows too little of when. That is taken to be any time between booking and "
-            "departure, and the range allows for mostly early or mostly late."
-        )
-    return [text]

@@ -18,16 +18,23 @@ from crp_gym.sales.logs.parsing.dates import EPOCH
 
 from .station_order import station_order, trip_ends
 
-_ROW_FIELDS = ("departure", "trip", "size", "price", "day", "cancel_day", "refused")
+_ROW_FIELDS = ("departure", "trip", "size", "price", "day", "cancel_day", "refused", "coach")
+
+_Names = dict[str, tuple[int, str]]  # by `name_key`: the name's number, and its first spelling
 
 
 @dataclass(frozen=True)
 class Bookings:
-    """Rows in order of departure, and within one in order of arrival. Cancelled ones count too."""
+    """The logs' requests as columns, by departure and then in order of arrival.
+
+    Cancelled bookings are among them. A *trip* is an origin, a destination and a class.
+    """
 
     stations: tuple[str, ...]
     classes: tuple[str, ...]
     rank: np.ndarray  # [class]: its place by price, from 0 for the cheapest
+    coach_set: np.ndarray  # [class]: a number that classes with the same coaches share
+    coach_names: tuple[str, ...]  # as the logs' coach column has them, if there is one
     currency: str
     days: float  # on sale
     trips: np.ndarray  # [trip, 3]: origin, destination and class, sorted in that order
@@ -41,20 +48,21 @@ class Bookings:
     day: np.ndarray  # [row]: of the booking, since sales opened
     cancel_day: np.ndarray  # [row]: likewise; infinite if it stands, and NaN if undated
     refused: np.ndarray  # [row]: whether the log marks it as turned away
+    coach: np.ndarray  # [row]: an index into `coach_names`, or -1 where the log names none
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """[departure + 1]: where each one's rows begin."""
+        """[departure + 1]: the row at which each departure begins, and then the number of rows."""
         return self.departure.searchsorted(np.arange(self.departures + 1))
 
     @cached_property
     def size_index(self) -> np.ndarray:
-        """[row]: the place of its size in `sizes`."""
+        """[row]: the place of the group's size in `sizes`."""
         return self.sizes.searchsorted(self.size)
 
     @cached_property
     def fare_class(self) -> np.ndarray:
-        """[row]."""
+        """[row]: the index of the booking's class."""
         return self.trips[self.trip, 2]
 
     @cached_property
@@ -65,26 +73,27 @@ class Bookings:
 
     @cached_property
     def by_price(self) -> list[int]:
-        """The classes that have trips, from the cheapest."""
+        """The indices of the classes that have trips, from the cheapest to the dearest."""
         return sorted(set(self.trips[:, 2].tolist()), key=self.rank.item)
 
     def nest(self, fare_class: int) -> np.ndarray:
-        """[trip]: whether it is of that class or a cheaper one, and so under its limit."""
+        """Return [trip]: whether the trip counts towards this class's limit, as cheaper ones do."""
         return self.rank[self.trips[:, 2]] <= self.rank[fare_class]
 
     @cached_property
     def cheaper(self) -> np.ndarray:
-        """[trip]: that of the same journey in the next cheaper class, or -1."""
-        origin, destination, fare_class = self.trips.T
-        order = np.lexsort((self.rank[fare_class], destination, origin))
-        same = (self.trips[order[1:], :2] == self.trips[order[:-1], :2]).all(axis=1)
+        """[trip]: the same journey's trip in the next cheaper class of the same coaches, or -1."""
+        fare_class = self.trips[:, 2]
+        journey = np.column_stack([self.trips[:, :2], self.coach_set[fare_class]])
+        order = np.lexsort((self.rank[fare_class], *journey.T))
+        same = (journey[order[1:]] == journey[order[:-1]]).all(axis=1)
         cheaper = np.full(len(order), -1)
         cheaper[order[1:][same]] = order[:-1][same]
         return cheaper
 
     @cached_property
     def stands(self) -> np.ndarray:
-        """[row]: whether it was never cancelled."""
+        """[row]: whether the booking was never cancelled."""
         return np.isposinf(self.cancel_day)
 
     @cached_property
@@ -97,13 +106,16 @@ class Bookings:
 
     @cached_property
     def resolution(self) -> float:
-        """1 where the log gives whole days, and 0 where it gives times."""
+        """How coarse the log's times are, in days: 1 if it gives whole days, and otherwise 0."""
         gaps = np.diff(self.day)[np.diff(self.departure) == 0]
         return float(len(gaps) > 0 and np.allclose(gaps, gaps.round(), atol=1e-6, rtol=0))
 
     @cached_property
     def moment(self) -> np.ndarray:
-        """[row]: the share of the sale gone by. The rows of one whole day are spread over it."""
+        """[row]: when it was booked, from 0 as sales open to 1 at departure.
+
+        Where the log gives whole days, the rows of one day are spread evenly over it.
+        """
         if not self.resolution:
             return self.day / self.days
         new = np.append(True, (np.diff(self.departure) > 0) | (np.diff(self.day) > 0.5))
@@ -112,16 +124,16 @@ class Bookings:
         return self.moment_after(self.day + part - 1)
 
     def moment_after(self, day: Any) -> Any:
-        """The share of the sale gone by once all that the log dates `day` has happened."""
+        """Return the share of the sale that has passed once all the rows dated `day` are made."""
         length = max(self.days, self.day.max(initial=0) + 1) if self.resolution else self.days
         return (day + self.resolution) / length
 
     def where(self, rows: np.ndarray) -> "Bookings":
-        """Some rows, by a mask. Departures, trips and sizes keep their indices."""
+        """Return the rows that this mask picks. Departures, trips and sizes keep their indices."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _ROW_FIELDS})
 
     def only(self, departures: np.ndarray) -> "Bookings":
-        """Some departures, given in order. Trips and sizes keep their indices."""
+        """Return the rows of these sorted departures. Trips and sizes keep their indices."""
         kept = self.where(np.isin(self.departure, departures))
         return replace(
             kept,
@@ -131,12 +143,17 @@ class Bookings:
         )
 
     def of_classes(self, classes: Sequence[int]) -> "Bookings":
-        """The rows of these classes, with only the trips and the sizes that they have."""
+        """Return the rows of these classes, with only the trips and the sizes that they have."""
         kept = self.where(np.isin(self.fare_class, classes))
         trips, trip = np.unique(kept.trip, return_inverse=True)
         return replace(kept, trips=self.trips[trips], trip=trip, sizes=np.unique(kept.size))
 
+    def seated_by(self, is_open: np.ndarray) -> "Bookings":
+        """Return these bookings with their `coach_set` taken from `is_open` [class, coach]."""
+        return replace(self, coach_set=np.unique(is_open, axis=0, return_inverse=True)[1].ravel())
+
     def trip_name(self, trip: int) -> str:
+        """Return the trip in words, as "Wien to Linz (Saver)"."""
         origin, destination, fare_class = self.trips[trip]
         name = f"{self.stations[origin]} to {self.stations[destination]}"
         return f"{name} ({self.classes[fare_class]})" if self.classes[fare_class] else name
@@ -145,7 +162,10 @@ class Bookings:
 def bookings_of(
     logs: list[Log], departures: list[Departure], stations: Sequence[str], days: float | None
 ) -> Bookings:
-    """`stations` and `days` are as the logs show, unless given."""
+    """Join these departures of the logs into one table of bookings.
+
+    The stations' order and the days on sale are as the logs show, unless they are given.
+    """
     for log in logs:
         if log.price is None:
             raise InputError(f"{log.sheet.path}: fares need a column price. Add one.")
@@ -155,14 +175,15 @@ def bookings_of(
         raise InputError(f"The logs' prices are in {' and '.join(signs)}. Convert them to one.")
     line = tuple(stations) or station_order(logs)
     days = days or max(math.ceil(min(max(log.time.max(initial=0) for log in logs), limits.DAYS)), 1)
-    classes: dict[str, tuple[int, str]] = {}
-    columns = [_columns(log, line, classes, days) for log in logs]
+    classes: _Names = {}
+    coaches: _Names = {}
+    columns = [_columns(log, line, classes, coaches, days) for log in logs]
     parts = [np.hstack([columns[log][:, rows] for log, rows in each]) for each in departures]
     departure = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
     rows = np.hstack(parts)
     rows = rows[:, np.lexsort((rows[-1], departure))]
-    origin, destination, fare_class, size, refused = rows[:5].astype(np.int64)
-    price, cancel_day, day = rows[5:]
+    origin, destination, fare_class, size, refused, coach = rows[:6].astype(np.int64)
+    price, cancel_day, day = rows[6:]
     shape = len(line), len(line), len(classes)
     keys = np.ravel_multi_index((origin, destination, fare_class), shape)
     keys, trip = np.unique(keys, return_inverse=True)
@@ -170,6 +191,8 @@ def bookings_of(
         stations=line,
         classes=tuple(name for _, name in classes.values()),
         rank=_ranks(origin, destination, fare_class, price / size, len(classes)),
+        coach_set=np.zeros(len(classes), np.int64),
+        coach_names=tuple(name for _, name in coaches.values()),
         currency="".join(signs),
         days=days,
         trips=np.column_stack(np.unravel_index(keys, shape)),
@@ -183,15 +206,18 @@ def bookings_of(
         day=day,
         cancel_day=cancel_day,
         refused=refused > 0,
+        coach=coach,
     )
 
 
 def _columns(
-    log: Log, line: tuple[str, ...], classes: dict[str, tuple[int, str]], days: float
+    log: Log, line: tuple[str, ...], classes: _Names, coaches: _Names, days: float
 ) -> np.ndarray:
+    """Return one log as [column, row], and add its new names to `classes` and `coaches`."""
     origin, destination = trip_ends(log, line)
-    names, named = log.names("class")
-    index = [classes.setdefault(name_key(name), (len(classes), name))[0] for name in names]
+    fare_class = _numbered(*log.names("class"), classes)
+    names, named = log.names("coach")
+    coach = np.where(np.array(names)[named] == "", -1, _numbered(names, named, coaches))
     if len(classes) > limits.CLASSES:
         raise InputError(
             f"{log.sheet.path}: over the limit of {limits.CLASSES} classes. Merge some."
@@ -199,15 +225,20 @@ def _columns(
     day = log.days(days)
     undone = days - log.cancel_time if log.counts_down else log.cancel_time
     cancel_day = np.where(log.cancelled, np.clip(undone, day, days), np.inf)
-    fare_class = np.array(index)[named]
-    whole_numbers = origin, destination, fare_class, log.size, log.turned_away
+    whole_numbers = origin, destination, fare_class, log.size, log.turned_away, coach
     return np.array([*whole_numbers, log.price, cancel_day, day])
+
+
+def _numbered(names: list[str], index: np.ndarray, known: _Names) -> np.ndarray:
+    """Turn an `index` into one log's `names` into the numbers of the `known` names."""
+    numbers = [known.setdefault(name_key(name), (len(known), name))[0] for name in names]
+    return np.array(numbers)[index]
 
 
 def _ranks(
     origin: np.ndarray, destination: np.ndarray, named: np.ndarray, fare: np.ndarray, classes: int
 ) -> np.ndarray:
-    """[class]: its place by price, in a fit of fare = journey's level × class's level."""
+    """Return [class]: its place by price, from a fit of fare = journey's level × class's level."""
     journey = np.unique(origin * limits.STATIONS + destination, return_inverse=True)[1]
     of_journey = (destination - origin).astype(float)  # orders classes that share no journey
     for _ in range(20):
@@ -219,6 +250,7 @@ def _ranks(
 
 
 def _dates(logs: list[Log], departures: list[Departure]) -> np.ndarray | None:
+    """Return [departure]: its local date in days since 2000, or None if a log has no dates."""
     if any(log.leaves is None for log in logs):
         return None
     days = [logs[log].sheet.values["travel_day"][rows].min() for (log, rows), *_ in departures]
@@ -226,5 +258,5 @@ def _dates(logs: list[Log], departures: list[Departure]) -> np.ndarray | None:
 
 
 def date_of(day: int) -> date:
-    """One of `Bookings.dates`."""
+    """Return the date that lies so many days after the start of 2000, as in `Bookings.dates`."""
     return EPOCH + timedelta(days=int(day))

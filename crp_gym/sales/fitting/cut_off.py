@@ -8,18 +8,21 @@ from crp_gym.sales.logs.joining import Departure, leaving_times
 from crp_gym.sales.logs.log import Log
 from crp_gym.sales.logs.sheet import counted
 
-_DAY = 86_400
-_SURELY, _SLIGHTLY = 0.1, 0.02  # the share of a usual sale that is missing
+_DAY = 86_400  # seconds
+# Shares of a usual sale that are missing. Once one departure surely lacks a part, all that lack
+# even a slight part count as cut off.
+_SURELY, _SLIGHTLY = 0.1, 0.02
 _FEWEST = 3  # whole departures, to show a usual sale
 
 
 def check_cut_off(choice: str | None) -> None:
+    """Refuse a value of `--cut-off` that is neither skip nor keep."""
     if choice not in (None, "skip", "keep"):
         raise InputError(f"--cut-off is skip or keep, not {choice!r}.")
 
 
 def find_cut_off(logs: list[Log], departures: list[Departure]) -> np.ndarray:
-    """[departure]: whether the logs' first or last booking leaves out a part of its sale."""
+    """Return [departure]: whether its sale began before the logs do, or went on after them."""
     leaves = leaving_times(logs, departures)
     if leaves is None or not all(log.counts_down for log in logs):
         return np.zeros(len(departures), bool)
@@ -32,7 +35,11 @@ def find_cut_off(logs: list[Log], departures: list[Departure]) -> np.ndarray:
 
 
 def _unseen(times: list[np.ndarray], limits: np.ndarray, edge: float) -> np.ndarray:
-    """The logs cannot show a departure's `times` below its limit. A sale has none below `edge`."""
+    """Return [departure]: whether the export hides a part of its sale at one end.
+
+    `times` has each departure's booking times, and the export cannot show those below its entry in
+    `limits`. No sale has any below `edge`.
+    """
     whole = np.flatnonzero(limits <= max(edge, np.sort(limits)[:_FEWEST].max()))
     usual = np.sort(np.hstack([times[k] for k in whole]))
     missing = usual.searchsorted(limits - 1e-6) / len(usual)
@@ -44,7 +51,7 @@ def _unseen(times: list[np.ndarray], limits: np.ndarray, edge: float) -> np.ndar
 
 
 def about_cut_off(logs: list[Log], departures: list[Departure], skipped: bool) -> str:
-    """Of these departures, which are cut off."""
+    """Return the warning that names these cut-off departures, and says if they were skipped."""
     names = [departure_name(logs[log].sheet, rows[0]) for (log, rows), *_ in departures]
     which = (
         f"{counted(len(names), 'departure')} ({'; '.join(names[:3] + ['...'] * (len(names) > 3))})"

@@ -6,26 +6,38 @@ requests loses the demand turned away. So a log is one of sales unless it overfi
 
 from typing import NamedTuple
 
+import numpy as np
+
 from crp_gym.errors import InputError
 
 from .bookings import Bookings
+from .cabin import StatedCabin
 
 KINDS = ("sales", "requests")
-FULL = 0.99  # of a leg's seats
+FULL = 0.99  # a leg with this share of its seats taken counts as full
+_FULL_FOR_EACH_OVER = 3  # with so many departures full for each overfull one, those are slips
 
 
 class LogKind(NamedTuple):
+    """Whether a log is taken for one of sales or of requests, and why."""
+
     name: str  # one of `KINDS`
-    reason: str  # why it is taken for that
+    reason: str  # a clause that follows "since"
 
 
 def check_kind(log_of: str | None) -> None:
+    """Refuse a value of `--log-of` that is neither kind of log."""
     if log_of not in (None, *KINDS):
         raise InputError(f"--log-of is sales or requests, not {log_of!r}.")
 
 
-def tell_kind(bookings: Bookings, seats: int, log_of: str | None, refusals: bool) -> LogKind:
-    """`refusals`: a column marks some rows as turned away."""
+def tell_kind(
+    bookings: Bookings, cabin: StatedCabin, log_of: str | None, refusals: bool
+) -> LogKind:
+    """Decide from the main cabin's bookings whether the log holds sales or requests.
+
+    `log_of` is the user's word on it, and `refusals` says that some rows are marked as turned away.
+    """
     if refusals and log_of == "sales":
         raise InputError(
             "--log-of sales: some rows are marked as turned away. Leave out the option, or keep "
@@ -35,14 +47,22 @@ def tell_kind(bookings: Bookings, seats: int, log_of: str | None, refusals: bool
         return LogKind(log_of, "--log-of says so")
     if refusals:
         return LogKind("requests", "some rows are marked as turned away")
-    peaks = bookings.loads.max(axis=1)
-    over = int((peaks > seats).sum())
-    full = int((peaks >= FULL * seats).sum()) - over
+    over, seats = int((bookings.loads > cabin.capacity).any(axis=1).sum()), seats_in_words(cabin)
+    full = int(is_full(bookings, cabin).sum()) - over
+    leg = "leg of the main cabin" if cabin.name else "leg"
     if not over:
-        return LogKind("sales", f"no leg ever has more passengers than its {seats:,} seats")
-    counted = f"{over:,} of {len(peaks):,} departures"
-    if full >= 3 * over:
-        return LogKind(
-            "sales", f"{full:,} departures stop at the {seats:,} seats, with {over:,} over them"
-        )
-    return LogKind("requests", f"on {counted} a leg has more passengers than its {seats:,} seats")
+        return LogKind("sales", f"no {leg} ever has more passengers than its {seats}")
+    if full >= _FULL_FOR_EACH_OVER * over:
+        return LogKind("sales", f"{full:,} departures stop at the {seats}, with {over:,} over them")
+    counted = f"{over:,} of {bookings.departures:,} departures"
+    return LogKind("requests", f"on {counted} a {leg} has more passengers than its {seats}")
+
+
+def is_full(bookings: Bookings, cabin: StatedCabin) -> np.ndarray:
+    """Return [departure]: whether some leg of the cabin is full, or over its seats."""
+    return np.asarray((bookings.loads >= FULL * cabin.capacity.clip(1)).any(axis=1))
+
+
+def seats_in_words(cabin: StatedCabin) -> str:
+    """Return "104 seats", or just "seats" where one number would not hold for the whole train."""
+    return "seats" if cabin.name or np.ptp(cabin.capacity) else f"{cabin.most_seats:,} seats"

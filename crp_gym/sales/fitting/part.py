@@ -1,9 +1,10 @@
-"""The fit of one cabin on one kind of day, which is one scenario."""
+"""The fit of one cabin on one kind of departure, and its scenario."""
 
 import textwrap
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +15,26 @@ from crp_gym.policies.seat_control import Inventory
 from crp_gym.scenario import Scenario
 
 from .bookings import Bookings
+from .cabin import CoachKeys, StatedCabin
 from .demand.buy_up import closed_share, own_demand, rising_shares
 from .demand.cancellations import Cancellations
 from .demand.unconstrain import Unconstrained
 from .log_kind import LogKind
-from .railway import Cabin
-from .scenario_text import Behaviour, as_counted, as_estimated, scenario_text
+from .scenario_text import CabinDemand, as_counted, as_estimated, scenario_text
 
 _PATH = Path("the fitted scenario")  # for messages
+_LONGEST_NAME = 200  # characters, as a scenario file allows
 
 
 @dataclass(frozen=True)
 class Part:
-    """Parts share no seats and no buyers, so each is fitted and assessed by itself."""
+    """The fitted demand of one cabin on one kind of departure.
 
-    kind: str  # of day; "" where all departures are alike
-    cabin: Cabin
+    Parts share no seats and no buyers, so each is fitted and assessed by itself.
+    """
+
+    kind: str  # of departure; "" where all are alike
+    cabin: StatedCabin
     weight: float  # its kind's share of the departures
     bookings: Bookings
     found: Unconstrained
@@ -41,41 +46,50 @@ class Part:
 
     @property
     def name(self) -> str:
-        """As "Sat, Sun; First". It is "" for the only part."""
+        """Its kind and its cabin in words, as "Sat, Sun; First". It is "" for the only part."""
         return "; ".join(filter(None, [self.kind, self.cabin.name]))
 
     @cached_property
     def cancellations(self) -> Cancellations:
+        """How many of the part's bookings were cancelled, and when."""
         return Cancellations.of(self.bookings)
 
     @cached_property
     def inventory(self) -> Inventory:
-        """The part's seats and trips, as the simulator of sales takes them."""
+        """The part's seats and trips for the simulator, with the coaches in today's order."""
         return self.cabin.inventory(self.bookings)
 
     @cached_property
     def closed(self) -> np.ndarray:
-        """[trip, slice]: the share of its time on sale in which rules closed the cheaper class."""
+        """[trip, slice]: the share of the trip's time on sale with the class below it closed."""
         return closed_share(self.found)
 
     @cached_property
     def seen(self) -> np.ndarray:
-        """[trip]: the log's requests, a departure."""
+        """[trip]: the requests that the log holds, on a mean departure."""
         return np.bincount(self.bookings.trip) / self.bookings.departures
 
     @property
     def inferred(self) -> np.ndarray:
-        """[trip]: the requests that were turned away, a departure."""
+        """[trip]: the requests that were turned away and not logged, on a mean departure."""
         return self.found.estimate.turned_away
 
     @cached_property
     def scenario(self) -> Scenario:
-        """Its trips are those of `bookings`, in order. Its buy-up rises within the range."""
+        """The part as a scenario, whose trips are those of `bookings` in the same order."""
         return parse_scenario(_PATH, self.text)
 
     @cached_property
     def text(self) -> str:
-        """The scenario file."""
+        """The text of a scenario file for this part alone."""
+        keys = self.cabin.coach_keys
+        if self.cabin.is_open[self.cabin.classes].all():  # then a coach need not list its classes
+            keys = [_without_classes(each) for each in keys]
+        return text_of([self], self.name, keys)
+
+    @cached_property
+    def demand(self) -> CabinDemand:
+        """The demand to write into a scenario. Its buy-up rises within the stated range."""
         bookings, estimate = self.bookings, self.found.estimate
         share = rising_shares(self.buy_up, estimate.slices)
         total = self.seen.sum() + self.inferred.sum()
@@ -90,27 +104,15 @@ class Part:
             kept = (own.rates.sum(axis=1) + 1e-300) / (estimate.demand.rates.sum(axis=1) + 1e-300)
             demands = (self.seen + self.inferred) * kept
             line = as_estimated(bookings, estimate, demands, own.rates)
-            trip_remarks = self._trip_remarks(demands)
+            remarks = self._trip_remarks(demands)
         else:
             line = as_counted(bookings, self.slices or estimate.slices)
-            trip_remarks = [""] * len(self.seen)
-        remarks = [
-            f"Fitted to {len(bookings.trip):,} {self.log_kind.name}. "
-            f"Departures: {bookings.departures:,}.",
-            *(
-                [printable(f"This is one part of the train's sales: {self.name}.")]
-                * bool(self.name)
-            ),
-            *textwrap.wrap(summary([self], weighted=False), 98),
-        ]
-        if self.cancellations.timing_assumed:
-            remarks.append("The log shows too little of when people cancel: evenly, it is assumed.")
-        name = f"{self.line_name} ({self.name})" if self.name else self.line_name
-        head = {"name": name[:200], "currency": self.currency, "coaches": self.cabin.coaches}
-        behaviour = Behaviour(estimate.demand.variation, self.cancellations, share)
-        return scenario_text(bookings, line, head, behaviour, remarks, trip_remarks)
+            remarks = [""] * len(self.seen)
+        variation = estimate.demand.variation
+        return CabinDemand(bookings, line, variation, self.cancellations, share, remarks)
 
     def _trip_remarks(self, demands: np.ndarray) -> list[str]:
+        """Return a comment for each trip, on how its entry in `demands` [trip] came about."""
         estimate, remarks = self.found.estimate, []
         silent = np.isin(np.arange(len(demands)), self.found.fell_silent)
         for trip, (seen, inferred) in enumerate(zip(self.seen, self.inferred, strict=True)):
@@ -124,8 +126,30 @@ class Part:
         return remarks
 
 
+def text_of(parts: list[Part], title: str, coaches: CoachKeys) -> str:
+    """Return one scenario file for these parts, which are cabins of one kind of departure.
+
+    `title` says which of the log's sales they are, and is "" for all of them.
+    """
+    first = parts[0]
+    remarks = [
+        f"Fitted to {sum(len(part.bookings.trip) for part in parts):,} {first.log_kind.name}. "
+        f"Departures: {first.bookings.departures:,}.",
+        *[printable(f"This is one part of the train's sales: {title}.")] * bool(title),
+        *textwrap.wrap(summary(parts, weighted=False), 98),
+    ]
+    if any(part.cancellations.timing_assumed for part in parts):
+        remarks.append("The log shows too little of when people cancel: evenly, it is assumed.")
+    name = f"{first.line_name} ({title})" if title else first.line_name
+    head = {"name": name[:_LONGEST_NAME], "currency": first.currency, "coaches": coaches}
+    return scenario_text([part.demand for part in parts], head, remarks)
+
+
 def summary(parts: list[Part], weighted: bool = True) -> str:
-    """Which kind of log it was taken for, and how much was inferred."""
+    """Say which kind of log these parts were taken for, and how much demand was inferred.
+
+    With `weighted`, each part counts by its kind's share of the departures, and otherwise in full.
+    """
     weights = np.array([part.weight if weighted else 1 for part in parts])
     seen, inferred = weights @ [(part.seen.sum(), part.inferred.sum()) for part in parts]
     kind = parts[0].log_kind
@@ -136,6 +160,14 @@ def summary(parts: list[Part], weighted: bool = True) -> str:
         f"{opening} {seen + inferred:,.1f} requests: {seen:,.1f} seen, and {inferred:,.1f} "
         "inferred to have been turned away."
     )
+
+
+def _without_classes(coach: int | dict[str, Any]) -> int | dict[str, Any]:
+    """Return an entry of `coaches` without its key `classes`, as a bare number if that will do."""
+    if isinstance(coach, int):
+        return coach
+    table = {key: value for key, value in coach.items() if key != "classes"}
+    return table["seats"] if list(table) == ["seats"] else table
 
 
 def _count(requests: float) -> str:

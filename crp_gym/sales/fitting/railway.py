@@ -1,62 +1,35 @@
-"""What a user states of the railway, since no log shows it: coaches, cabins, rules and buy-up."""
+"""What a user states of the railway, since no log shows it: coaches, sales rules and buy-up."""
 
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from crp_gym import limits
+from crp_gym.coaches import label_cabins, name_key, open_coaches
 from crp_gym.errors import InputError, suggest
-from crp_gym.lines.scenario_file import name_key
-from crp_gym.policies.seat_control import Inventory
-from crp_gym.solvers.seating import for_kernels
+from crp_gym.lines.coach_tables import CoachList, read_coaches
 
 from .bookings import Bookings
+from .cabin import SalesRules, StatedCabin
+from .coach_options import Coaches, coach_seats, stated_coaches, warnings_if_swapped
 
-Seats = str | int | Iterable[int]
 ByClass = Mapping[str, Any] | Iterable[str] | str  # {"Saver": 80}, or as typed: "Saver=80"
 BuyUp = float | str | Sequence[float]
 
-_RUN = re.compile(r"\s*(?:(\d{0,18})\s*[xX×])?\s*(\d{1,18})\s*")
 _SHARES = re.compile(r"\s*(\d*\.?\d+)\s*(%?)\s*(?:[-–]\s*(\d*\.?\d+)\s*(%?)\s*)?")
-_LONG_TRAIN = 20  # coaches
-
-
-class Rules(NamedTuple):
-    """How a cabin is sold today. The keys are indices of classes."""
-
-    limits: dict[int, int]  # the most passengers on a leg, of this class and the cheaper ones
-    advance: dict[int, float]  # the class closes so many days before departure
-
-    def __bool__(self) -> bool:
-        return bool(self.limits) or any(self.advance.values())
-
-
-class Cabin(NamedTuple):
-    """Coaches that some classes have to themselves."""
-
-    name: str  # its classes; "" where the train has one cabin
-    classes: list[int]
-    coaches: list[int]  # each one's seats
-    rules: Rules
-
-    def inventory(self, bookings: Bookings) -> Inventory:
-        """Return the cabin's seats and the trips of these bookings, as the simulator takes them."""
-        seats = np.tile(np.array(self.coaches)[:, None], bookings.trip_legs.shape[1])
-        is_open = np.ones((len(bookings.trips), len(seats)), bool)
-        return Inventory(for_kernels(seats), bookings.trip_legs, is_open)
 
 
 @dataclass(frozen=True)
 class Railway:
-    """The options as checked values. Classes go by the names that the user typed."""
+    """The options that describe the railway, checked. Classes go by the names that were typed."""
 
-    coaches: list[int]  # the seats of each coach that is in no stated cabin
-    cabins: dict[str, list[int]]
+    coaches: CoachList  # those of `--coaches`
+    whole_train: bool  # they came as a file, so all cabins are written as one scenario
+    cabins: dict[str, list[int]]  # the seats of each coach of `--cabin`, by its classes
     limits: dict[str, int]
     advance: dict[str, float]
     buy_up: tuple[float, float] | None  # the lowest and the highest share
@@ -65,53 +38,101 @@ class Railway:
     @classmethod
     def stated(
         cls,
-        coaches: Seats,
+        coaches: Coaches,
         cabin: ByClass | None = None,
         limit: ByClass | None = None,
         advance: ByClass | None = None,
         buy_up: BuyUp | None = None,
     ) -> "Railway":
-        """From the flags or keywords of those names."""
+        """Check the flags or keywords of these names, and return the railway that they describe."""
         cabins = _by_class(cabin, "--cabin", "First=48")
         most = _by_class(limit, "--limit", "Saver=80")
         days = _by_class(advance, "--advance", "Saver=14")
+        listed, whole_train = stated_coaches(coaches)
+        if whole_train and cabins:
+            raise InputError(
+                "--cabin does not go with a file of coaches. List the cabin's coaches in the file, "
+                'as in { seats = 48, classes = ["First"] }.'
+            )
         return cls(
-            coaches=_coach_seats(coaches, "--coaches"),
-            cabins={name: _coach_seats(seats, "--cabin") for name, seats in cabins.items()},
+            coaches=listed,
+            whole_train=whole_train,
+            cabins={name: coach_seats(seats, "--cabin") for name, seats in cabins.items()},
             limits={name: _passengers(value) for name, value in most.items()},
             advance={name: _days(value) for name, value in days.items()},
             buy_up=None if buy_up is None else _share_range(buy_up),
-            warnings=[text for each in (coaches, *cabins.values()) for text in _swapped(each)],
+            warnings=[
+                text for each in (coaches, *cabins.values()) for text in warnings_if_swapped(each)
+            ],
         )
 
-    def cabins_of(self, classes: Sequence[str], days: float) -> list[Cabin]:
-        """For a log with these classes and days on sale. The cabin of `--coaches` comes first."""
-        own = [(_classes(name, classes), seats) for name, seats in self.cabins.items()]
-        taken = [index for indices, _ in own for index in indices]
-        rest = [index for index in range(len(classes)) if index not in taken]
-        if len(set(taken)) < len(taken):
-            raise InputError("--cabin names a class twice. Give all its coaches at once: A=40,48.")
-        if not rest:
-            raise InputError("--cabin leaves no class for --coaches. Leave out the largest cabin.")
-        if any(ahead > days for ahead in self.advance.values()):
-            raise InputError(f"--advance is over the {days:g} days on sale. Check it, or --days.")
+    def line(self, stations: Sequence[str]) -> Sequence[str]:
+        """Return the stops that `--stations` or the file of coaches lists; none if neither does."""
+        in_file = self.coaches.stations
+        if stations and in_file and [*map(name_key, stations)] != [*map(name_key, in_file)]:
+            raise InputError(
+                f"--stations and {self.coaches.source} list different stops. Give them once."
+            )
+        return in_file or stations
+
+    def cabins_of(self, bookings: Bookings) -> list[StatedCabin]:
+        """Return the cabins in which these bookings' classes sit, with the main cabin first.
+
+        The main cabin is that of `--coaches`, or the largest in a file of coaches.
+        """
+        classes, train = bookings.classes, self._all_coaches(bookings.classes)
+        seats, coaches = train.build(bookings.stations, classes)
+        is_open, keys = open_coaches(coaches, len(classes)), train.as_keys()
+        of_class, of_coach = label_cabins(is_open)
+        if any(ahead > bookings.days for ahead in self.advance.values()):
+            raise InputError(
+                f"--advance is over the {bookings.days:g} days on sale. Check it, or --days."
+            )
         most = {_class(name, classes, "--limit"): n for name, n in self.limits.items()}
         ahead = {_class(name, classes, "--advance"): n for name, n in self.advance.items()}
-        return [
-            Cabin(
-                " and ".join(classes[index] for index in indices) if own else "",
-                indices,
-                seats,
-                Rules(
-                    {index: n for index, n in most.items() if index in indices},
-                    {index: n for index, n in ahead.items() if index in indices},
+        labels, cabins = np.unique(of_class[:-1]), []
+        for label in labels:
+            own = np.flatnonzero(of_class[:-1] == label).tolist()
+            members = np.flatnonzero(of_coach == label)
+            cabin = StatedCabin(
+                name=" and ".join(classes[k] for k in own) if len(labels) > 1 else "",
+                classes=own,
+                seats=seats[members],
+                is_open=is_open[:-1, members],
+                coach_keys=[keys[k] for k in members],
+                rules=SalesRules(
+                    {k: n for k, n in most.items() if k in own},
+                    {k: n for k, n in ahead.items() if k in own},
                 ),
             )
-            for indices, seats in [(rest, self.coaches), *own]
+            cabins.append(cabin)
+        return sorted(cabins, key=lambda each: -each.seats.sum()) if self.whole_train else cabins
+
+    def _all_coaches(self, classes: Sequence[str]) -> CoachList:
+        """Return the coaches of `--coaches`, followed by those of `--cabin` with their classes."""
+        if not any(classes):
+            for name in (name for entry in self.coaches.entries for name in entry.classes):
+                _class(name, classes, str(self.coaches.source or "coaches"))
+        if not self.cabins:
+            return self.coaches
+        own = [(_cabin_classes(name, classes), seats) for name, seats in self.cabins.items()]
+        taken = [index for indices, _ in own for index in indices]
+        if len(set(taken)) < len(taken):
+            raise InputError("--cabin names a class twice. Give all its coaches at once: A=40,48.")
+        if len(taken) == len(classes):
+            raise InputError("--cabin leaves no class for --coaches. Leave out the largest cabin.")
+        if not all(classes[k] for k in taken):
+            raise InputError("--cabin takes a class and a value, as in First=48.")
+        tables = [
+            {"seats": each, "classes": [classes[k] for k in indices]}
+            for indices, seats in own
+            for each in seats
         ]
+        return read_coaches([*self.coaches.as_keys(), *tables])
 
 
 def _by_class(given: ByClass | None, option: str, example: str) -> dict[str, Any]:
+    """Return an option's values by class name, from a mapping or from texts such as `example`."""
     if isinstance(given, Mapping):
         pairs = [(str(name), value) for name, value in given.items()]
     else:
@@ -131,6 +152,7 @@ def _by_class(given: ByClass | None, option: str, example: str) -> dict[str, Any
 
 
 def _class(name: str, classes: Sequence[str], option: str) -> int:
+    """Return the index of the class that an option names, or raise an error with the cure."""
     keys = [name_key(each) for each in classes]
     if name_key(name) in keys:
         return keys.index(name_key(name))
@@ -138,8 +160,8 @@ def _class(name: str, classes: Sequence[str], option: str) -> int:
     raise InputError(f"{option} names the class {name!r}, which the log lacks. {cure}")
 
 
-def _classes(name: str, classes: Sequence[str]) -> list[int]:
-    """A cabin's classes: one, or several as A+B."""
+def _cabin_classes(name: str, classes: Sequence[str]) -> list[int]:
+    """Return the indices of the classes that `--cabin` names: one, or several as A+B."""
     whole = name_key(name) in map(name_key, classes)
     return sorted(
         _class(each, classes, "--cabin") for each in ([name] if whole else name.split("+"))
@@ -147,7 +169,7 @@ def _classes(name: str, classes: Sequence[str]) -> list[int]:
 
 
 def _number(value: Any) -> float:
-    """NaN for what is none."""
+    """Return the value as a float, or NaN if it is no number."""
     try:
         return math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
@@ -169,54 +191,21 @@ def _days(value: Any) -> float:
     return number
 
 
+def shares_in(given: Any) -> list[float]:
+    """Return the shares in a number, a list, or text such as "0.3" or "20-50%"; none if unclear."""
+    if not isinstance(given, str):
+        return [_number(each) for each in (given if isinstance(given, Iterable) else [given])]
+    if not (found := _SHARES.fullmatch(given)):
+        return []
+    unit = 100 if found[2] or found[4] else 1
+    return [float(end) / unit for end in (found[1], found[3]) if end]
+
+
 def _share_range(given: BuyUp) -> tuple[float, float]:
-    ends: list[float] = []
-    if isinstance(given, str):
-        if found := _SHARES.fullmatch(given):
-            unit = 100 if found[2] or found[4] else 1
-            ends = [float(end) / unit for end in (found[1], found[3]) if end]
-    elif isinstance(given, Real | Iterable):
-        ends = [_number(end) for end in (given if isinstance(given, Iterable) else [given])]
+    """Return the lowest and the highest share of `--buy-up`."""
+    ends = shares_in(given)
     if not (len(ends) in (1, 2) and 0 <= ends[0] <= ends[-1] <= 1):
         raise InputError(
             f"--buy-up takes a share from 0 to 1, as 0.3, or a range, as 0.2-0.5; not {given!r}."
         )
     return ends[0], ends[-1]
-
-
-def _coach_seats(given: Seats, option: str) -> list[int]:
-    """Each coach's seats, from a list or from text such as "44,2x68"."""
-    if isinstance(given, str):
-        runs = _runs(given, option)
-    else:
-        runs = [(1, seats) for seats in (given if isinstance(given, Iterable) else [given])]
-    if not 1 <= sum(copies for copies, _ in runs) <= limits.COACHES or not all(
-        isinstance(seats, Integral) and 1 <= seats <= limits.SEATS for _, seats in runs
-    ):
-        raise InputError(
-            f"{option} takes up to {limits.COACHES} coaches of 1 to {limits.SEATS:,} seats."
-        )
-    return [int(seats) for copies, seats in runs for _ in range(copies)]
-
-
-def _runs(text: str, option: str) -> list[tuple[int, int]]:
-    """So many coaches of so many seats, for each item between commas."""
-    runs = []
-    for item in [each for each in text.split(",") if each.strip()] or [""]:
-        if not (found := _RUN.fullmatch(item)):
-            raise InputError(
-                f"{option} takes whole numbers between commas, as in 44,68 or 44,2x68; "
-                f"not {item!r}."
-            )
-        runs.append((int(found[1] or 1), int(found[2])))
-    return runs
-
-
-def _swapped(given: Seats) -> list[str]:
-    """Warnings of a run such as 40x2, which many write for two coaches of 40 seats."""
-    return [
-        f"{copies}x{seats} is read as {copies} coaches of {seats} seats. For {seats} coaches of "
-        f"{copies} seats, write {seats}x{copies}."
-        for copies, seats in (_runs(given, "") if isinstance(given, str) else [])
-        if copies > 3 * seats or copies > max(seats, _LONG_TRAIN)
-    ]

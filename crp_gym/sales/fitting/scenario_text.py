@@ -5,33 +5,49 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crp_gym.scenario import Trip, Variation, next_dearer
+from crp_gym.coaches import name_key
+from crp_gym.errors import printable
+from crp_gym.scenario import Variation
+from crp_gym.trips import Trip, next_dearer
 
 from .bookings import Bookings
+from .cabin import CoachKeys
 from .demand.cancellations import Cancellations
 from .demand.estimate import Estimate
 from .demand.sharing import differs
 
 
 class TripDemand(NamedTuple):
+    """How many groups ask for one trip, how large they are, and when they ask."""
+
     demand: float  # requests a departure
     sizes: np.ndarray | None  # weights from size 1; None: the line's
     curve: np.ndarray  # [slice]: weights
 
 
 class LineDemand(NamedTuple):
+    """The demand of each trip, and the group sizes that most of them share."""
+
     sizes: np.ndarray  # weights from size 1
     trips: list[TripDemand]
 
 
-class Behaviour(NamedTuple):
+class CabinDemand(NamedTuple):
+    """All that a scenario file says about the buyers of one cabin."""
+
+    bookings: Bookings  # which give the trips and their fares
+    line: LineDemand
     variation: Variation  # between departures
     cancellations: Cancellations
     buy_up: np.ndarray  # [slice]: the share of the refused who ask for a dearer class, if any
+    trip_remarks: list[str]  # a comment for each trip
 
 
 def as_counted(bookings: Bookings, slices: int) -> LineDemand:
-    """Mean counts. A class shares its sizes and its curve, except with a trip whose own differ."""
+    """Return the demand as the log's mean counts, with booking curves of so many slices.
+
+    The trips of a class share their sizes and their curve, unless a trip's own clearly differ.
+    """
     size, fare_class = bookings.size, bookings.fare_class
     moment = np.minimum(bookings.day / bookings.days * slices, slices - 1).astype(np.int64)
 
@@ -65,7 +81,7 @@ def as_counted(bookings: Bookings, slices: int) -> LineDemand:
 def as_estimated(
     bookings: Bookings, estimate: Estimate, demands: np.ndarray, curves: np.ndarray
 ) -> LineDemand:
-    """These `demands` [trip] and `curves` [trip, slice], with the estimate's group sizes."""
+    """Combine `demands` [trip] and `curves` [trip, slice] with the estimate's group sizes."""
 
     def from_one(shares: np.ndarray) -> np.ndarray:
         return np.bincount(bookings.sizes - 1, shares)
@@ -80,56 +96,94 @@ def as_estimated(
 
 
 def rows_by_trip(bookings: Bookings) -> list[np.ndarray]:
+    """Return the indices of each trip's rows."""
     order = np.argsort(bookings.trip, kind="stable")
     return np.split(order, 1 + np.flatnonzero(np.diff(bookings.trip[order])))
 
 
-def scenario_text(
-    bookings: Bookings,
-    line: LineDemand,
-    head: dict[str, Any],
-    behaviour: Behaviour,
-    remarks: list[str],
-    trip_remarks: list[str],
-) -> str:
-    """`head` has the name, the currency and the coaches. The remarks become comments."""
+def scenario_text(cabins: list[CabinDemand], head: dict[str, Any], remarks: list[str]) -> str:
+    """Return a scenario file with the trips of these cabins, of which the first is the main one.
+
+    `head` has the name, the currency and the coaches. The `remarks` become comments at the top.
+    """
+    bookings, sizes = cabins[0].bookings, _shares(cabins[0].line.sizes)
     keys = {"format": 1, "name": head["name"], "currency": head["currency"], "days": bookings.days}
-    keys |= {"stations": bookings.stations, "coaches": head["coaches"]}
     lines = [f"# {remark}" for remark in remarks]
-    lines += _pairs(keys | {"group_sizes": (overall := _shares(line.sizes))})
-    variation, cancellations, by_slice = behaviour
+    lines += _pairs(keys | {"stations": bookings.stations})
+    sold = [bookings.classes[k] for cabin in cabins for k in cabin.bookings.by_price]
+    lines += _coach_lines(head["coaches"], sold)
+    lines += _pairs({"group_sizes": sizes})
+    if variation := _pooled_variation(cabins):
+        lines.append(f"variation = {_inline(vars(variation))}")
+    timings = [cabin.cancellations.timing for cabin in cabins]
+    if dated := [timing for timing in timings if timing is not None]:
+        lines += _pairs({"cancel_curve": np.sum(dated, axis=0).tolist()})
+    trips = [line for cabin in cabins for line in _trip_lines(cabin, sizes)]
+    return "\n".join([*lines, "trips = [", *trips, "]\n"])
+
+
+def _coach_lines(coaches: CoachKeys, sold: list[str]) -> list[str]:
+    """Return the lines of the key `coaches`, for a scenario that has only the classes `sold`.
+
+    A coach whose classes all sold nothing is left out, since a scenario cannot name those.
+    """
+    if all(isinstance(coach, int) for coach in coaches):
+        return _pairs({"coaches": coaches})
+    lines, known = [], set(map(name_key, sold))
+    for coach in coaches:
+        if isinstance(coach, int):
+            lines.append(f"  {coach},")
+            continue
+        classes = [name for name in coach.get("classes", ()) if name_key(name) in known]
+        if classes or "classes" not in coach:
+            lines.append(f"  {_inline(coach | {'classes': classes or None})},")
+        else:
+            lines.append(f"  # {printable(_inline(coach))} sold nothing here.")
+    return ["coaches = [", *lines, "]"]
+
+
+def _pooled_variation(cabins: list[CabinDemand]) -> Variation:
+    """Return one variation for the cabins: the mean of their variances, weighted by their rows."""
+    squares = [np.square([each.variation.departure, each.variation.trip]) for each in cabins]
+    rows = [len(each.bookings.trip) for each in cabins]
+    return Variation(*np.sqrt(np.average(squares, axis=0, weights=rows)).round(3).tolist())
+
+
+def _trip_lines(cabin: CabinDemand, line_sizes: list[float]) -> list[str]:
+    """Return a line for each of the cabin's trips, in a file whose group sizes are `line_sizes`."""
+    bookings, by_slice, cabin_sizes = cabin.bookings, cabin.buy_up, _shares(cabin.line.sizes)
     buy_up = [_short(share) for share in by_slice] if np.ptp(by_slice) else _short(by_slice[0])
-    if variation:
-        lines.append(f"variation = {{ {', '.join(_pairs(vars(variation)))} }}")
-    if cancellations.timing is not None:
-        lines += _pairs({"cancel_curve": cancellations.timing.tolist()})
     entries, priced, smallest = [], [], []
     for (origin, destination, fare_class), rows, trip in zip(
-        bookings.trips.tolist(), rows_by_trip(bookings), line.trips, strict=True
+        bookings.trips.tolist(), rows_by_trip(bookings), cabin.line.trips, strict=True
     ):
-        shares = overall if trip.sizes is None else _shares(trip.sizes)
+        shares = cabin_sizes if trip.sizes is None else _shares(trip.sizes)
         curve = [_short(x) for x in (trip.curve / trip.curve.mean()).tolist()]
         entry: dict[str, Any] = {"from": bookings.stations[origin]}
         entry |= {"to": bookings.stations[destination]}
         entry["class"] = bookings.classes[fare_class] or None
         entry |= _prices(bookings.size[rows], bookings.price[rows], len(shares))
         entry["demand"] = _short(trip.demand)
-        entry["group_sizes"] = None if trip.sizes is None else shares
+        entry["group_sizes"] = None if trip.sizes is None and shares == line_sizes else shares
         entry["curve"] = curve if len(set(curve)) > 1 else None
-        entry["cancel"] = _short(cancellations.shares[fare_class]) or None
+        entry["cancel"] = _short(cabin.cancellations.shares[fare_class]) or None
         entries.append(entry)
         priced.append(Trip(origin, destination, fare_class, entry["fare"], entry.get("prices", ())))
         smallest.append(next(size for size, share in enumerate(shares, 1) if share))
-    lines.append("trips = [")
-    buys_up = (next_dearer(priced, smallest) >= 0) & by_slice.any()
-    for entry, buys, remark in zip(entries, buys_up, trip_remarks, strict=True):
-        entry["buy_up"] = buy_up if buys else None
-        lines.append(f"  {{ {', '.join(_pairs(entry))} }},{f'  # {remark}' if remark else ''}")
-    return "\n".join([*lines, "]\n"])
+    buys_up = (next_dearer(priced, smallest, bookings.coach_set[:, None]) >= 0) & by_slice.any()
+    return [
+        f"  {_inline(entry | {'buy_up': buy_up if buys else None})},"
+        + (f"  # {remark}" if remark else "")
+        for entry, buys, remark in zip(entries, buys_up, cabin.trip_remarks, strict=True)
+    ]
 
 
 def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]:
-    """The mean fare and, where each size has one price that is not a multiple of it, those."""
+    """Return a trip's keys `fare` and `prices`, from the size and the price of each booking.
+
+    `fare` is the mean paid a passenger. `prices` is added, up to the `largest` group, where each
+    size has one price that is not a multiple of the fare.
+    """
     fare = _short(price.sum() / size.sum(), 9)
     pairs = list(zip(size.tolist(), price.tolist(), strict=True))
     listed, by_head = dict(pairs), np.allclose(price, fare * size)
@@ -142,15 +196,23 @@ def _prices(size: np.ndarray, price: np.ndarray, largest: int) -> dict[str, Any]
 
 
 def _short(value: float, digits: int = 4) -> float:
+    """Round the value to so many significant digits, and make it an int if it is whole."""
     rounded = float(f"{value:.{digits}g}")
     return int(rounded) if rounded.is_integer() else rounded
 
 
 def _shares(counts: np.ndarray) -> list[float]:
+    """Return the counts as rounded shares of their sum, without the zeros at the end."""
     return [_short(share) for share in np.trim_zeros(counts, "b") / counts.sum()]
 
 
 def _pairs(table: dict[str, Any]) -> list[str]:
-    """TOML's strings, numbers and arrays are written as JSON's; only DEL needs more escaping."""
+    """Return `key = value` in TOML for each entry that is not None."""
+    # TOML's strings, numbers and arrays are written as JSON's. Only DEL needs more escaping.
     pairs = ((k, json.dumps(v, ensure_ascii=False)) for k, v in table.items() if v is not None)
     return [f"{key} = {value}".replace("\x7f", "\\u007f") for key, value in pairs]
+
+
+def _inline(table: dict[str, Any]) -> str:
+    """Return the table as one of TOML's inline tables."""
+    return f"{{ {', '.join(_pairs(table))} }}"

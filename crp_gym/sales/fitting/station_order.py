@@ -13,6 +13,7 @@ from crp_gym.sales.logs.request_file import station_indices
 
 
 def trip_ends(log: Log, line: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return each request's origin and destination as indices into `line`."""
     origin, destination = (station_indices(log, end, line) for end in ("origin", "destination"))
     for row in np.flatnonzero(origin >= destination)[:1]:
         log.sheet.fail(row, wrong_way(line[origin[row]], line[destination[row]]))
@@ -20,7 +21,7 @@ def trip_ends(log: Log, line: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def station_order(logs: list[Log]) -> tuple[str, ...]:
-    """The one order in which every trip runs forwards."""
+    """Return the stations in the one order in which every trip runs forwards, or raise an error."""
     spelt: dict[str, str] = {}
     sorter: TopologicalSorter[str] = TopologicalSorter()
     for log in logs:
@@ -49,7 +50,7 @@ def station_order(logs: list[Log]) -> tuple[str, ...]:
 
 
 def _refuse_misspelt(logs: list[Log], suspects: list[str], stations: list[str]) -> None:
-    """A name in one row alone that resembles another is the likelier cause of an open order."""
+    """Raise an error if one of the `suspects` is in a single row, and resembles another station."""
     uses: dict[str, list[tuple[Log, int]]] = {name_key(name): [] for name in suspects}
     for log in logs:
         for names, rows in (log.names("origin"), log.names("destination")):

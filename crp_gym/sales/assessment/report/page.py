@@ -14,6 +14,7 @@ from .text import answer, check_table, gain_table, part_tables
 
 
 def assessment_html(data: dict[str, Any]) -> str:
+    """Return the report of this assessment as one page, with its plots and tables inside it."""
     data = completed(data)
     claims = data["verdict"] != CANNOT_TELL
     figures = {

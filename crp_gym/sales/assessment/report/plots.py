@@ -14,7 +14,7 @@ from crp_gym.evaluation.results.leaderboard import money
 
 from .stored import BASE, CANNOT_TELL, has_rules
 
-_MOST_ROWS = 16
+_MOST_ROWS = 16  # bars in a plot
 _GREY = "#9AA5B1"
 
 
@@ -23,16 +23,18 @@ def _log_name(data: dict[str, Any]) -> str:
 
 
 def _name_or_doubt(data: dict[str, Any]) -> str:
-    """So that an exported plot of gains claims no more than the verdict."""
+    """Return the end of a title: the log's name, or "cannot tell" if that is the verdict."""
     return CANNOT_TELL if data["verdict"] == CANNOT_TELL else _log_name(data)
 
 
 def _rows(axes: Any, names: list[str]) -> None:
+    """Label the rows of a plot of horizontal bars."""
     name_rows(axes, [shorten(name, 30) for name in names])
     axes.grid(axis="x")
 
 
 def _in_money(axis: Any, data: dict[str, Any], largest: float, words: str) -> None:
+    """Give an axis ticks in money, and a label of these `words` and the currency."""
     axis.set_major_locator(MaxNLocator(4))
     axis.set_major_formatter(
         lambda amount, _: money(amount, largest) if amount % 1 else f"{amount + 0.0:,.0f}"
@@ -56,6 +58,7 @@ def gains(data: dict[str, Any]) -> Figure:
 
 
 def _checked(data: dict[str, Any], key: str) -> tuple[Figure, Any]:
+    """Plot one of the check's curves, real and simulated. Return the figure and its axes."""
     check, (figure, axes) = data["check"], new_figure(3.0)
     days, curve, blue = check["days_before"], check[key], COLOURS[0]
     lines = [
@@ -86,11 +89,12 @@ def check_sold_out(data: dict[str, Any]) -> Figure:
 
 
 def _largest(values: np.ndarray) -> np.ndarray:
-    """The places of the largest, in their order."""
+    """Return the indices of the largest values, as many as a plot has rows, in rising order."""
     return np.sort(np.argsort(-values, kind="stable")[:_MOST_ROWS])
 
 
 def _gain_by(data: dict[str, Any], view: str) -> Figure:
+    """Plot the best policy's gain over today by "trip", "class" or "size"."""
     rows, best = data["by"][view], data["best"]
     gain = np.array([row["revenue"][best] - row["today"]["revenue"] for row in rows])
     shown = _largest(np.abs(gain))
@@ -126,6 +130,7 @@ def gain_by_size(data: dict[str, Any]) -> Figure:
 
 
 def _turned_away_by(data: dict[str, Any], view: str) -> Figure:
+    """Plot the share turned away, today and by the best policy, by "trip", "class" or "size"."""
     rows = data["by"][view]
     rows = [rows[k] for k in _largest(np.array([row["requests"] for row in rows]))]
     figure, axes = new_figure(0.9 + 0.28 * len(rows))
@@ -182,6 +187,7 @@ def seat_worth(data: dict[str, Any]) -> Figure:
 
 
 def assessment_plots(data: dict[str, Any]) -> dict[str, Callable[[dict[str, Any]], Figure]]:
+    """Return the plots that this assessment has, by name. Each one's docstring is its caption."""
     plots = [gains, check_revenue, check_sold_out, gain_by_trip, gain_by_size]
     plots += [turned_away_by_trip, turned_away_by_size, seat_worth]
     if len(data["by"]["class"]) > 1:

@@ -10,12 +10,12 @@ from .stored import BASE, VIEWS
 
 
 def spreadsheets(data: dict[str, Any]) -> dict[str, str]:
-    """By file name. A table that the assessment does not offer has its headings and no rows."""
+    """Return each CSV file's text by its name. A table that is not offered has only headings."""
     return {name: csv_text(rows(data)) for name, rows in _ROWS.items()}
 
 
 def _gains(data: dict[str, Any]) -> Iterator[list[Any]]:
-    """A row for each policy and each trip, class and group size."""
+    """Yield the headings, and a row for each policy and each trip, class and group size."""
     amounts = "requests", "turned_away", "revenue", "gain", "gain_today"
     yield ["by", "name", "policy", *amounts, "verdict"]
     for view in VIEWS:
@@ -27,7 +27,7 @@ def _gains(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 
 def _mean_bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:
-    """A row for each leg and moment."""
+    """Yield the headings, and a row for each leg and moment."""
     seats = data["seats"]
     columns = {"free_seats": "free", "worth": "worth", "if_quiet": "quiet", "if_busy": "busy"}
     yield ["from", "to", "days_before", *columns]
@@ -38,7 +38,7 @@ def _mean_bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 
 def _limits(data: dict[str, Any]) -> Iterator[list[Any]]:
-    """A row for each part, leg and class, from the cheapest."""
+    """Yield the headings, and a row for each part, leg and class, from the cheapest."""
     yield ["kind", "cabin", "from", "to", "class", "limit"]
     for place, leg, table in _legs(data, "limits"):
         for pair in zip(table["classes"], table["passengers"][leg], strict=True):
@@ -46,7 +46,7 @@ def _limits(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 
 def _bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:
-    """A row for each part, leg, stage of the sale and band of seats."""
+    """Yield the headings, and a row for each part, leg, stage of the sale and band of seats."""
     yield ["kind", "cabin", "from", "to", "days_before", "seats_left", "price"]
     for place, leg, table in _legs(data, "bid-prices"):
         for days, prices in zip(table["days_before"], table["prices"], strict=True):
@@ -55,11 +55,12 @@ def _bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 
 def _legs(data: dict[str, Any], name: str) -> Iterator[tuple[list[str], int, dict[str, Any]]]:
-    """For each part that has this table: the first cells of each leg's rows, and the table."""
+    """For each cabin with this table and each leg, yield a row's first cells, leg and table."""
     for part in data["parts"]:
-        if table := part["tables"].get(name):
-            for leg, ends in enumerate(pairwise(data["log"]["stations"])):
-                yield [part["kind"], part["cabin"], *ends], leg, table
+        for cabin in part.get("cabins") or [part]:
+            if table := cabin["tables"].get(name):
+                for leg, ends in enumerate(pairwise(data["log"]["stations"])):
+                    yield [part["kind"], cabin["cabin"], *ends], leg, table
 
 
 def _rounded(value: float) -> float:

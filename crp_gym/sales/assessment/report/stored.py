@@ -16,6 +16,8 @@ VIEWS = ("trip", "class", "size")
 _EARLIER_LOG: dict[str, Any] = {"cut_off": 0, "mixed_fares": False, "drift": None, "trains": []}
 _EARLIER_LOG |= {"dates": None, "departures_a_year": None}
 
+_Verdict = Literal["gain", "no clear gain", "cannot tell"]
+
 
 class _Gain(Part):
     amount: float
@@ -127,6 +129,7 @@ class _Today(Part):
     seats_filled: float
     limits: dict[str, int]
     advance: dict[str, float]
+    short_coaches_first: bool = False
 
 
 class _TableGain(Part):
@@ -151,13 +154,18 @@ class _Tables(Part):
     bid_prices: _BidPrices | None = Field(None, alias="bid-prices")
 
 
-class _Part(Part):
-    kind: str
+class _Cabin(Part):
     cabin: str
-    weight: float
-    departures: int
+    verdict: _Verdict | None = None
     gain_today: _Gain
     tables: _Tables
+
+
+class _Part(_Cabin):
+    kind: str
+    weight: float
+    departures: int
+    cabins: list[_Cabin] = Field(default_factory=list)
     scenario: str
 
 
@@ -173,7 +181,7 @@ class _HasToday(Part):
 class _WithVerdict(Part):
     """What a file holds beside `_Assessment`, unless the first release wrote it."""
 
-    verdict: Literal["gain", "no clear gain", "cannot tell"]
+    verdict: _Verdict
     causes: list[_Cause]
     gain_today: dict[str, _Gain]
     if_a_third_buy_up: _Gain | None
@@ -186,10 +194,22 @@ class _WithVerdict(Part):
     by: dict[str, list[_HasToday]]
 
 
+class _Recent(Part):
+    """The keys that files of the first two releases lack, with what those files assumed."""
+
+    recapture: float | None = None
+    if_half_recaptured: _Gain | None = None
+    if_short_coaches_first: _Gain | None = None
+    percent_earning_less: float | None = None
+    parts_left_out: dict[str, Annotated[list[_Cause], Field(min_length=1)]] = {}  # noqa: RUF012
+
+
 def check_assessment(data: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Return the data read from `path` if it is a whole assessment, and raise an error if not."""
     if data.get("kind") != KIND:
         raise InputError(f"{path} is no assessment. Give the folder that `crp assess` wrote.")
     stored = validate(_Assessment, data, path)
+    validate(_Recent, data, path)
     rows = [*stored.by.trip, *stored.by.fare_class, *stored.by.size]
     by_policy = [stored.revenue, *(x for row in rows for x in (row.revenue, row.turned_away))]
     check, seats = stored.check, stored.seats
@@ -208,8 +228,9 @@ def check_assessment(data: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def _in_step(added: _WithVerdict, stored: _Assessment) -> bool:
+    """Return whether the tables have the line's shape, and all keys name the same policies."""
     legs, shapes = len(stored.log.stations) - 1, []
-    for part in added.parts:
+    for part in (each for whole in added.parts for each in (whole, *whole.cabins)):
         if limits := part.tables.limits:
             shapes.append(_has_shape(limits.passengers, legs, len(limits.classes)))
         if bids := part.tables.bid_prices:
@@ -225,11 +246,13 @@ def _in_step(added: _WithVerdict, stored: _Assessment) -> bool:
 
 
 def _has_shape(table: Any, *shape: int) -> bool:
+    """Return whether these nested lists have that length at each depth."""
     return not shape or (len(table) == shape[0] and all(_has_shape(x, *shape[1:]) for x in table))
 
 
 def completed(data: dict[str, Any]) -> dict[str, Any]:
-    """With the keys that the first release did not store, as they follow from those it did."""
+    """Return an assessment with the keys that earlier releases lack, filled in from the others."""
+    data = _Recent().model_dump() | data
     log, best = _EARLIER_LOG | data["log"], data["best"]
     if "verdict" in data:
         return data | {"log": log}
@@ -271,5 +294,8 @@ def completed(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def has_rules(data: dict[str, Any]) -> bool:
-    """Whether today's way of selling is other than first fit."""
-    return bool(data["today"]["limits"]) or any(data["today"]["advance"].values())
+    """Return whether today's way of selling is other than first fit."""
+    today = data["today"]
+    return bool(
+        today["limits"] or today.get("short_coaches_first") or any(today["advance"].values())
+    )

@@ -10,37 +10,49 @@ from .stored import BASE, CANNOT_TELL, GAIN, has_rules
 
 _FAIRNESS = {"none": "", "fcfs": " under FCFS", "strict": " under strict FCFS"}
 _CHECKED = {True: "predicts", False: "does not predict", None: "gives only a wide range for"}
+_WHAT_IF = {
+    "if_half_recaptured": "If half of the refused groups take another of your trains",
+    "if_a_third_buy_up": "If a third of refused buyers pay the next fare up",
+    "if_short_coaches_first": "Just by filling first the coaches that run a part of the way",
+}
 
 
 def boards(data: dict[str, Any]) -> list[Leaderboard]:
-    """All that is printed: the answer over the gains, the gain of each part, and the check."""
-    title = "\n".join(filter(None, [answer(data), buy_up_line(data)]))
+    """Return all the tables that are printed: the gains under the answer, the parts, the check."""
+    title = "\n".join(filter(None, [answer(data), *what_if_lines(data)]))
     return [gain_table(data, title), *part_tables(data), check_table(data)]
 
 
 def answer(data: dict[str, Any]) -> str:
-    """One sentence, on the best policy that a railway could run."""
+    """Return the finding in one sentence, on the best policy that a railway could run."""
     if data["verdict"] == CANNOT_TELL:
         causes = "; and ".join(dict.fromkeys(each["cause"] for each in data["causes"]))
         return printable(f"Cannot tell what seat control would gain: {causes}.")
     gain, name = data["gain_today"][data["best"]], _label(data, data["best"])
     today = "today's rules" if has_rules(data) else "first fit"
-    amount, rule = amount_of(data, abs(gain["amount"])), _FAIRNESS.get(data["fairness"], "")
+    amount, fairness = amount_of(data, abs(gain["amount"])), _FAIRNESS.get(data["fairness"], "")
     if data["verdict"] == GAIN:
-        words = f"{name} would earn about {amount} more a departure than {today}{rule}"
+        words = f"{name} would earn about {amount} more a departure than {today}{fairness}"
     elif is_nothing(gain):
-        words = f"The best policy tried, {name}, would earn the same as {today}{rule}"
+        words = f"The best policy tried, {name}, would earn the same as {today}{fairness}"
     else:
         words = (
-            f"This log shows no sure gain over {today}{rule}: the best policy, {name}, would "
+            f"This log shows no sure gain over {today}{fairness}: the best policy, {name}, would "
             f"earn about {amount} {'more' if gain['amount'] >= 0 else 'less'} a departure"
         )
     but = f", but {', and '.join(found)}" if (found := reservations(data)) else ""
-    return printable(f"{words} ({percent_of(gain)}; 95% interval {interval_of(gain)}){but}.")
+    figures = f"{percent_of(gain)}; 95% interval {interval_of(gain)}"
+    return printable(f"{words} ({figures}){but}{leaving_out(data)}.")
+
+
+def leaving_out(data: dict[str, Any]) -> str:
+    """Return the end of a sentence that names the parts which cannot be told, or ""."""
+    names = " and ".join(f"“{name}”" for name in data["parts_left_out"])
+    return f"; that leaves out {names}, for which the sales cannot tell" if names else ""
 
 
 def reservations(data: dict[str, Any]) -> list[str]:
-    """Clauses that qualify a figure."""
+    """Return a clause for each reason to doubt the headline's figure."""
     log, gain = data["log"], data["gain_today"][data["best"]]
     aside = data["if_a_third_buy_up"]
     clauses = {
@@ -54,19 +66,33 @@ def reservations(data: dict[str, Any]) -> list[str]:
     return [clause for clause, holds in clauses.items() if holds]
 
 
-def buy_up_line(data: dict[str, Any]) -> str:
-    """What stands beside the headline where no buy-up was stated; or ""."""
-    if not (gain := data["if_a_third_buy_up"]):
+def what_if_lines(data: dict[str, Any]) -> list[str]:
+    """Return the lines under the headline: the gain on other assumptions, or by simpler means."""
+    return [
+        printable(
+            f"{words}: about {amount_of(data, abs(gain['amount']))} "
+            f"{'more' if gain['amount'] >= 0 else 'less'} a departure "
+            f"({percent_of(gain)}; {interval_of(gain)})."
+        )
+        for key, words in _WHAT_IF.items()
+        if (gain := data[key]) and (key == "if_a_third_buy_up" or not is_nothing(gain))
+    ]
+
+
+def earning_less_line(data: dict[str, Any]) -> str:
+    """Return a sentence on how often the best policy earns less than today; "" if not known."""
+    if (percent := data["percent_earning_less"]) is None:
         return ""
-    amount = f"{amount_of(data, abs(gain['amount']))} {'more' if gain['amount'] >= 0 else 'less'}"
-    return printable(
-        f"If a third of refused buyers pay the next fare up: about {amount} a departure "
-        f"({percent_of(gain)}; {interval_of(gain)})."
-    )
+    return f"{data['best']} earns less than today on {share_of(percent)} of the departures."
+
+
+def share_of(percent: float) -> str:
+    """Return a percentage as a whole number, or as "under 1%" where 0% would mislead."""
+    return "under 1%" if percent < 0.5 else f"{percent:.0f}%"
 
 
 def gain_table(data: dict[str, Any], title: str) -> Leaderboard:
-    """Where the verdict is "cannot tell", it has the causes in place of any gain."""
+    """Return the table of revenues and gains. Under "cannot tell" it has the cures instead."""
     revenue, log = data["revenue"], data["log"]
     largest, unit = max(revenue.values()), f", {data['currency']}" if data["currency"] else ""
     header = list(
@@ -94,9 +120,17 @@ def gain_table(data: dict[str, Any], title: str) -> Leaderboard:
     rows += [row("today's rules", data["today"]["revenue"])] * has_rules(data)
     notes = [
         "Means for one departure. First fit sells to every group that fits, in the first coach "
-        "with room." + " The gains are over today's rules." * has_rules(data),
+        "with room."
+        + " The gains are over today's rules." * has_rules(data)
+        + " Revenue counts what your other trains would gain or lose." * bool(data["recapture"]),
+        *filter(None, [earning_less_line(data)]),
         log["summary"],
         *(f"Left out: {reason}" for reason in data["left_out"].values()),
+        *(
+            f"Left out: {name}, since {each['cause']}."
+            for name, causes in data["parts_left_out"].items()
+            for each in causes
+        ),
         f"Assumed: {' '.join(data['assumptions'])}",
     ]
     rows += [row(BASE, revenue[BASE]), *logged]
@@ -104,14 +138,18 @@ def gain_table(data: dict[str, Any], title: str) -> Leaderboard:
 
 
 def part_tables(data: dict[str, Any]) -> list[Leaderboard]:
-    """One table, where the train has several cabins or kinds of day and a gain can be told."""
-    if len(data["parts"]) < 2 or data["verdict"] == CANNOT_TELL:
+    """Return a table of the gain by kind of departure and by cabin, if there are several."""
+    if data["verdict"] == CANNOT_TELL:
         return []
     largest, rows = max(data["revenue"].values()), []
     for part in data["parts"]:
-        name, gain = "; ".join(filter(None, [part["kind"], part["cabin"]])), part["gain_today"]
-        figures = money(gain["amount"], largest), percent_of(gain), interval_of(gain)
-        rows.append([printable(name), f"{part['departures']:,}", *figures])
+        for each in (part, *part.get("cabins", ())):
+            name, gain = "; ".join(filter(None, [part["kind"], each["cabin"]])), each["gain_today"]
+            figures = [money(gain["amount"], largest), percent_of(gain), interval_of(gain)]
+            figures = ["", "", CANNOT_TELL] if each.get("verdict") == CANNOT_TELL else figures
+            rows += [[printable(name), f"{part['departures']:,}", *figures]] * bool(name)
+    if len(rows) < 2:
+        return []
     unit = printable(f", {data['currency']}") if data["currency"] else ""
     header = ["part", "departures", f"gain{unit}", "gain", "95% interval"]
     return [
@@ -120,6 +158,7 @@ def part_tables(data: dict[str, Any]) -> list[Leaderboard]:
 
 
 def check_table(data: dict[str, Any]) -> Leaderboard:
+    """Return the table that sets the later departures' real figures beside the simulated ones."""
     check, rows = data["check"], []
     largest = max(data["revenue"].values())
     forms = {"people": "{:,.0f}", "percent": "{:.0f}%", "days": "{:.1f}"}
@@ -143,28 +182,33 @@ def check_table(data: dict[str, Any]) -> Leaderboard:
 
 
 def is_nothing(gain: dict[str, Any]) -> bool:
+    """Return whether the gain's whole interval rounds to 0.00%."""
     return bool(max(map(abs, gain["ci95"])) < 0.005)
 
 
 def percent_of(gain: dict[str, Any]) -> str:
+    """Return the gain in percent, as "+17.7%"."""
     return _percent(gain["percent"], gain["ci95"])
 
 
 def interval_of(gain: dict[str, Any]) -> str:
+    """Return the gain's interval in percent, as "+13.7% to +22.2%"."""
     return " to ".join(_percent(end, gain["ci95"]) for end in gain["ci95"])
 
 
 def amount_of(data: dict[str, Any], amount: float, sign: str = "") -> str:
-    """To three digits, with the currency. `sign` is "+" to show one always."""
+    """Return an amount to three digits, with the currency. A `sign` of "+" always shows one."""
     digits = 2 - math.floor(math.log10(abs(amount))) if abs(amount) > 1e-7 else 0
     figure = f"{round(amount, digits) + 0.0:{sign},.{min(max(digits, 0), 6)}f}"
     return f"{figure} {data['currency']}".strip()
 
 
 def _label(data: dict[str, Any], name: str) -> str:
+    """Return a policy's name for a table, marked if the policy saw the future."""
     return printable(name) + (" (offline)" if name in data["offline"] else "")
 
 
 def _percent(value: float, interval: list[float]) -> str:
+    """Format a percentage with one decimal, or with two where its `interval` is narrow."""
     digits = 1 if interval[1] - interval[0] >= 1 else 2
     return f"{round(value, digits) + 0.0:+.{digits}f}%"

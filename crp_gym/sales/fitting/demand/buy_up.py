@@ -17,22 +17,29 @@ import numpy as np
 from .estimate import Demand
 from .unconstrain import Unconstrained
 
-_LEAST_OWN = 0.05  # of a trip's buyers, who asked for it first
-_MOST = 3.0  # times the cheaper class's demand, with the late buyers on top
+_LEAST_OWN = 0.05  # at least this share of a trip's buyers are taken to have asked for it first
+_MOST = 3.0  # the late buyers raise a closed class's demand at most so many times
 _USUAL_RISE = 0.3, 0.7  # the means of the lower and the higher end that `assess` draws
 
 
 def rising_shares(
     stated: tuple[float, float], slices: int, ends: tuple[float, float] = _USUAL_RISE
 ) -> np.ndarray:
-    """[slice]: p, which rises ever faster between `ends`: places from 0 to 1 in the range."""
+    """Return [slice]: the share of refused buyers who buy up, rising ever faster during the sale.
+
+    `stated` is the user's range. `ends` are the first and the last share, as places from 0 to 1
+    within that range.
+    """
     (low, high), (first, last) = stated, ends
     gone = (np.arange(slices) + 0.5) / slices
     return low + (high - low) * (first + (last - first) * gone**2)
 
 
 def closed_share(found: Unconstrained) -> np.ndarray:
-    """[trip, slice]: `closed` above. It is 0 for the cheapest class of a journey."""
+    """Return [trip, slice]: the share of the trip's time on sale with the class below it closed.
+
+    Only limits and closing days count. It is 0 for the cheapest class of a journey.
+    """
     estimate = found.estimate
     closed = np.zeros_like(estimate.rates)
     if found.by_rules is None:
@@ -59,7 +66,10 @@ def closed_share(found: Unconstrained) -> np.ndarray:
 def own_demand(
     demand: Demand, found: Unconstrained, closed: np.ndarray, share: np.ndarray
 ) -> Demand:
-    """What buyers ask for first, if `share` [slice] of those who are refused buy up."""
+    """Return the demand by the class that buyers ask for first, from that by the class bought.
+
+    `share` [slice] of the refused buy up, and `closed` comes from `closed_share`.
+    """
     if not (share.any() and closed.any()):
         return demand
     bookings = found.estimate.bookings

@@ -12,7 +12,7 @@ _SKEW = 3.0  # without dates, the share cancelled by then is (time gone) ** (1/3
 
 
 class Cancellations(NamedTuple):
-    """The counts of a log."""
+    """How many of a log's bookings were cancelled in each class, and how long after booking."""
 
     booked: np.ndarray  # [class]: bookings
     cancelled: np.ndarray  # [class]: of those
@@ -20,6 +20,7 @@ class Cancellations(NamedTuple):
 
     @classmethod
     def of(cls, bookings: Bookings) -> "Cancellations":
+        """Count the cancellations among these bookings."""
         booked, cancelled = (
             np.bincount(bookings.fare_class, rows, len(bookings.classes))
             for rows in (~bookings.refused | ~bookings.stands, ~bookings.stands)
@@ -35,15 +36,16 @@ class Cancellations(NamedTuple):
 
     @property
     def shares(self) -> np.ndarray:
-        """[class]: of its bookings."""
+        """[class]: the share of its bookings that were cancelled."""
         return self.cancelled / np.maximum(self.booked, 1)
 
     @property
     def timing_assumed(self) -> bool:
+        """Whether some bookings were cancelled, but too few have a date to show when."""
         return self.timing is None and bool(self.cancelled.any())
 
     def draw(self, lateness: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Shares [class] and a curve that the counts leave possible.
+        """Draw each class's share of cancellations, and a curve of their times, given the counts.
 
         Where the timing is assumed, `lateness` from 0 to 1 sets it: 0.5 is an even spread.
         """

@@ -18,13 +18,14 @@ _CLASS_LEVEL, _TRIP_LEVEL = 5.0, 2.0  # standard deviations: wide enough to say 
 
 
 class Shape(NamedTuple):
-    """Standard deviations of a change in the log rate over the whole sale."""
+    """How far a booking curve may bend, as standard deviations of its log rate's whole change."""
 
     tilt: float  # of the straight line
     roughness: float  # of the random walk
 
 
-# With their prior weights. The simplest shape wins where the log cannot tell.
+# The shapes to choose from, with prior weights that were set by judgement.
+# The simplest shape wins where the log cannot tell.
 _OF_CLASSES = {Shape(0, 0): 0.3, Shape(3, 0): 0.25, Shape(3, 0.3): 0.15, Shape(3, 0.6): 0.15}
 _OF_CLASSES |= {Shape(3, 1.2): 0.12, Shape(3, 2.4): 0.03}
 _OF_TRIPS = {Shape(0, 0): 0.5} | {
@@ -37,7 +38,7 @@ LOOSE: Shapes = Shape(3, 1.2), Shape(0.6, 0.4)  # to start from
 
 
 class Quadratic(NamedTuple):
-    """Log-likelihoods `pull · x - x · precision · x / 2`, one a row."""
+    """Log-likelihoods of log rates x, one for each row: `pull · x - x · precision · x / 2`."""
 
     precision: np.ndarray  # [row, slice, slice]
     pull: np.ndarray  # [row, slice]
@@ -63,35 +64,37 @@ class Curves:
 
     @property
     def mean(self) -> np.ndarray:
-        """[trip, slice]."""
+        """[trip, slice]: the posterior mean of the log rates."""
         return self._given(self._curves)
 
     @property
     def variance(self) -> np.ndarray:
-        """[trip, slice], given the class's curve."""
+        """[trip, slice]: the variance of the log rates, if the class's curve is taken as known."""
         return np.einsum("tkk->tk", self._trips.covariance)
 
     def variance_of_mean(self, weights: np.ndarray) -> np.ndarray:
-        """[trip]: likewise, of its log rates averaged with `weights` [trip, slice]."""
+        """Return [trip]: the variance of its log rates' mean under `weights` [trip, slice]."""
         return (weights * _times(self._trips.covariance, weights)).sum(axis=1)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """[trip, slice]."""
+        """Draw log rates [trip, slice] from the posterior."""
         of_classes, of_trips = (_times(x, rng.standard_normal(x.shape[:2])) for x in self._roots)
         return self._given(self._curves + of_classes) + of_trips
 
     @cached_property
     def _roots(self) -> tuple[np.ndarray, np.ndarray]:
+        """The square roots of the classes' and the trips' covariances, for drawing."""
         return _root(self._classes.covariance), _root(self._trips.covariance)
 
     def _given(self, curves: np.ndarray) -> np.ndarray:
+        """Return [trip, slice]: the mean log rates, given the classes' `curves` [class, slice]."""
         centre = curves[self._class]
         unexplained = self._seen.pull - _times(self._seen.precision, centre)
         return centre + _times(self._trips.covariance, unexplained)
 
 
 def weigh_shapes(seen: Quadratic, fare_class: np.ndarray) -> dict[Shapes, float]:
-    """The posterior probability of each pair of shapes."""
+    """Return the posterior probability of each pair of shapes, for the classes and the trips."""
     scores = {}
     for of_trips, weight in _OF_TRIPS.items():
         trips = _blur(seen, _TRIP_LEVEL, of_trips)
@@ -104,6 +107,7 @@ def weigh_shapes(seen: Quadratic, fare_class: np.ndarray) -> dict[Shapes, float]
 
 
 def _blur(seen: Quadratic, level: float, shape: Shape) -> _Blurred:
+    """Integrate out of each row's likelihood a random curve of this `shape` and spread of level."""
     slices = seen.pull.shape[1]
     time = (np.arange(slices) + 0.5) / slices
     prior = level**2 + shape.tilt**2 * np.outer(time - 0.5, time - 0.5)
@@ -119,6 +123,7 @@ def _blur(seen: Quadratic, level: float, shape: Shape) -> _Blurred:
 
 
 def _by_class(trips: Quadratic, fare_class: np.ndarray) -> Quadratic:
+    """Add up the trips' log-likelihoods within each class."""
     sums = [np.zeros((fare_class.max() + 1, *part.shape[1:])) for part in trips]
     for total, part in zip(sums, trips, strict=True):
         np.add.at(total, fare_class, part)
@@ -126,10 +131,11 @@ def _by_class(trips: Quadratic, fare_class: np.ndarray) -> Quadratic:
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Multiply each row's matrix by its vector."""
     return np.einsum("tij,tj->ti", matrices, vectors)
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
-    """The symmetric root: unlike the eigenvectors' signs, it is the same on every machine."""
+    """Return each matrix's symmetric square root, which is the same on every machine."""
     values, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(values.clip(0))[:, None] @ vectors.transpose(0, 2, 1)

@@ -31,7 +31,7 @@ from .spread import (
 _ROUNDS, _STEPS = 4, 15  # the shapes and the spread are fitted once a round
 _BLIND = 0.02  # a slice counts as unseen if it was on sale for less than this share of its time
 # The standard deviation that each unseen fifth of the sale adds to a log rate:
-_OF_TRIP, _OF_LINE, _OF_UNSEEN_CLASS = 0.2, 0.05, 0.2
+_OF_TRIP, _OF_LINE, _OF_UNSEEN_CLASS = 0.2, 0.05, 0.2  # tuned with benchmarks/sales.py
 _WILDEST = 3.0  # a drawn log rate stays within this of the estimate
 
 
@@ -44,7 +44,7 @@ class Demand(NamedTuple):
 
 
 class Estimate:
-    """What the counted sales say about demand, and how firmly."""
+    """A fit of the demand to the sales within each trip's time on sale, with its uncertainty."""
 
     def __init__(self, bookings: Bookings, on_sale: OnSale, slices: int) -> None:
         self.bookings, self.on_sale, self.slices = bookings, on_sale, slices
@@ -69,10 +69,12 @@ class Estimate:
         self._centre = np.log(self.rates) - self._offset  # of the posterior, before `level_off`
 
     def _count(self, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+        """Count the sales within the time on sale, in a table with these `rows` and `columns`."""
         cells = (rows * shape[1] + columns)[self.on_sale.counted]
         return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
 
     def _solve(self) -> None:
+        """Update the factors, the rates and the group sizes in turn, until they settle."""
         shapes = LOOSE
         for round in range(_ROUNDS):
             if round:
@@ -91,13 +93,13 @@ class Estimate:
                     break
 
     def _time_on_sale(self) -> np.ndarray:
-        """[departure, trip, slice]: the share of the slice, averaged over the sizes."""
+        """Return [departure, trip, slice]: the share of the slice on sale, averaged over sizes."""
         ends = self.on_sale.until * self.slices
         each = [((ends - k).clip(0, 1) * self.shares).sum(axis=2) for k in range(self.slices)]
         return np.stack(each, axis=2)
 
     def _slices_with_demand(self) -> np.ndarray:
-        """[trip, slice]: false where the class was on sale and plainly found no buyer."""
+        """Return [trip, slice]: false where the class was on sale and plainly found no buyer."""
         time = self._exposure.sum(axis=0)
         usual = self._by_slice.sum(axis=1) / np.maximum(time.sum(axis=1), 1e-9)
         sold, expected = (self._of_class(x) for x in (self._by_slice, usual[:, None] * time))
@@ -107,13 +109,13 @@ class Estimate:
         return selling
 
     def _of_class(self, values: np.ndarray) -> np.ndarray:
-        """[trip, ...]: the sum over the trips of its class."""
+        """Return for each trip the sum of `values` [trip, ...] over all the trips of its class."""
         total = np.zeros((self._class.max() + 1, *values.shape[1:]))
         np.add.at(total, self._class, values)
         return total[self._class]
 
     def _expected(self) -> np.ndarray:
-        """[departure, trip]: counted sales, were both factors 1."""
+        """Return [departure, trip]: the sales expected at average demand."""
         return np.einsum("dtk,tk->dt", self._exposure, self.rates * self._selling)
 
     @property
@@ -123,12 +125,12 @@ class Estimate:
 
     @property
     def factors(self) -> np.ndarray:
-        """[departure, trip]: the mean of D · T."""
+        """[departure, trip]: how many times its usual demand the trip had on that departure."""
         column = self.busyness[:, None]
         return column * trip_factors(self.spread, self.counts, column * self._expected())
 
     def _update_rates(self, shapes: Shapes) -> None:
-        """A step of Newton's method, with the T's integrated out."""
+        """Improve the rates by a Newton step, with the trips' factors integrated out."""
         means = self._exposure * (self.rates * self._selling) * self.busyness[:, None, None]
         total = means.sum(axis=2)
         weights = trip_factors(self.spread, self.counts, total)
@@ -145,8 +147,8 @@ class Estimate:
         step = (curves.mean - now).clip(-1.5, 1.5)
         self.rates = np.exp((now + step + self._lift).clip(-20, 12) + self._offset)
 
-    def by(self, moments: np.ndarray) -> np.ndarray:
-        """Requests expected by `moments` [departure, trip, size], were shares and factors 1."""
+    def requests_by(self, moments: np.ndarray) -> np.ndarray:
+        """Return each trip's mean requests of all sizes up to `moments` [departure, trip, size]."""
         rates = self.rates * self._selling
         position = moments * self.slices
         whole = np.minimum(position.astype(np.int64), self.slices - 1)
@@ -154,8 +156,8 @@ class Estimate:
         return (rates.cumsum(axis=1) - rates)[trip, whole] + (position - whole) * rates[trip, whole]
 
     def _update_shares(self) -> None:
-        """The line's shares, or a class's or a trip's own where they clearly differ."""
-        chances = np.einsum("dt,dts->ts", self.factors, self.by(self.on_sale.until))
+        """Refit the group sizes: the line's, or a class's or trip's own where those differ."""
+        chances = np.einsum("dt,dts->ts", self.factors, self.requests_by(self.on_sale.until))
         counts = self._by_size
         overall = _normalised((counts.sum(axis=0) + 1e-3) / (chances.sum(axis=0) + 1e-3))
         if not counts.sum(axis=0).all():  # a size that was sold only in doubtful times
@@ -177,8 +179,8 @@ class Estimate:
             self.rates[blind, k] = self.rates[blind, k - 1 : k + 1].min(axis=1)
 
     def expected_by(self, moments: np.ndarray) -> np.ndarray:
-        """[trip]: its requests on all departures by `moments` [departure, trip, size]."""
-        return np.einsum("dt,dts,ts->t", self.factors, self.by(moments), self.shares)
+        """Return [trip]: its requests on all departures up to `moments` [departure, trip, size]."""
+        return np.einsum("dt,dts,ts->t", self.factors, self.requests_by(moments), self.shares)
 
     @cached_property
     def unseen(self) -> np.ndarray:
@@ -187,7 +189,7 @@ class Estimate:
 
     @cached_property
     def unseen_in_class(self) -> np.ndarray:
-        """[trip, slice]: where that holds for every trip of its class."""
+        """[trip, slice]: where every trip of the trip's class was hardly ever on sale."""
         return self._of_class(~self.unseen) == 0
 
     @cached_property
@@ -198,20 +200,21 @@ class Estimate:
 
     @cached_property
     def _borrowed(self) -> np.ndarray:
-        """[trip]: what the other classes of its journey make of that, as a factor."""
+        """[trip]: a factor that corrects its unseen demand by its journey's other classes."""
         rates = self.rates * self._selling + 1e-12
         variance = self._curves.variance_of_mean(_normalised(rates))
         return borrowed(self.bookings.trips, rates.sum(axis=1), variance)
 
     @cached_property
     def turned_away(self) -> np.ndarray:
-        """[trip]: the requests a departure that the log lacks."""
+        """[trip]: the requests of a mean departure that came once it had closed, and are lost."""
         asked = self._while_closed * self._borrowed
         late = np.bincount(self.bookings.trip[~self.on_sale.counted], minlength=len(asked))
         return np.maximum(asked - late, 0) / self.bookings.departures
 
     @cached_property
     def demand(self) -> Demand:
+        """The best estimate of the demand, with that which was turned away."""
         variation = clear_variation(self.spread, self.counts, self._expected())
         unseen = self._while_closed / (self._while_closed + self.counts.sum(axis=0) + 1e-12)
         level = 1 + unseen * (self._borrowed - 1)
@@ -225,10 +228,11 @@ class Estimate:
 
     @cached_property
     def _finally_expected(self) -> np.ndarray:
+        """[departure, trip]: the sales that the finished fit expects, kept for the draws."""
         return self._expected()
 
     def draw(self, rng: np.random.Generator) -> Demand:
-        """A demand that could as well have given these sales."""
+        """Draw a demand that could as well have given these sales."""
         shapes = list(self._shapes)[rng.choice(len(self._shapes), p=list(self._shapes.values()))]
         if shapes not in self._posteriors:
             self._posteriors[shapes] = Curves(self._seen, self._class, shapes)
@@ -251,7 +255,10 @@ class Estimate:
 
 
 def _own_shares(counts: np.ndarray, chances: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    """[..., size]: the `shared` ones, unless the counts clearly differ from them."""
+    """Return shares of group sizes: the `shared` ones, unless the `counts` clearly differ.
+
+    `chances` [..., size] weighs each size by the requests expected while it was on sale.
+    """
     expected = _normalised(shared * chances + 1e-300) * counts.sum(axis=-1, keepdims=True)
     own = shared * np.where(expected >= 1, counts / np.maximum(expected, 1), 1)
     return np.where(differs(counts, expected)[..., None], _normalised(own), shared)

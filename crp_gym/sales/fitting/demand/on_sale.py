@@ -7,52 +7,73 @@ booking whose cancellation has no date keeps its seats.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from crp_gym.policies.seat_control import Customers, Inventory, no_controls, sell
 from crp_gym.sales.fitting.bookings import Bookings
-from crp_gym.sales.fitting.railway import Rules
+from crp_gym.sales.fitting.cabin import SalesRules, StatedCabin
 from crp_gym.solvers.seating import for_kernels
 
 from .closing import AT_RANDOM, FIRST_FIT, closing_rows
 
 _RANDOM_SEATINGS = 6  # these break up the free seats most, and so close long trips first
+# The share of the sales that first fit may fail to seat again, where it did sell them. A railway
+# that gives each passenger one seat for the whole trip fills its coaches a little differently.
+_UNSEATED = 0.01
 _LARGEST_LIMIT = np.iinfo(np.int16).max  # passengers, as kernels count seats
 
 
 class OnSale(NamedTuple):
+    """Until when each trip was on sale to each size of group, and which rows came by then."""
+
     until: np.ndarray  # [departure, trip, size], as a share of the sale
     counted: np.ndarray  # [row]: whether it came within that time
 
     def within(self, other: "OnSale") -> "OnSale":
-        """On sale by both."""
+        """Return the time in which the trips were on sale by both this and the `other`."""
         return OnSale(np.minimum(self.until, other.until), self.counted & other.counted)
 
 
 def always(bookings: Bookings) -> OnSale:
+    """Return the time on sale of trips that never closed."""
     shape = bookings.departures, len(bookings.trips), len(bookings.sizes)
     return OnSale(np.ones(shape), np.ones(len(bookings.trip), bool))
 
 
-def first_fit_seats_all(bookings: Bookings, inventory: Inventory) -> bool:
-    return bool((sell(inventory, as_customers(bookings), no_controls(inventory)) >= 0).all())
+def unseated_share(bookings: Bookings, inventory: Inventory) -> float:
+    """Return the share of the bookings for which first fit finds no coach."""
+    return float((sell(inventory, as_customers(bookings), no_controls(inventory)) < 0).mean())
+
+
+def with_filling_order(cabin: StatedCabin, sales: Bookings) -> StatedCabin:
+    """Return the cabin, with `short_coaches_first` set if only that order explains its sales.
+
+    A railway may well fill a coach that is detached on the way before the through coaches. What
+    that earns is then no gain of a policy's.
+    """
+    if cabin.seats.all() or not len(sales.trip):
+        return cabin
+    other = replace(cabin, short_coaches_first=True)
+    as_listed, short_first = (unseated_share(sales, x.inventory(sales)) for x in (cabin, other))
+    return other if as_listed > max(_UNSEATED, 2 * short_first) else cabin
 
 
 def under_first_fit(bookings: Bookings, inventory: Inventory) -> OnSale:
-    """Exact, if first fit sold the seats."""
+    """Return the time in which each trip had room. It is exact if first fit chose the coaches."""
     return _replayed(bookings, as_customers(bookings), inventory, [FIRST_FIT], twice=False)
 
 
 def under_any_seating(bookings: Bookings, inventory: Inventory) -> OnSale:
-    """Cautious: while many ways of seating all leave room for two such groups."""
+    """Return a cautious time on sale: while many ways of seating all leave room for two groups."""
     seatings = range(AT_RANDOM + _RANDOM_SEATINGS)
     return _replayed(bookings, as_customers(bookings), inventory, seatings, twice=True)
 
 
-def under_rules(bookings: Bookings, rules: Rules) -> OnSale:
-    """While the railway's rules allow a sale, whatever the seats."""
+def under_rules(bookings: Bookings, rules: SalesRules) -> OnSale:
+    """Return the time in which today's limits and closing days allowed a sale, seats aside."""
     until, counted = always(bookings)
     of_trip, of_row = bookings.trips[:, 2], bookings.fare_class
     for fare_class, days in rules.advance.items():
@@ -74,7 +95,7 @@ def under_rules(bookings: Bookings, rules: Rules) -> OnSale:
 
 
 def last_rows(bookings: Bookings, on_sale: OnSale) -> np.ndarray:
-    """[departure, trip]: the last counted row, or -1."""
+    """Return [departure, trip]: the trip's last sale within its time on sale, as a row, or -1."""
     last = np.full(on_sale.until.shape[:2], -1)
     rows = np.flatnonzero(on_sale.counted)
     np.maximum.at(last, (bookings.departure[rows], bookings.trip[rows]), rows)
@@ -82,9 +103,10 @@ def last_rows(bookings: Bookings, on_sale: OnSale) -> np.ndarray:
 
 
 def until_last_sale(bookings: Bookings, on_sale: OnSale, trips: np.ndarray) -> OnSale:
-    """For `trips` that the railway closed itself: they were surely open up to their last sale.
+    """End the time on sale of these `trips`, which the railway closed itself, at their last sale.
 
-    That sale marks the end and is not counted, which keeps sales over time unbiased.
+    They were surely open until then. That sale marks the end and is not counted, which keeps sales
+    over time unbiased.
     """
     last = last_rows(bookings, on_sale)[:, trips]
     until, counted = on_sale.until.copy(), on_sale.counted.copy()
@@ -95,7 +117,7 @@ def until_last_sale(bookings: Bookings, on_sale: OnSale, trips: np.ndarray) -> O
 
 
 def as_customers(bookings: Bookings) -> Customers:
-    """The rows as groups that ask once. One whose cancellation has no date keeps its seats."""
+    """Return the rows as groups that ask once. An undated cancellation gives no seats back."""
     cancelled = np.nan_to_num(bookings.moment_after(bookings.cancel_day), nan=np.inf, posinf=np.inf)
     by_ask = bookings.trip, bookings.price, cancelled * bookings.days
     return Customers(
@@ -109,6 +131,7 @@ def as_customers(bookings: Bookings) -> Customers:
 def _replayed(
     bookings: Bookings, sales: Customers, inventory: Inventory, seatings: Sequence[int], twice: bool
 ) -> OnSale:
+    """Seat the `sales` again, and return the time on sale that `closing_rows` finds."""
     closing = closing_rows(inventory, sales, bookings.sizes, seatings, twice)
     own_closing = closing[bookings.departure, bookings.trip, bookings.size_index]
     counted = np.arange(len(own_closing)) <= own_closing

@@ -11,14 +11,14 @@ from scipy.special import chdtr, gammaincc
 from .estimate import Estimate
 from .on_sale import last_rows
 
-_FALSE_ALARM = 0.002
-_SILENCE = 1.3  # times what chance gives; less does no harm
-_EVEN = 0.6  # of the variance that chance gives
-_FEWEST = 10  # tickets on the leg, a departure
+_FALSE_ALARM = 0.002  # the chance of each sign on a railway that holds nothing back
+_SILENCE = 1.3  # a silence counts from so many times what chance gives; less does no harm
+_EVEN = 0.6  # loads are too alike below this share of the variance that chance gives
+_FEWEST = 10  # tickets a departure on a leg, for its variance to be judged
 
 
 def fell_silent(estimate: Estimate) -> np.ndarray:
-    """The trips whose last sales came too early for chance, judged alone or with their class.
+    """Return the trips whose last sales came too early for chance, alone or with their class.
 
     Given n sales, the share q of the expected ones that precede the last has q ** n uniform. So
     -n log q is exponential whatever the factors, and its sum over departures is gamma.
@@ -27,7 +27,7 @@ def fell_silent(estimate: Estimate) -> np.ndarray:
     last = bookings.moment[last_rows(bookings, estimate.on_sale)]
     last = last + bookings.resolution / bookings.days
     by_last, in_all = (
-        (estimate.by(end) * estimate.shares).sum(axis=2) + 1e-12
+        (estimate.requests_by(end) * estimate.shares).sum(axis=2) + 1e-12
         for end in (np.minimum(until, last[:, :, None]), until)
     )
     silence = (estimate.counts * np.log(in_all / by_last)).sum(axis=0)
@@ -44,7 +44,7 @@ def fell_silent(estimate: Estimate) -> np.ndarray:
 
 
 def held_back(estimate: Estimate) -> np.ndarray:
-    """The trips that the railway seems to open and close as the train fills.
+    """Return the trips that the railway seems to open and close as the train fills.
 
     The sales of all classes may be too alike, or those of the classes up to some price. Among
     them, seat control refuses first the trips that pay under the mean for such a leg.
@@ -65,17 +65,17 @@ def held_back(estimate: Estimate) -> np.ndarray:
 
 
 def _surplus(estimate: Estimate) -> np.ndarray:
-    """[departure, trip]: the passengers sold while it was on sale, less those expected."""
+    """Return [departure, trip]: the passengers sold while it was on sale, less those expected."""
     bookings, (until, counted) = estimate.bookings, estimate.on_sale
     sold = np.zeros(estimate.counts.shape)
     np.add.at(sold, (bookings.departure, bookings.trip), bookings.size * counted)
-    return sold - (estimate.by(until) * estimate.shares) @ bookings.sizes
+    return sold - (estimate.requests_by(until) * estimate.shares) @ bookings.sizes
 
 
 def _too_alike(
     estimate: Estimate, surplus: np.ndarray, rides: np.ndarray, false_alarm: float
 ) -> np.ndarray:
-    """[leg]: whether the sales of those trips, `rides` [trip, leg], vary less than by chance."""
+    """Return [leg]: whether the sales of the trips in `rides` [trip, leg] vary less than chance."""
     bookings, departures = estimate.bookings, len(surplus)
     squares = np.bincount(bookings.trip, bookings.size**2 * estimate.on_sale.counted, len(rides))
     by_chance = np.maximum(squares @ rides / departures, 1e-9)

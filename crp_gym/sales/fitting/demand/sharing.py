@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import chdtrc
 
-_SIGNIFICANCE = 0.01
+_SIGNIFICANCE = 0.01  # the chance that counts which do share the weights are said to differ
 
 
 def differs(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    """Whether `own` counts [..., cell] are unlikely to come from `shared` weights (chi-squared)."""
+    """Return whether `own` counts [..., cell] differ from `shared` weights, by chi-squared."""
     expected = shared / np.maximum(_total(shared), 1e-300) * _total(own)
     large = expected >= 5  # the test needs that many; the rest form one cell
     seen, expected = (np.concatenate([x * large, _total(x * ~large)], -1) for x in (own, expected))

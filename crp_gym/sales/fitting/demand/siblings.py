@@ -8,12 +8,15 @@ from its siblings only as far as the log shows that journeys share one mix of cl
 
 import numpy as np
 
-_OWN_PARTS = 0.04, 0.08, 0.15, 0.3, 0.6, 1.2  # standard deviations
-_FEWEST = 4  # degrees of freedom
+_OWN_PARTS = 0.04, 0.08, 0.15, 0.3, 0.6, 1.2  # the standard deviations that are weighed
+_FEWEST = 4  # degrees of freedom; with fewer, no trip borrows
 
 
 def borrowed(trips: np.ndarray, demand: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """[trip]: a factor for its `demand`, whose logarithm was estimated with this `variance`."""
+    """Return [trip]: a factor that moves its `demand` towards what its journey's classes suggest.
+
+    `trips` has each origin, destination and class, and `variance` is that of the log demand.
+    """
     journey = np.unique(trips[:, :2], axis=0, return_inverse=True)[1].ravel()
     classes = (trips[:, 2:] == np.unique(trips[:, 2])[1:]).astype(float)
     if len(trips) - (journey.max() + 1) - classes.shape[1] < _FEWEST:

@@ -12,19 +12,19 @@ from scipy.special import gammaln
 
 from crp_gym.scenario import Variation
 
-_LEAST, _MOST = 1e-6, 4.0  # variances
+_LEAST, _MOST = 1e-6, 4.0  # the bounds of each variance
 _CLEAR = 2.7  # a gain in log-likelihood that chance gives once in a hundred times
 
 
 class Spread(NamedTuple):
-    """The variances of D and of T."""
+    """The variances of the two random factors that multiply a trip's demand on a departure."""
 
     departure: float = _LEAST  # D is shared by all trips of a departure
     trip: float = _LEAST  # T is one trip's on one departure
 
 
 def departure_factors(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """[departure]: the likeliest D, from arrays [departure, trip]."""
+    """Return how busy each departure likeliest was, from its sales [departure, trip]."""
     prior = 1 / spread.departure
     factors = (prior + counts.sum(axis=1)) / (prior + expected.sum(axis=1))
     for _ in range(30):
@@ -36,12 +36,15 @@ def departure_factors(spread: Spread, counts: np.ndarray, expected: np.ndarray) 
 
 
 def trip_factors(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """[departure, trip]: the mean of T, where `expected` includes D."""
+    """Return [departure, trip]: the trip's own mean factor, if `expected` has the departure's."""
     return (1 + spread.trip * counts) / (1 + spread.trip * expected)
 
 
 def fit_spread(counts: np.ndarray, expected: np.ndarray, start: Spread) -> Spread:
-    """By maximum likelihood. One departure shows none, and one trip cannot tell D from T."""
+    """Fit both variances to the `counts` [departure, trip] by maximum likelihood.
+
+    One departure shows neither. With one trip, all of the variance is put down to the departure.
+    """
     departures, trips = counts.shape
     if departures < 2:
         return Spread()
@@ -56,7 +59,7 @@ def fit_spread(counts: np.ndarray, expected: np.ndarray, start: Spread) -> Sprea
 
 
 def clear_variation(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> Variation:
-    """The coefficients of variation, with 0 for one that chance could explain."""
+    """Return the spread as coefficients of variation, with 0 for one that chance could explain."""
     best, found = _log_likelihood(spread, counts, expected), {}
     for name, variance in spread._asdict().items():
         without = _log_likelihood(spread._replace(**{name: _LEAST}), counts, expected)
@@ -67,7 +70,7 @@ def clear_variation(spread: Spread, counts: np.ndarray, expected: np.ndarray) ->
 def draw_variation(
     spread: Spread, counts: np.ndarray, expected: np.ndarray, rng: np.random.Generator
 ) -> Variation:
-    """One that the counts leave possible. A variance's error is that of a weighted mean square."""
+    """Draw a variation that the counts leave possible, by the error of a weighted mean square."""
     weights = expected / (1 + spread.trip * expected)
     total = weights.sum(axis=1)
     information = ((total / (1 + spread.departure * total)) ** 2).sum(), (weights**2).sum()
@@ -78,6 +81,7 @@ def draw_variation(
 def _slope_and_bend(
     spread: Spread, counts: np.ndarray, expected: np.ndarray, factors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the log posterior's slope and downward bend in each departure's log factor."""
     expected = expected * factors[:, None]
     mean = expected * trip_factors(spread, counts, expected)
     slope = (1 - factors) / spread.departure + (counts - mean).sum(axis=1)
@@ -85,6 +89,7 @@ def _slope_and_bend(
 
 
 def _log_likelihood(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> float:
+    """Return this spread's log-likelihood, up to a constant, with the factors integrated out."""
     factors = departure_factors(spread, counts, expected)
     bend = _slope_and_bend(spread, counts, expected, factors)[1]
     of_d, of_t = 1 / spread.departure, 1 / spread.trip

@@ -6,25 +6,25 @@ import numpy as np
 from scipy.special import chdtrc
 
 from crp_gym.sales.fitting.bookings import Bookings
-from crp_gym.sales.fitting.railway import Cabin
+from crp_gym.sales.fitting.cabin import StatedCabin
 
 from .estimate import Estimate
 from .on_sale import (
     OnSale,
     always,
-    first_fit_seats_all,
     under_any_seating,
     under_first_fit,
     under_rules,
+    unseated_share,
     until_last_sale,
 )
 from .seat_control import fell_silent, held_back
 
-SLICES, FINE_SLICES, MOST_SLICES = 5, 15, 30
+SLICES, FINE_SLICES, MOST_SLICES = 5, 15, 30  # of a booking curve: usually, if needed, at most
 _CELLS = 6_000_000  # departures × trips × sizes or slices; a larger log is sampled
 _FINE_TRIPS = 2_000  # more trips than this keep `SLICES`, for speed
 _SLOWLY = 0.9  # of the sales expected; the estimate itself may be off by less
-_FALSE_ALARM = 0.001
+_FALSE_ALARM = 0.001  # the chance of taking fine slices where the usual ones are right
 
 
 class Unconstrained(NamedTuple):
@@ -42,8 +42,14 @@ class Unconstrained(NamedTuple):
         return np.union1d(self.held_back, self.fell_silent)
 
 
-def unconstrain(bookings: Bookings, cabin: Cabin, slices: int | None, sales: bool) -> Unconstrained:
-    """Without `sales`, the log holds every request. Without `slices`, it chooses their number."""
+def unconstrain(
+    bookings: Bookings, cabin: StatedCabin, slices: int | None, sales: bool
+) -> Unconstrained:
+    """Estimate a cabin's demand from its bookings, with the requests that were turned away.
+
+    `sales` says that the log lacks those; otherwise it holds every request. `slices` is the number
+    of parts of a booking curve, and None lets the log decide.
+    """
     may_refine = slices is None and len(bookings.trips) <= _FINE_TRIPS
     slices = min(slices or SLICES, MOST_SLICES)
     bookings = _within_memory(bookings, FINE_SLICES if may_refine and sales else slices)
@@ -53,7 +59,7 @@ def unconstrain(bookings: Bookings, cabin: Cabin, slices: int | None, sales: boo
 
     inventory, by_rules = cabin.inventory(bookings), under_rules(bookings, cabin.rules)
     on_sale = cautious = under_any_seating(bookings, inventory).within(by_rules)
-    if first_fit_seats_all(bookings, inventory):
+    if not unseated_share(bookings, inventory):
         on_sale = under_first_fit(bookings, inventory).within(by_rules)
     estimate = Estimate(bookings, on_sale, slices)
     if may_refine and _slices_too_coarse(estimate):
@@ -70,6 +76,7 @@ def unconstrain(bookings: Bookings, cabin: Cabin, slices: int | None, sales: boo
 
 
 def _within_memory(bookings: Bookings, slices: int) -> Bookings:
+    """Return the bookings, or those of a sample of the departures if the arrays would be huge."""
     most = max(_CELLS // (len(bookings.trips) * max(len(bookings.sizes), slices)), 2)
     if bookings.departures <= most:
         return bookings
@@ -77,7 +84,7 @@ def _within_memory(bookings: Bookings, slices: int) -> Bookings:
 
 
 def _slices_too_coarse(estimate: Estimate) -> bool:
-    """Whether a class's rate clearly changes within the slices (chi-squared).
+    """Return whether a class's rate clearly changes within the slices (chi-squared).
 
     A trip that closes early in a slice would then be given the wrong rate for the rest of it.
     """
@@ -97,7 +104,7 @@ def _slices_too_coarse(estimate: Estimate) -> bool:
 
 
 def _last_seats_sold_slowly(estimate: Estimate, cautious: OnSale) -> bool:
-    """Whether too little was sold where first fit has room, and another seating might not."""
+    """Return whether too little was sold while first fit had room and another seating had none."""
     in_all, surely = (estimate.expected_by(x.until).sum() for x in (estimate.on_sale, cautious))
     expected = max(in_all - surely, 0)
     sold = (estimate.on_sale.counted & ~cautious.counted).sum()

@@ -7,14 +7,15 @@ from crp_gym.sales.logs.sheet import combined
 
 from .obstacle import Obstacle
 
-_FEWEST = 20  # pairs that chance would give
-_OVERSIZE = 0.02  # of the rows, if they also average over `_LARGE` passengers
-_LARGE = 5
+_FEWEST = 20  # pairs that chance must give, for their absence to tell
+_OVERSIZE = 0.02  # this share of rows over a coach's seats tells too, if rows are large
+_LARGE = 5  # passengers in the mean row
 
 
 def daily_totals(bookings: Bookings, largest_coach: int) -> list[Obstacle]:
-    """Tickets often share their day, trip and fare with another of their departure; totals never.
+    """Return an obstacle if the rows seem to be each day's totals, and not single bookings.
 
+    Tickets often share their day, trip and fare with another of their departure; totals never do.
     Chance gives half as many such pairs within a departure as between it and the next.
     """
     if not bookings.resolution or bookings.size.max() == 1:

@@ -7,11 +7,11 @@ from crp_gym.sales.fitting.bookings import date_of
 from crp_gym.sales.fitting.part import Part
 
 _SIGNIFICANCE = 0.005  # for each of two tests
-_MATTERS = 0.1  # a change in the logarithm of demand
+_MATTERS = 0.1  # a smaller change in the logarithm of demand is not worth a warning
 
 
 def drift(parts: list[Part]) -> str | None:
-    """In words, where how busy the departures are follows a trend, or differs by month."""
+    """Return a clause on how demand follows a trend or differs by month, or None if it is level."""
     estimates = [part.found.estimate for part in parts if part.cabin == parts[0].cabin]
     dates = [each.bookings.dates for each in estimates if each.bookings.dates is not None]
     if not dates or len(days := np.concatenate(dates)) < 4 or not np.ptp(days):
@@ -32,6 +32,7 @@ def drift(parts: list[Part]) -> str | None:
 
 
 def about_drift(words: str | None) -> list[str]:
+    """Return the warning for the clause that `drift` gave, or no warning for None."""
     if words is None:
         return []
     return [
@@ -41,7 +42,7 @@ def about_drift(words: str | None) -> list[str]:
 
 
 def _explains(fitted: np.ndarray, level: np.ndarray, terms: int) -> bool:
-    """The F test of a least-squares fit with so many `terms` beside the mean."""
+    """Return whether a least-squares fit of so many `terms` explains `level`, by the F test."""
     freedom = len(level) - terms - 1
     ratio = fitted.var() / terms / ((level - fitted).var() + 1e-12) * freedom
     return bool(freedom > 0 and fdtrc(terms, freedom, ratio) < _SIGNIFICANCE)

@@ -9,17 +9,18 @@ from crp_gym.sales.logs.sheet import combined
 
 from .obstacle import Obstacle
 
-WIDE = 0.1  # a spread, as a share of the mean price
-_MOVED = 0.08  # between the cheapest and the dearest fifth of the sale
-_FEW = 20  # values of a column that could be a class
+WIDE = 0.1  # fares that differ by more than this share of the mean price get a warning
+_MOVED = 0.08  # prices move if the cheapest and the dearest fifth of the sale differ by this share
+_FEW = 20  # a column with more values than this is not suggested as the class
 
 
 def fare_spread(bookings: Bookings) -> float:
-    """The mean distance of a price from that of its trip, class and size, over the mean price."""
+    """Return how far prices lie from the mean of their trip and size, as a share of all prices."""
     return _spread(bookings.trip * len(bookings.sizes) + bookings.size_index, bookings.price)
 
 
 def about_fares(bookings: Bookings, log: Log) -> list[str]:
+    """Return a warning if fares differ widely within a trip, class and group size."""
     if (spread := fare_spread(bookings)) <= WIDE:
         return []
     return [
@@ -30,14 +31,14 @@ def about_fares(bookings: Bookings, log: Log) -> list[str]:
 
 
 def moving_prices(bookings: Bookings, log: Log) -> list[Obstacle]:
-    """Whether the price of one trip, class and group size depends on when it is bought."""
-    product = bookings.trip * len(bookings.sizes) + bookings.size_index
+    """Return an obstacle if the price of one trip and group size depends on when it is bought."""
+    request_type = bookings.trip * len(bookings.sizes) + bookings.size_index
     for fare_class, name in enumerate(bookings.classes):
         rows = (bookings.fare_class == fare_class) & (bookings.price > 0)
         if rows.sum() < 100:
             continue
         # Dearer departures may also sell at other times, so their level is taken out.
-        level = _less_mean(np.log(bookings.price[rows]), product[rows])
+        level = _less_mean(np.log(bookings.price[rows]), request_type[rows])
         level = _less_mean(level, bookings.departure[rows])
         fifths = np.array_split(level[np.argsort(bookings.moment[rows], kind="stable")], 5)
         moved = float(np.ptp([each.mean() for each in fifths]))
@@ -54,16 +55,18 @@ def moving_prices(bookings: Bookings, log: Log) -> list[Obstacle]:
 
 
 def _less_mean(values: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """Subtract from each value the mean of its group."""
     return values - np.bincount(group, values)[group] / np.bincount(group)[group]
 
 
 def _spread(kind: np.ndarray, price: np.ndarray) -> float:
+    """Return the prices' summed distance from the mean of their `kind`, over their sum."""
     usual = np.bincount(kind, price)[kind] / np.bincount(kind)[kind]
     return float(np.abs(price - usual).sum() / (price.sum() or 1))
 
 
 def _class_option(log: Log) -> str:
-    """With the ignored column that explains most of the spread, if one does."""
+    """Return a `--column class=` option, with an ignored column that explains the fares if any."""
     sheet = log.sheet
     if log.price is not None:
         kind = combined(sheet.key(*ENDS, "class"), log.size)

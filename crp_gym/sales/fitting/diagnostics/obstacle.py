@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Obstacle(NamedTuple):
-    """Any one of these makes an assessment's verdict "cannot tell"."""
+    """A reason why the log cannot show a gain for a part of a train, and what would settle it."""
 
     cause: str  # a clause, as "prices move during the sale"
     cure: str  # sentences that name the option or the data that would settle it

@@ -7,20 +7,22 @@ from crp_gym.sales.logs.log import Log
 
 
 def about_rows(
-    logs: list[Log], departures: list[Departure], coaches: list[int], days_given: bool
+    logs: list[Log], departures: list[Departure], largest_coach: int, days_given: bool
 ) -> list[str]:
+    """Return warnings of a nearly empty departure, a stray date, and groups that fit no coach."""
     found = _thin_departure(logs, departures)
     if not days_given:
         found += _stray_time(logs)
-    if too_large := sum(int((log.size > max(coaches)).sum()) for log in logs):
+    if too_large := sum(int((log.size > largest_coach).sum()) for log in logs):
         found.append(
-            f"{too_large:,} groups are larger than the largest coach, of {max(coaches)} seats. "
+            f"{too_large:,} groups are larger than the largest coach, of {largest_coach} seats. "
             "Check --coaches: 2x68 is two coaches of 68 seats."
         )
     return found
 
 
 def _stray_time(logs: list[Log]) -> list[str]:
+    """Return a warning if one row makes the sale over three times as long as most rows do."""
     times = np.concatenate([log.time for log in logs])
     usual = np.quantile(times, 0.95, method="lower")
     if len(times) < 20 or times.max() <= 3 * usual + 1:
@@ -34,6 +36,7 @@ def _stray_time(logs: list[Log]) -> list[str]:
 
 
 def _thin_departure(logs: list[Log], departures: list[Departure]) -> list[str]:
+    """Return a warning if a departure has under a tenth of the usual number of requests."""
     counts = np.array([sum(len(rows) for _, rows in parts) for parts in departures])
     usual, fewest = np.median(counts[counts > 0]), counts[counts > 0].min()
     if fewest >= usual / 10:

@@ -7,26 +7,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from crp_gym.sales.fitting.bookings import Bookings
+from crp_gym.sales.fitting.cabin import StatedCabin
 from crp_gym.sales.fitting.part import Part
-from crp_gym.sales.fitting.railway import Cabin
 from crp_gym.sales.logs.sheet import flag
 
 from .capacity import ceiling
 from .obstacle import Obstacle
 
-_WINDOW = 0.05  # of the sale, in which a class's last rate is measured
-_BRISK = 0.6  # of its mean rate; demand that ends by itself fades first
+_WINDOW = 0.05  # the share of the sale in which a class's last rate is measured
+_BRISK = 0.6  # that rate is brisk from this share of the mean; demand that just ends fades first
 _MISSING = 30  # sales that the last rate would have gone on to give, and again for each made
 _BROKEN = 0.02  # the share of a class's passengers that may be exceptions to its rule
 _CLOSES = "the railway seems to close trips by rules that it has not stated"
 
 
-def unstated_rules(bookings: Bookings, cabin: Cabin, parts: list[Part]) -> list[Obstacle]:
-    """Of one cabin's `bookings`, and its `parts`."""
+def unstated_rules(bookings: Bookings, parts: list[Part], from_file: bool) -> list[Obstacle]:
+    """Return obstacles if one cabin's sales break a stated limit or closing day, or show another.
+
+    `parts` are that cabin's. `from_file` says that the coaches came as a file, which a cure names.
+    """
+    cabin = parts[0].cabin
     of_sales = parts[0].log_kind.name == "sales"  # a request may well break a rule
     if of_sales and (broken := list(_broken_rules(bookings, cabin))):
         return broken
-    signs = list(_ceilings(bookings, cabin))
+    signs = [*_confined_class(bookings, cabin, from_file), *_limited_classes(bookings, cabin)]
     stops = dict(stop for part in parts for stop in _sudden_stops(part))
     for name, days in stops.items():
         signs.append(
@@ -34,21 +38,30 @@ def unstated_rules(bookings: Bookings, cabin: Cabin, parts: list[Part]) -> list[
             f"{flag('advance', f'{name}={days:g}')}, and if its buyers just stop coming, "
             f"{flag('advance', f'{name}=0')}."
         )
-    if not signs and any(len(part.found.controlled) for part in parts):
-        seats = sum(cabin.coaches)
-        if (top := ceiling(bookings)) and top[0] < seats:
-            signs.append(f"No leg sells over {top[0]:,} of its {seats:,} seats: check --coaches.")
-        else:
-            signs.append(
-                "State them with --limit, --advance or --cabin. Or export the refused requests "
-                "too, and replay the log with `crp compare --requests`. If cancelled bookings were "
-                "removed from the export, put them back."
-            )
     return [Obstacle(_CLOSES, " ".join(signs))] if signs else []
 
 
-def _broken_rules(bookings: Bookings, cabin: Cabin) -> Iterator[Obstacle]:
-    """Stated rules that the log contradicts."""
+def unexplained_control(bookings: Bookings, part: Part) -> list[Obstacle]:
+    """Return an obstacle if some of the part's trips seem closed for no stated reason.
+
+    `bookings` are those of its whole cabin.
+    """
+    if not len(part.found.controlled):
+        return []
+    top, seats = ceiling(bookings), part.cabin.most_seats
+    if top and top[0] < seats and top[0] not in part.cabin.full_loads:
+        cure = f"No leg sells over {top[0]:,} of its {seats:,} seats: check --coaches."
+    else:
+        cure = (
+            "State them with --limit or --advance, and cabins or detached coaches with --coaches "
+            "FILE. Or export the refused requests too, and replay the log with `crp compare "
+            "--requests`. If cancelled bookings were removed from the export, put them back."
+        )
+    return [Obstacle(_CLOSES, cure)]
+
+
+def _broken_rules(bookings: Bookings, cabin: StatedCabin) -> Iterator[Obstacle]:
+    """Yield an obstacle for each stated limit or closing day that the sales contradict."""
     for fare_class, limit in cabin.rules.limits.items():
         peaks = bookings.where(bookings.nest(fare_class)[bookings.trip]).loads.max(axis=1)
         if (peaks - limit).clip(0).sum() > _BROKEN * peaks.sum():
@@ -69,42 +82,53 @@ def _broken_rules(bookings: Bookings, cabin: Cabin) -> Iterator[Obstacle]:
             )
 
 
-def _ceilings(bookings: Bookings, cabin: Cabin) -> Iterator[str]:
-    """Classes whose load stops at a ceiling of their own, as in a cabin or under a limit."""
-    classes, fullest = bookings.by_price, bookings.loads.max()
+def _own_ceiling(bookings: Bookings, rows: np.ndarray) -> int | None:
+    """Return the load at which these rows stop on many departures, if the cabin's goes higher."""
+    found = ceiling(bookings.where(rows))
+    return found[0] if found and found[0] < bookings.loads.max() else None
 
-    def top(rows: np.ndarray) -> int | None:
-        found = ceiling(bookings.where(rows))
-        return found[0] if found and found[0] < fullest else None
+
+def _confined_class(bookings: Bookings, cabin: StatedCabin, from_file: bool) -> Iterator[str]:
+    """Yield a sentence on the dearest class that seems to have coaches of its own, if one does."""
+    if not cabin.is_uniform:
+        return
 
     def load(rows: np.ndarray) -> int:
         return int(bookings.where(rows).loads.max())
 
-    seats = sum(cabin.coaches)
-    for fare_class in reversed(classes):
+    seats, all_coaches = cabin.most_seats, cabin.seats[:, 0].tolist()
+    for fare_class in reversed(bookings.by_price):
         name, rows = bookings.classes[fare_class], bookings.fare_class == fare_class
-        own, others = top(rows), top(~rows)
+        own, others = _own_ceiling(bookings, rows), _own_ceiling(bookings, ~rows)
+        in_file = f'list them with classes = ["{name}"] in the file of coaches'
         if others == seats:
+            cure = in_file if from_file else f"pass {flag('cabin', f'{name}=SEATS')}"
             yield (
                 f"The classes other than {name} fill the {seats:,} seats by themselves. If {name} "
-                f"has further coaches, pass {flag('cabin', f'{name}=SEATS')}."
+                f"has further coaches, {cure}."
             )
             return
         apart = seats - others if others else own
         fits = apart and load(rows) <= apart and load(~rows) <= seats - apart
-        if apart and fits and (coaches := _coaches_of(cabin.coaches, apart)):
-            rest = list((Counter(cabin.coaches) - Counter(coaches)).elements())
+        if apart and fits and (coaches := _coaches_of(all_coaches, apart)):
+            rest = list((Counter(all_coaches) - Counter(coaches)).elements())
+            flags = f"{flag('cabin', f'{name}={_listed(coaches)}')} --coaches {_listed(rest)}"
             yield (
                 f"{name} looks confined to {apart:,} seats, and the others to the rest. If it has "
-                f"its own coaches, pass {flag('cabin', f'{name}={_listed(coaches)}')} "
-                f"--coaches {_listed(rest)}."
+                f"its own coaches, {in_file if from_file else f'pass {flags}'}."
             )
-            break
-    for fare_class in classes[:-1]:
-        name, most = bookings.classes[fare_class], top(bookings.nest(fare_class)[bookings.trip])
-        over = classes[classes.index(fare_class) :]
-        if most and most not in map(cabin.rules.limits.get, over):
-            cheaper = " and the cheaper classes stop" if fare_class != classes[0] else " stops"
+            return
+
+
+def _limited_classes(bookings: Bookings, cabin: StatedCabin) -> Iterator[str]:
+    """Yield a sentence on each class whose load stops where no stated limit or coach stops it."""
+    classes = bookings.by_price
+    for place, fare_class in enumerate(classes[:-1]):
+        name = bookings.classes[fare_class]
+        most = _own_ceiling(bookings, bookings.nest(fare_class)[bookings.trip])
+        stated = [cabin.rules.limits.get(each) for each in classes[place:]]
+        if most and most not in stated and most not in cabin.full_loads:
+            cheaper = " and the cheaper classes stop" if place else " stops"
             yield (
                 f"{name}{cheaper} at {most:,} passengers on a leg: if that is a booking limit, "
                 f"pass {flag('limit', f'{name}={most}')}."
@@ -112,7 +136,7 @@ def _ceilings(bookings: Bookings, cabin: Cabin) -> Iterator[str]:
 
 
 def _coaches_of(coaches: list[int], seats: int) -> list[int]:
-    """Coaches at one end of the train, or one anywhere, that have exactly so many seats."""
+    """Find coaches at one end of the train, or one anywhere, with exactly so many seats in all."""
     for order in (coaches, coaches[::-1]):
         if seats in (running := np.cumsum(order[:-1]).tolist()):
             return order[: running.index(seats) + 1]
@@ -120,13 +144,14 @@ def _coaches_of(coaches: list[int], seats: int) -> list[int]:
 
 
 def _listed(coaches: list[int]) -> str:
+    """Return these coaches' seats as `--coaches` takes them, such as "44,2x68"."""
     return ",".join(
         f"{n}x{seats}" if n > 1 else str(seats) for seats, n in Counter(coaches).items()
     )
 
 
 def _sudden_stops(part: Part) -> Iterator[tuple[str, float]]:
-    """Each class that sells briskly up to one day and never after, and the days then to go."""
+    """Yield each class that sells briskly up to one day and never after, with the days left."""
     estimate, (until, counted) = part.found.estimate, part.found.as_stated
     bookings, demand = estimate.bookings, estimate.demand.rates.sum(axis=1)
     if part.log_kind.name == "requests":
