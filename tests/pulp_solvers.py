@@ -1,4 +1,4 @@
-"""The solvers that the PuLP models are tested on: HiGHS, and CBC and GLPK where installed."""
+"""What the PuLP models are tested on: HiGHS, CBC and GLPK where installed, and seeded cases."""
 
 import pulp
 import pytest
@@ -10,3 +10,8 @@ SOLVERS = [
     pytest.param(name, marks=pytest.mark.skipif(name not in _FOUND, reason=f"no {name} here"))
     for name in ("HiGHS", _CBC, "GLPK_CMD")
 ]
+
+
+def seeds(count, quick):
+    """So many seeds as parameters, of which all but the `quick` ones are marked as slow."""
+    return [pytest.param(n, marks=() if n in quick else pytest.mark.slow) for n in range(count)]

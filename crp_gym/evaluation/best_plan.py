@@ -46,7 +46,7 @@ def solve(
         **options: those of the policy `exact` or, under FCFS, of `branch-and-cut`.
     """
     scenario, rule = load_scenario(scenario), load_rule(rule)
-    requests = _as_stated(scenario, check_requests(requests, scenario))
+    scenario, requests = _as_stated(scenario, check_requests(requests, scenario))
     check_time_limit(time_limit)
     if check_fairness(fairness) == "strict":
         if options:
@@ -63,13 +63,17 @@ def solve(
     return replace(plan, coach_names=names)
 
 
-def _as_stated(scenario: Scenario, requests: Requests) -> Requests:
-    """Set the buy-ups and cancellations that the list leaves open to none, so none is drawn."""
+def _as_stated(scenario: Scenario, requests: Requests) -> tuple[Scenario, Requests]:
+    """Keep buy-ups and cancellations from being drawn for a list that does not state them.
+
+    A list without cancellations gets a scenario without them, which every fairness can solve.
+    """
     if scenario.buys_up and requests.buy_up is None:
         requests = replace(requests, buy_up=np.zeros(len(requests), np.int64))
-    if scenario.cancels and requests.cancel_day is None:
-        requests = replace(requests, cancel_day=np.full(len(requests), np.inf))
-    return requests
+    if scenario.cancels and (requests.cancel_day is None or np.isinf(requests.cancel_day).all()):
+        trips = tuple(replace(trip, cancel=0) for trip in scenario.trips)
+        scenario = replace(scenario, trips=trips, cancel_curve=())
+    return scenario, requests
 
 
 def _strict_plan(scenario: Scenario, requests: Requests, rule: Rule | None) -> Plan:

@@ -68,7 +68,7 @@ class Model(pulp.LpProblem):
 
     def _with_arrays(self, plain: pulp.LpProblem) -> Self:
         copy = object.__new__(type(self))
-        vars(copy).update(vars(self) | vars(plain))
+        copy.__dict__ = {**vars(self), **vars(plain)}
         theirs = plain.variablesDict()  # PuLP 3 shares the variables, and PuLP 4 makes new ones
         counterpart = np.frompyfunc(lambda v: theirs.get(getattr(v, "name", None), v), 1, 1)
         for letter in vars(self).keys() & {"x", "y", "z"}:

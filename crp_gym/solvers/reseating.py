@@ -31,7 +31,9 @@ from .rule_rows import RuleRows
 from .seat_numbers import Seats, free_seats, give_seats, take_seats
 from .seat_runs import check_together
 
-TIME_LIMIT = 20.0  # seconds, by default
+RESEATING_TIME_LIMIT = 20.0  # seconds, by default
+# Most coaches need no MIP for their seats, so one that does may take the time of so many.
+_COACHES_PER_MIP = 3
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def reseat(
     together: str = "coach",
     rule: Rule | None = None,
     replaced: Sequence[int] = (),
-    time_limit: float = TIME_LIMIT,
+    time_limit: float = RESEATING_TIME_LIMIT,
 ) -> Reseating:
     """Find and audit the seating that strands fewest passengers, and then moves fewest groups.
 
@@ -92,13 +94,13 @@ def reseat(
     booked = Booked(train, plain, old, held, check_together(together) == "near")
     deadline, none_can_admit = Deadline(time_limit), True
     if admit:
-        search = _Search(booked, rule, replaced, everyone=True)
+        search = _ReseatingSearch(booked, rule, replaced, everyone=True)
         found = search.run(deadline.share(2 / 3))
         if not search.cost.stranded:  # the model counts the newcomer as a move
             return replace(found, admitted=True, fewest_moved=max(found.fewest_moved - 1, 0))
         none_can_admit = found.fewest_stranded > 0
         booked = booked._replace(requests=plain[:-1], coaches=old[:-1], seats=held[:-1])
-    found = _Search(booked, rule, replaced, everyone=False).run(deadline)
+    found = _ReseatingSearch(booked, rule, replaced, everyone=False).run(deadline)
     return replace(
         found,
         coaches=np.append(found.coaches, np.full(int(admit), -1)),
@@ -107,7 +109,7 @@ def reseat(
     )
 
 
-class _Search:
+class _ReseatingSearch:
     """Holds the best seating and the highest bound so far.
 
     With `everyone`, it gives up once it is known that somebody must be stranded.
@@ -123,7 +125,8 @@ class _Search:
         self.can_stay = (old >= 0) & fitting[np.arange(len(old)), old]
         self.settled = self.can_stay & ~np.isin(old, replaced)  # the rule is not asked if it stays
         self.bound = Cost(0, int((~self.can_stay).sum()))
-        self.coaches, self.seats = np.full(len(old), -1), [()] * len(old)
+        self.coaches = np.full(len(old), -1)
+        self.seats: list[Seats] = [()] * len(old)
         self.cost = Cost(int(booked.requests.size.sum()), 0)
         self.numbered: set[int] = set()  # the coaches that the model has seat by seat
         self.guessing = False  # whether the model has rows that only guess at the rule
@@ -164,7 +167,7 @@ class _Search:
         if refused := bool((allowed != wishes).any()):
             self.bar(model, wishes, allowed)
         # While the rule still refuses, another round will follow, and the seats get little time.
-        failed = self.offer(allowed, deadline.share(1 / 10 if refused else 3 / 4)) - self.numbered
+        failed = self.offer(allowed, deadline.share(1 / 10 if refused else 9 / 10)) - self.numbered
         for coach in sorted(failed):
             if deadline.left:
                 model.number_seats(coach)
@@ -216,19 +219,21 @@ class _Search:
         Groups that are left over take any free seats. Return the coaches that left some over.
         """
         booked, seat_map, groups = self.booked, self.booked.train.seat_map, self.booked.groups
-        free, seats, failed = seat_map.runs.copy(), [()] * len(wishes), set()
+        free, failed = seat_map.runs.copy(), set()
+        seats: list[Seats] = [()] * len(wishes)
         used = np.unique(wishes[wishes >= 0]).tolist()
         for done, coach in enumerate(used):
             rows, share = (
                 np.flatnonzero(wishes == coach),
-                deadline.share(min(2 / (len(used) - done), 1)),
+                deadline.share(min(_COACHES_PER_MIP / (len(used) - done), 1)),
             )
             held = booked.held_in(coach, rows)
             given = give_seats(booked.runs(coach), groups.pick(rows), held, booked.near, share)
             for row, own in zip(rows, given, strict=True):
                 own = tuple(seat + seat_map.edges.item(coach) for seat in own)
                 seats[row] = take_seats(free, groups.legs[row], own)
-            failed |= set() if all(given) else {coach}
+            if not all(given):
+                failed.add(coach)
         for row in np.argsort(-groups.size, kind="stable"):
             seats[row] = seats[row] or self.any_free_seats(free, row)
 

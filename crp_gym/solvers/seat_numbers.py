@@ -119,8 +119,8 @@ def _in_order_of_boarding(runs: np.ndarray, parties: Parties) -> list[Seats]:
     On a line this seats every lone passenger whom the coach's counts can hold, since a seat that is
     free where one boards is then free for the rest of the trip.
     """
-    free, places = runs.copy(), [()] * len(parties.size)
-    boarding = parties.legs.argmax(axis=1)
+    free, boarding = runs.copy(), parties.legs.argmax(axis=1)
+    places: list[Seats] = [()] * len(parties.size)
     for leg in np.unique(boarding):
         here = np.flatnonzero(boarding == leg)
         for party in here:
@@ -152,8 +152,8 @@ def add_places(
         for place, variable in zip(places, variables, strict=True):
             for cell in ((seat, leg) for seat in place for leg in legs):
                 users[cell].append(variable)
-    for variables in users.values():
-        model.add(pulp.lpSum(variables) <= 1)
+    for rivals in users.values():
+        model.add(pulp.lpSum(rivals) <= 1)
     return shapes
 
 
@@ -161,7 +161,8 @@ def _by_mip(runs: np.ndarray, parties: Parties, deadline: Deadline) -> list[Seat
     """Solve this module's MIP, and return each party's seats, or () where it has none."""
     model = modelling.Model("seat_numbers", pulp.LpMaximize)
     shapes, weight = add_places(model, "u", runs, parties), int(parties.size.sum()) + 1
-    worth, variables = [], []
+    worth: list[int] = []
+    variables: list[Any] = []
     for same, places in shapes:
         held = {tuple(sorted(parties.held[party])) for party in same}
         worth += [len(place) * (weight + (place in held)) for place in places]

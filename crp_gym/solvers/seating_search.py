@@ -35,7 +35,7 @@ def best_seating(
     coaches = np.full(len(price), -1)
     if not len(rows := np.flatnonzero(places_for(seats, groups).any(axis=1))):
         return coaches, 0.0
-    search = _Search(seats, groups.pick(rows), price[rows])
+    search = _SeatingSearch(seats, groups.pick(rows), price[rows])
     if solver is None:
         search.run(deadline)
     else:
@@ -44,7 +44,7 @@ def best_seating(
     return coaches, search.revenue if search.proven else search.bound
 
 
-class _Search:
+class _SeatingSearch:
     """The search for the best seating of groups, each of which fits some coach when it is empty.
 
     It holds the best seating and the lowest bound so far.

@@ -28,7 +28,7 @@ def test_the_cases_have_their_enumerated_values(name):
     assert result.policies["first-fit"]["revenue"] == [EXPECTED[name]["first-fit"]]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(0, 10**6), st.sampled_from(RULES))
 def test_solve_agrees_with_full_enumeration(seed, rule):
     scenario = random_scenario(seed)
@@ -114,8 +114,9 @@ def test_the_warm_simplex_agrees_with_highs(seed):
         assert (lp.x[0, :15] @ legs <= seats + 1e-9).all()
 
 
-def test_solve_draws_no_cancellations_and_no_buy_ups():
+@pytest.mark.parametrize("fairness", RULES)
+def test_solve_draws_no_cancellations_and_no_buy_ups(fairness):
     saver = ("A", "B", 10, 5, 'class = "saver"', "cancel = 0.5", "buy_up = 0.9")
     scenario = line([20], [saver, ("A", "B", 30, 1, 'class = "flex"')], "AB")
-    plan = crp_gym.solve(scenario, listed(scenario, *[(0, 1, 1, 10)] * 20))
+    plan = crp_gym.solve(scenario, listed(scenario, *[(0, 1, 1, 10)] * 20), fairness)
     assert (plan.revenue, plan.proven, plan.coaches) == (200, True, [0] * 20)

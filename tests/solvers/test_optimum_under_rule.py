@@ -8,6 +8,7 @@ import plain
 import pulp
 import pytest
 from crp_baselines import formulations
+from pulp_solvers import seeds
 from real_trains import TwoGroupsAtMost, real_train, two_groups_at_most
 from support import line, line_text, listed, play
 
@@ -70,7 +71,7 @@ def optimum(problem):
     return problem.objective.value() or 0
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, quick=(0, 1, 2, 8, 9)))
 def test_the_optimum_under_a_rule_equals_enumerations(seed):
     train, rule = real_train(seed, 14, customers=seed >= 8), TwoGroupsInTheModel()
     requests = crp_gym.sample_requests(train, seed)[:7]

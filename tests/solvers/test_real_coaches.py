@@ -6,6 +6,7 @@ import numpy as np
 import plain
 import pytest
 from crp_baselines import formulations
+from pulp_solvers import seeds
 from real_trains import real_train
 from support import line
 
@@ -21,7 +22,7 @@ def optimum(problem):
     return problem.objective.value() or 0
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(16, quick=(0, 1, 2, 9)))
 @pytest.mark.parametrize("fairness", ["none", "fcfs"])
 def test_the_optimum_equals_enumerations(fairness, seed):
     train = real_train(seed, 14, customers=fairness == "none" and seed >= 8)
@@ -36,7 +37,7 @@ def test_the_optimum_equals_enumerations(fairness, seed):
         assert fair_bound(train, requests, 60) >= best - 1e-6
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, quick=(0, 1, 2)))
 def test_all_groups_are_seated_exactly_where_enumeration_seats_them_all(seed):
     train = real_train(seed, 14, customers=False)
     requests = crp_gym.sample_requests(train, seed)[:5]

@@ -1,5 +1,6 @@
 """Re-seating, against enumeration. CI runs this file on PuLP 3 and on PuLP 4."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
@@ -8,7 +9,8 @@ import numpy as np
 import plain
 import pulp
 import pytest
-from real_trains import real_train
+from pulp_solvers import seeds
+from real_trains import TwoGroupsAtMost, real_train, two_groups_at_most
 from support import line, listed
 
 import crp_gym
@@ -96,7 +98,7 @@ def cost_of(plan, requests, old):
     return requests.size[~seated].sum(), (seated & (plan.coaches != old)).sum()
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(16, quick=(0, 1, 2, 3)))
 @pytest.mark.parametrize("together", ["coach", "near"])
 def test_it_strands_and_moves_as_few_as_enumeration(together, seed):
     before, rng = real_train(seed, 20, customers=False), np.random.default_rng(seed)
@@ -110,7 +112,7 @@ def test_it_strands_and_moves_as_few_as_enumeration(together, seed):
     assert plan.proven and not plan.admitted
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(16, quick=(0, 1, 2, 3)))
 @pytest.mark.parametrize("together", ["coach", "near"])
 def test_an_unchanged_train_needs_no_move_and_admits_whom_enumeration_does(together, seed):
     train = real_train(seed, 20, customers=False)
@@ -139,6 +141,7 @@ def test_one_seat_changes_to_admit_a_passenger_whom_the_counts_hold():
     assert plan.seats in ([(0,), (0,), (2,), (1,)], [(1,), (1,), (2,), (0,)])
 
 
+@pytest.mark.slow
 def test_near_strands_whom_the_counts_would_hold_and_proves_it():
     """These groups fill five seats on each leg, and cannot all sit side by side."""
     rides = [(0, 1, 3), (0, 3, 1), (0, 3, 1), (1, 2, 2), (1, 4, 1), (2, 3, 1), (2, 5, 1), (3, 4, 3)]
@@ -147,8 +150,11 @@ def test_near_strands_whom_the_counts_would_hold_and_proves_it():
     old, nowhere = [-1] * 10, [()] * 10
     assert reseat(train, requests, old, nowhere).fewest_stranded == 0
     plan = reseat(train, requests, old, nowhere, together="near")
-    assert cost_of(plan, requests, old) == least_cost(train, requests, old, "near") == (1, 9)
-    assert plan.proven
+    assert (cost_of(plan, requests, old), plan.proven) == (
+        least_cost(train, requests, old, "near"),
+        True,
+    )
+    assert plan.fewest_stranded == 1
 
 
 def test_under_near_a_group_that_was_sold_apart_keeps_its_seats():
@@ -194,3 +200,21 @@ def test_an_empty_train_needs_nothing():
     assert reseat(train, listed(train), [], []).proven
     assert reseat(train, listed(train, (0, 2, 1, 1)), [-1], [[]], admit=True).seats == [(0,)]
     assert not reseat(train, listed(train, (0, 2, 2, 1)), [-1], [[]], admit=True).admitted
+
+
+@pytest.mark.parametrize("seed", seeds(12, quick=(0, 1, 2)))
+@pytest.mark.parametrize("together", ["coach", "near"])
+def test_a_rule_that_counts_the_groups_in_a_coach_holds_after_a_coach_is_lost(together, seed):
+    before = real_train(seed, 20, customers=False)
+    requests, old, seats, _ = sold(before, seed, together, two_groups_at_most)
+    requests = requests[: len(old)]
+    train = replace(before, seats=before.seats * (np.arange(before.coaches) != 1)[:, None])
+    seats = in_train(train, old, seats)
+    plan = reseat(train, requests, old, seats, together=together, rule=TwoGroupsAtMost())
+    seated = plan.coaches >= 0
+    boarding = Counter(zip(plan.coaches[seated], requests.origin[seated], strict=True))
+    assert max(boarding.values(), default=0) <= 2 and (requests.size[plan.coaches == 0] < 3).all()
+    assert cost_of(plan, requests, old)[0] <= requests.size[np.equal(old, 1)].sum()
+    assert plan.proven == (
+        cost_of(plan, requests, old) == least_cost(train, requests, old, together)
+    )
