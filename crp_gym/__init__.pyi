@@ -1,6 +1,8 @@
 from . import wrappers
 from .core.sampling import sample_requests
 from .errors import InputError, SolverError, UnsupportedError
+from .evaluation.benchmark.entering import benchmark
+from .evaluation.benchmark.entry import Entry
 from .evaluation.best_plan import solve
 from .evaluation.compare import compare
 from .evaluation.results.comparison import Comparison
@@ -26,6 +28,7 @@ __version__: str
 __all__ = [
     "Assessment",
     "Comparison",
+    "Entry",
     "InputError",
     "Policy",
     "Requests",
@@ -35,6 +38,7 @@ __all__ = [
     "Suite",
     "UnsupportedError",
     "assess",
+    "benchmark",
     "compare",
     "decode",
     "encode",

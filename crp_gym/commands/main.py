@@ -16,6 +16,7 @@ from crp_gym.runtime.plain_text import PLAINLY
 
 from .animate import animate
 from .assess import assess
+from .benchmark import benchmark
 from .compare import compare
 from .fit import fit
 from .heartbeat import heartbeat
@@ -36,7 +37,8 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for command in (compare, suite, report, solve, sample, inspect, fit, assess, animate):
+    scoring = compare, suite, benchmark, report
+    for command in (*scoring, solve, sample, inspect, fit, assess, animate):
         app.command(cls=Command)(command)
     app.command("list")(list_names)
     for entry in entry_points(group="crp_gym.commands"):

@@ -87,7 +87,7 @@ class Command(TyperCommand):
             return super().invoke(ctx)
         except KeyboardInterrupt:
             resumes = "jobs" in ctx.params and (ctx.params.get("out") or self.name == "reproduce")
-            resumes = resumes and self.name != "assess"
+            resumes = resumes and self.name not in ("assess", "benchmark")
             print(f"Interrupted.{' The same command resumes.' if resumes else ''}", file=sys.stderr)
             raise
 

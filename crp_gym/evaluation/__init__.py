@@ -8,8 +8,8 @@ A call of `compare.py` goes through these in turn:
     results/          turns the outcomes into scores, tables and files
     report/           draws them
 
-`suites/` makes such a run for each line of a suite. `best_plan.py` and `offline_policy.py` plan
-with hindsight.
+`suites/` makes such a run for each line of a suite. `benchmark/` plays fixed episodes against
+shipped optima. `best_plan.py` and `offline_policy.py` plan with hindsight.
 """
 
 import lazy_loader

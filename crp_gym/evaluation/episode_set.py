@@ -9,8 +9,9 @@ from typing import Any
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario, Variation
 
-from .playing.episodes import real_scenario
+from .playing.episodes import Task, real_scenario
 from .playing.foresight import draw_episode
+from .playing.players import Entrant
 from .playing.variant import PLAIN, Variant, digest_of_masks
 
 _VARIANT_KEYS = ("rule", "constrained", "together")
@@ -89,6 +90,23 @@ class EpisodeSet:
         """Raise now, not in each task, if the rule is faulty or the line cannot be played so."""
         if self.variant != PLAIN and self.rule_digest is None:
             self.variant.make_env(self.scenario, self.fairness)
+
+    def tasks(self, entrant: Entrant) -> dict[int, Task]:
+        """Return the tasks in which a policy plays all the episodes, each by its first episode."""
+        listed, count = list(enumerate(self.logs, self.seed)), entrant.episodes_per_task
+        return {
+            first: Task(
+                entrant.pickled,
+                self.scenario,
+                self.fairness,
+                self.demand,
+                listed[first : first + count],
+                self.variation,
+                self.regret and not entrant.offline,
+                self.variant,
+            )
+            for first in range(0, len(listed), count)
+        }
 
     def requests(self, episode: int) -> Requests:
         log = self.logs[episode]

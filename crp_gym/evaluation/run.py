@@ -133,22 +133,12 @@ class Run:
         ]
 
     def _list_tasks(self, player: _Player) -> None:
-        episodes, count = self.episodes, player.entrant.episodes_per_task
-        for first in range(0, len(episodes.logs), count):
-            batch = list(enumerate(episodes.logs[first : first + count], episodes.seed + first))
-            if outcomes := self._stored_outcomes(player, range(first, first + len(batch))):
+        for first, task in self.episodes.tasks(player.entrant).items():
+            if outcomes := self._stored_outcomes(player, range(first, first + len(task.episodes))):
                 player.outcomes.add(first, outcomes)
-                continue
-            self.tasks[player, first] = Task(
-                player.entrant.pickled,
-                episodes.scenario,
-                player.fairness,
-                episodes.demand,
-                batch,
-                episodes.variation,
-                episodes.regret and not player.entrant.offline,
-                player.variant,
-            )
+            else:
+                own = task._replace(fairness=player.fairness, variant=player.variant)
+                self.tasks[player, first] = own
 
     def _stored_outcomes(self, player: _Player, episodes: range) -> list[Outcome] | None:
         if player.stored_revenue is not None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crp_gym.errors import InputError
+from crp_gym.runtime.files.text import TooLargeError
 
 _BYTES = 4  # of each number
 
@@ -29,7 +30,7 @@ def unpack_numbers(text: str, most: int) -> np.ndarray:
     except (ValueError, zlib.error):
         planes = b""
     if len(planes) > _BYTES * most:
-        raise InputError(f"The stored actions unpack to more than {most:,} numbers.")
+        raise TooLargeError(f"The stored actions unpack to more than {most:,} numbers.")
     if not stream.eof or stream.unused_data or len(planes) % _BYTES:
         raise InputError("The stored actions are damaged. Restore the file from a copy.")
     numbers = np.frombuffer(planes, np.uint8).reshape(_BYTES, -1).T.copy()
