@@ -8,10 +8,12 @@ import runpy
 import shutil
 import sys
 import zlib
+from importlib import import_module
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from manual import blocks
 from support import HERE, ROOT
 
 import crp_gym
@@ -174,6 +176,17 @@ def test_an_entry_has_the_scores_of_a_comparison_that_solves_its_own_optima(trac
         found, stated = crp_gym.run_suite(NAME, suite=part).policies[NAME], entry.scores[NAME][part]
         assert [stated["mean"], *stated["ci95"]] == pytest.approx([found["mean"], *found["ci95"]])
         assert stated["regret"]["mean"] == pytest.approx(found["regret"]["mean"])
+
+
+@pytest.mark.slow
+def test_the_manuals_snippet_enters_the_reference_network_for_any_line(monkeypatch):
+    monkeypatch.setitem(TRACKS, "any-line", TRACKS["any-line"]._replace(parts=("exact",)))
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    (snippet,) = (block for block in blocks(ROOT / "docs/benchmark.md") if not block.runs)
+    network = import_module("train_any_line").Agent
+    exec(snippet.text, names := {"crp_gym": crp_gym, "agents": [network(), network()]})
+    assert len(names["entry"].scores["mine"]["exact"]["regret"]["seeds"]) == 2
+    assert names["entry"].check() == []
 
 
 def test_the_manuals_tables_are_those_of_the_entries(tmp_path, monkeypatch):
