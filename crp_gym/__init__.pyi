@@ -22,12 +22,14 @@ from .sales.assessment.assess import assess
 from .sales.assessment.result import Assessment
 from .sales.logs.inspection import inspect_log
 from .sales.logs.request_file import read_departures, read_requests
+from .sales.selling.departure import Departure
 from .scenario import Scenario
 
 __version__: str
 __all__ = [
     "Assessment",
     "Comparison",
+    "Departure",
     "Entry",
     "InputError",
     "Policy",

@@ -18,6 +18,7 @@ from .animate import animate
 from .assess import assess
 from .benchmark import benchmark
 from .compare import compare
+from .departure import quote, reseat
 from .fit import fit
 from .heartbeat import heartbeat
 from .inspect import inspect
@@ -40,6 +41,8 @@ def build_app() -> typer.Typer:
     scoring = compare, suite, benchmark, report
     for command in (*scoring, solve, sample, inspect, fit, assess, animate):
         app.command(cls=Command)(command)
+    for selling in (quote, reseat):
+        app.command(cls=Command)(selling)
     app.command("list")(list_names)
     for entry in entry_points(group="crp_gym.commands"):
         app.command(entry.name, cls=Command)(entry.load())

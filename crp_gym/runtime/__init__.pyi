@@ -2,13 +2,14 @@ from .busy import activity
 from .files.documents import FORMAT, Document, parse_toml, read_json, validate
 from .files.storage import claim_folder, hold_folder, write_atomically
 from .files.text import read_bytes, read_text
-from .jit import bind, hot_kernel, kernel
+from .jit import BoundKernel, bind, hot_kernel, kernel
 from .progress import progress_bar
 from .shell import shell_words
 from .workers import Workers
 
 __all__ = [
     "FORMAT",
+    "BoundKernel",
     "Document",
     "Workers",
     "activity",

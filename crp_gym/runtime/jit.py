@@ -47,6 +47,25 @@ def bind(function: F, *example: Any) -> F:
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, example))))
 
 
+class BoundKernel:
+    """A kernel that is bound to the types of its first call's arguments, for a policy to hold.
+
+    Binding takes milliseconds, so copies of a policy in one process may share this object. A pickle
+    of it holds no machine code, and binds again.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self.call: Callable[..., Any] = self._bind_and_call
+
+    def _bind_and_call(self, *arguments: Any) -> Any:
+        self.call = bind(self._function, *arguments)
+        return self.call(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BoundKernel, (self._function,)
+
+
 def _require_compiler() -> None:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise InputError("crp-gym runs only compiled. Unset the variable NUMBA_DISABLE_JIT.")

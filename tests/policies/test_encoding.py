@@ -1,13 +1,9 @@
-import runpy
-from dataclasses import replace
-
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import ROOT, line, play, random_scenario
+from support import line, random_scenario
 
-import crp_gym
-from crp_gym import InputError, decode, encode, sample_requests
+from crp_gym import InputError, decode, encode
 
 LINE = line([4, 2], [("A", "C", 10, 6, 'class = "saver"'), ("A", "C", 25, 4, 'class = "flex"')])
 ASKED = {"free": LINE.seats, "origin": "A", "destination": "C", "size": 3, "day": 5}
@@ -74,38 +70,6 @@ def test_the_class_and_the_price_complete_each_other(given, fare_class, price):
 def test_encode_names_what_is_wrong(wrong, message):
     with pytest.raises(InputError, match=message):
         encode(LINE, **ASKED | {"fare_class": "flex"} | wrong)
-
-
-def test_the_example_booking_system_runs(capsys):
-    runpy.run_path(str(ROOT / "examples/booking_system.py"), run_name="__main__")
-    answers = [row.split(" -> ")[1][:5] for row in capsys.readouterr().out.splitlines()]
-    assert answers == ["coach", "turne", "coach", "coach"]
-
-
-@pytest.mark.parametrize("name", ["resolve", "limits:saver=3"])
-def test_the_example_booking_system_decides_as_the_environment_does(name):
-    example = runpy.run_path(str(ROOT / "examples/booking_system.py"))
-    scenario = crp_gym.load_scenario(ROOT / "tests/fixtures/scenario-1-customers.toml")
-    env = gym.make("CRP-v0", scenario=replace(scenario, variation={"departure": 0.4})).unwrapped
-    for seed in range(10):
-        revenue = play(env, crp_gym.make_policy(name, env), 0, sample_requests(scenario, seed))[0]
-        train, asked = example["Departure"](env.scenario, name), env.requests
-        booked, seating = [], []  # each booking with its price and its day of cancellation
-        for k, day in enumerate(asked.day):
-            for gone in [each for each in booked if each[2] <= day]:
-                train.cancel(gone[0])
-                booked.remove(gone)
-            journey = asked.stations[asked.origin[k]], asked.stations[asked.destination[k]]
-            first = asked.fare_class[k]
-            classes = scenario.classes[first : first + 1 + asked.buy_up[k]]
-            booking = train.book(*journey, asked.size[k], classes, scenario.days - day)
-            seating.append(booking and booking.coach)
-            if booking:
-                ask = classes.index(booking.fare_class)
-                price = scenario.trips[first + ask].fare * asked.size[k] if ask else asked.price[k]
-                booked.append((booking, price, asked.cancel_day[k, ask]))
-        assert seating == env.seating
-        assert sum(price for _, price, until in booked if until == np.inf) == revenue
 
 
 def test_a_number_that_is_also_another_stations_name_is_refused():

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from crp_gym.core.observation import Layout
+from crp_gym.runtime.jit import BoundKernel
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.seating import legal_action
 
@@ -15,29 +16,58 @@ from ..equivalent import Equivalence
 from .adapter import CoachAdapter
 from .prices import GapPrices
 
-_UNCHANGING = (Scenario, Layout, Equivalence, GapPrices, type, FunctionType, ModuleType)
+_UNCHANGING = (
+    Scenario,
+    Layout,
+    Equivalence,
+    GapPrices,
+    BoundKernel,
+    np.dtype,
+    type,
+    FunctionType,
+    ModuleType,
+)
+
+
+class Copies:
+    """Makes deep copies of a policy as it is now, which share whatever no sale changes."""
+
+    def __init__(self, policy: Any) -> None:
+        self._shared: list[Any] = []
+        packed = io.BytesIO()
+        _Packer(packed, self._shared).dump(policy)
+        self._packed = packed.getvalue()
+
+    def another(self) -> Any:
+        """Return a new copy of the policy."""
+        return _Unpacker(io.BytesIO(self._packed), self._shared).load()
+
+
+class _Packer(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, shared: list[Any]) -> None:
+        super().__init__(file, pickle.HIGHEST_PROTOCOL)
+        self.shared = shared
+
+    def persistent_id(self, part: Any) -> int | None:
+        frozen = isinstance(part, np.ndarray) and not part.flags.writeable
+        if not (frozen or isinstance(part, _UNCHANGING)):
+            return None
+        self.shared.append(part)
+        return len(self.shared) - 1
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, file: io.BytesIO, shared: list[Any]) -> None:
+        super().__init__(file)
+        self.shared = shared
+
+    def persistent_load(self, index: int) -> Any:
+        return self.shared[index]
 
 
 def copy_of(policy: Any) -> Any:
-    """Return a deep copy of a policy that shares with it whatever no sale changes."""
-    shared: list[Any] = []
-
-    class Packer(pickle.Pickler):
-        def persistent_id(self, part: Any) -> int | None:
-            frozen = isinstance(part, np.ndarray) and not part.flags.writeable
-            if not (frozen or isinstance(part, _UNCHANGING)):
-                return None
-            shared.append(part)
-            return len(shared) - 1
-
-    class Unpacker(pickle.Unpickler):
-        def persistent_load(self, index: int) -> Any:
-            return shared[index]
-
-    packed = io.BytesIO()
-    Packer(packed, pickle.HIGHEST_PROTOCOL).dump(policy)
-    packed.seek(0)
-    return Unpacker(packed).load()
+    """Return one deep copy of a policy, as `Copies` makes them."""
+    return Copies(policy).another()
 
 
 def would_accept(policy: Any, obs: np.ndarray, mask: np.ndarray) -> bool:

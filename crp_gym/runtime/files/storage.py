@@ -8,15 +8,17 @@ import os
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from crp_gym.errors import InputError
 
 from .documents import FORMAT, read_json
+from .text import read_bytes
 
 _LOCK = ".lock"
+_PATIENCE = 30  # seconds to wait for another process that is writing the same file
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)  # what a file system without them answers
 
 
@@ -53,35 +55,57 @@ def hold_folder(folder: Path, marker: str, settings: dict[str, Any]) -> Iterator
     The lock is the operating system's, so a process that is killed frees it. On a file system
     that has no locks, the block runs unlocked, with a warning.
     """
-    from filelock import FileLock, Timeout  # slow to import, and most programs hold no folder
-
     resumed = _recognise(folder, marker, settings)  # first, to leave nothing in a stranger's folder
+    # A finished run on a read-only disk can still be opened; nobody is writing there.
+    read_only = resumed and not os.access(folder, os.W_OK)
+    with nullcontext() if read_only else _locked(folder / _LOCK, folder, seconds=0):
+        claim_folder(folder, marker, settings)
+        yield
+
+
+def write_if_unchanged(path: Path, content: bytes, known: bytes | None, overwrite: bool) -> None:
+    """Write a file atomically, unless it exists and holds other than what the caller has `known`.
+
+    A lock beside the file keeps two processes from both passing that test.
+    """
+    with _locked(path.with_name(f".{path.name}{_LOCK}"), path, seconds=_PATIENCE):
+        if not overwrite and path.exists() and (known is None or read_bytes(path, 10**9) != known):
+            cause = "exists" if known is None else "has changed since it was loaded or saved"
+            raise InputError(
+                f"{path} {cause}, and writing would lose what it holds. Load it again, choose "
+                "another path, or ask to overwrite it."
+            )
+        write_atomically(path, content)
+
+
+@contextmanager
+def _locked(lock_file: Path, guarded: Path, seconds: float) -> Iterator[None]:
+    """Hold the operating system's lock on `lock_file`, waiting at most so many seconds for it."""
+    from filelock import FileLock, Timeout  # slow to import, and most programs lock nothing
+
     # Some releases of filelock would fall back on a marker file, which a killed run leaves behind.
-    options: dict[str, Any] = {"timeout": 0}
+    options: dict[str, Any] = {"timeout": seconds}
     if "fallback_to_soft" in inspect.signature(FileLock.__init__).parameters:
         options["fallback_to_soft"] = False
-    lock = FileLock(folder / _LOCK, **options)
+    lock = FileLock(lock_file, **options)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        lock_file.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"{folder} is in use by another run. Wait for it to end, or choose another folder."
+            f"{guarded} is in use by another run. Wait for it to end, or choose another path."
         ) from None
     except (OSError, NotImplementedError) as error:
-        if not isinstance(error, OSError) or error.errno in _NO_LOCKS:
-            warnings.warn(
-                f"{folder} is on a file system without locks. Start no second run in it until "
-                "this one has ended.",
-                stacklevel=1,
-            )
-        # A finished run on a read-only disk can still be opened; nobody is writing there.
-        elif not resumed or os.access(folder, os.W_OK):
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
             raise InputError(
-                f"{folder}: cannot write: {error.strerror}. Choose another path."
+                f"{guarded}: cannot write: {error.strerror}. Choose another path."
             ) from None
+        warnings.warn(
+            f"{guarded} is on a file system without locks. Start no second run in it until "
+            "this one has ended.",
+            stacklevel=1,
+        )
     try:
-        claim_folder(folder, marker, settings)
         yield
     finally:
         lock.release()

@@ -1,0 +1,169 @@
+"""`crp quote` and `crp reseat`, on a saved departure or on an export."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from crp_gym.errors import InputError, printable
+
+from . import options as o
+from .log_options import reads_logs
+
+if TYPE_CHECKING:
+    from crp_gym.sales.selling.departure import Departure
+    from crp_gym.sales.selling.records import ReseatingPlan
+
+_File = Annotated[Path, Argument(help="A saved departure; or, with --scenario, an export.")]
+_Scenario = Annotated[str | None, Option(metavar="S", help="The line of an export.")]
+_Policy = Annotated[
+    str | None, Option(metavar="P", help="[default: the saved one, or else generalist]")
+]
+_Together = Annotated[
+    str | None, Option(metavar="HOW", help="For an export: coach or near.  [default: coach]")
+]
+_Fairness = Annotated[str | None, Option(metavar="F", help="For an export: none or fcfs.")]
+_ORIGIN = Option("--from", "--origin", metavar="STATION", help="Where the group boards.")
+_DESTINATION = Option("--to", "--destination", metavar="STATION", help="Where it leaves.")
+_SIZE = Option(metavar="N", help="The people in the group.")
+_DAY = Option(metavar="D", help="The days since sales opened.")
+_Class = Annotated[str | None, Option("--class", "--fare-class", metavar="NAME")]
+_Price = Annotated[float | None, Option(help="What the group offers.  [default: the fare]")]
+
+
+@reads_logs
+def quote(
+    file: _File,
+    origin: Annotated[str, _ORIGIN],
+    destination: Annotated[str, _DESTINATION],
+    size: Annotated[int, _SIZE],
+    day: Annotated[float, _DAY],
+    fare_class: _Class = None,
+    price: _Price = None,
+    scenario: _Scenario = None,
+    policy: _Policy = None,
+    rule: o.Rule = None,
+    together: _Together = None,
+    fairness: _Fairness = None,
+    as_json: o.Json = False,
+    **reading: Any,
+) -> None:
+    """Say what a departure would answer to one request, and why. It changes nothing."""
+    with o.quiet_stdout():
+        of_export = o.given(together=together, fairness=fairness, **reading)
+        train = _open(file, scenario, o.given(policy=policy, rule=rule), of_export)
+        if scenario is not None:
+            print("The policy assumes that only the export's groups have asked.", file=sys.stderr)
+        decision = train.quote(
+            origin=origin,
+            destination=destination,
+            size=size,
+            day=day,
+            fare_class=fare_class,
+            price=price,
+        )
+    print(json.dumps(asdict(decision)) if as_json else decision)
+
+
+@reads_logs
+def reseat(
+    file: _File,
+    without: Annotated[
+        list[str] | None, Option(metavar="A,B", help="The names of withdrawn coaches.")
+    ] = None,
+    coaches: Annotated[
+        Path | None, Option(metavar="FILE", help="The new train: a TOML file with `coaches`.")
+    ] = None,
+    origin: Annotated[str | None, _ORIGIN] = None,
+    destination: Annotated[str | None, _DESTINATION] = None,
+    size: Annotated[int | None, _SIZE] = None,
+    day: Annotated[float | None, _DAY] = None,
+    fare_class: _Class = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the moves as CSV.")] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Apply the plan, and save the departure here.")
+    ] = None,
+    time_limit: Annotated[float, Option(metavar="SECONDS")] = 20,
+    scenario: _Scenario = None,
+    policy: _Policy = None,
+    rule: o.Rule = None,
+    together: _Together = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+    **reading: Any,
+) -> None:
+    """Plan new seats after coaches are withdrawn or replaced, or to make room for a group.
+
+    To make room for one, describe it with --from, --to, --size and --day.
+    """
+    from crp_gym.runtime.files.spreadsheet import csv_text
+    from crp_gym.runtime.files.storage import refuse_existing, write_atomically
+
+    admit = o.given(origin=origin, destination=destination, size=size, day=day)
+    if (admit or fare_class) and len(admit) < 4:
+        raise InputError("To make room for a group, give --from, --to, --size and --day.")
+    if out is not None and out.resolve() in [each.resolve() for each in (file, save) if each]:
+        raise InputError(f"--out {out} would replace the departure. Choose another path.")
+    for target in (out, None if save == file and scenario is None else save):
+        if target is not None and not overwrite:
+            refuse_existing(target)
+    with o.quiet_stdout():
+        own = o.given(policy=policy, rule=rule)
+        if scenario is not None and save is None:
+            own.setdefault("policy", "first-fit")  # it is never asked, and is the quickest to make
+        train = _open(file, scenario, own, o.given(together=together, **reading))
+        names = [name for text in without or () for name in o.comma_list(text)]
+        asked = admit | {"fare_class": fare_class} if admit else None
+        plan = train.reseat(names, coaches, asked, time_limit)
+        rows = _rows(train, plan)
+        if out is not None:
+            write_atomically(out, csv_text(rows), overwrite=overwrite)
+        if save is not None:
+            train.apply(plan)
+            train.save(save, overwrite)
+    if as_json:
+        print(json.dumps(plan.as_dict()))
+        return
+    print(plan)
+    if admit and plan.newcomer:
+        place = f"coach {plan.newcomer.coach}, seats {', '.join(plan.newcomer.seats)}"
+        print(printable(f"That makes room for the new group: {place}."))
+    elif admit:
+        print(f"No seating {'can admit' if plan.proven else 'was found for'} the new group.")
+    if len(rows) > 1:
+        print(f"The moves are in {out}." if out else "--out FILE or --json lists the moves.")
+
+
+def _open(
+    file: Path, scenario: str | None, own: dict[str, Any], of_export: dict[str, Any]
+) -> "Departure":
+    """Open a saved departure, or with a `scenario` an export. `own` has the policy and the rule."""
+    from crp_gym.sales.selling.departure import Departure
+
+    if scenario is not None:
+        return Departure.from_export(scenario, file, **own, **of_export)
+    if file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet", ".gz", ".zip"):
+        raise InputError(f"{file} looks like an export. Give its line with --scenario.")
+    for name in of_export:
+        flag = "--column" if name == "columns" else f"--{name.replace('_', '-')}"
+        raise InputError(f"{flag} is for an export, with --scenario. Leave it out here.")
+    return Departure.load(file, **own)
+
+
+def _rows(train: "Departure", plan: "ReseatingPlan") -> list[list[str]]:
+    """Return the table of moves, with the stranded bookings last. Spaces part the seats."""
+    rows, bookings = (
+        [["reference", "change", "old_coach", "old_seats", "coach", "seats"]],
+        train.bookings,
+    )
+    for move in plan.moves:
+        change = "seats" if move.coach == move.old_coach else "coach"
+        places = move.old_coach, " ".join(move.old_seats), move.coach, " ".join(move.seats)
+        rows.append([move.reference, change, *places])
+    for reference in plan.stranded:
+        old = bookings[reference]
+        rows.append([reference, "stranded", old.coach, " ".join(old.seats), "", ""])
+    return rows

@@ -1,0 +1,173 @@
+"""The policy of a departure: what it has been shown, what it would answer, and its bid price."""
+
+import pickle
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crp_gym.core.observation import layout_of
+from crp_gym.errors import InputError
+from crp_gym.policies.encoding import observation_of
+from crp_gym.policies.registry import build_policy
+from crp_gym.policies.seats import Copies, copy_of, would_accept
+from crp_gym.requests import Request
+from crp_gym.rule import Rule, allowed_by
+from crp_gym.solvers.seating import legal_action
+
+from .events import Event, PolicyChanged, Requested, Reseated
+from .history import History
+from .inventory import Inventory
+from .records import Decision, Reason
+
+# The search for a bid price gives up at this many times the line's highest price. An observation
+# holds prices in float32, so it cannot tell much higher ones apart.
+_HIGHEST_PRICE = 1000
+_PRECISION = 2e-7  # of a bid price, as a share of the larger of itself and that highest price
+
+
+class Terms(NamedTuple):
+    """What a departure is sold by."""
+
+    policy: Any  # anything that `compare` takes as one online policy
+    fairness: str
+    seed: int
+    rule: Rule | None
+
+
+class Seller:
+    """A policy that has seen a departure's requests, in `CRP-Seats-v0`'s observations and masks."""
+
+    def __init__(self, terms: Terms, inventory: Inventory) -> None:
+        """Make the policy for the inventory's train, before any request."""
+        self._terms, self._layout = terms, layout_of(inventory.scenario, seats=True)
+        context = {"rule": terms.rule, "together": inventory.together}
+        made = build_policy(terms.policy, inventory.scenario, terms.fairness, **context)
+        try:
+            self.policy = copy_of(made)  # the user's own object stays as it is
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"A departure asks copies of its policy, and this one cannot be copied: {error}. "
+                "Keep open files, locks and solvers' problems out of its attributes."
+            ) from None
+        self.policy.reset(seed=terms.seed)
+
+    @classmethod
+    def told_of(cls, terms: Terms, history: History, inventory: Inventory) -> "Seller":
+        """Make a policy that joins a sale late, and tell it of each request and where it sits now.
+
+        It is told that the bookings which are gone were never made.
+        """
+        seller, filling = cls(terms, inventory), Inventory(inventory.scenario, inventory.together)
+        for reference, request, shown, _ in history.requests:
+            seats = inventory.held[reference].tolist() if reference in inventory.held else []
+            seller.tell(filling, shown, seats)
+            if seats and reference is not None:
+                filling.add(reference, request, seats)
+        return seller
+
+    def after_events(self, history: History, events: list[Event], source: object) -> "Seller":
+        """Record a saved file's events in a new `history`, and return the seller that they leave.
+
+        A new train or policy makes a new seller, so no seller needs to witness the events before.
+        """
+        starts = [
+            at
+            for at, event in enumerate(events)
+            if isinstance(event, PolicyChanged) or (isinstance(event, Reseated) and event.train)
+        ]
+        seller, start = self, max(starts, default=-1)
+        for at, event in enumerate(events):
+            try:
+                if at <= start:
+                    history.record(event)
+                else:
+                    seller.witness(history, event)
+            except InputError as error:
+                raise InputError(f"{source}, events[{at + 1}]: {error}") from None
+            if at == start:
+                seller = Seller.told_of(self._terms, history, history.inventory)
+        return seller
+
+    def witness(self, history: History, event: Event) -> None:
+        """Record an event whose outcome is known, and show the policy any request in it.
+
+        A request that the policy was asked about is shown just as it was then.
+        """
+        if isinstance(event, Requested):
+            inventory, request = history.inventory, history.as_shown(history.request_of(event))
+            if event.asked:
+                mask = self._mask(inventory, request)
+                would_accept(self.policy, self._observation(inventory, request), mask)
+            else:
+                seats = inventory.seat_numbers(event.coach, event.seats) if event.coach else []
+                self.tell(inventory, request, seats)
+        history.record(event)
+
+    def tell(self, inventory: Inventory, request: Request, seats: list[int]) -> None:
+        """Show the policy a request that gets these seats or none, with a mask of no choice."""
+        mask = np.zeros(inventory.free.shape[1] + 1, np.int8)
+        mask[min(seats, default=-1)] = 1
+        would_accept(self.policy, self._observation(inventory, request), mask)
+
+    def decide(self, inventory: Inventory, request: Request) -> tuple[Decision, Any]:
+        """Return the answer to a request, and a copy of the policy that has given it."""
+        copies, mask = Copies(self.policy), self._mask(inventory, request)
+        after = copies.another()
+        action = legal_action(
+            mask, _checked(after.act(self._observation(inventory, request), mask), mask)
+        )
+        accepted, currency = action < len(mask) - 1, inventory.scenario.currency
+        if not (accepted or inventory.first_seats(request).any()):
+            return Decision(False, None, (), request.price, "no room", None, currency), after
+
+        def accepts(price: float) -> bool:
+            offer = request._replace(price=price)
+            allowed = mask if self._terms.rule is None else self._mask(inventory, offer)
+            if not (allowed[-1] and allowed[:-1].any()):
+                return not allowed[-1]
+            return would_accept(copies.another(), self._observation(inventory, offer), allowed)
+
+        least = bid_price(accepts, request.price, accepted, self._layout.price_scale)
+        reason: Reason = "accepted" if accepted else "closed" if least is None else "price too low"
+        place = inventory.names(inventory.seats_from(request, action)) if accepted else (None, ())
+        return Decision(accepted, *place, request.price, reason, least, currency), after
+
+    def _observation(self, inventory: Inventory, request: Request) -> np.ndarray:
+        return observation_of(self._layout, inventory.free.T, request)
+
+    def _mask(self, inventory: Inventory, request: Request) -> np.ndarray:
+        seats = inventory.first_seats(request)
+        if self._terms.rule is not None and seats.any():
+            allowed = allowed_by(self._terms.rule, request, inventory.train(request.day))
+            seats = inventory.first_seats(request, allowed)
+        return np.append(seats, np.int8(self._terms.fairness == "none" or not seats.any()))
+
+
+def _checked(action: Any, mask: np.ndarray) -> int:
+    if not (isinstance(action, int | np.integer) and 0 <= action < len(mask)):
+        raise InputError(f"The policy answered {action!r}, which is no action of this train.")
+    return int(action)
+
+
+def bid_price(
+    accepts: Callable[[float], bool], price: float, accepted: bool, scale: float
+) -> float | None:
+    """Return the least price that `accepts` takes, by bisection, or None if it takes none.
+
+    The search starts from the offered `price`, which was `accepted` or not, so that the result
+    agrees with the decision even for a policy whose answer changes more than once with the price.
+    `scale` is the line's highest price.
+    """
+    low, high = 0.0, price
+    if accepted and (price == 0 or accepts(0.0)):
+        return 0.0
+    while not accepted:
+        if high >= _HIGHEST_PRICE * scale:
+            return None
+        low, high = high, min(max(4 * high, scale / 4), _HIGHEST_PRICE * scale)
+        accepted = accepts(high)
+    while high - low > _PRECISION * max(high, scale):
+        middle = (low + high) / 2
+        low, high = (low, middle) if accepts(middle) else (middle, high)
+    return high
