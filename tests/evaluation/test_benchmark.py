@@ -146,13 +146,23 @@ def test_a_wrong_setting_is_named(wrong, message):
         benchmark(**{"track": "one-line", "policies": [NAME]} | wrong)
 
 
+class MadeFor(crp_gym.Policy):
+    """First fit, which fails unless it was made for packing-0."""
+
+    def __init__(self, scenario, fairness="none", line=""):
+        super().__init__(scenario, fairness)
+        self.line = line
+
+    def act(self, obs, mask):
+        return {LINE: mask.argmax()}[self.line]
+
+
 def test_the_command_takes_a_policy_for_each_line_and_tells_of_a_failure(
-    command, write, tmp_path, monkeypatch
+    command, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    write("for_intercity.py", "def act(obs, mask):\n    raise KeyError('lost')")
-    write("for_packing-0.py", "def act(obs, mask):\n    return mask.argmax()")
-    args = "benchmark", "fair", "--policies=mine=for_{line}:act", "--uses=nothing", "--jobs=1"
+    policies = f"--policies=mine={__name__}:MadeFor:line={{line}}"
+    args = "benchmark", "fair", policies, "--uses=nothing", "--jobs=1"
     printed = command(*args, "--out=entry.json", status=1).out
     assert "no score on intercity: it failed" in printed and "only the observations" in printed
     mean = Entry.load("entry.json").scores["mine"][LINE]["mean"]
