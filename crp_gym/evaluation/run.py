@@ -161,8 +161,8 @@ class Run:
             if now != before:
                 raise InputError(
                     f"{self.folder} holds other scores of {player.name}, which has changed since "
-                    "(or is random beyond its seed). Policies, their code and any rule must be the "
-                    "same to resume: give it another name, or choose another folder."
+                    "(or is random beyond its seed). Policies or their code must be the same to "
+                    "resume, as must any rule: give it another name, or choose another folder."
                 )
             return
         if not any("error" in outcome for outcome in outcomes):

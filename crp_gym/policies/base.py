@@ -12,7 +12,7 @@ from crp_gym.errors import UnsupportedError
 from crp_gym.scenario import RULES, Scenario, check_fairness
 
 from .checking import checked_act, masks_for, noted_reset
-from .new_sale import Moment
+from .new_sale import Decided
 
 _POLICY_STREAM = 1  # keeps a policy's draws apart from the requests of the same seed
 
@@ -45,9 +45,9 @@ class Policy(ABC):
     together: str | None = None  # that environment's, in a policy that chooses seats
 
     # What the checks remember:
-    _last_moment: Moment | None = None  # that `act` was shown, since `reset`
+    _last_decision: Decided | None = None  # since `reset`
     _deciding = False  # an `act` is running, which may call another
-    _checked_against: tuple[Any, ...] = (None, None)  # the scenario, its layout, its empty train
+    _checked_against: tuple[Any, Any] = (None, None)  # the scenario, and its layout
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -72,7 +72,7 @@ class Policy(ABC):
 
     def reset(self, seed: int | None = None) -> None:
         """Begin an episode. Without a seed, `rng` carries on."""
-        self._last_moment = None
+        self._last_decision = None
         if seed is not None:
             sequence = np.random.SeedSequence(seed, spawn_key=[_POLICY_STREAM])
             self.rng = np.random.default_rng(sequence)

@@ -13,7 +13,7 @@ from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.requests import Request
 from crp_gym.solvers.seating import coaches_with_room
 
-from .new_sale import begins_sale, empty_train_of, moment_of
+from .new_sale import Decided, is_new_sale, moment_of
 from .observation_checks import SOUND, checked_observation, decision_fault
 from .seats.view import view_of
 
@@ -40,8 +40,8 @@ def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[...,
         if own is None or policy._deciding:
             return act(policy, obs, mask, *more, **named)
 
-        last = policy._last_moment
-        if last is not None and begins_sale(own, last, policy._checked_against[2]):
+        last = policy._last_decision
+        if last is not None and is_new_sale(layout, own, last):
             takes_seed = "seed" in inspect.signature(policy.reset).parameters
             policy.reset(**({"seed": None} if takes_seed else {}))
         policy._deciding = True
@@ -49,7 +49,7 @@ def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[...,
             action = act(policy, obs, mask, *more, **named)
         finally:
             policy._deciding = False
-        policy._last_moment = moment_of(own)
+        policy._last_decision = Decided(moment_of(own), bool(action != len(layout.seats)))
         return action
 
     checked.refuses_wrapped = refuses_wrapped  # type: ignore[attr-defined]
@@ -61,7 +61,7 @@ def noted_reset(reset: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(reset)
     def noted(policy: Any, *given: Any, **named: Any) -> None:
-        policy._last_moment = None
+        policy._last_decision = None
         return reset(policy, *given, **named)
 
     noted.noted = True  # type: ignore[attr-defined]
@@ -90,7 +90,7 @@ def _layout_for(policy: Any) -> Layout | None:
     scenario: Any = getattr(policy, "scenario", None)
     if scenario is not policy._checked_against[0]:
         layout = layout_of(load_scenario(scenario), policy.chooses_seats)
-        policy._checked_against = scenario, layout, empty_train_of(layout)
+        policy._checked_against = scenario, layout
     return policy._checked_against[1]
 
 

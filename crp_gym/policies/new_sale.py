@@ -3,6 +3,9 @@
 A sale begins only where the train is empty, and the request's number or the clock has gone back.
 """
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from crp_gym.core.observation import Layout
@@ -29,6 +32,29 @@ def begins_sale(obs: np.ndarray, last: Moment, empty_train: np.ndarray) -> bool:
     return empty
 
 
+class Decided(NamedTuple):
+    """What is remembered of a policy's last decision."""
+
+    moment: Moment
+    seated: bool
+
+
+def is_new_sale(layout: Layout, obs: np.ndarray, last: Decided) -> bool:
+    """Return `begins_sale` for a policy, which also knows what it answered last.
+
+    So it can tell that a second request 0 has gone back, where the number should have moved on.
+    It need not have if a refused group asks again, or if `encode` was given no number, which is
+    then 0 until the scenario expects a request.
+    """
+    (number, time_left), moment = moment_of(obs), last.moment
+    if number == 0:
+        day = (1 - time_left) * layout.scenario.days
+        if last.seated or (time_left < moment[1] and layout.usual_number(day) >= 1):
+            moment = 1.0, moment[1]
+    return begins_sale(obs, moment, empty_train_of(layout))
+
+
+@lru_cache(maxsize=8)
 def empty_train_of(layout: Layout) -> np.ndarray:
     """Return the least that each entry for the free seats can be while no seat is sold."""
     return (layout.seats.ravel() - 0.5) / layout.largest_coach

@@ -234,6 +234,7 @@ def test_solve_prints_its_plan_as_json(command):
         "bound": 90,
         "proven": True,
         "coaches": [1, 1, 0],
+        "coach_names": ["2", "2", "1"],
     }
 
 

@@ -1,7 +1,6 @@
 """A run's folder: two runs at once, damaged parts, and optima that runs share."""
 
 import json
-import pickle
 import re
 import subprocess
 import sys
@@ -152,7 +151,7 @@ def test_adding_a_policy_plays_only_that_one(again, tmp_path, played):
     compare(["first-fit"], **SETTINGS, out=tmp_path)
     played.clear()
     added = compare([*again, "random-fit", "exact"], **SETTINGS, versus="first-fit", out=tmp_path)
-    assert {type(pickle.loads(task.policy)).__name__ for task in played} == {"RandomFit"}
+    assert {type(task.policy.copy()).__name__ for task in played} == {"RandomFit"}
     assert without_times(added.data) == without_times(expected.data)
     assert crp_gym.Comparison.load(tmp_path).data == added.data
     assert "random-fit" in (tmp_path / "episodes.csv").read_text()

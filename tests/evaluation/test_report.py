@@ -123,7 +123,7 @@ def test_the_report_opens_in_a_browser_without_errors_or_requests(folder, width)
         )
         assert sorted(page.locator("tbody th").all_inner_texts()) == sorted(NAMES)
         assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == len(
-            PLOTS
+            [*PLOTS, "losses"]
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         browser.close()

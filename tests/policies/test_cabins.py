@@ -32,6 +32,7 @@ def revenue(name, scenario, requests, fairness="none"):
     return np.array(result.policies[name]["revenue"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CLASSES if name != "gap-price"])
 @pytest.mark.parametrize("train", [APART, OVERLAPPING], ids=["apart", "overlapping"])
 def test_every_policy_plays_a_real_train_or_says_why_not(name, train):

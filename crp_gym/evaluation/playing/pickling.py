@@ -6,19 +6,19 @@ classes' methods with frozen ones. There a copy has its own state, and shares th
 """
 
 import functools
-import inspect
 import io
 import pickle
 import sys
 import sysconfig
 from contextlib import ExitStack
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from crp_gym.errors import InputError
+from crp_gym.runtime.copies import PartialPickle
 
 from .identity import OUR_PACKAGES, package_of
 
@@ -31,19 +31,16 @@ class Pickled:
     """An object as it was when this was made. Each call of `copy` gives a new one in that state."""
 
     def __init__(self, name: str, original: Any) -> None:
-        file = io.BytesIO()
-        pickler = _SharingCode(file)
         try:
-            pickler.dump(original)
+            self._name, self._state = name, PartialPickle(original, _is_code)
         except _CANNOT_PICKLE as error:
             raise InputError(
                 f"{name} cannot be copied: {error}. Open files and solvers when they are first "
                 "needed, as in reset(), and not in __init__."
             ) from None
-        self._name, self._state, self._code = name, file.getvalue(), pickler.code
 
     def copy(self) -> Any:
-        return _WithSharedCode(io.BytesIO(self._state), self._code).load()
+        return self._state.copy()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Sent, (self._name, self._for_workers, [str(folder) for folder in sys.path])
@@ -80,31 +77,7 @@ class _Sent:
 
 
 def _is_code(part: Any) -> bool:
-    kinds = type, ModuleType, _CACHED_FUNCTION
-    return isinstance(part, kinds) or inspect.isfunction(part)
-
-
-class _SharingCode(cloudpickle.Pickler):
-    """Pickles an object's state, and lists its classes, functions and modules in `code`."""
-
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
-        self.code: dict[int, Any] = {}
-
-    def persistent_id(self, part: Any) -> int | None:
-        if not _is_code(part):
-            return None
-        self.code[id(part)] = part
-        return id(part)
-
-
-class _WithSharedCode(pickle.Unpickler):
-    def __init__(self, file: io.BytesIO, code: dict[int, Any]) -> None:
-        super().__init__(file)
-        self._code = code
-
-    def persistent_load(self, key: int) -> Any:
-        return self._code[key]
+    return isinstance(part, (type, FunctionType, ModuleType, _CACHED_FUNCTION))
 
 
 class _SendingCode(cloudpickle.Pickler):

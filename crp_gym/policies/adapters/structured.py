@@ -16,7 +16,7 @@ from crp_gym.solvers.seating import for_kernels, legal_action
 
 from ..base import Policy
 from ..counting import RequestCounter
-from ..new_sale import Moment, begins_sale, empty_train_of, moment_of
+from ..new_sale import Decided, Moment, is_new_sale, moment_of
 from ..observation_checks import checked_observation
 from .model import Model
 from .wrapping import name_of
@@ -181,11 +181,10 @@ class _ObservedSale:
         self._request: Request | None = None
         self._moment: Moment = (0.0, 1.0)  # of that request
         self._seated = False  # whether the environment seats it, after any fallback
-        self._empty_train = empty_train_of(self._layout)
 
     def is_over(self, obs: np.ndarray) -> bool:
         """Return whether `obs` belongs to the next episode."""
-        return begins_sale(obs, self._moment, self._empty_train)
+        return is_new_sale(self._layout, obs, Decided(self._moment, self._seated))
 
     def show(self, obs: np.ndarray, mask: np.ndarray, out: Entries, row: int) -> None:
         layout, facts, observer = self._layout, self._facts, self._observer

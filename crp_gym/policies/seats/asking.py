@@ -1,13 +1,12 @@
 """Asking a policy what it would do, while the sale stays as it is."""
 
-import io
-import pickle
 from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from crp_gym.core.observation import Layout
+from crp_gym.runtime.copies import PartialPickle
 from crp_gym.runtime.jit import BoundKernel
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.seating import legal_action
@@ -33,36 +32,16 @@ class Copies:
     """Makes deep copies of a policy as it is now, which share whatever no sale changes."""
 
     def __init__(self, policy: Any) -> None:
-        self._shared: list[Any] = []
-        packed = io.BytesIO()
-        _Packer(packed, self._shared).dump(policy)
-        self._packed = packed.getvalue()
+        self._state = PartialPickle(policy, _never_changes)
 
     def another(self) -> Any:
         """Return a new copy of the policy."""
-        return _Unpacker(io.BytesIO(self._packed), self._shared).load()
+        return self._state.copy()
 
 
-class _Packer(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, shared: list[Any]) -> None:
-        super().__init__(file, pickle.HIGHEST_PROTOCOL)
-        self.shared = shared
-
-    def persistent_id(self, part: Any) -> int | None:
-        frozen = isinstance(part, np.ndarray) and not part.flags.writeable
-        if not (frozen or isinstance(part, _UNCHANGING)):
-            return None
-        self.shared.append(part)
-        return len(self.shared) - 1
-
-
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, file: io.BytesIO, shared: list[Any]) -> None:
-        super().__init__(file)
-        self.shared = shared
-
-    def persistent_load(self, index: int) -> Any:
-        return self.shared[index]
+def _never_changes(part: Any) -> bool:
+    frozen = isinstance(part, np.ndarray) and not part.flags.writeable
+    return frozen or isinstance(part, _UNCHANGING)
 
 
 def copy_of(policy: Any) -> Any:
