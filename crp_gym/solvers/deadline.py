@@ -11,7 +11,7 @@ class Deadline:
 
     @property
     def left(self) -> float:
-        """The seconds until it passes; 0 afterwards."""
+        """The seconds until the deadline; 0 once it has passed."""
         return max(self._end - time.monotonic(), 0.0)
 
     def share(self, part: float) -> "Deadline":

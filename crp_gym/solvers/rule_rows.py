@@ -35,7 +35,7 @@ class _Constraint(NamedTuple):
 
     @property
     def only_closes(self) -> bool:
-        """Whether it says no more than that all its x are 0."""
+        """Whether the constraint only sets some x to 0, and so closes coaches to asks."""
         weights = self.seating.values()
         at_most = self.upper == 0 >= self.lower and min(weights, default=1) > 0
         at_least = self.lower == 0 <= self.upper and max(weights, default=-1) < 0

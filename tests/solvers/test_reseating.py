@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cache
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import plain
@@ -16,6 +16,7 @@ from support import line, listed
 import crp_gym
 from crp_gym.solvers import reseat, reseating
 from crp_gym.solvers.audit import AuditError
+from crp_gym.solvers.seat_numbers import free_seats, take_seats
 
 
 class QuietCoach(crp_gym.Rule):
@@ -218,3 +219,23 @@ def test_a_rule_that_counts_the_groups_in_a_coach_holds_after_a_coach_is_lost(to
     assert plan.proven == (
         cost_of(plan, requests, old) == least_cost(train, requests, old, together)
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("together", ["coach", "near"])
+def test_a_full_tokaido_without_its_last_coach_is_reseated_with_a_proof(together):
+    before = crp_gym.load_scenario("tokaido")
+    requests, seat_map = crp_gym.sample_requests(before, 0), before.seat_map
+    free, seats = seat_map.runs.copy(), {}
+    for number, (legs, size) in enumerate(zip(requests.legs, requests.size, strict=True)):
+        for first, end in pairwise(seat_map.edges):
+            if own := free_seats(free[first:end], legs, size, together == "near"):
+                seats[number] = take_seats(free, legs, tuple(first + seat for seat in own))
+                break
+    requests = requests[np.array(list(seats))]
+    old = seat_map.coach[[own[0] for own in seats.values()]]
+    gone = old == before.coaches - 1
+    held = [() if lost else own for own, lost in zip(seats.values(), gone, strict=True)]
+    train, old = replace(before, seats=before.seats[:-1]), np.where(gone, -1, old)
+    plan = reseat(train, requests, old, held, together=together, time_limit=600)
+    assert plan.proven and 0 < cost_of(plan, requests, old)[0] < requests.size[gone].sum()
