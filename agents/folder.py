@@ -52,7 +52,9 @@ def write_agent(folder: Path, run: Segment, start: str | None) -> None:
         versions={"python": python_version()} | {name: version(name) for name in _PACKAGES},
     )
     write_arrays(folder / WEIGHTS, weights_in(checkpoint))
-    text = card.model_dump_json(indent=2, by_alias=True, exclude=None if start else {"start"})
+    implied = FORMATS[card.format].keys() - {"recipe"}  # by the format, so the card omits them
+    omitted: dict[str, Any] = {"config": implied} | ({} if start else {"start": True})
+    text = card.model_dump_json(indent=2, by_alias=True, exclude=omitted)
     write_atomically(folder / CARD, text + "\n")  # last: marks it whole
 
 

@@ -41,10 +41,11 @@ RECIPES = {
 # An agent's format says what its weights read. These are the settings that each stands for.
 FORMATS: dict[int, dict[str, Any]] = {
     1: {"recipe": "line"},
-    2: {"recipe": "general", "waste": False},
+    2: {"recipe": "general", "waste": False, "wide": False},
     3: {"recipe": "steering", "waste": False},
-    4: {"recipe": "general", "waste": True},
+    4: {"recipe": "general", "waste": True, "wide": False},
     5: {"recipe": "steering", "waste": True},
+    6: {"recipe": "general", "wide": True},
 }
 
 

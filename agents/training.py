@@ -43,6 +43,7 @@ from .recipes import (
 from .start import SHIPPED_NAMES, begin
 
 CHECKPOINT, RUN = "checkpoint.safetensors", "run.json"
+_SWITCHES = ("waste", "wide")  # settings that were off in a run whose `run.json` lacks them
 _BLIND = (
     "The recipe {!r} plans for the mean demand, and does not learn how busy a departure is. "
     "Leave `recipe` and that recipe's keys out to train an agent that does."
@@ -144,14 +145,17 @@ def _begun_with(stored: dict[str, Any]) -> dict[str, Any]:
     if not stored:
         return {}
     begun = {"recipe": stored.get("recipe", FORMATS[1]["recipe"])}  # format 1 names no recipe
-    return begun | ({"waste": bool(stored.get("waste"))} if "recipe" in stored else {})
+    if "recipe" not in stored or begun["recipe"] not in RECIPES:
+        return begun
+    keys = part(begun["recipe"], "config").Config.model_fields
+    return begun | {key: bool(stored.get(key)) for key in _SWITCHES if key in keys}
 
 
 def _identity(config: Any, scenario: Scenario | None, origin: str | None) -> dict[str, Any]:
     """What `run.json` holds. A run resumes only if all of it is the same."""
     identity: dict[str, Any] = config.model_dump(mode="json", by_alias=True)
-    if hasattr(config, "waste"):
-        identity["waste"] = config.waste or None  # as in a run whose file has no such key
+    for key in identity.keys() & _SWITCHES:
+        identity[key] = identity[key] or None  # as in a run whose file has no such key
     identity["scenario"] = scenario.fingerprint if scenario else GENERATED
     return identity | {"start": origin}
 

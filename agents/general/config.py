@@ -21,7 +21,8 @@ class Config(Document):
     seed: int = Field(0, ge=0, le=1_000_000)
     futures: int = Field(24, ge=0, le=256)
     imitation: int = Field(200_000, ge=0)
-    waste: bool = Field(True, exclude=True)  # the agent's format stores it
+    waste: bool = True
+    wide: bool = True
     logit_penalty: LogitPenalty = 1e-4
     # PPO
     envs: int = Field(32, ge=1, le=65_536)

@@ -6,7 +6,7 @@ import numpy as np
 
 from crp_gym.runtime import hot_kernel
 
-from .view import SIZES, Shortage, View
+from .view import Shortage, View, largest_size
 
 
 class Gaps(NamedTuple):
@@ -46,7 +46,7 @@ def gaps_of(view: View, free: np.ndarray) -> Gaps:
             pairs += price * (seats == 2)
             odd += price * (seats & 1) * (seats < 8)
             open_legs += price
-            cramped += price * (1 - view.by_size[1, min(seats, SIZES)])
+            cramped += price * (1 - view.by_size[1, min(seats, view.size_cap)])
         if view.waste.joined[k] and seats != free[k - 1]:
             rises, step = seats > free[k - 1], abs(seats - free[k - 1])
             worth = price if rises else view.bid_prices[k - 1]
@@ -56,7 +56,7 @@ def gaps_of(view: View, free: np.ndarray) -> Gaps:
             steps_worth += worth
             surplus += worth * step * (leg.rise_pressure if rises else leg.fall_pressure)
             quiet += worth * step * 3 / (3 + (leg.boarding if rises else leg.alighting))
-            unmatched += worth * (1 - 2 * view.by_size[0, min(step, SIZES + 1)])
+            unmatched += worth * (1 - 2 * view.by_size[0, min(step, view.size_cap + 1)])
             single += worth * (step == 1)
             full += worth * step * (min(seats, free[k - 1]) == 0)
     return Gaps(
@@ -68,7 +68,7 @@ def gaps_of(view: View, free: np.ndarray) -> Gaps:
 @hot_kernel
 def room_lost(view: View, coach: int, after: np.ndarray) -> Shortage:
     """What other trips lose when the coach's free seats become `after` [leg]."""
-    samples, left, top = view.samples, view.by_path[0], min(int(view.line[0].largest_group), SIZES)
+    samples, left, top = view.samples, view.by_path[0], largest_size(view)
     room = tight_room = holes = last_holes = 0.0
     left[0] = np.inf
     for k in range(1, len(left)):
@@ -77,6 +77,6 @@ def room_lost(view: View, coach: int, after: np.ndarray) -> Shortage:
         if now < before and path.wanted > 0:
             room += path.room_worth * (before - now)
             tight_room += path.tight_worth * (before - now)
-            holes += path.hole_worth[min(before, top)] - path.hole_worth[min(now, top)]
-            last_holes += path.last_worth[min(before, top)] - path.last_worth[min(now, top)]
+            holes += view.hole_worth[k, min(before, top)] - view.hole_worth[k, min(now, top)]
+            last_holes += view.last_worth[k, min(before, top)] - view.last_worth[k, min(now, top)]
     return Shortage(room, tight_room, holes, last_holes)

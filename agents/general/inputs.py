@@ -18,7 +18,7 @@ from ..waste import WASTE
 from .gaps import GAPS, gaps_of, room_lost
 from .packing_inputs import Net, Sizes, describe_waste
 from .scaling import put, saturate, squash
-from .view import SIZES, Shortage, View
+from .view import Shortage, View
 
 
 class Sale(NamedTuple):
@@ -229,7 +229,7 @@ def describe_group(
         size=min(np.log(size / line.mean_group), 3.0),
         alone=1.0 * (size == 1),
         of_largest=min(size / line.largest_group, 2.0),
-        rarity=2 - 2 * view.by_size[1, min(size, SIZES)],
+        rarity=2 - 2 * view.by_size[1, min(size, view.size_cap)],
         shortness=2 / ridden - 1,
         of_the_line=2 * ridden / len(legs) - 1,
         tightest=min(max(np.log(tightest), -3.0), 2.0),
@@ -289,7 +289,7 @@ def describe_coach(
         roomy=0.5 * np.log(1 + min(left / line.mean_group, 60.0)),
         filled=1.0 * (left == 0),
         one_left=1.0 * (left == 1),
-        groups_fitting=view.by_size[1, min(left, SIZES)],
+        groups_fitting=view.by_size[1, min(left, view.size_cap)],
         untouched=1.0 * untouched,
         level=1.0 * (now.steps == 0),
         steps=squash(0.5 * min(now.steps, 12.0)),

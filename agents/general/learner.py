@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from crp_gym import InputError, Scenario
-from crp_gym.lines import training_line
+from crp_gym.lines import training_line, wide_training_line
 from crp_gym.seeds import TRAINING
 
 from ..adam import restore_adam, save_adam
@@ -98,11 +98,9 @@ class _Run:
     def _play(self, task: _Task, actor: Actor) -> tuple[Batch, np.ndarray, list[float]]:
         """A task's decisions, the critic's values of them, and its revenues."""
         if task.line not in self.lines:
-            scenario = self.scenario or training_line(task.line)
-            self.lines[task.line] = (
-                scenario,
-                lay_out(scenario, self.config.futures, self.config.waste),
-            )
+            generate = wide_training_line if self.config.wide else training_line
+            scenario = self.scenario or generate(task.line)
+            self.lines[task.line] = scenario, lay_out(scenario, self.config)
         scenario, line = self.lines[task.line]
         episodes = max(round(self.config.rollout / (scenario.expected_requests + 1)), 1)
         batch, revenues = play(

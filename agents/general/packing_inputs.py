@@ -12,7 +12,7 @@ from crp_gym.runtime import hot_kernel
 from ..waste import HASTY, STEADY, WASTE, waste_of, wasted
 from .scaling import put, saturate, squash
 from .size_prices import shortfall_of
-from .view import SIZES, View
+from .view import View
 
 
 class Sizes(NamedTuple):
@@ -125,7 +125,7 @@ def step_shortfall(view: View, free: np.ndarray) -> float:
 def _premium(view: View, legs: np.ndarray, size: int) -> float:
     prices, total = view.size_prices, 0.0
     for kind in range(len(prices.sizes)):
-        if prices.sizes[kind] == min(size, SIZES):
+        if prices.sizes[kind] == min(size, view.size_cap):
             for leg in range(len(legs)):
                 total += legs[leg] * prices.premium[leg, kind]
     return total

@@ -1,4 +1,4 @@
-"""Playing an agent of format 2 or 4."""
+"""Playing an agent of format 2, 4 or 6."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -31,7 +31,7 @@ class Player(Controller):
     ) -> None:
         super().__init__(scenario, fairness)
         self._actor = actor_of(weights)
-        self._view = build_view(self.line, config.futures, config.waste)
+        self._view = build_view(self.line, config)
         self._work = build_workspace(self.line, config.waste)
         self._product = product_of_type(self.line)[0]
 

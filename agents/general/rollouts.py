@@ -17,6 +17,7 @@ from crp_gym.policies import begin_sale, product_of_type
 from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import mark_fits
 
+from .config import Config
 from .critic_inputs import describe_state
 from .decision import PolicyOutput, Workspace, build_workspace, forward_pass
 from .network import SCORE, Actor, critic_widths
@@ -58,13 +59,13 @@ class Line(NamedTuple):
     seats_left: np.ndarray  # [leg]: scratch
 
 
-def lay_out(scenario: Scenario, futures: int, sees_waste: bool) -> Line:
-    view, shaping = build_view(scenario, futures, sees_waste), build_shaping(scenario, 1)
+def lay_out(scenario: Scenario, config: Config) -> Line:
+    view, shaping = build_view(scenario, config), build_shaping(scenario, 1)
     product, path = product_of_type(scenario)[0], np.zeros(len(shaping.routes), np.int64)
     path[shaping.route_of[shaping.rows["product"]]] = view.samples.lp.path[product]
     return Line(
         known=view,
-        work=build_workspace(scenario, sees_waste),
+        work=build_workspace(scenario, config.waste),
         shaping=shaping,
         path=path,
         legs=np.array(scenario.type_legs, order="C"),

@@ -56,6 +56,7 @@ class SizePrices(NamedTuple):
 def build_size_prices(samples: DemandSamples, shares: np.ndarray, groups: np.ndarray) -> SizePrices:
     """`shares` [size] and `groups` [product, size] are those of the `View`."""
     sizes, legs, paths = np.flatnonzero(shares), len(samples.pooled), len(samples.capacity)
+    sizes = sizes[: max((sizes <= _MOST).sum(), 1)]  # larger ones fit on no leg that gets prices
     return SizePrices(
         sizes=sizes,
         shares=shares[sizes],

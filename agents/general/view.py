@@ -16,9 +16,13 @@ from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import products_of, spread_over, sum_along
 
 from ..waste import PATIENT, WasteTables, build_waste_tables, wasted
+from .config import Config
 from .size_prices import SizePrices, build_size_prices, price_sizes
 
-SIZES = 12  # larger groups count as this size, where the room for them is valued
+# Where the room for groups is valued, those over a cap count as if they had just that size. Agents
+# of formats 2 and 4 have the lower cap, and so take room for 12 to be room for a party of 20.
+# The higher one only bounds the time of a decision.
+_NARROW_CAP, _WIDE_CAP = 12, 256
 
 LINE = np.dtype(
     [
@@ -49,9 +53,6 @@ PATH = np.dtype(
         ("worth", "f8"),  # what they would pay
         ("room_worth", "f8"),  # that, for each seat of room
         ("tight_worth", "f8"),  # the same, but only so far as room is short
-        ("groups", "f8", SIZES + 1),  # those passengers' groups, by size
-        ("hole_worth", "f8", SIZES + 1),  # what a coach with room for n gives groups up to n
-        ("last_worth", "f8", SIZES + 1),  # the same, but only so far as such coaches are few
     ]
 )
 
@@ -74,24 +75,29 @@ class View(NamedTuple):
     waste: WasteTables
     size_prices: SizePrices
     sees_waste: bool  # false for an agent of format 2
+    size_cap: int  # larger groups count as this size
     # Filled by `measure` and `appraise`:
     bid_prices: np.ndarray  # [leg]: what a seat is worth; at least 0.05, so that every leg counts
     legs: np.ndarray  # LEG
     paths: np.ndarray  # PATH
+    wanted_groups: np.ndarray  # [path, size]: the groups of the path's wanted passengers
+    hole_worth: np.ndarray  # [path, n]: what a coach with room for n gives groups up to n
+    last_worth: np.ndarray  # [path, n]: the same, but only so far as such coaches are few
     asking: np.ndarray  # [2, leg]: passengers to come, and what the wanted would pay for the leg
     # Scratch:
     by_path: np.ndarray  # [2, path]
     holes: np.ndarray  # [size]: the coaches with just that much room on a path
 
 
-def build_view(scenario: Scenario, count: int, sees_waste: bool) -> View:
-    samples, size = build_demand_samples(scenario, count), scenario.type_size
+def build_view(scenario: Scenario, config: Config) -> View:
+    samples, size = build_demand_samples(scenario, config.futures), scenario.type_size
+    cap = int(np.clip(size.max(), _NARROW_CAP, _WIDE_CAP)) if config.wide else _NARROW_CAP
     demand = scenario.arrivals.sum(axis=0) + 1e-12
-    product, capped = product_of_type(scenario)[0], np.minimum(size, SIZES)
-    groups = np.zeros((len(samples.products), SIZES + 1))
+    product, capped = product_of_type(scenario)[0], np.minimum(size, cap)
+    groups = np.zeros((len(samples.products), cap + 1))
     np.add.at(groups, (product, capped), demand)
     groups /= np.bincount(product, demand * size)[:, None]
-    shares = np.bincount(capped, demand, SIZES + 2) / demand.sum()
+    shares = np.bincount(capped, demand, cap + 2) / demand.sum()
 
     line = np.zeros(1, LINE)
     line["seat_fare"] = products_of(scenario).seat_fare
@@ -115,14 +121,24 @@ def build_view(scenario: Scenario, count: int, sees_waste: bool) -> View:
         by_size=np.array([shares, shares.cumsum()]),
         waste=build_waste_tables(scenario),
         size_prices=build_size_prices(samples, shares, groups),
-        sees_waste=sees_waste,
+        sees_waste=config.waste,
+        size_cap=cap,
         bid_prices=np.zeros(len(legs)),
         legs=legs,
         paths=paths,
+        wanted_groups=np.zeros((len(paths), cap + 1)),
+        hole_worth=np.zeros((len(paths), cap + 1)),
+        last_worth=np.zeros((len(paths), cap + 1)),
         asking=np.zeros((2, len(legs))),
         by_path=np.zeros((2, len(paths))),
-        holes=np.zeros(SIZES + 1),
+        holes=np.zeros(cap + 1),
     )
+
+
+@hot_kernel
+def largest_size(view: View) -> int:
+    """Return the largest size of group that the view's tables tell apart on this line."""
+    return min(int(view.line[0].largest_group), view.size_cap)
 
 
 @hot_kernel
@@ -182,7 +198,7 @@ def appraise(view: View, free: np.ndarray) -> Shortage:
         price_sizes(view.size_prices, samples, view.bid_prices, seat_fare, free)
 
     room = tight_room = holes = last_holes = 0.0
-    least, top = view.by_path[0], min(int(view.line[0].largest_group), SIZES)
+    least, top = view.by_path[0], largest_size(view)
     least[0] = np.inf
     for k in range(1, len(view.paths)):
         path, capacity = view.paths[k], samples.capacity[k]
@@ -200,16 +216,16 @@ def appraise(view: View, free: np.ndarray) -> Shortage:
         coaches = rivals = 0.0
         for size in range(top, 0, -1):
             coaches += view.holes[size]
-            rivals += path.groups[size]
+            rivals += view.wanted_groups[k, size]
             each = 1 / (coaches + rivals + 1e-9)
-            worth = path.groups[size] * size * path.worth / path.wanted
-            path.hole_worth[size] = worth * each
-            path.last_worth[size] = worth * each * each
+            worth = view.wanted_groups[k, size] * size * path.worth / path.wanted
+            view.hole_worth[k, size] = worth * each
+            view.last_worth[k, size] = worth * each * each
             holes += worth * rivals * each
             last_holes += worth * min(each, 1.0) * (coaches > 0)
         for size in range(1, top + 1):
-            path.hole_worth[size] += path.hole_worth[size - 1]
-            path.last_worth[size] += path.last_worth[size - 1]
+            view.hole_worth[k, size] += view.hole_worth[k, size - 1]
+            view.last_worth[k, size] += view.last_worth[k, size - 1]
     return Shortage(room, tight_room, holes, last_holes)
 
 
@@ -217,12 +233,12 @@ def appraise(view: View, free: np.ndarray) -> Shortage:
 def _count_demand(view: View) -> None:
     """A product counts as wanted so far as its fare beats the prices of its legs."""
     samples, seat_fare = view.samples, view.line[0].seat_fare
-    tree, bids, top = samples.lp.paths, view.by_path[0], min(int(view.line[0].largest_group), SIZES)
+    tree, bids, top = samples.lp.paths, view.by_path[0], largest_size(view)
     sum_along(tree, samples.bid_prices, bids)
     for k in range(len(view.paths)):
         view.paths[k].wanted = view.paths[k].worth = view.by_path[1, k] = 0.0
         for size in range(top + 1):
-            view.paths[k].groups[size] = 0.0
+            view.wanted_groups[k, size] = 0.0
     for k in range(len(samples.products)):
         at, fare = samples.lp.path[k], samples.lp.fare[k] * samples.lp.unit
         coming = samples.products[k].coming * samples.products[k].factor
@@ -232,7 +248,7 @@ def _count_demand(view: View) -> None:
         path.wanted += wanted
         path.worth += wanted * fare / seat_fare
         for size in range(1, top + 1):
-            path.groups[size] += wanted * view.groups[k, size]
+            view.wanted_groups[at, size] += wanted * view.groups[k, size]
 
     for k in range(len(view.legs)):
         view.legs[k].boarding = view.legs[k].alighting = 0.0

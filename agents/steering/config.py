@@ -20,7 +20,7 @@ class Config(Document):
     # The agent
     orders: Literal["tuned-fit", "first-fit"] = "tuned-fit"
     margin: float = Field(1e-5, ge=0, le=1)
-    waste: bool = Field(True, exclude=True)  # the agent's format stores it
+    waste: bool = True
     # Its training samples
     rollouts: int = Field(96, ge=1, le=65_536)
     large: float = Field(0.4, ge=0, le=1)

@@ -10,7 +10,7 @@ from .demand import (
     trip_factor,
 )
 from .scenario_file import bundled_scenarios, name_key, scenario_beside
-from .training_mix import training_line
+from .training_mix import training_line, wide_training_line
 
 __all__ = [
     "Cabin",
@@ -28,4 +28,5 @@ __all__ = [
     "scenario_beside",
     "training_line",
     "trip_factor",
+    "wide_training_line",
 ]
