@@ -4,7 +4,7 @@ import pytest
 from crp_agents.agent import SHIPPED
 from crp_agents.folder import read_card
 from crp_agents.recipes import make_config
-from support import ROOT
+from support import HERE, ROOT, play
 
 import crp_gym
 from crp_gym.runtime.files.documents import parse_toml
@@ -25,11 +25,18 @@ def test_each_shipped_agent_is_small_and_came_from_its_config(folder):
     assert sum(file.stat().st_size for file in folder.iterdir()) < 10**6
 
 
-@pytest.mark.parametrize(("scenario", "own"), [("sleeper", True), ("tiny", False)])
+@pytest.mark.parametrize(("scenario", "own"), [("sleeper", True), ("intercity", False)])
 def test_ppo_is_the_lines_own_agent_or_else_the_generalist(scenario, own):
     env = gym.make("CRP-v0", scenario=scenario)
     ppo, generalist = (crp_gym.make_policy(name, env).weights for name in ("ppo", "generalist"))
     assert np.array_equal(ppo["trunk1"], generalist["trunk1"]) != own
+
+
+@pytest.mark.slow
+def test_a_copy_of_the_agent_that_once_shipped_for_intercity_plays_as_it_did():
+    env = gym.make("CRP-v0", scenario="intercity")
+    policy = crp_gym.make_policy(HERE / "fixtures/agent-1-intercity", env)
+    assert [play(env, policy, seed)[0] for seed in range(2)] == pytest.approx([85281.0, 81511.0])
 
 
 @pytest.mark.slow
