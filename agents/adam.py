@@ -10,7 +10,7 @@ _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
 
 def save_adam(adam: torch.optim.Optimizer, weights: Mapping[str, torch.Tensor]) -> Checkpoint:
-    """The state of those of the named `weights` that this optimizer has moved."""
+    """Return Adam's state for a checkpoint, for those of the named `weights` that it has moved."""
     return {
         f"adam.{name}.{moment}": adam.state[weight][moment].numpy()
         for name, weight in weights.items()
@@ -22,6 +22,7 @@ def save_adam(adam: torch.optim.Optimizer, weights: Mapping[str, torch.Tensor]) 
 def restore_adam(
     adam: torch.optim.Optimizer, weights: Mapping[str, torch.Tensor], saved: Checkpoint
 ) -> None:
+    """Give Adam the state that the checkpoint holds for its own weights, if it holds any."""
     own = {weight for group in adam.param_groups for weight in group["params"]}
     for name, weight in weights.items():
         if weight in own and f"adam.{name}.step" in saved:

@@ -10,7 +10,7 @@ from crp_gym import InputError, Policy, Scenario, UnsupportedError, load_scenari
 from crp_gym.lines import bundled_scenarios
 
 from .folder import TRAIN_AGAIN, WEIGHTS, Card, read_card, read_weights
-from .recipes import RECIPES, Checkpoint, part, unmodelled
+from .recipes import RECIPES, Checkpoint, recipe_module, unmodelled
 
 SHIPPED = Path(__file__).parent / "shipped"
 _GENERALISTS = {"none": "generalist", "fcfs": "generalist-fcfs"}
@@ -31,7 +31,7 @@ class Agent(Policy):
         card, self.weights = read_card(folder), read_weights(folder)
         _check_customers(card, scenario, fairness)
         _check_fit(folder, card, self.weights, scenario, fairness)
-        player = part(card.config.recipe, "player").Player
+        player = recipe_module(card.config.recipe, "player").Player
         self._playing: Policy = player(scenario, fairness, card.config, self.weights)
         # An agent that learns the demand remembers the requests that it has seen.
         vars(self).update(stateless=player.stateless, episodes_per_task=player.episodes_per_task)
@@ -65,11 +65,11 @@ class Generalist(Agent):
 
 
 def shipped_for(scenario: Scenario | None, fairness: str) -> Path:
-    """The folder of the line's own agent if one ships, or else the generalist's."""
+    """Return the folder of the agent that ships for this very line, or else the generalist's."""
     if fairness not in _GENERALISTS:
         raise UnsupportedError(
             f"no agent is shipped for fairness {fairness!r}. "
-            "Every policy earns the same under that rule: use sfcfs."
+            "Every policy earns the same under strict fairness: use sfcfs."
         )
     for folder in sorted(SHIPPED.iterdir()) if scenario else ():
         card = read_card(folder)
@@ -82,7 +82,8 @@ def shipped_for(scenario: Scenario | None, fairness: str) -> Path:
 
 
 def weights_fit(config: Any, weights: Checkpoint, scenario: Scenario | None) -> bool:
-    expected = part(config.recipe, "player").shapes(config, scenario)
+    """Return whether the weights have the shapes that this config needs on this line."""
+    expected = recipe_module(config.recipe, "player").shapes(config, scenario)
     return bool(expected == {name: array.shape for name, array in weights.items()})
 
 
@@ -98,6 +99,7 @@ def _check_customers(card: Card, scenario: Scenario, fairness: str) -> None:
 def _check_fit(
     folder: Path, card: Card, weights: Checkpoint, scenario: Scenario, fairness: str
 ) -> None:
+    """Refuse an agent that cannot play this line, and warn of one that was trained for another."""
     made_for = f"it was trained for {card.scenario} under fairness {card.config.fairness!r}"
     its_line = card.fingerprint in (None, scenario.fingerprint)
     fits = weights_fit(card.config, weights, scenario)
@@ -113,14 +115,15 @@ def _check_fit(
     if not its_line or card.config.fairness != fairness:
         warnings.warn(
             f"{folder}: {made_for}, and may play badly here, where the "
-            f"{'rule' if its_line else 'scenario'} differs.",
+            f"{'fairness' if its_line else 'scenario'} differs.",
             stacklevel=3,
         )
 
 
 def _how_to_train(scenario: Scenario, fairness: str) -> str:
+    """Return advice on how to get an agent for this line, to end an error with."""
     if fairness == "strict":
-        return "Every policy earns the same under that rule: use sfcfs."
+        return "Every policy earns the same under strict fairness: use sfcfs."
     bundled = scenario.name in bundled_scenarios() and load_scenario(scenario.name) == scenario
     source = scenario.name if bundled else "SCENARIO_FILE"
     return (

@@ -8,7 +8,10 @@ from pathlib import Path
 
 
 class Board:
-    """The figures are a convenience: where they cannot be written, training goes on without."""
+    """Writes a run's figures into a folder, for TensorBoard.
+
+    They are a convenience: where they cannot be written, training goes on without them.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / f"events.out.tfevents.{int(time.time())}.{uuid.uuid4().hex[:8]}"

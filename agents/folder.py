@@ -15,7 +15,7 @@ from safetensors.numpy import load, save
 from crp_gym import InputError
 from crp_gym.runtime import Document, read_bytes, read_json, validate, write_atomically
 
-from .recipes import FORMATS, GENERATED, Checkpoint, Segment, format_of, part, weights_in
+from .recipes import FORMATS, GENERATED, Checkpoint, Segment, format_of, recipe_module, weights_in
 
 CARD, WEIGHTS = "agent.json", "weights.safetensors"
 TRAIN_AGAIN = "Restore it, or run the same `crp train` command again."
@@ -23,7 +23,10 @@ _PACKAGES = ("crp-gym", "gymnasium", "numba", "numpy", "sb3-contrib", "stable-ba
 
 
 class Card(Document):
-    """What an agent was made for, and how. A generalist has no fingerprint, coaches or legs."""
+    """The contents of `agent.json`: what an agent was made for, and how.
+
+    A generalist has no fingerprint, coaches or legs.
+    """
 
     format: int  # see `recipes.FORMATS`
     scenario: str  # the name of its line, or "generated"
@@ -38,6 +41,7 @@ class Card(Document):
 
 
 def write_agent(folder: Path, run: Segment, start: str | None) -> None:
+    """Write the card and the weights of a finished run. `start` names the agent it began from."""
     scenario, checkpoint = run.scenario, run.checkpoint
     card = Card(
         format=format_of(run.config),
@@ -59,6 +63,7 @@ def write_agent(folder: Path, run: Segment, start: str | None) -> None:
 
 
 def read_card(folder: Path) -> Card:
+    """Read and check the folder's `agent.json`, with its config as its recipe's `Config`."""
     path = folder / CARD
     if not path.is_file():
         if seeds := sorted(str(card.parent) for card in folder.glob(f"seed-*/{CARD}")):
@@ -73,11 +78,14 @@ def read_card(folder: Path) -> Card:
     if not isinstance(card.config, dict):
         raise InputError(f"{path}, config: it must be a table of settings. Restore the file.")
     settings = card.config | FORMATS[card.format]
-    card.config = validate(part(settings["recipe"], "config").Config, settings, f"{path}, config")
+    card.config = validate(
+        recipe_module(settings["recipe"], "config").Config, settings, f"{path}, config"
+    )
     return card
 
 
 def read_weights(folder: Path) -> Checkpoint:
+    """Read an agent's weights from its folder, and refuse them if they are damaged."""
     weights = dict(sorted(read_arrays(folder / WEIGHTS).items()))
     if not finite(weights):
         raise InputError(f"{folder / WEIGHTS} holds numbers that are not finite. {TRAIN_AGAIN}")
@@ -89,16 +97,19 @@ def finite(arrays: Checkpoint) -> bool:
 
 
 def digest(arrays: Checkpoint) -> str:
+    """Return a short hash of the arrays' names and numbers."""
     parts = (name.encode() + arrays[name].tobytes() for name in sorted(arrays))
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
 def write_arrays(path: Path, arrays: Checkpoint) -> None:
+    """Write named arrays atomically, with a digest by which `read_arrays` can tell damage."""
     arrays = {key: np.array(array, order="C") for key, array in arrays.items()}
     write_atomically(path, save(arrays, {"digest": digest(arrays)}))
 
 
 def read_arrays(path: Path) -> Checkpoint:
+    """Read a file of `write_arrays`, and refuse one whose numbers differ from its digest."""
     content = read_bytes(path, 10**9)
     try:
         arrays = load(content)

@@ -9,7 +9,7 @@ from crp_gym.lines import training_line
 from crp_gym.seeds import CHOOSING
 from crp_gym.solvers import pooled_lp, products_of
 
-from .recipes import Figures, Segment, part, weights_in
+from .recipes import Figures, Segment, recipe_module, weights_in
 
 _LINES = 4  # for a generalist: the first of the training mix, on other seeds
 _REQUESTS = (2_000, 20_000)  # in all, from a short run to a long one
@@ -30,7 +30,9 @@ def held_out_score(segment: Segment) -> Figures:
 
 def _score(segment: Segment, scenario: Scenario, requests: float) -> float:
     config, weights = segment.config, weights_in(segment.checkpoint)
-    player = part(config.recipe, "player").Player(scenario, config.fairness, config, weights)
+    player = recipe_module(config.recipe, "player").Player(
+        scenario, config.fairness, config, weights
+    )
     env = gym.make("CRP-v0", scenario=scenario, fairness=config.fairness, disable_env_checker=True)
     episodes = CHOOSING[: max(round(requests / (scenario.expected_requests + 1)), 1)]
     revenue = bound = 0.0

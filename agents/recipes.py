@@ -27,12 +27,14 @@ Figures = dict[str, float]
 
 
 class Recipe(NamedTuple):
-    rules: tuple[str, ...]  # the fairness rules that it trains under
+    """What one way of training can do."""
+
+    fairness: tuple[str, ...]  # the kinds of fairness that it trains under
     any_line: bool  # whether its inputs mean the same on every line
     plans: bool  # whether its agent follows the demand seen, and customers who buy up or cancel
 
 
-# Under each rule, the first that can train is the default.
+# Under each fairness, the first that can train is the default.
 RECIPES = {
     "steering": Recipe(("fcfs",), any_line=True, plans=True),
     "general": Recipe(("none",), any_line=True, plans=True),
@@ -50,8 +52,11 @@ FORMATS: dict[int, dict[str, Any]] = {
 
 
 class Segment(NamedTuple):
-    """The training from one checkpoint to the next. Its result depends on nothing else, so a run
-    gives the same agent whether it is interrupted or not, and wherever it is computed."""
+    """All that is needed to train from one checkpoint to the next.
+
+    The result depends on nothing else, so a run gives the same agent whether it is interrupted or
+    not, and wherever it is computed.
+    """
 
     config: Any  # its recipe's `Config`
     scenario: Scenario | None  # None: generated lines
@@ -64,16 +69,18 @@ class Segment(NamedTuple):
         return int(min(self.checkpoint.get("steps", 0), self.config.steps))
 
     def length(self, most: int) -> int:
-        """The steps to make in this segment."""
+        """Return the steps to make in this segment, which are at most `most`."""
         share = math.ceil(self.config.steps / _FEWEST_SEGMENTS)
         return int(min(most, share, self.config.steps - self.steps_done))
 
 
-def part(recipe: str, module: str) -> Any:
+def recipe_module(recipe: str, module: str) -> Any:
+    """Import and return a recipe's module `config`, `player` or `learner`."""
     return import_module(f"{__package__}.{recipe}.{module}")
 
 
 def format_of(config: Any) -> int:
+    """Return the format number under which an agent with this config is stored."""
     return next(
         number
         for number, settings in FORMATS.items()
@@ -82,6 +89,7 @@ def format_of(config: Any) -> int:
 
 
 def weights_in(checkpoint: Checkpoint) -> Checkpoint:
+    """Return the agent's own weights out of a checkpoint, without the optimizer's state."""
     return {key.removeprefix(ACTOR): w for key, w in checkpoint.items() if key.startswith(ACTOR)}
 
 
@@ -92,14 +100,20 @@ def unmodelled(scenario: Scenario, fairness: str) -> str:
 
 
 def make_config(settings: dict[str, Any], source: object = "training", text: str = "") -> Any:
-    """The settings of the recipe that they name, or else of the first that knows their keys."""
+    """Check the settings, and return them as the `Config` of a recipe.
+
+    That is the recipe that they name, or else the first that knows their keys. `source` and `text`
+    are the config file's path and contents, for the messages.
+    """
     settings = {key: value for key, value in settings.items() if (key, value) != ("format", 1)}
-    rule, generated = settings.get("fairness", "none"), settings.get("scenario") == GENERATED
-    if rule == "strict":
+    fairness, generated = settings.get("fairness", "none"), settings.get("scenario") == GENERATED
+    if fairness == "strict":
         raise InputError("Under strict fairness every policy earns the same; train under fcfs.")
-    able = [n for n, it in RECIPES.items() if rule in it.rules and (it.any_line or not generated)]
+    able = [
+        n for n, it in RECIPES.items() if fairness in it.fairness and (it.any_line or not generated)
+    ]
     if not able:
-        raise InputError(f"{source}: unknown fairness {rule!r}. Train under 'none' or 'fcfs'.")
+        raise InputError(f"{source}: unknown fairness {fairness!r}. Train under 'none' or 'fcfs'.")
     recipe = named = settings.get("recipe")
     if named is None:
         recipe = min(able, key=lambda name: len(_unknown_keys(name, settings)))
@@ -107,11 +121,11 @@ def make_config(settings: dict[str, Any], source: object = "training", text: str
         raise InputError(f"{source}: unknown recipe {named!r}. {suggest(str(named), RECIPES)}")
     elif named not in able:
         raise InputError(
-            f"{source}: the recipe {named!r} cannot train under fairness {rule!r}"
+            f"{source}: the recipe {named!r} cannot train under fairness {fairness!r}"
             f"{' on generated lines' * generated}. Use recipe = {able[0]!r}."
         )
     config = validate(
-        part(str(recipe), "config").Config, settings | {"recipe": recipe}, source, text
+        recipe_module(str(recipe), "config").Config, settings | {"recipe": recipe}, source, text
     )
     if named is None and recipe != able[0]:
         keys = ", ".join(_unknown_keys(able[0], settings))
@@ -124,7 +138,8 @@ def make_config(settings: dict[str, Any], source: object = "training", text: str
 
 
 def _unknown_keys(recipe: str, settings: dict[str, Any]) -> list[str]:
-    fields = part(recipe, "config").Config.model_fields
+    """Return the keys of `settings` that this recipe does not have."""
+    fields = recipe_module(recipe, "config").Config.model_fields
     return sorted(
         settings.keys() - fields.keys() - {f.serialization_alias for f in fields.values()}
     )

@@ -1,4 +1,4 @@
-"""Kinds of value that the recipes' configs share."""
+"""Types of the settings that several recipes' configs share."""
 
 from typing import Annotated
 

@@ -8,13 +8,16 @@ from crp_gym.errors import suggest
 
 from .agent import shipped_for, weights_fit
 from .folder import digest, read_card, read_weights
-from .recipes import RECIPES, Checkpoint, make_config, part
+from .recipes import RECIPES, Checkpoint, make_config, recipe_module
 
 # These settings decide what the weights mean.
 _INHERITED = ("recipe", "futures", "network", "orders", "waste")
 SHIPPED_NAMES = ("generalist", "ppo")
 # The digests of agents that those names once stood for. A run that began from one may still go on.
-_REPLACED = ("c1b507de44d2f55e", "91c88c94aa79702f", "0289a5861efd8f06", "b3b36bb5a2d60cc3")
+_REPLACED = (
+    *("c1b507de44d2f55e", "91c88c94aa79702f", "0289a5861efd8f06", "b3b36bb5a2d60cc3"),
+    "8b3075b14b91d26c",
+)
 
 
 def begin(
@@ -29,7 +32,7 @@ def begin(
     if start is None:
         return make_config(settings, source, text), {}, None
     if start in SHIPPED_NAMES and begun.get("start") in _REPLACED:
-        adapting = getattr(part(begun["recipe"], "config").Config, "ADAPTING", {})
+        adapting = getattr(recipe_module(settings["recipe"], "config").Config, "ADAPTING", {})
         return make_config(adapting | settings, source, text), {}, begun["start"]
     config, weights = _begin_from(start, scenario, settings, source, text)
     return config, weights, digest(weights)
@@ -39,9 +42,9 @@ def _begin_from(
     start: str, scenario: Scenario | None, settings: dict[str, Any], source: object, text: str
 ) -> tuple[Any, Checkpoint]:
     """`start` is `generalist`, `ppo` or a folder."""
-    rule = settings.get("fairness", "none")
+    fairness = settings.get("fairness", "none")
     if start in SHIPPED_NAMES:
-        folder = shipped_for(scenario if start == "ppo" else None, rule)
+        folder = shipped_for(scenario if start == "ppo" else None, fairness)
     elif not (folder := Path(start)).is_dir():
         cure = suggest(start, SHIPPED_NAMES)
         raise InputError(f"start: {start!r} is no agent's folder, and no shipped agent. {cure}")
@@ -51,9 +54,9 @@ def _begin_from(
             f"start: {start} was trained on {card.scenario}. Name this run's line with --scenario."
         )
     unfit = f"start: {start} does not fit this run. It was trained"
-    if card.config.fairness != rule:
+    if card.config.fairness != fairness:
         raise InputError(
-            f"{unfit} under fairness {card.config.fairness!r}, not {rule!r}. "
+            f"{unfit} under fairness {card.config.fairness!r}, not {fairness!r}. "
             f"Give --fairness {card.config.fairness}, or --start generalist."
         )
     if not (RECIPES[card.config.recipe].any_line or weights_fit(card.config, weights, scenario)):

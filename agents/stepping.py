@@ -1,6 +1,6 @@
 """Stepping for training: skipped forced steps, and starts spread over the sale."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,11 +8,21 @@ from crp_gym.core import BEGIN, EnvParams, EnvState, play, remove_request, updat
 from crp_gym.runtime import hot_kernel
 
 
+class Earnings(NamedTuple):
+    """Where `step_all` writes what each train earned."""
+
+    revenue: np.ndarray  # [train]: in its episode so far, which the step adds to
+    rewards: np.ndarray  # [train]: of this step
+
+
 @hot_kernel
 def _decide(
     params: EnvParams, trains: EnvState, shaping: Any, i: int, action: int, skip_forced: bool
 ) -> float:
-    """Take the action, and then any forced steps. Returns the revenue."""
+    """Take the action in train `i`, and return the revenue.
+
+    With `skip_forced`, it plays on through requests that leave only one legal action.
+    """
     earned = 0.0
     while True:
         if shaping is not None:
@@ -32,10 +42,10 @@ def step_all(
     shaping: Any,
     skip_forced: bool,
     actions: np.ndarray,
-    revenue: np.ndarray,
-    rewards: np.ndarray,
+    earnings: Earnings,
 ) -> None:
-    """With `shaping` the reward is the regret, and with None the price."""
+    """Take each train's action. The reward is the regret with `shaping`, and else the price."""
+    revenue, rewards = earnings
     for i in range(len(actions)):
         rewards[i] = _decide(params, trains, shaping, i, actions[i], skip_forced)
         revenue[i] += rewards[i]
@@ -52,7 +62,10 @@ def stagger(
     seed: int,
     revenue: np.ndarray,
 ) -> None:
-    """Move each train to a random one of its decisions, accepting that share of requests."""
+    """Move each train to a random moment of its sale, and write its `revenue` up to there.
+
+    On the way, the share `accept` of the requests is seated by first fit.
+    """
     np.random.seed(seed)  # noqa: NPY002  Numba's own generator
     reject = params.seats.shape[1]
     for i in range(len(trains.sales)):

@@ -36,7 +36,7 @@ from .recipes import (
     Checkpoint,
     Figures,
     Segment,
-    part,
+    recipe_module,
     unmodelled,
     weights_in,
 )
@@ -124,7 +124,7 @@ def train(
 
 
 def _beside(config: Path, settings: dict[str, Any]) -> dict[str, Any]:
-    """A config's paths are taken from its own folder."""
+    """Return a config file's settings, with their paths taken from that file's folder."""
     start = settings.get("start")
     if isinstance(start, str) and start not in SHIPPED_NAMES:
         settings = settings | {"start": str(config.parent / start)}
@@ -141,18 +141,21 @@ def _check_customers(scenario: Scenario | None, config: Any) -> None:
 
 
 def _begun_with(stored: dict[str, Any]) -> dict[str, Any]:
-    """A run goes on with the recipe and the inputs that it began with, whatever the defaults."""
+    """Return the settings that a resumed run keeps from its `run.json`, whatever the defaults.
+
+    They are its recipe and its choice of inputs.
+    """
     if not stored:
         return {}
     begun = {"recipe": stored.get("recipe", FORMATS[1]["recipe"])}  # format 1 names no recipe
     if "recipe" not in stored or begun["recipe"] not in RECIPES:
         return begun
-    keys = part(begun["recipe"], "config").Config.model_fields
+    keys = recipe_module(begun["recipe"], "config").Config.model_fields
     return begun | {key: bool(stored.get(key)) for key in _SWITCHES if key in keys}
 
 
 def _identity(config: Any, scenario: Scenario | None, origin: str | None) -> dict[str, Any]:
-    """What `run.json` holds. A run resumes only if all of it is the same."""
+    """Return what a run's `run.json` holds. A run resumes only if all of it is the same."""
     identity: dict[str, Any] = config.model_dump(mode="json", by_alias=True)
     for key in identity.keys() & _SWITCHES:
         identity[key] = identity[key] or None  # as in a run whose file has no such key
@@ -161,7 +164,7 @@ def _identity(config: Any, scenario: Scenario | None, origin: str | None) -> dic
 
 
 def _finished(folder: Path, scenario: Scenario | None) -> bool:
-    """Whether the folder holds a whole agent. Damaged weights are set aside with their card."""
+    """Return whether the folder holds a whole agent. A damaged one is set aside."""
     if not (folder / CARD).exists():
         return False
     try:
@@ -178,6 +181,7 @@ def _finished(folder: Path, scenario: Scenario | None) -> bool:
 
 
 def _checkpoint(folder: Path) -> Checkpoint:
+    """Return the folder's checkpoint, or an empty one if it has none or a damaged one."""
     if not (folder / CHECKPOINT).exists():
         return {}
     try:
@@ -191,6 +195,7 @@ def _checkpoint(folder: Path) -> Checkpoint:
 
 
 def _set_aside(folder: Path, *names: str) -> None:
+    """Rename damaged files to `NAME.damaged`, and say that training starts again."""
     for name in names:
         if (folder / name).exists():
             (folder / name).replace(folder / f"{name}.damaged")
@@ -198,7 +203,7 @@ def _set_aside(folder: Path, *names: str) -> None:
 
 
 def _run(runs: dict[Path, Segment], workers: Workers, progress: bool) -> None:
-    """Bring each run to its last checkpoint."""
+    """Train each run to its end, and save a checkpoint in its folder after every segment."""
     total = sum(run.config.steps for run in runs.values())
     done = sum(run.steps_done for run in runs.values())
     boards = {folder: Board(folder / "tensorboard") for folder in runs}
@@ -218,13 +223,14 @@ def _run(runs: dict[Path, Segment], workers: Workers, progress: bool) -> None:
 
 
 def _learn(segment: Segment) -> tuple[Checkpoint, Figures]:
+    """Train one segment in a worker, and return its checkpoint and its figures."""
     import torch  # slow to import, and only training needs it
 
     started = time.process_time() - float(segment.checkpoint.get("seconds", 0))
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # sums, and so the agent, must not depend on the machine's cores
     try:
-        checkpoint, figures = part(segment.config.recipe, "learner").learn(segment)
+        checkpoint, figures = recipe_module(segment.config.recipe, "learner").learn(segment)
     finally:
         torch.set_num_threads(threads)
     if finite(weights_in(checkpoint)):

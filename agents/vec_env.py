@@ -73,9 +73,8 @@ class CRPVecEnv(VecEnv):
         legal = trains.mask[np.arange(self.num_envs), self._actions].tolist()
         infos: list[dict[str, Any]] = [{"illegal_action": not allowed} for allowed in legal]
         rewards, revenue = np.empty(self.num_envs), self._revenue
-        stepping.step_all(
-            params, trains, shaping, self._skip_forced, self._actions, revenue, rewards
-        )
+        earnings = stepping.Earnings(revenue, rewards)
+        stepping.step_all(params, trains, shaping, self._skip_forced, self._actions, earnings)
         ended = trains.sales["over"].copy()
         finished = np.flatnonzero(ended).tolist()
         for i in finished:
@@ -90,7 +89,7 @@ class CRPVecEnv(VecEnv):
         return trains.obs.copy(), rewards.astype(np.float32), ended, infos
 
     def state(self) -> dict[str, np.ndarray]:
-        """The live arrays that hold every train's progress, for a checkpoint to copy or fill."""
+        """Return the live arrays that hold every train's sale, for a checkpoint to copy or fill."""
         trains, shaping = kernel_arguments(self._envs)[1], self._shaping
         state: dict[str, np.ndarray] = {"sales": trains.sales.view(np.uint8)}
         state["revenue"] = self._revenue

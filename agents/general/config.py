@@ -10,8 +10,9 @@ from ..settings import LogitPenalty, Share
 
 
 class Config(Document):
-    """`docs/training.md` explains each key."""
+    """The settings of a run of the recipe `general`. `docs/training.md` explains each key."""
 
+    # These defaults replace those below in a run that starts from a trained agent.
     ADAPTING: ClassVar[dict[str, Any]] = {"steps": 4_000_000, "imitation": 0, "learning_rate": 1e-3}
 
     recipe: Literal["general"] = "general"

@@ -7,10 +7,11 @@ import numpy as np
 from crp_gym import Scenario
 from crp_gym.policies import displacement_cost
 from crp_gym.runtime import hot_kernel
+from crp_gym.solvers import seats_needed
 
 from .inputs import (
-    MARGIN,
-    SALE,
+    MARGIN_INPUTS,
+    SALE_INPUTS,
     SIZES_AT,
     describe_coach,
     describe_group,
@@ -18,13 +19,13 @@ from .inputs import (
     describe_sale,
     widths,
 )
-from .network import TRUNK, Actor, run
+from .network import TRUNK, Actor, run_actor
 from .packing_inputs import describe_sizes
-from .scaling import put
-from .view import Shortage, View, appraise, measure
+from .scaling import write_record
+from .view import Placement, Shortage, ShownRequest, View, measure_train, value_room
 
-# Coaches with the same free seats are one *kind*, which the network scores once.
-KIND = np.dtype(
+# Coaches with the same free seats on every leg are one *choice*, which the network scores once.
+CHOICE = np.dtype(
     [
         ("key", "u8"),  # a hash of the free seats
         ("coach", "i8"),  # the first such coach
@@ -36,31 +37,34 @@ KIND = np.dtype(
 class Workspace(NamedTuple):
     """The arrays that `forward_pass` fills, so that it allocates nothing."""
 
-    kinds: np.ndarray  # KIND; those that the group fits come first
-    free: np.ndarray  # [coach + 1, leg]; the last row is scratch
+    choices: np.ndarray  # CHOICE; those that the group fits come first
     context: np.ndarray  # [input]
-    coaches: np.ndarray  # [kind, input]
-    outputs: np.ndarray  # [kind, 2]: its score, and its share of the logit of accepting
+    coaches: np.ndarray  # [choice, input]
+    outputs: np.ndarray  # [choice, 2]: its score, and its share of the logit of accepting
+    # Scratch:
     hidden: np.ndarray  # [4, unit]: the hidden layers
+    one_coach: np.ndarray  # [2, leg]: a coach's free seats, without the group and with it
 
 
 class PolicyOutput(NamedTuple):
+    """What the network made of one request."""
+
     logit: float  # of accepting
-    best: int  # the kind with the highest score
-    fitting: int  # the number of kinds that the group fits
-    kinds: int  # the number of all kinds
+    best: int  # the choice with the highest score
+    fitting: int  # the number of choices that the group fits
+    choices: int  # the number of all choices
     short: Shortage  # of the whole train, for the critic
 
 
 def build_workspace(scenario: Scenario, sees_waste: bool) -> Workspace:
     (coaches, legs), (context, coach) = scenario.seats.shape, widths(sees_waste)
     return Workspace(
-        kinds=np.zeros(coaches, KIND),
-        free=np.zeros((coaches + 1, legs), np.int16),
+        choices=np.zeros(coaches, CHOICE),
         context=np.zeros(context, np.float32),
         coaches=np.zeros((coaches, coach), np.float32),
         outputs=np.zeros((coaches, 2), np.float32),
         hidden=np.zeros((4, TRUNK), np.float32),
+        one_coach=np.zeros((2, legs), np.int16),
     )
 
 
@@ -71,52 +75,55 @@ def forward_pass(
     work: Workspace,
     free: np.ndarray,
     fits: np.ndarray,
-    day: float,
-    legs: np.ndarray,
-    size: int,
-    price: float,
-    product: int,
+    request: ShownRequest,
 ) -> PolicyOutput:
-    """`free` is [leg, coach], and `fits` [coach] has a coach. `product` is -1 if unforeseen."""
-    measure(view, free, day, legs, size)
-    cost = displacement_cost(view.samples, legs, size)
-    short = appraise(view, free)
-    for coach in range(free.shape[1]):
-        for leg in range(len(legs)):
-            work.free[coach, leg] = free[leg, coach]
-    fitting = _sort(work, fits, True, 0)
-    kinds = _sort(work, fits, False, fitting)
+    """Compute the inputs for a request into `work`, and return what the actor makes of them.
 
-    coaches = 0
+    `free` is [leg, coach]. `fits` [coach] marks those that the group may take: at least one.
+    """
+    measure_train(view, free, request)
+    cost = displacement_cost(view.samples, request.legs, request.size)
+    short = value_room(view, free)
+    fitting = _list_choices(work, free, fits, True, 0)
+    choices = _list_choices(work, free, fits, False, fitting)
+
+    coaches, before, after = 0, work.one_coach[0], work.one_coach[1]
     for k in range(fitting):
-        coach, twins = work.kinds[k].coach, work.kinds[k].twins
-        seats, after = work.free[coach], work.free[-1]
-        describe_coach(view, coach, seats, after, legs, size, twins, price, cost, work.coaches[k])
+        coach, twins = work.choices[k].coach, work.choices[k].twins
+        for leg in range(len(free)):
+            before[leg] = free[leg, coach]
+            after[leg] = before[leg] - seats_needed(request.size) * request.legs[leg]
+        describe_coach(view, Placement(coach, twins, before, after), request, cost, work.coaches[k])
         coaches += twins
-    busy = view.samples.products[product].factor if product >= 0 else 1.0
-    put(describe_sale(view, short), work.context)
-    put(describe_margin(view, legs, size, price), work.context[SALE:])
-    put(describe_group(view, legs, size, price, busy, coaches), work.context[SALE + MARGIN :])
+    context = work.context
+    write_record(describe_sale(view, short), context)
+    write_record(describe_margin(view, request), context[SALE_INPUTS:])
+    write_record(describe_group(view, request, coaches), context[SALE_INPUTS + MARGIN_INPUTS :])
     if view.sees_waste:
-        put(describe_sizes(view, legs, size, price), work.context[SIZES_AT:])
-    logit, best = run(actor, work.context, work.coaches[:fitting], work.hidden, work.outputs)
-    return PolicyOutput(logit, best, fitting, kinds, short)
+        write_record(describe_sizes(view, request), context[SIZES_AT:])
+    logit, best = run_actor(actor, context, work.coaches[:fitting], work.hidden, work.outputs)
+    return PolicyOutput(logit, best, fitting, choices, short)
 
 
 @hot_kernel
-def _sort(work: Workspace, fits: np.ndarray, fitting: bool, first: int) -> int:
-    """List from `first` the coaches that fit, or that do not."""
-    count = first
-    for coach in range(len(work.kinds)):
+def _list_choices(
+    work: Workspace, free: np.ndarray, fits: np.ndarray, fitting: bool, first: int
+) -> int:
+    """List the distinct coaches that fit, or those that do not, in `work.choices` from `first` on.
+
+    Returns the index after the last one listed.
+    """
+    choices, count = work.choices, first
+    for coach in range(len(choices)):
         if (fits[coach] != 0) == fitting:
             key = np.uint64(0)
-            for seats in work.free[coach]:
-                key = (key + np.uint64(seats)) * np.uint64(0x9E3779B97F4A7C15)
+            for leg in range(len(free)):
+                key = (key + np.uint64(free[leg, coach])) * np.uint64(0x9E3779B97F4A7C15)
             k = first
-            while k < count and work.kinds[k].key != key:
+            while k < count and choices[k].key != key:
                 k += 1
             if k == count:
-                work.kinds[k].key, work.kinds[k].coach, work.kinds[k].twins = key, coach, 0
+                choices[k].key, choices[k].coach, choices[k].twins = key, coach, 0
                 count += 1
-            work.kinds[k].twins += 1
+            choices[k].twins += 1
     return count

@@ -10,9 +10,10 @@ from .view import Shortage, View, largest_size
 
 
 class Gaps(NamedTuple):
-    """Sums over a coach's legs. All but the first two weigh each leg by its bid price.
+    """Measures of how broken up one coach's free seats are, each a sum over its legs.
 
-    A *step* is a difference in free seats between neighbouring legs. It counts for the freer leg.
+    All but the first two weigh each leg by its bid price. A *step* is a difference in free seats
+    between neighbouring legs. It counts for the freer leg.
     """
 
     uneven: float  # the seats of all steps
@@ -36,7 +37,7 @@ GAPS = len(Gaps._fields)
 
 @hot_kernel
 def gaps_of(view: View, free: np.ndarray) -> Gaps:
-    """Of one coach's `free` [leg]."""
+    """Return how broken up one coach is, whose free seats are `free` [leg]."""
     uneven = steps = uneven_worth = steps_worth = surplus = quiet = unmatched = single = full = 0.0
     lone = pairs = odd = open_legs = cramped = 0.0
     for k in range(len(free)):
@@ -67,7 +68,7 @@ def gaps_of(view: View, free: np.ndarray) -> Gaps:
 
 @hot_kernel
 def room_lost(view: View, coach: int, after: np.ndarray) -> Shortage:
-    """What other trips lose when the coach's free seats become `after` [leg]."""
+    """Return the worth of the room that other trips lose if a coach is left with `after` [leg]."""
     samples, left, top = view.samples, view.by_path[0], largest_size(view)
     room = tight_room = holes = last_holes = 0.0
     left[0] = np.inf

@@ -1,9 +1,11 @@
 """The network's inputs. Each means the same on every line, and none comes from the future.
 
-The *context* is `Sale`, `Margin`, `Group` and `Sizes`. Each coach that fits has a row: the changes
-to its `Gaps` and `Shortage`, then `Fit`, the change to its `Waste`, and `Net`. `Sizes` and `Net`
-are in `packing_inputs.py`. A comment gives an input's meaning; the code then scales or squashes it
-to lie near the range from -2 to 2.
+The *context* is `SaleInputs`, `MarginInputs`, `GroupInputs` and `SizeInputs`. Each coach that fits
+has a row: the changes to its `Gaps` and `Shortage`, then `FitInputs`, the change to its `Waste`,
+and `NetInputs`. `SizeInputs` and `NetInputs` are in `packing_inputs.py`.
+
+A comment gives an input's meaning. The bare factors, offsets and caps in the code have no other job
+than to bring it near the range from -2 to 2; they were set by hand.
 
 Stored agents depend on every entry. To add one, append it, and give the agent a new format.
 """
@@ -16,13 +18,13 @@ from crp_gym.runtime import hot_kernel
 
 from ..waste import WASTE
 from .gaps import GAPS, gaps_of, room_lost
-from .packing_inputs import Net, Sizes, describe_waste
-from .scaling import put, saturate, squash
-from .view import Shortage, View
+from .packing_inputs import NetInputs, SizeInputs, describe_waste
+from .scaling import saturate, soft_root, write_record
+from .view import Placement, Shortage, ShownRequest, View
 
 
-class Sale(NamedTuple):
-    """The line, the time, and the state of the whole train."""
+class SaleInputs(NamedTuple):
+    """The inputs that describe the line, the time, and the state of the whole train."""
 
     time_left: float  # the share of the requests that is still to come
     ending: float  # 1 / √(requests to come + 4)
@@ -44,8 +46,11 @@ class Sale(NamedTuple):
     holes_short: float  # the same of `Shortage.holes`
 
 
-class Margin(NamedTuple):
-    """The price against the *cost*: what the group would displace in the demand samples' LPs."""
+class MarginInputs(NamedTuple):
+    """The inputs that hold the group's price against its cost.
+
+    The *cost* is the revenue that the group would displace in the demand samples' LPs.
+    """
 
     margin: float  # (price − mean cost) over the larger of the two
     near: float  # the same, magnified 10 times
@@ -63,8 +68,8 @@ class Margin(NamedTuple):
     contested_legs: float  # the sum of its legs' bid prices, each up to 0.5
 
 
-class Group(NamedTuple):
-    """The request, and the legs that it rides."""
+class GroupInputs(NamedTuple):
+    """The inputs that describe the request, and the legs that it rides."""
 
     fare: float  # for each seat and leg
     size: float  # over the mean group's
@@ -87,8 +92,11 @@ class Group(NamedTuple):
     inner_ends: float  # how many of its two stops are not an end of the line
 
 
-class Fit(NamedTuple):
-    """The group in one coach. *Left* is the room that it would leave on its own legs."""
+class FitInputs(NamedTuple):
+    """The inputs that describe one coach with the group in it.
+
+    *Left* is the room that the group would leave there on its own legs.
+    """
 
     left: float  # over the largest group, up to 1
     roomy: float  # left, in mean groups
@@ -109,22 +117,28 @@ class Fit(NamedTuple):
     twins: float  # 1 − 1 / the coaches with the same free seats
 
 
-SALE, MARGIN = len(Sale._fields), len(Margin._fields)
-CONTEXT_NAMES = (*Sale._fields, *Margin._fields, *Group._fields, *Sizes._fields)
-SIZES_AT = len(CONTEXT_NAMES) - len(Sizes._fields)
-_WASTE_AT = GAPS + len(Shortage._fields) + len(Fit._fields)
+SALE_INPUTS, MARGIN_INPUTS = len(SaleInputs._fields), len(MarginInputs._fields)
+CONTEXT_NAMES = (
+    *SaleInputs._fields,
+    *MarginInputs._fields,
+    *GroupInputs._fields,
+    *SizeInputs._fields,
+)
+SIZES_AT = len(CONTEXT_NAMES) - len(SizeInputs._fields)
+_WASTE_AT = GAPS + len(Shortage._fields) + len(FitInputs._fields)
 
 
 def widths(sees_waste: bool) -> tuple[int, int]:
-    """The number of inputs in the context, and in a coach's row."""
+    """Return the number of inputs in the context, and the number in a coach's row."""
     if sees_waste:
-        return len(CONTEXT_NAMES), _WASTE_AT + WASTE + len(Net._fields)
+        return len(CONTEXT_NAMES), _WASTE_AT + WASTE + len(NetInputs._fields)
     return SIZES_AT, _WASTE_AT
 
 
 @hot_kernel
-def describe_sale(view: View, short: Shortage) -> Sale:
-    samples, line, (coaches, legs) = view.samples, view.line[0], view.seats.shape
+def describe_sale(view: View, short: Shortage) -> SaleInputs:
+    """Return the inputs on the whole train. `short` is what `value_room` has just returned."""
+    samples, line, (legs, coaches) = view.samples, view.line[0], view.seats.shape
     coming = samples.sale[0].coming
     free = asking = bid_prices = worth = 0.0
     for leg in range(legs):
@@ -133,7 +147,7 @@ def describe_sale(view: View, short: Shortage) -> Sale:
         bid_prices += view.bid_prices[leg]
         worth += view.bid_prices[leg] * samples.pooled[leg]
     seen = samples.after[0, -1] - coming
-    return Sale(
+    return SaleInputs(
         time_left=2 * coming / (samples.after[0, -1] + 1e-9) - 1,
         ending=3 / np.sqrt(coming + 4),
         requests_a_coach=0.5 * np.log((coming + 1) / (coaches * legs)),
@@ -148,18 +162,20 @@ def describe_sale(view: View, short: Shortage) -> Sale:
         trip_cv=min(4 / np.sqrt(1 / (samples.prior.trip + 1e-9) + seen / len(samples.seen)), 2.0),
         free=0.7 * np.log(free / (coaches * legs * line.mean_group) + 0.2),
         load=min(max(np.log((asking + legs) / (free + legs)), -2.0), 2.0),
-        bid_price=squash(1.5 * bid_prices / legs) - 0.7,
-        room_short=squash(10 * short.room / (worth + 3)),
-        tight_room_short=squash(30 * short.tight_room / (worth + 3)),
-        holes_short=squash(2 * short.holes / (worth + 3)),
+        bid_price=soft_root(1.5 * bid_prices / legs) - 0.7,
+        room_short=soft_root(10 * short.room / (worth + 3)),
+        tight_room_short=soft_root(30 * short.tight_room / (worth + 3)),
+        holes_short=soft_root(2 * short.holes / (worth + 3)),
     )
 
 
 @hot_kernel
-def describe_margin(view: View, legs: np.ndarray, size: int, price: float) -> Margin:
+def describe_margin(view: View, request: ShownRequest) -> MarginInputs:
+    """Return the inputs on the request's price against its cost; all 0 for an agent with no LP."""
+    legs, size, price = request.legs, request.size, request.price
     samples, line, costs = view.samples, view.line[0], view.samples.costs
     if not len(costs):
-        return Margin(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        return MarginInputs(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     cost = usual = squares = worthwhile = tied = costless = upside = 0.0
     for future in range(len(costs)):
         cost += costs[future] / len(costs)
@@ -176,12 +192,14 @@ def describe_margin(view: View, legs: np.ndarray, size: int, price: float) -> Ma
         ridden += legs[leg]
     scale = max(price, cost) + 1e-6 * line.seat_fare
     margin = (price - cost) / scale
-    return Margin(
+    return MarginInputs(
         margin=3 * margin,
         near=saturate(10 * margin),
         fine=saturate(60 * margin),
         sign=saturate(1000 * margin),
-        in_seats=min(max(squash(2 * (price - cost) / (line.seat_fare * line.mean_group)), -4), 4.0),
+        in_seats=min(
+            max(soft_root(2 * (price - cost) / (line.seat_fare * line.mean_group)), -4), 4.0
+        ),
         usual=saturate(10 * (price - usual) / scale),
         at_the_margin=saturate(5 * (price - bid) / scale),
         worthwhile=2 * worthwhile / len(costs) - 1,
@@ -189,14 +207,14 @@ def describe_margin(view: View, legs: np.ndarray, size: int, price: float) -> Ma
         costless=2 * costless / len(costs),
         spread=3 * np.sqrt(max(squares - cost**2, 0.0)) / scale,
         upside=3 * upside / scale,
-        cost=squash(min(cost / (line.seat_fare * size * ridden), 6.0)),
+        cost=soft_root(min(cost / (line.seat_fare * size * ridden), 6.0)),
         contested_legs=np.log(min(contested, 8.0) + 0.5),
     )
 
 
 @hot_kernel
 def ends_of(legs: np.ndarray) -> tuple[int, int]:
-    """The first leg that a group rides, and the one after its last."""
+    """Return the first leg that a group rides, and the leg after its last."""
     first, end = len(legs), 0
     for leg in range(len(legs)):
         if legs[leg]:
@@ -205,10 +223,11 @@ def ends_of(legs: np.ndarray) -> tuple[int, int]:
 
 
 @hot_kernel
-def describe_group(
-    view: View, legs: np.ndarray, size: int, price: float, busy: float, fitting: int
-) -> Group:
+def describe_group(view: View, request: ShownRequest, fitting: int) -> GroupInputs:
+    """Return the inputs on the request, which `fitting` coaches have room for."""
     samples, line = view.samples, view.line[0]
+    legs, size, price = request.legs, request.size, request.price
+    busy = samples.products[request.product].factor if request.product >= 0 else 1.0
     ridden = tightness = later = forced = 0.0
     tightest = fewest = np.inf
     for leg in range(len(legs)):
@@ -224,7 +243,7 @@ def describe_group(
     first, end = ends_of(legs)
     fare = price / (line.seat_fare * size)
     alighting = view.legs[end].fall_pressure if end < len(legs) else 0.0
-    return Group(
+    return GroupInputs(
         fare=min(np.log(fare / ridden + 0.05), 3.0),
         size=min(np.log(size / line.mean_group), 3.0),
         alone=1.0 * (size == 1),
@@ -237,7 +256,7 @@ def describe_group(
         few_seats=4 / np.sqrt(fewest + 3) - 0.5,
         of_the_seats=2 * size / fewest,
         fare_to_come=min(np.log(later / (fare + 0.05) + 0.1), 3.0),
-        coaches_fitting=2 * fitting / len(view.seats) - 1,
+        coaches_fitting=2 * fitting / view.seats.shape[1] - 1,
         last_coach=2 / fitting,
         boarding_pressure=2 * view.legs[first].rise_pressure,
         alighting_pressure=2 * alighting,
@@ -249,31 +268,25 @@ def describe_group(
 
 @hot_kernel
 def describe_coach(
-    view: View,
-    coach: int,
-    free: np.ndarray,
-    after: np.ndarray,
-    legs: np.ndarray,
-    size: int,
-    twins: int,
-    price: float,
-    cost: float,
-    row: np.ndarray,
+    view: View, placement: Placement, request: ShownRequest, cost: float, row: np.ndarray
 ) -> None:
-    """A coach with `free` [leg] that the group fits, and that has `twins` like it. Uses `after`."""
+    """Write into `row` the inputs on seating the request in one coach.
+
+    `cost` is the revenue that the group would displace, in money.
+    """
+    (coach, twins, free, after), legs, size = placement, request.legs, request.size
     line, count = view.line[0], len(legs)
     left, untouched, total, seats = 32767, True, 0, 0
     for leg in range(count):
-        after[leg] = free[leg] - size * legs[leg]
         left = min(left, after[leg]) if legs[leg] else left
-        untouched &= free[leg] == view.seats[coach, leg]
+        untouched &= free[leg] == view.seats[leg, coach]
         total += after[leg]
-        seats += view.seats[coach, leg]
+        seats += view.seats[leg, coach]
     before, now, lost = gaps_of(view, free), gaps_of(view, after), room_lost(view, coach, after)
     for k in range(GAPS):
-        row[k] = squash(now[k] - before[k])
+        row[k] = soft_root(now[k] - before[k])
     for k in range(len(lost)):
-        row[GAPS + k] = min(squash(lost[k] / line.mean_group), 8.0)
+        row[GAPS + k] = min(soft_root(lost[k] / line.mean_group), 8.0)
 
     first, end = ends_of(legs)
     boards, alights = view.waste.joined[first], end < count and view.waste.joined[end]
@@ -284,7 +297,7 @@ def describe_coach(
         start -= 1
     while stop < count and view.waste.joined[stop] and free[stop] >= size:
         stop += 1
-    fit = Fit(
+    fit = FitInputs(
         left=min(left / line.largest_group, 1.0),
         roomy=0.5 * np.log(1 + min(left / line.mean_group, 60.0)),
         filled=1.0 * (left == 0),
@@ -292,7 +305,7 @@ def describe_coach(
         groups_fitting=view.by_size[1, min(left, view.size_cap)],
         untouched=1.0 * untouched,
         level=1.0 * (now.steps == 0),
-        steps=squash(0.5 * min(now.steps, 12.0)),
+        steps=soft_root(0.5 * min(now.steps, 12.0)),
         step_at_boarding=2 * saturate(0.5 * rise / line.mean_group),
         level_at_boarding=1.0 * boards * (rise == 0),
         step_at_alighting=2 * saturate(0.5 * fall / line.mean_group),
@@ -303,6 +316,6 @@ def describe_coach(
         coach_size=min(seats / (count * line.mean_coach), 3.0) - 1,
         twins=1 - 1 / twins,
     )
-    put(fit, row[GAPS + len(lost) :])
+    write_record(fit, row[GAPS + len(lost) :])
     if view.sees_waste:
-        describe_waste(view, free, after, legs, size, left, price, cost, row[_WASTE_AT:])
+        describe_waste(view, placement, request, left, cost, row[_WASTE_AT:])

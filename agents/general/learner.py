@@ -1,4 +1,4 @@
-"""One segment of PPO, from a checkpoint to the next."""
+"""Training by the recipe `general`: one segment of PPO, from a checkpoint to the next."""
 
 import math
 from collections.abc import Iterator
@@ -14,41 +14,48 @@ from crp_gym.seeds import TRAINING
 
 from ..adam import restore_adam, save_adam
 from ..recipes import ACTOR, Checkpoint, Figures, Segment
+from .advantages import gae
 from .config import Config
-from .model import Minibatch, critic, first_weights, imitation_loss, ppo_loss
+from .model import Minibatch, critic, imitation_loss, ppo_loss, random_weights
 from .network import CRITIC_LAYERS, Actor, actor_of
-from .rollouts import Batch, Line, gae, lay_out, play
+from .rollouts import Batch, Simulator, build_simulator, play_episodes
 
-SEGMENT = 2**20  # steps between checkpoints, at most
-_LIFE = 16  # updates that a generated line stays for
-_IMITATION_RATE = 5e-3
-_LUCK_REMOVED = 0.9  # a control variate. The rest lets the actor correct the samples' bias
-_SEEDS_A_RUN = 2**42
-_SEEDS_A_TASK = 2**17
+_LONGEST_SEGMENT = 2**20  # steps between checkpoints, at most
+_MOST_IDLE = 20  # updates in which no request fitted, before the run gives up
+_SEEDS_A_RUN, _SEEDS_A_TASK = 2**42, 2**17  # each has its own range of seeds
+# These were set by hand:
+_UPDATES_A_LINE = 16  # a generated line stays for so many, since laying one out takes time
+_IMITATION_RATE = 5e-3  # the learning rate while the actor copies the teacher
+_NOISE_REMOVED = 0.9  # of the control variate. The rest lets the actor correct the samples' bias
+_LEAST_SPREAD = 0.05  # keeps a line on which nothing matters from counting the most
+_LAST_CRITIC_RATE = 0.1  # the share of the learning rate below which the critic's does not fall
 
 
 class _Task(NamedTuple):
-    """The episodes of one line in one update."""
+    """The episodes that one update plays on one line."""
 
     line: int  # the seed of a generated line, or else only a number of its own
     first_seed: int  # of its episodes
 
 
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
+    """Train for one segment, and return the next checkpoint and the figures for TensorBoard."""
     # A new thread does not inherit the limit that keeps torch's sums the same on any machine.
     with ThreadPoolExecutor(
         segment.threads, initializer=torch.set_num_threads, initargs=(1,)
     ) as pool:
-        return _Run(segment, pool).advance(segment.length(SEGMENT))
+        return _Run(segment, pool).advance(segment.length(_LONGEST_SEGMENT))
 
 
 class _Run:
+    """A run's weights, optimizers and lines, while one segment is trained."""
+
     def __init__(self, segment: Segment, pool: ThreadPoolExecutor) -> None:
         self.config: Config = segment.config
         self.scenario, self.pool, saved = segment.scenario, pool, segment.checkpoint
         self.steps, self.update = segment.steps_done, int(saved.get("update", 0))
-        self.lines: dict[int, tuple[Scenario, Line]] = {}
-        self.weights = first_weights(self.config)
+        self.lines: dict[int, tuple[Scenario, Simulator]] = {}
+        self.weights = random_weights(self.config)
         for name in self.weights:
             given = saved.get(ACTOR + name, segment.start.get(name))
             self.weights[name] = self.weights[name] if given is None else torch.tensor(given)
@@ -61,6 +68,7 @@ class _Run:
             restore_adam(optimizer, self.weights, saved)
 
     def advance(self, steps: int) -> tuple[Checkpoint, Figures]:
+        """Make updates until at least `steps` more decisions are learnt from. Return as `learn`."""
         goal, idle = self.steps + steps, 0
         figures: Figures = {}
         while self.steps < goal:
@@ -72,7 +80,7 @@ class _Run:
             batch = Batch(*map(np.concatenate, zip(*batches, strict=True)))
             self.update += 1
             if not len(batch.reward):
-                if (idle := idle + 1) > 20:
+                if (idle := idle + 1) > _MOST_IDLE:
                     raise InputError("No request fits this train, so there is nothing to learn.")
                 continue
             figures = self._improve(batch, np.concatenate(values), list(map(len, values)))
@@ -82,7 +90,10 @@ class _Run:
         return self._snapshot(), figures
 
     def _tasks(self) -> list[_Task]:
-        """An update plays `envs` lines. Each stays for a while, and they are replaced in turn."""
+        """Return what the next update plays: up to `envs` tasks.
+
+        Each generated line stays for a while, and they are replaced in turn.
+        """
         config, base = self.config, TRAINING.start + self.config.seed * _SEEDS_A_RUN
         count = config.envs
         if self.scenario:
@@ -90,38 +101,36 @@ class _Run:
             count = min(count, 2 * math.ceil(requests / (self.scenario.expected_requests + 1) / 2))
         tasks = []
         for slot in range(count):
-            age = 0 if self.scenario else (self.update + slot) // _LIFE
+            age = 0 if self.scenario else (self.update + slot) // _UPDATES_A_LINE
             first_seed = base + (self.update * count + slot) * _SEEDS_A_TASK % _SEEDS_A_RUN
             tasks.append(_Task(base + age * count + slot, first_seed))
         return tasks
 
     def _play(self, task: _Task, actor: Actor) -> tuple[Batch, np.ndarray, list[float]]:
-        """A task's decisions, the critic's values of them, and its revenues."""
+        """Play a task, and return its decisions, the critic's values of them, and its revenues."""
         if task.line not in self.lines:
             generate = wide_training_line if self.config.wide else training_line
             scenario = self.scenario or generate(task.line)
-            self.lines[task.line] = scenario, lay_out(scenario, self.config)
-        scenario, line = self.lines[task.line]
+            self.lines[task.line] = scenario, build_simulator(scenario, self.config)
+        scenario, simulator = self.lines[task.line]
         episodes = max(round(self.config.rollout / (scenario.expected_requests + 1)), 1)
-        batch, revenues = play(
-            actor, scenario, line, range(task.first_seed, task.first_seed + episodes)
-        )
+        seeds = range(task.first_seed, task.first_seed + episodes)
+        batch, revenues = play_episodes(actor, scenario, simulator, seeds)
         with torch.no_grad():
-            values = critic(self.weights, *map(torch.from_numpy, (batch.critic, batch.damage)))
+            values = critic(self.weights, *map(torch.from_numpy, (batch.critic, batch.features)))
         return batch, values.numpy(), revenues
 
     def _improve(self, batch: Batch, values: np.ndarray, by_line: list[int]) -> Figures:
-        """One update. `by_line` counts each task's decisions."""
+        """Make one PPO update, and return its figures. `by_line` counts each task's decisions."""
         config = self.config
-        advantage, error = np.empty((2, len(values)), np.float32)
-        reward = batch.reward - _LUCK_REMOVED * batch.luck
-        gae(reward, values, batch.last, config.gamma, config.gae_lambda, advantage)
-        gae(reward, values, batch.last, config.gamma, config.critic_lambda, error)
+        reward = batch.reward - _NOISE_REMOVED * batch.noise
+        advantage = gae(reward, values, batch.last, config.gamma, config.gae_lambda)
+        error = gae(reward, values, batch.last, config.gamma, config.critic_lambda)
         spread = float(advantage.std())
         scaled = (advantage - advantage.mean()) / (spread + 1e-6)
         if not self.scenario:  # or the lines with the most at stake would drown the others
             for of_line in filter(len, np.split(scaled, np.cumsum(by_line))):
-                of_line /= np.sqrt(of_line.std() + 0.05)
+                of_line /= np.sqrt(of_line.std() + _LEAST_SPREAD)
         # The two share no weights, so they can learn side by side.
         acting = self.pool.submit(self._train_actor, batch, scaled)
         valuing = self.pool.submit(self._train_critic, batch, values + error)
@@ -135,6 +144,7 @@ class _Run:
         }
 
     def _batches(self, rows: int, epochs: int) -> Iterator[np.ndarray]:
+        """Yield the indices of each minibatch, for `epochs` shuffled passes over `rows` rows."""
         rng = np.random.default_rng([self.config.seed, self.update])
         for _ in range(epochs):
             yield from np.array_split(
@@ -154,15 +164,18 @@ class _Run:
                 _step(self.optimizers[0], loss, config.learning_rate * remaining)
 
     def _train_critic(self, batch: Batch, target: np.ndarray) -> None:
-        rate = self.config.learning_rate * max(1 - self.steps / self.config.steps, 0.1)
+        rate = self.config.learning_rate * max(
+            1 - self.steps / self.config.steps, _LAST_CRITIC_RATE
+        )
         for rows in self._batches(len(target), self.config.epochs):
-            inputs, damage, wanted = (
-                torch.from_numpy(c.take(rows, 0)) for c in (batch.critic, batch.damage, target)
+            inputs, features, wanted = (
+                torch.from_numpy(c.take(rows, 0)) for c in (batch.critic, batch.features, target)
             )
-            loss = torch.nn.functional.mse_loss(critic(self.weights, inputs, damage), wanted)
+            loss = torch.nn.functional.mse_loss(critic(self.weights, inputs, features), wanted)
             _step(self.optimizers[1], loss, rate)
 
     def _snapshot(self) -> Checkpoint:
+        """Return the checkpoint from which the run can go on."""
         saved = {"steps": np.array(self.steps), "update": np.array(self.update)}
         saved |= {ACTOR + name: weight.detach().numpy() for name, weight in self.weights.items()}
         for optimizer in self.optimizers:
@@ -173,7 +186,10 @@ class _Run:
 def minibatch_of(
     batch: Batch, starts: np.ndarray, advantage: np.ndarray, rows: np.ndarray
 ) -> Minibatch:
-    """The decisions `rows`. `starts` [decision] is where each one's coaches begin."""
+    """Return the decisions `rows` of a batch as tensors.
+
+    `starts` [decision] says where each decision's coaches begin in `batch.coaches`.
+    """
     kept = batch.kept[rows]
     owner, best = np.repeat(np.arange(len(rows)), kept), kept.cumsum() - kept
     rank = np.arange(len(owner)) - best[owner]
@@ -190,6 +206,7 @@ def _adam(weights: list[torch.Tensor]) -> torch.optim.Adam:
 
 
 def _step(optimizer: torch.optim.Adam, loss: torch.Tensor, rate: float) -> None:
+    """Take one step down the loss at this learning rate, with the gradient's norm clipped to 1."""
     (group,) = optimizer.param_groups
     group["lr"] = rate
     optimizer.zero_grad()

@@ -13,16 +13,18 @@ from .rollouts import KEPT
 
 Weights = dict[str, torch.Tensor]
 
-_CLIP = 0.2
-_NEVER = -1e4
+_CLIP = 0.2  # PPO's ε, as in Schulman et al.
+_NEVER = -1e4  # the score of a place that holds no coach
+# These layers start near 0, as is usual for PPO, so that the first policy is near to uniform.
 _OUTPUTS = ("accept", "accept_direct", "scores", "scores_direct", "rates")
 # The teacher accepts what beats the LP's cost, and seats it where the coach stays most level.
+# Its logit and its scores are these sums of inputs, with weights that were set by hand.
 _TEACHER_ACCEPTS = {"margin": 2.0, "near": 2.0, "fine": 1.0, "sign": 1.0}
 _TEACHER_SEATS = {"uneven": -2.0, "steps": -2.0, "lone_seats": -0.5, "open_legs": -0.5}
 
 
 class Minibatch(NamedTuple):
-    """Some rows of a `Batch`, as tensors."""
+    """Some decisions of a `Batch` as tensors, with a row for each coach that was written down."""
 
     context: torch.Tensor  # [decision, input]
     coaches: torch.Tensor  # [row, input]
@@ -34,7 +36,8 @@ class Minibatch(NamedTuple):
     advantage: torch.Tensor  # [decision], normalised
 
 
-def first_weights(config: Config) -> Weights:
+def random_weights(config: Config) -> Weights:
+    """Return the untrained weights of the config's seed: orthogonal matrices, with no bias."""
     generator, weights = torch.Generator().manual_seed(config.seed), {}
     for name, shape in layer_shapes(config.waste).items():
         gain = 0.01 if name in _OUTPUTS else 1.0
@@ -48,14 +51,14 @@ def _layer(weights: Weights, name: str, x: torch.Tensor) -> torch.Tensor:
 
 
 def _by_decision(batch: Minibatch, scores: torch.Tensor) -> torch.Tensor:
-    """[rank, decision]: the log of each coach's chance."""
+    """Turn the rows' `scores` into [rank, decision]: the log of the chance of each coach."""
     grid = torch.full((KEPT * len(batch.best),), _NEVER)
     grid = grid.scatter(0, batch.rank * len(batch.best) + batch.owner, scores)
     return grid.view(KEPT, -1).log_softmax(0)
 
 
 def actor(weights: Weights, batch: Minibatch) -> tuple[torch.Tensor, torch.Tensor]:
-    """The logit of accepting [decision], and the log of each coach's chance [rank, decision]."""
+    """Return the logit of accepting [decision], and each coach's log chance [rank, decision]."""
     trunk = _layer(weights, "trunk2", _layer(weights, "trunk1", batch.context).relu_()).relu_()
     hidden = _layer(weights, "coach1", batch.coaches)
     hidden += _layer(weights, "advice", trunk).index_select(0, batch.owner)
@@ -66,20 +69,27 @@ def actor(weights: Weights, batch: Minibatch) -> tuple[torch.Tensor, torch.Tenso
     return logit, _by_decision(batch, outputs[:, SCORE])
 
 
-def critic(weights: Weights, inputs: torch.Tensor, damage: torch.Tensor) -> torch.Tensor:
-    """The reward to come: a rate for each kind of damage, so that it scales with the train."""
+def critic(weights: Weights, inputs: torch.Tensor, features: torch.Tensor) -> torch.Tensor:
+    """Return [decision]: the reward that the critic expects from here to the end of the sale.
+
+    It is a weighted sum of the `features`, so that it scales with the train.
+    """
     hidden = _layer(weights, "critic2", _layer(weights, "critic1", inputs).relu_()).relu_()
-    return (_layer(weights, "rates", hidden) * damage).sum(1)
+    return (_layer(weights, "rates", hidden) * features).sum(1)
 
 
 def log_probs(batch: Minibatch, logit: torch.Tensor, coaches: torch.Tensor) -> torch.Tensor:
+    """Return [decision]: the log of the chance of the action taken, given `actor`'s outputs."""
     seated = batch.taken >= 0
     coach = coaches.gather(0, batch.taken.clamp(min=0)[None])[0]
     return functional.logsigmoid(logit.where(seated, -logit)) + coach
 
 
 def ppo_loss(weights: Weights, batch: Minibatch, config: Config, remaining: float) -> torch.Tensor:
-    """The clipped objective (Schulman et al., 2017). `remaining` is the share of the run left."""
+    """Return PPO's clipped loss (Schulman et al., 2017), with the entropy and the logit penalty.
+
+    `remaining` is the share of the run that is left. Those two terms fade with it.
+    """
     logit, coaches = actor(weights, batch)
     ratio = (log_probs(batch, logit, coaches) - batch.log_prob).exp()
     gain = torch.min(ratio * batch.advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * batch.advantage)
@@ -91,6 +101,7 @@ def ppo_loss(weights: Weights, batch: Minibatch, config: Config, remaining: floa
 
 
 def imitation_loss(weights: Weights, batch: Minibatch) -> torch.Tensor:
+    """Return how far the actor is from the teacher, in its logit and in its choice of coach."""
     accepts = sum(w * batch.context[:, CONTEXT_NAMES.index(n)] for n, w in _TEACHER_ACCEPTS.items())
     seats = sum(w * batch.coaches[:, Gaps._fields.index(n)] for n, w in _TEACHER_SEATS.items())
     logit, coaches = actor(weights, batch)

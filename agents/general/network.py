@@ -12,17 +12,17 @@ from crp_gym.runtime import hot_kernel
 
 from ..waste import WASTE
 from .gaps import GAPS
-from .inputs import SALE, widths
+from .inputs import SALE_INPUTS, widths
 from .view import Shortage
 
 TRUNK, SCORER = 64, 32  # hidden units
 SCORE, SHARE = 0, 1  # a coach's outputs
-HINDSIGHT, PRICED = 4, 3  # inputs of the critic alone; see `critic_inputs.py`
+HINDSIGHT_INPUTS, PRICED_FEATURES = 4, 3  # inputs of the critic alone; see `critic_inputs.py`
 CRITIC_LAYERS = ("critic1", "critic2", "rates")
 
 
 class Actor(NamedTuple):
-    """Each layer's matrix, [input + 1, output]. The last row is the bias."""
+    """The actor's weights: a matrix [input + 1, output] a layer, whose last row is the bias."""
 
     trunk1: np.ndarray  # from the context
     trunk2: np.ndarray
@@ -36,13 +36,14 @@ class Actor(NamedTuple):
 
 
 def critic_widths(sees_waste: bool) -> tuple[int, int]:
-    """The number of the critic's inputs, and of the kinds of damage that it puts a rate on."""
-    damage = GAPS + len(Shortage._fields) + (WASTE + PRICED) * sees_waste
-    return SALE + damage + HINDSIGHT + 2 * sees_waste, damage + 1
+    """Return the number of the critic's inputs, and the number of features that it weighs."""
+    features = GAPS + len(Shortage._fields) + (WASTE + PRICED_FEATURES) * sees_waste
+    return SALE_INPUTS + features + HINDSIGHT_INPUTS + 2 * sees_waste, features + 1
 
 
 def layer_shapes(sees_waste: bool) -> dict[str, tuple[int, int]]:
-    (context, coach), (critic, damage) = widths(sees_waste), critic_widths(sees_waste)
+    """Return the shape of each layer's matrix, for the actor and the critic."""
+    (context, coach), (critic, features) = widths(sees_waste), critic_widths(sees_waste)
     layers = {
         "trunk1": (context, TRUNK),
         "trunk2": (TRUNK, TRUNK),
@@ -55,20 +56,24 @@ def layer_shapes(sees_waste: bool) -> dict[str, tuple[int, int]]:
         "scores_direct": (coach, 2),
         "critic1": (critic, TRUNK),
         "critic2": (TRUNK, TRUNK),
-        "rates": (TRUNK, damage),
+        "rates": (TRUNK, features),
     }
     return {name: (inputs + 1, outputs) for name, (inputs, outputs) in layers.items()}
 
 
 def actor_of(weights: dict[str, np.ndarray]) -> Actor:
+    """Return a copy of the actor's layers among `weights`, in the form that the kernels take."""
     return Actor(*(np.array(weights[name], np.float32, order="C") for name in Actor._fields))
 
 
 @hot_kernel
-def run(
+def run_actor(
     actor: Actor, context: np.ndarray, coaches: np.ndarray, hidden: np.ndarray, outputs: np.ndarray
 ) -> tuple[float, int]:
-    """The logit of accepting, and the best row of `coaches`. Fills in each row's `outputs`."""
+    """Return the logit of accepting, and the row of `coaches` [row, input] that scores best.
+
+    Each row's two outputs are written into `outputs`. `hidden` is scratch.
+    """
     first, trunk, advice = hidden[0], hidden[1], hidden[2, :SCORER]
     _layer(actor.trunk1, context, False, first)
     _layer(actor.trunk2, first, True, trunk)
@@ -90,7 +95,10 @@ def run(
 
 @hot_kernel
 def _layer(matrix: np.ndarray, x: np.ndarray, relu: bool, out: np.ndarray) -> None:
-    """Sums in a fixed order, so that every processor decides alike."""
+    """Write one layer's output for `x` into `out`. With `relu`, negative inputs count as 0.
+
+    It sums in a fixed order, so that every processor decides alike.
+    """
     bias = matrix[len(x)]
     for k in range(len(out)):
         out[k] = bias[k]
@@ -110,6 +118,7 @@ def _layer(matrix: np.ndarray, x: np.ndarray, relu: bool, out: np.ndarray) -> No
 
 @hot_kernel
 def _unit(matrix: np.ndarray, column: int, x: np.ndarray, relu: bool) -> float:
+    """Return one output of a layer for `x`. With `relu`, negative inputs count as 0."""
     total, floor = matrix[len(x), column], np.float32(0 if relu else -np.inf)
     for i in range(len(x)):
         total += max(x[i], floor) * matrix[i, column]

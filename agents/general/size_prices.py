@@ -12,8 +12,8 @@ since it must take them as they come. With p(g) the share of the groups of size 
 
     Z(s) = 1 + Σ_g p(g) · exp(μ(g) / τ) · Z(s − g),        V(s) = τ · log Z(s)
 
-Newton's method makes the two agree, from the prices of the last decision. Agents of format 4 read
-these values: a change to them needs a new agent format.
+Newton's method makes the two agree, from the prices of the last decision. A *column* stands for
+one size of group. Agents of formats 4 and 6 read these values: a change needs a new agent format.
 """
 
 from typing import NamedTuple
@@ -24,37 +24,51 @@ from crp_gym.policies import DemandSamples
 from crp_gym.runtime import hot_kernel
 from crp_gym.solvers import sum_along
 
+# These constants were set by hand, and stored agents freeze them.
 _MOST = 32  # seats. A leg on which a coach has more free is taken to be easy to pack
 # Groups are sorted into bands, by their fare over the bid prices of their legs.
 _BANDS = np.array([0.0, 0.4, 0.65, 0.85, 1.0, 1.2, 1.5, 2.0, 3.0, 6.0, 24.0])
 _CHANCE = 0.25  # groups: how far chance rounds off the smaller of the demand and the places for it
 _SOFTNESS = 0.25  # τ, in seats
-_STEPS, _CLOSE = 12, 0.2  # of Newton's method at most, and the step, over τ, at which it stops
+_FARE_IN_SOFTNESS = 0.1  # this share of the mean fare keeps τ above 0 where seats are worth nothing
+_HIGHEST = 18  # the highest price a head, over τ; its exponential must stay in range for a full leg
+_STEPS = 12  # the most steps that Newton's method makes for one leg
+_CLOSE = 0.2  # it stops at a step shorter than this many τ
+_DAMPED = 4  # and it shortens every step to less than this many τ
 
 
 class SizePrices(NamedTuple):
-    """Money is in seat fares, as in `view.py`."""
+    """Each leg's price for each size of group, and what free seats are worth at those prices.
 
-    sizes: np.ndarray  # [kind]: the sizes of group that the line has
-    shares: np.ndarray  # [kind]: p
-    groups: np.ndarray  # [product, kind]: groups of that size for each passenger
+    Money is in seat fares, as in `view.py`.
+    """
+
+    sizes: np.ndarray  # [column]: the sizes of group that the line has
+    shares: np.ndarray  # [column]: p
+    groups: np.ndarray  # [product, column]: groups of that size for each passenger
     # Filled by `price_sizes`:
     seat_price: np.ndarray  # [leg]: what a seat would be worth if the coaches were pooled
-    premium: np.ndarray  # [leg, kind]: μ, less `seat_price` for each of the group's seats
+    premium: np.ndarray  # [leg, column]: μ, less `seat_price` for each of the group's seats
     shortfall: np.ndarray  # [leg, free seats]: `seat_price` for each of them, less V
     loss: np.ndarray  # [leg]: what the pooled coaches would earn, less what they will
     # Scratch:
-    by_path: np.ndarray  # [path, kind, band]: the groups to come
-    offers: np.ndarray  # [leg, kind, band]: the groups to come, of that band or a better one
+    by_path: np.ndarray  # [path, column, band]: the groups to come
+    offers: np.ndarray  # [leg, column, band]: the groups to come, of that band or a better one
     bids: np.ndarray  # [path]
     coaches: np.ndarray  # [free seats]: how many have so many
     series: np.ndarray  # [3, free seats]: Z, and the series that give its first two derivatives
-    kinds: np.ndarray  # [4, kind]: μ, its weight in Z, the groups wanted, and those of one coach
-    system: np.ndarray  # [kind, kind + 1]: Newton's equations
+    by_size: (
+        np.ndarray
+    )  # [4, column]: μ, its weight in Z, the groups wanted, and those of one coach
+    system: np.ndarray  # [column, column + 1]: Newton's equations
 
 
 def build_size_prices(samples: DemandSamples, shares: np.ndarray, groups: np.ndarray) -> SizePrices:
-    """`shares` [size] and `groups` [product, size] are those of the `View`."""
+    """Allocate the prices for a line, all 0.
+
+    `shares` [size] has the share of the groups of each size, and `groups` [product, size] the
+    groups of each size for each passenger of a product.
+    """
     sizes, legs, paths = np.flatnonzero(shares), len(samples.pooled), len(samples.capacity)
     sizes = sizes[: max((sizes <= _MOST).sum(), 1)]  # larger ones fit on no leg that gets prices
     return SizePrices(
@@ -70,13 +84,14 @@ def build_size_prices(samples: DemandSamples, shares: np.ndarray, groups: np.nda
         bids=np.zeros(paths),
         coaches=np.zeros(_MOST + 1),
         series=np.zeros((3, _MOST + 1)),
-        kinds=np.zeros((4, len(sizes))),
+        by_size=np.zeros((4, len(sizes))),
         system=np.zeros((len(sizes), len(sizes) + 1)),
     )
 
 
 @hot_kernel
 def shortfall_of(prices: SizePrices, leg: int, seats: int) -> float:
+    """Return how much less `seats` free seats of one coach are worth on a leg than pooled seats."""
     return prices.shortfall[leg, min(seats, _MOST)]
 
 
@@ -88,7 +103,10 @@ def price_sizes(
     seat_fare: float,
     free: np.ndarray,
 ) -> None:
-    """After `measure_capacity` of `free` [leg, coach]."""
+    """Price each size of group on each leg, for a train whose free seats are `free` [leg, coach].
+
+    Call `measure_capacity` on the same seats first.
+    """
     counted = False
     for leg in range(len(free)):
         most = 0
@@ -112,6 +130,7 @@ def price_sizes(
 def _count_offers(
     prices: SizePrices, samples: DemandSamples, bid_prices: np.ndarray, seat_fare: float
 ) -> None:
+    """Fill in `prices.offers`: the groups still to come, by leg, size and band of fares."""
     tree, by_path, offers = samples.lp.paths, prices.by_path, prices.offers
     by_path.fill(0.0)
     offers.fill(0.0)
@@ -125,23 +144,26 @@ def _count_offers(
         while band < len(_BANDS) - 1 and _BANDS[band] < ratio:
             band += 1
         upper = min((ratio - _BANDS[band - 1]) / (_BANDS[band] - _BANDS[band - 1]), 1.0)
-        for kind in range(len(prices.sizes)):
-            groups = coming * prices.groups[k, kind] * (prices.sizes[kind] <= widest)
-            by_path[path, kind, band] += groups * upper
-            by_path[path, kind, band - 1] += groups * (1 - upper)
+        for column in range(len(prices.sizes)):
+            groups = coming * prices.groups[k, column] * (prices.sizes[column] <= widest)
+            by_path[path, column, band] += groups * upper
+            by_path[path, column, band - 1] += groups * (1 - upper)
     for path in range(len(by_path) - 1, 0, -1):
         parent, leg = tree.parent[path], tree.leg[path]
-        for kind in range(len(prices.sizes)):
+        for column in range(len(prices.sizes)):
             better = 0.0
             for band in range(len(_BANDS) - 1, 0, -1):
-                better += by_path[path, kind, band]
-                by_path[parent, kind, band] += by_path[path, kind, band]
-                offers[leg, kind, band] += better
+                better += by_path[path, column, band]
+                by_path[parent, column, band] += by_path[path, column, band]
+                offers[leg, column, band] += better
 
 
 @hot_kernel
 def _sold(demand: float, places: float, chance: float) -> tuple[float, float, float]:
-    """The smaller of the two, rounded off; and its first and second derivative by `places`."""
+    """Return a smooth minimum of `demand` and `places`, with two derivatives by `places`.
+
+    `chance` says how far the corner is rounded off.
+    """
     total = demand + places + chance
     inverse = 1 / np.sqrt(total * total - 4 * demand * places)
     slope = (1 - (total - 2 * demand) * inverse) / 2
@@ -152,14 +174,14 @@ def _sold(demand: float, places: float, chance: float) -> tuple[float, float, fl
 def _pooled(
     prices: SizePrices, leg: int, seats: float, bid_price: float
 ) -> tuple[float, float, float]:
-    """With these seats in one coach: the revenue, a seat's price, and the mean fare."""
+    """Return a leg's revenue, a seat's price and the mean fare, were its `seats` in one coach."""
     mean_group = revenue = seat_price = fare = everyone = 0.0
-    for kind in range(len(prices.sizes)):
-        mean_group += prices.sizes[kind] * prices.shares[kind]
+    for column in range(len(prices.sizes)):
+        mean_group += prices.sizes[column] * prices.shares[column]
     for band in range(1, len(_BANDS)):
         passengers, rise = 0.0, bid_price * (_BANDS[band] - _BANDS[band - 1])
-        for kind in range(len(prices.sizes)):
-            passengers += prices.sizes[kind] * prices.offers[leg, kind, band]
+        for column in range(len(prices.sizes)):
+            passengers += prices.sizes[column] * prices.offers[leg, column, band]
         sold, slope, _ = _sold(passengers, seats, _CHANCE * mean_group)
         revenue, seat_price = revenue + rise * sold, seat_price + rise * slope
         fare, everyone = fare + rise * passengers, max(everyone, passengers)
@@ -168,12 +190,16 @@ def _pooled(
 
 @hot_kernel
 def _price_leg(prices: SizePrices, leg: int, most: int, usable: float, bid_price: float) -> None:
+    """Find one leg's size prices by Newton's method, and fill in its shortfalls and its loss.
+
+    `most` is the most free seats that a coach has there, and `usable` the pooled seats.
+    """
     pooled, seat_price, fare = _pooled(prices, leg, usable, bid_price)
-    softness = _SOFTNESS * (seat_price + 0.1 * fare) + 1e-4
-    sizes, price, system = prices.sizes, prices.kinds[0], prices.system
+    softness = _SOFTNESS * (seat_price + _FARE_IN_SOFTNESS * fare) + 1e-4
+    sizes, price, system = prices.sizes, prices.by_size[0], prices.system
     step = revenue = top = 0.0
-    for kind in range(len(sizes)):
-        price[kind] = seat_price * sizes[kind] + prices.premium[leg, kind]
+    for column in range(len(sizes)):
+        price[column] = seat_price * sizes[column] + prices.premium[leg, column]
     for turn in range(_STEPS + 1):
         top = _fill_coaches(prices, most, softness)
         revenue = _meet_demand(prices, leg, bid_price, softness)
@@ -181,35 +207,43 @@ def _price_leg(prices: SizePrices, leg: int, most: int, usable: float, bid_price
             break
         _eliminate(system)
         step = 0.0
-        for kind in range(len(sizes)):
-            step = max(step, abs(system[kind, -1]) / softness)
+        for column in range(len(sizes)):
+            step = max(step, abs(system[column, -1]) / softness)
         if step < _CLOSE:
             break
-        for kind in range(len(sizes)):
-            price[kind] += system[kind, -1] / (1 + step / 4)
+        for column in range(len(sizes)):
+            price[column] += system[column, -1] / (1 + step / _DAMPED)
     for seats in range(most + 1):
         value = softness * np.log(prices.series[0, seats]) + top * seats
         prices.shortfall[leg, seats] = seat_price * seats - value
         revenue += prices.coaches[seats] * value
-    for kind in range(len(sizes)):
-        prices.premium[leg, kind] = price[kind] - seat_price * sizes[kind]
+    for column in range(len(sizes)):
+        prices.premium[leg, column] = price[column] - seat_price * sizes[column]
     prices.seat_price[leg], prices.loss[leg] = seat_price, pooled - revenue
 
 
 @hot_kernel
 def _fill_coaches(prices: SizePrices, most: int, softness: float) -> float:
-    """The groups that the coaches want, with their covariance in `system`.
+    """Work out how many groups of each size the coaches want at the present prices.
 
-    Z(s) is kept over exp(top · s / τ), so that it cannot overflow. Returns top, a price a head.
+    Their covariance goes into `prices.system`. Returns *top*, the highest price a head. Z(s) is
+    kept over exp(top · s / τ), so that it cannot overflow.
     """
     sizes, system, top = prices.sizes, prices.system, 0.0
-    price, weight, wanted, own = prices.kinds[0], prices.kinds[1], prices.kinds[2], prices.kinds[3]
+    price, weight, wanted, own = (
+        prices.by_size[0],
+        prices.by_size[1],
+        prices.by_size[2],
+        prices.by_size[3],
+    )
     z, first, second = prices.series[0], prices.series[1], prices.series[2]
-    for kind in range(len(sizes)):
-        price[kind] = min(max(price[kind], 0.0), 18 * softness * sizes[kind])
-        top = max(top, price[kind] / sizes[kind])
-    for kind in range(len(sizes)):
-        weight[kind] = prices.shares[kind] * np.exp((price[kind] - top * sizes[kind]) / softness)
+    for column in range(len(sizes)):
+        price[column] = min(max(price[column], 0.0), _HIGHEST * softness * sizes[column])
+        top = max(top, price[column] / sizes[column])
+    for column in range(len(sizes)):
+        weight[column] = prices.shares[column] * np.exp(
+            (price[column] - top * sizes[column]) / softness
+        )
     system.fill(0.0)
     wanted.fill(0.0)
     empty, left_empty = np.exp(-top / softness), 1.0
@@ -238,29 +272,35 @@ def _fill_coaches(prices: SizePrices, most: int, softness: float) -> float:
 
 @hot_kernel
 def _meet_demand(prices: SizePrices, leg: int, bid_price: float, softness: float) -> float:
-    """Turn `system` into Newton's equations for μ = R'. Returns Σ R(g, x) − μ(g) · x."""
-    price, wanted, system, surplus = prices.kinds[0], prices.kinds[2], prices.system, 0.0
-    for kind, size in enumerate(prices.sizes):
+    """Turn `prices.system` into Newton's equations for μ = R', and return the groups' surplus.
+
+    That surplus is Σ R(g, x) − μ(g) · x.
+    """
+    price, wanted, system, surplus = prices.by_size[0], prices.by_size[2], prices.system, 0.0
+    for column, size in enumerate(prices.sizes):
         slope = bend = 0.0
         for band in range(1, len(_BANDS)):
-            rise, demand = _BANDS[band] - _BANDS[band - 1], prices.offers[leg, kind, band]
+            rise, demand = _BANDS[band] - _BANDS[band - 1], prices.offers[leg, column, band]
             if demand <= 0:
                 break
-            sold = _sold(demand, wanted[kind], _CHANCE)
+            sold = _sold(demand, wanted[column], _CHANCE)
             surplus += rise * bid_price * size * sold[0]
             slope += rise * bid_price * size * sold[1]
             bend += rise * bid_price * size * sold[2]
-        surplus -= price[kind] * wanted[kind]
+        surplus -= price[column] * wanted[column]
         for other in range(len(price)):
-            system[kind, other] *= -bend / softness
-        system[kind, kind] += 1
-        system[kind, -1] = min(slope, 18 * softness * size) - price[kind]
+            system[column, other] *= -bend / softness
+        system[column, column] += 1
+        system[column, -1] = min(slope, _HIGHEST * softness * size) - price[column]
     return surplus
 
 
 @hot_kernel
 def _eliminate(system: np.ndarray) -> None:
-    """Gauss-Jordan: the last column becomes the solution. This matrix needs no pivoting."""
+    """Solve linear equations in place by Gauss-Jordan elimination, into their last column.
+
+    The matrices of this file need no pivoting.
+    """
     for row in range(len(system)):
         inverse = 1 / system[row, row]
         for column in range(row, system.shape[1]):

@@ -13,9 +13,9 @@ import numpy as np
 from crp_gym import Scenario
 from crp_gym.policies import DemandSamples, build_demand_samples, measure_capacity, product_of_type
 from crp_gym.runtime import hot_kernel
-from crp_gym.solvers import products_of, spread_over, sum_along
+from crp_gym.solvers import for_kernels, products_of, spread_over, sum_along
 
-from ..waste import PATIENT, WasteTables, build_waste_tables, wasted
+from ..waste import LONG_WAIT, WasteTables, build_waste_tables, wasted
 from .config import Config
 from .size_prices import SizePrices, build_size_prices, price_sizes
 
@@ -24,7 +24,11 @@ from .size_prices import SizePrices, build_size_prices, price_sizes
 # The higher one only bounds the time of a decision.
 _NARROW_CAP, _WIDE_CAP = 12, 256
 
-LINE = np.dtype(
+# Bid prices are in seat fares. The floor makes every leg count a little in a sum that they weigh,
+# and the ceiling keeps such sums in the network's range. Both were set by hand.
+BID_FLOOR, BID_CEILING = 0.05, 4.0
+
+LINE_SUMMARY = np.dtype(
     [
         ("seat_fare", "f8"),  # in money
         ("mean_group", "f8"),  # in seats, like the next three
@@ -57,6 +61,25 @@ PATH = np.dtype(
 )
 
 
+class ShownRequest(NamedTuple):
+    """The request that is to be decided, as the kernels take it."""
+
+    day: float  # since sales opened
+    legs: np.ndarray  # [leg]: whether it rides the leg
+    size: int  # passengers
+    price: float  # for the whole group, in money
+    product: int  # of the demand samples, or -1 if the scenario did not foresee it
+
+
+class Placement(NamedTuple):
+    """One coach that the group fits, without the group and with it."""
+
+    coach: int  # its number
+    twins: int  # the coaches with just these free seats, itself included
+    free: np.ndarray  # [leg]: its free seats now
+    after: np.ndarray  # [leg]: its free seats with the group in it
+
+
 class Shortage(NamedTuple):
     """The worth of the demand to come that the coaches may fail to carry, summed over the paths."""
 
@@ -67,17 +90,19 @@ class Shortage(NamedTuple):
 
 
 class View(NamedTuple):
+    """All that the agent knows of one line, with the arrays that it fills before each decision."""
+
     samples: DemandSamples  # of the rest of the sale, each with its LP
-    line: np.ndarray  # one LINE
-    seats: np.ndarray  # [coach, leg]
+    line: np.ndarray  # one LINE_SUMMARY
+    seats: np.ndarray  # [leg, coach]: of the empty train
     groups: np.ndarray  # [product, size]: groups of that size for each passenger
     by_size: np.ndarray  # [2, n]: the share of all groups that are of size n, and of at most n
     waste: WasteTables
     size_prices: SizePrices
-    sees_waste: bool  # false for an agent of format 2
+    sees_waste: bool  # the config's `waste`
     size_cap: int  # larger groups count as this size
-    # Filled by `measure` and `appraise`:
-    bid_prices: np.ndarray  # [leg]: what a seat is worth; at least 0.05, so that every leg counts
+    # Filled by `measure_train` and `value_room`:
+    bid_prices: np.ndarray  # [leg]: what a seat is worth, from `BID_FLOOR` up
     legs: np.ndarray  # LEG
     paths: np.ndarray  # PATH
     wanted_groups: np.ndarray  # [path, size]: the groups of the path's wanted passengers
@@ -90,6 +115,7 @@ class View(NamedTuple):
 
 
 def build_view(scenario: Scenario, config: Config) -> View:
+    """Lay out a line for the agent's kernels, with the inputs that `config` asks for."""
     samples, size = build_demand_samples(scenario, config.futures), scenario.type_size
     cap = int(np.clip(size.max(), _NARROW_CAP, _WIDE_CAP)) if config.wide else _NARROW_CAP
     demand = scenario.arrivals.sum(axis=0) + 1e-12
@@ -99,7 +125,7 @@ def build_view(scenario: Scenario, config: Config) -> View:
     groups /= np.bincount(product, demand * size)[:, None]
     shares = np.bincount(capped, demand, cap + 2) / demand.sum()
 
-    line = np.zeros(1, LINE)
+    line = np.zeros(1, LINE_SUMMARY)
     line["seat_fare"] = products_of(scenario).seat_fare
     line["mean_group"], line["largest_group"] = np.average(size, weights=demand), size.max()
     line["mean_coach"], line["largest_coach"] = scenario.seats.mean(), scenario.seats.max()
@@ -116,7 +142,7 @@ def build_view(scenario: Scenario, config: Config) -> View:
     return View(
         samples=samples,
         line=line,
-        seats=np.array(scenario.seats, np.int16, order="C"),
+        seats=for_kernels(scenario.seats),
         groups=groups,
         by_size=np.array([shares, shares.cumsum()]),
         waste=build_waste_tables(scenario),
@@ -142,10 +168,13 @@ def largest_size(view: View) -> int:
 
 
 @hot_kernel
-def measure(view: View, free: np.ndarray, day: float, legs: np.ndarray, size: int) -> None:
-    """Give the LPs their seats and demand: the train's `free` [leg, coach], less the dead seats."""
+def measure_train(view: View, free: np.ndarray, request: ShownRequest) -> None:
+    """Give the demand samples' LPs their seats and demand, from the train's `free` [leg, coach].
+
+    An agent that sees waste leaves out the *dead* seats, which hardly any group could take.
+    """
     samples, drawn = view.samples, view.samples.sale[0].moment
-    measure_capacity(samples, free, day)
+    measure_capacity(samples, free, request.day)
     if not view.sees_waste:
         return
     if drawn < 0:  # a new sale
@@ -155,14 +184,17 @@ def measure(view: View, free: np.ndarray, day: float, legs: np.ndarray, size: in
     for leg in range(len(free)):
         dead = 0.0
         for seats in free[leg]:
-            dead += wasted(view.waste, seats, PATIENT)
-        view.legs[leg].dead = min(int(dead), samples.pooled[leg] - size * legs[leg])
+            dead += wasted(view.waste, seats, LONG_WAIT)
+        view.legs[leg].dead = min(int(dead), samples.pooled[leg] - request.size * request.legs[leg])
         samples.pooled[leg] -= view.legs[leg].dead
 
 
 @hot_kernel
 def _narrow_samples(view: View) -> None:
-    """The samples are drawn as if Poisson. With one request a period, the total varies less."""
+    """Shrink the spread of the demand samples, on a line with at most one request a period.
+
+    The samples are drawn as if arrivals were Poisson, and the total varies less on such a line.
+    """
     samples, coming = view.samples, view.samples.sale[0].coming + 1e-9
     for sample in range(len(samples.costs)):
         mean = drawn = 1e-9
@@ -178,15 +210,18 @@ def _narrow_samples(view: View) -> None:
 
 
 @hot_kernel
-def appraise(view: View, free: np.ndarray) -> Shortage:
-    """After `displacement_cost`: the worth of each leg and path, with `free` [leg, coach]."""
+def value_room(view: View, free: np.ndarray) -> Shortage:
+    """Fill in the view's bid prices and the worth of each path, and return the train's shortage.
+
+    `free` is [leg, coach]. Call `displacement_cost` first, since this reads the LPs' prices.
+    """
     _count_demand(view)
     samples, seat_fare = view.samples, view.line[0].seat_fare
     for k in range(len(view.legs)):
         leg = view.legs[k]
-        view.bid_prices[k] = min(samples.bid_prices[k] / seat_fare, 4.0) + 0.05
-        if not len(samples.costs):
-            view.bid_prices[k] = min(view.asking[1, k] / (samples.pooled[k] + 1), 2.0) + 0.05
+        view.bid_prices[k] = min(samples.bid_prices[k] / seat_fare, BID_CEILING) + BID_FLOOR
+        if not len(samples.costs):  # with no LP, the demand's worth for each free seat stands in
+            view.bid_prices[k] = min(view.asking[1, k] / (samples.pooled[k] + 1), 2.0) + BID_FLOOR
         rises = falls = 0
         for coach in range(free.shape[1] if view.waste.joined[k] else 0):
             step = free[k, coach] - free[k - 1, coach]
@@ -231,7 +266,10 @@ def appraise(view: View, free: np.ndarray) -> Shortage:
 
 @hot_kernel
 def _count_demand(view: View) -> None:
-    """A product counts as wanted so far as its fare beats the prices of its legs."""
+    """Add up the passengers still to come, by path and by leg, into the view.
+
+    A product counts as wanted so far as its fare beats the bid prices of its legs.
+    """
     samples, seat_fare = view.samples, view.line[0].seat_fare
     tree, bids, top = samples.lp.paths, view.by_path[0], largest_size(view)
     sum_along(tree, samples.bid_prices, bids)
@@ -242,6 +280,7 @@ def _count_demand(view: View) -> None:
     for k in range(len(samples.products)):
         at, fare = samples.lp.path[k], samples.lp.fare[k] * samples.lp.unit
         coming = samples.products[k].coming * samples.products[k].factor
+        # All are wanted whose fare beats the bid prices by a quarter of it, and half at a tie.
         wanted = coming * min(max(0.5 + 2 * (fare - bids[at]) / fare, 0.0), 1.0)
         view.by_path[1, at] += coming
         path = view.paths[at]

@@ -23,7 +23,7 @@ _FCFS = {
 
 
 class Config(Document):
-    """`docs/training.md` explains each key."""
+    """The settings of a run of the recipe `line`. `docs/training.md` explains each key."""
 
     format: Literal[1] = 1
     recipe: Literal["line"] = Field("line", exclude=True)  # format 1 does not store it
@@ -51,7 +51,8 @@ class Config(Document):
 
     @model_validator(mode="before")
     @classmethod
-    def _defaults_of_the_rule(cls, settings: Any) -> Any:
+    def _defaults_under_fcfs(cls, settings: Any) -> Any:
+        """Fill in the defaults that differ under first come, first served."""
         fcfs = isinstance(settings, dict) and settings.get("fairness") == "fcfs"
         if not fcfs:
             return settings

@@ -9,13 +9,14 @@ from ..vec_env import CRPVecEnv
 from .inputs import Inputs
 from .sb3_policy import TwoStagePolicy
 
-DECISIONS = 2**18
+# These were set by hand:
+DECISIONS = 2**18  # of the teacher, to learn from
 _EPOCHS, _BATCH, _LEARNING_RATE = 5, 1024, 5e-3
 _SMOOTHING = 0.05  # the share of the target spread over the legal actions, so that PPO explores
 
 
 def imitate(policy: TwoStagePolicy, teacher: Any, envs: CRPVecEnv, inputs: Inputs) -> None:
-    """Fit the actor to what the teacher does in its own episodes."""
+    """Let the teacher play in `envs`, and fit the policy's actor to the actions that it takes."""
     teacher.reset(seed=int(torch.randint(2**31, ())))
     obs, starts, seen = envs.reset(), np.ones(envs.num_envs, bool), []
     for _ in range(max(DECISIONS // envs.num_envs, 1)):

@@ -1,6 +1,7 @@
 """The network's inputs, computed from an observation and the scenario alone.
 
-A row is the *context* (the train and the request), then a block for each coach. Stored agents
+A row is the *context* (the train and the request), then a block for each coach. The bare factors
+only bring each input into a range that suits the network, and were set by hand. Stored agents
 depend on every entry: a change here needs a new agent format.
 """
 
@@ -17,7 +18,7 @@ from crp_gym.policies import (
     steady_displacement_cost,
 )
 from crp_gym.runtime import hot_kernel
-from crp_gym.solvers import products_of, unevenness_added
+from crp_gym.solvers import fits, for_kernels, products_of, seats_needed, unevenness_added
 
 # The context begins with log(residual capacity / passengers to come), for each leg and route.
 # Then each leg has these:
@@ -47,7 +48,7 @@ SEEN_PRICE, SEEN_NUMBER, SEEN_TIME_LEFT = range(-3, 0)
 
 
 class Shape(NamedTuple):
-    """Of a row of inputs."""
+    """How long the parts of one row of inputs are."""
 
     context: int  # entries in the context
     coaches: int  # blocks
@@ -59,13 +60,14 @@ class Shape(NamedTuple):
 
 
 def shape_of(scenario: Scenario) -> Shape:
+    """Return the shape of a row of inputs on this line."""
     coaches, legs = scenario.seats.shape
     routes = len(products_of(scenario).routes)
     return Shape(6 * legs + routes + len(scenario.classes) + 7, coaches, 2 * legs + 8)
 
 
 class Tables(NamedTuple):
-    """A scenario, as the kernels read it."""
+    """A scenario's numbers, laid out for the kernels of this file."""
 
     seats: np.ndarray  # [leg, coach]
     demand: np.ndarray  # [moment, leg + route]: passengers still expected
@@ -78,6 +80,11 @@ class Tables(NamedTuple):
 
 
 class Inputs:
+    """Turns observations of up to `trains` trains into rows of the network's inputs.
+
+    `futures` is the number of demand samples. With 0, no input comes from an LP.
+    """
+
     def __init__(self, scenario: Scenario, futures: int, trains: int) -> None:
         layout, (coaches, legs) = layout_of(scenario), scenario.seats.shape
         self._samples = build_steady_samples(scenario, max(futures, 1), trains)
@@ -85,7 +92,7 @@ class Inputs:
         on_route = products.route[:, None] == np.arange(len(products.routes))
         coming = self._samples.passengers.mean(axis=1)
         self._tables = Tables(
-            seats=np.array(scenario.seats.T, np.int16, order="C"),
+            seats=for_kernels(scenario.seats),
             demand=coming @ np.hstack([products.legs, on_route]).astype(float),
             largest_coach=layout.largest_coach,
             largest_group=layout.size_scale,
@@ -97,7 +104,10 @@ class Inputs:
         self.shape = shape_of(scenario)
 
     def __call__(self, obs: np.ndarray, trains: np.ndarray | None = None) -> np.ndarray:
-        """`trains` numbers the rows, so that each train's LPs start from its last solution."""
+        """Return a row of inputs for each observation.
+
+        `trains` gives each row's train a number, so that its LPs start from its last solution.
+        """
         trains = np.arange(len(obs)) if trains is None else trains
         rows = np.zeros((len(obs), self.shape.width), np.float32)
         obs = np.require(obs, np.float32, ["C", "W"])
@@ -114,6 +124,7 @@ def _fill(
     rows: np.ndarray,
     context: int,
 ) -> None:
+    """Write the inputs of each observation into its row of `rows`."""
     free = tables.free
     legs, coaches = free.shape
     block = (rows.shape[1] - context) // coaches
@@ -124,18 +135,23 @@ def _fill(
         measure_steady_capacity(samples, free)
         request = obs[i, legs * coaches :]
         size = int(tables.largest_group * request[legs] / (1.0 - request[legs]) + 0.5)
-        fits = False
+        room = False
         for coach in range(coaches):
             at = context + coach * block
-            fits |= _coach(tables, request[:legs], size, coach, rows[i, at : at + block])
+            room |= _coach(tables, request[:legs], size, coach, rows[i, at : at + block])
         at = _train(tables, samples, request[SEEN_TIME_LEFT], rows[i])
         if size:
-            _request(tables, samples, trains[i], request, size, fits, rows[i, at:context])
+            _request(tables, request, size, rows[i, at:context])
+        if room and tables.with_lp:
+            _margin(tables, samples, trains[i], request, size, rows[i, at:context])
 
 
 @hot_kernel
 def _train(tables: Tables, samples: SteadySamples, time_left: float, row: np.ndarray) -> int:
-    """Free seats against expected demand, and how broken up they are. Returns the entries used."""
+    """Write the inputs on the whole train into `row`, and return how many they are.
+
+    They hold its free seats against the expected demand, and say how broken up they are.
+    """
     free, pooled = tables.free, samples.pooled
     legs, coaches = free.shape
     position = (1.0 - time_left) * (len(tables.demand) - 1)
@@ -164,54 +180,67 @@ def _train(tables: Tables, samples: SteadySamples, time_left: float, row: np.nda
 
 
 @hot_kernel
-def _request(
+def _prices(tables: Tables, request: np.ndarray, size: int) -> tuple[float, float]:
+    """Return the price of the observed request, and the usual price of as many seats."""
+    ridden = 0.0
+    for leg in range(len(tables.free)):
+        ridden += request[leg]
+    price = tables.price_scale * request[SEEN_PRICE] / (1.0 - request[SEEN_PRICE])
+    return price, tables.seat_fare * size * ridden
+
+
+@hot_kernel
+def _request(tables: Tables, request: np.ndarray, size: int, row: np.ndarray) -> None:
+    """Write the observed request's legs, class, size and price into `row`."""
+    legs, (price, usual) = len(tables.free), _prices(tables, request, size)
+    for leg in range(legs):
+        row[leg] = request[leg]
+    for k in range(legs + 1, len(request) + SEEN_PRICE):
+        row[k - 1] = request[k]
+    row[SIZE] = size / tables.largest_group
+    row[ALONE] = size == 1
+    row[PRICE] = np.log(price / usual + 0.05)
+
+
+@hot_kernel
+def _margin(
     tables: Tables,
     samples: SteadySamples,
     train: int,
     request: np.ndarray,
     size: int,
-    fits: bool,
     row: np.ndarray,
 ) -> None:
-    legs = len(tables.free)
-    ridden = 0.0
-    for leg in range(legs):
-        row[leg] = request[leg]
-        ridden += request[leg]
-    for k in range(legs + 1, len(request) + SEEN_PRICE):
-        row[k - 1] = request[k]
-    price = tables.price_scale * request[SEEN_PRICE] / (1.0 - request[SEEN_PRICE])
-    usual = tables.seat_fare * size * ridden
-    row[SIZE] = size / tables.largest_group
-    row[ALONE] = size == 1
-    row[PRICE] = np.log(price / usual + 0.05)
-    if tables.with_lp and fits:
-        cost = steady_displacement_cost(
-            samples, train, (1.0 - request[SEEN_TIME_LEFT]) * samples.days, request[:legs], size
-        )
-        worthwhile = 0
-        for future_cost in samples.costs:
-            worthwhile += future_cost < price * 1.0001
-        row[MARGIN] = min(max(3 * (price - cost) / usual, -3.0), 3.0)
-        row[MARGIN_SIGN] = np.tanh(20 * (price - cost) / usual)
-        row[WORTHWHILE] = 2 * worthwhile / len(samples.costs) - 1
+    """Write into `row` how the request's price compares with the revenue that it would displace."""
+    price, usual = _prices(tables, request, size)
+    day = (1.0 - request[SEEN_TIME_LEFT]) * samples.days
+    cost = steady_displacement_cost(samples, train, day, request[: len(tables.free)], size)
+    worthwhile = 0
+    for future_cost in samples.costs:
+        worthwhile += future_cost < price * 1.0001  # a tie counts, despite the LP's rounding
+    row[MARGIN] = min(max(3 * (price - cost) / usual, -3.0), 3.0)
+    row[MARGIN_SIGN] = np.tanh(20 * (price - cost) / usual)
+    row[WORTHWHILE] = 2 * worthwhile / len(samples.costs) - 1
 
 
 @hot_kernel
 def _coach(tables: Tables, ridden: np.ndarray, size: int, coach: int, row: np.ndarray) -> bool:
-    """The coach as it would be with the group in it; zeros, and False, where it does not fit."""
+    """Write into `row` the coach as it would be with the group in it, and return whether it fits.
+
+    Where it does not fit, the row is left at 0.
+    """
     free = tables.free
     legs, coaches = free.shape
-    left, untouched = 32767, True
+    if size == 0 or not fits(free, coach, ridden, size):
+        return False
+    need, left, untouched = seats_needed(size), 32767, True
     for leg in range(legs):
         untouched &= free[leg, coach] == tables.seats[leg, coach]
         if ridden[leg]:
-            left = min(left, free[leg, coach] - size)
-    if size == 0 or left < 0:
-        return False
+            left = min(left, free[leg, coach] - need)
     before = 0.0
     for leg in range(legs):
-        after = free[leg, coach] - size * ridden[leg]
+        after = free[leg, coach] - need * ridden[leg]
         row[leg] = after / tables.largest_coach
         if leg:
             row[legs + leg - 1] = min(max(2 * (after - before) / tables.largest_group, -2.0), 2.0)

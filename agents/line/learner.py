@@ -1,4 +1,4 @@
-"""One segment of sb3-contrib's MaskablePPO, from a checkpoint to the next."""
+"""Training by the recipe `line`: one segment of sb3-contrib's MaskablePPO."""
 
 import warnings
 from typing import Any, cast
@@ -26,7 +26,7 @@ SEGMENT = 2**18  # steps between checkpoints, at most
 
 
 class _NetworkView(VecEnvWrapper):
-    """The network's inputs for observations, and rewards in units of a seat's fare."""
+    """Shows the network's inputs in place of observations, and rewards in full-trip fares."""
 
     def __init__(self, venv: CRPVecEnv, inputs: Inputs) -> None:
         super().__init__(venv, spaces.Box(-np.inf, np.inf, (inputs.shape.width,), np.float32))
@@ -42,6 +42,7 @@ class _NetworkView(VecEnvWrapper):
 
 
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
+    """Train for one segment, and return the next checkpoint and the figures for TensorBoard."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         return _learn(segment.config, cast(Scenario, segment.scenario), segment)
@@ -92,16 +93,21 @@ def _learn(config: Config, scenario: Scenario, segment: Segment) -> tuple[Checkp
 
 
 def _batch_size(config: Config) -> int:
-    """As configured, but leaving no last batch of one row, whose advantage SB3 turns into NaN."""
+    """Return the config's batch size, raised if it would leave a last batch of one row.
+
+    Stable-Baselines3 turns the advantage of such a batch into NaN.
+    """
     rows = config.envs * config.rollout
     return next(size for size in range(min(config.batch, rows), rows + 1) if rows % size != 1)
 
 
 def _numbered(model: MaskablePPO) -> dict[str, torch.Tensor]:
+    """Return the model's weights, each named by its place."""
     return {str(index): weight for index, weight in enumerate(model.policy.parameters())}
 
 
 def _snapshot(model: MaskablePPO, envs: CRPVecEnv) -> Checkpoint:
+    """Return a checkpoint of the weights, of Adam, and of every train's sale."""
     saved = {f"policy.{key}": value.numpy() for key, value in model.policy.state_dict().items()}
     saved |= save_adam(model.policy.optimizer, _numbered(model))
     saved |= {f"env.{key}": value for key, value in envs.state().items()}
@@ -110,6 +116,7 @@ def _snapshot(model: MaskablePPO, envs: CRPVecEnv) -> Checkpoint:
 
 
 def _restore(model: MaskablePPO, envs: CRPVecEnv, saved: Checkpoint) -> None:
+    """Put a checkpoint from `_snapshot` back into the model and the trains."""
     policy = model.policy
     policy.load_state_dict({k: torch.tensor(saved[f"policy.{k}"]) for k in policy.state_dict()})
     restore_adam(policy.optimizer, _numbered(model), saved)

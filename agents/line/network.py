@@ -9,11 +9,14 @@ from typing import Any
 
 from .inputs import Shape
 
-TRUNK, COACH = 64, 32
+TRUNK, COACH = 64, 32  # hidden units
 
 
 def layer_sizes(shape: Shape, network: str) -> dict[str, tuple[int, int]]:
-    """Each layer's inputs and outputs. `name` is its matrix, and `name_bias` its bias."""
+    """Return the numbers of inputs and outputs of each layer, by its name.
+
+    Among the weights, `name` is that layer's matrix, and `name_bias` its bias.
+    """
     if network == "flat":
         return {
             "trunk1": (shape.width, TRUNK),
@@ -41,7 +44,11 @@ def forward(
     coaches: Any,
     relu: Callable[[Any], Any],
 ) -> tuple[Any, Any, Any]:
-    """The logit of accepting [row]; then each (row, coach) pair's score and share of that logit."""
+    """Run the actor on `inputs` [row, input], which are NumPy arrays or torch tensors.
+
+    `rows` and `coaches` list the pairs of a row and a coach that fits. Returns the logit of
+    accepting [row], each pair's score, and each pair's share of that logit.
+    """
 
     def layer(name: str, x: Any) -> Any:
         out = x @ weights[name]

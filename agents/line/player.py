@@ -1,4 +1,4 @@
-"""Playing an agent of format 1."""
+"""Playing an agent of the recipe `line`. It needs no torch."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ from .network import forward, layer_sizes
 
 
 def shapes(config: Config, scenario: Scenario | None) -> dict[str, tuple[int, ...]]:
+    """Return the shape that each array of an agent's weights must have on this line."""
     if scenario is None:  # no weights fit every line
         return {}
     layers = layer_sizes(shape_of(scenario), config.network)
@@ -21,6 +22,8 @@ def shapes(config: Config, scenario: Scenario | None) -> dict[str, tuple[int, ..
 
 
 class Player(Policy):
+    """Plays a network that was trained for one line, on one train or on many at once."""
+
     stateless = refuses_wrapped = True
     episodes_per_task = 25
 
@@ -47,7 +50,10 @@ class Player(Policy):
         return actions.reshape(np.shape(observation)[:-1]), state
 
     def _decide(self, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        """Accept or reject first, then the best coach: a joint argmax would lean to rejection."""
+        """Return an action for each observation: accept or reject first, then the best coach.
+
+        The likeliest of all actions would lean to rejection, since accepting is split over coaches.
+        """
         actions = masks.argmax(axis=1)
         open_ = np.flatnonzero(masks.sum(axis=1) > 1)
         if len(open_):
@@ -70,5 +76,8 @@ class Player(Policy):
 
 
 def _relu(x: np.ndarray) -> np.ndarray:
-    """In place. NumPy compares with an array of zeros several times faster than with the number."""
+    """Raise negative entries to 0, in place.
+
+    NumPy compares with an array of zeros several times faster than with the number.
+    """
     return np.maximum(x, np.zeros(x.shape, x.dtype), out=x)

@@ -13,11 +13,13 @@ from .config import Config
 from .inputs import Shape
 from .network import TRUNK, forward, layer_sizes
 
-_NEVER = -1e9
-_OUTPUTS = ("accept", "scores", "places")
+_NEVER = -1e9  # the logit of an illegal action
+_OUTPUTS = ("accept", "scores", "places")  # these layers start near 0, as is usual for PPO
 
 
 class TwoStagePolicy(MaskableActorCriticPolicy):
+    """An actor that first accepts or rejects and then chooses a coach, and a critic beside it."""
+
     def __init__(
         self,
         observation_space: spaces.Space,
@@ -45,7 +47,7 @@ class TwoStagePolicy(MaskableActorCriticPolicy):
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
     def log_probabilities(self, inputs: torch.Tensor, masks: Any) -> torch.Tensor:
-        """[row, action]"""
+        """Return [row, action]: the log of the chance of each action, given its row's mask."""
         legal = torch.as_tensor(masks).bool()
         rows, coaches = legal[:, :-1].nonzero(as_tuple=True)
         accept, score, share = forward(self.actor, self.shape, inputs, rows, coaches, torch.relu_)

@@ -8,8 +8,9 @@ from crp_gym.runtime import Document
 
 
 class Config(Document):
-    """`docs/training.md` explains each key."""
+    """The settings of a run of the recipe `steering`. `docs/training.md` explains each key."""
 
+    # These defaults replace those below in a run that starts from a trained agent.
     ADAPTING: ClassVar[dict[str, Any]] = {"steps": 10_000, "learning_rate": 1e-3}
 
     recipe: Literal["steering"] = "steering"

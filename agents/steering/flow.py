@@ -17,32 +17,54 @@ import numpy as np
 
 from crp_gym.runtime import hot_kernel, kernel
 
-from .line import SLICES, Line
+from .tables import SLICES, LineTables
 
-_TRICKLE = 1e-9
+_TRICKLE = 1e-9  # passengers a slice; a leg that is asked for less never fills
 _NUDGE = 1e-7  # seats; of legs that fill at once, rounding must not decide which is first
-_MOST_WORTH = 4.0  # a long chain of moves can magnify a seat's worth without limit
+_MOST_WORTH = 4.0  # fares, set by hand; a long chain of moves can magnify a seat's worth endlessly
 
 
 class Flow(NamedTuple):
-    """Means over a few flows of different luck."""
+    """How the train fills if demand is a fluid, as a mean over a few samples of that demand."""
 
-    worth: np.ndarray  # [coach, leg]: what one more seat would earn, as a bid price says
-    fills: np.ndarray  # [coach, leg]: the slice, or `SLICES` if it never does
-    left: np.ndarray  # [coach, leg]: seats unsold
+    worth: np.ndarray  # [leg, coach]: what one more seat would earn, as a bid price says
+    fills: np.ndarray  # [leg, coach]: the slice, or `SLICES` if it never does
+    left: np.ndarray  # [leg, coach]: seats unsold
     closes: np.ndarray  # [route]: the slice
 
 
+class FluidDemand(NamedTuple):
+    """One sample of the demand that a flow pours into the train."""
+
+    rates: np.ndarray  # [slice, route]: passengers, at the mean
+    fares: np.ndarray  # [slice, route]: a head
+    factors: np.ndarray  # [route]: this sample's passengers over the mean
+
+
+class _Tanks(NamedTuple):
+    """The free seats as they drain: at time t, they are `level - t * drain`."""
+
+    level: np.ndarray  # [leg, coach]
+    drain: np.ndarray  # [leg, coach]: passengers a slice
+
+
 def empty_flow(coaches: int, legs: int, routes: int) -> Flow:
-    return Flow(*(np.zeros((coaches, legs)) for _ in range(3)), np.zeros(routes))  # type: ignore[call-arg]
+    worth, fills, left = (np.zeros((legs, coaches)) for _ in range(3))
+    return Flow(worth, fills, left, np.zeros(routes))
 
 
 @hot_kernel
-def _next_rank(line: Line, orders: np.ndarray, fills: np.ndarray, route: int, rank: int) -> int:
-    while rank < len(fills):
+def _next_rank(
+    line: LineTables, orders: np.ndarray, fills: np.ndarray, route: int, rank: int
+) -> int:
+    """Return the first place from `rank` on in the route's order whose coach has no full leg of it.
+
+    If there is none, that is the number of coaches.
+    """
+    while rank < fills.shape[1]:
         room = True
         for k in range(line.length[route]):
-            room &= fills[orders[route, rank], line.legs[route, k]] == SLICES
+            room &= fills[line.legs[route, k], orders[route, rank]] == SLICES
         if room:
             break
         rank += 1
@@ -50,20 +72,19 @@ def _next_rank(line: Line, orders: np.ndarray, fills: np.ndarray, route: int, ra
 
 
 @hot_kernel
-def _pour(
-    line: Line, level: np.ndarray, drain: np.ndarray, route: int, coach: int, rate: float, at: float
-) -> None:
-    """Change a coach's rates from time `at`. Its seats at time t are `level - t * drain`."""
+def _pour(line: LineTables, tanks: _Tanks, route: int, coach: int, rate: float, at: float) -> None:
+    """Pour `rate` more passengers a slice of this route into the coach, from the time `at` on."""
     for k in range(line.length[route]):
-        drain[coach, line.legs[route, k]] += rate
-        level[coach, line.legs[route, k]] += rate * at
+        tanks.drain[line.legs[route, k], coach] += rate
+        tanks.level[line.legs[route, k], coach] += rate * at
 
 
 @hot_kernel
-def _first_to_fill(level: np.ndarray, drain: np.ndarray, coach: int) -> tuple[float, int]:
-    soonest, first = np.inf, 0
-    for leg in range(level.shape[1]):
-        due = level[coach, leg] / drain[coach, leg] if drain[coach, leg] > _TRICKLE else np.inf
+def _first_to_fill(tanks: _Tanks, coach: int) -> tuple[float, int]:
+    """Return when the first of this coach's legs fills at the present rates, and which it is."""
+    (level, drain), soonest, first = tanks, np.inf, 0
+    for leg in range(len(level)):
+        due = level[leg, coach] / drain[leg, coach] if drain[leg, coach] > _TRICKLE else np.inf
         if due < soonest:
             soonest, first = due, leg
     return soonest, first
@@ -71,23 +92,25 @@ def _first_to_fill(level: np.ndarray, drain: np.ndarray, coach: int) -> tuple[fl
 
 @kernel
 def add_flow(
-    line: Line,
+    line: LineTables,
     orders: np.ndarray,
     free: np.ndarray,
-    rates: np.ndarray,
-    fares: np.ndarray,
-    luck: np.ndarray,
+    demand: FluidDemand,
     now: float,
     flow: Flow,
 ) -> None:
-    """Add one flow's share to `flow`. `rates` and `fares` are [slice, route]; `luck` is [route]."""
-    (coaches, legs), routes = free.shape, len(orders)
-    level, drain = np.zeros((coaches, legs)), np.zeros((coaches, legs))
-    fills, worth = np.zeros((coaches, legs)), np.zeros((coaches, legs))
+    """Pour one sample of demand into `free` [leg, coach], and add its share to the means in `flow`.
+
+    `orders` [route, rank] has the coaches that each route tries in turn. `now` is in slices.
+    """
+    (legs, coaches), routes = free.shape, len(orders)
+    level, drain = np.zeros((legs, coaches)), np.zeros((legs, coaches))
+    tanks, (rates, fares, factors) = _Tanks(level, drain), demand
+    fills, worth = np.zeros((legs, coaches)), np.zeros((legs, coaches))
     for coach in range(coaches):
         for leg in range(legs):
-            level[coach, leg] = free[coach, leg] + _NUDGE * (coach * legs + leg)
-            fills[coach, leg] = SLICES if free[coach, leg] > 0 else now
+            level[leg, coach] = free[leg, coach] + _NUDGE * (coach * legs + leg)
+            fills[leg, coach] = SLICES if free[leg, coach] > 0 else now
     rank, where = np.empty(routes, np.int64), np.empty(routes, np.int64)
     rate, closes = np.zeros(routes), np.zeros(routes)
     for route in range(routes):
@@ -100,11 +123,11 @@ def add_flow(
     for part in range(int(now), SLICES):
         for route in range(routes):
             if where[route] >= 0:
-                change = rates[part, route] * luck[route] - rate[route]
-                _pour(line, level, drain, route, where[route], change, max(now, part))
+                change = rates[part, route] * factors[route] - rate[route]
+                _pour(line, tanks, route, where[route], change, max(now, part))
                 rate[route] += change
         for coach in range(coaches):
-            due[coach], due_leg[coach] = _first_to_fill(level, drain, coach)
+            due[coach], due_leg[coach] = _first_to_fill(tanks, coach)
         while True:
             coach = 0
             for other in range(1, coaches):
@@ -112,22 +135,22 @@ def add_flow(
             at, leg = max(due[coach], now), due_leg[coach]
             if at >= part + 1:
                 break
-            fills[coach, leg] = at
+            fills[leg, coach] = at
             for route in range(routes):
                 if where[route] == coach and line.routes[route, leg]:
-                    _pour(line, level, drain, route, coach, -rate[route], at)
+                    _pour(line, tanks, route, coach, -rate[route], at)
                     rank[route] = _next_rank(line, orders, fills, route, rank[route] + 1)
                     to = where[route] = orders[route, rank[route]] if rank[route] < coaches else -1
                     if to < 0:
                         closes[route] = at
                     else:
-                        _pour(line, level, drain, route, to, rate[route], at)
-                        due[to], due_leg[to] = _first_to_fill(level, drain, to)
+                        _pour(line, tanks, route, to, rate[route], at)
+                        due[to], due_leg[to] = _first_to_fill(tanks, to)
                     for field, value in enumerate((coach, leg, route, to, part)):
                         moves[count, field] = value
                     count += 1
-            level[coach, leg] = drain[coach, leg] = 0.0
-            due[coach], due_leg[coach] = _first_to_fill(level, drain, coach)
+            level[leg, coach] = drain[leg, coach] = 0.0
+            due[coach], due_leg[coach] = _first_to_fill(tanks, coach)
 
     gained = moved = 0.0
     for move in range(count - 1, -1, -1):
@@ -135,19 +158,19 @@ def add_flow(
         to, part = moves[move, 3], moves[move, 4]
         gain = fares[part, route] if to < 0 else 0.0
         for k in range(line.length[route]):
-            gain -= worth[coach, line.legs[route, k]]
-            gain += worth[to, line.legs[route, k]] if to >= 0 else 0.0
-        gained += gain * rates[part, route] * luck[route]
-        moved += rates[part, route] * luck[route]
+            gain -= worth[line.legs[route, k], coach]
+            gain += worth[line.legs[route, k], to] if to >= 0 else 0.0
+        gained += gain * rates[part, route] * factors[route]
+        moved += rates[part, route] * factors[route]
         if move == 0 or moves[move - 1, 0] != coach or moves[move - 1, 1] != leg:
-            worth[coach, leg] = min(max(gained / (moved + _TRICKLE), -_MOST_WORTH), _MOST_WORTH)
+            worth[leg, coach] = min(max(gained / (moved + _TRICKLE), -_MOST_WORTH), _MOST_WORTH)
             gained = moved = 0.0
 
-    share = 1 / len(line.luck)
+    share = 1 / len(line.shocks)
     for coach in range(coaches):
         for leg in range(legs):
-            flow.worth[coach, leg] += share * worth[coach, leg]
-            flow.fills[coach, leg] += share * fills[coach, leg]
-            flow.left[coach, leg] += share * max(level[coach, leg] - SLICES * drain[coach, leg], 0)
+            flow.worth[leg, coach] += share * worth[leg, coach]
+            flow.fills[leg, coach] += share * fills[leg, coach]
+            flow.left[leg, coach] += share * max(level[leg, coach] - SLICES * drain[leg, coach], 0)
     for route in range(routes):
         flow.closes[route] += share * closes[route]

@@ -7,14 +7,17 @@ import numpy as np
 from crp_gym.lines import mean_factors
 from crp_gym.runtime import kernel
 
-from .flow import Flow, add_flow, empty_flow
-from .line import SLICES, Line
+from .flow import Flow, FluidDemand, add_flow, empty_flow
+from .tables import SLICES, LineTables
 
 _POINTS = 8  # of the departure's posterior; only its mean is needed
+# Set by hand, and frozen by stored agents:
+_DISPERSION = 1.5  # the variance of a route's passengers over their mean, in mean groups
+_LEAST_FACTOR = 0.05  # no sample has less than this share of a route's mean demand
 
 
 class FlowForecast(NamedTuple):
-    """The expected demand, and what the flows make of it."""
+    """The demand expected in the rest of the sale, and how it would fill the train as a fluid."""
 
     made: np.ndarray  # [1]: the slice in which it was made, or -1
     rates: np.ndarray  # [slice, route]: passengers
@@ -25,8 +28,8 @@ class FlowForecast(NamedTuple):
     pooled: Flow  # with the train as one large coach
 
 
-def empty_forecast(line: Line) -> FlowForecast:
-    (coaches, legs), routes = line.seats.shape, len(line.routes)
+def empty_forecast(line: LineTables) -> FlowForecast:
+    (legs, coaches), routes = line.seats.shape, len(line.routes)
     return FlowForecast(
         made=np.full(1, -1),
         rates=np.zeros((SLICES, routes)),
@@ -40,9 +43,12 @@ def empty_forecast(line: Line) -> FlowForecast:
 
 @kernel
 def look_ahead(
-    line: Line, forecast: FlowForecast, free: np.ndarray, seen: np.ndarray, day: float
+    line: LineTables, forecast: FlowForecast, free: np.ndarray, seen: np.ndarray, day: float
 ) -> float:
-    """Renew the forecast if it is of another slice. Returns the time, in slices."""
+    """Renew the forecast, unless it was made in this day's slice. Return the time in slices.
+
+    `free` is [leg, coach], and `seen` [trip] counts the requests so far.
+    """
     first = 0
     while first < SLICES - 1 and line.edges[first + 1] <= day:
         first += 1
@@ -52,7 +58,7 @@ def look_ahead(
         return now
     forecast.made[0] = first
 
-    (coaches, legs), routes = free.shape, len(line.routes)
+    (legs, coaches), routes = free.shape, len(line.routes)
     factors = mean_factors(line.prior, seen, day, _POINTS)
     rates, fares = forecast.rates, forecast.fares
     for each in range(SLICES - 1, first - 1, -1):
@@ -67,20 +73,27 @@ def look_ahead(
             forecast.later_money[each, route] = forecast.later_money[each + 1, route] + money
             fares[each, route] = money / max(rates[each, route], 1e-12)
 
-    pooled, one_coach = np.zeros((1, legs), np.int64), np.zeros((routes, 1), np.int64)
+    pooled, one_coach = np.zeros((legs, 1), np.int64), np.zeros((routes, 1), np.int64)
     for coach in range(coaches):
         for leg in range(legs):
-            pooled[0, leg] += free[coach, leg]
+            pooled[leg, 0] += free[leg, coach]
     for flow in (forecast.by_coach, forecast.pooled):
         flow.worth.fill(0)
         flow.fills.fill(0)
         flow.left.fill(0)
         flow.closes.fill(0)
-    luck = np.zeros(routes)
-    for draw in range(len(line.luck)):
+    demand = FluidDemand(rates, fares, np.zeros(routes))
+    for draw in range(len(line.shocks)):
         for route in range(routes):
-            spread = 1 / np.sqrt(forecast.later[first, route] / (1.5 * line.group) + 1)
-            luck[route] = max(1 + spread * line.luck[draw, route], 0.05)
-        add_flow(line, line.orders, free, rates, fares, luck, now, forecast.by_coach)
-        add_flow(line, one_coach, pooled, rates, fares, luck, now, forecast.pooled)
+            spread = 1 / np.sqrt(forecast.later[first, route] / (_DISPERSION * line.group) + 1)
+            demand.factors[route] = max(1 + spread * line.shocks[draw, route], _LEAST_FACTOR)
+        add_flow(
+            line,
+            line.orders,
+            free.astype(np.int64),  # typed as `pooled`, to compile once
+            demand,
+            now,
+            forecast.by_coach,
+        )
+        add_flow(line, one_coach, pooled, demand, now, forecast.pooled)
     return now

@@ -18,15 +18,18 @@ from .network import SUMS, Weights, layer_shapes, weights_of
 from .records import EFFECTS, ROUTE_INPUTS
 from .samples import TrainingSample, gather
 
-_LINES = 48  # in a segment
-_STATES = 96  # of each line
-_ROUTES = 300_000  # in all the samples of a segment; each takes up to 1 kB
+# These were set by hand:
+_LINES = 48  # the most that one segment plays
+_STATES = 96  # that are sampled on each line
+_ROUTES = 300_000  # the most in all the samples of a segment; each takes up to 1 kB
 _PACKING = 0.4  # the share of generated lines that are of that kind, for an agent that sees waste
+_HUBER = 3.0  # an error of over so many of its line's scales counts linearly, as an outlier
 
 Tensors = dict[str, torch.Tensor]
 
 
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
+    """Train for one segment, and return the next checkpoint and the figures for TensorBoard."""
     config, saved, done = segment.config, segment.checkpoint, segment.steps_done
     routes = len(products_of(segment.scenario).routes) if segment.scenario else 1
     steps = segment.length(min(_LINES * _STATES, max(_ROUTES // routes, 1)))
@@ -40,7 +43,10 @@ def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
 
 
 def _migrated(saved: Checkpoint) -> Checkpoint:
-    """A checkpoint with `updates` has Adam's moments under the keys `MOMENT.WEIGHT`."""
+    """Return a checkpoint with Adam's state under today's keys.
+
+    An older checkpoint has the key `updates`, and the moments under `MOMENT.WEIGHT`.
+    """
     if not saved.get("updates"):
         return saved
     adam = {f"adam.{name}.step": saved["updates"].astype(np.float32) for name in Weights._fields}
@@ -50,7 +56,7 @@ def _migrated(saved: Checkpoint) -> Checkpoint:
 
 
 def _first_weights(config: Config, rng: np.random.Generator) -> Checkpoint:
-    """All scores start at 0, so the agent begins as its teacher."""
+    """Return untrained weights. All scores start at 0, so the agent begins as its `orders` do."""
     weights = {}
     for name, (rows, outputs) in layer_shapes(config.waste).items():
         matrix = rng.normal(0, (rows - 1) ** -0.5, (rows - 1, outputs)) * (name != "score")
@@ -61,6 +67,7 @@ def _first_weights(config: Config, rng: np.random.Generator) -> Checkpoint:
 def _samples(
     segment: Segment, weights: Weights, steps: int, rng: np.random.Generator
 ) -> list[TrainingSample]:
+    """Gather the training samples of `steps` states, on the run's line or on generated ones."""
     config, own = segment.config, segment.scenario
     tuned = config.orders == "tuned-fit"
     own_orders = tuned_orders(own) if own and tuned else {}
@@ -78,6 +85,7 @@ def _samples(
 
 
 def _generated(config: Config, rng: np.random.Generator) -> Scenario:
+    """Draw a line to train on."""
     seed = int(rng.integers(TRAINING.start, TRAINING.stop))
     if config.waste and rng.random() < _PACKING:
         return generate_scenario(seed, kind="packing")
@@ -91,7 +99,7 @@ def _generated(config: Config, rng: np.random.Generator) -> Scenario:
 def scores(
     weights: Tensors, routes: torch.Tensor, choices: torch.Tensor, effects: torch.Tensor
 ) -> torch.Tensor:
-    """[sample, choice]: `network.scores` for a batch."""
+    """Return [sample, choice]: `network.scores` in torch, for a batch of samples."""
 
     def layer(name: str, inputs: torch.Tensor) -> torch.Tensor:
         return torch.nn.functional.linear(inputs, weights[name][:-1].T, weights[name][-1])
@@ -103,7 +111,10 @@ def scores(
 
 
 def _stack(samples: list[TrainingSample]) -> list[torch.Tensor]:
-    """The samples' fields, padded with routes of no effect and choices of request -1."""
+    """Return the samples' fields as tensors of one size.
+
+    They are padded with routes that have no effect, and with choices of the request -1.
+    """
     count, most = len(samples), max(len(sample.routes) for sample in samples)
     routes = np.zeros((count, most, ROUTE_INPUTS), np.float32)
     choices = np.zeros((count, LANES, samples[0].choices.shape[1]), np.float32)
@@ -119,7 +130,7 @@ def _stack(samples: list[TrainingSample]) -> list[torch.Tensor]:
 
 
 def _centred(values: torch.Tensor, request: torch.Tensor) -> torch.Tensor:
-    """Less the mean of each request's choices: only their differences matter."""
+    """Subtract from each choice's value the mean of its request's: only differences matter."""
     index, real = request + 1, request >= 0
     totals = torch.zeros(len(values), LANES + 1).scatter_add(1, index, values)
     counts = torch.zeros(len(values), LANES + 1).scatter_add(1, index, torch.ones_like(values))
@@ -129,6 +140,7 @@ def _centred(values: torch.Tensor, request: torch.Tensor) -> torch.Tensor:
 def _batches(
     samples: list[TrainingSample], size: int, rng: np.random.Generator
 ) -> list[list[TrainingSample]]:
+    """Shuffle the samples, and split them into batches of `size`."""
     shuffled = [samples[index] for index in rng.permutation(len(samples))]
     return [shuffled[first : first + size] for first in range(0, len(shuffled), size)]
 
@@ -141,9 +153,11 @@ def regress(
     progress: tuple[float, float],
     rng: np.random.Generator,
 ) -> tuple[Checkpoint, Figures]:
-    """Adam on the error of the centred scores. Its rate falls to 0 over the whole run.
+    """Fit the network's scores to the samples' gains, and return a checkpoint and its figures.
 
-    An error is measured against its line's gains, or the noisiest lines would drown the others.
+    `progress` has the shares of the run that are done before and after; the learning rate falls to
+    0 over the whole run. An error is measured against its line's gains, or the noisiest lines would
+    drown the others.
     """
     tensors = {name: torch.tensor(w, requires_grad=True) for name, w in weights._asdict().items()}
     adam = torch.optim.Adam(tensors.values(), fused=True)
@@ -160,7 +174,7 @@ def regress(
             spread += float(_centred(gain / scale, request).square().sum())
         adam.param_groups[0]["lr"] = config.learning_rate * (1 - far)
         adam.zero_grad()
-        torch.nn.functional.smooth_l1_loss(errors, torch.zeros_like(errors), beta=3.0).backward()
+        torch.nn.functional.smooth_l1_loss(errors, torch.zeros_like(errors), beta=_HUBER).backward()
         adam.step()
 
     checkpoint = {ACTOR + name: tensor.detach().numpy() for name, tensor in tensors.items()}

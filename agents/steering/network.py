@@ -15,11 +15,11 @@ from crp_gym.runtime import kernel
 from ..waste import WASTE
 from .records import CHOICE_INPUTS, EFFECTS, ROUTE_INPUTS, SIZES_INPUTS
 
-SUMS = 16
+SUMS = 16  # the number of weighted sums over the routes
 
 
 class Weights(NamedTuple):
-    """Each layer's matrix, [input + 1, output]. The last row is the bias."""
+    """The network's weights: a matrix [input + 1, output] a layer, whose last row is the bias."""
 
     route1: np.ndarray  # from a route's inputs
     route2: np.ndarray  # to the weight of each of its effects in each sum
@@ -42,11 +42,13 @@ def layer_shapes(sees_waste: bool) -> dict[str, tuple[int, int]]:
 
 
 def weights_of(arrays: dict[str, np.ndarray]) -> Weights:
+    """Return a copy of the stored arrays in the form that the kernels take."""
     return Weights(*(np.array(arrays[name], np.float32, order="C") for name in Weights._fields))
 
 
 @kernel
 def _layer(inputs: np.ndarray, matrix: np.ndarray, floor: float) -> np.ndarray:
+    """Return a layer's outputs for each row of `inputs`, raised to at least `floor`."""
     out, least = np.dot(inputs, matrix[:-1]), np.float32(floor)
     for row in range(len(out)):
         for unit in range(out.shape[1]):
@@ -59,7 +61,10 @@ def _layer(inputs: np.ndarray, matrix: np.ndarray, floor: float) -> np.ndarray:
 def scores(
     weights: Weights, routes: np.ndarray, choices: np.ndarray, effects: np.ndarray
 ) -> np.ndarray:
-    """[choice, 1]."""
+    """Return [choice, 1]: what the network expects each choice of coach to earn.
+
+    Only the differences between the choices of one request mean anything.
+    """
     worth = _layer(_layer(routes, weights.route1, 0.0), weights.route2, -np.inf)
     sums = np.dot(effects, worth.reshape(effects.shape[1], SUMS))
     hidden, more = _layer(choices, weights.choice1, -np.inf), _layer(sums, weights.sums, -np.inf)

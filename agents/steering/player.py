@@ -1,4 +1,4 @@
-"""Playing an agent of format 3 or 5. It needs no torch."""
+"""Playing an agent of the recipe `steering`. It needs no torch."""
 
 import numpy as np
 
@@ -7,12 +7,13 @@ from crp_gym.core import Request
 from crp_gym.policies import Coaches, Controller, order_table, tuned_orders
 
 from .config import Config
-from .line import build_line
 from .network import layer_shapes, weights_of
 from .seller import Seller
+from .tables import build_tables
 
 
 def shapes(config: Config, scenario: Scenario | None) -> dict[str, tuple[int, int]]:
+    """Return the shape that each array of such an agent's weights must have."""
     return layer_shapes(config.waste)
 
 
@@ -29,7 +30,7 @@ class Player(Controller):
         super().__init__(scenario, fairness)
         self._orders = tuned_orders(self.line) if config.orders == "tuned-fit" else {}
         self._plain = np.arange(scenario.coaches)
-        line = build_line(self.line, order_table(self.line, self._orders))
+        line = build_tables(self.line, order_table(self.line, self._orders))
         self._seller = Seller(line, weights_of(weights), config, self.seen)
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
@@ -40,4 +41,4 @@ class Player(Controller):
         if len(order) < 2:
             return order.item() if len(order) else None
         rides = request.legs.copy()  # a read-only array would compile each kernel again
-        return self._seller.decide(coaches.free, order, rides, request.size, request.day)
+        return self._seller.decide(coaches.free_by_leg, order, rides, request.size, request.day)

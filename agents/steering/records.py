@@ -1,4 +1,4 @@
-"""The names and meanings of the network's inputs. `inputs.py` computes and squashes them.
+"""The names and meanings of the network's inputs. `inputs.py` computes and scales them.
 
 Stored agents depend on every entry. To add one, append it, and give the agent a new format.
 
@@ -96,13 +96,13 @@ EFFECT = _record(
 )
 
 
-class Sizes(NamedTuple):
-    """In format 5, a choice goes on with the change to the coach's `Waste`, and then with these."""
+class SizeInputs(NamedTuple):
+    """The last inputs of a choice, for an agent that sees waste: how hard groups are to pack."""
 
-    small_gaps: float  # the steady waste of one free seat, plus that of two
-    whole_coach: float  # the hasty waste of the largest coach, when empty
-    waste: float  # this coach's steady waste afterwards, for each leg
+    small_gaps: float  # the medium-wait waste of one free seat, plus that of two
+    whole_coach: float  # the short-wait waste of the largest coach, when empty
+    waste: float  # this coach's medium-wait waste afterwards, for each leg
 
 
 ROUTE_INPUTS, CHOICE_INPUTS, EFFECTS = (len(r.names or ()) for r in (ROUTE, CHOICE, EFFECT))
-SIZES_INPUTS = len(Sizes._fields)
+SIZES_INPUTS = len(SizeInputs._fields)

@@ -12,18 +12,23 @@ from crp_gym import Scenario
 from crp_gym.core import sample_arrivals
 from crp_gym.policies import LANES, Rollouts, placed
 from crp_gym.seeds import TRAINING
+from crp_gym.solvers import from_kernels, seat, seats_needed
 
 from .config import Config
-from .inputs import choices_of
-from .line import build_line
+from .inputs import Options, choices_of
 from .network import Weights
 from .seller import Seller
+from .tables import build_tables
 
 MOST_REQUESTS = 16  # in a sample
-_LEAST_SCALE = 0.04  # or lines on which nothing matters would count the most
+# The least scale of a line's gains, set by hand. Without it, lines on which nothing matters would
+# count the most.
+_LEAST_SCALE = 0.04
 
 
 class TrainingSample(NamedTuple):
+    """The network's inputs at one state of a train, with what each choice earned in rollouts."""
+
     routes: np.ndarray  # [route, ROUTE]
     choices: np.ndarray  # [choice, CHOICE]
     effects: np.ndarray  # [choice, route × EFFECT]
@@ -32,27 +37,28 @@ class TrainingSample(NamedTuple):
     scale: float = 1.0  # of the gains on its line
 
 
-class Asked(NamedTuple):
-    """A request of an episode."""
+class SampledRequest(NamedTuple):
+    """One request of a training episode."""
 
     trip: int  # an index into the scenario's
     size: int  # passengers
     day: float  # since sales opened
 
 
-def requests_in(scenario: Scenario, types: np.ndarray, days: np.ndarray) -> list[Asked]:
+def requests_in(scenario: Scenario, types: np.ndarray, days: np.ndarray) -> list[SampledRequest]:
+    """Return an episode's requests, from the `types` and `days` of its arrivals."""
     columns = scenario.type_trip[types], scenario.type_size[types], days
-    return list(map(Asked, *(column.tolist() for column in columns)))
+    return list(map(SampledRequest, *(column.tolist() for column in columns)))
 
 
-def sell(seller: Seller, free: np.ndarray, request: Asked) -> int | None:
-    """Decide a request as `Player` does, and take its seats from `free`."""
+def sell(seller: Seller, free: np.ndarray, request: SampledRequest) -> int | None:
+    """Decide a request as `Player` does, seat it in `free` [leg, coach], and return its coach."""
     line, (trip, size, day) = seller.line, request
     seller.seen[trip] += 1
     route = line.trip_route[trip]
     coach = seller.decide(free, line.orders[route], line.routes[route], size, day)
     if coach is not None:
-        free[coach] -= size * line.routes[route]
+        seat(free, coach, line.routes[route], size)
     return coach
 
 
@@ -64,9 +70,13 @@ def gather(
     states: int,
     rng: np.random.Generator,
 ) -> list[TrainingSample]:
-    """The samples of that many states. A state that leaves no choice gives none."""
-    line, rollouts = build_line(scenario, orders), Rollouts(scenario, orders)
-    each = int(np.clip(scenario.expected_requests / 8, 16, 96))  # a long sale costs more to play
+    """Let the agent play, and return training samples at `states` random moments of its sales.
+
+    A state that leaves no choice gives no sample.
+    """
+    line, rollouts = build_tables(scenario, orders), Rollouts(scenario, orders)
+    # States of one episode: an eighth of its requests, within limits. A long sale is dear to play.
+    each = int(np.clip(scenario.expected_requests / 8, 16, 96))
     seeds = rng.integers(TRAINING.start, TRAINING.stop, -(-states // each))
     samples = []
     for episode, sale in enumerate(sample_arrivals(scenario, seeds).each()):
@@ -79,7 +89,7 @@ def gather(
             done = stop + 1
             coming = requests[done : done + MOST_REQUESTS]
             day = requests[stop].day
-            if sample := _sample(seller, rollouts, free, day, coming, config.rollouts, rng):
+            if sample := _sample(seller, rollouts, free, day, coming, rng):
                 samples.append(sample)
     spread = sum(sample.gain.var() for sample in samples) / max(len(samples), 1)
     return [sample._replace(scale=float(np.sqrt(spread + _LEAST_SCALE**2))) for sample in samples]
@@ -90,27 +100,29 @@ def _sample(
     rollouts: Rollouts,
     free: np.ndarray,
     day: float,
-    coming: list[Asked],
-    futures: int,
+    coming: list[SampledRequest],
     rng: np.random.Generator,
 ) -> TrainingSample | None:
-    """The episode's `coming` requests serve as examples of who might be asking now."""
+    """Try each choice of coach by rollouts from this state; return None if there is no choice.
+
+    The episode's `coming` requests serve as examples of who might be asking now.
+    """
     line, scenario, asked, lanes = seller.line, rollouts.scenario, [], 0
     for trip, size, _ in coming:
         route = line.trip_route[trip]
         choices = choices_of(free, line.orders[route], line.routes[route], size)[:LANES]
         if len(choices) > 1 and lanes + len(choices) <= LANES:
-            asked.append((choices, line.routes[route], size))
+            asked.append(Options(choices, line.routes[route], size))
             lanes += len(choices)
     if not asked:
         return None
-    train = seller.look(free, day)
-    inputs = zip(*(seller.inputs(train, free, *each) for each in asked), strict=True)
+    train = seller.measure(free, day)
+    inputs = zip(*(seller.inputs(train, free, each) for each in asked), strict=True)
     own, effects = map(np.concatenate, inputs)
     request = np.repeat(np.arange(len(asked)), [len(choices) for choices, _, _ in asked])
-    needs = np.array([size * rides for _, rides, size in asked])[request]
-    trains = placed(free, np.concatenate([choices for choices, _, _ in asked]), needs)
-    earned = rollouts.sample(trains, seller.seen, day, futures, rng).mean(axis=0)
+    needs = np.array([seats_needed(size) * rides for _, rides, size in asked])[request]
+    trains = placed(from_kernels(free), np.concatenate([choices for choices, _, _ in asked]), needs)
+    earned = rollouts.sample(trains, seller.seen, day, seller.config.rollouts, rng).mean(axis=0)
     price = scenario.arrivals.sum(axis=0) @ scenario.type_price / scenario.expected_requests
     gain = (earned - earned[request.searchsorted(request)]) / (price or 1.0)
     return TrainingSample(train.routes, own, effects, request, gain)

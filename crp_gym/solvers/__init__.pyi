@@ -18,6 +18,7 @@ from .pooled import pooled_lp
 from .products import Products, by_product, fare_key, product_labels, products_of
 from .reseating import Reseating, reseat
 from .seating import (
+    close_coaches,
     coaches_with_room,
     fill_room,
     first_fit,
@@ -59,6 +60,7 @@ __all__ = [
     "by_product",
     "check_constrain",
     "coach_labels",
+    "close_coaches",
     "coaches_with_room",
     "expected_gain",
     "fare_key",

@@ -12,22 +12,23 @@ from crp_agents import train
 from crp_agents.agent import SHIPPED
 from crp_agents.folder import read_weights
 from crp_agents.general import learner, model, rollouts
+from crp_agents.general.config import Config
 from crp_agents.general.network import actor_of
 from support import HERE, HUB, play
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import crp_gym
-from crp_gym.lines import training_line
+from crp_gym.lines import wide_training_line
 from crp_gym.seeds import TRAINING
 
-SMALL = {"scenario": "generated", "envs": 3, "rollout": 64, "steps": 900, "batch": 128}
+SMALL = {"scenario": "generated", "envs": 3, "rollout": 64, "steps": 900, "seed": 1, "batch": 128}
 VARIED = replace(crp_gym.load_scenario("sleeper"), variation={"departure": 0.3, "trip": 0.3})
 
 
 def played(scenario, seeds, explore):
     weights = read_weights(HERE / "fixtures/agent-4")
-    line = rollouts.lay_out(scenario, 24, True)
-    return weights, *rollouts.play(actor_of(weights), scenario, line, seeds, explore)
+    simulator = rollouts.build_simulator(scenario, Config(wide=False))
+    return weights, *rollouts.play_episodes(actor_of(weights), scenario, simulator, seeds, explore)
 
 
 @pytest.mark.slow
@@ -41,18 +42,16 @@ def test_a_short_run_learns_and_tensorboard_shows_it(command, tmp_path):
     curve = EventAccumulator(str(folder / "tensorboard")).Reload().Scalars("held_out/score")
     assert len(curve) >= 5 and curve[0].value + 1 < curve[-1].value < 100
     card = json.loads((folder / "agent.json").read_text())
-    assert card["format"] == 4 and "torch" in card["versions"]
+    assert card["format"] == 6 and "torch" in card["versions"]
 
 
 @pytest.mark.parametrize("inputs", [{"futures": 0}, {"futures": 1}, {"waste": False}])
-@pytest.mark.slow
 def test_an_agent_with_fewer_inputs_trains_and_plays(inputs, tmp_path):
     (folder,) = train(tmp_path, **SMALL | inputs)
     result = crp_gym.compare([folder], scenario=VARIED, episodes=1)
     assert not result.data["failures"] and len(result.policies) == 1
 
 
-@pytest.mark.slow
 def test_the_weights_depend_on_neither_interruptions_nor_cores(tmp_path, monkeypatch):
     train(tmp_path / "whole", **SMALL)
     learn, calls = learner.learn, []
@@ -72,26 +71,24 @@ def test_the_weights_depend_on_neither_interruptions_nor_cores(tmp_path, monkeyp
     assert whole == cut
 
 
-@pytest.mark.slow
 def test_a_generalist_trains_on_lines_and_episodes_that_no_score_uses(tmp_path, monkeypatch):
     used = []
 
     def line(seed):
         used.append(seed)
-        return training_line(seed)
+        return wide_training_line(seed)
 
-    def episodes(actor, scenario, line, seeds):
+    def episodes(actor, scenario, simulator, seeds):
         used.extend(seeds)
-        return rollouts.play(actor, scenario, line, seeds)
+        return rollouts.play_episodes(actor, scenario, simulator, seeds)
 
-    monkeypatch.setattr(learner, "training_line", line)
-    monkeypatch.setattr(learner, "play", episodes)
+    monkeypatch.setattr(learner, "wide_training_line", line)
+    monkeypatch.setattr(learner, "play_episodes", episodes)
     train(tmp_path, **SMALL, seed=1_000_000)
     assert len(used) > 5 and all(seed in TRAINING for seed in used)
 
 
 @pytest.mark.parametrize("scenario", [VARIED, HUB, "packing-1000001", "generated-1000003"])
-@pytest.mark.slow
 def test_training_plays_the_sale_that_the_environment_does(scenario):
     scenario = crp_gym.load_scenario(scenario)
     env = gym.make("CRP-v0", scenario=scenario)
@@ -100,9 +97,8 @@ def test_training_plays_the_sale_that_the_environment_does(scenario):
     assert [play(env, policy, seed)[0] for seed in range(3)] == pytest.approx(revenues)
 
 
-@pytest.mark.slow
 def test_the_reward_sums_to_revenue_less_a_constant_of_the_episode():
-    line = rollouts.lay_out(VARIED, 24, True).known.line[0]
+    line = rollouts.build_simulator(VARIED, Config()).knowledge.line[0]
     gaps = []
     for seed in range(4):
         constants, revenues = [], []
@@ -117,15 +113,13 @@ def test_the_reward_sums_to_revenue_less_a_constant_of_the_episode():
     assert any(gaps)  # exploring earned something else
 
 
-@pytest.mark.slow
-def test_luck_favours_neither_answer_and_taking_it_out_steadies_the_reward():
+def test_the_control_variate_favours_neither_answer_and_taking_it_out_steadies_the_reward():
     _, batch, _ = played(crp_gym.load_scenario("intercity"), range(12), explore=True)
     for answer in (batch.taken < 0, batch.taken >= 0):
-        assert abs(batch.luck[answer].mean()) < 0.15 * batch.luck[answer].std()
-    assert (batch.reward - batch.luck).var() < 0.9 * batch.reward.var()
+        assert abs(batch.noise[answer].mean()) < 0.15 * batch.noise[answer].std()
+    assert (batch.reward - batch.noise).var() < 0.9 * batch.reward.var()
 
 
-@pytest.mark.slow
 def test_the_kernel_gives_the_chances_that_torch_does():
     weights, batch, _ = played(VARIED, range(2), explore=True)
     rows = np.arange(len(batch.kept))
@@ -155,7 +149,6 @@ def test_it_learns_how_busy_the_departure_is():
     assert taken(rush) < taken(usual[:300]) - 10
 
 
-@pytest.mark.slow
 def test_a_run_begins_from_the_generalist(tmp_path):
     train(tmp_path, **SMALL | {"scenario": "tiny"}, start="generalist", learning_rate=1e-9)
     before, after = map(read_weights, (SHIPPED / "generalist", tmp_path))

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from crp_agents.general.config import Config
 from crp_agents.general.packing_inputs import describe_sizes
-from crp_agents.general.view import appraise, build_view, measure
+from crp_agents.general.view import ShownRequest, build_view, measure_train, value_room
 from support import line
 
 from crp_gym.policies import displacement_cost
@@ -10,14 +11,16 @@ pytestmark = pytest.mark.slow
 LEG = np.array([True])
 
 
-def appraised(free, sizes, requests=40):
+def appraised(free, sizes, requests=40, wide=True):
     seats = [max(13, *free)] * len(free)
-    view = build_view(line(seats, [("A", "B", 1, requests)], "AB", sizes=sizes), 8, True)
+    view = build_view(
+        line(seats, [("A", "B", 1, requests)], "AB", sizes=sizes), Config(futures=8, wide=wide)
+    )
     free = np.array([free], np.int16)
     for _ in range(3):  # each goes on from the last
-        measure(view, free, 0.0, LEG, 1)
+        measure_train(view, free, ShownRequest(0.0, LEG, 1, 1.0, 0))
         displacement_cost(view.samples, LEG, 1)
-        appraise(view, free)
+        value_room(view, free)
     return view
 
 
@@ -48,7 +51,10 @@ def test_a_train_that_nobody_asks_for_has_seats_worth_next_to_nothing():
     assert np.isfinite(prices.shortfall).all() and abs(prices.shortfall).max() < 0.05
 
 
-def test_a_group_above_the_largest_size_that_is_priced_takes_its_price():
-    view = appraised([30, 17, 15], (0, 0, 0, 0.9, *[0] * 10, 0.1))
-    twelve, fifteen = (describe_sizes(view, LEG, size, 15.0).scarcity for size in (12, 15))
-    assert fifteen == twelve != 0
+@pytest.mark.parametrize("wide", [False, True])
+def test_only_a_narrow_agent_takes_a_group_of_fifteen_for_one_of_twelve(wide):
+    view = appraised([30, 17, 15], (0, 0, 0, 0.9, *[0] * 10, 0.1), wide=wide)
+    groups = (ShownRequest(0.0, LEG, size, 15.0, 0) for size in (12, 15))
+    twelve, fifteen = (describe_sizes(view, group).scarcity for group in groups)
+    assert fifteen != 0 and twelve == (0 if wide else fifteen)
+    assert (view.hole_worth[1, -1] > view.hole_worth[1, 12]) == wide

@@ -12,9 +12,9 @@ from crp_agents.agent import SHIPPED
 from crp_agents.folder import read_weights
 from crp_agents.steering import learner, network, samples
 from crp_agents.steering.config import Config
-from crp_agents.steering.flow import add_flow, empty_flow
-from crp_agents.steering.line import SLICES, build_line
+from crp_agents.steering.flow import FluidDemand, add_flow, empty_flow
 from crp_agents.steering.seller import Seller
+from crp_agents.steering.tables import SLICES, build_tables
 from support import HERE, HUB, line, play
 
 import crp_gym
@@ -97,7 +97,7 @@ def test_it_trains_on_lines_and_episodes_that_no_score_uses(tmp_path, monkeypatc
 def test_training_plays_the_sale_that_the_environment_does(scenario):
     env = gym.make("CRP-v0", scenario=scenario, fairness="fcfs")
     policy = crp_gym.make_policy("generalist", env)
-    laid_out = build_line(scenario, order_table(scenario, tuned_orders(scenario)))
+    laid_out = build_tables(scenario, order_table(scenario, tuned_orders(scenario)))
     for seed, sale in enumerate(sample_arrivals(scenario, range(3)).each()):
         seller = Seller(laid_out, shipped(), Config(), np.zeros(len(scenario.trips)))
         free = laid_out.seats.copy()
@@ -120,18 +120,18 @@ def test_the_kernel_gives_the_scores_that_torch_does():
 
 def test_a_flow_fills_the_coaches_in_order_and_prices_a_seat_at_the_fare_it_would_earn():
     scenario = line([4, 6], [("A", "B", 10, 24)], "AB")
-    laid_out, flow = build_line(scenario, np.array([[1, 0]])), empty_flow(2, 1, 1)
+    laid_out, flow = build_tables(scenario, np.array([[1, 0]])), empty_flow(2, 1, 1)
     rates, fares = np.ones((SLICES, 1)), np.arange(SLICES)[:, None] / 10
-    free = np.array([[4], [5]])
-    add_flow(laid_out, laid_out.orders, free, rates, fares, np.ones(1), 0.5, flow)
-    assert flow.fills[:, 0].tolist() == pytest.approx([9.5, 5.5])
+    free = np.array([[4, 5]])
+    add_flow(laid_out, laid_out.orders, free, FluidDemand(rates, fares, np.ones(1)), 0.5, flow)
+    assert flow.fills[0].tolist() == pytest.approx([9.5, 5.5])
     assert flow.closes.tolist() == pytest.approx([9.5])
-    assert flow.worth[:, 0] == pytest.approx([0.9, 0.9])
+    assert flow.worth[0] == pytest.approx([0.9, 0.9])
 
 
 @pytest.mark.parametrize("busy", [0, 1, 4])
 def test_it_expects_the_demand_that_the_forecast_does(busy):
-    laid_out, day = build_line(VARIED, order_table(VARIED, {})), VARIED.days / 2
+    laid_out, day = build_tables(VARIED, order_table(VARIED, {})), VARIED.days / 2
     seen = np.round(busy * laid_out.prior.expected[-1] / 2)
     expected = Forecast(VARIED, seen, day).factors
     np.testing.assert_allclose(mean_factors(laid_out.prior, seen, day, 8), expected, rtol=0.03)
@@ -140,7 +140,7 @@ def test_it_expects_the_demand_that_the_forecast_does(busy):
 @pytest.mark.slow
 def test_what_it_has_seen_changes_its_choices_only_where_demand_varies():
     def choices(scenario, seen):
-        laid_out = build_line(scenario, order_table(scenario, {}))
+        laid_out = build_tables(scenario, order_table(scenario, {}))
         seller = Seller(laid_out, shipped(), Config(margin=0.0), np.full(len(scenario.trips), seen))
         (sale,), free = sample_arrivals(scenario, [0]).each(), laid_out.seats.copy()
         return [samples.sell(seller, free, each) for each in samples.requests_in(scenario, *sale)]

@@ -10,17 +10,20 @@ import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.lines import Prior, prior_of
-from crp_gym.solvers import products_of
+from crp_gym.solvers import for_kernels, products_of
 
 from ..waste import WasteTables, build_waste_tables
 
+# These trade time for precision. They were set by hand, and stored agents freeze them.
 SLICES = 24
 _REQUESTS_A_FLOW = 128  # a long sale can afford several flows at each slice
 _MOST_FLOWS = 8
 
 
-class Line(NamedTuple):
-    seats: np.ndarray  # [coach, leg]
+class LineTables(NamedTuple):
+    """A scenario and each route's order of coaches, as arrays for the agent's kernels."""
+
+    seats: np.ndarray  # [leg, coach]: of the empty train
     routes: np.ndarray  # [route, leg]: whether it rides the leg
     legs: np.ndarray  # [route, k]: its k-th leg
     length: np.ndarray  # [route]: its legs
@@ -33,12 +36,13 @@ class Line(NamedTuple):
     money: np.ndarray  # [slice, trip]: what they would pay
     fitting: np.ndarray  # [n]: the share of passengers in groups of at most n
     group: float  # the mean size
-    luck: np.ndarray  # [flow, route]: demand's distance from its mean, in standard deviations
+    shocks: np.ndarray  # [flow, route]: demand's distance from its mean, in standard deviations
     prior: Prior  # of how busy the departure and its trips are
     waste: WasteTables
 
 
-def build_line(scenario: Scenario, orders: np.ndarray) -> Line:
+def build_tables(scenario: Scenario, orders: np.ndarray) -> LineTables:
+    """Lay out a scenario. `orders` [route, rank] has the coaches that each route tries in turn."""
     products = products_of(scenario)
     routes, route = np.array(products.routes, order="C"), products.route[products.of_type]
     trip_route = np.zeros(len(scenario.trips), np.int64)
@@ -58,9 +62,9 @@ def build_line(scenario: Scenario, orders: np.ndarray) -> Line:
     by_size = np.bincount(scenario.type_size, (so_far[-1] + 1e-12) * scenario.type_size, 3)
     joints, through = _joints(scenario, routes, np.bincount(trip_route, passengers.sum(axis=1)))
     flows = int(np.clip(scenario.expected_requests / _REQUESTS_A_FLOW, 1, _MOST_FLOWS))
-    luck = np.random.RandomState(0).randn(flows, len(routes))  # a frozen generator
-    return Line(
-        seats=np.array(scenario.seats, np.int64, order="C"),
+    shocks = np.random.RandomState(0).randn(flows, len(routes))  # a frozen generator
+    return LineTables(
+        seats=for_kernels(scenario.seats),
         routes=routes,
         legs=np.array(np.argsort(~routes, axis=1, kind="stable"), np.uint32, order="C"),
         length=routes.sum(axis=1),
@@ -73,7 +77,7 @@ def build_line(scenario: Scenario, orders: np.ndarray) -> Line:
         money=np.ascontiguousarray(money.T),
         fitting=by_size.cumsum() / by_size.sum(),
         group=float(by_size.sum() / (so_far[-1] + 1e-12).sum()),
-        luck=luck - luck.mean(axis=0),
+        shocks=shocks - shocks.mean(axis=0),
         prior=prior_of(scenario),
         waste=build_waste_tables(scenario),
     )
@@ -82,6 +86,10 @@ def build_line(scenario: Scenario, orders: np.ndarray) -> Line:
 def _joints(
     scenario: Scenario, routes: np.ndarray, passengers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs of legs that a route rides in a row, and the share who ride both of each.
+
+    `passengers` [route] is the demand of the whole sale.
+    """
     origin, destination = np.array(scenario.legs).T
     both = (routes.T * (passengers + 1e-12)) @ routes
     first, second = np.nonzero((destination[:, None] == origin) & (both > 0))
