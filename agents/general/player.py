@@ -1,18 +1,14 @@
 """Playing an agent of the recipe `general`. It needs no torch."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import Any
-
 import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import Request
 from crp_gym.policies import Coaches, Controller, begin_sale, product_of_type
-from crp_gym.runtime import bind
+from crp_gym.runtime import BoundKernel
 
 from .config import Config
-from .decision import PolicyOutput, build_workspace, forward_pass
+from .decision import build_workspace, forward_pass
 from .network import actor_of, layer_shapes
 from .view import ShownRequest, build_view
 
@@ -35,6 +31,7 @@ class Player(Controller):
         self._view = build_view(self.line, config)
         self._work = build_workspace(self.line, config.waste)
         self._product = product_of_type(self.line)[0]
+        self._forward_pass = BoundKernel(forward_pass)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
@@ -45,21 +42,10 @@ class Player(Controller):
             return None
         self._view.samples.seen[:] = self.seen
         product = -1 if request.type is None else self._product.item(request.type)
-        shown = ShownRequest(request.day, request.legs, request.size, request.price, product)
-        output = self._forward(coaches.free_by_leg, coaches.mask.copy(), shown)
+        day, price = float(request.day), float(request.price)  # the kernel is bound to types
+        shown = ShownRequest(day, request.legs, request.size, price, product)
+        train = coaches.free_by_leg, coaches.mask.copy()
+        output = self._forward_pass.call(self._actor, self._view, self._work, *train, shown)
         if output.logit < 0 and coaches.mask[-1]:
             return None
         return self._work.choices["coach"].item(output.best)
-
-    @cached_property
-    def _forward(self) -> Callable[..., PolicyOutput]:
-        """`forward_pass`, compiled and bound to this agent's weights and arrays."""
-        state, (coaches, legs) = (self._actor, self._view, self._work), self.line.seats.shape
-        train = np.zeros((legs, coaches), np.int16), np.zeros(coaches + 1, np.int8)
-        rides = np.frombuffer(bytes(legs), bool)  # read-only, as a request's legs are
-        return partial(
-            bind(forward_pass, *state, *train, ShownRequest(0.0, rides, 1, 0.0, 0)), *state
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_forward"}
