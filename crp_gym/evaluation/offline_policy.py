@@ -11,7 +11,7 @@ from crp_gym.policy import Policy
 from crp_gym.requests import Requests
 from crp_gym.rule import Rule, check_rule
 from crp_gym.scenario import Scenario
-from crp_gym.solvers.fair_bound import fair_bound, refuse_rule
+from crp_gym.solvers.fair_bound import fair_bound
 from crp_gym.solvers.modelling import check_solver
 from crp_gym.solvers.offline_formulation import require_constrain
 from crp_gym.solvers.optimum import TIME_LIMIT, hindsight_optimum
@@ -80,9 +80,8 @@ class Exact(OfflinePolicy):
 class FairBound(Exact):
     """Finds a revenue that no plan under FCFS exceeds. Its own plan seats nobody."""
 
-    def __init__(self, scenario: Scenario, time_limit: float, rule: Rule | None = None) -> None:
+    def __init__(self, scenario: Scenario, time_limit: float) -> None:
         super().__init__(scenario, time_limit=time_limit)
-        refuse_rule(rule)
         if scenario.cancels:
             raise UnsupportedError(
                 f"No fair bound is known where bookings are cancelled, as on {scenario.name}. "
