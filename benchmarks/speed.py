@@ -90,6 +90,20 @@ class Rows:
             ours, without = rates.rates(*ways, repeats=3)
             rate_row(f"1,024 trains of `{name}`", ours, "the line without its keys", without)
 
+    def coaches(self) -> None:
+        line = crp_gym.load_scenario("alpine")
+        seats = line.seats.max(axis=1, keepdims=True).repeat(len(line.legs), axis=1)
+        plain = replace(line, seats=seats, coach_details=())
+        for what, count in {"steps": 0, "1,024 trains": 1024}.items():
+            ways = ({"id": "CRP-v0", "count": count, "scenario": each} for each in (line, plain))
+            ours, without = rates.rates(*ways)
+            rate_row(f"{what} of `alpine`", ours, "the line with plain coaches", without)
+
+    def seats(self) -> None:
+        seats = {"id": "CRP-Seats-v0", "scenario": "intercity"}
+        ours, cartpole = rates.rates(seats, {"id": "CartPole-v1"})
+        rate_row("steps of `CRP-Seats-v0` on `intercity`", ours, "`CartPole-v1`", cartpole)
+
     def any_line(self) -> None:
         lines = {"id": "CRP-Lines-v0", "count": 1024}
         loop = lines | {"vectorization_mode": "sync", "steps": 30}

@@ -21,7 +21,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import crp_gym
 
-IDS = ["CRP-v0", "CRP-FCFS-v0", "CRP-SFCFS-v0"]
+IDS = ["CRP-v0", "CRP-FCFS-v0", "CRP-SFCFS-v0", "CRP-Seats-v0"]
 
 
 def python(code):
@@ -127,7 +127,7 @@ def test_a_copy_made_mid_episode_has_the_same_independent_future(id, make, dupli
     env.reset(seed=3)
     for _ in range(50):
         env.step(action)
-    if id == "CRP-SFCFS-v0" and make is not gym.make:
+    if id in ("CRP-SFCFS-v0", "CRP-Seats-v0") and make is not gym.make:
         duplicate = copy.deepcopy  # SyncVectorEnv's own buffers must be writable
     twin = duplicate(env)
     futures = [[e.step(action) for _ in range(60)] + [e.reset()] for e in (env, twin)]

@@ -11,6 +11,7 @@ from crp_gym.errors import UnsupportedError
 from crp_gym.requests import Requests
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.online_optimum import OnlineOptimum
+from crp_gym.solvers.seating import seats_needed
 
 
 def has_regret(scenario: Scenario, fairness: str) -> bool:
@@ -35,5 +36,5 @@ def regret(scenario: Scenario, fairness: str, requests: Requests, coaches: np.nd
         action_values = best.action_values(free, legs, size, price, day)
         lost += action_values.max() - action_values[coach]  # the last action rejects
         if coach >= 0:
-            free[coach] -= size * legs
+            free[coach] -= seats_needed(size) * legs
     return float(100 * lost / best.value) if best.value else 0.0
