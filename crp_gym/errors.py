@@ -10,7 +10,7 @@ class InputError(ValueError):
 
 
 class UnsupportedError(InputError):
-    """A policy cannot play this scenario or this fairness rule."""
+    """A policy cannot play this scenario or this fairness."""
 
 
 class SolverError(RuntimeError):

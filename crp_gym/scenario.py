@@ -17,12 +17,14 @@ from .coaches import Coach, SeatMap, build_seat_map, label_cabins, open_coaches
 from .runtime.frozen import OPTIONAL, FrozenArrays, frozen
 from .trips import Trip, next_dearer
 
-RULES = ("none", "fcfs", "strict")
+KINDS_OF_FAIRNESS = ("none", "fcfs", "strict")
 
 
 def check_fairness(fairness: str) -> str:
-    if fairness not in RULES:
-        raise InputError(f"Unknown fairness rule {fairness!r}. {suggest(str(fairness), RULES)}")
+    if fairness not in KINDS_OF_FAIRNESS:
+        raise InputError(
+            f"Unknown fairness {fairness!r}. {suggest(str(fairness), KINDS_OF_FAIRNESS)}"
+        )
     return fairness
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from crp_gym.core.observation import layout_of
 from crp_gym.errors import UnsupportedError
-from crp_gym.scenario import RULES, Scenario, check_fairness
+from crp_gym.scenario import KINDS_OF_FAIRNESS, Scenario, check_fairness
 
 from .checking import checked_act, masks_for, noted_reset
 from .new_sale import Decided
@@ -35,7 +35,9 @@ class Policy(ABC):
     and its actions are seats. Any other policy chooses coaches, also where seats have numbers.
     """
 
-    rules: ClassVar[tuple[str, ...]] = RULES  # the kinds of fairness that it can play under
+    rules: ClassVar[tuple[str, ...]] = (
+        KINDS_OF_FAIRNESS  # the kinds of fairness that it can play under
+    )
     offline: ClassVar[bool] = False  # it sees the whole episode
     default_under: ClassVar[tuple[str, ...]] = ()  # the fairness whose default comparison it joins
     stateless: bool = False  # `predict` decides many episodes in one pass

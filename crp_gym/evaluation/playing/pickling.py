@@ -12,38 +12,24 @@ import sys
 import sysconfig
 from contextlib import ExitStack
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
 from crp_gym.errors import InputError
-from crp_gym.runtime.copies import PartialPickle
+from crp_gym.runtime.copying import CACHED_FUNCTION, CANNOT_PICKLE, CODE, Copies
 
 from .identity import OUR_PACKAGES, package_of
 
-_CACHED_FUNCTION = type(functools.cache(abs))
-_CANNOT_PICKLE = (pickle.PicklingError, AttributeError, TypeError, RuntimeError)
 _PLAY_HERE = "Play it in this process, with jobs=1 (--jobs 1) and without ray."
 
 
-class Pickled:
-    """An object as it was when this was made. Each call of `copy` gives a new one in that state."""
-
-    def __init__(self, name: str, original: Any) -> None:
-        try:
-            self._name, self._state = name, PartialPickle(original, _is_code)
-        except _CANNOT_PICKLE as error:
-            raise InputError(
-                f"{name} cannot be copied: {error}. Open files and solvers when they are first "
-                "needed, as in reset(), and not in __init__."
-            ) from None
-
-    def copy(self) -> Any:
-        return self._state.copy()
+class Pickled(Copies):
+    """Copies of an object, which can also be sent to a worker and be made there."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Sent, (self._name, self._for_workers, [str(folder) for folder in sys.path])
+        return _Sent, (self.name, self._for_workers, [str(folder) for folder in sys.path])
 
     @functools.cached_property
     def _for_workers(self) -> bytes | str:
@@ -53,7 +39,7 @@ class Pickled:
             try:
                 pickler(file).dump(self.copy())
                 return file.getvalue()
-            except _CANNOT_PICKLE as error:
+            except CANNOT_PICKLE as error:
                 cause = str(error)
         return cause
 
@@ -76,10 +62,6 @@ class _Sent:
             ) from None
 
 
-def _is_code(part: Any) -> bool:
-    return isinstance(part, (type, FunctionType, ModuleType, _CACHED_FUNCTION))
-
-
 class _SendingCode(cloudpickle.Pickler):
     """Pickles by value all the code that it meets in the user's own files."""
 
@@ -88,7 +70,7 @@ class _SendingCode(cloudpickle.Pickler):
             super().dump(whole)
 
     def reducer_override(self, part: Any) -> Any:
-        if not _is_code(part):
+        if not isinstance(part, CODE):
             return super().reducer_override(part)
         name = part.__name__ if isinstance(part, ModuleType) else part.__module__
         by_value = cloudpickle.list_registry_pickle_by_value()
@@ -96,7 +78,7 @@ class _SendingCode(cloudpickle.Pickler):
             cloudpickle.register_pickle_by_value(module)
             self._undo.callback(cloudpickle.unregister_pickle_by_value, module)
             by_value.add(name)
-        if isinstance(part, _CACHED_FUNCTION) and name in {"__main__", *by_value}:
+        if isinstance(part, CACHED_FUNCTION) and name in {"__main__", *by_value}:
             return _cached, (part.__wrapped__, part.cache_parameters())
         return super().reducer_override(part)
 

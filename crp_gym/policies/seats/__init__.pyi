@@ -1,4 +1,4 @@
 from .adapter import CoachAdapter
-from .asking import Copies, copy_of, would_accept
+from .asking import copies_of, would_accept
 
-__all__ = ["CoachAdapter", "Copies", "copy_of", "would_accept"]
+__all__ = ["CoachAdapter", "copies_of", "would_accept"]

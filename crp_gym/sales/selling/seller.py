@@ -1,6 +1,5 @@
 """The policy of a departure: what it has been shown, what it would answer, and its bid price."""
 
-import pickle
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError
 from crp_gym.policies.encoding import observation_of
 from crp_gym.policies.registry import build_policy
-from crp_gym.policies.seats import Copies, copy_of, would_accept
+from crp_gym.policies.seats import copies_of, would_accept
 from crp_gym.requests import Request
 from crp_gym.rule import Rule, allowed_by
 from crp_gym.solvers.seating import legal_action
@@ -43,13 +42,7 @@ class Seller:
         self._terms, self._layout = terms, layout_of(inventory.scenario, seats=True)
         context = {"rule": terms.rule, "together": inventory.together}
         made = build_policy(terms.policy, inventory.scenario, terms.fairness, **context)
-        try:
-            self.policy = copy_of(made)  # the user's own object stays as it is
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(
-                f"A departure asks copies of its policy, and this one cannot be copied: {error}. "
-                "Keep open files, locks and solvers' problems out of its attributes."
-            ) from None
+        self.policy = copies_of(made).copy()  # the user's own object stays as it is
         self.policy.reset(seed=terms.seed)
 
     @classmethod
@@ -112,8 +105,8 @@ class Seller:
 
     def decide(self, inventory: Inventory, request: Request) -> tuple[Decision, Any]:
         """Return the answer to a request, and a copy of the policy that has given it."""
-        copies, mask = Copies(self.policy), self._mask(inventory, request)
-        after = copies.another()
+        copies, mask = copies_of(self.policy), self._mask(inventory, request)
+        after = copies.copy()
         action = legal_action(
             mask, _checked(after.act(self._observation(inventory, request), mask), mask)
         )
@@ -126,7 +119,7 @@ class Seller:
             allowed = mask if self._terms.rule is None else self._mask(inventory, offer)
             if not (allowed[-1] and allowed[:-1].any()):
                 return not allowed[-1]
-            return would_accept(copies.another(), self._observation(inventory, offer), allowed)
+            return would_accept(copies.copy(), self._observation(inventory, offer), allowed)
 
         least = bid_price(accepts, request.price, accepted, self._layout.price_scale)
         reason: Reason = "accepted" if accepted else "closed" if least is None else "price too low"

@@ -11,7 +11,7 @@ from support import HUB
 
 import crp_gym
 from crp_gym import InputError, UnsupportedError
-from crp_gym.policies.seats import copy_of, would_accept
+from crp_gym.policies.seats import copies_of, would_accept
 
 TINY = crp_gym.load_scenario("tiny")
 VARIED = replace(TINY, variation={"departure": 0.3, "trip": 0.3})
@@ -231,9 +231,9 @@ def test_the_history_restores_a_policy_and_asking_a_copy_changes_nothing(name):
     steps, policy = play(env, crp_gym.make_policy(name, env), 3), crp_gym.make_policy(name, env)
     policy.reset(seed=3)
     for obs, mask, action in steps:
-        assert copy_of(policy).act(obs, mask) == action
+        assert copies_of(policy).copy().act(obs, mask) == action
         assert would_accept(policy, obs, mask) == (action < len(mask) - 1)
-    assert copy_of(policy).scenario is policy.scenario
+    assert copies_of(policy).copy().scenario is policy.scenario
     assert actions(env, copy.deepcopy(policy), 3) == [action for _, _, action in steps]
 
 
