@@ -75,12 +75,8 @@ def track_table(track: str, rows: list[Row]) -> Leaderboard:
         steps, uses = row.entry["steps"], row.entry["uses"]
         used = "not declared" if uses is None else ", ".join(uses)
         scores = [cell(row, part, rows) for part in parts]
-        if "exact" in parts:
-            scores.append(
-                with_margin(row.scores["exact"]["regret"]) if "exact" in row.scores else ""
-            )
         lines.append([row.name, *scores, "" if steps is None else f"{steps:,}", used])
-    header = ["policy", *parts, *["regret on exact"] * ("exact" in parts), "steps", "uses"]
+    header = ["policy", *parts, "steps", "uses"]
     return Leaderboard("", header, lines, [])
 
 

@@ -185,7 +185,6 @@ def test_an_entry_has_the_scores_of_a_comparison_that_solves_its_own_optima(trac
     else:
         found, stated = crp_gym.run_suite(NAME, suite=part).policies[NAME], entry.scores[NAME][part]
         assert [stated["mean"], *stated["ci95"]] == pytest.approx([found["mean"], *found["ci95"]])
-        assert stated["regret"]["mean"] == pytest.approx(found["regret"]["mean"])
 
 
 @pytest.mark.slow
@@ -195,7 +194,7 @@ def test_the_manuals_snippet_enters_the_reference_network_for_any_line(monkeypat
     (snippet,) = (block for block in blocks(ROOT / "docs/benchmark.md") if not block.runs)
     network = import_module("train_any_line").Agent
     exec(snippet.text, names := {"crp_gym": crp_gym, "agents": [network(), network()]})
-    assert len(names["entry"].scores["mine"]["exact"]["regret"]["seeds"]) == 2
+    assert len(names["entry"].scores["mine"]["exact"]["seeds"]) == 2
     assert names["entry"].check() == []
 
 

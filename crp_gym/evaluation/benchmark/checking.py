@@ -18,7 +18,7 @@ from crp_gym.evaluation.results.actions import unpack_numbers
 from crp_gym.runtime.files.text import TooLargeError
 from crp_gym.runtime.workers import Workers
 
-from .entering import LineRun, by_line, first_failure, play_runs
+from .entering import LineRun, first_failure, play_runs, revenue_of
 from .entry import MOST_RUNS, digest_of_actions
 from .scores import part_scores
 from .tracks import Track, lines_in, shipped, track_named
@@ -121,21 +121,19 @@ def _fault(
     runs = {run: played[run] for run in played if run.policy == name and run.line in lines}
     if failure := first_failure(runs):
         return f"the replay failed in {failure}"
-    earned = by_line(runs, "revenue")
+    earned = revenue_of(runs)
     for line in lines:
         if not _agree(data["revenue"][name][line], earned[line]):
             return f"the actions on {line} do not earn the revenue that is stated for each episode"
-    stated, found = data["scores"][name][part], part_scores(part, earned, by_line(runs, "regret"))
-    for key in {**found, **stated}:
-        if not _agree(stated.get(key), found.get(key)):
-            return f"it states the {key} {stated.get(key)}, and its actions earn {found.get(key)}"
+    stated, found = data["scores"][name][part], part_scores(part, earned)
+    for key in found:
+        if not _agree(stated[key], found[key]):
+            return f"it states the {key} {stated[key]}, and its actions earn {found[key]}"
     return None
 
 
 def _agree(stated: Any, found: Any) -> bool:
-    """Return whether two pieces of JSON are equal, apart from the rounding of their numbers."""
-    if isinstance(stated, dict) and isinstance(found, dict):
-        return stated.keys() == found.keys() and all(_agree(stated[k], found[k]) for k in found)
+    """Return whether two numbers, or two nested lists of them, are equal apart from rounding."""
     if isinstance(stated, list) and isinstance(found, list):
         return len(stated) == len(found) and all(map(_agree, stated, found))
     numbers = isinstance(stated, int | float) and isinstance(found, float)

@@ -20,7 +20,7 @@ from crp_gym.runtime.progress import progress_bar
 from crp_gym.runtime.workers import Workers
 
 from .entry import MOST_RUNS, USES, Entry, digest_of_actions
-from .scores import part_scores
+from .scores import Revenue, part_scores
 from .tracks import Track, shipped, track_named
 
 FAILED = "it failed"  # begins the reason for a missing score, where the policy raised an error
@@ -138,7 +138,7 @@ def play_runs(
 ) -> dict[LineRun, list[Outcome]]:
     """Play and audit the tasks, and return each run's outcomes in the order of its tasks."""
     finished, total = {}, sum(len(task.episodes) for _, task in tasks)
-    kept = ("error", "revenue", "regret", "actions", "illegal", "requests")
+    kept = ("error", "revenue", "actions", "requests")
     with workers, progress_bar("Episodes", total, 0, progress) as advance:
         for index, outcomes in workers.run(play_task, [task for _, task in tasks]):
             finished[index] = [{key: each[key] for key in kept if key in each} for each in outcomes]
@@ -162,8 +162,8 @@ def _results(
             if failure := first_failure(runs):
                 no_score[name][part] = f"{FAILED} in {failure}"
             elif runs:
-                revenue[name] |= by_line(runs, "revenue")
-                scores[name][part] = part_scores(part, revenue[name], by_line(runs, "regret"))
+                revenue[name] |= revenue_of(runs)
+                scores[name][part] = part_scores(part, revenue[name])
                 for run, outcomes in runs.items():
                     actions[name].setdefault(run.line, []).append(_packed(run.line, outcomes))
     results = {"scores": scores, "no_score": no_score, "revenue": revenue, "actions": actions}
@@ -181,13 +181,12 @@ def first_failure(runs: dict[LineRun, list[Outcome]]) -> str | None:
     return None
 
 
-def by_line(runs: dict[LineRun, list[Outcome]], key: str) -> dict[str, list[list[float]]]:
-    """Return one figure of the outcomes, for each line that has it: [training seed, episode]."""
-    figures = defaultdict(list)
+def revenue_of(runs: dict[LineRun, list[Outcome]]) -> Revenue:
+    """Return what one policy's runs earned in each episode, by line."""
+    revenue = defaultdict(list)
     for run, outcomes in runs.items():
-        if key in outcomes[0]:
-            figures[run.line].append([outcome[key] for outcome in outcomes])
-    return dict(figures)
+        revenue[run.line].append([outcome["revenue"] for outcome in outcomes])
+    return dict(revenue)
 
 
 def _packed(line: str, outcomes: list[Outcome]) -> str:

@@ -23,14 +23,10 @@ _MOST_BYTES = 50_000_000
 _FEWEST_SEEDS = 3  # that the protocol asks of a trained agent
 
 
-class _Figures(Document):
+class _Scores(Document):
     mean: float
     ci95: list[float] = Field(min_length=2, max_length=2)
     seeds: list[float]
-
-
-class _Scores(_Figures):
-    regret: _Figures | None = None
 
 
 class _File(Document):
@@ -81,7 +77,7 @@ class Entry:
     def scores(self) -> dict[str, dict[str, dict[str, Any]]]:
         """For each policy, and each line or suite, the `mean` score, its `ci95`, and `seeds`.
 
-        `seeds` has the mean of each training seed. The suite `exact` also has `regret`.
+        `seeds` has the mean of each training seed.
         """
         return self.data["scores"]
 

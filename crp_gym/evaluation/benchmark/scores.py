@@ -8,33 +8,21 @@ from crp_gym.evaluation.results.statistics import estimate, percent_of
 
 from .tracks import episodes_a_line, lines_in, shipped
 
-ByLine = dict[str, list[list[float]]]  # for each line, a figure of each [training seed, episode]
+Revenue = dict[str, list[list[float]]]  # for each line: [training seed, episode]
 
 
-def episode_scores(part: str, revenue: ByLine) -> np.ndarray:
-    """Return a part's scores in the shape that `estimate` takes: [training seed, unit, episode]."""
-    count = episodes_a_line(part)
-    by_line = {n: percent_of(revenue[n], shipped(n)["optimum"][:count]) for n in lines_in(part)}
-    return _by_unit(part, by_line)
+def episode_scores(part: str, revenue: Revenue) -> np.ndarray:
+    """Return a line's or suite's scores as `estimate` takes them: [training seed, unit, episode].
 
-
-def part_scores(part: str, revenue: ByLine, regrets: ByLine) -> dict[str, Any]:
-    """Return the `mean` score on a part, its `ci95`, and the mean of each training seed.
-
-    Where the episodes have `regrets`, the result has the same three for `regret`.
+    The independent units of a suite are its lines, and those of a single line are its episodes.
     """
-    figures = _figures(episode_scores(part, revenue))
-    if regrets.keys() >= set(lines_in(part)):
-        figures["regret"] = _figures(_by_unit(part, regrets))
-    return figures
+    count = episodes_a_line(part)
+    by_line = [percent_of(revenue[n], shipped(n)["optimum"][:count]) for n in lines_in(part)]
+    return np.stack(by_line, axis=1 if len(by_line) > 1 else 2)
 
 
-def _by_unit(part: str, by_line: dict[str, Any]) -> np.ndarray:
-    """Stack the lines' figures. A suite's independent units are lines, and a line's episodes."""
-    stacked = np.stack([by_line[line] for line in lines_in(part)], axis=1)
-    return stacked if stacked.shape[1] > 1 else stacked.swapaxes(1, 2)
-
-
-def _figures(values: np.ndarray) -> dict[str, Any]:
-    found = estimate(values)
-    return {"mean": found["mean"], "ci95": found["ci95"], "seeds": values.mean((1, 2)).tolist()}
+def part_scores(part: str, revenue: Revenue) -> dict[str, Any]:
+    """Return the `mean` score on a line or suite, its `ci95`, and each training seed's mean."""
+    scores = episode_scores(part, revenue)
+    found = estimate(scores)
+    return {"mean": found["mean"], "ci95": found["ci95"], "seeds": scores.mean((1, 2)).tolist()}

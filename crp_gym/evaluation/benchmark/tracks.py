@@ -82,7 +82,6 @@ def _episodes(track: Track, part: str) -> dict[str, EpisodeSet]:
             seed=SEEDS_A_LINE * line.number,
             demand=line.demand,
             variation=line.variation,
-            regret=part == "exact",
             **settings,
         )
         for line in choose_lines(part, None)
