@@ -98,7 +98,8 @@ class CoachList:
             layout = entry.layout if isinstance(entry.layout, str) else tuple(entry.layout)
             coaches.append(Coach(entry.name, tuple(sorted(own)), layout, entry.first_seat))
             seats[number, self._legs(number, stations)] = self._seats(number, coaches[-1])
-        for fare_class in np.flatnonzero(~open_coaches(coaches, len(classes))[:-1].any(axis=1)):
+        takers = open_coaches(coaches, len(classes))
+        for fare_class in np.flatnonzero(~takers[:-1].any(axis=1)).tolist():
             self._fail(
                 f"no coach takes the class {classes[fare_class]!r}. Add it to a coach's `classes`, "
                 "or leave that key out of the coaches that take all the other classes."

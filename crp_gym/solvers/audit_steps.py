@@ -41,7 +41,8 @@ class _Auditor:
         """Take the group's seats, or give them back if it `leaves`."""
         self.free[coach] += (1 if leaves else -1) * seats_needed(request.size) * request.legs
         if self.plan:
-            self.unsold[np.ix_(self.plan.seats[request.number], request.legs)] = leaves
+            seats = np.array(self.plan.seats[request.number])
+            self.unsold[np.ix_(seats, request.legs)] = leaves
 
     def allowed(self, request: Request) -> np.ndarray:
         if self.rule is None:
@@ -53,7 +54,8 @@ class _Auditor:
         fits = self.free[:, request.legs].min(axis=1) >= need
         fits &= self.scenario.open_coaches[request.class_row]
         if self.plan:
-            edges, unsold = self.scenario.seat_map.edges, self.unsold[:, request.legs].all(axis=1)
+            edges = self.scenario.seat_map.edges
+            unsold = np.asarray(self.unsold[:, request.legs].all(axis=1))
             for coach in np.flatnonzero(fits):
                 own = unsold[edges[coach] : edges[coach + 1]]
                 side_by_side = b"\1" * need in own.tobytes()

@@ -285,7 +285,7 @@ class Departure:
                 scenario=snapshot_of(self._history.opening),
                 policy=policy_label(terms.policy),
                 own_policy=not is_bundled(terms.policy),
-                rule=terms.rule and type(terms.rule).__name__,
+                rule=terms.rule_name,
                 together=self._history.inventory.together,  # type: ignore[arg-type]
                 fairness=terms.fairness,  # type: ignore[arg-type]
                 seed=terms.seed,
@@ -310,8 +310,7 @@ class Departure:
         saved.check_passed_again(path, policy, rule)
         policy = saved.policy if policy is None else policy
         train = cls(saved.opening(path), policy, saved.together, saved.fairness, saved.seed, rule)
-        rule = train._terms.rule
-        same = (policy_label(policy), rule and type(rule).__name__) == (saved.policy, saved.rule)
+        same = (policy_label(policy), train._terms.rule_name) == (saved.policy, saved.rule)
         events: list[Event] = saved.events if same else [*saved.events, PolicyChanged()]
         train._seller = train._seller.after_events(train._history, events, path)
         train._on_disk[path.resolve()] = content

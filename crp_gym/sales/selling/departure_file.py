@@ -76,7 +76,7 @@ def policy_label(policy: object) -> str:
 def file_text(saved: Saved) -> str:
     """Return the file's JSON, with a line for each event."""
     content = saved.model_dump()
-    head = {"format": FORMAT, "digest": _digest(content)} | content
+    head: dict[str, Any] = {"format": FORMAT, "digest": _digest(content)} | content
     events = ",\n".join(map(json.dumps, head.pop("events")))
     return f'{json.dumps(head)[:-1]}, "events": [\n{events}\n]}}\n'
 

@@ -74,8 +74,10 @@ class History:
         known = max(ends) < len(line.stations) and (event.fare_class or 0) < len(line.classes)
         if not (known and line.route(*ends).any()):
             raise InputError("the line has no such journey or class.")
-        fields = {"size": event.size, "fare_class": event.fare_class, "price": event.price}
-        return build_request(line, ends, **fields, number=0, day=check_day(line, event.day))
+        size, day = event.size, check_day(line, event.day)
+        return build_request(
+            line, ends, size=size, fare_class=event.fare_class, price=event.price, number=0, day=day
+        )
 
     def record(self, event: Event) -> None:
         """Let the event happen, or raise `InputError` and change nothing."""

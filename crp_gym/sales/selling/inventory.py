@@ -97,7 +97,7 @@ class Inventory:
         return self._coaches.get(name_key(name))
 
     def find_seat(self, coach: int | None, name: str) -> int | None:
-        return self._seats.get((coach, name_key(name)))  # type: ignore[arg-type]
+        return self._seats.get((coach, name_key(name)))
 
     def coach_number(self, name: str) -> int:
         """Return the number of the coach with this name, or raise."""

@@ -33,6 +33,10 @@ class Terms(NamedTuple):
     seed: int
     rule: Rule | None
 
+    @property
+    def rule_name(self) -> str | None:
+        return None if self.rule is None else type(self.rule).__name__
+
 
 class Seller:
     """A policy that has seen a departure's requests, in `CRP-Seats-v0`'s observations and masks."""
@@ -40,8 +44,8 @@ class Seller:
     def __init__(self, terms: Terms, inventory: Inventory) -> None:
         """Make the policy for the inventory's train, before any request."""
         self._terms, self._layout = terms, layout_of(inventory.scenario, seats=True)
-        context = {"rule": terms.rule, "together": inventory.together}
-        made = build_policy(terms.policy, inventory.scenario, terms.fairness, **context)
+        line, together = inventory.scenario, inventory.together
+        made = build_policy(terms.policy, line, terms.fairness, rule=terms.rule, together=together)
         self.policy = copies_of(made).copy()  # the user's own object stays as it is
         self.policy.reset(seed=terms.seed)
 
@@ -123,8 +127,10 @@ class Seller:
 
         least = bid_price(accepts, request.price, accepted, self._layout.price_scale)
         reason: Reason = "accepted" if accepted else "closed" if least is None else "price too low"
-        place = inventory.names(inventory.seats_from(request, action)) if accepted else (None, ())
-        return Decision(accepted, *place, request.price, reason, least, currency), after
+        coach, seats = None, tuple[str, ...]()
+        if accepted:
+            coach, seats = inventory.names(inventory.seats_from(request, action))
+        return Decision(accepted, coach, seats, request.price, reason, least, currency), after
 
     def _observation(self, inventory: Inventory, request: Request) -> np.ndarray:
         return observation_of(self._layout, inventory.free.T, request)
