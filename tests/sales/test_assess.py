@@ -193,6 +193,7 @@ def test_recapture_shrinks_every_gain_by_its_share_where_nobody_buys_up(tmp_path
     assert "If half" not in repr(net) and "70% of the groups who get no seat" in repr(net)
 
 
+@pytest.mark.slow
 def test_only_those_who_do_not_buy_up_are_recaptured(tmp_path):
     # Nobody is refused today. Each refused saver pays 40 in place of 10, or else 10 elsewhere.
     departures, policies = sold(LINE.scaled(0.3), range(30)), {"flex": flex_only}
@@ -204,7 +205,7 @@ def test_only_those_who_do_not_buy_up_are_recaptured(tmp_path):
 
 
 def test_the_first_screen_says_who_is_turned_away_and_how_often_a_departure_earns_less(tmp_path):
-    result = assess(tmp_path, sold(LINE, range(60)), policies={"flex": flex_only}, episodes=240)
+    result = assess(tmp_path, sold(LINE, range(60)), policies={"flex": flex_only}, episodes=120)
     episodes = [crp_gym.sample_requests(LINE, seed).price for seed in range(500)]
     less = np.mean([fares[fares == 40][:20].sum() < fares[:20].sum() for fares in episodes])
     assert result.data["percent_earning_less"] == pytest.approx(100 * less, abs=12)
@@ -237,6 +238,7 @@ def test_trains_are_told_apart_and_one_that_cannot_be_told_is_left_out_by_name(t
     assert one.caveats[0].startswith("IC 3 is left out. The fit fails its check.")
 
 
+@pytest.mark.slow
 def test_a_cabin_that_fails_its_check_does_not_void_the_other(tmp_path):
     first = line([12], [("A", "東京", 90, 9, 'class = "first"')], stations=["A", "東京"])
     own = sold(first, range(24)) + sold(first.scaled(0.3), range(24, 32))

@@ -47,10 +47,15 @@ def _today(fitted: Fitted) -> str:
 
 
 def _cabins(fitted: Fitted) -> list[str]:
-    """Say which classes have which seats, where the train has several cabins."""
+    """Say which classes have which seats, and that the log's seat numbers are not simulated."""
     seats = {p.cabin.name: p.cabin.seats.max(axis=1).sum() for p in fitted.parts if p.cabin.name}
     listed = "; ".join(f"{count:,} seats for {name}" for name, count in seats.items())
-    return [f"Nobody sits in another cabin: {listed}."] if seats else []
+    texts = [f"Nobody sits in another cabin: {listed}."] if seats else []
+    if any("seat" in log.columns for log in fitted.logs):
+        texts.append(
+            "Passengers can change seats within a coach. If not, the gain is a little less."
+        )
+    return texts
 
 
 def _departures(fitted: Fitted, parts: list[Part]) -> list[str]:

@@ -1,6 +1,7 @@
 """Seat control that a booking system can load: nested limits, and bid prices.
 
-Each table is tuned on departures of its own, and then sold by exactly as it is written.
+Each table is tuned on departures of its own, and then sold by exactly as it is written. A group
+takes the first coach with room, beginning with the coaches that run only a part of the way.
 """
 
 from typing import Any, NamedTuple
@@ -9,12 +10,12 @@ import numpy as np
 
 from crp_gym.policies import cheapest_first
 from crp_gym.policies.registry import build_policy
-from crp_gym.policies.seat_control import Controls
+from crp_gym.policies.seat_control import Controls, revenue_under
 from crp_gym.sales.fitting.part import Part
 
 from .bid_prices import bid_price_table
 from .posterior import departures_of
-from .tickets import first_fit, sold_under
+from .tickets import first_fit
 
 _TUNING = 100_000  # requests on which the factors are tried, in 20 to 1,000 departures
 # Pricing each leg by itself errs, and sees no buy-up. One factor, chosen by trial, makes up some.
@@ -46,6 +47,8 @@ def bid_prices(part: Part, rng: np.random.Generator) -> Table:
     customers = departures_of(scenario, count, rng).customers
     digits = 2 if table.prices.max() >= 1 else 8
     tried = [table._replace(prices=(table.prices * each).round(digits)) for each in _FACTORS]
-    earned = [sold_under(each.controls(part), part, customers).price.sum() for each in tried]
+    earned = [
+        revenue_under(part.inventory_short_first, customers, each.controls(part)) for each in tried
+    ]
     best = tried[int(np.argmax(earned))]
     return Table(best._asdict() | {"prices": best.prices.tolist()}, best.controls(part))

@@ -42,7 +42,7 @@ class ControlVariates:
         if part.cabin.rules:
             columns.append(sold_under(todays_rules(part), part, customers).revenue - earned)
         if part.cabin.short_coaches_first:
-            as_listed = sell(part.cabin.inventory(part.bookings, True), customers, first_fit(part))
+            as_listed = sell(part.inventory_as_listed, customers, first_fit(part))
             columns.append(tickets_of(customers, as_listed).revenue - earned)
         money = np.full(len(earned), part.bookings.price.sum() / part.bookings.departures)
         return np.column_stack(columns + [each * money for each in varying(part, assumed)])

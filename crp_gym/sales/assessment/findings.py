@@ -91,18 +91,15 @@ class Findings:
         cabins = [part.cabin for part in self.judgement.counted]
         if all(cabin.seats.all() or cabin.short_coaches_first for cabin in cabins):
             return None
-        bought = self.simulation.sold(
-            lambda part: (
-                replace(part.cabin, short_coaches_first=True).inventory(part.bookings),
-                todays_rules(part),
-            )
-        )
+        bought = self.simulation.sold(lambda part: (part.inventory_short_first, todays_rules(part)))
         return self.simulation.gain(bought, self.simulation.today)
 
     def _table_gains(self, by_part: dict[str, Table]) -> dict[str, Any]:
         """Return the revenue and the gains of selling each part by its table."""
         simulation = self.simulation
-        bought = simulation.sold(lambda part: (part.inventory, by_part[part.name].controls))
+        bought = simulation.sold(
+            lambda part: (part.inventory_short_first, by_part[part.name].controls)
+        )
         return {
             "revenue": simulation.revenue(bought),
             "gain": simulation.gain(bought, simulation.first_fit),

@@ -83,7 +83,7 @@ class Simulation:
     @cached_property
     def first_fit(self) -> Bought:
         """What first fit sells, which tries the coaches in the order in which they are listed."""
-        return self.sold(lambda p: (p.cabin.inventory(p.bookings, as_listed=True), first_fit(p)))
+        return self.sold(lambda part: (part.inventory_as_listed, first_fit(part)))
 
     def sold(self, system: Callable[[Part], tuple[Inventory, Controls]]) -> Bought:
         """Return what is sold with the coaches and the controls that `system` gives each part."""

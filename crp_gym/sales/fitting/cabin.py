@@ -75,13 +75,14 @@ class StatedCabin:
         room = np.array([self.seats[:, a:b].min(axis=1) for a, b, _ in bookings.trips.tolist()])
         return (room * self.is_open[bookings.trips[:, 2]]).max(axis=1)
 
-    def inventory(self, bookings: Bookings, as_listed: bool = False) -> Inventory:
+    def inventory(self, bookings: Bookings, short_first: bool | None = None) -> Inventory:
         """Return the cabin and the trips of these bookings, as the simulator of sales takes them.
 
-        The coaches are in the order in which they are filled today, unless `as_listed`.
+        `short_first` puts the coaches that run the fewest legs first, and False keeps them as they
+        are listed. By default they are in the order in which they are filled today.
         """
         order = np.arange(len(self.seats))
-        if self.short_coaches_first and not as_listed:
+        if self.short_coaches_first if short_first is None else short_first:
             order = np.argsort((self.seats > 0).sum(axis=1), kind="stable")
         is_open = np.ascontiguousarray(self.is_open[np.ix_(bookings.trips[:, 2], order)])
         return Inventory(for_kernels(self.seats[order]), bookings.trip_legs, is_open)

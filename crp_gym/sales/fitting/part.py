@@ -60,6 +60,16 @@ class Part:
         return self.cabin.inventory(self.bookings)
 
     @cached_property
+    def inventory_as_listed(self) -> Inventory:
+        """The part's seats and trips, with the coaches in the order of their list."""
+        return self.cabin.inventory(self.bookings, short_first=False)
+
+    @cached_property
+    def inventory_short_first(self) -> Inventory:
+        """The part's seats and trips, with the coaches that run the fewest legs first."""
+        return self.cabin.inventory(self.bookings, short_first=True)
+
+    @cached_property
     def closed(self) -> np.ndarray:
         """[trip, slice]: the share of the trip's time on sale with the class below it closed."""
         return closed_share(self.found)

@@ -14,7 +14,7 @@ from .text import (
     what_if_lines,
 )
 
-_NAMED = 3  # the most trains that the first line names
+_NAMED = 3  # the most trains or kinds of departure that a line names
 _COMMON = 0.03  # of all requests: a rarer trip, class or size is not named as turned away
 _NOTICEABLE = 2  # percentage points by which its refusals must change
 
@@ -44,8 +44,8 @@ def first_screen(data: dict[str, Any]) -> FirstScreen:
         verdict = "These sales cannot tell whether selling the seats differently would earn more."
         points = [f"{_sentence(each['cause'])} {each['cure']}" for each in data["causes"]]
         return FirstScreen(_train(data), verdict, [], [], "Why, and what would settle it", points)
-    beside = [*what_if_lines(data), _loadable(data) if data["verdict"] == GAIN else ""]
-    beside.append(_turned_away(data))
+    loadable = _loadable(data) if data["verdict"] == GAIN else ""
+    beside = [_by_kind(data), *what_if_lines(data), loadable, _turned_away(data)]
     if found := reservations(data):
         beside.append(f"Take care: {', and '.join(found)}.")
     return FirstScreen(
@@ -94,6 +94,7 @@ def _figures(data: dict[str, Any]) -> list[Figure]:
 
     def money(label: str, times: float) -> Figure:
         low, high = (amount_of(data, times * end, "+") for end in gain["amount_ci95"])
+        low, high = (end.removesuffix(data["currency"]).strip() for end in (low, high))
         return Figure(
             label, amount_of(data, times * gain["amount"], "+"), f"likely {low} to {high}"
         )
@@ -110,6 +111,18 @@ def _figures(data: dict[str, Any]) -> list[Figure]:
         note = "than they would today"
         figures.append(Figure("departures that earn less", share_of(percent), note))
     return figures
+
+
+def _by_kind(data: dict[str, Any]) -> str:
+    """Say what a departure gains on the few kinds that gain most, or "" if there is one kind."""
+    told = [p for p in data["parts"] if p["kind"] and p.get("verdict") != CANNOT_TELL]
+    if len(amounts := dict.fromkeys((part["kind"] for part in told), 0.0)) < 2:
+        return ""
+    for part in told:
+        amounts[part["kind"]] += part["gain_today"]["amount"]
+    kinds = sorted(amounts, key=lambda kind: -amounts[kind])
+    texts = [f"{kind}: {amount_of(data, amounts[kind], '+')} a departure." for kind in kinds]
+    return " ".join(texts[:_NAMED] + ["The others gain less."] * (len(texts) > _NAMED))
 
 
 def _turned_away(data: dict[str, Any]) -> str:

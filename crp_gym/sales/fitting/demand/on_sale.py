@@ -56,9 +56,8 @@ def with_filling_order(cabin: StatedCabin, sales: Bookings) -> StatedCabin:
     """
     if cabin.seats.all() or not len(sales.trip):
         return cabin
-    other = replace(cabin, short_coaches_first=True)
-    as_listed, short_first = (unseated_share(sales, x.inventory(sales)) for x in (cabin, other))
-    return other if as_listed > max(_UNSEATED, 2 * short_first) else cabin
+    listed, short_first = (unseated_share(sales, cabin.inventory(sales, x)) for x in (False, True))
+    return replace(cabin, short_coaches_first=listed > max(_UNSEATED, 2 * short_first))
 
 
 def under_first_fit(bookings: Bookings, inventory: Inventory) -> OnSale:
