@@ -113,3 +113,18 @@ def test_a_file_that_does_not_suit_the_log_is_named(coaches, options, message, s
 
 def test_a_missing_file_is_named(sales, command):
     assert "trian.toml" in command("fit", sales[0], "--coaches=trian.toml", status=2).err
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_shared_coaches_and_a_cabin_that_ends_early_are_assessed_and_saved(write, tmp_path):
+    shared = '{ name = "20", seats = 8, classes = ["Saver", "Flex"] }'
+    coaches = [shared, THROUGH.replace("first_seat = 11", 'classes = ["Saver"]')]
+    coaches.append(FIRST.replace(" }", ', to = "B" }'))
+    log, train = write("log.csv", export(*coaches)[0]), write("t.toml", coaches_text(*coaches))
+    result = crp_gym.assess(log, train, policies=["resolve"], episodes=60, out=tmp_path / "out")
+    assert not (result.data["causes"] or result.data["parts_left_out"])
+    assert result.data["today"]["revenue"] == pytest.approx(result.data["log"]["revenue"], rel=0.04)
+    assert crp_gym.load_scenario(tmp_path / "out/scenario.toml").seats[2].tolist() == [6, 0]
+    assert ",First,B,C,First,0" in (tmp_path / "out/limits.csv").read_text("utf-8")
+    assert crp_gym.Assessment.load(tmp_path / "out").answer == result.answer

@@ -12,7 +12,7 @@ import numpy as np
 from crp_gym import limits
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import name_key
-from crp_gym.sales.logs.joining import Departure
+from crp_gym.sales.logs.joining import DepartureParts
 from crp_gym.sales.logs.log import Log
 from crp_gym.sales.logs.parsing.dates import EPOCH
 
@@ -160,7 +160,7 @@ class Bookings:
 
 
 def bookings_of(
-    logs: list[Log], departures: list[Departure], stations: Sequence[str], days: float | None
+    logs: list[Log], departures: list[DepartureParts], stations: Sequence[str], days: float | None
 ) -> Bookings:
     """Join these departures of the logs into one table of bookings.
 
@@ -249,7 +249,7 @@ def _ranks(
     return np.argsort(np.argsort(of_class, kind="stable"))
 
 
-def _dates(logs: list[Log], departures: list[Departure]) -> np.ndarray | None:
+def _dates(logs: list[Log], departures: list[DepartureParts]) -> np.ndarray | None:
     """Return [departure]: its local date in days since 2000, or None if a log has no dates."""
     if any(log.leaves is None for log in logs):
         return None

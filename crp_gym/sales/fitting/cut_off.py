@@ -4,7 +4,7 @@ import numpy as np
 
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.building.departures import departure_name
-from crp_gym.sales.logs.joining import Departure, leaving_times
+from crp_gym.sales.logs.joining import DepartureParts, leaving_times
 from crp_gym.sales.logs.log import Log
 from crp_gym.sales.logs.sheet import counted
 
@@ -21,7 +21,7 @@ def check_cut_off(choice: str | None) -> None:
         raise InputError(f"--cut-off is skip or keep, not {choice!r}.")
 
 
-def find_cut_off(logs: list[Log], departures: list[Departure]) -> np.ndarray:
+def find_cut_off(logs: list[Log], departures: list[DepartureParts]) -> np.ndarray:
     """Return [departure]: whether its sale began before the logs do, or went on after them."""
     leaves = leaving_times(logs, departures)
     if leaves is None or not all(log.counts_down for log in logs):
@@ -50,7 +50,7 @@ def _unseen(times: list[np.ndarray], limits: np.ndarray, edge: float) -> np.ndar
     return (missing > _SLIGHTLY) & (unheard_of & (missing > _SURELY)).any()
 
 
-def about_cut_off(logs: list[Log], departures: list[Departure], skipped: bool) -> str:
+def about_cut_off(logs: list[Log], departures: list[DepartureParts], skipped: bool) -> str:
     """Return the warning that names these cut-off departures, and says if they were skipped."""
     names = [departure_name(logs[log].sheet, rows[0]) for (log, rows), *_ in departures]
     which = (

@@ -10,7 +10,7 @@ import numpy as np
 
 from crp_gym import limits
 from crp_gym.errors import InputError
-from crp_gym.sales.logs.joining import Departure, joined_departures, leaving_times
+from crp_gym.sales.logs.joining import DepartureParts, joined_departures, leaving_times
 from crp_gym.sales.logs.log import Log, Reading, read_log
 
 from .bookings import Bookings, bookings_of
@@ -155,7 +155,9 @@ def _check_options(
     check_cut_off(cut_off)
 
 
-def _departures(logs: list[Log], cut_off: str | None) -> tuple[list[Departure], list[Departure]]:
+def _departures(
+    logs: list[Log], cut_off: str | None
+) -> tuple[list[DepartureParts], list[DepartureParts]]:
     """Return the departures to fit, in order of date, and those that the logs hold only in part."""
     departures = joined_departures(logs)
     if (leaves := leaving_times(logs, departures)) is not None:
@@ -189,7 +191,9 @@ def _obstacles(
     return {part.name: shared or unexplained_control(sold, part) for part in parts}
 
 
-def _about_trains(bookings: Bookings, logs: list[Log], departures: list[Departure]) -> list[str]:
+def _about_trains(
+    bookings: Bookings, logs: list[Log], departures: list[DepartureParts]
+) -> list[str]:
     """Return a warning if the logs hold trains whose demand differs."""
     if len(trains := kinds_by_train(bookings, logs, departures)) < 2:
         return []

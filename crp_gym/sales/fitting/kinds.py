@@ -8,7 +8,7 @@ from scipy.special import chdtrc, fdtrc
 
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import name_key
-from crp_gym.sales.logs.joining import Departure, leaving_times
+from crp_gym.sales.logs.joining import DepartureParts, leaving_times
 from crp_gym.sales.logs.log import Log
 
 from .bookings import Bookings, date_of
@@ -24,7 +24,7 @@ Kinds = dict[str, np.ndarray]  # each kind's name, and the indices of its depart
 
 
 def kinds_of_departure(
-    choice: str, bookings: Bookings, logs: list[Log], departures: list[Departure]
+    choice: str, bookings: Bookings, logs: list[Log], departures: list[DepartureParts]
 ) -> Kinds:
     """Sort the departures into kinds. `choice` is "auto", "none" or a column's heading.
 
@@ -37,7 +37,7 @@ def kinds_of_departure(
     return kinds if len(kinds) > 1 else {"": np.arange(bookings.departures)}
 
 
-def _by_column(heading: str, logs: list[Log], departures: list[Departure]) -> Kinds:
+def _by_column(heading: str, logs: list[Log], departures: list[DepartureParts]) -> Kinds:
     """Make a kind of each value in the column with this heading."""
     columns = [log.column(heading, "--kinds") for log in logs]
     kinds: dict[str, tuple[str, list[int]]] = {}
@@ -63,7 +63,7 @@ def _by_column(heading: str, logs: list[Log], departures: list[Departure]) -> Ki
     return {name: np.array(members) for name, members in kinds.values()}
 
 
-def kinds_by_train(bookings: Bookings, logs: list[Log], departures: list[Departure]) -> Kinds:
+def kinds_by_train(bookings: Bookings, logs: list[Log], departures: list[DepartureParts]) -> Kinds:
     """Group the trains whose demand the log cannot tell apart. One group is named ""."""
     names, train = np.unique(_train_names(bookings, logs, departures), return_inverse=True)
     cell = train * len(WEEKDAYS) + _weekdays(bookings)
@@ -75,7 +75,9 @@ def kinds_by_train(bookings: Bookings, logs: list[Log], departures: list[Departu
     return {", ".join(names[list(each)]): np.flatnonzero(np.isin(train, each)) for each in groups}
 
 
-def _train_names(bookings: Bookings, logs: list[Log], departures: list[Departure]) -> list[str]:
+def _train_names(
+    bookings: Bookings, logs: list[Log], departures: list[DepartureParts]
+) -> list[str]:
     """Return each departure's train: its name or, where two leave on one day unnamed, its time."""
     columns, spelt = [log.names("train") for log in logs], dict[str, str]()
     names = []
@@ -98,7 +100,7 @@ def _weekdays(bookings: Bookings) -> np.ndarray:
 
 
 def _by_train_and_weekday(
-    bookings: Bookings, logs: list[Log], departures: list[Departure]
+    bookings: Bookings, logs: list[Log], departures: list[DepartureParts]
 ) -> Kinds:
     """Group the alike trains, and then the alike weekdays of each such group."""
     kinds = {}

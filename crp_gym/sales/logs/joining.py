@@ -19,10 +19,10 @@ class Part(NamedTuple):
     rows: np.ndarray  # its requests
 
 
-Departure = list[Part]  # in order of time
+DepartureParts = list[Part]  # in order of time
 
 
-def joined_departures(logs: list[Log]) -> list[Departure]:
+def joined_departures(logs: list[Log]) -> list[DepartureParts]:
     """List the departures of several logs, each as its parts in order of time.
 
     Parts with one date and train are one departure, if each ends before the next begins. Parts
@@ -58,7 +58,7 @@ def joined_departures(logs: list[Log]) -> list[Departure]:
     return departures
 
 
-def leaving_times(logs: list[Log], departures: list[Departure]) -> np.ndarray | None:
+def leaving_times(logs: list[Log], departures: list[DepartureParts]) -> np.ndarray | None:
     """Return when each departure leaves, in seconds since 2000; None if a log has no dates."""
     if any(log.leaves is None for log in logs):
         return None

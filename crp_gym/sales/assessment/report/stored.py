@@ -195,7 +195,7 @@ class _WithVerdict(Part):
 
 
 class _Recent(Part):
-    """The keys that files of the first two releases lack, with what those files assumed."""
+    """The keys that the files of earlier releases lack, with the values that then hold."""
 
     recapture: float | None = None
     if_half_recaptured: _Gain | None = None

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from crp_gym.sales.logs.joining import Departure
+from crp_gym.sales.logs.joining import DepartureParts
 from crp_gym.sales.logs.log import Log
 
 
 def about_rows(
-    logs: list[Log], departures: list[Departure], largest_coach: int, days_given: bool
+    logs: list[Log], departures: list[DepartureParts], largest_coach: int, days_given: bool
 ) -> list[str]:
     """Return warnings of a nearly empty departure, a stray date, and groups that fit no coach."""
     found = _thin_departure(logs, departures)
@@ -35,7 +35,7 @@ def _stray_time(logs: list[Log]) -> list[str]:
     ]
 
 
-def _thin_departure(logs: list[Log], departures: list[Departure]) -> list[str]:
+def _thin_departure(logs: list[Log], departures: list[DepartureParts]) -> list[str]:
     """Return a warning if a departure has under a tenth of the usual number of requests."""
     counts = np.array([sum(len(rows) for _, rows in parts) for parts in departures])
     usual, fewest = np.median(counts[counts > 0]), counts[counts > 0].min()
