@@ -22,7 +22,7 @@ class GapPrice(SeatController):
         futures: int = FUTURES,
     ) -> None:
         super().__init__(scenario, fairness, together)
-        self.planner = SeatPlanner(scenario, fairness, self.together, futures, lp_needed=True)
+        self.planner = SeatPlanner(scenario, fairness, self.together, futures, sets_prices=True)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)

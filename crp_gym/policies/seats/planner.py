@@ -15,6 +15,7 @@ from .view import SeatView
 # A sale of n requests renews its prices about `_RENEWALS` · √n times, most often towards its end.
 # A line of more than `_SHORT_LINE` legs does so less often, since each solve takes longer.
 _RENEWALS = 4.0
+_RENEWALS_TO_PLACE = 0.5  # where they only place groups, fresher prices gained nothing
 _SHORT_LINE = 10
 _MUCH = 0.25  # it also renews them when the free seats have changed by this share
 
@@ -31,8 +32,8 @@ class SeatPlanner:
         fairness: as in the environment.
         together: as in the environment.
         futures: the samples of the coming demand behind each price.
-        lp_needed: whether to refuse a line that is too large for the LP. Otherwise seats are there
-            chosen by the other losses in `placement.py` alone.
+        sets_prices: whether the prices are to decide who is accepted. Then a line too large for the
+            LP is refused. Otherwise seats are there chosen by the other losses in `placement.py`.
     """
 
     def __init__(
@@ -41,15 +42,17 @@ class SeatPlanner:
         fairness: str,
         together: str,
         futures: int = FUTURES,
-        lp_needed: bool = False,
+        *,
+        sets_prices: bool = False,
     ) -> None:
         self._equivalence = equivalence = equivalence_for(scenario, fairness)
         self._line = line = equivalence.line if equivalence else scenario
         self._layout = layout_of(scenario)
-        self._prices = GapPrices(line, futures) if lp_needed or can_price(line) else None
+        self._prices = GapPrices(line, futures) if sets_prices or can_price(line) else None
         self._placement = build_placement(line, together)
         self._counter = RequestCounter(scenario, equivalence.staying if equivalence else None)
-        self._renewals = _RENEWALS * min(_SHORT_LINE / len(line.legs), 1)
+        renewals = _RENEWALS if sets_prices and fairness == "none" else _RENEWALS_TO_PLACE
+        self._renewals = renewals * min(_SHORT_LINE / len(line.legs), 1)
         self.reset()
 
     def reset(self) -> None:
