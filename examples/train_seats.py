@@ -137,7 +137,7 @@ def update(agent: Agent, optimiser: torch.optim.Optimizer, inputs: Inputs, *batc
 
 
 def train(scenario: str, steps: int, seed: int) -> Agent:
-    """Learn from at most `steps` steps under `"near"`. One step of all the trains is a minibatch."""
+    """Learn from at most `steps` steps under "near". One step of all the trains is a minibatch."""
     torch.manual_seed(seed)
     envs = gym.make_vec(
         "CRP-Seats-v0", ENVS, scenario=scenario, reward="regret", autoreset_mode="SameStep"

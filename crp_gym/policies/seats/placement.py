@@ -25,7 +25,7 @@ from .gaps import gap_cost
 # These three were chosen on generated lines and episodes from seed 1,000,000.
 _BLOCK_WEIGHT = 0.5  # of the losses 2 and 3, beside the LP's prices
 _LAST_GROUP = 0.35  # the chance that no other group comes after one that a block turns away
-_BENCH = 0.002  # what a bench costs, in average fares of one seat on one leg
+_BENCH = 0.03  # what a bench costs, in average fares of one seat on one leg
 
 _TIE = 1e-4  # in such fares. Other things equal, the squared lengths of the gaps should fall least
 _MOST_ROUTES = 100  # only the routes that earn most count for the losses 2 and 3, to save time
