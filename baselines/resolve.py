@@ -1,9 +1,15 @@
-"""Re-solving the pooled LP at every request."""
+"""`resolve`: solving the pooled LP again at every request.
 
-from collections.abc import Callable
+The LP sells the train's free seats to the demand that is still to come, within the rows of
+`models/capacity_rows.py`. It is solved for many samples of that demand, called futures.
+
+1. Of the coaches in which the group costs about the least, at the LP's last bid prices, it would
+   take the one whose free seats stay most level from leg to leg.
+2. It is accepted if its price covers the revenue that the LP then loses, as a mean of the futures.
+"""
+
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,41 +17,61 @@ from crp_gym import InputError, Scenario
 from crp_gym.core import Request
 from crp_gym.policies import (
     DemandSamples,
-    SteadySamples,
     begin_sale,
     build_demand_samples,
-    build_steady_samples,
-    displacement_cost,
     estimate_cost,
     measure_capacity,
-    measure_steady_capacity,
     most_level,
-    steady_displacement_cost,
 )
-from crp_gym.runtime import bind, hot_kernel
+from crp_gym.runtime import BoundKernel, hot_kernel
 from crp_gym.scenario import STEADY
-from crp_gym.solvers import for_kernels, products_of
+from crp_gym.solvers import products_of
 
 from .baseline import Baseline, Coaches
-from .models.coach_values import NO_VALUES, coach_values, least_loss
+from .models.capacity_rows import CapacityRows, capacity_rows, measure_rows, seats_lost
 
-# The LP splits groups and pools coaches. Where a coach holds only a group or two, it therefore
-# overrates the last seats and misses what unevenness costs; in larger coaches it does neither.
-_SMALL_COACH = 2  # in largest groups
-_OPTIMISM = 1.5
-_UNEVENNESS = 0.04  # what a seat of unevenness costs, in fares of a seat on a leg
-_STRETCH = 2.5  # the power of demand over its mean, in the extreme futures
+# These were chosen on bundled, generated and odd lines, with the seeds `CHOOSING`.
+_ALIKE = 0.2  # coaches whose costs differ by less than this many fares of a seat count as equal
+# A coach is small if it holds at most so many of the largest groups. There each seat of unevenness
+# that a group adds costs it this share of a seat's fare.
+_SMALL_COACH, _UNEVENNESS = 2, 0.04
+# The LP takes demand as a smooth flow, which overrates seats when few requests are still to come.
+# With n of them, the cost is lowered by the share 1.5 / (n + 4).
+_DISCOUNT, _DISCOUNT_REQUESTS = 1.5, 4
+# A few futures can all agree by chance, most of all in a short sale. So a sale solves at least this
+# many LPs over its expected requests, and at least the fewest for each.
+_SOLVES, _FEWEST = 10_000, 4
 
 _TIE = 1e-4  # a cost this close to the price is the LP's rounding, and the group is accepted
-_LONG_LINE = 10_000  # fares × legs, beyond which a tableau for each future is too slow
 _RARE = 0.01  # passengers. A long line has so many rare products that together they matter
+
+
+class _Group(NamedTuple):
+    """The request on show."""
+
+    legs: np.ndarray  # [leg]: whether it rides the leg
+    size: int
+    price: float
+
+
+class _Model(NamedTuple):
+    """What `_decide` knows of the line and of the sale so far."""
+
+    samples: DemandSamples  # whose LP has the `rows` in place of legs
+    rows: CapacityRows
+    fewest: int  # futures that are solved for each decision
+    unevenness: float  # what a seat of it costs, in money
+    alike: float  # coaches whose seats cost no more than this above the least are candidates
+    lost: np.ndarray  # scratch [row]: the seats that it loses by the group
+    costs: np.ndarray  # scratch [coach]: of the group's seats, at the last bid prices
+    cheap: np.ndarray  # scratch [coach]: whether it is a candidate
 
 
 class Resolve(Baseline):
     """Accept a group that pays what it displaces, by the pooled LP of sampled futures.
 
     Where demand varies, the futures follow the requests seen so far, unless `learn` is false.
-    On a long line, only as many futures are solved as it takes to settle the decision.
+    Only as many futures are solved as it takes to settle the decision.
     """
 
     rules = default_under = ("none",)
@@ -62,112 +88,80 @@ class Resolve(Baseline):
         super().__init__(scenario, fairness, behaviour)
         if futures < 1:
             raise InputError(f"futures must be 1 or more, not {futures}.")
-        line = self.line
-        believed = line if learn else replace(line, variation=STEADY)
-        self.samples: SteadySamples | DemandSamples
-        self.long = products_of(line).legs.size > _LONG_LINE
-        if self.long:
-            self.samples = build_demand_samples(believed, futures, nobody=_RARE)
-        elif believed.variation:
-            self.samples = build_demand_samples(believed, futures)
-        else:
-            self.samples = _with_extremes(line, futures)
-        self.seat_fare = products_of(line).seat_fare
-        self.small = bool(scenario.seats.max() <= _SMALL_COACH * scenario.type_size.max())
-        # On small equivalent lines the discount gained nothing, and on one leg it lost up to 6%.
-        self.optimism = _OPTIMISM if line is scenario else 0.0
-        self.coach_values = NO_VALUES
-        if self.small:
-            empty = for_kernels(scenario.seats)
-            legs = np.eye(len(scenario.legs), dtype=bool)
-            seat_values = [
-                self._cost(empty, 0.0, leg, 1, 0.0) if empty[leg].any() else 0.0 for leg in legs
-            ]
-            self.coach_values = coach_values(line, np.array(seat_values))
-        self.reset()
+        line = self.line if learn else replace(self.line, variation=STEADY)
+        rows, seat_fare = capacity_rows(line), products_of(line).seat_fare
+        small = line.seats.max() <= _SMALL_COACH * line.type_size.max()
+        self.samples = build_demand_samples(line, futures, _RARE, rows.members)
+        self._model = _Model(
+            samples=self.samples,
+            rows=rows,
+            fewest=max(int(_SOLVES / (line.expected_requests + 1)), _FEWEST),
+            unevenness=float(_UNEVENNESS * seat_fare * small),
+            alike=_ALIKE * seat_fare,
+            lost=np.zeros(len(rows.legs), np.int64),
+            costs=np.zeros(line.coaches),
+            cheap=np.zeros(line.coaches, np.int8),
+        )
+        self._decide = BoundKernel(_decide)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        if isinstance(self.samples, DemandSamples):
-            begin_sale(self.samples)
+        begin_sale(self.samples)
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
         if coaches.first_fit() is None:
             return None
-        free, group = coaches.free_by_leg, (request.legs, request.size)
-        if len(self.coach_values.values):
-            coach, uneven = least_loss(self.coach_values, free, coaches.fits, request.day, *group)
-        else:
-            coach, uneven = most_level(free, coaches.fits, *group)
-        if not coaches.mask[-1]:
-            return coach
-        cost = self.cost(request, free, 0.0 if self.small else request.price)
-        if self.small and cost > 0:
-            cost *= 1 - self.optimism / (self.samples.pooled[request.legs].min() + 4)
-            cost += _UNEVENNESS * uneven * self.seat_fare
-        return coach if request.price >= cost else None
-
-    def cost(self, request: Request, free: np.ndarray, edge: float = 0.0) -> float:
-        """What a group that fits would displace from the `free` seats [leg, coach].
-
-        `edge` is the cost at which the decision turns, and so where precision matters.
-        """
-        if isinstance(self.samples, DemandSamples):
-            self.samples.seen[:] = self.seen
-        return self._cost(free, request.day, request.legs, request.size, edge)
-
-    @cached_property
-    def _cost(self) -> Callable[[np.ndarray, float, np.ndarray, int, float], float]:
-        """The kernel behind `cost`, bound to this line's samples."""
-        kernel: Any
-        if isinstance(self.samples, DemandSamples):
-            kernel = _sampled_cost if self.long and not self.small else _drawn_cost
-        else:
-            kernel = _steady_cost
-        free = for_kernels(self.scenario.seats)
-        legs = np.frombuffer(bytes(len(free)), bool)  # read-only, as a request's are
-        return partial(bind(kernel, self.samples, free, 0.0, legs, 1, 0.0), self.samples)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_cost"}
-
-
-def _with_extremes(scenario: Scenario, futures: int) -> SteadySamples:
-    """Demand samples with a quarter of the futures stretched away from the mean.
-
-    Usual futures often agree that a group exactly pays for its seats, and a policy then drifts to
-    the edge of that tie. The extreme ones break it towards the safer side.
-    """
-    extreme = futures // 4
-    samples = [build_steady_samples(scenario, futures - extreme).passengers]
-    if extreme:
-        usual = build_steady_samples(scenario, extreme).passengers
-        mean, stretched = usual.mean(axis=1, keepdims=True), usual**_STRETCH
-        samples.append(stretched * mean / stretched.mean(axis=1, keepdims=True).clip(1e-300))
-    return build_steady_samples(scenario, futures)._replace(
-        passengers=np.concatenate(samples, axis=1)
-    )
+        self.samples.seen[:] = self.seen
+        group = _Group(np.array(request.legs, bool), int(request.size), float(request.price))
+        free, mask = coaches.free_by_leg, np.array(coaches.mask, np.int8)
+        coach = self._decide.call(self._model, free, mask, float(request.day), group)
+        return coach if coach >= 0 else None
 
 
 @hot_kernel
-def _steady_cost(
-    samples: SteadySamples, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
-) -> float:
-    measure_steady_capacity(samples, free)
-    return steady_displacement_cost(samples, 0, day, legs, size)
+def _decide(model: _Model, free: np.ndarray, mask: np.ndarray, day: float, group: _Group) -> int:
+    """Return the coach of `free` [leg, coach] for a group that fits, or -1 to reject it."""
+    measure_rows(model.rows, free)
+    coach, accepted = -1, False
+    # Costing the group moves the bid prices, after which another coach may be the better one.
+    for _ in range(2):
+        _mark_cheap(model, free, mask, group)
+        best, unevenness = most_level(free, model.cheap, group.legs, group.size)
+        if not mask[-1]:
+            return best
+        if best == coach:
+            break
+        coach = best
+        for row in range(len(model.lost)):
+            model.lost[row] = seats_lost(model.rows, row, free, coach, group.legs, group.size)
+        accepted = _is_covered(model, day, group.price - model.unevenness * unevenness)
+    return coach if accepted else -1
 
 
 @hot_kernel
-def _drawn_cost(
-    samples: DemandSamples, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
-) -> float:
-    measure_capacity(samples, free, day)
-    return displacement_cost(samples, legs, size) * (1 - _TIE)
+def _is_covered(model: _Model, day: float, price: float) -> bool:
+    """Return whether `price` covers the revenue that the LP loses with the seats `model.lost`."""
+    measure_capacity(model.samples, model.rows.capacity, day)
+    believed = 1 - _TIE - _DISCOUNT / (model.samples.sale[0].coming + _DISCOUNT_REQUESTS)
+    affordable = max(price, 0.0) / believed
+    return estimate_cost(model.samples, model.lost, affordable, model.fewest) <= affordable
 
 
 @hot_kernel
-def _sampled_cost(
-    samples: DemandSamples, free: np.ndarray, day: float, legs: np.ndarray, size: int, edge: float
-) -> float:
-    measure_capacity(samples, free, day)
-    return estimate_cost(samples, legs, size, edge) * (1 - _TIE)
+def _mark_cheap(model: _Model, free: np.ndarray, mask: np.ndarray, group: _Group) -> None:
+    """Mark the allowed coaches in which the group costs about the least, at the last bid prices."""
+    lp, costs, least = model.samples.lp, model.costs, np.inf
+    for coach in range(len(costs)):
+        costs[coach] = 0.0
+    for row in range(len(model.lost)):
+        price = 0.0
+        for future in range(len(lp.prices)):
+            price += lp.prices[future, row] * lp.unit / len(lp.prices)
+        for coach in range(len(costs) if price else 0):
+            if mask[coach]:
+                lost = seats_lost(model.rows, row, free, coach, group.legs, group.size)
+                costs[coach] += price * lost
+    for coach in range(len(costs)):
+        least = min(least, costs[coach]) if mask[coach] else least
+    for coach in range(len(costs)):
+        model.cheap[coach] = mask[coach] != 0 and costs[coach] <= least + model.alike

@@ -9,7 +9,6 @@ import pytest
 from crp_baselines import guarantees
 from crp_baselines.fluid import fluid_plan
 from crp_baselines.models.a_priori import APriori
-from crp_baselines.models.coach_values import coach_values, least_loss
 from crp_baselines.models.plan_search import searched_plan
 from crp_baselines.prospects import prospects_from
 from support import HUB, line, listed, play
@@ -108,15 +107,6 @@ def test_dp_has_its_value_earns_it_and_stays_under_the_fluid_lp(over, rule, valu
     earned = [play(env, policy, seed)[0] for seed in range(6000)]
     assert abs(np.mean(earned) - value) < 3 * np.std(earned) / math.sqrt(len(earned))
     assert fluid_plan(TINY).value >= policy.value
-
-
-def test_a_small_coach_keeps_the_gap_that_demand_can_fill():
-    couples = line([3, 3], [("A", "B", 10, 6)], "AB", sizes=(0, 1))
-    table = coach_values(couples, np.array([10.0]))
-    one_comes = 1 - 0.5**12  # in twelve steps with half a request each
-    np.testing.assert_allclose(table.values[0], np.array([0, 0, 20, 20]) * one_comes, rtol=1e-5)
-    free = np.array([[2, 3]], np.int16)
-    assert least_loss(table, free, np.ones(2, np.int8), 0.0, np.array([True]), 1)[0] == 1
 
 
 def test_a_priori_refills_the_seats_that_rounding_a_large_group_frees():

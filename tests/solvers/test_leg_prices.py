@@ -54,7 +54,7 @@ def test_a_cost_that_is_just_good_enough_decides_nearly_as_the_full_one_with_few
         if len(fitting := np.flatnonzero(free[legs].min(axis=0) >= size)):
             measure_capacity(full, free, day), measure_capacity(quick, free, day)
             turn, cost = int(quick.sale["turn"][0]), displacement_cost(full, legs.copy(), size)
-            accepted = price >= estimate_cost(quick, legs.copy(), size, price)
+            accepted = price >= estimate_cost(quick, size * legs, price, 4)
             solves += (int(quick.sale["turn"][0]) - turn) * pow(quick.stride, -1, 64) % 64 or 64
             lost += abs(price - cost) * (accepted != (price >= cost))
             if accepted:

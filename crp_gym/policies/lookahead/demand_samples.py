@@ -41,9 +41,9 @@ _STRETCH = 2.5  # the extreme futures have this many times the usual coefficient
 _SPREADS = 512  # rows of the table of quantiles
 _POINTS = 32  # of the grid for the departure's factor
 _MAX_CELLS = 60_000_000  # numbers in all the futures together: about half a gigabyte
-# `estimate_cost` solves at least the fewest futures, and stops when the price is so many standard
-# errors away, or when a standard error is this share of the price.
-_FEWEST, _SURE, _CLOSE = 4, 3.0, 0.005
+# `estimate_cost` stops when the price is so many standard errors away, or when a standard error is
+# this share of the price.
+_SURE, _CLOSE = 3.0, 0.005
 
 # A product is a trip at one fare a head.
 PRODUCT = np.dtype(
@@ -102,16 +102,21 @@ def product_of_type(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return product_labels(line.type_legs, line.type_price, line.type_size, line.type_trip)
 
 
-def build_demand_samples(scenario: Scenario, count: int, nobody: float = 0.1) -> DemandSamples:
+def build_demand_samples(
+    scenario: Scenario, count: int, nobody: float = 0.1, rows: np.ndarray | None = None
+) -> DemandSamples:
     """Set up `count` futures of a scenario's demand, ready for a sale to begin.
 
     To save time, a future leaves out each product that has under `nobody` passengers in it.
+    The LP has a row for each leg, unless `rows` [type, row] says which other rows limit each type.
+    Those rows then stand for the legs in all that is passed to the samples' functions.
     """
-    product, first = product_of_type(scenario)
-    size, (coaches, legs) = scenario.type_size, scenario.seats.shape
+    rows = scenario.type_legs if rows is None else rows
+    size, coaches, legs = scenario.type_size, scenario.coaches, rows.shape[1]
+    product, first = product_labels(rows, scenario.type_price, size, scenario.type_trip)
     if count * (len(first) + 2 * legs**2) > _MAX_CELLS:
         raise UnsupportedError(f"{count} futures of this line are too large to keep in memory.")
-    paths, path = build_paths(scenario.type_legs[first])
+    paths, path = build_paths(rows[first])
     fare = scenario.type_price[first] / size[first]
 
     after = np.zeros((len(scenario.period_edges), len(first) + 1))
@@ -290,24 +295,25 @@ def displacement_cost(samples: DemandSamples, legs: np.ndarray, size: int) -> fl
 
 
 @hot_kernel
-def estimate_cost(samples: DemandSamples, legs: np.ndarray, size: int, price: float) -> float:
-    """Estimate `displacement_cost`, just precisely enough to tell whether `price` covers it.
+def estimate_cost(samples: DemandSamples, taken: np.ndarray, price: float, fewest: int) -> float:
+    """Estimate what taking `taken` [leg] seats displaces, just enough to tell if `price` covers it.
 
     Each future's last leg prices give a guess. Futures are then solved in turn, and their mean
     error corrects the guess, until its standard error is small beside the distance to `price`,
-    or beside `price` itself. It fills neither `costs` nor `bid_prices`.
+    or beside `price` itself. At least `fewest` are solved, which must be 2 or more. It fills
+    neither `costs` nor `bid_prices`.
     """
     lp, count, sale, guess = samples.lp, len(samples.costs), samples.sale[0], 0.0
     for future in range(count):
-        guess += _at_last_prices(lp, future, legs, size) / count
+        guess += _at_last_prices(lp, future, taken) / count
     cost = total = squares = 0.0
     for solved in range(1, count + 1):
         sale.turn = (sale.turn + samples.stride) % count
-        error = -_at_last_prices(lp, sale.turn, legs, size)
-        error += loss(lp, sale.turn, _solve(samples, sale.turn), legs, seats_needed(size))
+        error = -_at_last_prices(lp, sale.turn, taken)
+        error += loss(lp, sale.turn, _solve(samples, sale.turn), taken, 1)
         total, squares = total + error, squares + error**2
         cost = guess + total / solved
-        if solved >= _FEWEST:
+        if solved >= fewest:
             variance = (squares - total**2 / solved) / (solved - 1) * (1 / solved - 1 / count)
             if variance <= max(abs(price - cost) / _SURE, _CLOSE * price) ** 2:
                 break
@@ -315,12 +321,12 @@ def estimate_cost(samples: DemandSamples, legs: np.ndarray, size: int, price: fl
 
 
 @hot_kernel
-def _at_last_prices(lp: LegPrices, future: int, legs: np.ndarray, size: int) -> float:
-    """Return what a group's seats cost at the bid prices of one future's last solution."""
+def _at_last_prices(lp: LegPrices, future: int, taken: np.ndarray) -> float:
+    """Return what `taken` [leg] seats cost at the bid prices of one future's last solution."""
     total = 0.0
-    for leg in range(len(legs)):
-        total += legs[leg] * lp.prices[future, leg]
-    return total * seats_needed(size) * lp.unit
+    for leg in range(len(taken)):
+        total += taken[leg] * lp.prices[future, leg]
+    return total * lp.unit
 
 
 @hot_kernel
