@@ -11,16 +11,14 @@
 5. The weights of steps 3 and 4 are tuned to the line, again on simulated sales (`fitting.py`).
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import Request
 from crp_gym.policies import begin_sale, build_demand_samples
-from crp_gym.runtime import bind
+from crp_gym.runtime import BoundKernel
 from crp_gym.scenario import STEADY
 
 from ..baseline import Baseline, Coaches
@@ -50,10 +48,7 @@ class CoachDp(Baseline):
         believed = self.line if learn else replace(self.line, variation=STEADY)
         self.valuation, self.weights = fit_to_line(believed)
         self.samples = build_demand_samples(believed, _FUTURES)
-        self._sell: Callable[..., np.ndarray] | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_sell": None}
+        self._sell = BoundKernel(sell)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
@@ -73,7 +68,5 @@ class CoachDp(Baseline):
             trip=np.array([-1]),
         )
         train = coaches.free_by_leg, np.array(coaches.mask, np.int8)
-        arguments = self.valuation, self.weights, self.samples, on_show, *train
-        self._sell = self._sell or bind(sell, *arguments)
-        (coach,) = self._sell(*arguments)
+        (coach,) = self._sell.call(self.valuation, self.weights, self.samples, on_show, *train)
         return None if coach == REJECTED else int(coach)

@@ -4,9 +4,11 @@ The coaches bid for each request as in a second-price auction. A coach that take
 the train the loss of the runner-up, or earns it the price if that is less: this is the gain that
 its programme is offered. The losses come from the programme, so the two are found in rounds.
 
-The weights then climb the revenue, by simultaneous perturbation (Spall, 1992).
+The weights then climb the revenue, by simultaneous perturbation (Spall, 1992). On a line unlike
+those that the first weights were chosen on, the climb may fall short. So the result is held against
+two simple sets of weights, one of which accepts every group.
 
-The effort follows counts of operations, never the clock, so every machine gets the same policy.
+The effort follows the size of the line, never the clock, so every machine gets the same policy.
 """
 
 from collections.abc import Iterator
@@ -42,32 +44,40 @@ _SPREAD = 1.4  # stretches them, since a mean of quantiles hides the best offers
 _DAMPING = 0.5  # how far a round moves the gains
 _SURPLUS = 0.15  # the first round's gain is the usual cost, and this much of the price above it
 
+# The first weights, those for roomy coaches, and those that accept whatever fits.
 _USUAL = Weights(scale=0.94, own=0.67, drift=0.29, block=0.63, steer=1.15, level=1.15, waste=0.55)
 _POOLED = _USUAL._replace(scale=1.0, own=0.0, drift=0.0, block=0.0, waste=0.0)
+_ACCEPTING = _POOLED._replace(scale=0.0)
 _ROOMY = 6  # groups to a coach, beyond which gaps matter less, and the weights tend to `_POOLED`
+# How far a trial moves each weight.
 _PERTURBATION = Weights(
     scale=0.025, own=0.15, drift=0.12, block=0.2, steer=0.4, level=0.8, waste=0.3
 )
-_CLIMBS = 12
+_CLIMBS = 12  # steps of the weights
 _LEARNING_RATE = 2.5  # perturbations, for each percent of revenue that one brings
 _NOISY = 0.2  # the standard error of that percentage at which a step is halved
 _FUTURES = 8  # in the simulated sales
 
-# Work is in units of about a nanosecond.
-_ROUNDS_WORK, _CLIMBS_WORK = 5e9, 6e9
-_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 16
-_FEWEST_SALES, _MOST_SALES = 16, 64  # in a round
-_FEWEST_TRIALS, _MOST_TRIALS = 8, 100  # pairs of sales in a climb
+_FEWEST_CHECKS = 8  # sales on which the fitted weights are held against simple ones
+_CLEARLY = 2  # standard errors, by which simple weights must earn more to replace them
+
+# The size of a line is (requests + moments × types) × coaches × legs: about the times that one
+# simulated sale looks at a coach's leg. These limits keep most set-ups within ten seconds.
+_SMALL_LINE, _LARGEST_LINE = 1e6, 1e8
+_SHORT_SALE = 500  # requests
+_MOST_PAIRED = 2e8  # (requests + moments) × legs × seats², for pairs of legs to get programmes
 _MAX_ENTRIES = 3e7  # of the programme's table
+_DECISIONS = 8e5  # requests × (types + coaches) in the trials of one climb, at most
+_FEWEST_TRIALS, _MOST_TRIALS = 8, 100
 
 
 class Effort(NamedTuple):
-    """How much set-up a line can have."""
+    """How much simulating and solving goes into fitting one line."""
 
     paired: bool  # whether pairs of legs get programmes
     rounds: int  # of solving the programme and simulating its offers
-    sales: int  # in each round
-    trials: int  # in each climb; 0 keeps the first weights
+    sales: int  # in each round; a multiple of `_QUANTILES`
+    trials: int  # pairs of sales in each climb; 0 keeps the first weights
 
 
 @lru_cache(maxsize=4)
@@ -82,38 +92,32 @@ def fit_to_line(scenario: Scenario) -> tuple[Valuation, Weights]:
     bid_prices = pooled_lp(products_of(scenario), scenario.seats, passengers)[1]
     simulator = Simulator(scenario, build_valuation(scenario, bid_prices))
     valuation = _fit_programme(simulator, effort)
-    return valuation, _fit_weights(simulator, valuation, effort.trials)
+    fitted = _fit_weights(simulator, valuation, effort.trials)
+    return valuation, _unless_beaten(simulator, valuation, fitted, effort.trials)
 
 
 def effort_for(scenario: Scenario) -> Effort:
-    """The most that the budgets of work allow. The factors are rough times of the inner loops."""
+    """Choose by a line's size how thoroughly to fit it. Too large a line is refused."""
     (coaches, legs), types = scenario.seats.shape, len(scenario.type_size)
     levels, requests = int(scenario.seats.max()) + 1, scenario.expected_requests + 1
-    sizes = len(np.unique(scenario.type_size))
-    shapes = min(len(products_of(scenario).routes) * sizes, types)
-    products = len(products_of(scenario).fare)
-    all_losses = 2 * shapes * coaches * (legs + 4)
-    sale = MOMENTS * (all_losses + 30 * types) + requests * coaches * 4 * (legs + 4)
-    ridden = scenario.arrivals.sum(axis=0) @ scenario.type_legs.sum(axis=1)
-    steps = ridden + 2 * MOMENTS * legs  # of all the legs' programmes together
-    merging = 300 * MOMENTS * _QUANTILES * scenario.type_legs.sum()
-
-    for paired in (True, False):
-        cells = levels**2 if paired and legs > 1 else levels
-        solving = 0.4 * steps * cells * sizes * (3 if paired else 1) + merging
-        sales = int(np.clip(_ROUNDS_WORK / _MOST_ROUNDS / 2 / sale, _FEWEST_SALES, _MOST_SALES))
-        sales -= sales % _QUANTILES
-        rounds = min(int(_ROUNDS_WORK / (solving + sales * sale)), _MOST_ROUNDS)
-        if rounds >= _FEWEST_ROUNDS and MOMENTS * legs * cells <= _MAX_ENTRIES:
-            fresh = 4 + coaches * min(MOMENTS / requests, 1)  # appeals worked out for a decision
-            decision = 1000 + 5 * fresh * shapes * (legs + 2) + 30 * types + 230 * products
-            trials = min(int(_CLIMBS_WORK / (2 * _CLIMBS * requests * decision)), _MOST_TRIALS)
-            return Effort(paired, rounds, sales, trials if trials >= _FEWEST_TRIALS else 0)
-    raise UnsupportedError(
-        f"{scenario.name} has {coaches} coaches of up to {levels - 1} seats, {legs} legs, "
-        f"{types:,} request types and {requests - 1:,.0f} requests: too many to fit a coach's "
-        "programme within seconds. Use resolve."
-    )
+    size = (requests + MOMENTS * types) * coaches * legs
+    if size > _LARGEST_LINE or MOMENTS * legs * levels > _MAX_ENTRIES:
+        raise UnsupportedError(
+            f"{scenario.name} has {coaches} coaches of up to {levels - 1} seats, {legs} legs, "
+            f"{types:,} request types and {requests - 1:,.0f} requests: too many to fit a coach's "
+            "programme within a minute. Use resolve."
+        )
+    pairs = legs * levels**2
+    paired = (requests + MOMENTS) * pairs <= _MOST_PAIRED and MOMENTS * pairs <= _MAX_ENTRIES
+    rounds, sales = (16, 64) if size <= _SMALL_LINE and requests <= _SHORT_SALE else (8, 32)
+    trials = min(int(_DECISIONS / (requests * (types + coaches))), _MOST_TRIALS)
+    # With the first weights, 320 coaches of one seat earn four points less than under `resolve`.
+    if levels == 2 and legs > 1 and trials < _FEWEST_TRIALS:
+        raise UnsupportedError(
+            f"{scenario.name} has {coaches} coaches of one seat and {requests - 1:,.0f} requests: "
+            "too many to tune the policy to such coaches. Use resolve."
+        )
+    return Effort(paired, rounds, sales, trials if trials >= _FEWEST_TRIALS else 0)
 
 
 class Simulator:
@@ -182,7 +186,11 @@ def _fit_weights(simulator: Simulator, valuation: Valuation, trials: int) -> Wei
     mean_size = np.average(scenario.type_size, weights=scenario.arrivals.sum(axis=0) + 1e-300)
     tight = min(_ROOMY * mean_size / max(scenario.seats.mean(), 1), 1)
     weights = tight * np.array(_USUAL) + (1 - tight) * np.array(_POOLED)
-    perturbation, visited = np.array(_PERTURBATION) * np.sqrt(tight), [weights]
+    perturbation = np.array(_PERTURBATION) * np.sqrt(tight)
+    # Lone travellers leave no seat unused, however small the coaches are.
+    for each in (weights, perturbation):
+        each[Weights._fields.index("waste")] *= min(mean_size - 1, 1)
+    visited = [weights]
     for _ in range(_CLIMBS if trials else 0):
         signs = rng.choice([-1.0, 1.0], (trials, len(weights)))
         up, down = np.transpose(
@@ -197,3 +205,19 @@ def _fit_weights(simulator: Simulator, valuation: Valuation, trials: int) -> Wei
         weights = weights + perturbation * step.clip(-1, 1)
         visited.append(weights)
     return Weights(*np.mean(visited[len(visited) // 2 :], axis=0).tolist())
+
+
+def _unless_beaten(
+    simulator: Simulator, valuation: Valuation, fitted: Weights, sales: int
+) -> Weights:
+    """Return the `fitted` weights, unless simple ones earn clearly more on so many new sales."""
+    options, count = (fitted, _POOLED, _ACCEPTING), max(sales, _FEWEST_CHECKS)
+    earned = np.array(
+        [
+            [simulator.revenue(valuation, np.array(weights), sale) for weights in options]
+            for sale in simulator.sales(count)
+        ]
+    )
+    gains = earned - earned[:, :1]
+    sure = gains.mean(axis=0) - _CLEARLY * gains.std(axis=0, ddof=1) / np.sqrt(count)
+    return options[sure.argmax()]
