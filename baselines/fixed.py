@@ -2,15 +2,20 @@
 
 from crp_gym import Scenario
 from crp_gym.core import Request
-from crp_gym.solvers import modelling
+from crp_gym.solvers import modelling, with_cabin_legs
 
 from .baseline import Baseline, Coaches
 from .models.a_priori import APriori, take_planned
+from .ordering import first_in, narrowest_first
 from .prospects import prospects_from
 
 
 class Fixed(Baseline):
-    """Solve the A-Priori MIP once, with HiGHS or another `solver` of PuLP's, and follow it."""
+    """Solve the A-Priori MIP once, with HiGHS or another `solver` of PuLP's, and follow it.
+
+    Where the mask closes all of a group's planned places, as a user's rule may, the group gives up
+    one of them and takes another coach.
+    """
 
     rules = default_under = ("none",)
     by_cabin = True
@@ -20,7 +25,10 @@ class Fixed(Baseline):
     ) -> None:
         super().__init__(scenario, fairness)
         planner = APriori(modelling.check_solver(solver) or modelling.HIGHS)
-        self.plan = planner(scenario.seats, prospects_from(scenario, 0))
+        prospects, is_open = prospects_from(scenario, 0), scenario.open_coaches[scenario.type_class]
+        seats, groups = with_cabin_legs(scenario.seats, prospects.groups, is_open)
+        self.plan = planner(seats, prospects._replace(groups=groups))
+        self.order = narrowest_first(scenario)
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
@@ -28,4 +36,9 @@ class Fixed(Baseline):
         self.places = self.plan.copy()
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
-        return take_planned(self.places, request.type)
+        if coaches.first_fit() is None:
+            return None
+        if (coach := take_planned(self.places, request.type, coaches.fits)) is not None:
+            return coach
+        closed = take_planned(self.places, request.type, 1 - coaches.fits)
+        return None if closed is None else first_in(self.order, coaches)

@@ -4,7 +4,7 @@ import numpy as np
 
 from crp_gym import Scenario
 from crp_gym.core import Request
-from crp_gym.solvers import Groups, modelling
+from crp_gym.solvers import Groups, coaches_with_room, modelling, with_cabin_legs
 
 from .baseline import Baseline, Coaches
 from .models.a_priori import APriori, take_planned
@@ -46,12 +46,30 @@ class PreAssign(Baseline):
         if int(request.day) != self.today:
             self.today = int(request.day)
             self.prospects = prospects_from(self.scenario, self.today)
-            self.places = self.planner(coaches.free, self.prospects, None, self.places)
+            self.places = self._plan(coaches.free)
         if request.type is not None:
             self.prospects.worth[request.type] = self.prospects.worth[request.type][1:]
-        if (coach := take_planned(self.places, request.type)) is not None:
+        if (coach := take_planned(self.places, request.type, coaches.fits)) is not None:
             return coach
-        group = Groups(request.legs[None], np.array([request.size]))
-        plan = self.planner(coaches.free, self.prospects, group, self.places)
+        free, group = coaches.free, Groups(request.legs[None], np.array([request.size]))
+        closed = coaches_with_room(free, request.legs, request.size) & (coaches.fits == 0)
+        plan = self._plan(free, group, ~closed)
         self.places = plan[:-1]
         return int(plan[-1].argmax())
+
+    def _plan(
+        self, free: np.ndarray, forced: Groups | None = None, may_take: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Plan the `free` seats anew. A `forced` group gets a coach that `may_take` marks."""
+        groups, is_open = (
+            self.prospects.groups,
+            self.scenario.open_coaches[self.scenario.type_class],
+        )
+        types = np.arange(len(is_open))
+        if forced is not None and may_take is not None:
+            groups = Groups(*map(np.concatenate, zip(groups, forced, strict=True)))
+            is_open = np.vstack([is_open, may_take])
+        seats, groups = with_cabin_legs(free, groups, is_open)
+        forced = None if forced is None else groups.pick(np.array([-1]))
+        prospects = self.prospects._replace(groups=groups.pick(types))
+        return self.planner(seats, prospects, forced, self.places)

@@ -5,6 +5,7 @@ from crp_gym.core import Request
 from crp_gym.policies import tuned_orders
 
 from .baseline import Baseline, Coaches
+from .ordering import first_in
 
 
 class TunedFit(Baseline):
@@ -19,8 +20,4 @@ class TunedFit(Baseline):
         self.orders = tuned_orders(scenario)
 
     def choose(self, request: Request, coaches: Coaches) -> int | None:
-        order = self.orders.get(request.legs.tobytes())
-        if order is None:
-            return coaches.first_fit()
-        coach = order.item(coaches.fits[order].argmax())
-        return int(coach) if coaches.fits.item(coach) else None
+        return first_in(self.orders.get(request.legs.tobytes()), coaches)

@@ -181,9 +181,12 @@ def _as_arrays(instance: _Instance, integer: bool) -> tuple[highs.Matrix, np.nda
     return model, x
 
 
-def take_planned(plan: np.ndarray, request_type: int | None) -> int | None:
-    """Use up a place of this type in `plan` [type, coach]. Return its coach, or None."""
-    if request_type is None or not len(coaches := plan[request_type].nonzero()[0]):
+def take_planned(plan: np.ndarray, request_type: int | None, fits: np.ndarray) -> int | None:
+    """Use up a place of this type in `plan` [type, coach], in a coach that `fits` marks.
+
+    Returns that coach, or None if the plan has no such place.
+    """
+    if request_type is None or not len(coaches := (plan[request_type] * fits).nonzero()[0]):
         return None
     coach = coaches.item(0)
     plan[request_type, coach] -= 1

@@ -3,7 +3,7 @@ from .axis_labels import coach_labels, label_table, type_labels
 from .by_cabin import solve_by_cabin
 from .deadline import Deadline
 from .fair_bound import FairRelaxation, refuse_cancellations, refuse_rule
-from .groups import Groups, alike, labels_of, places_for, room_for, seating_problem
+from .groups import Groups, alike, labels_of, places_for, room_for, seating_problem, with_cabin_legs
 from .highs import Row
 from .leg_prices import BASIC_DEMAND, LegPrices, build_leg_prices, forget, place, value
 from .offline_formulation import has_constrain, offline
@@ -106,4 +106,5 @@ __all__ = [
     "type_labels",
     "unevenness_added",
     "value",
+    "with_cabin_legs",
 ]
