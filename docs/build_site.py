@@ -36,7 +36,13 @@ PUBLIC_CLASSES = [
     "crp_baselines.baseline.Coaches",
 ]
 SECTIONS = {  # a page that is not named here goes under "More"
-    "Tutorials": ["tutorials/agent", "tutorials/policy", "tutorials/sales"],
+    "Tutorials": [
+        "tutorials/agent",
+        "tutorials/policy",
+        "tutorials/rule",
+        "tutorials/prices",
+        "tutorials/sales",
+    ],
     "The environment": ["environment", "any-line", "customers", "libraries"],
     "Policies": ["policies", "comparing", "training", "fcfs", "formulations"],
     "Your own railway": ["logs", "own-data", "formats"],
