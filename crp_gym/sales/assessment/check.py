@@ -156,7 +156,8 @@ def _predictions(part: Part, rng: np.random.Generator) -> dict[Measure, _Predict
         simulated = np.array([figures[measure] for figures in by_demand])  # [demand, departure]
         within = simulated.var(axis=1, ddof=1).mean(axis=0)
         between = np.maximum(simulated.mean(axis=1).var(axis=0, ddof=1) - within / _EACH, 0)
-        error = np.sqrt(between + within / held)
+        of_simulation = (between + within / _EACH) / _DEMANDS  # its mean is not exact either
+        error = np.sqrt(between + within / held + of_simulation)
         predictions[measure] = _Prediction(real.mean(axis=0), simulated.mean(axis=(0, 1)), error)
     return predictions
 

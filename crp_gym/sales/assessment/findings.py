@@ -126,12 +126,16 @@ class Findings:
         return entries
 
     def _outcome(self, parts: list[Part]) -> dict[str, Any]:
-        """Return the best policy's verdict and gain on those of these parts that can be told."""
+        """Return the best policy's verdict and gain on those of these cabins that can be told.
+
+        Without the first, which is the main cabin, the verdict on the whole is "cannot tell".
+        """
         told = [part for part in parts if not self.judgement.obstacles[part.name]]
-        own = self.all_parts.only(told or parts)
+        main_is_told = not self.judgement.obstacles[parts[0].name]
+        own = self.all_parts.only(told if main_is_told else parts)
         gain = own.gain(self.sold[self.best], own.today)
         return {
-            "verdict": verdict(bool(told), [gain], self.best not in self.offline),
+            "verdict": verdict(main_is_told, [gain], self.best not in self.offline),
             "gain_today": gain,
         }
 

@@ -115,9 +115,11 @@ def _figures(data: dict[str, Any]) -> list[Figure]:
 
 def _by_kind(data: dict[str, Any]) -> str:
     """Say what a departure gains on the few kinds that gain most, or "" if there is one kind."""
-    told = [p for p in data["parts"] if p["kind"] and p.get("verdict") != CANNOT_TELL]
-    if len(amounts := dict.fromkeys((part["kind"] for part in told), 0.0)) < 2:
+    untold = {part["kind"] for part in data["parts"] if part.get("verdict") == CANNOT_TELL}
+    told = [part for part in data["parts"] if part["kind"] not in untold]
+    if len({part["kind"] for part in data["parts"]}) < 2:
         return ""
+    amounts = dict.fromkeys((part["kind"] for part in told), 0.0)
     for part in told:
         amounts[part["kind"]] += part["gain_today"]["amount"]
     kinds = sorted(amounts, key=lambda kind: -amounts[kind])
