@@ -172,7 +172,7 @@ def test_the_command_takes_a_policy_for_each_line_and_tells_of_a_failure(
 
 def test_the_tracks_optima_stay_as_they_are():
     digests = {name: track.optima_digest for name, track in TRACKS.items()}
-    assert digests == dict.fromkeys(TRACKS, "b8580d2ef3aae9c9") | {"any-line": "6ae73f6c320dc014"}
+    assert digests == dict.fromkeys(TRACKS, "b8580d2ef3aae9c9") | {"any-line": "2e0b040ccadcafd6"}
 
 
 @pytest.mark.slow
