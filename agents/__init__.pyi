@@ -1,4 +1,5 @@
+from .curve_callback import CurveCallback
 from .training import train
 from .vec_env import CRPVecEnv
 
-__all__ = ["CRPVecEnv", "train"]
+__all__ = ["CRPVecEnv", "CurveCallback", "train"]

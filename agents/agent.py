@@ -10,7 +10,7 @@ from crp_gym import InputError, Policy, Scenario, UnsupportedError, load_scenari
 from crp_gym.lines import bundled_scenarios
 
 from .folder import TRAIN_AGAIN, WEIGHTS, Card, read_card, read_weights
-from .recipes import RECIPES, Checkpoint, recipe_module, unmodelled
+from .recipes import RECIPES, Checkpoint, customer_reactions, recipe_module
 
 SHIPPED = Path(__file__).parent / "shipped"
 _GENERALISTS = {"none": "generalist", "fcfs": "generalist-fcfs"}
@@ -88,11 +88,15 @@ def weights_fit(config: Any, weights: Checkpoint, scenario: Scenario | None) -> 
 
 
 def _check_customers(card: Card, scenario: Scenario, fairness: str) -> None:
+    """Refuse customers who buy up or cancel, unless the agent plans for them or trained on them."""
     recipe = card.config.recipe
-    if not RECIPES[recipe].plans and (what := unmodelled(scenario, fairness)):
+    trained_here = card.fingerprint == scenario.fingerprint
+    if not (RECIPES[recipe].plans or trained_here) and (
+        what := customer_reactions(scenario, fairness)
+    ):
         raise UnsupportedError(
             f"an agent of the recipe {recipe!r} cannot plan for customers who {what}. "
-            "Use `generalist`."
+            "Use `generalist`, or train one on this line."
         )
 
 

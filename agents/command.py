@@ -24,7 +24,10 @@ def train(
     jobs: o.Jobs = None,
     ray: o.Ray = None,
     start: Annotated[
-        str | None, Option(metavar="AGENT", help="Begin from generalist, ppo or an agent's folder.")
+        str | None,
+        Option(
+            metavar="AGENT", help="Begin from generalist, ppo, a folder, or random: no teacher."
+        ),
     ] = None,
 ) -> None:
     """Train an agent; DIR then works as a policy name. --scenario generated trains a generalist."""

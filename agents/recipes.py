@@ -4,7 +4,8 @@ A recipe is a row of `RECIPES`, and a package with three modules:
 
     config    `Config`, its settings
     player    `shapes(config, scenario)` of its weights, and `Player`, which needs no torch
-    learner   `learn(segment)`, which returns the next checkpoint and figures for TensorBoard
+    learner   `first_weights(segment)` of a run; and `learn(segment)`, which returns the next
+              checkpoint and figures for TensorBoard
 """
 
 import math
@@ -16,6 +17,8 @@ import numpy as np
 
 from crp_gym import InputError, Scenario
 from crp_gym.errors import suggest
+from crp_gym.lines import cabins_of
+from crp_gym.policies import equivalence_for
 from crp_gym.runtime import validate
 
 GENERATED = "generated"  # as a scenario: ever new lines from the generator
@@ -93,10 +96,26 @@ def weights_in(checkpoint: Checkpoint) -> Checkpoint:
     return {key.removeprefix(ACTOR): w for key, w in checkpoint.items() if key.startswith(ACTOR)}
 
 
-def unmodelled(scenario: Scenario, fairness: str) -> str:
-    """What its customers do that no recipe trains for. Nobody buys up who cannot be refused."""
+def customer_reactions(scenario: Scenario, fairness: str) -> str:
+    """Return "buy up", "cancel", both joined by "and", or "": what the line's customers do.
+
+    Under FCFS nobody who fits is refused, so nobody buys up.
+    """
     does = {"buy up": scenario.buys_up and fairness == "none", "cancel": scenario.cancels}
     return " and ".join(what for what, true in does.items() if true)
+
+
+def planned_lines(scenario: Scenario, fairness: str) -> list[Scenario]:
+    """Return the lines as which an agent that plans sees this train, and on which it trains.
+
+    There is one for each independent cabin. Where customers buy up or cancel, it is the cabin's
+    equivalent line, whose customers do neither and pay the marginal prices.
+    """
+    lines = []
+    for cabin in cabins_of(scenario):
+        equivalence = equivalence_for(cabin.line, fairness)
+        lines.append(equivalence.line if equivalence else cabin.line)
+    return lines
 
 
 def make_config(settings: dict[str, Any], source: object = "training", text: str = "") -> Any:

@@ -1,5 +1,6 @@
 """The agent that a training run begins from."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -7,17 +8,23 @@ from crp_gym import InputError, Scenario
 from crp_gym.errors import suggest
 
 from .agent import shipped_for, weights_fit
-from .folder import digest, read_card, read_weights
+from .folder import CARD, digest, read_card, read_weights
 from .recipes import RECIPES, Checkpoint, make_config, recipe_module
 
 # These settings decide what the weights mean.
 _INHERITED = ("recipe", "futures", "network", "orders", "waste")
 SHIPPED_NAMES = ("generalist", "ppo")
+RANDOM = "random"  # as a start: untrained weights, and no teacher
 # The digests of agents that those names once stood for. A run that began from one may still go on.
 _REPLACED = (
     *("c1b507de44d2f55e", "91c88c94aa79702f", "0289a5861efd8f06", "b3b36bb5a2d60cc3"),
-    "8b3075b14b91d26c",
+    *("8b3075b14b91d26c", "0b96a0139685d202"),
 )
+
+
+def is_random(start: str, beside: Path = Path()) -> bool:
+    """Return whether `start` asks for random weights, and does not name an agent's folder."""
+    return start == RANDOM and not (beside / start / CARD).is_file()
 
 
 def begin(
@@ -28,9 +35,21 @@ def begin(
     source: object,
     text: str,
 ) -> tuple[Any, Checkpoint, str | None]:
-    """The run's config, its first weights, and their digest. `begun` is its `run.json`, if any."""
+    """Return a run's config, the weights that it begins from, and their digest.
+
+    An untrained start has no weights and no digest. `begun` is the run's `run.json`, or empty.
+    `source` and `text` are the config file's path and contents, for the messages.
+    """
     if start is None:
         return make_config(settings, source, text), {}, None
+    if is_random(start):
+        return _without_teacher(settings, source, text), {}, None
+    if start == RANDOM:
+        warnings.warn(
+            f"start: beginning from the agent in the folder {RANDOM}. Rename that folder if you "
+            "mean random weights.",
+            stacklevel=3,
+        )
     if start in SHIPPED_NAMES and begun.get("start") in _REPLACED:
         adapting = getattr(recipe_module(settings["recipe"], "config").Config, "ADAPTING", {})
         return make_config(adapting | settings, source, text), {}, begun["start"]
@@ -38,15 +57,30 @@ def begin(
     return config, weights, digest(weights)
 
 
+def _without_teacher(settings: dict[str, Any], source: object, text: str) -> Any:
+    """Return the config of a run that learns from nobody's example."""
+    config = make_config(settings, source, text)
+    for key, value in config.UNTAUGHT.items():
+        if settings.get(key, value) != value:
+            raise InputError(
+                f"start: {RANDOM} means no teacher, but {key} = {settings[key]!r} asks for one. "
+                "Leave one of the two out."
+            )
+    return config.model_copy(update=config.UNTAUGHT)
+
+
 def _begin_from(
     start: str, scenario: Scenario | None, settings: dict[str, Any], source: object, text: str
 ) -> tuple[Any, Checkpoint]:
-    """`start` is `generalist`, `ppo` or a folder."""
+    """Return the config and the weights of a run that begins from a trained agent.
+
+    `start` is `generalist`, `ppo` or an agent's folder.
+    """
     fairness = settings.get("fairness", "none")
     if start in SHIPPED_NAMES:
         folder = shipped_for(scenario if start == "ppo" else None, fairness)
     elif not (folder := Path(start)).is_dir():
-        cure = suggest(start, SHIPPED_NAMES)
+        cure = suggest(start, (*SHIPPED_NAMES, RANDOM))
         raise InputError(f"start: {start!r} is no agent's folder, and no shipped agent. {cure}")
     card, weights = read_card(folder), read_weights(folder)
     if card.fingerprint and "scenario" not in settings and card.scenario != "tokaido":

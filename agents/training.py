@@ -28,7 +28,7 @@ from .folder import (
     write_agent,
     write_arrays,
 )
-from .held_out import held_out_score
+from .held_out import HeldOutScores, play_held_out
 from .recipes import (
     FORMATS,
     GENERATED,
@@ -36,18 +36,15 @@ from .recipes import (
     Checkpoint,
     Figures,
     Segment,
+    customer_reactions,
     recipe_module,
-    unmodelled,
     weights_in,
 )
-from .start import SHIPPED_NAMES, begin
+from .start import SHIPPED_NAMES, begin, is_random
 
 CHECKPOINT, RUN = "checkpoint.safetensors", "run.json"
 _SWITCHES = ("waste", "wide")  # settings that were off in a run whose `run.json` lacks them
-_BLIND = (
-    "The recipe {!r} plans for the mean demand, and does not learn how busy a departure is. "
-    "Leave `recipe` and that recipe's keys out to train an agent that does."
-)
+_SCORE = "held_out/score"  # in TensorBoard
 
 
 def train(
@@ -73,10 +70,10 @@ def train(
         progress: show how far the run is.
         **settings: keys of the config file, which they override. The main ones are `scenario`
             (`"generated"` trains a generalist), `fairness`, `steps`, `seed`, and `start`: an agent
-            whose weights to begin from.
+            whose weights to begin from, or `"random"` for random weights and no teacher.
 
     Returns:
-        The agents' folders, which work as policy names.
+        The agents' folders, which work as policy names. Each also holds `learning-curve.png`.
     """
     for needed in ("torch", "tensorboard", "sb3_contrib"):
         if sys.modules.get(needed, True) is None or not find_spec(needed):
@@ -103,10 +100,8 @@ def train(
             begun = read_json(folder / RUN) if (folder / RUN).is_file() else {}
             each = _begun_with(begun) | settings | own
             made, weights, origin = begin(start, begun, scenario, each, config or "training", text)
-            _check_customers(scenario, made)
             held.enter_context(hold_folder(folder, RUN, _identity(made, scenario, origin)))
-            if scenario and scenario.variation and not RECIPES[made.recipe].plans:
-                warnings.warn(_BLIND.format(made.recipe), stacklevel=2)
+            _warn_of_blind_inputs(scenario, made)
             if not _finished(folder, scenario):
                 runs[folder] = Segment(made, scenario, _checkpoint(folder), weights, 1)
                 if origin and not (weights or runs[folder].checkpoint):
@@ -116,8 +111,10 @@ def train(
                     )
         threads = 1 if ray else max((jobs or cpu_count()) // max(len(runs), 1), 1)
         runs = {folder: run._replace(threads=threads) for folder, run in runs.items()}
-        _run(runs, workers, progress)
+        scores = _held_out_scores(runs)
+        _run(runs, scores, workers, progress)
         for folder, run in runs.items():
+            scores[folder].draw(folder, run.checkpoint)
             write_agent(folder, run, start)
             (folder / CHECKPOINT).unlink()
     return list(folders)
@@ -126,17 +123,27 @@ def train(
 def _beside(config: Path, settings: dict[str, Any]) -> dict[str, Any]:
     """Return a config file's settings, with their paths taken from that file's folder."""
     start = settings.get("start")
-    if isinstance(start, str) and start not in SHIPPED_NAMES:
+    if (
+        isinstance(start, str)
+        and start not in SHIPPED_NAMES
+        and not is_random(start, config.parent)
+    ):
         settings = settings | {"start": str(config.parent / start)}
     return scenario_beside(config, settings)
 
 
-def _check_customers(scenario: Scenario | None, config: Any) -> None:
-    if scenario and (what := unmodelled(scenario, config.fairness)):
-        raise InputError(
-            f"On {scenario.name} customers {what}, which the sales that the recipe "
-            f"{config.recipe!r} learns from leave out. Use the policy `generalist`, which plans "
-            "for such customers, or train your own algorithm on CRP-v0, which has them."
+def _warn_of_blind_inputs(scenario: Scenario | None, config: Any) -> None:
+    """Warn if the line has varying demand or reacting customers that the recipe's inputs ignore."""
+    if scenario is None or RECIPES[config.recipe].plans:
+        return
+    ignored = ["does not learn how busy a departure is"] if scenario.variation else []
+    if reactions := customer_reactions(scenario, config.fairness):
+        ignored.append(f"has no input on customers who {reactions}")
+    if ignored:
+        warnings.warn(
+            f"The recipe {config.recipe!r} plans for the mean demand, and {' and '.join(ignored)}. "
+            "Leave `recipe` and that recipe's keys out to train an agent that allows for it.",
+            stacklevel=3,
         )
 
 
@@ -202,7 +209,16 @@ def _set_aside(folder: Path, *names: str) -> None:
     print(f"{folder}: {names[-1]} is damaged, so training starts again.", file=sys.stderr)
 
 
-def _run(runs: dict[Path, Segment], workers: Workers, progress: bool) -> None:
+def _held_out_scores(runs: dict[Path, Segment]) -> dict[Path, HeldOutScores]:
+    """Return what scores each run. Those of equal length share their optima and baselines."""
+    by_length = {run.config.steps: run for run in runs.values()}
+    scores = {steps: HeldOutScores(run) for steps, run in by_length.items()}
+    return {folder: scores[run.config.steps] for folder, run in runs.items()}
+
+
+def _run(
+    runs: dict[Path, Segment], scores: dict[Path, HeldOutScores], workers: Workers, progress: bool
+) -> None:
     """Train each run to its end, and save a checkpoint in its folder after every segment."""
     total = sum(run.config.steps for run in runs.values())
     done = sum(run.steps_done for run in runs.values())
@@ -218,7 +234,10 @@ def _run(runs: dict[Path, Segment], workers: Workers, progress: bool) -> None:
                     )
                 runs[folder] = before._replace(checkpoint=checkpoint)
                 write_arrays(folder / CHECKPOINT, checkpoint)
-                boards[folder].log(figures, int(checkpoint["steps"]))
+                points, steps = scores[folder].points(checkpoint), int(checkpoint["steps"])
+                if not before.checkpoint:
+                    boards[folder].log({_SCORE: points[0]}, 0)
+                boards[folder].log(figures | {_SCORE: points[steps]}, steps)
                 advance(runs[folder].steps_done - before.steps_done)
 
 
@@ -231,8 +250,8 @@ def _learn(segment: Segment) -> tuple[Checkpoint, Figures]:
     torch.set_num_threads(1)  # sums, and so the agent, must not depend on the machine's cores
     try:
         checkpoint, figures = recipe_module(segment.config.recipe, "learner").learn(segment)
+        if finite(weights_in(checkpoint)):
+            checkpoint |= play_held_out(segment, checkpoint)
     finally:
         torch.set_num_threads(threads)
-    if finite(weights_in(checkpoint)):
-        figures |= held_out_score(segment._replace(checkpoint=checkpoint))
     return checkpoint | {"seconds": np.array(time.process_time() - started)}, figures

@@ -5,6 +5,7 @@ from .evaluation.benchmark.entering import benchmark
 from .evaluation.benchmark.entry import Entry
 from .evaluation.best_plan import solve
 from .evaluation.compare import compare
+from .evaluation.learning_curve import LearningCurve
 from .evaluation.results.comparison import Comparison
 from .evaluation.suites.result import Suite
 from .evaluation.suites.run_suite import run_suite
@@ -32,6 +33,7 @@ __all__ = [
     "Departure",
     "Entry",
     "InputError",
+    "LearningCurve",
     "Policy",
     "Requests",
     "Rule",

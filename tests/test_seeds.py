@@ -6,11 +6,13 @@ from itertools import combinations
 import gymnasium as gym
 import pytest
 from crp_agents import train
+from crp_agents.held_out import HeldOutScores
 from gymnasium.utils import seeding
 from support import SHORT_RUNS, line
 
 import crp_gym
 from crp_gym import seeds
+from crp_gym.evaluation import curve_seeds
 from crp_gym.evaluation.suites.run_suite import SEEDS_A_LINE
 
 
@@ -55,8 +57,11 @@ def test_tuned_fit_tunes_on_the_tuning_seeds(drawn):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 5])
 @pytest.mark.parametrize("recipe", SHORT_RUNS)
-def test_an_agent_trains_on_the_training_seeds_whatever_its_own(recipe, seed, drawn, tmp_path):
+def test_an_agent_trains_on_the_training_seeds_whatever_its_own(
+    recipe, seed, drawn, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(HeldOutScores, "draw", lambda *_: None)  # its baselines tune themselves
     train(tmp_path, recipe=recipe, scenario="tiny", seed=seed, **SHORT_RUNS[recipe])
-    held_out = seeds.CHOOSING[:100]  # on which TensorBoard's score is taken
+    held_out = curve_seeds(50)  # on which the learning curve is scored
     assert any(each in seeds.TRAINING for each in drawn)
     assert all(each in seeds.TRAINING or each in held_out for each in drawn)

@@ -14,6 +14,8 @@ class Config(Document):
 
     # These defaults replace those below in a run that starts from a trained agent.
     ADAPTING: ClassVar[dict[str, Any]] = {"steps": 4_000_000, "imitation": 0, "learning_rate": 1e-3}
+    # What `start = "random"` sets.
+    UNTAUGHT: ClassVar[dict[str, Any]] = {"imitation": 0}
 
     recipe: Literal["general"] = "general"
     scenario: str = "tokaido"

@@ -13,7 +13,7 @@ from crp_gym.lines import training_line, wide_training_line
 from crp_gym.seeds import TRAINING
 
 from ..adam import restore_adam, save_adam
-from ..recipes import ACTOR, Checkpoint, Figures, Segment
+from ..recipes import ACTOR, Checkpoint, Figures, Segment, planned_lines, weights_in
 from .advantages import gae
 from .config import Config
 from .model import Minibatch, critic, imitation_loss, ppo_loss, random_weights
@@ -35,7 +35,13 @@ class _Task(NamedTuple):
     """The episodes that one update plays on one line."""
 
     line: int  # the seed of a generated line, or else only a number of its own
+    cabin: int  # which of its `planned_lines`
     first_seed: int  # of its episodes
+
+
+def first_weights(segment: Segment) -> Checkpoint:
+    """Return the weights that a run begins with: those of its start, or else random ones."""
+    return segment.start or {n: w.numpy() for n, w in random_weights(segment.config).items()}
 
 
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
@@ -54,12 +60,10 @@ class _Run:
         self.config: Config = segment.config
         self.scenario, self.pool, saved = segment.scenario, pool, segment.checkpoint
         self.steps, self.update = segment.steps_done, int(saved.get("update", 0))
-        self.lines: dict[int, tuple[Scenario, Simulator]] = {}
-        self.weights = random_weights(self.config)
-        for name in self.weights:
-            given = saved.get(ACTOR + name, segment.start.get(name))
-            self.weights[name] = self.weights[name] if given is None else torch.tensor(given)
-            self.weights[name].requires_grad_()
+        self.cabins = planned_lines(self.scenario, "none") if self.scenario else []
+        self.lines: dict[tuple[int, int], tuple[Scenario, Simulator]] = {}  # by line and cabin
+        weights = weights_in(saved) or first_weights(segment)
+        self.weights = {name: torch.tensor(w, requires_grad=True) for name, w in weights.items()}
         self.optimizers = [
             _adam([self.weights[name] for name in layers])
             for layers in (Actor._fields, CRITIC_LAYERS)
@@ -74,7 +78,8 @@ class _Run:
         while self.steps < goal:
             actor = actor_of({name: w.detach().numpy() for name, w in self.weights.items()})
             tasks = self._tasks()
-            self.lines = {t.line: self.lines[t.line] for t in tasks if t.line in self.lines}
+            wanted = {(task.line, task.cabin) for task in tasks}
+            self.lines = {key: self.lines[key] for key in wanted & self.lines.keys()}
             played = self.pool.map(self._play, tasks, [actor] * len(tasks))
             batches, values, revenues = zip(*played, strict=True)
             batch = Batch(*map(np.concatenate, zip(*batches, strict=True)))
@@ -85,12 +90,12 @@ class _Run:
                 continue
             figures = self._improve(batch, np.concatenate(values), list(map(len, values)))
             if self.scenario:
-                figures["rollout/revenue"] = float(np.concatenate(revenues).mean())
+                figures["rollout/revenue"] = len(self.cabins) * float(np.mean(revenues))
             self.steps += len(batch.reward)
         return self._snapshot(), figures
 
     def _tasks(self) -> list[_Task]:
-        """Return what the next update plays: up to `envs` tasks.
+        """Return what the next update plays: up to `envs` tasks for each cabin.
 
         Each generated line stays for a while, and they are replaced in turn.
         """
@@ -103,17 +108,19 @@ class _Run:
         for slot in range(count):
             age = 0 if self.scenario else (self.update + slot) // _UPDATES_A_LINE
             first_seed = base + (self.update * count + slot) * _SEEDS_A_TASK % _SEEDS_A_RUN
-            tasks.append(_Task(base + age * count + slot, first_seed))
+            for cabin in range(len(self.cabins) or 1):
+                tasks.append(_Task(base + age * count + slot, cabin, first_seed))
         return tasks
 
     def _play(self, task: _Task, actor: Actor) -> tuple[Batch, np.ndarray, list[float]]:
         """Play a task, and return its decisions, the critic's values of them, and its revenues."""
-        if task.line not in self.lines:
+        if (key := (task.line, task.cabin)) not in self.lines:
             generate = wide_training_line if self.config.wide else training_line
-            scenario = self.scenario or generate(task.line)
-            self.lines[task.line] = scenario, build_simulator(scenario, self.config)
-        scenario, simulator = self.lines[task.line]
-        episodes = max(round(self.config.rollout / (scenario.expected_requests + 1)), 1)
+            scenario = self.cabins[task.cabin] if self.scenario else generate(task.line)
+            self.lines[key] = scenario, build_simulator(scenario, self.config)
+        scenario, simulator = self.lines[key]
+        requests = (self.scenario or scenario).expected_requests
+        episodes = max(round(self.config.rollout / (requests + 1)), 1)
         seeds = range(task.first_seed, task.first_seed + episodes)
         batch, revenues = play_episodes(actor, scenario, simulator, seeds)
         with torch.no_grad():

@@ -1,6 +1,6 @@
 """The settings of the recipe `line`."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
@@ -24,6 +24,9 @@ _FCFS = {
 
 class Config(Document):
     """The settings of a run of the recipe `line`. `docs/training.md` explains each key."""
+
+    # What `start = "random"` sets.
+    UNTAUGHT: ClassVar[dict[str, Any]] = {"teacher": ""}
 
     format: Literal[1] = 1
     recipe: Literal["line"] = Field("line", exclude=True)  # format 1 does not store it

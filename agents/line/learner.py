@@ -1,6 +1,5 @@
 """Training by the recipe `line`: one segment of sb3-contrib's MaskablePPO."""
 
-import warnings
 from typing import Any, cast
 
 import numpy as np
@@ -15,7 +14,7 @@ from crp_gym.seeds import TRAINING
 from crp_gym.solvers import products_of
 
 from ..adam import restore_adam, save_adam
-from ..recipes import Checkpoint, Figures, Segment
+from ..recipes import Checkpoint, Figures, Segment, weights_in
 from ..vec_env import CRPVecEnv
 from .config import Config
 from .imitation import imitate
@@ -41,14 +40,34 @@ class _NetworkView(VecEnvWrapper):
         return self._inputs(np.asarray(obs)), rewards / self._unit, ended, infos
 
 
+def first_weights(segment: Segment) -> Checkpoint:
+    """Return the actor's weights before any step or teacher: its start's, or else random ones."""
+    return segment.start or weights_in(_snapshot(*_new_model(segment)[:2]))
+
+
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
     """Train for one segment, and return the next checkpoint and the figures for TensorBoard."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-        return _learn(segment.config, cast(Scenario, segment.scenario), segment)
+    (model, envs, inputs), config = _new_model(segment), segment.config
+    policy = cast(TwoStagePolicy, model.policy)
+    if segment.checkpoint:
+        envs.reset()
+        _restore(model, envs, segment.checkpoint)
+        model._last_obs = inputs(envs.state()["obs"])
+    elif segment.start:
+        policy.actor.load_state_dict({name: torch.tensor(w) for name, w in segment.start.items()})
+    elif config.teacher:
+        imitate(policy, make_policy(config.teacher, envs), envs, inputs)
+    model.learn(segment.length(SEGMENT), reset_num_timesteps=False, log_interval=2**62)
+
+    figures = {key: float(value) for key, value in model.logger.name_to_value.items()}
+    if model.ep_info_buffer:
+        figures["rollout/revenue"] = float(np.mean([e["r"] for e in model.ep_info_buffer]))
+    return _snapshot(model, envs), figures
 
 
-def _learn(config: Config, scenario: Scenario, segment: Segment) -> tuple[Checkpoint, Figures]:
+def _new_model(segment: Segment) -> tuple[MaskablePPO, CRPVecEnv, Inputs]:
+    """Return an untrained model for this segment, its trains, and what computes their inputs."""
+    config, scenario = segment.config, cast(Scenario, segment.scenario)
     checkpoint, done = segment.checkpoint, segment.steps_done
     aids = config.model_dump(include={"shaped", "skip_forced", "random_starts"})
     aids["random_starts"] &= not checkpoint
@@ -75,21 +94,7 @@ def _learn(config: Config, scenario: Scenario, segment: Segment) -> tuple[Checkp
     )
     model.set_logger(Logger(None, []))
     envs.seed(TRAINING.start * (config.seed + 1))
-    if checkpoint:
-        envs.reset()
-        _restore(model, envs, checkpoint)
-        model._last_obs = inputs(envs.state()["obs"])
-    elif segment.start:
-        actor = cast(TwoStagePolicy, model.policy).actor
-        actor.load_state_dict({name: torch.tensor(w) for name, w in segment.start.items()})
-    elif config.teacher:
-        imitate(cast(TwoStagePolicy, model.policy), make_policy(config.teacher, envs), envs, inputs)
-    model.learn(segment.length(SEGMENT), reset_num_timesteps=False, log_interval=2**62)
-
-    figures = {key: float(value) for key, value in model.logger.name_to_value.items()}
-    if model.ep_info_buffer:
-        figures["rollout/revenue"] = float(np.mean([e["r"] for e in model.ep_info_buffer]))
-    return _snapshot(model, envs), figures
+    return model, envs, inputs
 
 
 def _batch_size(config: Config) -> int:

@@ -12,6 +12,8 @@ class Config(Document):
 
     # These defaults replace those below in a run that starts from a trained agent.
     ADAPTING: ClassVar[dict[str, Any]] = {"steps": 10_000, "learning_rate": 1e-3}
+    # What `start = "random"` sets.
+    UNTAUGHT: ClassVar[dict[str, Any]] = {"orders": "first-fit"}
 
     recipe: Literal["steering"] = "steering"
     scenario: str = "tokaido"

@@ -12,7 +12,7 @@ from crp_gym.seeds import TRAINING
 from crp_gym.solvers import products_of
 
 from ..adam import restore_adam, save_adam
-from ..recipes import ACTOR, Checkpoint, Figures, Segment, weights_in
+from ..recipes import ACTOR, Checkpoint, Figures, Segment, planned_lines, weights_in
 from .config import Config
 from .network import SUMS, Weights, layer_shapes, weights_of
 from .records import EFFECTS, ROUTE_INPUTS
@@ -28,13 +28,19 @@ _HUBER = 3.0  # an error of over so many of its line's scales counts linearly, a
 Tensors = dict[str, torch.Tensor]
 
 
+def first_weights(segment: Segment) -> Checkpoint:
+    """Return the weights that a run begins with: those of its start, or else untrained ones."""
+    rng = np.random.default_rng([segment.config.seed, 0])  # as in the first segment
+    return segment.start or _untrained_weights(segment.config, rng)
+
+
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
     """Train for one segment, and return the next checkpoint and the figures for TensorBoard."""
     config, saved, done = segment.config, segment.checkpoint, segment.steps_done
     routes = len(products_of(segment.scenario).routes) if segment.scenario else 1
     steps = segment.length(min(_LINES * _STATES, max(_ROUTES // routes, 1)))
     rng = np.random.default_rng([config.seed, done])
-    weights = weights_of(weights_in(saved) or segment.start or _first_weights(config, rng))
+    weights = weights_of(weights_in(saved) or segment.start or _untrained_weights(config, rng))
     with threadpool_limits(1):
         samples = _samples(segment, weights, steps, rng)
         progress = done / config.steps, (done + steps) / config.steps
@@ -55,7 +61,7 @@ def _migrated(saved: Checkpoint) -> Checkpoint:
     return saved | adam
 
 
-def _first_weights(config: Config, rng: np.random.Generator) -> Checkpoint:
+def _untrained_weights(config: Config, rng: np.random.Generator) -> Checkpoint:
     """Return untrained weights. All scores start at 0, so the agent begins as its `orders` do."""
     weights = {}
     for name, (rows, outputs) in layer_shapes(config.waste).items():
@@ -68,13 +74,19 @@ def _samples(
     segment: Segment, weights: Weights, steps: int, rng: np.random.Generator
 ) -> list[TrainingSample]:
     """Gather the training samples of `steps` states, on the run's line or on generated ones."""
-    config, own = segment.config, segment.scenario
-    tuned = config.orders == "tuned-fit"
-    own_orders = tuned_orders(own) if own and tuned else {}
+    config, tuned = segment.config, segment.config.orders == "tuned-fit"
+    cabins = planned_lines(segment.scenario, config.fairness) if segment.scenario else []
+    cabins = [cabin for cabin in cabins if cabin.coaches > 1] or cabins[:1]  # those with a choice
+    own = [(cabin, tuned_orders(cabin) if tuned else {}) for cabin in cabins]
+    requests = np.array([cabin.expected_requests for cabin in cabins]) + 1e-9
 
     def of_a_line(states: int, rng: np.random.Generator) -> list[TrainingSample]:
-        scenario = own or _generated(config, rng)
-        orders = tuned_orders(scenario, config.tuning) if tuned and not own else own_orders
+        if own:
+            cabin = rng.choice(len(own), p=requests / requests.sum()) if len(own) > 1 else 0
+            scenario, orders = own[cabin]
+        else:
+            scenario = _generated(config, rng)
+            orders = tuned_orders(scenario, config.tuning) if tuned else {}
         return gather(scenario, order_table(scenario, orders), weights, config, states, rng)
 
     shares = [min(_STATES, steps - first) for first in range(0, steps, _STATES)]

@@ -1,6 +1,7 @@
 from .cabins import ByCabin
 from .controller import Coaches, Controller
 from .counting import RequestCounter
+from .equivalent import equivalence_for
 from .fare_classes import cheapest_first
 from .lookahead.coach_orders import (
     join_requests,
@@ -71,6 +72,7 @@ __all__ = [
     "count_gaps",
     "customers_of",
     "displacement_cost",
+    "equivalence_for",
     "estimate_cost",
     "gap_cost",
     "inventory_of",

@@ -8,12 +8,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from crp_agents import train
+from crp_agents import held_out, train
 from crp_agents.agent import SHIPPED
 from crp_agents.folder import read_weights
 from crp_agents.general import learner, model, rollouts
 from crp_agents.general.config import Config
 from crp_agents.general.network import actor_of
+from crp_agents.held_out import HeldOutScores
 from support import HERE, HUB, play
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -23,6 +24,25 @@ from crp_gym.seeds import TRAINING
 
 SMALL = {"scenario": "generated", "envs": 3, "rollout": 64, "steps": 900, "seed": 1, "batch": 128}
 VARIED = replace(crp_gym.load_scenario("sleeper"), variation={"departure": 0.3, "trip": 0.3})
+OVERLAPPING = {  # flex may sit anywhere, and saver not in the first coach
+    "days": 1,
+    "stations": ["A", "B"],
+    "coaches": [{"seats": 6, "classes": ["flex"]}, {"seats": 6, "classes": ["saver", "flex"]}],
+    "group_sizes": [0.5, 0.5],
+    "trips": [
+        {"from": "A", "to": "B", "class": "saver", "fare": 9, "demand": 12},
+        {"from": "A", "to": "B", "class": "flex", "fare": 10, "demand": 2},
+    ],
+}
+
+
+@pytest.fixture(autouse=True)
+def short_curve(request, monkeypatch):
+    """The quick tests score one held-out episode, and draw no picture."""
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr(HeldOutScores, "draw", lambda *_: None)
+        monkeypatch.setattr(held_out, "_LINES", 1)
+        monkeypatch.setattr(held_out, "_REQUESTS", (1, 1))
 
 
 def played(scenario, seeds, explore):
@@ -53,6 +73,8 @@ def test_an_agent_with_fewer_inputs_trains_and_plays(inputs, tmp_path):
 
 
 def test_the_weights_depend_on_neither_interruptions_nor_cores(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(HeldOutScores, "draw", lambda *arguments: drawn.append(arguments))
     train(tmp_path / "whole", **SMALL)
     learn, calls = learner.learn, []
 
@@ -69,6 +91,8 @@ def test_the_weights_depend_on_neither_interruptions_nor_cores(tmp_path, monkeyp
     assert calls[-1] == 2
     whole, cut = ((tmp_path / run / "weights.safetensors").read_bytes() for run in ("whole", "cut"))
     assert whole == cut
+    whole, cut = (curve.points(checkpoint) for curve, _, checkpoint in drawn)
+    assert list(whole) == list(cut) and len(cut) > 2 and 0 in cut
 
 
 def test_a_generalist_trains_on_lines_and_episodes_that_no_score_uses(tmp_path, monkeypatch):
@@ -84,11 +108,13 @@ def test_a_generalist_trains_on_lines_and_episodes_that_no_score_uses(tmp_path, 
 
     monkeypatch.setattr(learner, "wide_training_line", line)
     monkeypatch.setattr(learner, "play_episodes", episodes)
-    train(tmp_path, **SMALL, seed=1_000_000)
+    train(tmp_path, **SMALL | {"seed": 1_000_000})
     assert len(used) > 5 and all(seed in TRAINING for seed in used)
 
 
-@pytest.mark.parametrize("scenario", [VARIED, HUB, "packing-1000001", "generated-1000003"])
+@pytest.mark.parametrize(
+    "scenario", [VARIED, HUB, OVERLAPPING, "packing-1000001", "generated-1000003"]
+)
 def test_training_plays_the_sale_that_the_environment_does(scenario):
     scenario = crp_gym.load_scenario(scenario)
     env = gym.make("CRP-v0", scenario=scenario)

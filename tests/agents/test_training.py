@@ -4,7 +4,8 @@ import shutil
 import numpy as np
 import pytest
 from crp_agents import train
-from crp_agents.recipes import make_config
+from crp_agents.recipes import make_config, planned_lines
+from crp_agents.start import begin
 from safetensors.numpy import load_file, save_file
 from support import HERE
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -80,8 +81,13 @@ def test_training_goes_on_where_tensorboard_cannot_write(trained, tmp_path, caps
 @pytest.mark.slow
 def test_tensorboard_reads_the_figures(trained):
     events = EventAccumulator(str(trained / "tensorboard")).Reload()
-    for name in ("train/value_loss", "held_out/score"):
-        assert [event.step for event in events.Scalars(name)] == [64, 128]
+    assert [event.step for event in events.Scalars("train/value_loss")] == [64, 128]
+    curve = events.Scalars("held_out/score")
+    assert [event.step for event in curve] == [0, 64, 128]
+    episodes = round(128 / (crp_gym.load_scenario("tiny").expected_requests + 1))
+    expected = crp_gym.LearningCurve("tiny", episodes=episodes).record(128, trained)
+    assert curve[-1].value == pytest.approx(expected)
+    assert (trained / "learning-curve.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("place", [(), ("config",)])
@@ -137,18 +143,56 @@ def test_a_run_that_began_from_the_released_generalist_goes_on_without_it(tmp_pa
     assert json.loads((tmp_path / "agent.json").read_text())["format"] == 2
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The recipe 'line' plans for the mean demand")
 @pytest.mark.parametrize(
-    ("settings", "cause"),
+    "settings",
     [
-        ({"scenario": "regional"}, "customers buy up, .* 'general'"),
-        ({"scenario": "holiday", "fairness": "fcfs"}, "customers cancel, .* 'steering'"),
-        ({"scenario": "holiday", "recipe": "line"}, "Use the policy `generalist`"),
+        {"scenario": "regional", "envs": 2, "rollout": 8},
+        {"scenario": "alpine", "envs": 2, "rollout": 8},
+        {"scenario": "alpine", "fairness": "fcfs", "rollouts": 2, "orders": "first-fit"},
+        {"scenario": "alpine", "recipe": "line", "envs": 2, "rollout": 8},
     ],
 )
-def test_customers_that_training_leaves_out_are_refused(settings, cause, tmp_path):
-    with pytest.raises(crp_gym.InputError, match=cause):
-        train(tmp_path / "run", **settings)
-    assert not (tmp_path / "run").exists()
+def test_each_recipe_trains_with_customers_and_cabins(settings, tmp_path):
+    train(tmp_path, **settings, steps=8)
+    line = {"scenario": settings["scenario"], "fairness": settings.get("fairness", "none")}
+    result = crp_gym.compare({"agent": tmp_path}, **line, episodes=1, time_limit=1)
+    assert result.policies["agent"]["illegal_actions"] == 0
+
+
+def test_an_agent_trains_on_each_cabin_with_customers_at_their_marginal_prices():
+    first, second = planned_lines(crp_gym.load_scenario("alpine"), "none")
+    assert (first.classes, first.coaches, second.coaches) == (("first",), 1, 3)
+    trips = [
+        {"from": "A", "to": "B", "class": "saver", "fare": 30, "demand": 10, "buy_up": 0.2},
+        {"from": "A", "to": "B", "class": "flex", "fare": 50, "demand": 5},
+    ]
+    keys = {"days": 1, "stations": ["A", "B"], "coaches": [9], "group_sizes": [1], "trips": trips}
+    (line,) = planned_lines(crp_gym.load_scenario(keys), "none")
+    # Of ten savers, two would pay 50 if refused. So the other eight add 300 - 100 between them.
+    found = sorted(zip(line.type_price, line.arrivals.sum(axis=0), strict=True))
+    np.testing.assert_allclose(found, [(25, 8), (50, 2), (50, 5)])
+
+
+@pytest.mark.parametrize(
+    ("settings", "key", "value"),
+    [
+        ({}, "imitation", 0),
+        ({"fairness": "fcfs"}, "orders", "first-fit"),
+        ({"fairness": "fcfs", "recipe": "line"}, "teacher", ""),
+    ],
+)
+def test_a_random_start_has_no_weights_and_no_teacher(settings, key, value):
+    config, weights, _ = begin("random", {}, None, settings, "training", "")
+    assert getattr(config, key) == value != getattr(make_config(settings), key) and not weights
+
+
+def test_a_folder_that_is_named_random_is_still_a_start(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(HERE / "fixtures/agent-4", "random")
+    with pytest.warns(UserWarning, match="Rename that folder"):
+        assert begin("random", {}, None, {"scenario": "generated"}, "training", "")[1]
 
 
 @pytest.mark.slow
@@ -167,6 +211,7 @@ def test_a_run_begins_from_an_agent_of_its_line(tmp_path):
         ({"scenario": "generated"}, "Use --start generalist"),
         ({"scenario": "tiny", "fairness": "fcfs"}, "under fairness 'none', not 'fcfs'"),
         ({"scenario": "tiny", "network": "flat"}, "Leave that key out"),
+        ({"start": "random", "imitation": 5}, "no teacher, but imitation = 5"),
         ({"start": "generalst"}, "Did you mean 'generalist'"),
     ],
 )
