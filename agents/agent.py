@@ -11,6 +11,7 @@ from crp_gym.lines import bundled_scenarios
 
 from .folder import TRAIN_AGAIN, WEIGHTS, Card, read_card, read_weights
 from .recipes import RECIPES, Checkpoint, customer_reactions, recipe_module
+from .single_seats import SeatedByGapPrices, has_single_seats
 
 SHIPPED = Path(__file__).parent / "shipped"
 _GENERALISTS = {"none": "generalist", "fcfs": "generalist-fcfs"}
@@ -33,6 +34,8 @@ class Agent(Policy):
         _check_fit(folder, card, self.weights, scenario, fairness)
         player = recipe_module(card.config.recipe, "player").Player
         self._playing: Policy = player(scenario, fairness, card.config, self.weights)
+        if folder == SHIPPED / _GENERALISTS["none"] and has_single_seats(scenario):
+            self._playing = SeatedByGapPrices(self._playing)
         # An agent that learns the demand remembers the requests that it has seen.
         vars(self).update(stateless=player.stateless, episodes_per_task=player.episodes_per_task)
 

@@ -12,17 +12,25 @@ from crp_gym.runtime.files.documents import parse_toml
 
 @pytest.mark.parametrize("folder", sorted(SHIPPED.iterdir()), ids=lambda folder: folder.name)
 def test_each_shipped_agent_is_small_and_came_from_its_config(folder):
-    card, path = read_card(folder), ROOT / f"configs/train/{folder.name}.toml"
+    name = "generalist-wide" if folder.name == "generalist" else folder.name
+    card, path = read_card(folder), ROOT / f"configs/train/{name}.toml"
     settings = parse_toml(path, path.read_text()) | {"seed": card.config.seed}
-    assert card.start == settings.pop("start", None)
+    start = settings.pop("start", None)
+    assert card.start == (start and f"configs/train/{start}")
     adapting = getattr(card.config, "ADAPTING", {}) if card.start else {}
     assert card.config == make_config(adapting | settings)
     if folder.name.startswith("generalist"):
-        assert (card.scenario, card.fingerprint, card.start) == ("generated", None, None)
+        assert (card.scenario, card.fingerprint) == ("generated", None)
     else:
         assert card.fingerprint == crp_gym.load_scenario(card.scenario).fingerprint
     assert card.seconds < 2 * 2 * 3600
     assert sum(file.stat().st_size for file in folder.iterdir()) < 10**6
+
+
+def test_the_generalists_first_stage_is_kept_and_came_from_its_config():
+    path = ROOT / "configs/train/generalist.toml"
+    config = make_config(parse_toml(path, path.read_text()))
+    assert read_card(HERE / "fixtures/agent-4").config == config
 
 
 @pytest.mark.parametrize(("scenario", "own"), [("sleeper", True), ("intercity", False)])
