@@ -45,7 +45,7 @@ SECTIONS = {  # a page that is not named here goes under "More"
     ],
     "The environment": ["environment", "any-line", "customers", "libraries"],
     "Policies": ["policies", "comparing", "training", "fcfs", "formulations"],
-    "Your own railway": ["logs", "own-data", "formats"],
+    "Your own railway": ["logs", "own-data", "departure", "formats"],
     "Evidence": ["results", "benchmark", "reproduction", "speed", "appendix"],
     "More": ["contributing"],
 }
