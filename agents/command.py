@@ -10,6 +10,7 @@ from crp_gym.commands import options as o
 
 
 def train(
+    *,
     out: Annotated[Path, Option(metavar="DIR", help="The agent's folder; it resumes a run.")],
     config: o.Config = None,
     scenario: o.Scenario = None,
