@@ -1,7 +1,7 @@
 """Pricing the free stretches of each seat."""
 
 from crp_gym import Scenario
-from crp_gym.policies import FUTURES, SeatController, SeatPlanner, SeatView
+from crp_gym.policies import SeatController, SeatPlanner, SeatView
 
 _TIE = 1e-6  # a cost this close to the price is the LP's rounding, and the group is accepted
 
@@ -10,8 +10,9 @@ class GapPrice(SeatController):
     """Give a group the seats that lose least, if it pays for their gaps (with seat numbers only).
 
     A *gap* is a longest stretch of legs on which one seat is free. An LP prices each gap, on
-    average over `futures` samples of the coming demand. Where demand varies, those follow the
-    requests seen so far. The group also pays for seats that it leaves too few for other groups.
+    average over `futures` samples of the coming demand: by default from 8 on a long line to 32 on
+    a small train. Where demand varies, those follow the requests seen so far. The group also pays
+    for any seats that it leaves in runs too short for other groups.
     """
 
     def __init__(
@@ -19,7 +20,7 @@ class GapPrice(SeatController):
         scenario: Scenario,
         fairness: str = "none",
         together: str | None = None,
-        futures: int = FUTURES,
+        futures: int | None = None,
     ) -> None:
         super().__init__(scenario, fairness, together)
         self.planner = SeatPlanner(scenario, fairness, self.together, futures, sets_prices=True)

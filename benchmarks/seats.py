@@ -88,7 +88,7 @@ def speed() -> None:
         for policy, name in (("gap-price", "CRP-Seats-v0"), ("resolve", "CRP-v0")):
             env = gym.make(name, scenario=line)
             player = crp_gym.make_policy(policy, env)
-            seconds = [each for seed in range(3) for each in _decisions(env, player, seed)]
+            seconds = [each for seed in range(2) for each in _decisions(env, player, seed)]
             mean = 1000 * np.mean(seconds[1:])  # the first decision loads the compiled code
             print(f"{line!r}, {line.seat_map.edges[-1]:,} seats: {policy} takes {mean:.2f} ms")
 

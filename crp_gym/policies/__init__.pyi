@@ -42,12 +42,11 @@ from .seats.controller import SeatController
 from .seats.fit import FirstSeat, RandomSeat
 from .seats.gaps import count_gaps, gap_cost
 from .seats.planner import SeatPlanner
-from .seats.prices import FUTURES, GapPrices
+from .seats.prices import GapPrices
 from .seats.view import SeatView
 from .user_code import load_rule
 
 __all__ = [
-    "FUTURES",
     "LANES",
     "ByCabin",
     "Coaches",

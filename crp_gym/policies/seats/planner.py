@@ -13,10 +13,10 @@ from .prices import FUTURES, GapPrices, can_price
 from .view import SeatView
 
 # A sale of n requests renews its prices about `_RENEWALS` · √n times, most often towards its end.
-# A line of more than `_SHORT_LINE` legs does so less often, since each solve takes longer.
-_RENEWALS = 4.0
-_RENEWALS_TO_PLACE = 0.5  # where they only place groups, fresher prices gained nothing
-_SHORT_LINE = 10
+# These were chosen on episodes from seed 1,000,000, for about a millisecond a request.
+_RENEWALS = 3.0
+_RENEWALS_TO_PLACE = 0.5  # where the prices only place groups, fresher ones gained nothing
+_SHORT_LINE, _FEW_SEATS = 10, 80  # in legs, and in seats
 _MUCH = 0.25  # it also renews them when the free seats have changed by this share
 
 
@@ -31,7 +31,8 @@ class SeatPlanner:
         scenario: the train and its demand.
         fairness: as in the environment.
         together: as in the environment.
-        futures: the samples of the coming demand behind each price.
+        futures: the samples of the coming demand behind each price. By default from 8 on a long
+            line to 32 on a small train.
         sets_prices: whether the prices are to decide who is accepted. Then a line too large for the
             LP is refused. Otherwise seats are there chosen by the other losses in `placement.py`.
     """
@@ -41,18 +42,18 @@ class SeatPlanner:
         scenario: Scenario,
         fairness: str,
         together: str,
-        futures: int = FUTURES,
+        futures: int | None = None,
         *,
         sets_prices: bool = False,
     ) -> None:
         self._equivalence = equivalence = equivalence_for(scenario, fairness)
         self._line = line = equivalence.line if equivalence else scenario
         self._layout = layout_of(scenario)
+        usual_futures, self._renewals = _effort(line, sets_prices and fairness == "none")
+        futures = usual_futures if futures is None else futures
         self._prices = GapPrices(line, futures) if sets_prices or can_price(line) else None
         self._placement = build_placement(line, together)
         self._counter = RequestCounter(scenario, equivalence.staying if equivalence else None)
-        renewals = _RENEWALS if sets_prices and fairness == "none" else _RENEWALS_TO_PLACE
-        self._renewals = renewals * min(_SHORT_LINE / len(line.legs), 1)
         self.reset()
 
     def reset(self) -> None:
@@ -104,3 +105,13 @@ class SeatPlanner:
                 for seat in range(by_leg.max()):  # as few and as long gaps as can make up these
                     of_cabin[tuple(stretches(by_leg > seat).T)] += 1
         return counts
+
+
+def _effort(line: Scenario, decides: bool) -> tuple[int, float]:
+    """Return the futures and the renewals for a line, given whether the prices decide who rides."""
+    if not decides:
+        return FUTURES, _RENEWALS_TO_PLACE
+    if len(line.legs) > _SHORT_LINE:  # each solve takes long
+        return FUTURES, _RENEWALS * _SHORT_LINE / len(line.legs)
+    more = min(max(_FEW_SEATS / line.seat_map.edges.item(-1), 1), 4)  # each gap counts for more
+    return round(2 * FUTURES * more**0.5), _RENEWALS * more

@@ -33,6 +33,7 @@ _MOST_COLUMNS = 15_000  # they grow with the cube of the legs. This allows a lin
 # is the worth of the last gap, and not of one more. A count of 0 would leave its price arbitrary.
 _HALF_A_GAP = 0.5
 _NEARLY_NO_GAP = 0.01
+_RARE = 0.25  # passengers. Demand is in whole ones, but rounding would lose a product this rare
 # Every weight is 1 or -1, so presolve, scaling and exact edge weights cost more than they save.
 _SMALL_LP = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 
@@ -55,7 +56,8 @@ class GapPrices:
                 f"{_MOST_COLUMNS:,}. Use a policy that chooses coaches, such as resolve."
             )
         self.line = line
-        self._samples = build_demand_samples(line, futures, nobody=0.0)
+        # A quarter of the samples are stretched. Those made the prices worse, and are left out.
+        self._samples = build_demand_samples(line, futures + (futures - 1) // 3, nobody=0.0)
         stations = len(line.legs) + 1
         self.shape = (int(line.class_cabin.max()) + 1, stations, stations)  # of counts and prices
         self._gaps = np.nonzero(np.triu(np.ones(self.shape), 1))
@@ -104,7 +106,8 @@ class GapPrices:
         scratch = {name: getattr(self._samples, name).copy() for name in written}
         samples = self._samples._replace(seen=seen, **scratch)
         measure_capacity(samples, for_kernels(self.line.seats), day)
-        return samples.shares * samples.products["coming"]
+        demand = samples.shares[: samples.usual] * samples.products["coming"]
+        return np.where(demand.mean(axis=0) < _RARE, demand, np.rint(demand))
 
     def _solve(self, counts: np.ndarray, day: float, seen: np.ndarray) -> np.ndarray:
         lp = Matrix(-self._gains, 0, np.inf, False)
