@@ -25,11 +25,11 @@ from crp_gym.scenario import Scenario
 
 # For each part: the best policy without seat numbers (docs/results.md), and its episodes a line.
 PARTS = {
-    "tokaido": ("resolve", 10),
-    "intercity": ("generalist", 30),
-    "sleeper": ("ppo", 100),
-    "standard": ("generalist", 5),
-    "packing": ("generalist", 10),
+    "tokaido": ("resolve", 6),
+    "intercity": ("generalist", 20),
+    "sleeper": ("ppo", 50),
+    "standard": ("generalist", 4),
+    "packing": ("generalist", 8),
 }
 TIME_LIMIT = 10  # seconds for an optimum that the benchmark lacks
 
@@ -106,7 +106,7 @@ def _decisions(env: gym.Env, policy: crp_gym.Policy, seed: int) -> Iterator[floa
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=[*PARTS, "speed"], metavar="PART")
-    parser.add_argument("--episodes", type=int, help="of each line; by default from 5 to 100")
+    parser.add_argument("--episodes", type=int, help="of each line; by default from 4 to 50")
     given = parser.parse_args()
     if unknown := set(given.parts) - {*PARTS, "speed"}:
         parser.error(f"{min(unknown)} is no part. Choose from {', '.join(PARTS)} and speed.")

@@ -34,6 +34,7 @@ _MOST_COLUMNS = 15_000  # they grow with the cube of the legs. This allows a lin
 _HALF_A_GAP = 0.5
 _NEARLY_NO_GAP = 0.01
 _RARE = 0.25  # passengers. Demand is in whole ones, but rounding would lose a product this rare
+_BATCH_ROWS = 90  # a call of HiGHS costs more than a tiny LP does, so several futures share one
 # Every weight is 1 or -1, so presolve, scaling and exact edge weights cost more than they save.
 _SMALL_LP = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 
@@ -110,17 +111,24 @@ class GapPrices:
         return np.where(demand.mean(axis=0) < _RARE, demand, np.rint(demand))
 
     def _solve(self, counts: np.ndarray, day: float, seen: np.ndarray) -> np.ndarray:
-        lp = Matrix(-self._gains, 0, np.inf, False)
+        """Solve the futures in batches. Each batch starts from the last one's solution."""
+        demand, columns = self._demand(day, seen), len(self._gains)
+        most = max(_BATCH_ROWS // len(self._rows), 1)
+        batch = max(size for size in range(1, most + 1) if len(demand) % size == 0)
+        lp = Matrix(-np.tile(self._gains, batch), 0, np.inf, False)
         lp.set_options(_SMALL_LP)
         limits = np.maximum(counts - _HALF_A_GAP, _NEARLY_NO_GAP)
-        lp.add(row._replace(upper=limit) for row, limit in zip(self._rows, limits, strict=True))
-        lower, upper = np.zeros(len(self._gains)), np.full(len(self._gains), np.inf)
-        prices = []
-        for demand in self._demand(day, seen):
-            upper[: len(demand)] = demand
-            lp.set_bounds(lower, upper)
+        lp.add(
+            Row(row.columns + copy * columns, row.weights, upper=limit)
+            for copy in range(batch)
+            for row, limit in zip(self._rows, limits, strict=True)
+        )
+        upper, prices = np.full((batch, columns), np.inf), []
+        for futures in np.split(demand, len(demand) // batch):
+            upper[:, : demand.shape[1]] = futures
+            lp.set_bounds(np.zeros(upper.size), upper.ravel())
             lp.solve()
-            prices.append(lp.row_prices())
+            prices.extend(lp.row_prices().reshape(batch, -1))
         worth = np.zeros(self.shape)
         worth[self._gaps] = np.mean(prices, axis=0)
         worth.setflags(write=False)

@@ -13,7 +13,8 @@ import crp_gym
 
 def test_maskable_ppo_trains_on_the_environment_and_is_scored_by_its_own_seats(tmp_path):
     env = gym.make("CRP-Seats-v0", scenario="tiny", on_illegal="raise")
-    model = MaskablePPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=2**31).learn(64)
+    training = gym.make("CRP-Seats-v0", scenario="tiny", on_illegal="raise")
+    model = MaskablePPO("MlpPolicy", training, n_steps=64, n_epochs=1, seed=2**31).learn(64)
     model.save(tmp_path / "model")
 
     def by_hand(obs, mask):
@@ -38,7 +39,7 @@ def test_a_model_of_coaches_gets_its_seats_chosen_also_in_stable_baselines_envir
 @pytest.mark.slow
 def test_the_example_learns_to_beat_first_fit():
     agent = runpy.run_path(str(ROOT / "examples/train_seats.py"))["train"](
-        "packing-0", 60_000, 2**41
+        "packing-0", 40_000, 2**41
     )
     env = gym.make("CRP-Seats-v0", scenario="packing-0")
     network, first_fit = (
