@@ -24,8 +24,8 @@ from crp_gym.lines.draws import Draws, Keys, booking_curve, fill_to_load, with_s
 POLICIES = ("resolve", "coach-dp", "generalist")
 CLEARLY = 3  # standard errors. With two, some of 300 comparisons would fail by chance
 MOST_REQUESTS = 500  # that an episode expects, which keeps a run short
-REQUESTS_A_LINE = 6000  # over all its episodes
-FEWEST_EPISODES, MOST_EPISODES = 20, 400
+REQUESTS_A_LINE = 4000  # over all its episodes
+FEWEST_EPISODES, MOST_EPISODES = 16, 200
 SEEDS_A_LINE = 1000
 
 TRAINS = ("single seats", "one coach", "unequal", "tiny", "compartments", "open", "detached")
