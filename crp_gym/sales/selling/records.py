@@ -146,7 +146,7 @@ class ReseatingPlan:
     def __str__(self) -> str:
         changing = sum(move.coach != move.old_coach for move in self.moves)
         proof = (
-            "It is proven that no seating strands fewer, or then has fewer change coach."
+            "That is proven best: first the fewest stranded, and then the fewest changes of coach."
             if self.proven
             else f"This is not proven best: every seating strands {self.fewest_stranded} or more, "
             f"and one that strands so few has {self.fewest_moved} or more groups change coach."
