@@ -105,7 +105,9 @@ def fit_logs(
 
     largest_log, of_sales = max(logs, key=lambda log: len(log.size)), log_kind.name == "sales"
     largest_coach = int(max(cabin.seats.max() for cabin in cabins))
-    totals, parts, obstacles, seat_warnings = daily_totals(bookings, largest_coach), [], {}, []
+    totals, seat_warnings = daily_totals(bookings, largest_coach), []
+    parts: list[Part] = []
+    obstacles: dict[str, list[Obstacle]] = {}
     for cabin, sold in zip(cabins, by_cabin, strict=True):
         cabin, own_parts = with_filling_order(cabin, sold) if of_sales else cabin, []
         for kind, members in sorted(by_kind.items(), key=lambda each: -len(each[1])):

@@ -119,7 +119,7 @@ def _alike_groups(bookings: Bookings, label: np.ndarray, cell: np.ndarray) -> li
     The two most alike groups are merged until all pairs differ, by Hotelling's test. How much
     departures differ by chance is measured among those of one `cell` [departure].
     """
-    groups = [(each,) for each in np.unique(label).tolist()]
+    groups: list[tuple[int, ...]] = [(each,) for each in np.unique(label).tolist()]
     freedom, as_one = len(label) - len(np.unique(cell)), [tuple(np.unique(label).tolist())]
     if len(groups) < 2 or freedom < 2:
         return as_one

@@ -144,7 +144,9 @@ def _turned_away(data: dict[str, Any]) -> str:
     def words(name: str, rows: list[dict[str, Any]]) -> str:
         return "{} ({:.0f}%, today {:.0f}%)".format(name, *shares(rows))
 
-    more, less, asked = [], [], sum(row["requests"] for row in by["class"])
+    more: list[str] = []
+    less: list[str] = []
+    asked = sum(row["requests"] for row in by["class"])
     for view in ("class", "trip", "size"):
         if len(rows := [row for row in by[view] if row["requests"] >= _COMMON * asked]) < 2:
             continue
