@@ -143,7 +143,7 @@ def play_runs(
         for index, outcomes in workers.run(play_task, [task for _, task in tasks]):
             finished[index] = [{key: each[key] for key in kept if key in each} for each in outcomes]
             advance(len(outcomes))
-    by_run = defaultdict(list)
+    by_run: dict[LineRun, list[Outcome]] = defaultdict(list)
     for index, (run, _) in enumerate(tasks):
         by_run[run] += finished[index]
     return by_run
@@ -153,8 +153,7 @@ def _results(
     track: Track, played: dict[LineRun, list[Outcome]], no_score: dict[str, dict[str, str]]
 ) -> dict[str, Any]:
     """Return the entry's keys that hold results. Add to `no_score` where a policy failed."""
-    scores: Any
-    scores, revenue, actions = defaultdict(dict), defaultdict(dict), defaultdict(dict)
+    scores, revenue, actions = (defaultdict[str, Any](dict) for _ in range(3))
     for name in dict.fromkeys(run.policy for run in played):
         for part in track.parts:
             lines = track.episodes(part)
