@@ -2,6 +2,7 @@
 
 import traceback
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from crp_gym.solvers.plan import coach_array
 from crp_gym.solvers.seating import legal_action
 
 from .foresight import draw_episode, no_foresight
-from .outcome import Outcome, Played, outcome_of, played_of
+from .outcome import Outcome, Played, outcome_of, played_of, steps_of
 from .pickling import Pickled
 from .regret import regret
 from .variant import PLAIN, Variant
@@ -141,58 +142,62 @@ def _plan(policy: Any, episode: _Episode) -> Played:
     return played_of(plan, watch.seconds)
 
 
-class _Record:
-    """One episode in an environment, with the revenue and the actions so far."""
-
-    __slots__ = ("_legal", "actions", "env", "illegal", "mask", "obs", "revenue")
+class _Selling:
+    """One episode in an environment, from its first request to what the policy made of it."""
 
     def __init__(self, env: CRPEnv, episode: _Episode) -> None:
         self.obs, info = env.reset(seed=episode.seed, options={"requests": episode.requests})
         self.env, self.mask, self.revenue, self.illegal = env, info["action_mask"], 0.0, 0
-        self.actions: list[int] = []
-        self._legal = self.mask.tobytes()  # a copy, since a policy may write to its mask
+        # The environment knows each answer afterwards, except that strict fairness moves groups.
+        self._answers: list[int] | None = [] if env.fairness == "strict" else None
+        self.step = env.step if self._answers is None else partial(self._note, self._answers)
 
-    def step(self, action: int) -> bool:
-        """Take an action, and return whether the episode has ended."""
-        self.obs, reward, over, _, info = self.env.step(action)
-        if info["illegal_action"]:
-            self.illegal += 1
-            action = legal_action(np.frombuffer(self._legal, np.int8), int(action))
-        self.actions.append(int(action))
-        self.revenue += reward
-        self.mask = mask = info["action_mask"]
-        self._legal = mask.tobytes()
-        return over
+    def _note(self, answers: list[int], action: int) -> Any:
+        mask = self.env.action_masks()
+        stepped = self.env.step(action)
+        answers.append(legal_action(mask, int(action)))
+        return stepped
 
     def played(self, seconds: float) -> Played:
         env, extra = self.env, {"illegal": self.illegal}
-        coaches = coach_array(env.seating)
-        actions = self.actions if len(coaches) else []  # an empty episode's step decides nothing
-        seats = SeatPlan(env.seats, env.together) if isinstance(env, CRPSeatsEnv) else None
-        return Played(coaches, env.buy_ups, self.revenue, seconds, extra, actions, seats)
+        coaches, buy_ups, seats = coach_array(env.seating), env.buy_ups, None
+        if isinstance(env, CRPSeatsEnv):
+            seats, reject = SeatPlan(env.seats, env.together), len(env.scenario.seat_names)
+            actions = steps_of([each[0] if each else -1 for each in seats.seats], buy_ups, reject)
+        elif self._answers is not None:
+            actions = np.array(self._answers[: len(coaches)])  # none in an episode without requests
+        else:
+            actions = steps_of(coaches, buy_ups, env.scenario.coaches)
+        return Played(coaches, buy_ups, self.revenue, seconds, extra, actions, seats)
 
 
 def _play(policy: Any, env: CRPEnv, episode: _Episode) -> Played:
-    watch, record = Stopwatch(), _Record(env, episode)
+    watch, sale = Stopwatch(), _Selling(env, episode)
     policy.reset(seed=episode.seed)
-    act, step, over = quickest_act(policy), record.step, False
+    act, step, obs, mask, over = quickest_act(policy), sale.step, sale.obs, sale.mask, False
     while not over:
-        over = step(act(record.obs, record.mask))
-    return record.played(watch.seconds)
+        obs, reward, over, _, info = step(act(obs, mask))
+        mask = info["action_mask"]
+        sale.revenue += reward
+        sale.illegal += info["illegal_action"]
+    return sale.played(watch.seconds)
 
 
 def _play_side_by_side(policy: Any, task: Task, episodes: list[_Episode]) -> list[Played]:
     """Play all the episodes side by side, with one call of the policy's `predict` a step."""
     envs = [task.variant.make_env(task.scenario, task.fairness) for _ in episodes]
-    watch, records = Stopwatch(), list(map(_Record, envs, episodes))
+    watch, sales = Stopwatch(), list(map(_Selling, envs, episodes))
     policy.reset(seed=episodes[0].seed)
-    obs, masks = np.array([each.obs for each in records]), np.array([each.mask for each in records])
-    running = dict(enumerate(records))
+    obs, masks = np.array([each.obs for each in sales]), np.array([each.mask for each in sales])
+    running = dict(enumerate(sales))
     while running:
         actions = policy.predict(obs, deterministic=True, action_masks=masks)[0].tolist()
-        for row, record in list(running.items()):
-            if record.step(actions[row]):
+        for row, sale in list(running.items()):
+            obs[row], reward, over, _, info = sale.step(actions[row])
+            masks[row] = info["action_mask"]
+            sale.revenue += reward
+            sale.illegal += info["illegal_action"]
+            if over:
                 del running[row]
-            obs[row], masks[row] = record.obs, record.mask
     seconds = watch.seconds / len(envs)
-    return [record.played(seconds) for record in records]
+    return [sale.played(seconds) for sale in sales]

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crp_gym.customers import as_asked, completed
 from crp_gym.evaluation.results.actions import pack_numbers
@@ -26,7 +27,7 @@ class Played(NamedTuple):
     revenue: float  # after refunds, as the environment or the plan has it; the audit checks it
     seconds: float  # without compiling
     extra: dict[str, Any]  # goes into the outcome as it is
-    actions: list[int] | None = None  # of each step, after any fallback; None for an offline plan
+    actions: np.ndarray | None = None  # of each step, after any fallback; None for an offline plan
     seats: SeatPlan | None = None  # where seat numbers are sold
 
 
@@ -35,6 +36,17 @@ def played_of(plan: Plan, seconds: float) -> Played:
     coaches = coach_array(plan.coaches)
     extra = {"bound": float(plan.bound), "proven": bool(plan.proven), "coaches": coaches.tolist()}
     return Played(coaches, plan.buy_ups, plan.revenue, seconds, extra)
+
+
+def steps_of(answers: ArrayLike, buy_ups: ArrayLike, reject: int) -> np.ndarray:
+    """Return the action of each step, from each request's last answer, where -1 rejects.
+
+    Before that answer, the request was rejected once for each of its `buy_ups`.
+    """
+    asks, answers = np.asarray(buy_ups, np.int64) + 1, np.asarray(answers, np.int64)
+    actions = np.full(asks.sum(), reject)
+    actions[asks.cumsum() - 1] = np.where(answers >= 0, answers, reject)
+    return actions
 
 
 def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcome:
@@ -52,11 +64,9 @@ def outcome_of(scenario: Scenario, requests: Requests, played: Played) -> Outcom
     def by_class(some: Requests, amounts: np.ndarray | None = None) -> list[float]:
         return np.bincount(some.fare_class % classes, amounts, classes).tolist()
 
-    buy_ups = np.array(played.buy_ups or np.zeros(len(requests)), np.int64)
-    actions: Any = played.actions
-    if actions is None:  # a plan refuses each ask before the one that it answers
-        actions = np.full(len(requests) + buy_ups.sum(), scenario.coaches)
-        actions[(buy_ups + 1).cumsum() - 1] = np.where(seated, played.coaches, scenario.coaches)
+    buy_ups, actions = np.array(played.buy_ups or np.zeros(len(requests)), int), played.actions
+    if actions is None:
+        actions = steps_of(played.coaches, buy_ups, scenario.coaches)
     return played.extra | {
         "actions": pack_numbers(actions),
         "buy_ups": pack_numbers(buy_ups),
