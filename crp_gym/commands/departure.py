@@ -82,6 +82,8 @@ def reseat(
     size: Annotated[int | None, _SIZE] = None,
     day: Annotated[float | None, _DAY] = None,
     fare_class: _Class = None,
+    price: _Price = None,
+    reference: Annotated[str | None, Option(metavar="R", help="The new group's.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the moves as CSV.")] = None,
     save: Annotated[
         Path | None, Option(metavar="FILE", help="Apply the plan, and save the departure here.")
@@ -91,6 +93,7 @@ def reseat(
     policy: _Policy = None,
     rule: o.Rule = None,
     together: _Together = None,
+    fairness: _Fairness = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     **reading: Any,
@@ -102,28 +105,32 @@ def reseat(
     from crp_gym.runtime.files.spreadsheet import csv_text
     from crp_gym.runtime.files.storage import refuse_existing, write_atomically
 
-    admit = o.given(origin=origin, destination=destination, size=size, day=day)
-    if (admit or fare_class) and len(admit) < 4:
+    needed = o.given(origin=origin, destination=destination, size=size, day=day)
+    admit = needed | o.given(fare_class=fare_class, price=price, reference=reference)
+    if admit and len(needed) < 4:
         raise InputError("To make room for a group, give --from, --to, --size and --day.")
+    if admit and save and reference is None:
+        raise InputError("--save books the new group, and needs its --reference.")
     if out is not None and out.resolve() in [each.resolve() for each in (file, save) if each]:
         raise InputError(f"--out {out} would replace the departure. Choose another path.")
-    for target in (out, None if save == file and scenario is None else save):
+    # The departure's own file is replaced only while it is unchanged, whatever --overwrite says.
+    in_place = save is not None and scenario is None and save.resolve() == file.resolve()
+    for target in (out, None if in_place else save):
         if target is not None and not overwrite:
             refuse_existing(target)
     with o.quiet_stdout():
         own = o.given(policy=policy, rule=rule)
         if scenario is not None and save is None:
             own.setdefault("policy", "first-fit")  # it is never asked, and is the quickest to make
-        train = _open(file, scenario, own, o.given(together=together, **reading))
+        train = _open(file, scenario, own, o.given(together=together, fairness=fairness, **reading))
         names = [name for text in without or () for name in o.comma_list(text)]
-        asked = admit | {"fare_class": fare_class} if admit else None
-        plan = train.reseat(names, coaches, asked, time_limit)
+        plan = train.reseat(names, coaches, admit or None, time_limit)
         rows = _rows(train, plan)
-        if out is not None:
-            write_atomically(out, csv_text(rows), overwrite=overwrite)
         if save is not None:
             train.apply(plan)
-            train.save(save, overwrite)
+            train.save(save, overwrite and not in_place)
+        if out is not None:
+            write_atomically(out, csv_text(rows, names=True), overwrite=overwrite)
     if as_json:
         print(json.dumps(plan.as_dict()))
         return
@@ -131,6 +138,8 @@ def reseat(
     if admit and plan.newcomer:
         place = f"coach {plan.newcomer.coach}, seats {', '.join(plan.newcomer.seats)}"
         print(printable(f"That makes room for the new group: {place}."))
+    elif admit and plan.stranded:
+        print("The new group is not admitted while others are stranded.")
     elif admit:
         print(f"No seating {'can admit' if plan.proven else 'was found for'} the new group.")
     if len(rows) > 1:

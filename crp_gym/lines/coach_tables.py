@@ -126,6 +126,9 @@ class CoachList:
         seats = self.entries[number].seats
         if seats is None and isinstance(coach.layout, str):
             self._fail("the coach has no `seats`. Add them, or list its rows in `layout`.", number)
+        if seats is None and len(coach.layout) == 1 and "".join(coach.layout[0].split()).isalpha():
+            cure = f'For a row that repeats, write layout = "{coach.layout[0]}", and give `seats`.'
+            self._fail(f"a list names every seat, parted by commas. {cure}", number, "layout")
         try:
             seats = seats or count_seats(listed_rows(coach.layout))
             if seats > limits.SEATS:

@@ -55,7 +55,7 @@ class ByCabin(Policy):
             return len(mask) - 1
         first = self._counter.previous is None
         self._counter.count(request, first and not self._layout.is_empty(obs))
-        cabin = self._cabin_of[-1 if request.fare_class is None else request.fare_class]
+        cabin = self._cabin_of[request.class_row]
         if cabin is None:  # the scenario sells nothing there, so no seat is worth keeping
             return int(mask.argmax())
         actions = self._actions[cabin]

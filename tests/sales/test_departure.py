@@ -164,6 +164,7 @@ def assert_no_seat_twice(train):
         assert scenario.open_coaches[booking.request.fare_class, coach]
 
 
+@pytest.mark.filterwarnings("ignore:Coach .K1. takes no class")  # on one of the random trains
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["coach", "near"]), st.booleans())
 def test_no_seat_is_sold_twice_and_no_booking_lost(tmp_path_factory, seed, together, ruled):
@@ -231,7 +232,7 @@ def sold():
     [
         (
             lambda train: train.cancel("P11"),
-            "No booking has the reference 'P11'. Did you mean 'P1'",
+            "No booking has the reference 'P11'",
         ),
         (lambda train: train.cancel("refused"), "was refused"),
         (lambda train: train.cancel("P1", day=11), "day must be a number from 0 to 10"),
@@ -376,6 +377,66 @@ def test_an_export_without_seats_is_given_some_or_refused(write):
 def test_a_booking_that_cannot_be_is_refused_with_its_rows(write, row, message):
     with pytest.raises(InputError, match=message):
         Departure.from_export(SMALL, write("sold.csv", EXPORT + row), policy="first-fit")
+
+
+def test_an_export_is_seated_under_the_rule_and_keeps_its_cancelled_references(write):
+    class SecondCoach(crp_gym.Rule):
+        def allows(self, request, train):
+            return np.array([False, True])
+
+    rows = "booking,day,from,to,size,status\nK1,1,A,C,2,booked\nK2,2,A,C,2,cancelled\n"
+    train = Departure.from_export(SMALL, write("a.csv", rows), policy="first-fit", rule=SecondCoach)
+    train.cancel("K2")
+    assert {key: booking.coach for key, booking in train.bookings.items()} == {"K1": "=22"}
+
+
+@pytest.mark.filterwarnings("ignore:.*has no class .1st.")
+def test_a_booking_of_an_unknown_class_needs_a_coach_where_there_are_cabins(write):
+    rows = "day,from,to,size,class,price,coach\n1,Wien,Linz,1,1st,50,"
+    with pytest.raises(InputError, match="line 2: this booking's class is none of saver"):
+        Departure.from_export("alpine", write("a.csv", rows), policy="first-fit")
+    train = Departure.from_export("alpine", write("b.csv", rows + "21"), policy="first-fit")
+    assert [booking.coach for booking in train.bookings.values()] == ["21"]
+    with pytest.warns(UserWarning, match="class 'first', so its groups will sit with the others"):
+        assert train.reseat(coaches=[40]).moves[0].coach == "1"
+
+
+def test_a_request_from_long_ago_warns_and_an_admitted_one_can_be_retried(sold):
+    sold.book("late", **PAIR | {"size": 1, "day": 9})
+    with pytest.warns(UserWarning, match="as of day 9"):
+        sold.quote(**PAIR)
+    sold.apply(sold.reseat(admit=PAIR | {"reference": "N"}))
+    assert sold.book("N", **PAIR).seats == sold.bookings["N"].seats
+
+
+def test_apply_changes_nothing_if_the_policy_raises(sold, tmp_path):
+    class Fussy(Asks25):
+        def act(self, obs, mask):
+            assert crp_gym.decode(obs, self.scenario).request.size < 3
+            return super().act(obs, mask)
+
+    sold.save(path := tmp_path / "train.json")
+    train = Departure.load(path, policy=Fussy)
+    with pytest.raises(AssertionError):
+        train.apply(train.reseat(admit=PAIR | {"size": 3, "reference": "trio"}))
+    assert train.bookings == sold.bookings
+
+
+def test_the_command_loses_no_booking_made_while_it_solves(sold, command, tmp_path, monkeypatch):
+    sold.save(path := tmp_path / "train.json")
+    solve = Departure.reseat
+
+    def meanwhile(*arguments):
+        sold.book("007", **PAIR | {"size": 1}), sold.save(path)
+        return solve(*arguments)
+
+    flags = "--without", "21", "--out", tmp_path / "moves.csv", "--overwrite"
+    with monkeypatch.context() as patch:
+        patch.setattr(Departure, "reseat", meanwhile)
+        assert "has changed" in command("reseat", path, *flags, "--save", path, status=2).err
+    assert not (tmp_path / "moves.csv").exists()
+    command("reseat", path, *flags)
+    assert "\n'007,coach,21," in (tmp_path / "moves.csv").read_text()
 
 
 def test_the_commands_quote_and_reseat(sold, command, tmp_path):

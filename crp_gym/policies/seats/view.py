@@ -34,8 +34,7 @@ def view_of(
     _read_seats(obs, edges, free, coach_obs)
     coach_obs[: counted.legs_at] /= counted.largest_coach
 
-    fare_class = -1 if request.fare_class is None else request.fare_class
-    coach_mask = np.append(scenario.open_coaches[fare_class], True).astype(np.int8)
+    coach_mask = np.append(scenario.open_coaches[request.class_row], True).astype(np.int8)
     mark_free_seats(free, request.legs, firsts)
     mark_first_seats(edges, request.size, together == "near", coach_mask, firsts)
     if mask is not None:

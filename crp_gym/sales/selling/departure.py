@@ -1,14 +1,16 @@
 """One train on one day, on sale."""
 
 import threading
+import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Self, Unpack
 
 from crp_gym.core.sampling import check_seed
 from crp_gym.core.settings import check_choice
-from crp_gym.errors import InputError, suggest
+from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import ScenarioSource, load_scenario
 from crp_gym.lines.snapshot import snapshot_of
 from crp_gym.policies.encoding import check_day, parse_request
@@ -23,8 +25,11 @@ from ..logs.reading import Options
 from .departure_file import Saved, file_text, is_bundled, policy_label, read_saved
 from .events import Cancelled, Event, Place, PolicyChanged, Requested, Reseated
 from .history import History
+from .inventory import Inventory
 from .records import Booking, Decision, ReseatingPlan, details
 from .seller import Seller, Terms
+
+_LONG_AGO = 0.1  # of the sale. A request so much older than the latest is more likely a slip
 
 
 class Departure:
@@ -98,13 +103,13 @@ class Departure:
             destination: where it leaves.
             size: the people in the group.
             day: the days since sales opened. The policy takes a request that is older than the
-                latest one as if it came at that time.
+                latest one as if it came at that time, with a warning if it is much older.
             fare_class: a class's name or index. It is needed where the trip has several.
             price: what the whole group offers; by default what the scenario charges.
         """
         request = parse_request(self.scenario, (origin, destination), size, day, fare_class, price)
         with self._lock:
-            return self._seller.decide(self._history.inventory, self._history.as_shown(request))[0]
+            return self._decide(request)[0]
 
     def book(
         self,
@@ -131,7 +136,7 @@ class Departure:
             if (first := history.answers.get(_checked_reference(reference))) is not None:
                 _require_same(reference, first.request, request)
                 return first.decision
-            decision, policy = self._seller.decide(history.inventory, history.as_shown(request))
+            decision, policy = self._decide(request)
             history.record(_event(reference, request, decision, asked=True))
             self._seller.policy = policy
             return decision
@@ -147,9 +152,8 @@ class Departure:
             history = self._history
             day = history.day if day is None else check_day(self.scenario, day)
             if (first := history.answers.get(_checked_reference(reference))) is None:
-                cure = suggest(reference, history.inventory.bookings)
-                raise InputError(f"No booking has the reference {reference!r}. {cure}")
-            if not first.decision.accepted:
+                raise InputError(f"No booking has the reference {reference!r}. Check its spelling.")
+            if not first.decision.accepted and first.asked:
                 raise InputError(f"{reference!r} was refused, so it has no seats to give back.")
             if reference in history.inventory.bookings:
                 history.record(Cancelled(reference=reference, day=day))
@@ -170,39 +174,51 @@ class Departure:
             without: the names of coaches that are withdrawn.
             coaches: the whole new train: a list as in a scenario file, or a file with that key. A
                 coach is the same as before if it has the same name.
-            admit: a request to make room for, with the keys of `quote`. Nobody is stranded for it.
-                With the key `reference` too, `apply` books it, without asking the policy.
+            admit: a request to make room for, with the keys of `quote`. It is admitted only if
+                nobody is stranded. With the key `reference` too, `apply` books it at any price.
             time_limit: the seconds after which the best plan so far is returned, with its bounds.
         """
         from .reseating import Newcomer, changed_train, plan_reseating  # loads the solver
 
-        if not (isinstance(time_limit, int | float) and time_limit > 0):
+        if not (isinstance(time_limit, Real) and float(time_limit) > 0):
             raise InputError(f"time_limit is a number of seconds above 0, not {time_limit!r}.")
         with self._lock:
-            history, newcomer = self._history, None
-            now = history.reseated(Reseated(train=None, moves={}, stranded=[]))  # a copy
+            now = self._history.reseated(Reseated(train=None, moves={}, stranded=[]))  # a copy
+            newcomer = None
             if admit is not None:
-                newcomer = Newcomer(history.as_shown(self._to_admit(admit)), admit.get("reference"))
-                if newcomer.reference is not None:
-                    self._require_unused(newcomer.reference)
+                newcomer = Newcomer(self._to_admit(admit), admit.get("reference"))
         train = changed_train(now, without, coaches)
         return plan_reseating(now, train, newcomer, self._terms.rule, time_limit)
 
     def _to_admit(self, admit: Mapping[str, Any]) -> Request:
-        needed, optional = (
-            {"origin", "destination", "size", "day"},
-            {"fare_class", "price", "reference"},
-        )
-        if not (isinstance(admit, Mapping) and needed <= set(admit) <= needed | optional):
+        """Return the request that `reseat` is to admit, with the next number."""
+        needed = {"origin", "destination", "size", "day"}
+        known = needed | {"fare_class", "price", "reference"}
+        if not (isinstance(admit, Mapping) and needed <= set(admit) <= known):
             raise InputError(
                 "admit is a dict with origin, destination, size and day, and perhaps fare_class, "
                 f"price and reference; not {admit!r}."
             )
-        ends, more = (
+        if admit.get("reference") is not None:
+            self._require_unused(admit["reference"])
+        ends, offer = (
             (admit["origin"], admit["destination"]),
             map(admit.get, ("fare_class", "price")),
         )
-        return parse_request(self.scenario, ends, admit["size"], admit["day"], *more)
+        request = parse_request(self.scenario, ends, admit["size"], admit["day"], *offer)
+        return request._replace(number=self._history.as_shown(request).number)
+
+    def _decide(self, request: Request) -> tuple[Decision, Any]:
+        """Return the policy's answer to a new request, and the policy as it is afterwards."""
+        shown = self._history.as_shown(request)
+        if shown.day - request.day > _LONG_AGO * self.scenario.days:
+            warnings.warn(
+                f"This request is of day {request.day:g}, but one of day {shown.day:g} has been "
+                f"answered, so the policy prices it as of day {shown.day:g}. Check both days: they "
+                "count from the opening of sales.",
+                stacklevel=3,
+            )
+        return self._seller.decide(self._history.inventory, shown)
 
     def _require_unused(self, reference: str) -> None:
         if _checked_reference(reference) in self._history.answers:
@@ -225,15 +241,19 @@ class Departure:
                 moves={m.reference: Place(coach=m.coach, seats=list(m.seats)) for m in plan.moves},
                 stranded=list(plan.stranded),
             )
-            seller = self._seller
-            if event.train is not None:  # first, since the policy may refuse the new train
-                seller = Seller.told_of(self._terms, history, history.reseated(event))
-            history.record(event)
-            self._seller = seller
+            # The policy may refuse the new train or raise, so a copy of it is told first.
+            events, moved = list[Event]([event]), history.reseated(event)
+            seller = self._seller.copy()
+            if event.train is not None:
+                seller = Seller.told_of(self._terms, history, moved)
             if (new := plan.newcomer) and plan.newcomer_reference is not None:
                 decision = Decision(True, new.coach, new.seats, new.request.price, "accepted", None)
-                booked = _event(plan.newcomer_reference, new.request, decision, asked=False)
-                seller.witness(history, booked)
+                events.append(_event(plan.newcomer_reference, new.request, decision, asked=False))
+                seats = moved.seat_numbers(new.coach, new.seats)
+                seller.tell(moved, history.as_shown(new.request), seats)
+            for each in events:
+                history.record(each)
+            self._seller = seller
 
     @classmethod
     def from_export(
@@ -266,9 +286,8 @@ class Departure:
         from .importing import events_of
 
         train = cls(scenario, policy, together, fairness, seed, rule)
-        for event in events_of(
-            read_sold(path, train.scenario, **options), train.scenario, together
-        ):
+        sold = read_sold(path, train.scenario, **options)
+        for event in events_of(sold, Inventory(train.scenario, together), train._terms.rule):
             train._seller.witness(train._history, event)
         return train
 

@@ -17,7 +17,7 @@ class Requested(Document):
     """A request came, and was answered. Without `asked`, the answer was not the policy's."""
 
     event: Literal["request"] = "request"
-    reference: str | None  # None for a row of an export that holds no seats
+    reference: str
     origin: int = Field(ge=0)
     destination: int = Field(ge=0)
     size: int = Field(ge=1, le=limits.GROUP_SIZE)

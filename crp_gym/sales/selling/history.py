@@ -17,10 +17,11 @@ from .records import Decision
 class Answered(NamedTuple):
     """A request with its first answer."""
 
-    reference: str | None
+    reference: str
     request: Request  # with its own day
     shown: Request  # as the policy saw it, on a clock that never goes back
     decision: Decision
+    asked: bool  # whether the policy made the decision, and not an export or a re-seating
 
 
 class History:
@@ -31,7 +32,7 @@ class History:
         inventory: the train as it is now, with its bookings.
         events: all that has happened, in order.
         requests: every request so far, as `Answered`.
-        answers: those that have a reference, by it.
+        answers: the same, by reference.
         day: that of the latest request.
     """
 
@@ -97,15 +98,14 @@ class History:
         if event.reference in self.answers:
             raise InputError(f"the reference {event.reference!r} is used twice.")
         if accepted:
-            if event.reference is None or event.coach is None:
-                raise InputError("a booking has no reference or no coach.")
+            if event.coach is None:
+                raise InputError("a booking has no coach.")
             seats = self.inventory.seat_numbers(event.coach, event.seats)
             self.inventory.add(event.reference, request, seats)
         answer = event.coach, tuple(event.seats), event.price, event.reason, event.bid_price
         decision = Decision(accepted, *answer, self.opening.currency)
-        self.requests.append(Answered(event.reference, request, shown, decision))
-        if event.reference is not None:
-            self.answers[event.reference] = self.requests[-1]
+        self.requests.append(Answered(event.reference, request, shown, decision, event.asked))
+        self.answers[event.reference] = self.requests[-1]
         self.day = shown.day
 
     def reseated(self, event: Reseated) -> Inventory:

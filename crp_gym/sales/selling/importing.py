@@ -1,7 +1,11 @@
 """From the bookings of an export to the events of a departure."""
 
+from dataclasses import replace
+from typing import Any
+
 from crp_gym.errors import InputError
 from crp_gym.requests import Request, build_request
+from crp_gym.rule import Rule
 from crp_gym.scenario import Scenario
 
 from ..logs.sold import SoldBooking, SoldDeparture
@@ -11,30 +15,50 @@ from .records import details
 from .reseating import solve_seating
 
 
-def events_of(sold: SoldDeparture, scenario: Scenario, together: str) -> list[Requested]:
+def events_of(sold: SoldDeparture, train: Inventory, rule: Rule | None) -> list[Requested]:
     """Return an event for each request of the export, in the order of their days.
 
-    A standing booking keeps its coach and seats as sold, and is given those that the export lacks.
+    A standing booking keeps its coach and seats as sold. Those that the export lacks are chosen in
+    the empty `train`, under the `rule`.
     """
-    places = _places(sold, Inventory(scenario, together))
-    events = []
+    sold = sold._replace(standing=[_with_class(sold, train, each) for each in sold.standing])
+    places, events = _places(sold, train, rule), []
     for booking in sorted([*sold.standing, *sold.cancelled, *sold.refused], key=lambda b: b.day):
-        answer = {"reference": None, "reason": "closed"}
+        fields: dict[str, Any] = details(_request(train.scenario, booking)) | {"reason": "closed"}
         if booking.reference in places:
             coach, seats = places[booking.reference]
-            answer = {"reference": booking.reference, "reason": "accepted", "coach": coach}
-            answer |= {"seats": list(seats)}  # type: ignore[dict-item]
-        events.append(Requested(asked=False, **details(_request(scenario, booking)), **answer))  # type: ignore[arg-type]
+            fields |= {"reason": "accepted", "coach": coach, "seats": list(seats)}
+        events.append(Requested(reference=booking.reference, asked=False, **fields))
     return events
+
+
+def _with_class(sold: SoldDeparture, train: Inventory, booking: SoldBooking) -> SoldBooking:
+    """Return a booking whose class settles where it may sit, by its coach if need be, or raise."""
+    line = train.scenario
+    if booking.fare_class >= 0 or not line.has_cabins:
+        return booking
+    coach = None if booking.coach is None else train.find_coach(booking.coach)
+    if coach is not None and line.open_coaches[-1, coach]:
+        return booking
+    if coach is not None and line.open_coaches[:-1, coach].sum() == 1:
+        return replace(booking, fare_class=int(line.open_coaches[:, coach].argmax()))
+    raise InputError(
+        f"{sold.path}, {booking.rows}: this booking's class is none of {', '.join(line.classes)}, "
+        "so it is unclear where it sits. Use those names in the export, or add its coach."
+    )
 
 
 def _request(scenario: Scenario, booking: SoldBooking) -> Request:
     ends, day = (booking.origin, booking.destination), booking.day
-    fields = {"size": booking.size, "fare_class": booking.fare_class, "price": booking.price}
-    return build_request(scenario, ends, **fields, number=0, day=day)  # type: ignore[arg-type]
+    size, fare_class, price = booking.size, booking.fare_class, booking.price
+    return build_request(
+        scenario, ends, size=size, fare_class=fare_class, price=price, number=0, day=day
+    )
 
 
-def _places(sold: SoldDeparture, train: Inventory) -> dict[str, tuple[str, tuple[str, ...]]]:
+def _places(
+    sold: SoldDeparture, train: Inventory, rule: Rule | None
+) -> dict[str, tuple[str, tuple[str, ...]]]:
     """Return the names of each standing booking's coach and seats, by its reference."""
     requests = [_request(train.scenario, booking) for booking in sold.standing]
     for booking, request in zip(sold.standing, requests, strict=True):
@@ -44,7 +68,7 @@ def _places(sold: SoldDeparture, train: Inventory) -> dict[str, tuple[str, tuple
         return places
 
     wishes = [(r, b.coach, b.seats) for r, b in zip(requests, sold.standing, strict=True)]
-    found = solve_seating(Inventory(train.scenario, train.together), wishes)
+    found = solve_seating(Inventory(train.scenario, train.together), wishes, rule=rule)
     for booking, seats in zip(sold.standing, found.seats, strict=True):
         place = train.names(seats) if seats else None
         if (

@@ -47,7 +47,7 @@ class Decision:
         )  # so that it is enough
         if self.accepted:
             seats = f"seat{'s' * (len(self.seats) > 1)} {', '.join(self.seats)}"
-            enough = f" ({least} would do)" if self.bid_price else ""
+            enough = f" ({least} would do)" if (self.bid_price or 0) >= 0.01 else ""
             return printable(
                 f"Accepted at {money(self.price)}{enough}: coach {self.coach}, {seats}."
             )

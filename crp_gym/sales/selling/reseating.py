@@ -1,13 +1,15 @@
 """From a departure's bookings, by name, to the solver that re-seats them, and back."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from crp_gym.coaches import name_key
 from crp_gym.errors import InputError
-from crp_gym.lines.coach_tables import read_coaches
+from crp_gym.lines.coach_tables import CoachList, read_coaches
 from crp_gym.requests import Request, Requests
 from crp_gym.rule import Rule
 from crp_gym.scenario import Scenario
@@ -31,12 +33,11 @@ def changed_train(now: Inventory, without: Any, coaches: Any) -> Scenario:
     """
     train = now.scenario
     if coaches is not None:
-        if train.legs != tuple((leg, leg + 1) for leg in range(len(train.legs))):
-            raise InputError(f"{train.name} is a network, and a list of coaches describes a line.")
-        seats, details = read_coaches(coaches).build(train.stations, train.classes)
-        train = replace(train, seats=seats, coach_details=details)
+        train = _with_coaches(train, read_coaches(coaches))
     seats, names = np.array(train.seats), Inventory(train, now.together)
-    for name in [without] if isinstance(without, str | int) else without or ():
+    without = () if without is None else without
+    listed = isinstance(without, Iterable) and not isinstance(without, str)
+    for name in without if listed else [without]:
         if not isinstance(name, str):
             raise InputError(f'without takes the names of coaches, as in ["24"]; not {name!r}.')
         try:
@@ -46,6 +47,31 @@ def changed_train(now: Inventory, without: Any, coaches: Any) -> Scenario:
     if not seats.any():
         raise InputError("That leaves the train without a coach. Keep at least one.")
     return replace(train, seats=seats)
+
+
+def _with_coaches(old: Scenario, coaches: CoachList) -> Scenario:
+    """Return the line with another train, and warn where that changes who shares the coaches."""
+    if old.legs != tuple((leg, leg + 1) for leg in range(len(old.legs))):
+        raise InputError(f"{old.name} is a network, and a list of coaches describes a line.")
+    if coaches.stations and [*map(name_key, coaches.stations)] != [*map(name_key, old.stations)]:
+        stations = ", ".join(old.stations)
+        raise InputError(f"{coaches.source} has other stations than this line's: {stations}.")
+    seats, details = coaches.build(old.stations, old.classes)
+    new = replace(old, seats=seats, coach_details=details)
+    own = [{number for coach in each.each_coach for number in coach.classes} for each in (old, new)]
+    for number in sorted(own[0] - own[1]):
+        warnings.warn(
+            f"No coach of the new train lists the class {old.classes[number]!r}, so its groups "
+            "will sit with the others. To withdraw their coach instead, use `without`.",
+            stacklevel=4,
+        )
+    for coach in np.flatnonzero(~new.open_coaches[:-1].any(axis=0)):
+        warnings.warn(
+            f"Coach {new.coach_names[coach]!r} takes no class, since other coaches list them all. "
+            "Give it `classes` too.",
+            stacklevel=4,
+        )
+    return new
 
 
 def solve_seating(

@@ -1,5 +1,6 @@
 """The policy of a departure: what it has been shown, what it would answer, and its bid price."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError
+from crp_gym.policies.adapters.wrapping import name_of
 from crp_gym.policies.encoding import observation_of
 from crp_gym.policies.registry import build_policy
 from crp_gym.policies.seats import copies_of, would_accept
@@ -46,6 +48,8 @@ class Seller:
         self._terms, self._layout = terms, layout_of(inventory.scenario, seats=True)
         line, together = inventory.scenario, inventory.together
         made = build_policy(terms.policy, line, terms.fairness, rule=terms.rule, together=together)
+        if not hasattr(made, "reset"):
+            raise InputError(f"{name_of(terms.policy)} has no reset(seed). Add one, even if empty.")
         self.policy = copies_of(made).copy()  # the user's own object stays as it is
         self.policy.reset(seed=terms.seed)
 
@@ -56,12 +60,18 @@ class Seller:
         It is told that the bookings which are gone were never made.
         """
         seller, filling = cls(terms, inventory), Inventory(inventory.scenario, inventory.together)
-        for reference, request, shown, _ in history.requests:
+        for reference, request, shown, *_ in history.requests:
             seats = inventory.held[reference].tolist() if reference in inventory.held else []
             seller.tell(filling, shown, seats)
-            if seats and reference is not None:
+            if seats:
                 filling.add(reference, request, seats)
         return seller
+
+    def copy(self) -> "Seller":
+        """Return a seller that knows all that this one does, and changes apart from it."""
+        twin = copy.copy(self)
+        twin.policy = copies_of(self.policy).copy()
+        return twin
 
     def after_events(self, history: History, events: list[Event], source: object) -> "Seller":
         """Record a saved file's events in a new `history`, and return the seller that they leave.
