@@ -143,6 +143,8 @@ class Controller(Policy):
             if self._equivalence:
                 return self._act_on_equivalent(self._equivalence, request, obs, mask)
         coach = self.choose(request, Coaches(self._layout, obs, mask))
+        if coach is None and mask.item(-1):  # the commonest answer, which needs no putting right
+            return len(mask) - 1
         return self._allowed(coach, request, obs, mask)
 
     def _act_on_equivalent(

@@ -97,7 +97,11 @@ def check_suite(data: dict[str, Any], path: Path) -> dict[str, Any]:
     for policy in suite.policies.values():
         agree.append(policy.mean is None or policy.scores.keys() == names)
         for each in (policy, *policy.seeds):
-            by_line = [*each.scores.values(), *each.regrets.values(), *each.actions.values()]
+            by_line: list[list[Any]] = [
+                *each.scores.values(),
+                *each.regrets.values(),
+                *each.actions.values(),
+            ]
             agree += [len(episodes) == suite.episodes for episodes in by_line]
             agree += [part.by_kind.keys() == kinds for part in (each, each.paired) if part]
             agree.append(each.scores.keys() == policy.scores.keys())
