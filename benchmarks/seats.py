@@ -1,6 +1,6 @@
 """What seat numbers cost, and how long `gap-price` takes: `python benchmarks/seats.py [PART ...]`.
 
-A part is a line, a suite, or `speed`. Each policy plays the same episodes without seat numbers,
+A part is a line, a suite, or `speed`. The same episodes are played without seat numbers,
 under "coach" and under "near". The optima are the benchmark's own, where it has them.
 """
 
@@ -23,13 +23,14 @@ from crp_gym.evaluation.results.statistics import estimate, percent_of, with_mar
 from crp_gym.evaluation.suites.lines import SUITES
 from crp_gym.scenario import Scenario
 
-# For each part: the best policy without seat numbers (docs/results.md), and its episodes a line.
+# For each part: its episodes a line, the best policy without seat numbers (docs/results.md), and
+# the best with them, as judged on episodes and lines from seed 1,000,000.
 PARTS = {
-    "tokaido": ("resolve", 6),
-    "intercity": ("generalist", 20),
-    "sleeper": ("ppo", 50),
-    "standard": ("generalist", 4),
-    "packing": ("generalist", 8),
+    "tokaido": (6, "resolve", "gap-price"),
+    "intercity": (20, "generalist", "gap-price"),
+    "sleeper": (50, "ppo", "ppo"),
+    "standard": (4, "generalist", "gap-price"),
+    "packing": (8, "generalist", "generalist"),
 }
 TIME_LIMIT = 10  # seconds for an optimum that the benchmark lacks
 
@@ -64,21 +65,21 @@ def revenue(policy: str, together: str | None, episodes: EpisodeSet) -> list[flo
 
 
 def cost_of_seats(part: str, count: int) -> None:
-    """Print a row for each policy. Its last cell is paired with the best without seat numbers."""
-    lines, best = list(lines_of(part, count)), PARTS[part][0]
+    """Print a row for first fit, and one for the best policies."""
+    lines = list(lines_of(part, count))
 
     def scores(policy: str, together: str | None) -> np.ndarray:
         """[1, unit, episode], where a unit is a suite's line, or else an episode."""
         table = np.array([percent_of(revenue(policy, together, e), most) for e, most in lines])
         return (table if part in SUITES else table.T)[None]
 
-    counted = {policy: scores(policy, None) for policy in ("first-fit", best)}
-    for policy in (*counted, "gap-price"):
-        coach, near = scores(policy, "coach"), scores(policy, "near")
-        without = with_margin(estimate(counted[policy])) if policy in counted else ""
-        cells = [with_margin(estimate(each)) for each in (coach, near)]
-        lead = with_margin(estimate(near, counted[best]), "+")
-        print(row(f"`{part}`", f"`{policy}`", without, *cells, lead), flush=True)
+    for counting, seating in (("first-fit", "first-fit"), PARTS[part][1:]):
+        plays = (counting, None), (seating, "coach"), (seating, "near")
+        without, coach, near = (scores(*each) for each in plays)
+        names = ", ".join(f"`{name}`" for name in dict.fromkeys([counting, seating]))
+        cells = [with_margin(estimate(each)) for each in (without, coach, near)]
+        cost = with_margin(estimate(near, without), "+")
+        print(row(f"`{part}`", names, *cells, cost), flush=True)
 
 
 def speed() -> None:
@@ -113,10 +114,10 @@ def main() -> None:
     if given.episodes is not None and given.episodes < 2:
         parser.error("--episodes must be 2 or more.")
     if scored := [part for part in given.parts if part in PARTS]:
-        heads = "on", "policy", "no seat numbers", '`"coach"`', '`"near"`', "less the best without"
+        heads = "on", "policy", "no seat numbers", '`"coach"`', '`"near"`', '`"near"` less none'
         print(row(*heads), row(*["---"] * len(heads)), sep="\n")
     for part in scored:
-        cost_of_seats(part, given.episodes or PARTS[part][1])
+        cost_of_seats(part, given.episodes or PARTS[part][0])
     if "speed" in given.parts:
         speed()
 

@@ -22,7 +22,7 @@ from crp_gym.solvers.seating import seats_needed
 
 from .gaps import gap_cost
 
-# These three were chosen on generated lines and episodes from seed 1,000,000.
+# These three were chosen on generated lines, `intercity` and `sleeper`, from seed 1,000,000.
 _BLOCK_WEIGHT = 0.5  # of the losses 2 and 3, beside the LP's prices
 _LAST_GROUP = 0.35  # the chance that no other group comes after one that a block turns away
 _BENCH = 0.03  # what a bench costs, in average fares of one seat on one leg
@@ -50,7 +50,7 @@ class Choice(NamedTuple):
 
     first_seat: int
     gap_cost: float  # what the seats' gaps lose, by the LP's prices
-    waste: float  # what it adds. It is negative where the group fills an awkward block
+    waste: float  # the waste that it adds, which is negative where the group fills an awkward block
 
 
 def build_placement(line: Scenario, together: str) -> Placement:
@@ -148,11 +148,8 @@ def choose_seats(
             options += firsts[seat]
         if not options:
             continue
-        here, taken, option = (
-            np.empty((len(legs), end - start), np.int8),
-            np.empty((options, need), np.int64),
-            0,
-        )
+        here = np.empty((len(legs), end - start), np.int8)  # this coach's part of `free`
+        taken, option = np.empty((options, need), np.int64), 0  # each option's seats
         for seat in range(start, end):
             by_prices[seat] = gap_cost(worth[cabin], free, seat, legs)
             to_groups[seat] = gap_cost(placement.group_worth[cabin], free, seat, legs)

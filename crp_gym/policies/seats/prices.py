@@ -29,8 +29,8 @@ from .gaps import stretches
 FUTURES = 8  # of the coming demand, by default
 _MOST_COLUMNS = 15_000  # they grow with the cube of the legs. This allows a line of about 40 legs
 
-# Both are from the prototype on the published settings. With each count less a half, a dual price
-# is the worth of the last gap, and not of one more. A count of 0 would leave its price arbitrary.
+# With each count less a half, a dual price is the worth of the last gap, and not of one more. A
+# count of 0 would leave its price arbitrary, so it is a little more.
 _HALF_A_GAP = 0.5
 _NEARLY_NO_GAP = 0.01
 _RARE = 0.25  # passengers. Demand is in whole ones, but rounding would lose a product this rare
@@ -72,19 +72,17 @@ class GapPrices:
 
         `seen` [trip] counts the requests up to `day`, from which a varying demand is learnt.
         """
-        return _remembered_worth(
-            self, counts[self._gaps].astype(float).tobytes(), day, seen.astype(float).tobytes()
-        )
+        gaps, requests = (each.astype(float).tobytes() for each in (counts[self._gaps], seen))
+        return _remembered_worth(self, gaps, day, requests)
 
     def _model(self) -> tuple[list[Row], np.ndarray]:
         """Return the rows without their limits, and what each column earns. Sales come first."""
         line = self.line
         _, types = product_labels(line.type_legs, line.type_price, line.type_size, line.type_trip)
-        columns = [
+        cabins, routes = line.class_cabin[line.type_class[types]], line.type_legs[types]
+        columns = [  # each lists the gaps that it uses or makes, with their weights
             [((cabin, u, v), 1) for u, v in stretches(legs)]
-            for cabin, legs in zip(
-                line.class_cabin[line.type_class[types]], line.type_legs[types], strict=True
-            )
+            for cabin, legs in zip(cabins, routes, strict=True)
         ]
         for cabin in range(self.shape[0]):
             for u, cut, v in itertools.combinations(range(self.shape[1]), 3):
@@ -102,7 +100,8 @@ class GapPrices:
 
     def _demand(self, day: float, seen: np.ndarray) -> np.ndarray:
         """Return [future, product]: the passengers still to come."""
-        written = ("products", "sale", "expected", "grid", "shares", "asked")
+        # The kernel writes to these parts of the samples, which must stay as they are.
+        written: tuple[str, ...] = ("products", "sale", "expected", "grid", "shares", "asked")
         written += ("room", "capacity", "widest", "pooled")
         scratch = {name: getattr(self._samples, name).copy() for name in written}
         samples = self._samples._replace(seen=seen, **scratch)
