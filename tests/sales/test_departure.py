@@ -110,6 +110,20 @@ def test_customers_who_buy_up_and_cancel_get_the_environments_seats(name):
         assert seats == [tuple(scenario.seat_names[s] for s in own) for own in env.seats]
 
 
+def test_the_bid_price_is_right_for_a_policy_that_remembers_each_question():
+    class Dearer(Asks25):
+        asked = 0
+
+        def act(self, obs, mask):
+            self.asked += 1
+            enough = crp_gym.decode(obs, self.scenario).request.price >= 20 * self.asked
+            return int(mask.argmax()) if enough else len(mask) - 1
+
+    train = Departure(SMALL, Dearer)
+    prices = [train.book(reference, **PAIR).bid_price for reference in "ab"]
+    assert prices == pytest.approx([20, 40], abs=1e-3)
+
+
 ONLINE = sorted(set(registered()) - {"exact", "branch-and-cut", "sfcfs", "nr"})
 QUICK = ["random-fit", "resolve"]
 

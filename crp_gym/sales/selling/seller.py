@@ -1,7 +1,6 @@
 """The policy of a departure: what it has been shown, what it would answer, and its bid price."""
 
 import copy
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,15 +15,11 @@ from crp_gym.requests import Request
 from crp_gym.rule import Rule, allowed_by
 from crp_gym.solvers.seating import legal_action
 
+from .bid_price import bid_price
 from .events import Event, PolicyChanged, Requested, Reseated
 from .history import History
 from .inventory import Inventory
 from .records import Decision, Reason
-
-# The search for a bid price gives up at this many times the line's highest price. An observation
-# holds prices in float32, so it cannot tell much higher ones apart.
-_HIGHEST_PRICE = 1000
-_PRECISION = 2e-7  # of a bid price, as a share of the larger of itself and that highest price
 
 
 class Terms(NamedTuple):
@@ -128,14 +123,14 @@ class Seller:
         if not (accepted or inventory.first_seats(request).any()):
             return Decision(False, None, (), request.price, "no room", None, currency), after
 
-        def accepts(price: float) -> bool:
+        def accepts(policy: Any, price: float) -> bool:
             offer = request._replace(price=price)
             allowed = mask if self._terms.rule is None else self._mask(inventory, offer)
             if not (allowed[-1] and allowed[:-1].any()):
                 return not allowed[-1]
-            return would_accept(copies.copy(), self._observation(inventory, offer), allowed)
+            return would_accept(policy, self._observation(inventory, offer), allowed)
 
-        least = bid_price(accepts, request.price, accepted, self._layout.price_scale)
+        least = bid_price(copies, accepts, request.price, accepted, self._layout.price_scale)
         reason: Reason = "accepted" if accepted else "closed" if least is None else "price too low"
         coach, seats = None, tuple[str, ...]()
         if accepted:
@@ -157,26 +152,3 @@ def _checked(action: Any, mask: np.ndarray) -> int:
     if not (isinstance(action, int | np.integer) and 0 <= action < len(mask)):
         raise InputError(f"The policy answered {action!r}, which is no action of this train.")
     return int(action)
-
-
-def bid_price(
-    accepts: Callable[[float], bool], price: float, accepted: bool, scale: float
-) -> float | None:
-    """Return the least price that `accepts` takes, by bisection, or None if it takes none.
-
-    The search starts from the offered `price`, which was `accepted` or not, so that the result
-    agrees with the decision even for a policy whose answer changes more than once with the price.
-    `scale` is the line's highest price.
-    """
-    low, high = 0.0, price
-    if accepted and (price == 0 or accepts(0.0)):
-        return 0.0
-    while not accepted:
-        if high >= _HIGHEST_PRICE * scale:
-            return None
-        low, high = high, min(max(4 * high, scale / 4), _HIGHEST_PRICE * scale)
-        accepted = accepts(high)
-    while high - low > _PRECISION * max(high, scale):
-        middle = (low + high) / 2
-        low, high = (low, middle) if accepts(middle) else (middle, high)
-    return high
