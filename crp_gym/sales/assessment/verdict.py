@@ -1,5 +1,6 @@
 """Which parts of a train can be told, whether a gain can be claimed, and what may make it wrong."""
 
+from collections import ChainMap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,8 +55,8 @@ class Judgement(NamedTuple):
 def judge(fitted: Fitted, rng: np.random.Generator) -> Judgement:
     """Check the fit, and set aside the parts that fail it or have an obstacle in the log.
 
-    The parts without an obstacle are checked together. If they fail, those that also fail alone
-    are set aside, and the rest must then pass together.
+    The parts without an obstacle are checked together. If they fail, a part or cabin that fails
+    alone is set aside, or all such if one does not explain it. The rest must then pass together.
     """
     check, obstacles = FitCheck(fitted, rng), dict(fitted.obstacles_by_part)
     sound = [part for part in fitted.parts if not obstacles[part.name]]
@@ -63,19 +64,32 @@ def judge(fitted: Fitted, rng: np.random.Generator) -> Judgement:
     if together["passed"] is not False:
         return Judgement(fitted.parts, obstacles, together)
 
-    failed: dict[str, list[Obstacle]] = {}
-    by_cabin = [[p for p in sound if p.cabin is cabin] for cabin in {p.cabin for p in sound}]
-    for group in [*([part] for part in sound), *by_cabin]:
-        blamed = any(part.name in failed for part in group)
-        if not blamed and (own := check.of(group))["passed"] is False:
-            failed |= {part.name: [_failed_check(own, fitted, alone=True)] for part in group}
-    rest = [part for part in sound if part.name not in failed]
-    if failed and rest and (of_rest := check.of(rest))["passed"] is not False:
-        return Judgement(fitted.parts, obstacles | failed, of_rest)
+    suspects = _suspects(check, sound, fitted)
+    for failed in (*suspects, dict(ChainMap(*suspects))):
+        rest = [part for part in sound if part.name not in failed]
+        if failed and rest and (of_rest := check.of(rest))["passed"] is not False:
+            return Judgement(fitted.parts, obstacles | failed, of_rest)
     obstacle = _failed_check(together, fitted, alone=bool(sound))
     for part in sound or fitted.parts:
         obstacles[part.name] = [*obstacles[part.name], obstacle]
     return Judgement(fitted.parts, obstacles, together)
+
+
+def _suspects(
+    check: FitCheck, parts: list[Part], fitted: Fitted
+) -> list[dict[str, list[Obstacle]]]:
+    """Return each part that fails the check alone, and each cabin that fails only as a whole.
+
+    A suspect is given as its obstacle by the name of each of its parts.
+    """
+    cabins = dict.fromkeys(part.cabin for part in parts)
+    by_cabin = [[part for part in parts if part.cabin is cabin] for cabin in cabins]
+    suspects: list[dict[str, list[Obstacle]]] = []
+    for group in [*([part] for part in parts), *by_cabin]:
+        blamed = any(part.name in suspect for part in group for suspect in suspects)
+        if not blamed and (own := check.of(group))["passed"] is False:
+            suspects.append({p.name: [_failed_check(own, fitted, alone=True)] for p in group})
+    return suspects
 
 
 def _failed_check(check: dict[str, Any], fitted: Fitted, alone: bool) -> Obstacle:
