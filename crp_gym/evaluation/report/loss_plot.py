@@ -20,7 +20,7 @@ Block = list[tuple[str, np.ndarray]]  # each row's name, and its losses [policy]
 
 def with_actions(data: dict[str, Any]) -> list[str]:
     """Return the names of the policies whose actions the results hold, best first."""
-    entries = data["policies"] if "source" in data else {}
+    entries = data["policies"] if data.get("source") else {}
     return [n for n in ranked(data) if {"actions", "seeds"} & entries.get(n, {}).keys()]
 
 

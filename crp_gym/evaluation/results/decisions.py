@@ -44,7 +44,7 @@ class StoredEpisodes:
     """The requests and the answers that the contents of a `results.json` hold."""
 
     def __init__(self, data: Data) -> None:
-        if "source" not in data:
+        if not data.get("source"):
             raise InputError(
                 "These results are of an earlier release, and lack the actions. Run the "
                 "comparison again, in a new folder."
@@ -61,16 +61,16 @@ class StoredEpisodes:
                 days = np.array(stored["cancel_day"])
                 days[days < 0] = np.inf
                 requests = replace(requests, buy_up=stored["buy_up"], cancel_day=days)
-        except (IndexError, KeyError, ValueError):
+        except (LookupError, OverflowError, TypeError, ValueError):
             raise InputError(_DAMAGED) from None
         return check_requests(requests, self.scenario)
 
     def answers(self, entry: Data, episode: int, requests: Requests) -> Answers:
         """Return the answers of a policy's entry, of a training seed's, or of the optimum's."""
-        if "actions" not in entry:
+        if not entry.get("actions"):
             raise InputError("A policy was added by an earlier release, and lacks the actions.")
         buy_ups = np.zeros(len(requests), np.int64)
-        if "buy_ups" in entry:
+        if entry.get("buy_ups"):
             buy_ups = unpack_numbers(entry["buy_ups"][episode], len(requests))
         willing = 0 if requests.buy_up is None else requests.buy_up
         if len(buy_ups) != len(requests) or (buy_ups > willing).any():
