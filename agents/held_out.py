@@ -29,6 +29,9 @@ _REQUESTS = (2_000, 20_000)  # but at least and at most so many requests
 _MOST_EPISODES = 50  # on a line
 _STEPS_A_SECOND = 500_000  # steps of training, for each second that all the optima may take
 _LEAST_SECONDS = 1.0
+# `coach-dp` takes up to ten seconds to set up, and is about level with `resolve` unless few people
+# travel alone. So it is a rival only in a run of so many steps, or below this share of lone ones.
+_LONG_RUN, _FEW_ALONE = 2_000_000, 0.1
 
 
 def play_held_out(segment: Segment, checkpoint: Checkpoint) -> Checkpoint:
@@ -56,7 +59,13 @@ class HeldOutScores:
         seconds = max(run.config.steps / _STEPS_A_SECOND, _LEAST_SECONDS) / len(lines)
         self._subject = run.scenario.name if run.scenario else f"{_LINES} generated lines", fairness
         self._curves = [
-            LearningCurve(line, fairness, episodes=episodes, time_limit=seconds / episodes)
+            LearningCurve(
+                line,
+                fairness,
+                episodes=episodes,
+                time_limit=seconds / episodes,
+                rivals=_rivals(run.config, line),
+            )
             for line, episodes in lines
         ]
 
@@ -95,6 +104,15 @@ def _episodes(run: Segment) -> list[tuple[Scenario, int]]:
     requests = min(np.clip(steps / _STEPS_A_REQUEST, *_REQUESTS) / len(lines), steps)
     counts = (round(requests / (line.expected_requests + 1)) for line in lines)
     return [(line, min(max(n, 1), _MOST_EPISODES)) for line, n in zip(lines, counts, strict=True)]
+
+
+def _rivals(config: Any, line: Scenario) -> list[str] | None:
+    """Return the baselines that the run can afford to draw, or None for all the usual ones."""
+    requests = line.arrivals.sum(axis=0)
+    hard_to_pack = requests[line.type_size == 1].sum() < _FEW_ALONE * requests.sum()
+    if config.fairness != "none" or config.steps >= _LONG_RUN or hard_to_pack:
+        return None
+    return ["resolve"]
 
 
 def _revenues(config: Any, weights: Checkpoint, line: Scenario, episodes: int) -> np.ndarray:
