@@ -24,6 +24,23 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = "docs/results.md", "docs/appendix.md"
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
+REFERENCE = "reference"
+# What each bundled policy uses besides the observations, and the tracks that list it.
+_FREE_TO_REJECT = ("one-line", "shaped", "seats", "any-line")
+BUNDLED = {
+    "first-fit": ([], tuple(TRACKS)),
+    "tuned-fit": (["scenario"], ("fair",)),
+    "gap-price": (["scenario", "lp"], ("seats",)),
+    "resolve": (["scenario", "lp"], _FREE_TO_REJECT),
+    "coach-dp": (["scenario", "lp"], ("one-line", "shaped", "any-line")),
+    "generalist": (["scenario", "lp", "pretrained"], tuple(TRACKS)),
+}
+
+
+def our_entries(track: str) -> list[str]:
+    """Return the names of the entries that `tracks.py` makes for a track."""
+    return [*(name for name, (_, tracks) in BUNDLED.items() if track in tracks), REFERENCE]
+
 
 class Row(NamedTuple):
     """One policy of an entry."""
@@ -77,7 +94,9 @@ def track_table(track: str, rows: list[Row]) -> Leaderboard:
         scores = [cell(row, part, rows) for part in parts]
         lines.append([row.name, *scores, "" if steps is None else f"{steps:,}", used])
     header = ["policy", *parts, "steps", "uses"]
-    return Leaderboard("", header, lines, [])
+    missing = [name for name in our_entries(track) if all(row.name != name for row in rows)]
+    note = f"Not yet entered: {', '.join(missing)} (`python benchmarks/tracks.py {track}`)."
+    return Leaderboard("", header, lines, [note] if missing else [])
 
 
 def seeds_table(rows: dict[str, list[Row]]) -> Leaderboard:

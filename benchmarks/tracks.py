@@ -18,6 +18,7 @@ from typing import Any
 
 import gymnasium as gym
 import torch
+from tables import BUNDLED, REFERENCE, our_entries
 
 import crp_gym
 from crp_gym.evaluation.benchmark.tracks import TRACKS, Track
@@ -29,19 +30,7 @@ import train_seats
 import train_torch
 
 ENTRIES = Path(__file__).with_name("entries")
-REFERENCE = "reference"
 SEEDS = [2**40 + 1_000_000 * run for run in range(3)]  # far apart: train i gets seed + i
-
-# What each bundled policy uses besides the observations, and the tracks that list it.
-_FREE_TO_REJECT = ("one-line", "shaped", "seats", "any-line")
-BUNDLED = {
-    "first-fit": ([], tuple(TRACKS)),
-    "tuned-fit": (["scenario"], ("fair",)),
-    "gap-price": (["scenario", "lp"], ("seats",)),
-    "resolve": (["scenario", "lp"], _FREE_TO_REJECT),
-    "coach-dp": (["scenario", "lp"], ("one-line", "shaped", "any-line")),
-    "generalist": (["scenario", "lp", "pretrained"], tuple(TRACKS)),
-}
 
 _PPO = partial(train_torch.Settings, num_envs=128, minibatch=1024, epochs=3)
 _UNDISCOUNTED = _PPO(
@@ -135,8 +124,7 @@ def main() -> None:
         parser.error(f"no track {unknown[0]!r}. Choose from {', '.join(TRACKS)}.")
     torch.set_num_threads(1)
     for track in map(TRACKS.__getitem__, options.tracks or TRACKS):
-        names = [name for name, (_, tracks) in BUNDLED.items() if track.name in tracks]
-        for name in [*names, REFERENCE]:
+        for name in our_entries(track.name):
             path = options.out / track.name / f"{name}.json"
             if name in (options.only or [name]) and not path.exists():
                 started = time.process_time()
