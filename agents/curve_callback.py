@@ -1,9 +1,9 @@
 """A learning curve for any algorithm of Stable-Baselines3."""
 
 from collections.abc import Callable
-from numbers import Integral
 from typing import Any
 
+import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from crp_gym import InputError, LearningCurve, wrapped
@@ -26,7 +26,7 @@ class CurveCallback(BaseCallback):
     ) -> None:
         if not isinstance(curve, LearningCurve):
             raise InputError(f"CurveCallback needs a crp_gym.LearningCurve, not {curve!r}.")
-        if isinstance(every, bool) or not isinstance(every, Integral) or every < 1:
+        if isinstance(every, bool) or not isinstance(every, int | np.integer) or every < 1:
             raise InputError(f"every must be a whole number of steps from 1, not {every!r}.")
         super().__init__()
         self.curve, self.every, self.wrap = curve, every, wrap

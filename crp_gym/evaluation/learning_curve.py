@@ -6,10 +6,10 @@ import weakref
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from crp_gym.errors import InputError, UnsupportedError
@@ -106,7 +106,7 @@ class LearningCurve:
         Raises:
             InputError: the policy cannot play here, or raised an error while it played.
         """
-        if isinstance(steps, bool) or not isinstance(steps, Integral) or steps < 0:
+        if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 0:
             raise InputError(f"steps must be a whole number from 0, not {steps!r}.")
         self._points[int(steps)] = score = self._score(policy)
         return score
