@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 class Board:
-    """Writes a run's figures into a folder, for TensorBoard.
+    """Logs a training run's metrics into a folder, for TensorBoard.
 
     They are a convenience: where they cannot be written, training goes on without them.
     """

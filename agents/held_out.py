@@ -35,9 +35,10 @@ _LONG_RUN, _FEW_ALONE = 2_000_000, 0.1
 
 
 def play_held_out(segment: Segment, checkpoint: Checkpoint) -> Checkpoint:
-    """Return the segment's curve, with a further point for the weights of the new `checkpoint`.
+    """Play held-out episodes with the new `checkpoint`'s weights, for the run's learning curve.
 
-    The first segment also gives a point for the weights that the run began with.
+    Returns the steps and revenues of all the curve's points so far. The first stretch of training
+    also gives a point for the weights that the run began with.
     """
     points = [(int(checkpoint["steps"]), weights_in(checkpoint))]
     if not segment.checkpoint:

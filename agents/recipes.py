@@ -30,7 +30,7 @@ Figures = dict[str, float]
 
 
 class Recipe(NamedTuple):
-    """What one way of training can do."""
+    """What one training method supports: which fairness, which lines and which customers."""
 
     fairness: tuple[str, ...]  # the kinds of fairness that it trains under
     any_line: bool  # whether its inputs mean the same on every line
@@ -55,7 +55,7 @@ FORMATS: dict[int, dict[str, Any]] = {
 
 
 class Segment(NamedTuple):
-    """All that is needed to train from one checkpoint to the next.
+    """One stretch of a training run: all that is needed to train from a checkpoint to the next.
 
     The result depends on nothing else, so a run gives the same agent whether it is interrupted or
     not, and wherever it is computed.
@@ -78,7 +78,7 @@ class Segment(NamedTuple):
 
 
 def recipe_module(recipe: str, module: str) -> Any:
-    """Import and return a recipe's module `config`, `player` or `learner`."""
+    """Import and return the module `config`, `player` or `learner` of a training method."""
     return import_module(f"{__package__}.{recipe}.{module}")
 
 
@@ -106,10 +106,11 @@ def customer_reactions(scenario: Scenario, fairness: str) -> str:
 
 
 def planned_lines(scenario: Scenario, fairness: str) -> list[Scenario]:
-    """Return the lines as which an agent that plans sees this train, and on which it trains.
+    """Return the simpler scenarios into which an agent splits this one, to train and to play.
 
-    There is one for each independent cabin. Where customers buy up or cancel, it is the cabin's
-    equivalent line, whose customers do neither and pay the marginal prices.
+    There is one for each cabin, a part of the train that shares no coach or class with the rest.
+    Where customers buy up or cancel, it is a stand-in whose customers do neither, and pay the
+    marginal prices.
     """
     lines = []
     for cabin in cabins_of(scenario):

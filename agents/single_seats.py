@@ -19,7 +19,7 @@ def has_single_seats(scenario: Scenario) -> bool:
 
 
 class SeatedByGapPrices(Policy):
-    """Lets `agent` accept or reject, and chooses among the one-seat coaches by the gaps' prices."""
+    """A policy for one-seat coaches: `agent` accepts or rejects, and LP prices pick the seat."""
 
     refuses_wrapped = True
 

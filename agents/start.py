@@ -58,7 +58,7 @@ def begin(
 
 
 def _without_teacher(settings: dict[str, Any], source: object, text: str) -> Any:
-    """Return the config of a run that learns from nobody's example."""
+    """Return the config of a run that starts from random weights, without imitating a teacher."""
     config = make_config(settings, source, text)
     for key, value in config.UNTAUGHT.items():
         if settings.get(key, value) != value:

@@ -44,7 +44,11 @@ def step_all(
     actions: np.ndarray,
     earnings: Earnings,
 ) -> None:
-    """Take each train's action. The reward is the regret with `shaping`, and else the price."""
+    """Step every train with its action, and write the rewards and revenues into `earnings`.
+
+    The reward is the price. With `shaping`, the change in the LP value of the real future requests
+    is added, as for `reward="regret"`.
+    """
     revenue, rewards = earnings
     for i in range(len(actions)):
         rewards[i] = _decide(params, trains, shaping, i, actions[i], skip_forced)

@@ -210,7 +210,10 @@ def _set_aside(folder: Path, *names: str) -> None:
 
 
 def _held_out_scores(runs: dict[Path, Segment]) -> dict[Path, HeldOutScores]:
-    """Return what scores each run. Those of equal length share their optima and baselines."""
+    """Return for each run's folder the object that scores its learning curve.
+
+    Runs of equal length share one, and so share its optima and baselines.
+    """
     by_length = {run.config.steps: run for run in runs.values()}
     scores = {steps: HeldOutScores(run) for steps, run in by_length.items()}
     return {folder: scores[run.config.steps] for folder, run in runs.items()}
@@ -242,7 +245,7 @@ def _run(
 
 
 def _learn(segment: Segment) -> tuple[Checkpoint, Figures]:
-    """Train one segment in a worker, and return its checkpoint and its figures."""
+    """Train from one checkpoint to the next in a worker. Return that checkpoint and its metrics."""
     import torch  # slow to import, and only training needs it
 
     started = time.process_time() - float(segment.checkpoint.get("seconds", 0))

@@ -85,7 +85,9 @@ def build_waste_tables(scenario: Scenario) -> WasteTables:
 
 
 def _leg_table(sizes: np.ndarray, shares: np.ndarray, pays: np.ndarray, most: int) -> np.ndarray:
-    """Return `WasteTables.leg`, for up to `most` free seats.
+    """Tabulate estimates of the seats that a coach will leave empty on one leg, by its free seats.
+
+    The result is `WasteTables.leg`, for up to `most` free seats.
 
     `shares` has the share of the groups of each of the `sizes`. `pays` has their price a head, as a
     share of the highest.
@@ -107,7 +109,10 @@ def _leg_table(sizes: np.ndarray, shares: np.ndarray, pays: np.ndarray, most: in
 def _pair_table(
     sizes: np.ndarray, shares: np.ndarray, staying: float, one_leg: np.ndarray
 ) -> np.ndarray:
-    """Return one leg's entry of `WasteTables.pair`: [the fewer seats, the step, wait].
+    """Tabulate the extra seats left empty when a coach's neighbouring legs are filled together.
+
+    The result is one leg's entry of `WasteTables.pair`: [the fewer free seats, the difference
+    between the legs, the cost of waiting].
 
     `staying` is the share of a leg's groups that ride both legs. As many groups alight as board,
     since a seller who may reject keeps both legs equally full.
@@ -127,7 +132,10 @@ def _pair_table(
 def _solve_stopping(
     first: np.ndarray, second: np.ndarray, shares: np.ndarray, wait_cost: float, waste: np.ndarray
 ) -> None:
-    """Fill `waste` [free seats, free seats] with W for two legs, by policy iteration.
+    """Compute the expected empty seats of a coach on two legs, as an optimal stopping problem.
+
+    The coach is offered groups one by one, pays `wait_cost` for each that it lets pass, and may
+    stop and write off its free seats. Policy iteration fills `waste` [free seats, free seats].
 
     Groups of the k-th sort take `first[k]` seats on one leg and `second[k]` on the other, and are
     `shares[k]` of all groups.

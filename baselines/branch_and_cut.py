@@ -101,9 +101,10 @@ class BranchAndCut(OfflinePolicy):
     def _cut(
         self, master: FairModel, search: FairSearch, bound: float, deadline: Deadline
     ) -> float:
-        """Solve, add the fairness rows of the unfair rejections, and solve again.
+        """Run the paper's cutting-plane loop: solve the MIP, forbid unfair rejections, repeat.
 
-        The search is offered each answer. Returns the `bound`, lowered by what was proven.
+        A rejection is unfair if a coach had room. Each solution is passed to `search`, which
+        repairs it. Returns the `bound` on the revenue, lowered by what was proven.
         """
         while deadline.left:
             start = _as_start(master, search.best) if search.accepts_forced else None
@@ -123,7 +124,10 @@ class BranchAndCut(OfflinePolicy):
 
 
 def _remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
-    """Mark the requests that the paper's Remark 1 takes as accepted. A fair plan may reject one."""
+    """Mark the requests that the paper's Remark 1 fixes as accepted, as their legs are still roomy.
+
+    This is a heuristic: a plan under first come, first served may reject one.
+    """
     need = requests.legs * requests.size[:, None]
     delta = requests.size.max() / max(seats.max(), 1)
     roomy = need.cumsum(axis=0) - need <= (1 - delta) * seats.sum(axis=0)
@@ -133,7 +137,10 @@ def _remark_1_safe(seats: np.ndarray, requests: Requests) -> np.ndarray:
 def _master(
     seats: np.ndarray, requests: Requests, relaxation: FairRelaxation, forced: np.ndarray
 ) -> FairModel:
-    """Build the paper's master problem, with the relaxation's sure acceptances and its cuts."""
+    """Build the master MIP of the paper's Branch&Cut, strengthened by the LP `relaxation`.
+
+    It gets that LP's cuts, and must accept the requests that are `forced` or certain under FCFS.
+    """
     master = FairModel(seats, requests)
     for y in master.y[relaxation.sure | forced]:
         master.add(y >= 1)
@@ -150,7 +157,7 @@ def _too_full(master: FairModel, coaches: np.ndarray) -> np.ndarray:
 
 
 def _as_start(master: FairModel, coaches: np.ndarray) -> dict[str, float]:
-    """Write a fair plan as values of the variables x, y and z, by their names."""
+    """Return a plan under FCFS as a warm start for the MIP: values of x, y and z by their names."""
     full = _too_full(master, coaches) & (coaches < 0)[:, None, None]
     x, z = coaches[:, None] == np.arange(len(master.seats)), full & (full.cumsum(axis=1) == 1)
     ridden = master.requests.legs

@@ -98,7 +98,10 @@ def fluid_model(seats: np.ndarray, stream: Stream, is_open: np.ndarray | bool = 
 
 
 def pooled(seats: np.ndarray) -> np.ndarray:
-    """Merge the `seats` [coach, leg] into one large coach, unless an LP would gain by it."""
+    """Merge the `seats` [coach, leg] into one large coach, unless that would loosen the LP.
+
+    It would where a coach's seats differ from leg to leg, and they are then returned unchanged.
+    """
     return seats.sum(axis=0, keepdims=True) if (seats == seats[:, :1]).all() else seats
 
 

@@ -29,7 +29,9 @@ def group_share(scenario: Scenario) -> float:
 
 
 def nr_best_q(delta: float) -> float:
-    """Return the share q of the requests that NR should only watch, which is 1 / (2 − δ).
+    """Return the share q of the requests that the paper's policy NR (`rom`) should only watch.
+
+    That is 1 / (2 − δ), where δ is the largest group over a coach's seats.
 
     It maximises `nr_ratio`, and so is proven best only where that guarantee holds.
     """

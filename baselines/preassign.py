@@ -60,7 +60,11 @@ class PreAssign(Baseline):
     def _plan(
         self, free: np.ndarray, forced: Groups | None = None, may_take: np.ndarray | None = None
     ) -> np.ndarray:
-        """Plan the `free` seats anew. A `forced` group gets a coach that `may_take` marks."""
+        """Return [type, coach]: the places to reserve in the `free` seats for likely requests.
+
+        A `forced` group must be seated too, in a coach that `may_take` marks, and gets the last
+        row.
+        """
         groups, is_open = (
             self.prospects.groups,
             self.scenario.open_coaches[self.scenario.type_class],

@@ -22,7 +22,10 @@ class Stream(NamedTuple):
     by_request: bool  # whether the steps are requests, which takes steady Poisson demand
 
     def merged(self) -> "Stream":
-        """Join each run of steps whose chances agree to nine places into one step."""
+        """Shorten the Fluid LP, by joining adjacent steps that are equally likely to be reached.
+
+        A step is the i-th request, or a period. Their chances must agree to nine places.
+        """
         _, starts = np.unique(-self.chance.round(9), return_index=True)
         return self._replace(chance=self.chance[starts], rate=np.add.reduceat(self.rate, starts))
 
@@ -54,7 +57,7 @@ def stream_of(scenario: Scenario, by_passenger: bool = True) -> Stream:
 
 
 class Prospects(NamedTuple):
-    """Demand as the A-Priori MIP sees it."""
+    """The requests likely to come, and what a place for each is worth: the A-Priori MIP's input."""
 
     groups: Groups  # [kind]
     worth: list[np.ndarray]  # [kind][j]: Pr[X(t) > j] · price, what a place for one more earns

@@ -140,7 +140,10 @@ def _decide(model: _Model, free: np.ndarray, mask: np.ndarray, day: float, group
 
 @hot_kernel
 def _is_covered(model: _Model, day: float, price: float) -> bool:
-    """Return whether `price` covers the revenue that the LP loses with the seats `model.lost`."""
+    """Return whether `price` covers the future revenue that the LP loses without the group's seats.
+
+    `model.lost` has those seats, for each of the LP's constraints.
+    """
     measure_capacity(model.samples, model.rows.capacity, day)
     believed = 1 - _TIE - _DISCOUNT / (model.samples.sale[0].coming + _DISCOUNT_REQUESTS)
     affordable = max(price, 0.0) / believed

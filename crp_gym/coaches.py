@@ -135,7 +135,7 @@ def build_seat_map(coaches: Sequence[Coach], seats: np.ndarray) -> SeatMap:
     edges = np.append(0, seats.max(axis=1).cumsum())
     runs = (np.arange(len(names)) - edges[coach_of])[:, None] < seats[coach_of]
     columns = (frozen(each, np.int64) for each in (edges, coach_of, row_of, column, bench))
-    return SeatMap(tuple(names), *columns, frozen(runs, bool))  # type: ignore[call-arg, arg-type]
+    return SeatMap(tuple(names), *columns, frozen(runs, bool))  # type: ignore[call-arg]
 
 
 def open_coaches(coaches: Sequence[Coach], classes: int) -> np.ndarray:

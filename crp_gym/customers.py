@@ -20,7 +20,10 @@ BUY_UP, CANCEL, WHEN = range(3)  # the columns of draws
 
 
 class Ladder(NamedTuple):
-    """What each request would ask for, if it went on buying up as far as its journey allows."""
+    """The trip, class and price of each request, and of each dearer class that it could buy up to.
+
+    Along the axis `ask`, 0 is the request itself, 1 is the next dearer class, and so on.
+    """
 
     trip: np.ndarray  # [request, ask]; -1 past the dearest class, or for a trip that is not on sale
     fare_class: np.ndarray  # [request, ask]
@@ -28,9 +31,9 @@ class Ladder(NamedTuple):
 
 
 def ladder_of(scenario: Scenario, requests: Requests) -> Ladder:
-    """Return each request's class and price at each ask, if it went on buying up.
+    """Return each request's class and price, and those of each dearer class it could buy up to.
 
-    The first ask has the request's own price, and the later ones the scenario's.
+    The request keeps its own price, and the dearer classes have the scenario's.
     """
     asks = [(trips_of(scenario, requests), requests.fare_class, requests.price)]
     classes = np.array([trip.fare_class for trip in scenario.trips])
@@ -44,7 +47,7 @@ def ladder_of(scenario: Scenario, requests: Requests) -> Ladder:
 
 @lru_cache(maxsize=32)
 def _prices(scenario: Scenario, size: int) -> np.ndarray:
-    """[trip + 1]: what such a group pays; NaN where it cannot book, and for the trip -1."""
+    """Return [trip + 1]: what a group of `size` pays; NaN if it cannot book, and for trip -1."""
     return np.array([*(trip.price(size) for trip in scenario.trips), None], float)
 
 
@@ -120,7 +123,7 @@ def completed(scenario: Scenario, requests: Requests) -> Requests:
 
 
 def with_columns(requests: Requests, buy_up: np.ndarray, cancel_day: np.ndarray) -> Requests:
-    """Return the requests with this `buy_up`, and a column of `cancel_day` for each ask made."""
+    """Return the requests with this `buy_up`, and a column of `cancel_day` for each class tried."""
     asks = np.arange(buy_up.max(initial=0) + 1)
     cancel_day = cancel_day[:, np.minimum(asks, cancel_day.shape[1] - 1)]
     cancel_day = np.where(asks <= buy_up[:, None], cancel_day, np.inf)
@@ -157,7 +160,9 @@ def _cancel_days(
 def cancel_day_at(
     edges: np.ndarray, days: float, booked: np.ndarray, share: np.ndarray
 ) -> np.ndarray:
-    """Return the day by which this `share` of the cancellations of day `booked`'s sales has come.
+    """Return a quantile of the day of cancellation, for bookings that were made on day `booked`.
+
+    That is the day by which this `share` of their cancellations has come.
 
     It inverts `Scenario.cancelled_by`, given the scenario's `cancel_edges` and its `days` on sale.
     """
@@ -166,7 +171,11 @@ def cancel_day_at(
 
 
 def asks_of(scenario: Scenario, requests: Requests) -> tuple[Ladder, np.ndarray, np.ndarray]:
-    """Return each request's ladder, its number of buy-ups, and its day of cancelling by ask."""
+    """Return how each customer would buy up and cancel, drawing whatever the list leaves unstated.
+
+    The results are the `Ladder` of classes and prices that each could try, how often each would buy
+    up [request], and the day of cancelling [request, class tried], which is infinite for never.
+    """
     requests, count = completed(scenario, requests), len(requests)
     buy_up = np.zeros(count, np.int64) if requests.buy_up is None else requests.buy_up
     cancel_day = np.full((count, 1), np.inf) if requests.cancel_day is None else requests.cancel_day
@@ -181,9 +190,9 @@ def asks_of(scenario: Scenario, requests: Requests) -> tuple[Ladder, np.ndarray,
 
 
 def as_asked(scenario: Scenario, requests: Requests, buy_ups: ArrayLike | None) -> Requests:
-    """Return each request as it stood when it was decided, after its number of `buy_ups`.
+    """Return the requests in the classes in which they were finally decided, after their `buy_ups`.
 
-    The result has that ask's class, price and day of cancellation, and buys up no further.
+    Each has that class's price and day of cancellation, and buys up no further.
     """
     requests = completed(scenario, requests)
     if requests.buy_up is None:
@@ -200,7 +209,9 @@ def as_asked(scenario: Scenario, requests: Requests, buy_ups: ArrayLike | None) 
 
 
 def at_best(scenario: Scenario, requests: Requests) -> tuple[Requests, np.ndarray]:
-    """Return each request at the most that it would pay and not get back, and its buy-ups.
+    """Return each request at the highest fare that it would pay and not cancel, in hindsight.
+
+    The second result is how often each must buy up to reach that fare.
 
     Nobody in the result buys up or cancels. One who cancels in every class has the price 0.
     """

@@ -12,7 +12,9 @@ from .scenario import Scenario
 
 
 class Ledger:
-    """The bookings of one episode, which come by `seat` and go by `release_before`.
+    """Tracks which groups are booked in which coach during one episode, for rules and seat numbers.
+
+    `seat` adds a booking, and `release_before` removes the cancelled ones.
 
     A request is known by its `number` in the list. `buy_ups` is how often it has been refused and
     has asked again, which settles its class, its price and whether it cancels.
@@ -38,7 +40,10 @@ class Ledger:
         )
 
     def seat(self, number: int, buy_ups: int, coach: int) -> None:
-        """Record that this request has been seated in that coach."""
+        """Record that the request of this `number` is booked in `coach`, and note when it cancels.
+
+        `buy_ups` is how many fare classes the group moved up before it was accepted.
+        """
         self._seated[number] = Seated(self.request(number, buy_ups), coach)
         if (day := self._cancel_day.item(number, buy_ups)) < math.inf:
             heapq.heappush(self._leaving, (day, number))

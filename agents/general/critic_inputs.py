@@ -42,14 +42,14 @@ class RealFuture(NamedTuple):
 
 
 class CriticRow(NamedTuple):
-    """Where the critic's view of one decision is written."""
+    """The two arrays into which the critic's inputs and features for one decision are written."""
 
     inputs: np.ndarray  # [input]
     features: np.ndarray  # [feature]
 
 
 class HindsightInputs(NamedTuple):
-    """The critic's inputs that hold the real rest of the sale against the forecast."""
+    """The critic's inputs that compare the real future requests with the forecast."""
 
     requests: float  # the log of the real number over the expected
     bid_prices: float  # the same of the sum of the legs' bid prices
@@ -66,9 +66,11 @@ def describe_state(
     future: RealFuture,
     row: CriticRow,
 ) -> None:
-    """Write the critic's inputs and features into `row`, after a forward pass on `free`.
+    """Write the critic's inputs and features for one decision into `row`.
 
-    The last feature stands for the regret that even an unbroken train has to come.
+    The features measure how fragmented the `free` seats are, and the critic's value is a weighted
+    sum of them. The last stands for the regret still to come even without fragmentation. Call
+    `forward_pass` on `free` first.
     """
     inputs, features = row
     count, line = len(features) - 1, view.line[0]
@@ -90,7 +92,7 @@ def describe_state(
 def _sum_features(
     view: View, work: Workspace, free: np.ndarray, output: PolicyOutput, features: np.ndarray
 ) -> None:
-    """Write the unscaled features of the train `free` [leg, coach], summed over its coaches."""
+    """Write the critic's measures of how fragmented the `free` [leg, coach] seats are, unscaled."""
     seats, waste_at = work.one_coach[0], GAPS + len(output.short)
     priced_at = waste_at + WASTE
     for leg in range(len(seats)):  # first the pooled train, as if it were one coach

@@ -109,9 +109,10 @@ def forward_pass(
 def _list_choices(
     work: Workspace, free: np.ndarray, fits: np.ndarray, fitting: bool, first: int
 ) -> int:
-    """List the distinct coaches that fit, or those that do not, in `work.choices` from `first` on.
+    """List in `work.choices` the coaches that the group fits, or else those that it does not.
 
-    Returns the index after the last one listed.
+    Coaches with equal free seats are listed once. The list starts at the index `first`, and the
+    index after its end is returned.
     """
     choices, count = work.choices, first
     for coach in range(len(choices)):

@@ -68,7 +68,10 @@ def gaps_of(view: View, free: np.ndarray) -> Gaps:
 
 @hot_kernel
 def room_lost(view: View, coach: int, after: np.ndarray) -> Shortage:
-    """Return the worth of the room that other trips lose if a coach is left with `after` [leg]."""
+    """Return the value of the space that other trips lose if a coach's free seats fall to `after`.
+
+    `after` is [leg]. The result has the four measures of `Shortage`.
+    """
     samples, left, top = view.samples, view.by_path[0], largest_size(view)
     room = tight_room = holes = last_holes = 0.0
     left[0] = np.inf

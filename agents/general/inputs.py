@@ -137,7 +137,10 @@ def widths(sees_waste: bool) -> tuple[int, int]:
 
 @hot_kernel
 def describe_sale(view: View, short: Shortage) -> SaleInputs:
-    """Return the inputs on the whole train. `short` is what `value_room` has just returned."""
+    """Return the network's inputs that describe the line, the time and the whole train.
+
+    `short` is what `value_room` has just returned.
+    """
     samples, line, (legs, coaches) = view.samples, view.line[0], view.seats.shape
     coming = samples.sale[0].coming
     free = asking = bid_prices = worth = 0.0
@@ -171,7 +174,10 @@ def describe_sale(view: View, short: Shortage) -> SaleInputs:
 
 @hot_kernel
 def describe_margin(view: View, request: ShownRequest) -> MarginInputs:
-    """Return the inputs on the request's price against its cost; all 0 for an agent with no LP."""
+    """Return the network's inputs that compare the price with the revenue that it would displace.
+
+    They are all 0 for an agent with no LP.
+    """
     legs, size, price = request.legs, request.size, request.price
     samples, line, costs = view.samples, view.line[0], view.samples.costs
     if not len(costs):

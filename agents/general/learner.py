@@ -40,12 +40,12 @@ class _Task(NamedTuple):
 
 
 def first_weights(segment: Segment) -> Checkpoint:
-    """Return the weights that a run begins with: those of its start, or else random ones."""
+    """Return the weights that a run begins with: those of a starting agent, or else random ones."""
     return segment.start or {n: w.numpy() for n, w in random_weights(segment.config).items()}
 
 
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
-    """Train for one segment, and return the next checkpoint and the figures for TensorBoard."""
+    """Run PPO from one checkpoint to the next. Return that one, and metrics for TensorBoard."""
     # A new thread does not inherit the limit that keeps torch's sums the same on any machine.
     with ThreadPoolExecutor(
         segment.threads, initializer=torch.set_num_threads, initargs=(1,)
@@ -95,7 +95,7 @@ class _Run:
         return self._snapshot(), figures
 
     def _tasks(self) -> list[_Task]:
-        """Return what the next update plays: up to `envs` tasks for each cabin.
+        """Return the batches of episodes for the next PPO update: up to `envs` for each cabin.
 
         Each generated line stays for a while, and they are replaced in turn.
         """

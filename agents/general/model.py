@@ -51,7 +51,10 @@ def _layer(weights: Weights, name: str, x: torch.Tensor) -> torch.Tensor:
 
 
 def _by_decision(batch: Minibatch, scores: torch.Tensor) -> torch.Tensor:
-    """Turn the rows' `scores` into [rank, decision]: the log of the chance of each coach."""
+    """Turn the coaches' `scores` into log probabilities, by a softmax within each decision.
+
+    The result is [rank of the coach, decision].
+    """
     grid = torch.full((KEPT * len(batch.best),), _NEVER)
     grid = grid.scatter(0, batch.rank * len(batch.best) + batch.owner, scores)
     return grid.view(KEPT, -1).log_softmax(0)

@@ -29,7 +29,7 @@ class SizeInputs(NamedTuple):
 
 
 class NetInputs(NamedTuple):
-    """The inputs that describe the group in one coach, net of the waste that it would cause."""
+    """The inputs on seating the group in one coach, allowing for seats left unsellable."""
 
     long_wait_margin: float  # `MarginInputs.near`, less the long-wait waste that it adds
     medium_wait_margin: float  # the same with the medium-wait waste, and half of `pair_long_wait`
@@ -69,7 +69,9 @@ def describe_sizes(view: View, request: ShownRequest) -> SizeInputs:
 def describe_waste(
     view: View, placement: Placement, request: ShownRequest, left: int, cost: float, row: np.ndarray
 ) -> None:
-    """Write into `row` the change to one coach's `Waste`, and then its `NetInputs`.
+    """Write into `row` the network's inputs on the seats that this placement would leave unsold.
+
+    They are the change to the coach's `Waste`, and then its `NetInputs`.
 
     `left` is the room that would stay free on the group's legs, and `cost` the revenue that the
     group would displace.
@@ -115,9 +117,9 @@ def coach_shortfall(view: View, free: np.ndarray) -> float:
 
 @hot_kernel
 def step_shortfall(view: View, free: np.ndarray) -> float:
-    """Return the shortfall of the seats by which a coach's `free` [leg] differ from leg to leg.
+    """Return the value lost because a coach's `free` [leg] seats differ between neighbouring legs.
 
-    Each difference is valued on the freer of its two legs.
+    Each difference is valued by `shortfall_of` as a block of seats on the freer of its two legs.
     """
     total = 0.0
     for leg in range(len(free)):
@@ -129,7 +131,7 @@ def step_shortfall(view: View, free: np.ndarray) -> float:
 
 @hot_kernel
 def _premium(view: View, legs: np.ndarray, size: int) -> float:
-    """Return what groups of this size are priced above their seats, summed over `legs`."""
+    """Return how much a group of this size is valued above its single seats, summed over `legs`."""
     prices, total = view.size_prices, 0.0
     for column in range(len(prices.sizes)):
         if prices.sizes[column] == min(size, view.size_cap):

@@ -170,7 +170,10 @@ def _play_sale(
 
 @hot_kernel
 def _potential(simulator: Simulator) -> float:
-    """Return H, the LP value of the real requests to come, for the seats just measured."""
+    """Return the reward shaping's potential: the LP value of the real future requests.
+
+    It is for the free seats that were last measured.
+    """
     samples, residual = simulator.knowledge.samples, simulator.shaping.residual
     for route, path in enumerate(simulator.path):
         residual[route].capacity = samples.capacity[path]
@@ -180,10 +183,11 @@ def _potential(simulator: Simulator) -> float:
 
 @hot_kernel
 def _noise(simulator: Simulator, t: int, potential: float, accepted: bool) -> float:
-    """Return the part of a decision's reward that is chance, for use as a control variate.
+    """Return the part of a decision's reward that is luck, for use as a control variate.
 
-    It is the pooled LP's regret in the demand samples, less that in the real future, for a request
-    of type `t`. The samples are drawn as the future is, so its mean is near 0 whatever the action.
+    It is the decision's mean loss by the LP in samples of future demand, less its loss in the real
+    future, for a request of type `t`. The samples are drawn as the future is, so its mean is near 0
+    whatever the action.
     """
     samples, shaping, size, price = (
         simulator.knowledge.samples,

@@ -38,9 +38,9 @@ _DAMPED = 4  # and it shortens every step to less than this many τ
 
 
 class SizePrices(NamedTuple):
-    """Each leg's price for each size of group, and what free seats are worth at those prices.
+    """Each leg's shadow price for each size of group, and what free seats are worth at those.
 
-    Money is in seat fares, as in `view.py`.
+    Money is in units of the mean price of one seat on one leg.
     """
 
     sizes: np.ndarray  # [column]: the sizes of group that the line has
@@ -160,7 +160,9 @@ def _count_offers(
 
 @hot_kernel
 def _sold(demand: float, places: float, chance: float) -> tuple[float, float, float]:
-    """Return a smooth minimum of `demand` and `places`, with two derivatives by `places`.
+    """Return the expected sales, as a smooth minimum of `demand` and `places`.
+
+    Its first and second derivatives by `places` follow.
 
     `chance` says how far the corner is rounded off.
     """
@@ -174,7 +176,7 @@ def _sold(demand: float, places: float, chance: float) -> tuple[float, float, fl
 def _pooled(
     prices: SizePrices, leg: int, seats: float, bid_price: float
 ) -> tuple[float, float, float]:
-    """Return a leg's revenue, a seat's price and the mean fare, were its `seats` in one coach."""
+    """Return a leg's expected revenue, marginal seat value and mean fare, with coaches pooled."""
     mean_group = revenue = seat_price = fare = everyone = 0.0
     for column in range(len(prices.sizes)):
         mean_group += prices.sizes[column] * prices.shares[column]
@@ -190,7 +192,10 @@ def _pooled(
 
 @hot_kernel
 def _price_leg(prices: SizePrices, leg: int, most: int, usable: float, bid_price: float) -> None:
-    """Find one leg's size prices by Newton's method, and fill in its shortfalls and its loss.
+    """Find by Newton's method the price of each group size on one leg, where supply meets demand.
+
+    It also fills in the leg's `prices.shortfall` and `prices.loss`: what is lost because the seats
+    are split among coaches.
 
     `most` is the most free seats that a coach has there, and `usable` the pooled seats.
     """
@@ -224,10 +229,10 @@ def _price_leg(prices: SizePrices, leg: int, most: int, usable: float, bid_price
 
 @hot_kernel
 def _fill_coaches(prices: SizePrices, most: int, softness: float) -> float:
-    """Work out how many groups of each size the coaches want at the present prices.
+    """Compute the supply side of the group sizes' prices: how many of each the coaches would take.
 
-    Their covariance goes into `prices.system`. Returns *top*, the highest price a head. Z(s) is
-    kept over exp(top · s / τ), so that it cannot overflow.
+    Their covariance goes into `prices.system`. Returns *top*, the highest price per passenger. The
+    module's Z(s) is kept divided by exp(top · s / τ), so that it cannot overflow.
     """
     sizes, system, top = prices.sizes, prices.system, 0.0
     price, weight, wanted, own = (
@@ -272,9 +277,10 @@ def _fill_coaches(prices: SizePrices, most: int, softness: float) -> float:
 
 @hot_kernel
 def _meet_demand(prices: SizePrices, leg: int, bid_price: float, softness: float) -> float:
-    """Turn `prices.system` into Newton's equations for μ = R', and return the groups' surplus.
+    """Set up in `prices.system` the Newton step that moves each group size's price towards demand.
 
-    That surplus is Σ R(g, x) − μ(g) · x.
+    The equation is μ = R': the price μ(g) equals the marginal revenue of the x groups of size g
+    that the coaches want. Returns the groups' surplus, Σ R(g, x) − μ(g) · x.
     """
     price, wanted, system, surplus = prices.by_size[0], prices.by_size[2], prices.system, 0.0
     for column, size in enumerate(prices.sizes):

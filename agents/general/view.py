@@ -81,7 +81,10 @@ class Placement(NamedTuple):
 
 
 class Shortage(NamedTuple):
-    """The worth of the demand to come that the coaches may fail to carry, summed over the paths."""
+    """Four measures of the future revenue at risk because the free seats are split among coaches.
+
+    Each is a sum over the runs of legs that trips ride.
+    """
 
     room: float  # the room that pooling the coaches would add, times `room_worth`
     tight_room: float  # that room, times `tight_worth`
@@ -169,9 +172,10 @@ def largest_size(view: View) -> int:
 
 @hot_kernel
 def measure_train(view: View, free: np.ndarray, request: ShownRequest) -> None:
-    """Give the demand samples' LPs their seats and demand, from the train's `free` [leg, coach].
+    """Update the agent's LPs of future demand to the train's `free` [leg, coach] seats.
 
-    An agent that sees waste leaves out the *dead* seats, which hardly any group could take.
+    An agent with the setting `waste` leaves out the *dead* seats, which hardly any group could
+    take.
     """
     samples, drawn = view.samples, view.samples.sale[0].moment
     measure_capacity(samples, free, request.day)
@@ -191,7 +195,7 @@ def measure_train(view: View, free: np.ndarray, request: ShownRequest) -> None:
 
 @hot_kernel
 def _narrow_samples(view: View) -> None:
-    """Shrink the spread of the demand samples, on a line with at most one request a period.
+    """Shrink the variance of the demand samples, on a line with at most one request a period.
 
     The samples are drawn as if arrivals were Poisson, and the total varies less on such a line.
     """
@@ -211,7 +215,9 @@ def _narrow_samples(view: View) -> None:
 
 @hot_kernel
 def value_room(view: View, free: np.ndarray) -> Shortage:
-    """Fill in the view's bid prices and the worth of each path, and return the train's shortage.
+    """Compute the values of free seats that the network's inputs use, and return the `Shortage`.
+
+    It fills in the view's bid price for each leg, and the worth of room on each run of legs.
 
     `free` is [leg, coach]. Call `displacement_cost` first, since this reads the LPs' prices.
     """
@@ -266,9 +272,9 @@ def value_room(view: View, free: np.ndarray) -> Shortage:
 
 @hot_kernel
 def _count_demand(view: View) -> None:
-    """Add up the passengers still to come, by path and by leg, into the view.
+    """Add up in the view the passengers still to come, by leg and by their whole run of legs.
 
-    A product counts as wanted so far as its fare beats the bid prices of its legs.
+    They count as *wanted* so far as their fare beats the bid prices of their legs.
     """
     samples, seat_fare = view.samples, view.line[0].seat_fare
     tree, bids, top = samples.lp.paths, view.by_path[0], largest_size(view)

@@ -48,7 +48,7 @@ SEEN_PRICE, SEEN_NUMBER, SEEN_TIME_LEFT = range(-3, 0)
 
 
 class Shape(NamedTuple):
-    """How long the parts of one row of inputs are."""
+    """The layout of the network's input: those of the train and request, then a block per coach."""
 
     context: int  # entries in the context
     coaches: int  # blocks

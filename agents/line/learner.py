@@ -41,12 +41,12 @@ class _NetworkView(VecEnvWrapper):
 
 
 def first_weights(segment: Segment) -> Checkpoint:
-    """Return the actor's weights before any step or teacher: its start's, or else random ones."""
+    """Return the actor's weights before any training: a starting agent's, or else random ones."""
     return segment.start or weights_in(_snapshot(*_new_model(segment)[:2]))
 
 
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
-    """Train for one segment, and return the next checkpoint and the figures for TensorBoard."""
+    """Run PPO from one checkpoint to the next. Return that one, and metrics for TensorBoard."""
     (model, envs, inputs), config = _new_model(segment), segment.config
     policy = cast(TwoStagePolicy, model.policy)
     if segment.checkpoint:
@@ -66,7 +66,7 @@ def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
 
 
 def _new_model(segment: Segment) -> tuple[MaskablePPO, CRPVecEnv, Inputs]:
-    """Return an untrained model for this segment, its trains, and what computes their inputs."""
+    """Return an untrained MaskablePPO, its vector environment, and what computes its inputs."""
     config, scenario = segment.config, cast(Scenario, segment.scenario)
     checkpoint, done = segment.checkpoint, segment.steps_done
     aids = config.model_dump(include={"shaped", "skip_forced", "random_starts"})

@@ -34,7 +34,7 @@ class Flow(NamedTuple):
 
 
 class FluidDemand(NamedTuple):
-    """One sample of the demand that a flow pours into the train."""
+    """One sample of future demand, as rates of passengers for the fluid simulation of the sale."""
 
     rates: np.ndarray  # [slice, route]: passengers, at the mean
     fares: np.ndarray  # [slice, route]: a head
@@ -42,7 +42,7 @@ class FluidDemand(NamedTuple):
 
 
 class _Tanks(NamedTuple):
-    """The free seats as they drain: at time t, they are `level - t * drain`."""
+    """The free seats during the fluid simulation: at time t, they are `level - t * drain`."""
 
     level: np.ndarray  # [leg, coach]
     drain: np.ndarray  # [leg, coach]: passengers a slice
@@ -57,9 +57,9 @@ def empty_flow(coaches: int, legs: int, routes: int) -> Flow:
 def _next_rank(
     line: LineTables, orders: np.ndarray, fills: np.ndarray, route: int, rank: int
 ) -> int:
-    """Return the first place from `rank` on in the route's order whose coach has no full leg of it.
+    """Return the position of the next coach with room, in this route's order of coaches.
 
-    If there is none, that is the number of coaches.
+    The search starts at `rank`. If there is no such coach, the result is the number of coaches.
     """
     while rank < fills.shape[1]:
         room = True
@@ -73,7 +73,10 @@ def _next_rank(
 
 @hot_kernel
 def _pour(line: LineTables, tanks: _Tanks, route: int, coach: int, rate: float, at: float) -> None:
-    """Pour `rate` more passengers a slice of this route into the coach, from the time `at` on."""
+    """In the fluid simulation, send `rate` more passengers of a route to a coach, from time `at`.
+
+    The rate is per unit of time, and a route is the set of legs that a trip rides.
+    """
     for k in range(line.length[route]):
         tanks.drain[line.legs[route, k], coach] += rate
         tanks.level[line.legs[route, k], coach] += rate * at
@@ -99,9 +102,11 @@ def add_flow(
     now: float,
     flow: Flow,
 ) -> None:
-    """Pour one sample of demand into `free` [leg, coach], and add its share to the means in `flow`.
+    """Simulate the rest of the sale as a fluid, for one demand sample, and average it into `flow`.
 
-    `orders` [route, rank] has the coaches that each route tries in turn. `now` is in slices.
+    That gives when each leg of each coach fills, and what a seat there is worth. `free` is [leg,
+    coach], and `orders` [route, rank] has the coaches that each route tries in turn. `now` is in
+    *slices*: parts of the sale that each expect the same number of requests.
     """
     (legs, coaches), routes = free.shape, len(orders)
     level, drain = np.zeros((legs, coaches)), np.zeros((legs, coaches))

@@ -45,7 +45,10 @@ def empty_forecast(line: LineTables) -> FlowForecast:
 def look_ahead(
     line: LineTables, forecast: FlowForecast, free: np.ndarray, seen: np.ndarray, day: float
 ) -> float:
-    """Renew the forecast, unless it was made in this day's slice. Return the time in slices.
+    """Update the forecast of the demand and of how the train will fill, and return the time.
+
+    Time is in *slices*: parts of the sale that each expect the same number of requests. The
+    forecast is renewed only once in each slice.
 
     `free` is [leg, coach], and `seen` [trip] counts the requests so far.
     """

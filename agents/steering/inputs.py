@@ -64,7 +64,11 @@ def _fitting(line: LineTables, seats: int) -> float:
 
 @hot_kernel
 def _after(later: np.ndarray, route: int, time: float) -> float:
-    """Return what a route has to come after `time`, between the rows of `later` [slice, route]."""
+    """Return the passengers, or the revenue, still expected on a route after `time`.
+
+    A route is the set of legs that a trip rides. `later` [slice, route] has that amount at the
+    start of each slice of the sale, and `time`, in slices, is interpolated between its rows.
+    """
     part = min(int(time + 1e-9), SLICES - 1)
     return later[part, route] + (time - part) * (later[part + 1, route] - later[part, route])
 
@@ -73,7 +77,10 @@ def _after(later: np.ndarray, route: int, time: float) -> float:
 def measure_capacity(
     line: LineTables, forecast: FlowForecast, free: np.ndarray, now: float
 ) -> Capacity:
-    """Return each route's room and inputs, for these free seats at the time `now`, in slices."""
+    """Return what the `free` seats can still carry on each route, and the network's inputs on it.
+
+    A route is the set of legs that a trip rides. `now` is the time that `look_ahead` returns.
+    """
     (legs, coaches), routes = free.shape, len(line.routes)
     demand, wanted, pooled = np.zeros(routes), np.zeros(legs), np.zeros(legs)
     pressure, total = np.zeros(legs), 0.0
@@ -157,7 +164,9 @@ def choices_of(free: np.ndarray, order: np.ndarray, rides: np.ndarray, size: int
 
 @kernel
 def effects_of(line: LineTables, train: Capacity, free: np.ndarray, options: Options) -> np.ndarray:
-    """Return what each choice would do to each route's room, as [choice, route × EFFECT].
+    """Return the network's inputs on how each candidate coach would cut the room for other trips.
+
+    They are [choice, route × EFFECT], where a choice is a coach and a route is a set of legs.
 
     Each effect is weighted by the route's share of the demand.
     """
@@ -188,7 +197,7 @@ def effects_of(line: LineTables, train: Capacity, free: np.ndarray, options: Opt
 def describe_choices(
     line: LineTables, forecast: FlowForecast, train: Capacity, free: np.ndarray, options: Options
 ) -> np.ndarray:
-    """Return the inputs on seating the group in each of its choices, as [choice, CHOICE]."""
+    """Return the network's inputs on seating the group in each candidate, as [coach, input]."""
     choices, rides, size = options
     records, flow, group = np.zeros(len(choices), CHOICE), forecast.by_coach, line.group
     legs, length, cost, tightest, most, least = len(rides), 0, 0.0, np.inf, -2.0, 2.0
@@ -265,7 +274,10 @@ def describe_choices(
 def describe_waste(
     line: LineTables, forecast: FlowForecast, free: np.ndarray, options: Options
 ) -> np.ndarray:
-    """Return a row for each choice: the change to that coach's `Waste`, then `SizeInputs`."""
+    """Return the network's inputs on the seats that each candidate coach would leave unsold.
+
+    Each row has the change to that coach's `Waste`, and then `SizeInputs`.
+    """
     choices, rides, size = options
     rows, tables = np.zeros((len(choices), WASTE + SIZES_INPUTS), np.float32), line.waste
     bid_prices = np.zeros(len(rides))

@@ -29,13 +29,13 @@ Tensors = dict[str, torch.Tensor]
 
 
 def first_weights(segment: Segment) -> Checkpoint:
-    """Return the weights that a run begins with: those of its start, or else untrained ones."""
+    """Return the weights that a run begins with: those of a starting agent, or untrained ones."""
     rng = np.random.default_rng([segment.config.seed, 0])  # as in the first segment
     return segment.start or _untrained_weights(segment.config, rng)
 
 
 def learn(segment: Segment) -> tuple[Checkpoint, Figures]:
-    """Train for one segment, and return the next checkpoint and the figures for TensorBoard."""
+    """Train from one checkpoint to the next. Return that one, and metrics for TensorBoard."""
     config, saved, done = segment.config, segment.checkpoint, segment.steps_done
     routes = len(products_of(segment.scenario).routes) if segment.scenario else 1
     steps = segment.length(min(_LINES * _STATES, max(_ROUTES // routes, 1)))
@@ -62,7 +62,10 @@ def _migrated(saved: Checkpoint) -> Checkpoint:
 
 
 def _untrained_weights(config: Config, rng: np.random.Generator) -> Checkpoint:
-    """Return untrained weights. All scores start at 0, so the agent begins as its `orders` do."""
+    """Return untrained weights, with which all coaches score 0 and the agent plays first fit.
+
+    It then tries the coaches in the order that the config's `orders` sets.
+    """
     weights = {}
     for name, (rows, outputs) in layer_shapes(config.waste).items():
         matrix = rng.normal(0, (rows - 1) ** -0.5, (rows - 1, outputs)) * (name != "score")
@@ -73,7 +76,10 @@ def _untrained_weights(config: Config, rng: np.random.Generator) -> Checkpoint:
 def _samples(
     segment: Segment, weights: Weights, steps: int, rng: np.random.Generator
 ) -> list[TrainingSample]:
-    """Gather the training samples of `steps` states, on the run's line or on generated ones."""
+    """Gather training data at `steps` states of the agent's own play, on its line or on new ones.
+
+    At each state, rollouts estimate what each choice of coach would earn.
+    """
     config, tuned = segment.config, segment.config.orders == "tuned-fit"
     cabins = planned_lines(segment.scenario, config.fairness) if segment.scenario else []
     cabins = [cabin for cabin in cabins if cabin.coaches > 1] or cabins[:1]  # those with a choice
@@ -111,7 +117,7 @@ def _generated(config: Config, rng: np.random.Generator) -> Scenario:
 def scores(
     weights: Tensors, routes: torch.Tensor, choices: torch.Tensor, effects: torch.Tensor
 ) -> torch.Tensor:
-    """Return [sample, choice]: `network.scores` in torch, for a batch of samples."""
+    """Return the network's score [sample, candidate] for a batch: `network.scores` in torch."""
 
     def layer(name: str, inputs: torch.Tensor) -> torch.Tensor:
         return torch.nn.functional.linear(inputs, weights[name][:-1].T, weights[name][-1])
@@ -165,7 +171,7 @@ def regress(
     progress: tuple[float, float],
     rng: np.random.Generator,
 ) -> tuple[Checkpoint, Figures]:
-    """Fit the network's scores to the samples' gains, and return a checkpoint and its figures.
+    """Fit the network's scores of coaches to rollout returns. Return a checkpoint and metrics.
 
     `progress` has the shares of the run that are done before and after; the learning rate falls to
     0 over the whole run. An error is measured against its line's gains, or the noisiest lines would

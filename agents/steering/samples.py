@@ -27,7 +27,7 @@ _LEAST_SCALE = 0.04
 
 
 class TrainingSample(NamedTuple):
-    """The network's inputs at one state of a train, with what each choice earned in rollouts."""
+    """One state's training data: the network's inputs, and what each coach earned in rollouts."""
 
     routes: np.ndarray  # [route, ROUTE]
     choices: np.ndarray  # [choice, CHOICE]
@@ -103,7 +103,9 @@ def _sample(
     coming: list[SampledRequest],
     rng: np.random.Generator,
 ) -> TrainingSample | None:
-    """Try each choice of coach by rollouts from this state; return None if there is no choice.
+    """Make one training sample, by rolling out each choice of coach from this state of the train.
+
+    Returns None if no request has a choice.
 
     The episode's `coming` requests serve as examples of who might be asking now.
     """

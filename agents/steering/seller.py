@@ -43,7 +43,7 @@ class Seller:
     def inputs(
         self, train: Capacity, free: np.ndarray, options: Options
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each choice's own inputs, and its effects on the routes."""
+        """Return the network's inputs on each candidate coach, and how each affects other trips."""
         own = describe_choices(self.line, self.forecast, train, free, options)
         if self.config.waste:
             waste = describe_waste(self.line, self.forecast, free, options)

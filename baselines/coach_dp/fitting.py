@@ -156,14 +156,22 @@ class Simulator:
         return float(sale.price @ (chosen != REJECTED))
 
     def runners_up(self, valuation: Valuation, sale: Queue) -> np.ndarray:
-        """Play a sale by the programme alone, and return its `runner_up_losses`."""
+        """Simulate a sale, and return [moment, shape] what groups cost their second-best coach.
+
+        The sale is decided by the coaches' dynamic programme alone. A shape is a group's legs and
+        size.
+        """
         return self._replay(
             valuation, sale, self.play(valuation, BY_LOSS_ALONE, sale), self.seats.copy()
         )
 
 
 def _fit_programme(simulator: Simulator, effort: Effort) -> Valuation:
-    """Solve the programme and simulate its offers by turns, and return the last solution."""
+    """Fit the dynamic programme that values one coach's seats, and return its tables.
+
+    What a coach gains by a group depends on what the other coaches would lose by it. So solving the
+    programme alternates with simulating sales.
+    """
     scenario, valuation = simulator.scenario, simulator.valuation
     programme = CoachProgramme(scenario, valuation.bid_prices, effort.paired)
     price = scenario.type_price
@@ -181,7 +189,10 @@ def _fit_programme(simulator: Simulator, effort: Effort) -> Valuation:
 
 
 def _fit_weights(simulator: Simulator, valuation: Valuation, trials: int) -> Weights:
-    """Move the weights towards more revenue. Each step plays `trials` pairs of sales."""
+    """Tune the weights of `coach-dp`'s decision rule for revenue, by simultaneous perturbation.
+
+    Each step plays `trials` pairs of simulated sales.
+    """
     scenario, rng = simulator.scenario, np.random.default_rng(0)
     mean_size = np.average(scenario.type_size, weights=scenario.arrivals.sum(axis=0) + 1e-300)
     tight = min(_ROOMY * mean_size / max(scenario.seats.mean(), 1), 1)

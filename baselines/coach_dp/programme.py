@@ -39,7 +39,10 @@ class Offers(NamedTuple):
 
 
 class Window(NamedTuple):
-    """One leg, or two neighbours, with a programme of their own. A *cell* is their free seats."""
+    """The data for the dynamic programme of one leg of a coach, or of two neighbouring legs.
+
+    A *cell* is one state of their free seats.
+    """
 
     types: np.ndarray  # those that ride it
     shape: np.ndarray  # [such type]: those with the same size and legs in the window share one
@@ -50,7 +53,9 @@ class Window(NamedTuple):
 
 
 class CoachProgramme:
-    """Values one coach's free seats, by a programme for each leg and, if `paired`, each pair.
+    """Approximates the value of one coach's free seats, by a small dynamic programme for each leg.
+
+    If `paired`, each pair of neighbouring legs gets one too.
 
     `bid_prices` [leg] are those of the empty train.
     """
@@ -82,9 +87,9 @@ class CoachProgramme:
 def coach_loss(
     terms: np.ndarray, free: np.ndarray, coach: int, legs: np.ndarray, size: int
 ) -> float:
-    """Return the value that a coach of `free` [leg, coach] loses by a group, or else `NO_FIT`.
+    """Return the future revenue that a coach loses by seating this group, or else `NO_FIT`.
 
-    `terms` are those of one moment.
+    `terms` is the table of `CoachProgramme.solve` at the current time, and `free` is [leg, coach].
     """
     if not fits(free, coach, legs, size):
         return NO_FIT
@@ -97,7 +102,10 @@ def coach_loss(
 
 
 def moment_of(scenario: Scenario, days: np.ndarray) -> np.ndarray:
-    """Turn days of the sale into times from 0 to `MOMENTS`, whose whole part is the moment."""
+    """Convert days of the sale to the dynamic programme's clock, which runs from 0 to `MOMENTS`.
+
+    The whole part of a time is its *moment*: the index into the programme's tables.
+    """
     edges = scenario.period_edges
     if not scenario.poisson:  # the period's one request has come
         days = edges[edges.searchsorted(days, "right").clip(max=len(edges) - 1)]
@@ -107,7 +115,7 @@ def moment_of(scenario: Scenario, days: np.ndarray) -> np.ndarray:
 
 
 def arrivals_by_moment(scenario: Scenario) -> np.ndarray:
-    """Return [moment, type]: the requests that are expected in each moment of the sale."""
+    """Return [moment, type]: the requests expected in each interval of the dynamic programme."""
     come = np.append(0, scenario.arrivals.sum(axis=1).cumsum())
     ends = come[-1] * (1 - np.linspace(1, 0, MOMENTS + 1) ** 2)
     periods_over = np.interp(ends, come, np.arange(len(come)))
@@ -116,7 +124,10 @@ def arrivals_by_moment(scenario: Scenario) -> np.ndarray:
 
 
 def _window(scenario: Scenario, parts: np.ndarray, legs: slice) -> Window:
-    """Set up the programme of these `legs`. `parts` [type, leg] shares each gain among legs."""
+    """Set up the dynamic programme for one leg of a coach, or for two neighbouring `legs`.
+
+    `parts` [type, leg] divides the gain from each request type among its legs.
+    """
     types = np.flatnonzero(scenario.type_legs[:, legs].any(axis=1))
     ridden = scenario.type_legs[types]
     needs, shape = np.unique(
@@ -135,7 +146,10 @@ def _window(scenario: Scenario, parts: np.ndarray, legs: slice) -> Window:
 
 
 def _values(window: Window, offers: Offers) -> np.ndarray:
-    """Solve one window's programme. Return [moment, cell] its value in each moment's middle."""
+    """Solve the dynamic programme of one leg, or a pair of legs, backwards in time.
+
+    Returns [time interval, state of free seats]: the value in the middle of each interval.
+    """
     rates = offers.rates[:, window.types] * window.chance
     gains = offers.gains[:, window.types] * window.part[:, None]
     merged = np.zeros((2, MOMENTS, len(window.shift), len(_BANDS) - 1), np.float32)
@@ -156,7 +170,9 @@ def _values(window: Window, offers: Offers) -> np.ndarray:
 
 
 def _merged(rates: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Merge offers, given as in `Offers`, into `_BANDS` by their gain.
+    """Merge the groups offered to a coach into a few bands of similar gain, for speed.
+
+    `rates` and `gains` are as in `Offers`.
 
     Returns each band's rate and mean gain, both [moment, band].
     """
@@ -180,9 +196,10 @@ def _step_back(
     value: np.ndarray,
     change: np.ndarray,
 ) -> None:
-    """Take `value` [cell] back in time by so many of Euler's steps. `change` is scratch like it.
+    """Integrate a coach's value function backwards in time, by so many Euler `steps`, in place.
 
-    Each step brings offers at these `rates` and `gains`, both [shape, band].
+    `value` is by state of free seats, and `change` is scratch like it. In each step, groups arrive
+    at these `rates` with these `gains`, both [legs and size, band of gain].
     """
     shift = window.shift
     zero = np.float32(0)

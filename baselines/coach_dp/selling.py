@@ -32,11 +32,16 @@ _NEGLIGIBLE, _MAX_EXPONENT = -8.0, 300.0
 
 
 class Weights(NamedTuple):
-    """A group takes the coach with the least  loss + steer · blocking + level · unevenness,  if
+    """The tuned coefficients by which `coach-dp` chooses a coach and decides whether to accept.
 
-    price ≥ scale · pooled + own · (loss − pooled) + drift · (pooled − usual) + block · blocking
+    A group takes the coach with the least loss + steer · blocking + level · unevenness, if
 
-    where *usual* is the cost of its seats at the empty train's bid prices.
+        price ≥ scale · pooled + own · (loss − pooled) + drift · (pooled − usual) + block · blocking
+
+    *Loss* is the fall in that coach's value by its dynamic programme, *pooled* the revenue
+    displaced in an LP of the whole train, and *blocking* what the next requests lose because the
+    coach may have been their best. *Usual* is the cost of the seats at the empty train's bid
+    prices.
     """
 
     scale: float  # a little under 1, since the LP packs better than a seller can
@@ -52,7 +57,10 @@ BY_LOSS_ALONE = Weights(scale=1.0, own=1.0, drift=0.0, block=0.0, steer=0.0, lev
 
 
 class Valuation(NamedTuple):
-    """The tables by which seats are valued. Types with the same legs and size share a *shape*."""
+    """The tables by which `coach-dp` values seats.
+
+    Request types with the same legs and size share a *shape*.
+    """
 
     terms: np.ndarray  # as `CoachProgramme.solve` gives them
     bid_prices: np.ndarray  # [leg], of the empty train
@@ -91,7 +99,10 @@ class _Workspace(NamedTuple):
 
 
 def build_valuation(scenario: Scenario, bid_prices: np.ndarray) -> Valuation:
-    """Work out a line's tables, all but the programme's `terms`, which stay empty."""
+    """Build the tables by which `coach-dp` values seats on this line.
+
+    The dynamic programme's value table, `terms`, is left empty.
+    """
     riders = scenario.type_legs * scenario.type_size[:, None]
     shapes, shape = np.unique(riders, axis=0, return_inverse=True)
     price, arrivals = scenario.type_price, arrivals_by_moment(scenario)
@@ -172,7 +183,10 @@ def sell(
 
 @hot_kernel
 def _fill_losses(terms: np.ndarray, work: _Workspace, legs: np.ndarray, size: int) -> bool:
-    """Work out each coach's loss by this group. Return whether any coach can take it."""
+    """Set `work.losses` to the future revenue that each coach would lose by seating this group.
+
+    Returns whether any coach can take it.
+    """
     some = False
     for coach in range(len(work.losses)):
         loss = coach_loss(terms, work.free, coach, legs, size) if work.allowed[coach] else NO_FIT
@@ -206,7 +220,10 @@ def _pooled_cost(
 
 @hot_kernel
 def _warped(samples: DemandSamples, moment: float) -> int:
-    """Return the moment of a usual sale at which about as much demand is left as in this one."""
+    """Return the time index at which a usual sale has about as much demand left as this one.
+
+    The value tables assume usual demand, so a busy departure reads them at an earlier time.
+    """
     factor = 0.0
     for product in samples.products:
         factor += product.factor / len(samples.products)
@@ -222,7 +239,10 @@ def _best_coach(
     legs: np.ndarray,
     size: int,
 ) -> tuple[int, float, float]:
-    """Choose a coach for a group whose losses are known. Return it, its loss and its blocking."""
+    """Choose the coach for a group, once `_fill_losses` has found what each coach would lose by it.
+
+    Returns the coach, that loss, and the revenue that the next requests lose by this choice.
+    """
     looks_ahead = weights.steer != 0 or weights.block != 0
     free, attraction, before, after = work.free, work.attraction, work.before, work.after
     if looks_ahead:
@@ -269,7 +289,10 @@ def _next_least(losses: np.ndarray, above: float) -> int:
 def _fill_attraction(
     valuation: Valuation, moment: int, free: np.ndarray, coach: int, attraction: np.ndarray
 ) -> None:
-    """Set `attraction` [shape] to how well this coach suits a group of each shape."""
+    """Set `attraction` [shape] to this coach's logit weight for a group of each legs and size.
+
+    The weight is exp((price − the future revenue that the coach loses by the group) / temperature).
+    """
     terms, temperature = valuation.terms[moment], _TEMPERATURE * valuation.mean_price
     for shape in range(len(attraction)):
         loss = coach_loss(terms, free, coach, valuation.legs[shape], valuation.size[shape])
@@ -279,7 +302,11 @@ def _fill_attraction(
 
 @hot_kernel
 def _blocking(valuation: Valuation, moment: int, before: np.ndarray, after: np.ndarray) -> float:
-    """Return the revenue that the next requests lose when the train's attraction [shape] falls."""
+    """Return the revenue that the next few requests lose when a group takes a coach they need.
+
+    `before` and `after` [shape] are the sums of the coaches' logit weights (see
+    `_fill_attraction`), without the group and with it.
+    """
     lost = 0.0
     for t in range(len(valuation.shape)):
         shape, discount = valuation.shape[t], valuation.discount[t]
@@ -293,7 +320,10 @@ def _blocking(valuation: Valuation, moment: int, before: np.ndarray, after: np.n
 def runner_up_losses(
     valuation: Valuation, queue: Queue, chosen: np.ndarray, free: np.ndarray
 ) -> np.ndarray:
-    """Replay a sale, and return [moment, shape] the second least loss among the coaches.
+    """Replay a sale, and return [moment, shape] what a group would cost its second-best coach.
+
+    A moment is a time interval, and a shape is a group's legs and size. The cost is the fall in the
+    coach's value by its dynamic programme.
 
     The sale starts from `free` [leg, coach], and its groups take the coaches that `sell` has
     `chosen`. The losses are those in the middle of each moment.

@@ -24,7 +24,7 @@ _IN_DOUBT = 400  # kinds that the pooled MIP of a long line may change
 
 
 class _Instance(NamedTuple):
-    """The data of one A-Priori model."""
+    """The data of one A-Priori MIP, which reserves places for the requests likely to come."""
 
     seats: np.ndarray  # [coach, leg]
     groups: Groups  # [kind]
@@ -37,7 +37,7 @@ class _Instance(NamedTuple):
         return _POOLED if len(self.seats) == 1 else _FULL
 
     def value(self, counts: np.ndarray) -> float:
-        """Return the expected revenue of `counts` [kind] places, which need not be whole."""
+        """Return the expected revenue of places for `counts` [kind] groups, whole or not."""
         pairs = zip(self.worth, counts, strict=True)
         return sum(values @ (count - np.arange(len(values))).clip(0, 1) for values, count in pairs)
 
@@ -81,7 +81,9 @@ class APriori:
         return self._whole(pooled._replace(seats=free, most=room), slack) if plan is None else plan
 
     def _counts(self, pooled: _Instance, slack: float) -> np.ndarray:
-        """Solve the pooled MIP to within `slack` in money, and return each kind's places.
+        """Return how many groups of each kind to reserve places for, with all coaches pooled.
+
+        It solves that MIP to within `slack` in money.
 
         A search around the LP's answer often suffices, so that is tried first.
         """
@@ -99,7 +101,10 @@ class APriori:
         return self._whole(pooled, slack)[:, 0]
 
     def _counts_in_doubt(self, pooled: _Instance, slack: float) -> np.ndarray:
-        """Return each kind's places by the LP. The MIP settles only the kinds most in doubt."""
+        """Do as `_counts` does, but faster for a long line, by rounding down the LP's solution.
+
+        The MIP settles only the kinds of group whose worth is nearest to their bid price.
+        """
         _, groups, worth, least, most = pooled
         model, x = _as_arrays(pooled, integer=False)  # not every solver gives PuLP its duals
         counts = np.floor(model.solve()[1][x[:, 0]] + 1e-6).astype(np.int64)
@@ -118,7 +123,10 @@ class APriori:
         return np.rint(self._solve(instance, slack)).astype(np.int64)
 
     def _solve(self, instance: _Instance, slack: float | None) -> np.ndarray:
-        """Return the places [kind, coach], within `slack` of the best. None relaxes it to an LP."""
+        """Solve the A-Priori MIP, and return the places that it reserves [kind of group, coach].
+
+        The result is within `slack` in money of the best. A `slack` of None solves the LP instead.
+        """
         if self.solver is None:
             model, x = _as_arrays(instance, integer=slack is not None)
             solved, solution = model.solve(slack=slack or 0)

@@ -30,7 +30,10 @@ _Row = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # its part of `Cap
 
 
 class CapacityRows(NamedTuple):
-    """Each row is a set of legs, and a set of request types that ride all of them."""
+    """The capacity constraints of `resolve`'s LP.
+
+    Each row is a set of legs, and a set of request types that ride all of them and share its seats.
+    """
 
     legs: np.ndarray  # [row, leg]: whether the row has the leg
     members: np.ndarray  # [type, row]: whether the row limits the type
@@ -40,7 +43,10 @@ class CapacityRows(NamedTuple):
 
 
 def capacity_rows(line: Scenario) -> CapacityRows:
-    """Choose the rows for a line. With lone travellers in large coaches, they are just its legs."""
+    """Choose the capacity constraints of `resolve`'s LP for a line.
+
+    With lone travellers in large coaches, there is just one for each leg.
+    """
     need, is_open = seats_needed(line.type_size), line.open_coaches[line.type_class]
     passengers, largest = line.arrivals.sum(axis=0) * need, int(line.seats.max())
     each_leg, everyone = np.eye(len(line.legs), dtype=bool), np.ones(len(need), bool)
@@ -76,7 +82,7 @@ def _large_sizes(need: np.ndarray, largest_coach: int) -> np.ndarray:
 
 @hot_kernel
 def measure_rows(rows: CapacityRows, free: np.ndarray) -> None:
-    """Set `rows.capacity` to the seats that each row counts in `free` [leg, coach]."""
+    """Set `rows.capacity` to the usable seats of each LP constraint, given `free` [leg, coach]."""
     fill_room(rows.legs, free, rows.capacity)
     for row in range(len(rows.legs)):
         for coach in range(free.shape[1]):
@@ -88,9 +94,10 @@ def measure_rows(rows: CapacityRows, free: np.ndarray) -> None:
 def seats_lost(
     rows: CapacityRows, row: int, free: np.ndarray, coach: int, legs: np.ndarray, size: int
 ) -> int:
-    """Return how many seats a row loses if a group is seated in this coach, after `measure_rows`.
+    """Return how much capacity one LP constraint loses if a group is seated in this coach.
 
-    That can be more than the group takes, if it leaves a useless gap, or fewer, if it fills one.
+    Call `measure_rows` first. The loss can be more than the group takes, if it leaves seats that no
+    group can use, or fewer, if it fills such seats.
     """
     room = rows.fillable.shape[1] - 1
     for leg in range(len(legs)):

@@ -18,7 +18,9 @@ _HOT, _WARM = 1.5, 0.3
 
 
 class FairSearch:
-    """Holds the best fair plan so far. One that accepts all the `forced` requests beats any other.
+    """A local search, with hindsight, for the plan that earns most under first come, first served.
+
+    A plan that accepts all the `forced` requests beats any other.
 
     Attributes:
         best: [request], its coach or -1.
@@ -44,7 +46,7 @@ class FairSearch:
         return self.accepts_forced and meets(self._rank[1], bound)
 
     def offer(self, wishes: np.ndarray) -> bool:
-        """Turn a partial or unfair plan into a fair one, and keep that if it is the best so far.
+        """Repair a plan to obey first come, first served, and keep it if it is the best yet.
 
         `wishes` has a coach or -1 for each request. Returns whether the plan was kept.
         """

@@ -29,7 +29,7 @@ Columns = Literal["type", "type-coach", "request", "request-coach"]
 
 
 class Served(NamedTuple):
-    """How far the LP serves the latest request, and the groups like it."""
+    """How much the LP over the requests so far accepts of the latest one, and of groups like it."""
 
     itself: float  # the share of that request which it serves
     kind: float  # how many groups of its kind it serves
@@ -86,7 +86,7 @@ class History:
         return self._earliest_first(count, product, size)
 
     def _earliest_first(self, count: float, product: int, size: int) -> Served:
-        """Give `count` places to the groups of a kind in order of arrival, so the latest last."""
+        """Return what the latest request gets if `count` places go to like groups in order."""
         return Served(count - (self.groups[product][size] - 1), count)
 
 

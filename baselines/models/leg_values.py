@@ -34,7 +34,10 @@ class LegValues(NamedTuple):
 
 
 def leg_values(scenario: Scenario, iterations: int = 300) -> LegValues:
-    """Value each leg's pooled seats, with up to `iterations` steps on the shares of the fares."""
+    """Value each leg's seats by a dynamic programme of its own: Topaloglu's Lagrangian relaxation.
+
+    Up to `iterations` subgradient steps improve how each fare is split among its legs.
+    """
     products, pooled = products_of(scenario), scenario.seats.sum(axis=0)
     steps = np.ones(len(scenario.arrivals), np.int64)
     if scenario.poisson:

@@ -24,7 +24,7 @@ _DRAWS = 4096  # of noise, which the rounds share
 
 
 class _Search(NamedTuple):
-    """The state of the annealing."""
+    """The state of the annealing that searches for an A-Priori plan of reserved places."""
 
     plan: np.ndarray  # [coach, kind]: the groups planned
     counts: np.ndarray  # [kind]: the plan's total
@@ -99,9 +99,10 @@ def _anneal(search: _Search, rounds: int, heat: float, rng: np.random.Generator)
 
 @kernel
 def _clear(search: _Search, rng: np.random.Generator) -> tuple[float, int]:
-    """Unseat some groups of a few coaches, mostly on one leg, and list the kinds that then fit.
+    """Remove some groups from a few coaches of the plan, as the first half of a search move.
 
-    Returns the worth of the unseated groups, and the number of `options` that it listed.
+    Most are on one leg. It lists in `search.options` the pairs of a coach and a kind of group that
+    then fit. Returns the removed groups' expected revenue, and the number of options.
     """
     (coaches, kinds), lost, listed = search.plan.shape, 0.0, 0
     leg, share = int(rng.random() * len(search.free)), rng.random()
@@ -123,7 +124,10 @@ def _clear(search: _Search, rng: np.random.Generator) -> tuple[float, int]:
 
 @kernel
 def _refill(search: _Search, listed: int, rng: np.random.Generator) -> float:
-    """Seat the best of the `listed` options until none is left. Returns their worth."""
+    """Greedily add groups to the plan from the first `listed` options, until none fits.
+
+    Returns the expected revenue that they add.
+    """
     weight, options = search.weights[int(rng.random() * len(search.weights))], search.options
     won, filled = 0.0, -1
     while True:

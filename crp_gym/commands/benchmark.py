@@ -79,7 +79,10 @@ def benchmark(
 
 
 def _policies(items: list[str], lines: tuple[str, ...]) -> dict[str, Any]:
-    """Turn the items of `--policies` into what `benchmark` takes, with a dict for `{line}`."""
+    """Turn the items of `--policies` into the dict of policies that `benchmark` takes.
+
+    An item with `{line}` in its path becomes a dict that has the agents for each of the `lines`.
+    """
     policies: dict[str, Any] = policies_of([item for item in items if _LINE not in item])
     by_line = [item.partition("=") for item in items if _LINE in item]
     if unnamed := [name for name, _, _ in by_line if _LINE in name]:

@@ -149,7 +149,10 @@ def reseat(
 def _open(
     file: Path, scenario: str | None, own: dict[str, Any], of_export: dict[str, Any]
 ) -> "Departure":
-    """Open a saved departure, or with a `scenario` an export. `own` has the policy and the rule."""
+    """Open a saved departure, or import one from an export if a `scenario` is given.
+
+    `own` has the keywords `policy` and `rule`, and `of_export` those that only an export takes.
+    """
     from crp_gym.sales.selling.departure import Departure
 
     if scenario is not None:
@@ -163,7 +166,7 @@ def _open(
 
 
 def _rows(train: "Departure", plan: "ReseatingPlan") -> list[list[str]]:
-    """Return the table of moves, with the stranded bookings last. Spaces part the seats."""
+    """Return a re-seating plan as a table: the bookings that move, then those with no seats."""
     rows, bookings = (
         [["reference", "change", "old_coach", "old_seats", "coach", "seats"]],
         train.bookings,

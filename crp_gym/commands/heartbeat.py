@@ -56,7 +56,7 @@ class _Reporter:
         self.stream.flush()
 
     def make_way(self) -> None:
-        """Wipe the bar, and count the silence from now."""
+        """Wipe the progress bar so that other text can be written, and put off the next report."""
         with self.lock:
             self.last_written = time.monotonic()
             if self.columns_used:
@@ -66,7 +66,7 @@ class _Reporter:
 
 
 class _WatchedStream:
-    """A stream that makes the reporter give way before anything is written to it."""
+    """An output stream that wipes the progress bar before anything is written to it."""
 
     def __init__(self, stream: TextIO, reporter: _Reporter) -> None:
         self._stream, self._reporter = stream, reporter
@@ -95,7 +95,10 @@ def _doing() -> str:
 
 @contextmanager
 def heartbeat() -> Iterator[None]:
-    """Report on the block whenever it is silent, unless the variable CRP_QUIET is set."""
+    """Say on standard error what the command is doing, whenever it has been silent for a while.
+
+    This lasts as long as the `with` block. The environment variable CRP_QUIET turns it off.
+    """
     with reported_elsewhere():
         if os.environ.get("CRP_QUIET") or sys.stderr is None or sys.stdout is None:
             yield

@@ -25,7 +25,10 @@ def show_scores(
     failed: bool,
     as_markdown: bool = False,
 ) -> None:
-    """Print the JSON or the tables. If a policy failed, the tables say why and the status is 1."""
+    """Print the results of scoring policies, as JSON or as tables.
+
+    If a policy `failed`, the tables say why and the command exits with status 1.
+    """
     from rich.console import Console
 
     from crp_gym.evaluation.results.leaderboard import markdown, print_table

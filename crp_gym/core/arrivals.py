@@ -21,7 +21,11 @@ from .state import NO_REQUEST, EnvParams, EnvState
 
 @hot_kernel
 def open_sales(varied: Any, state: EnvState, i: Any, replaying: Any) -> None:
-    """Start the stream of train `i`'s next episode. `draw` then gives its first request."""
+    """Start train `i`'s next episode: reset its clock, and seed its random numbers.
+
+    Where demand varies, this also draws the episode's hidden demand multipliers. `draw` then gives
+    the first request.
+    """
     sale = state.sales[i]
     sale.episodes += GOLDEN
     sale.stream = mix(sale.episodes)
@@ -114,7 +118,10 @@ def fetch_ahead(varied: Any, state: EnvState, i: int) -> None:
 
 @hot_kernel
 def _weigh_trips(varied: Any, sale: Any, hidden: np.ndarray) -> None:
-    """Set the period's expected arrivals, and its table of trips, from the factors."""
+    """Prepare to draw requests in the current period, given the episode's demand multipliers.
+
+    It sets the period's expected number of requests, and the alias table that picks their trips.
+    """
     trips, total = varied.trips[sale.period], 0.0
     for trip in range(len(hidden)):
         total += trips[trip].expected * hidden[trip].factor
@@ -127,7 +134,7 @@ def _weigh_trips(varied: Any, sale: Any, hidden: np.ndarray) -> None:
 
 @hot_kernel
 def _limit(varied: Any, hidden: np.ndarray, first_period: int) -> None:
-    """Scale the demand factors down if they would bring more requests than an episode may have."""
+    """Scale the demand multipliers down if they bring more requests than an episode may have."""
     total = 0.0
     for period in range(first_period, len(varied.trips)):
         for trip in range(len(hidden)):
@@ -139,7 +146,11 @@ def _limit(varied: Any, hidden: np.ndarray, first_period: int) -> None:
 
 @hot_kernel
 def rewind(varied: Any, state: EnvState, i: int, saved: np.ndarray) -> None:
-    """Put train `i` back to the one SALE in `saved`, after drawing ahead in the same episode."""
+    """Undo a look at train `i`'s future requests, by restoring its clock and its random state.
+
+    `saved[0]` is a copy of `state.sales[i]` from earlier in the same episode. `varied` is
+    `params.varied`: None unless demand varies between departures.
+    """
     state.sales[i] = saved[0]
     if varied is not None:  # noqa: SIM102
         if saved[0].offer != NO_REQUEST and not saved[0].replaying:
@@ -150,7 +161,10 @@ def rewind(varied: Any, state: EnvState, i: int, saved: np.ndarray) -> None:
 def _skip_to(
     params: EnvParams, varied: Any, sale: Any, hidden: Any, day: float, factors: Any
 ) -> None:
-    """Move an open sale to just after a request on `day`, and give it these factors."""
+    """Move a new sale's clock to just after a request on `day`, so that only the rest is drawn.
+
+    `factors` [trip] become the multipliers of the trips' demand.
+    """
     while sale.period + 1 < len(params.periods) and params.periods[sale.period + 1].start <= day:
         sale.period += 1
     period = params.periods[sale.period]
@@ -172,15 +186,16 @@ def unroll(
     keys: np.ndarray,
     day: float,
     factors: Any,
-    types: np.ndarray,
-    days: np.ndarray,
-    starts: np.ndarray,
+    drawn: Any,
 ) -> None:
-    """Draw an episode for each key on train 0; with `factors` [key, trip], only its rest.
+    """Draw all the requests of one episode for each random key, into the `Arrivals` `drawn`.
 
-    `starts` counts all the requests, also those for which `types` and `days` have no room.
+    Given demand multipliers `factors` [key, trip], it draws only the requests after `day`. Train 0
+    of `state` is used for the drawing. `starts` gets where each episode begins, and counts all the
+    requests, also those for which `types` and `days` have no room.
     """
     sale, at = state.sales[0], 0
+    types, days, starts = drawn
     for k in range(len(keys)):
         sale.episodes = keys[k]
         if factors is None:

@@ -57,7 +57,10 @@ def continued_with_customers(
 
 
 def turn_to_script(params: EnvParams, state: EnvState) -> None:
-    """Make a single train take its further requests from the list that `params` replays."""
+    """Switch a single train, in mid-episode, from random requests to the list held in `params`.
+
+    The list covers the whole episode, and the train goes on from its current request's number.
+    """
     sale = state.sales[0]
     if sale["offer"] != NO_REQUEST:
         repeats = 0 if state.customers is None else state.customers["repeats"][0]
@@ -76,7 +79,11 @@ def reschedule(
     coaches: np.ndarray,
     buy_ups: np.ndarray,
 ) -> None:
-    """Replace a single train's coming cancellations by those of the `pending` listed requests."""
+    """Replace a single train's scheduled cancellations, after it has been given a new future.
+
+    `pending` has the numbers of the booked requests that will be cancelled, in the list that
+    `params` replays. `coaches` and `buy_ups` are by request.
+    """
     heap = np.zeros(len(pending), CANCELLATION)
     heap["offer"] = [_offer_of(params, number, buy_ups[number]) for number in pending]
     heap["day"], heap["coach"] = (

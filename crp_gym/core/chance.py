@@ -20,14 +20,17 @@ def mix(state: Any) -> Any:
 
 @hot_kernel
 def uniform(sale: Any) -> float:
-    """Draw a number from [0, 1) from the sale's stream."""
+    """Draw a uniform number from [0, 1), and advance the sale's own random state."""
     sale.stream += GOLDEN
     return np.int64(mix(sale.stream) >> np.uint64(11)) * 2.0**-53
 
 
 @hot_kernel
 def factor(sale: Any, variance: float) -> float:
-    """Draw a gamma variate of mean 1 from the sale's stream (Marsaglia and Tsang, 2000)."""
+    """Draw a demand multiplier: a gamma variate with mean 1 and this `variance`.
+
+    It uses the sale's own random numbers, and the method of Marsaglia and Tsang (2000).
+    """
     if variance < 1e-12:
         return 1.0
     shape, scale = 1.0 / variance, variance
@@ -50,7 +53,10 @@ def factor(sale: Any, variance: float) -> float:
 
 @hot_kernel
 def pick(sale: Any, table: np.ndarray, row: int, first: Any, count: int) -> int:
-    """Draw a number below `count`, by the columns from `first` of one row of an alias table."""
+    """Draw an index below `count` from a discrete distribution, by Walker's alias method.
+
+    The distribution's alias table is `table[row, first : first + count]`.
+    """
     point = uniform(sale) * count
     column = np.int64(point)
     cell = table[np.uintp(row), np.uintp(first + column)]

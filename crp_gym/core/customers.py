@@ -26,7 +26,10 @@ _DRAWS = 3  # of each customer
 
 @hot_kernel
 def _customer_draw(sale: Any, draw: int) -> float:
-    """Return one of the three random numbers, from [0, 1), of the customer on show."""
+    """Return one of the current customer's three uniform random numbers.
+
+    They decide how far it buys up, whether it cancels, and when.
+    """
     bits = mix(
         mix(sale.episodes ^ _CUSTOMER_STREAM) + GOLDEN * np.uint64(_DRAWS * sale.number + draw)
     )
@@ -52,9 +55,10 @@ def _buy_up_share(behaviour: Any, reaction: Any, part_of_sale: float) -> float:
 
 @hot_kernel
 def react(params: EnvParams, behaviour: Any, state: EnvState, i: Any, action: int) -> bool:
-    """Let the customer on show react to the decision, and return whether it asks again.
+    """Simulate the current customer's reaction to the decision, and return whether it asks again.
 
-    A seated group may schedule its cancellation. A refused one may put a dearer offer on show.
+    A seated group may schedule its cancellation. A refused one may buy up, and its request in the
+    next dearer class then becomes the current one.
     """
     sale, customers, coaches = state.sales[i], state.customers[i], params.seats.shape[1]
     reaction = behaviour.reactions[sale.offer]
@@ -77,7 +81,9 @@ def react(params: EnvParams, behaviour: Any, state: EnvState, i: Any, action: in
 
 @hot_kernel
 def best_offer(params: EnvParams, behaviour: Any, sale: Any, chance: float) -> int:
-    """Return the dearest offer that the customer on show would make and not cancel.
+    """Return the dearest fare that the current customer would pay and not cancel, as an offer.
+
+    That is an index into `params.offers`.
 
     This uses hindsight. It is NO_REQUEST if the customer would cancel in every class. `chance` is
     the probability that the customer has bought up as far as it has.

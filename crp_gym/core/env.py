@@ -186,7 +186,11 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         return self._obs.copy(), info
 
     def _follow_requests(self) -> None:
-        """Set up what reads the episode's requests: the regret reward, `strict` and the ledger."""
+        """Set up the parts that need the episode's whole list of requests.
+
+        These are the reward `"regret"`, the reseating under fairness `"strict"`, and the `Ledger`
+        of bookings that rules and seat numbers use.
+        """
         if self._regret is not None:
             self._regret.open(self._params, self._state, _THE_TRAIN, self._requests is not None)
         if self.fairness == "strict":
@@ -244,7 +248,7 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
         return self._rule is not None
 
     def _update_layers(self, info: dict[str, Any]) -> None:
-        """Bring the ledger up to the request on show, and narrow the coaches' mask by the rule."""
+        """Record the last booking and any cancellations, and apply the user's rule to the mask."""
         ledger, number, mask = self._ledger, len(self._taken), self._state.mask[0]
         assert ledger is not None
         if number and not self.repeats and (coach := self._coach_of(self._taken[-1])) is not None:

@@ -64,7 +64,7 @@ def _decide(
 
 @hot_kernel
 def refill(params: EnvParams, state: EnvState, i: int, free: np.ndarray) -> None:
-    """Set a train's free seats, [leg, coach], and show its request against them."""
+    """Set train `i`'s free seats to `free` [leg, coach], and update its mask and observation."""
     _set_free(params, state, i, free)
     show(params, state, i)
 

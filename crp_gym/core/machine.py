@@ -136,6 +136,6 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, *index: Any) -> 
 
 
 def _spread(builder: Any, value: Any, lanes: int) -> Any:
-    """`value` in every lane."""
+    """Emit the LLVM code for a SIMD vector that holds `lanes` copies of `value`."""
     one = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, _ZERO)
     return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, lanes)(None))

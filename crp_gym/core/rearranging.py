@@ -19,7 +19,10 @@ class Rearranger:
         self.refusals = Refusals()
 
     def make_room(self, taken: list[int], free: np.ndarray) -> tuple[list[int], np.ndarray] | None:
-        """Return new coaches and free seats that make room for the next request, or None."""
+        """Try to make room for the next request by moving accepted groups between coaches.
+
+        Returns the groups' new coaches and the new free seats, or None if there is no way.
+        """
         number, reject = len(taken), len(self.seats)
         legs, size = self.groups.legs[number], int(self.groups.size[number])
         pooled = free.sum(axis=0)[legs[: self.real_legs]].min()

@@ -33,7 +33,11 @@ _RESIDUAL = np.dtype([("capacity", "f8"), ("widest", "i8")])
 
 
 class Shaping(NamedTuple):
-    """What the regret reward keeps for some trains: their potential H, and the LP that gives it."""
+    """The arrays behind `reward="regret"`, which is potential-based shaping of the revenue.
+
+    Each train's potential H is the most that its real future requests could pay for its free seats,
+    by an LP. This holds H, that LP, and those requests.
+    """
 
     replaying: bool  # whether it serves the trains that replay a list, or those that draw
     row_of: np.ndarray  # [offer]. Without a list, type t has row t
@@ -97,21 +101,29 @@ def build_shaping(scenario: Scenario, count: int, replay: EnvParams | None = Non
 
 
 def clear_shaping(shaping: Shaping, which: np.ndarray) -> None:
-    """Reset the LP and the coming demand of the trains that `which` [train] marks."""
+    """Reset the reward shaping's LP and its future demand, for the trains marked in `which`."""
     for array in (shaping.lp.tableau, shaping.lp.basis, shaping.lp.served):
         array[:-1][which] = array[-1]
     shaping.coming[which] = 0.0
 
 
 def start_shaping(params: EnvParams, state: EnvState, shaping: Shaping, which: np.ndarray) -> None:
-    """Work out the potential of the trains that `which` marks, from where each sale stands."""
+    """Compute the reward shaping's first potential for the trains that `which` [train] marks.
+
+    The potential is the LP value of the requests that follow, from where each sale now stands.
+    """
     clear_shaping(shaping, which)
     _count_all(params, state, shaping, which)
     _update_all(params, state, shaping, which, np.zeros(len(which)))
 
 
 class Regret:
-    """The regret reward of some trains. Around each step, call `before` and `after`."""
+    """Computes `reward="regret"` for a batch of trains: revenue, with potential-based shaping.
+
+    The reward is price + H(after) − H(before), where H is the most that the real future requests
+    could pay for the free seats, by an LP. So it is minus what the decision lost in hindsight.
+    Around each step, call `before` and `after`.
+    """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         self._scenario, self._count = scenario, count
@@ -122,7 +134,7 @@ class Regret:
         self._shaping = {key: writable(shaping) for key, shaping in self._shaping.items()}
 
     def open(self, params: EnvParams, state: EnvState, which: np.ndarray, replaying: bool) -> None:
-        """Set up the reward of the trains that `which` marks, which have just begun an episode."""
+        """Compute the first shaping potential of the trains in `which`, as their episodes begin."""
         if replaying or replaying not in self._shaping:
             replay = params if replaying else None
             self._shaping[replaying] = build_shaping(self._scenario, self._count, replay)
@@ -144,7 +156,10 @@ class Regret:
 
 @hot_kernel
 def count_coming(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> None:
-    """Add the rest of train `i`'s sale to `coming`, by drawing ahead and going back."""
+    """Count the passengers of train `i`'s real future requests into `shaping.coming`.
+
+    It draws the rest of the episode, and then restores the train's random state.
+    """
     shaping.spare[0] = state.sales[i]
     sale = state.sales[i]
     if not _is_repeat(params.behaviour, state, i):
@@ -158,7 +173,7 @@ def count_coming(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -
 
 @hot_kernel
 def remove_request(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> None:
-    """Take the request on show off those to come, as it is about to be decided."""
+    """Subtract the current request from the future demand in `shaping`, before it is decided."""
     if not _is_repeat(params.behaviour, state, i):
         _add(params, shaping, i, best_offer(params, params.behaviour, state.sales[i], 1.0), -1)
 
@@ -178,7 +193,9 @@ def _add(params: EnvParams, shaping: Shaping, i: int, offer: int, groups: int) -
 
 @hot_kernel
 def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: int) -> float:
-    """Work out the potential of train `i` again, and return its change.
+    """Recompute train `i`'s shaping potential, and return its change, which is added to the reward.
+
+    The potential is the most that the real future requests could pay for the free seats, by an LP.
 
     Each trip's demand is capped by what can still carry it, except under FCFS: shutting a trip
     out is the only way to reject it there, and the caps would charge for that at once.
@@ -209,9 +226,10 @@ def update_potential(params: EnvParams, state: EnvState, shaping: Shaping, i: in
 def _foresee(
     params: EnvParams, behaviour: Any, state: EnvState, shaping: Shaping, i: int, sign: int
 ) -> float:
-    """Free the seats that will be cancelled, and count a repeat on show; a `sign` of -1 undoes it.
+    """Adjust train `i` to what hindsight knows, before its shaping potential is computed.
 
-    Returns the refunds still to be paid.
+    A `sign` of 1 frees the seats of the bookings that will be cancelled, and counts a group that is
+    now buying up as future demand; -1 undoes that. Returns the refunds still to be paid.
     """
     refunds = 0.0
     if behaviour is not None:

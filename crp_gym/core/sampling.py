@@ -40,7 +40,10 @@ def stream_key(generator: np.random.Generator) -> int:
 
 
 def announce(key: int) -> None:
-    """Tell the `watchers` that the episode of this stream key is about to be drawn."""
+    """Tell the `watchers` that the episode with this random key is about to be drawn.
+
+    This is how a comparison catches a policy that simulates the episode on which it is scored.
+    """
     for watcher in watchers:
         watcher(key)
 
@@ -93,7 +96,7 @@ def sample_rest(
 
 
 def requests_of_stream(scenario: Scenario, key: int) -> Requests:
-    """Return the requests of the episode that a train draws from this stream key."""
+    """Return the requests of the episode that an environment draws from this 64-bit random key."""
     types, days, _ = _unroll(scenario, np.array([key], np.uint64))
     requests = requests_of(scenario, types, days)
     if scenario.buys_up or scenario.cancels:
@@ -112,7 +115,7 @@ def _unroll(
     room = int(1.5 * len(keys) * scenario.expected_requests) + 100
     while True:
         types, days = np.empty(room, np.int64), np.empty(room)
-        unroll(params, train, keys, day, factors, types, days, starts)
+        unroll(params, train, keys, day, factors, Arrivals(types, days, starts))
         if starts[-1] <= room:
             return Arrivals(types[: starts[-1]], days[: starts[-1]], starts)
         room = starts[-1]

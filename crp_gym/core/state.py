@@ -85,7 +85,7 @@ CANCELLATION = np.dtype([("day", "f8"), ("offer", "i4"), ("coach", "i4")])
 
 
 class Varied(NamedTuple):
-    """What drawing needs where demand varies between departures."""
+    """The tables for drawing requests on a line whose demand varies between departures."""
 
     trips: np.ndarray  # TRIP [period, trip]
     departure: float  # the variance of the departure's factor
@@ -94,7 +94,7 @@ class Varied(NamedTuple):
 
 
 class Behaviour(NamedTuple):
-    """What stepping needs where customers buy up or cancel."""
+    """The tables for simulating customers who buy up or cancel."""
 
     reactions: np.ndarray  # REACTION [offer]
     buy_up: np.ndarray  # a share of 1, and then each trip's shares by slice of the sale

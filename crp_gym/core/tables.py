@@ -41,7 +41,9 @@ _WORTH_COMPILING = 20_000  # cells of Walker's tables; Python pairs this many in
 def build_params(
     scenario: Scenario, fair: bool, varied: bool = False, customers: bool = False
 ) -> EnvParams:
-    """Return the scenario's tables for the kernels. Under `fair`, a group that fits is accepted.
+    """Return the scenario as the arrays that the compiled environment reads.
+
+    Under `fair`, a group that fits must be accepted.
 
     `varied` and `customers` ask for the tables of varying demand, and of buy-up and cancellations,
     even where the scenario has no need of them.
@@ -90,7 +92,7 @@ def _params(scenario: Scenario, varied: bool, customers: bool) -> EnvParams:
 
 
 def _with_reactions(params: EnvParams, scenario: Scenario, types: Requests) -> EnvParams:
-    """Return `params` with offers for the scenario's types, and how their customers react."""
+    """Return `params` extended by the scenario's request types, with buy-up and cancellations."""
     shares = shares_of(scenario)
     behaviour = Behaviour(np.zeros(1, REACTION), shares.buy_up, np.array(shares.cancel_edges))
     ladder = ladder_of(scenario, types)
@@ -127,9 +129,11 @@ def _with_asks(
     buy_up: np.ndarray,
     reactions: np.ndarray,
 ) -> EnvParams:
-    """Return `params` with an offer for each request, and one for each of its `buy_up` repeats.
+    """Return `params` with these requests in its table of offers, in every class they may try.
 
-    `reactions` is [request, ask], and lacks only the links to the dearer offers.
+    A request gets a row for its own class, and one for each of its `buy_up` dearer classes.
+    `reactions` [request, attempt] has the customer's behaviour at each of those attempts, and lacks
+    only the links from each row to the next dearer one.
     """
     asks, rows = np.nonzero(np.arange(reactions.shape[1])[:, None] <= buy_up)
     offers = np.full(reactions.shape, NO_REQUEST)

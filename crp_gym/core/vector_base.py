@@ -114,7 +114,10 @@ class NativeVectorEnv(PlainSpec, VectorEnv):
         return which, options
 
     def _seed(self, seed: Seeds, which: np.ndarray, keys: np.ndarray, drawn: bool = True) -> None:
-        """Set the stream `keys` of the marked trains that get a seed, or that have no key yet."""
+        """Seed the trains that `which` marks, by writing their random keys into `keys`.
+
+        A train that is given no seed keeps its key, except at the first reset.
+        """
         seeds: Sequence[int | None]
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))

@@ -77,7 +77,11 @@ def _as_stated(scenario: Scenario, requests: Requests) -> tuple[Scenario, Reques
 
 
 def _strict_plan(scenario: Scenario, requests: Requests, rule: Rule | None) -> Plan:
-    """Play the requests under strict fairness, where every policy accepts the same groups."""
+    """Return the plan under fairness `"strict"`, by playing the requests in the environment.
+
+    That fairness accepts every group that fits once earlier groups change coaches. So the choice of
+    coach does not matter, and every policy accepts the same groups.
+    """
     env = CRPEnv(scenario, "strict", rule=rule)
     _, info = env.reset(options={"requests": requests})
     rewards, over = [], False

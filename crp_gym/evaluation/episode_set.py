@@ -81,18 +81,18 @@ class EpisodeSet:
 
     @property
     def drawn(self) -> list[str]:
-        """The columns of behaviour that a replayed list leaves unstated, and the scenario draws."""
+        """Which of `cancel_day` and `buy_up` are missing from a replayed list, and so are drawn."""
         logs = [log for log in self.logs if log is not None]
         has = {"cancel_day": self.scenario.cancels, "buy_up": self.scenario.buys_up}
         return [name for name in has if has[name] and any(getattr(n, name) is None for n in logs)]
 
     def try_variant(self) -> None:
-        """Raise now, not in each task, if the rule is faulty or the line cannot be played so."""
+        """Try out the user's rule or seat numbers, so a fault raises before any task starts."""
         if self.variant != PLAIN and self.rule_digest is None:
             self.variant.make_env(self.scenario, self.fairness)
 
     def tasks(self, entrant: Entrant) -> dict[int, Task]:
-        """Return the tasks in which a policy plays all the episodes, each by its first episode."""
+        """Split a policy's episodes into tasks for the workers, keyed by their first episode."""
         listed, count = list(enumerate(self.logs, self.seed)), entrant.episodes_per_task
         return {
             first: Task(

@@ -117,7 +117,10 @@ class Run:
         return _Player(name, each, self.episodes.fairness, self.episodes.variant)
 
     def _to_confirm(self, name: str, seeds: list[Entrant]) -> list[_Player]:
-        """Return the players that must play again to show that a stored row is still theirs."""
+        """Return the players to rerun, to confirm that a name's stored scores are this policy's.
+
+        There are none if the policy's digest is the one that was stored.
+        """
         identities = [each.identity for each in seeds]
         if all(identities) and identities == self.stored.get("identities", {}).get(name):
             return []
@@ -237,7 +240,7 @@ class Run:
 
 
 def _bound(name: str, solver: Exact, variant: Variant = PLAIN) -> _Player:
-    """Return the player that solves each episode for the optimum, or for the fair bound."""
+    """Wrap a solver as a player, so an episode's optimum or bound is computed like a policy."""
     entered = entrant(name, solver)._replace(episodes_per_task=_OPTIMA_A_TASK)
     return _Player(name, entered, "none", variant)
 

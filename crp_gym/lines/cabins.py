@@ -43,7 +43,11 @@ def cabins_of(scenario: Scenario) -> tuple[Cabin, ...]:
 
 
 def _line_of(cabin: Cabin) -> Scenario:
-    """Return the cabin as a scenario. Its `line` is still the whole train."""
+    """Return a scenario with only this cabin's coaches, classes and trips.
+
+    A cabin is a part of the train that shares no coach or class with the rest. At this point,
+    `cabin.line` is still the whole train's scenario.
+    """
     train, classes = cabin.line, cabin.classes.tolist()
     is_open = train.open_coaches[np.ix_(cabin.classes, cabin.coaches)]
     coaches = [

@@ -67,7 +67,7 @@ class Forecast:
         return remaining * self.factors[self.scenario.type_trip]
 
     def draw(self, rng: np.random.Generator, count: int = 1) -> np.ndarray:
-        """Draw [count, trip] demand factors from the posterior. Each row multiplies the rates."""
+        """Draw [count, trip] multipliers of the trips' usual demand, from their posterior."""
         grid, weights = np.empty((2, _POINTS))
         weigh(self._prior, self._seen, self._expected, grid, weights)
         levels = rng.choice(grid, count, p=weights)
@@ -89,13 +89,16 @@ class Forecast:
 
 @hot_kernel
 def trip_factor(prior: Prior, departure: float, seen: float, expected: float) -> float:
-    """Return one trip's mean demand factor, given the departure's, and its requests so far."""
+    """Return the posterior mean of one trip's demand multiplier, given the whole departure's."""
     return departure * (1 + prior.trip * seen) / (1 + prior.trip * departure * expected)
 
 
 @kernel
 def mean_factors(prior: Prior, seen: np.ndarray, day: float, points: int) -> np.ndarray:
-    """Return [trip]: each trip's mean demand factor given the requests `seen`, on a grid."""
+    """Return [trip]: the posterior mean of each trip's demand multiplier, given its requests.
+
+    The multiplier that all trips of the departure share is integrated out on a grid.
+    """
     expected, factors = np.zeros(len(seen)), np.zeros(len(seen))
     levels, weights = np.zeros(points), np.zeros(points)
     expected_by(prior, day, expected)
@@ -113,7 +116,10 @@ def mean_factors(prior: Prior, seen: np.ndarray, day: float, points: int) -> np.
 def _factors_given(
     prior: Prior, departures: np.ndarray, seen: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
-    """Return [departure, trip]: each trip's mean demand factor, for each departure's factor."""
+    """Return [departure, trip]: each trip's mean demand multiplier, for each of `departures`.
+
+    Those are candidate values of the multiplier that all trips of the departure share.
+    """
     factors = np.zeros((len(departures), len(seen)))
     for row in range(len(departures)):
         for trip in range(len(seen)):
@@ -138,9 +144,10 @@ def expected_by(prior: Prior, day: float, expected: np.ndarray) -> None:
 def weigh(
     prior: Prior, seen: np.ndarray, expected: np.ndarray, levels: np.ndarray, weights: np.ndarray
 ) -> None:
-    """Write the posterior of the departure's demand factor, as a grid.
+    """Compute on a grid the posterior of how busy this departure is, as a multiple of usual demand.
 
-    `levels` gets evenly spaced logarithms of the factor, and `weights` their probabilities.
+    `levels` gets evenly spaced logarithms of that multiplier, and `weights` their probabilities.
+    `seen` and `expected` [trip] are the real and the usual numbers of requests so far.
     """
     points = len(levels)
     if prior.departure < _NO_VARIANCE:
@@ -165,13 +172,13 @@ def weigh(
 
 @hot_kernel
 def likeliest_departure(prior: Prior, seen: np.ndarray, expected: np.ndarray) -> float:
-    """Return the departure's likeliest demand factor. It is near the mean, and needs no grid."""
+    """Return the departure's likeliest demand multiplier. It is near the mean and needs no grid."""
     return 1.0 if prior.departure < _NO_VARIANCE else np.exp(_mode(prior, seen, expected)[0])
 
 
 @hot_kernel
 def _log_density(prior: Prior, seen: np.ndarray, expected: np.ndarray, level: float) -> float:
-    """Return the log posterior, up to a constant, that the departure's factor is exp(level)."""
+    """Return the unnormalised log posterior that the departure's demand multiplier is e^level."""
     departure, variance = np.exp(level), prior.trip
     total = (level - np.expm1(level)) / prior.departure
     for trip in range(len(seen)):
@@ -185,7 +192,10 @@ def _log_density(prior: Prior, seen: np.ndarray, expected: np.ndarray, level: fl
 
 @hot_kernel
 def _mode(prior: Prior, seen: np.ndarray, expected: np.ndarray) -> tuple[float, float]:
-    """Return the likeliest logarithm of the departure's factor, and the posterior's width."""
+    """Return the posterior mode of the log of the departure's demand multiplier, and the sd there.
+
+    The sd is that of Laplace's approximation.
+    """
     level, bend = 0.0, 1.0
     for _ in range(60):
         departure = np.exp(level)

@@ -19,7 +19,10 @@ _SLICES = 5  # of a booking curve
 
 
 class Draws:
-    """The random numbers that generate one line. `ranges` has each name's bounds, or its value."""
+    """The seeded random draws from which one scenario is generated.
+
+    `ranges` has the bounds, or the fixed value, of each named parameter.
+    """
 
     def __init__(self, seed: int, ranges: dict[str, Any]) -> None:
         self.unit = random.Random(seed).random

@@ -65,7 +65,10 @@ def exact_line(number: int) -> dict[str, Any]:
 
 
 def _with_groups(keys: dict[str, Any], shares: dict[int, float], power: float) -> dict[str, Any]:
-    """Return group sizes and trips that bring the same passengers in other groups."""
+    """Return a scenario file's `group_sizes` and `trips`, changed to these `shares` of group sizes.
+
+    The expected passengers stay the same, and a group pays fare × size ** `power`.
+    """
     sizes = range(1, max(shares) + 1)
     mean_before = math.fsum(size * share for size, share in enumerate(keys["group_sizes"], 1))
     mean_after = math.fsum(size * share for size, share in shares.items())

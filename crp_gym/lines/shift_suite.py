@@ -15,7 +15,7 @@ _FIRST_SEED = 100  # of the generator, past the lines of the other suites
 
 
 class Shift(NamedTuple):
-    """How one line differs from those of training."""
+    """How one line of the suite `shift` differs from the lines on which agents train."""
 
     kind: str  # "longer", "oversold" or "misforecast"
     ranges: dict[str, Any]  # for the generator; they make the forecast, which a policy is given
@@ -24,7 +24,10 @@ class Shift(NamedTuple):
 
 
 def _longer(kind: str, legs: int, coaches: int, variation: float) -> Shift:
-    """Return a shift with few coaches, which keep the sale short and its optimum quick."""
+    """Describe a line with more legs than agents train on, for the suite `shift`.
+
+    It has few coaches, which keep the sale short and its optimum quick.
+    """
     ranges = {"legs": legs, "coaches": coaches, "classes": (1, 2), "load": (1.2, 2.2)}
     return Shift("longer", ranges | {"kind": kind, "variation": variation})
 

@@ -33,7 +33,7 @@ _MIX = (
 
 
 def training_line(seed: int) -> Scenario:
-    """Return a line of the usual mix. Any 16 seeds in a row give each kind of line its share.
+    """Generate a scenario to train on. Any 16 seeds in a row give each kind of line its share.
 
     Use seeds of `seeds.TRAINING`, on which nothing is scored.
     """
@@ -41,7 +41,11 @@ def training_line(seed: int) -> Scenario:
 
 
 def wide_training_line(seed: int) -> Scenario:
-    """Return a line of the wide mix. Of any 23 seeds in a row, 16 give the usual mix's kinds."""
+    """Generate a scenario to train on: of a kind that `training_line` gives, or an unusual one.
+
+    Of any 23 seeds in a row, 16 give the usual kinds. The others have, for example, one-seat
+    coaches or very large groups.
+    """
     place = seed % (len(_MIX) + len(_UNUSUAL))
     if place < len(_MIX):
         return generate_scenario(seed, **_MIX[place])
@@ -50,7 +54,7 @@ def wide_training_line(seed: int) -> Scenario:
 
 
 def _with_parties(seed: int, draws: Draws) -> Keys:
-    """Small groups, and now and then a party that takes from a sixth of a coach to all of it."""
+    """Generate a line with small groups, and rare ones that take from a sixth to all of a coach."""
     seats = int(draws.ratio(16, 110))
     ranges = {"legs": (1, 6), "coaches": (2, 10), "seats": (seats, seats + seats // 4)}
     line = _keys(seed, kind="open", largest_group=(1, 5), load=(0.7, 2.6), **ranges)
@@ -66,7 +70,10 @@ def _with_parties(seed: int, draws: Draws) -> Keys:
 
 
 def _of_single_seats(seed: int, draws: Draws) -> Keys:
-    """Up to 360 coaches of one seat. On half of these lines, a trip's length says when it books."""
+    """Generate a line with up to 360 coaches of one seat.
+
+    On half of these lines, a trip's length says when it books.
+    """
     ranges = {"legs": (2, 8), "coaches": int(draws.ratio(12, 361)), "load": (0.8, 2.2)}
     line = _keys(seed, kind="compartments", seats=1, largest_group=1, mixed=False, **ranges)
     stops, tilt = line["stations"], draws.pick([0, 1]) * draws.between(-4, 8)
@@ -77,13 +84,13 @@ def _of_single_seats(seed: int, draws: Draws) -> Keys:
 
 
 def _of_tiny_coaches(seed: int, draws: Draws) -> Keys:
-    """Up to 120 coaches of two or three seats."""
+    """Generate a line with up to 120 coaches of two or three seats."""
     ranges = {"legs": (1, 8), "coaches": int(draws.ratio(4, 121)), "load": (0.7, 2.6)}
     return _keys(seed, kind="compartments", seats=(2, 3), largest_group=(1, 3), **ranges)
 
 
 def _of_large_groups(seed: int, draws: Draws) -> Keys:
-    """A line of the kind `packing`, whose largest groups have 10 to 30 people."""
+    """Generate a line of the kind `packing`, whose largest groups have 10 to 30 people."""
     ranges = {"coaches": (3, 16), "seats": (16, 80), "load": (0.8, 2.2)}
     return _keys(seed, kind="packing", largest_group=(10, 30), **ranges)
 

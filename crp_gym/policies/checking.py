@@ -110,7 +110,10 @@ def _is_usual(layout: Layout, obs: Any, mask: Any) -> bool:
 
 
 def _own(layout: Layout, obs: Any, refuses_wrapped: bool) -> np.ndarray | None:
-    """Return the observation in float32. If it is not this line's own, raise or return None."""
+    """Return `obs` in float32 if it is a valid observation of the policy's line, and else None.
+
+    With `refuses_wrapped`, an invalid one raises `InputError` instead.
+    """
     try:
         own = checked_observation(layout, obs)
         if own.ndim != 1:

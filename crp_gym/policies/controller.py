@@ -150,7 +150,11 @@ class Controller(Policy):
     def _act_on_equivalent(
         self, equivalence: Equivalence, request: Request, obs: np.ndarray, mask: np.ndarray
     ) -> int:
-        """Decide a request as it would look on the line where nobody buys up or cancels."""
+        """Decide a request by asking `choose` about a stand-in without buy-up or cancellations.
+
+        `choose` sees the request at its marginal price, and sees as free the seats that
+        cancellations are expected to return.
+        """
         shown, coach = equivalence.request(request), None
         priced = shown._replace(price=max(shown.price, 0.0))
         if not mask[-1]:

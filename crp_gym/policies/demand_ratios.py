@@ -54,7 +54,9 @@ def build_counts(scenario: Scenario, trains: int) -> Counts:
 
 @hot_kernel
 def append_ratios(counts: Counts, first_train: int, obs: np.ndarray, out: np.ndarray) -> int:
-    """Count each row's request, and write the row with its ratios to `out`.
+    """Count each observation's request, and copy it to `out` with `DemandSoFar`'s entries appended.
+
+    Those entries compare the requests seen with those expected.
 
     A request that is shown twice counts once. The result is -1, or else the number of a request
     that does not follow the last one, since some were not shown.

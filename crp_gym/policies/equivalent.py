@@ -73,14 +73,14 @@ class Equivalence:
         self.staying = np.divide(equivalent, real, out=np.ones(len(real)), where=real > 0)
 
     def no_bookings(self) -> np.ndarray:
-        """Return the table that `book` fills, as it is before any booking.
+        """Return a new table in which `book` records a sale's bookings, to predict cancellations.
 
         It is [2, moment, leg]: the seats booked in each moment, and those to be cancelled.
         """
         return self._prior.copy()
 
     def book(self, bookings: np.ndarray, request: Request) -> None:
-        """Add a real request that was accepted to the table of `bookings`."""
+        """Record an accepted request in `bookings`, from which cancellations are predicted."""
         trip, seats = self._layout.trip(request), request.size * request.legs
         cancel = self._cancel[trip] if trip >= 0 else 0.0
         bookings[:, self._moment(request.day)] += seats, seats * cancel
@@ -144,9 +144,10 @@ class Equivalence:
     def _margins(
         self, period: int, trip: int, size: int, price: float
     ) -> Iterator[tuple[float, float]]:
-        """Split a group into shares that neither buy up nor cancel. Yield each with its price.
+        """Split a group that may buy up or cancel into fractions of groups that do neither.
 
-        The first is what selling it its own class adds.
+        Yields each fraction with its marginal price, as in Fiig's marginal revenue transformation.
+        The first is what selling the group its own class adds.
         """
         trips, in_time = self.scenario.trips, self._in_time.item(period)
         offers, reach = [], 1.0  # S and R of each class that it may book
@@ -170,7 +171,10 @@ class Equivalence:
 
 @lru_cache(maxsize=4)
 def equivalence_for(scenario: Scenario, fairness: str = "none") -> Equivalence | None:
-    """Return the scenario's equivalent line, or None if nobody buys up or cancels on it."""
+    """Return a stand-in for the scenario without buy-up or cancellations, for planners to use.
+
+    It is None if nobody buys up or cancels anyway.
+    """
     if fairness != "none" and scenario.buys_up:  # nobody who fits is refused, so nobody buys up
         trips = tuple(replace(trip, buy_up=()) for trip in scenario.trips)
         scenario = replace(scenario, trips=trips)
@@ -180,7 +184,7 @@ def equivalence_for(scenario: Scenario, fairness: str = "none") -> Equivalence |
 def _returns(
     scenario: Scenario, moments: np.ndarray, coming: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return two shares of the cancellations: those already past, and those yet to be resold.
+    """Return the shares of cancellations that are past, and that will come in time to resell.
 
     Both are [now, booked], by the moment that it is now and the moment of the booking.
 
@@ -197,7 +201,10 @@ def _returns(
 
 
 def _period_edges(scenario: Scenario) -> np.ndarray:
-    """Return the period edges, with more where buy-up or the chance of resale changes."""
+    """Return the scenario's period edges in days, with more cuts for buy-up and cancellations.
+
+    They are added where the share who buy up changes, or the chance of reselling a seat.
+    """
     edges = scenario.period_edges
     if not scenario.poisson:
         return edges

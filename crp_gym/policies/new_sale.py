@@ -16,7 +16,7 @@ Moment = tuple[float, float]  # an observation's entries for the request's numbe
 
 @formula
 def moment_of(obs: np.ndarray) -> Moment:
-    """Return how far the sale of this observation has come."""
+    """Return an observation's last two entries, for the request's number and the time left."""
     return float(obs[len(obs) - 2]), float(obs[len(obs) - 1])
 
 
@@ -40,11 +40,11 @@ class Decided(NamedTuple):
 
 
 def is_new_sale(layout: Layout, obs: np.ndarray, last: Decided) -> bool:
-    """Return `begins_sale` for a policy, which also knows what it answered last.
+    """Return whether `obs` begins a new sale, given the policy's `last` decision.
 
-    So it can tell that a second request 0 has gone back, where the number should have moved on.
-    It need not have if a refused group asks again, or if `encode` was given no number, which is
-    then 0 until the scenario expects a request.
+    Unlike `begins_sale`, this can tell that a second request with the number 0 begins a new sale,
+    where the number should have moved on. It need not have if a refused group asks again, or if
+    `encode` was given no number, which is then 0 until the scenario expects a request.
     """
     (number, time_left), moment = moment_of(obs), last.moment
     if number == 0:
@@ -56,5 +56,5 @@ def is_new_sale(layout: Layout, obs: np.ndarray, last: Decided) -> bool:
 
 @lru_cache(maxsize=8)
 def empty_train_of(layout: Layout) -> np.ndarray:
-    """Return the least that each entry for the free seats can be while no seat is sold."""
+    """Return thresholds for an observation's free seats: if all are reached, no seat is sold."""
     return (layout.seats.ravel() - 0.5) / layout.largest_coach

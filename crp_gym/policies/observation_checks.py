@@ -61,7 +61,9 @@ def decision_fault(
     size_scale: float,
     numbered: bool,
 ) -> int:
-    """Return `SOUND` if the observation is sound and the mask allows only what is possible.
+    """Check an observation and its mask, and return the code of a fault, or else `SOUND`.
+
+    The mask may allow only coaches that have room.
 
     Where seats are `numbered`, `seats` is [seat, leg], and an allowed seat need only be free.
     """

@@ -29,7 +29,11 @@ class Inventory(NamedTuple):
 
 
 class Customers(NamedTuple):
-    """The requests of several departures, end to end, with what each would do at every ask."""
+    """The requests of several departures, as arrays for the fast simulator of a booking system.
+
+    Along the axis `ask`, 0 is the request itself, and each later entry is the next dearer class
+    that the group would try if refused.
+    """
 
     starts: np.ndarray  # [departure + 1]: where each departure's requests begin
     size: np.ndarray  # [request]: the people in the group
@@ -59,7 +63,9 @@ def inventory_of(scenario: Scenario) -> Inventory:
 
 
 def customers_of(scenario: Scenario, requests: Requests, starts: np.ndarray) -> Customers:
-    """Return requests for the scenario's trips as the simulator takes them.
+    """Convert requests into `Customers`, the arrays that the fast simulator `sell` takes.
+
+    It adds the dearer classes that each group would try, and when it would cancel.
 
     `requests` holds several departures end to end, and `starts` says where each begins.
     """
@@ -83,7 +89,11 @@ def no_controls(inventory: Inventory) -> Controls:
 
 
 def sell(inventory: Inventory, customers: Customers, controls: Controls) -> np.ndarray:
-    """Sell each departure. Return [request]: the ask at which it got seats, or -1 if at none."""
+    """Simulate the sale of each departure under these booking limits, closing days and bid prices.
+
+    Returns [request]: how many classes the group bought up before it got seats, or -1 if it got
+    none.
+    """
     return _sell(inventory, customers, controls)[0]
 
 
@@ -182,7 +192,10 @@ def _first_ask_on_sale(
     free: np.ndarray,
     quota: np.ndarray,
 ) -> int:
-    """Return the first of the request's asks that the controls allow, or -1."""
+    """Return how many classes the group must buy up to reach one that the controls sell, or -1.
+
+    It is -1 if they sell none of the classes that the group would try.
+    """
     day, size = customers.day[request], customers.size[request]
     least = _bid_price(controls, free, legs, day) * size * (1 - 1e-9)
     for ask in range(customers.trip.shape[1]):
@@ -200,7 +213,10 @@ def _first_ask_on_sale(
 
 @hot_kernel
 def _use_quota(quota: np.ndarray, own_rank: int, legs: np.ndarray, passengers: int) -> None:
-    """Take passengers from what is left [rank, leg] of their class's limit and the dearer ones."""
+    """Count passengers against the nested booking limits of their class and of all dearer ones.
+
+    `quota` [rank, leg] is what is left of each limit, from the cheapest class up.
+    """
     for rank in range(own_rank, len(quota)):
         for leg in range(len(legs)):
             quota[rank, leg] -= passengers * legs[leg]

@@ -9,7 +9,7 @@ _reporters: list[object] = []
 
 @contextmanager
 def activity(words: str | Callable[[], str]) -> Iterator[None]:
-    """Name what the block does, as in "Fitting". `crp` says so whenever it has been silent."""
+    """Name the work of a `with` block, as in "Fitting", for `crp` to print during a long wait."""
     _current.append(words)
     try:
         yield
@@ -19,7 +19,7 @@ def activity(words: str | Callable[[], str]) -> Iterator[None]:
 
 @contextmanager
 def reported_elsewhere() -> Iterator[None]:
-    """Keep progress bars from writing lines to a log, since the caller reports the activity."""
+    """Stop progress bars from printing lines of text, in a block whose caller reports progress."""
     _reporters.append(None)
     try:
         yield

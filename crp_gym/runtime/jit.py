@@ -20,20 +20,24 @@ _HOT: dict[str, Any] = {"_nrt": False, "forceinline": True}
 
 
 def kernel(function: F) -> F:
-    """Compile a function on first use, keeping the machine code on disk where that is possible.
+    """Compile a function with Numba on first use, and cache the machine code on disk if possible.
 
-    Python and other kernels can both call the result. `__wrapped__` is the function uncompiled.
+    The result is a *kernel*, which Python and other kernels can both call. `__wrapped__` is the
+    function uncompiled.
     """
     return _compile(function)
 
 
 def hot_kernel(function: F) -> F:
-    """Compile a kernel that allocates nothing, and so need not count references to its arrays."""
+    """Compile a function as `kernel` does, but without reference counting, for speed.
+
+    The function must allocate no arrays.
+    """
     return _compile(function, **_HOT)
 
 
 def formula(function: F) -> F:
-    """Let kernels call a small function, which Python callers run as it is, without compiling."""
+    """Let Numba-compiled code call a small function, which Python callers still run uncompiled."""
     overloaded = cast(F, wraps(function)(lambda *arguments: function(*arguments)))
     options = _OPTIONS | _HOT
     overload(overloaded, jit_options=cast(Any, options), strict=False)(lambda *_, **__: function)
@@ -41,14 +45,17 @@ def formula(function: F) -> F:
 
 
 def bind(function: F, *example: Any) -> F:
-    """Compile a kernel for arguments like `example`. The result is quick, and checks no types."""
+    """Compile a Numba function for the types of `example`, and return a fast, unchecked version.
+
+    The result skips Numba's check of its arguments, so they must have exactly those types.
+    """
     _require_compiler()
     dispatcher = cast(Any, function).dispatcher()
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, example))))
 
 
 class BoundKernel:
-    """A kernel that is bound to the types of its first call's arguments, for a policy to hold.
+    """A Numba function, fixed for speed to the types of its first call, for a policy to hold.
 
     Binding takes milliseconds, so copies of a policy in one process may share this object. A pickle
     of it holds no machine code, and binds again.
@@ -131,7 +138,7 @@ def _safe_cache_class() -> Any:
 
 
 def _digests(function: Any) -> tuple[str, ...]:
-    """Return a digest of the function's file, and of the file of each kernel that it calls."""
+    """Hash the source files of a function and of the compiled ones it calls, to detect edits."""
     reached, waiting = {function}, [function]
     while waiting:
         caller = waiting.pop()

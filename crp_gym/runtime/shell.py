@@ -12,7 +12,10 @@ def shell_words(*words: str) -> str:
 
 
 def _for_windows(word: str) -> str:
-    """cmd.exe keeps single quotes as part of the word. It and PowerShell both drop double ones."""
+    """Quote one word of a command line for Windows, if it needs quotes.
+
+    cmd.exe keeps single quotes as part of the word. It and PowerShell both drop double ones.
+    """
     if re.fullmatch(r"[\w+=:./\\-]+", word):
         return word
     # list2cmdline escapes rightly, but quotes only for a space: lend it one, and take it back.

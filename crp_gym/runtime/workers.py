@@ -53,7 +53,10 @@ class Workers:
 
     @contextmanager
     def head_start(self, tasks: int, prepare: Callable[[], Any]) -> Iterator[None]:
-        """Start processes for about so many tasks, and let each call `prepare` in the meantime."""
+        """Start the worker processes early, so that they warm up while the caller does other work.
+
+        `tasks` is about how many tasks will come, and each process warms up by calling `prepare`.
+        """
         try:
             if (size := self._processes(tasks)) > 1 and self._address is None:
                 pool = self._pool_of(size)

@@ -50,7 +50,7 @@ class Kinds(NamedTuple):
 
 
 def kinds_of(seats: np.ndarray, requests: Requests) -> Kinds:
-    """Sort the requests into kinds, for a train with these `seats` [coach, leg]."""
+    """Group requests by legs and size, for the FCFS bound on a train of `seats` [coach, leg]."""
     members = alike(requests.legs, requests.size)
     of_request, first = labels_of(requests.legs, requests.size)
     legs, size = requests.legs[first], seats_needed(requests.size[first])
@@ -59,7 +59,7 @@ def kinds_of(seats: np.ndarray, requests: Requests) -> Kinds:
 
 
 def surely_accepted(kinds: Kinds, deadline: Deadline) -> np.ndarray:
-    """Return, for each request, whether every fair plan accepts it.
+    """Return, for each request, whether every plan under first come, first served accepts it.
 
     That is so where too few passengers have asked before it to block every coach.
     Past the `deadline`, the routes that are left count as not sure.
@@ -76,10 +76,10 @@ def surely_accepted(kinds: Kinds, deadline: Deadline) -> np.ndarray:
 
 
 def dominance(kinds: Kinds) -> Iterator[np.ndarray]:
-    """Yield arrays [pair, 2] of requests, where a fair plan that accepts the second accepts both.
+    """Yield pairs of requests [pair, 2], where under FCFS accepting the second implies the first.
 
-    This is the paper's Remark 2. A request *dominates* each earlier one of a lesser kind. By
-    transitivity it is enough to tie it to the latest of each such kind.
+    This is the paper's Remark 2. A request *dominates* each earlier one that is no larger and rides
+    no other leg. By transitivity it is enough to tie it to the latest of each such size and legs.
     """
     for kind, same in enumerate(kinds.members):
         for lesser in np.flatnonzero(kinds.lesser(kind)):
@@ -89,7 +89,10 @@ def dominance(kinds: Kinds) -> Iterator[np.ndarray]:
 
 
 def blocking_cut(kinds: Kinds, kind: int, y: np.ndarray) -> tuple[float, int, Row] | None:
-    """Find the blocking inequality of this kind that the LP's solution `y` breaks most.
+    """Find the most violated cut for the FCFS bound, among requests of one size and set of legs.
+
+    The cut is a *blocking inequality*: a request may be rejected only if enough earlier passengers
+    were accepted to leave no coach with room for it. `y` [request] is the LP's solution.
 
     Only requests at which the kind's y falls need a look. A later one has more terms to spare.
 
@@ -120,7 +123,9 @@ def _count(
     beyond: np.ndarray,
     lesser: np.ndarray,
 ) -> tuple[np.ndarray, int]:
-    """Build the left side of the blocking inequality for r, the last request of `y`.
+    """Build the left side of the cut that lets request r be rejected only if no coach has room.
+
+    r is the last request of the LP's solution `y`.
 
     Each earlier passenger is counted in the way that adds least.
 

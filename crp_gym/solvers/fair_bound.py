@@ -136,7 +136,7 @@ class FairRelaxation:
         return node._replace(split_on=self._most_in_doubt(y))
 
     def _add_cuts(self, y: np.ndarray, deadline: Deadline) -> bool:
-        """Add each kind's most broken inequality, and say whether there was any."""
+        """Add the most violated cut for each size and set of legs. Return whether there was any."""
         kinds = range(len(self.kinds.members))
         found = (blocking_cut(self.kinds, kind, y) for kind in kinds if deadline.left)
         cuts = [cut[1:] for cut in found if cut is not None and cut[0] > _BROKEN]

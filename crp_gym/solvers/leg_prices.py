@@ -31,7 +31,10 @@ BREAK = np.dtype([("step", "f8"), ("weight", "f8"), ("order", "i8")])
 
 
 class LegPrices(NamedTuple):
-    """Several copies of the pooled LP's dual, each of which starts from its last solution."""
+    """The LP that prices a seat on each leg, with all coaches pooled into one.
+
+    There are several copies, one for each sample of demand, and each starts from its last solution.
+    """
 
     paths: Paths  # the routes, as a tree
     path: np.ndarray  # [product]: its route in that tree
@@ -57,7 +60,10 @@ _DIRECTION, _COLUMN = 2, 3
 def build_leg_prices(
     paths: Paths, path: np.ndarray, fare: np.ndarray, legs: int, copies: int
 ) -> LegPrices:
-    """Set up the LP for products with this `path` in `paths` and this `fare` per passenger."""
+    """Set up `copies` of the LP that finds the bid price of each leg, with the coaches pooled.
+
+    Each product has its route, as the index `path` into `paths`, and its `fare` per passenger.
+    """
     unit = float(fare.max()) or 1.0
     nudges = np.random.RandomState(0).rand(len(fare))  # a frozen generator
     lp = LegPrices(
@@ -87,7 +93,10 @@ def forget(lp: LegPrices) -> None:
 
 @hot_kernel
 def place(lp: LegPrices, count: int, product: int, demand: float) -> int:
-    """Append a product's demand to the `count` that the next solve has. Return the new count."""
+    """Add a product's demand to the LP's next solve, which has `count` products so far.
+
+    Returns the new count. A demand of 0 is left out.
+    """
     order = lp.orders[count]
     order.fare, order.demand = lp.fare[product], demand
     order.path, order.product = lp.path[product], product
@@ -96,7 +105,10 @@ def place(lp: LegPrices, count: int, product: int, demand: float) -> int:
 
 @hot_kernel
 def value(lp: LegPrices, copy: int, count: int, seats: np.ndarray) -> float:
-    """Solve one copy of the LP for the `count` demands placed, and return its revenue."""
+    """Solve one copy of the LP for these `seats` [leg], and return its revenue.
+
+    Its demand is that of the `count` products that were added with `place`.
+    """
     bids, spare, load = lp.bids[copy], lp.by_leg[_SPARE], lp.by_path
     for path in range(len(load)):
         load[path] = 0.0
@@ -153,10 +165,10 @@ def _descend(lp: LegPrices, copy: int, count: int) -> float:
 
 @hot_kernel
 def _search(lp: LegPrices, copy: int, count: int, slope: float) -> tuple[bool, int, float]:
-    """Search along the direction in which the prices move, while the objective falls.
+    """Do the line search of one simplex step: move the legs' prices while the objective falls.
 
-    Returns:
-        Whether the search ended at a breakpoint; that breakpoint's order, or -1 - leg; the fall.
+    Returns whether it ended at a breakpoint; what enters the basis there, as an index into
+    `lp.orders` or as -1 - leg for a leg's slack; and the fall in the objective.
     """
     direction, along, bids, breaks = lp.by_leg[_DIRECTION], lp.by_path, lp.bids[copy], lp.breaks
     sum_along(lp.paths, direction, along)
@@ -200,7 +212,10 @@ def _search(lp: LegPrices, copy: int, count: int, slope: float) -> tuple[bool, i
 
 @hot_kernel
 def _exchange(lp: LegPrices, copy: int, row: int, entering: int) -> None:
-    """Pivot the order `entering`, or the leg -1 - `entering`, into this row of the basis."""
+    """Pivot a product or a leg's slack into this `row` of the LP's basis, and update the prices.
+
+    `entering` is an index into `lp.orders`, or -1 - leg for a slack.
+    """
     basis, inverse, prices = lp.basis[copy], lp.inverse[copy], lp.prices[copy]
     column, legs = lp.by_leg[_COLUMN], len(basis)
     for leg in range(legs):

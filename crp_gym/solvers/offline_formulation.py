@@ -77,13 +77,16 @@ def offline(
 
 
 def one_ask_each(scenario: Scenario, requests: Requests, buy_ups: np.ndarray | int = 0) -> Asks:
-    """Make each request one row of the model, in the class and at the price that it has."""
+    """Return the requests as candidates for the offline MIP, each only in its present class."""
     number, is_open = np.arange(len(requests)), scenario.open_coaches[requests.fare_class]
     return Asks(requests, number, np.broadcast_to(buy_ups, len(requests)), is_open)
 
 
 def every_ask(scenario: Scenario, requests: Requests) -> Asks:
-    """Make a row for each class in which a group would ask. One that it would cancel is closed."""
+    """Return the offline MIP's candidates: each request, in every class that it would buy up to.
+
+    A candidate whose booking would be cancelled has no open coach.
+    """
     ladder, buy_up, cancel_day = asks_of(scenario, requests)
     made = np.nonzero(np.arange(cancel_day.shape[1]) <= buy_up[:, None])
     fare_class, price = ladder.fare_class[made], ladder.price[made]
@@ -95,7 +98,10 @@ def every_ask(scenario: Scenario, requests: Requests) -> Asks:
 
 
 def model_of(scenario: Scenario, asks: Asks) -> OfflineModel:
-    """Build the labelled offline MIP without fairness, with a row of `x` for each ask."""
+    """Build the MIP for the hindsight optimum without fairness, with labelled variables.
+
+    `x` has a row for each of `asks`: a request, or its repeat in a dearer class.
+    """
     groups = Groups(asks.requests.legs, asks.requests.size)
     model = OfflineModel(scenario.seats, groups, asks.requests.price, is_open=asks.is_open)
     add_one_ask_only(model, model.y, asks.number)
@@ -104,7 +110,10 @@ def model_of(scenario: Scenario, asks: Asks) -> OfflineModel:
 
 
 def add_one_ask_only(model: Model, y: np.ndarray, number: np.ndarray) -> None:
-    """Let the model accept at most one of the asks `y` that share a request's `number`."""
+    """Add the constraints that sell each customer at most one of the classes that it would try.
+
+    `y` are the variables of acceptance, and `number` says which request each belongs to.
+    """
     for repeated in np.flatnonzero(np.bincount(number) > 1).tolist():
         model.add(dot(1, y[number == repeated]) <= 1, f"one_ask_{repeated}")
 

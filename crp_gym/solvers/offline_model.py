@@ -108,7 +108,11 @@ class FairModel(OfflineModel):
                 self.add(y[q] >= y[r], f"dominance_{q}_{r}")
 
     def add_fairness(self, pairs: Iterable[Iterable[int]]) -> None:
-        """For each (r, c), add the rows that let z call coach c too full for r only if it is."""
+        """Add the FCFS constraints for these pairs of a request r and a coach c.
+
+        They let z(r, l, c), which says that leg l of c is too full for r, be 1 only if earlier
+        bookings really make it so.
+        """
         for r, c in pairs:
             for leg in np.flatnonzero(self.requests.legs[r]).tolist():
                 if (leg, c) not in self._before:

@@ -31,7 +31,7 @@ from .train_states import (
 
 
 class Precision(NamedTuple):
-    """How finely a line is solved, and how large it may be for that."""
+    """The step size and number type of the exact dynamic programme, and its limits on size."""
 
     arrivals_a_step: float  # of the integration
     dtype: str  # of the stored values
@@ -187,9 +187,10 @@ def _solve(scenario: Scenario, fairness: str, most_open: int, precision: Precisi
 def expected_gain(
     scenario: Scenario, fairness: str, moves: Moves, values: np.ndarray, rates: np.ndarray
 ) -> np.ndarray:
-    """Return, for each state, the revenue that requests at these `rates` [type] add to `values`.
+    """Return, for each state of the train, the expected gain from deciding new requests best.
 
-    That is Σ rates(t) · G(values)(t), with G as this module defines it.
+    It is the sum over request types of `rates` [type] times the gain: the price, less the fall in
+    `values` [state] in the best coach. A request that fits nowhere or is better rejected gains 0.
     """
     return _gain(moves, values, rates, scenario.type_price, 0.0 if fairness == "none" else -np.inf)
 

@@ -105,7 +105,10 @@ def optimum_under_rule(
 
 
 def _worth_asking(asks: Asks, rows: RuleRows) -> np.ndarray:
-    """Return the asks that have an open coach, and no dearer twin that the rule treats alike."""
+    """Return the indices of the `asks` (requests, and their dearer repeats) worth modelling.
+
+    Those have an open coach, and the same customer has no dearer one that the rule treats alike.
+    """
     dearest: dict[tuple[int, int], int] = {}
     for ask in np.argsort(asks.requests.price, kind="stable").tolist():
         if rows.is_open[ask].any():
@@ -116,9 +119,11 @@ def _worth_asking(asks: Asks, rows: RuleRows) -> np.ndarray:
 def _with_closed_coaches_only(
     scenario: Scenario, asks: Asks, rows: RuleRows, live: np.ndarray, deadline: Deadline
 ) -> tuple[np.ndarray, float]:
-    """Solve a relaxation, and return each ask's coach or -1, and a bound.
+    """Solve for the optimum with only the part of a user's rule that closes coaches to requests.
 
-    In it each group pays its best price, and may sit wherever one of its `live` asks may.
+    This is a relaxation: each group pays its best price, and may sit wherever one of its `live`
+    asks (its request, or a repeat in a dearer class) may. Returns each ask's coach or -1, and a
+    bound on the revenue.
     """
     by_price = live[np.argsort(-asks.requests.price[live], kind="stable")]
     _, first, group = np.unique(asks.number[by_price], return_index=True, return_inverse=True)
@@ -135,7 +140,11 @@ def _with_closed_coaches_only(
 def _counted_model(
     scenario: Scenario, asks: Asks, rows: RuleRows, live: np.ndarray
 ) -> CountedSeating:
-    """Build the MIP of the `live` asks with the rule's constraints, with equal asks counted."""
+    """Build the MIP for the hindsight optimum with all the constraints of a user's rule.
+
+    It covers the `live` asks: requests, or their repeats in dearer classes. Identical ones share
+    integer variables that count them.
+    """
     theirs, number = asks.requests[live], asks.number[live]
     rivalry = np.where(np.bincount(number)[number] > 1, number, -1)  # asks of one group are rivals
     model = CountedSeating(
@@ -154,7 +163,10 @@ def _counted_model(
 def _play(
     scenario: Scenario, ledger: Ledger, asks: Asks, rule: Rule, wishes: np.ndarray
 ) -> np.ndarray:
-    """Seat the asks in order as far as the rule allows, and return each one's coach or -1.
+    """Turn a solver's plan into one that the user's rule really allows, by replaying it in order.
+
+    An *ask* is a request or its repeat in a dearer class. `wishes` and the result have each ask's
+    coach, or -1.
 
     An ask that cannot have the coach of its wish takes the first that it can have. A group asks
     again only while it fits, so it may end up in a cheaper class than was wished.

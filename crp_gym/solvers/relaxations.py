@@ -114,7 +114,7 @@ def _products(groups: Groups, price: np.ndarray) -> list[np.ndarray]:
 
 
 def _fill_each(products: list[np.ndarray], size: np.ndarray, quotas: np.ndarray) -> np.ndarray:
-    """Choose, of each product's groups, those that best fill its quota of seats."""
+    """Round the LP's solution to the whole groups that best fill each product's quota of seats."""
     pairs = zip(products, quotas.tolist(), strict=True)
     return np.concatenate([_fill(rows, size[rows], quota) for rows, quota in pairs])
 

@@ -145,7 +145,11 @@ class _ReseatingSearch:
         )
 
     def build_model(self) -> ReseatingModel:
-        """Build the MIP. It takes the rule's `constrain` unless the settled groups break that."""
+        """Build the MIP that chooses the groups' new coaches.
+
+        It has the rule's `constrain`, unless the groups that can stay where they are already break
+        it.
+        """
         train, requests = self.booked.train, self.booked.requests
         if self.rule is None:
             return ReseatingModel(self.booked, None, np.zeros(len(requests)))
@@ -157,7 +161,10 @@ class _ReseatingSearch:
         return ReseatingModel(self.booked, None, offers)
 
     def improve(self, model: ReseatingModel, deadline: Deadline) -> bool:
-        """Run one round, and return whether the model has learnt something for another."""
+        """Run one round of the search: choose coaches by the MIP, ask the rule, and assign seats.
+
+        Returns whether the rule or the seats failed it, so that another round could do better.
+        """
         wishes, bound = model.fewest_moves(deadline.share(1 / 2), self.everyone)
         if not self.guessing:
             self.bound = max(self.bound, bound)
@@ -193,10 +200,10 @@ class _ReseatingSearch:
         return coaches
 
     def bar(self, model: ReseatingModel, wishes: np.ndarray, allowed: np.ndarray) -> None:
-        """Keep the model from asking again for what the rule has refused.
+        """Add constraints to the MIP that forbid the placements that the rule has just refused.
 
-        A coach in which it refused is also barred to the kinds that it refuses there on an empty
-        train, which saves a round for each of them.
+        A coach in which it refused a group is also barred to the groups that it refuses there on an
+        empty train, which saves a round for each of them.
         """
         assert self.rule is not None
         self.guessing, train = True, self.booked.train
@@ -214,7 +221,7 @@ class _ReseatingSearch:
             model.add(model.x[kind, coach] <= int(most[kind, coach]))
 
     def offer(self, wishes: np.ndarray, deadline: Deadline) -> set[int]:
-        """Give seats in these coaches, and keep the seating if it is the best so far.
+        """Assign seats in the coaches of `wishes`, and keep the seating if it is the best yet.
 
         Groups that are left over take any free seats. Return the coaches that left some over.
         """

@@ -87,7 +87,10 @@ class ReseatingModel(CountedSeating):
         return np.array([np.bincount(coaches[k] + 1, minlength=width)[1:] for k in self.members])
 
     def number_seats(self, coach: int) -> None:
-        """Demand that the groups in this coach can be given seats, and not only fit its counts."""
+        """Add variables for this coach's single seats, so that its groups can really sit there.
+
+        Without them, the MIP checks only the coach's number of free seats.
+        """
         booked, everyone = self.booked, np.arange(self.count.sum())
         parties = parties_of(booked.groups, booked.held_in(coach, everyone), booked.near)
         for same, places in add_places(self, f"u_{coach}", booked.runs(coach), parties):
@@ -119,7 +122,10 @@ class ReseatingModel(CountedSeating):
         return self._keeping_coaches(np.rint(counts).astype(np.int64)), Cost(stranded, moved)
 
     def _keeping_coaches(self, counts: np.ndarray) -> np.ndarray:
-        """Turn `counts` [kind, coach] into a coach for each group. Early bookings come first."""
+        """Turn the MIP's `counts` [kind of group, coach] into a coach for each group, or -1.
+
+        As many groups as possible keep their coach, and early bookings come first.
+        """
         old = self.booked.coaches
         coaches = np.full(len(old), -1)
         for same, wanted, staying in zip(

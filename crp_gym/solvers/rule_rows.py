@@ -35,7 +35,7 @@ class _Constraint(NamedTuple):
 
     @property
     def only_closes(self) -> bool:
-        """Whether the constraint only sets some x to 0, and so closes coaches to asks."""
+        """Whether the constraint only sets some x to 0, and so closes coaches to some requests."""
         weights = self.seating.values()
         at_most = self.upper == 0 >= self.lower and min(weights, default=1) > 0
         at_least = self.lower == 0 <= self.upper and max(weights, default=-1) < 0
@@ -43,7 +43,10 @@ class _Constraint(NamedTuple):
 
 
 class RuleRows:
-    """The constraints that a rule adds to the offline model of these asks.
+    """The linear constraints that a user's rule adds to the offline MIP, read back as plain data.
+
+    They can then be added to a smaller model, or checked against a plan. An *ask* is a request, or
+    its repeat in a dearer class.
 
     Attributes:
         is_open: [ask, coach], whether the ask may sit there, as far as that does not depend on
@@ -78,7 +81,7 @@ class RuleRows:
         bounds: dict[str, tuple[float, float]],
         constants: list[float],
     ) -> Iterator[_Constraint]:
-        """Yield the new constraints, and those whose limits, or whose variables', have changed."""
+        """Yield the constraints that the rule added to the model, and the limits it changed."""
         own_number = {name: number for number, name in enumerate(self._own)}
         for number, row in enumerate(model.constraints()):
             if number < len(constants) and row.constant == constants[number]:
@@ -108,9 +111,11 @@ class RuleRows:
         return np.array([known.setdefault(tuple(each), len(known)) for each in weights], np.int64)
 
     def add_to(self, model: CountedSeating, asks: np.ndarray) -> None:
-        """Add the constraints to a counted model, whose groups are these `asks`.
+        """Add the rule's constraints to a MIP whose variables count identical groups together.
 
-        The model must keep apart the asks that differ in `treatment`, and keep to `is_open`.
+        `asks` [group] gives each of the model's groups as an index into the requests that these
+        constraints were read for. The model may merge only groups that the rule weighs alike (equal
+        `self.treatment`), and must itself keep them out of the coaches that `self.is_open` closes.
         """
         kind_of = {ask: kind for kind, ask in enumerate(asks[model.first].tolist())}
         own = []
@@ -131,7 +136,10 @@ class RuleRows:
                 model.add(total <= float(row.upper))
 
     def broken_by(self, coaches: np.ndarray) -> str | None:
-        """Name a constraint that this seating breaks, or return None. `coaches` is [ask], or -1."""
+        """Name a constraint of the rule that this seating breaks, or return None.
+
+        `coaches` has a coach or -1 for each request, or repeat in a dearer class, of the model.
+        """
         coach_of, for_own = coaches.tolist(), []
         for row in self._rows:
             total = sum(w for (ask, coach), w in row.seating.items() if coach_of[ask] == coach)

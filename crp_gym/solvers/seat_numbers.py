@@ -27,7 +27,7 @@ _MOST_NODES = 50  # of one coach's MIP. Its LP is tight, so more would seldom sa
 
 
 class Parties(NamedTuple):
-    """The parties that are to sit in one coach."""
+    """The parties to be given seats in one coach. A *party* is people who must sit side by side."""
 
     legs: np.ndarray  # [party, leg]
     size: np.ndarray  # [party]: its seats
@@ -36,7 +36,10 @@ class Parties(NamedTuple):
 
 
 def parties_of(groups: Groups, held: list[Seats], near: bool) -> Parties:
-    """Split the groups into parties. `held` is [group], its present seats in this coach."""
+    """Split the groups into those who sit side by side: whole groups if `near`, else individuals.
+
+    `held` is [group], its present seats in this coach.
+    """
     if near:
         whole = [own if len(own) == n else () for own, n in zip(held, groups.need, strict=True)]
         return Parties(groups.legs, groups.need, whole, np.arange(len(held)))
@@ -135,10 +138,11 @@ def _in_order_of_boarding(runs: np.ndarray, parties: Parties) -> list[Seats]:
 def add_places(
     model: modelling.Model, letter: str, runs: np.ndarray, parties: Parties
 ) -> list[tuple[np.ndarray, dict[Seats, Any]]]:
-    """Add the variables u, under this `letter`, and the rows that sell no seat twice.
+    """Add to a MIP the variables that put parties in a coach's seats, and sell no seat twice.
 
-    Returns:
-        For each shape, its parties and the variable of each of its places.
+    A party is people who must sit side by side. Parties of equal legs and size share a variable,
+    named by `letter`, for each set of seats that they could take. The result has, for each such
+    legs and size, the parties and those variables by their seats.
     """
     shapes, users = [], defaultdict(list)
     for shape, same in enumerate(alike(parties.legs, parties.size)):
@@ -158,7 +162,10 @@ def add_places(
 
 
 def _by_mip(runs: np.ndarray, parties: Parties, deadline: Deadline) -> list[Seats]:
-    """Solve this module's MIP, and return each party's seats, or () where it has none."""
+    """Assign a coach's seats by a MIP that seats most passengers, and then moves fewest.
+
+    Returns each party's seats, or () where it has none.
+    """
     model = modelling.Model("seat_numbers", pulp.LpMaximize)
     shapes, weight = add_places(model, "u", runs, parties), int(parties.size.sum()) + 1
     worth: list[int] = []

@@ -41,7 +41,9 @@ def mark_free_seats(free: np.ndarray, legs: np.ndarray, marks: np.ndarray) -> No
 def mark_first_seats(
     edges: np.ndarray, size: int, near: bool, coach_marks: np.ndarray, seat_marks: np.ndarray
 ) -> bool:
-    """Narrow both masks to where the group can really sit, and return whether it can anywhere.
+    """Narrow the masks of seats and coaches to where the group can sit together.
+
+    Returns whether it can anywhere.
 
     `seat_marks` comes from `mark_free_seats`, and keeps the seats that can be the group's first.
     `coach_marks` comes with the coaches that fit, and keeps those that have such a seat.

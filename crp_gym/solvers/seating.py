@@ -22,12 +22,16 @@ _MOST_SEATS = np.iinfo(np.int16).max
 
 @formula
 def seats_needed(size: Any) -> Any:
-    """Return the seats that a group of this size takes on each of its legs. It may be an array."""
+    """Return the seats that a group of this size takes on each leg: one for each passenger.
+
+    All the code asks here, so a variant of the problem, such as an empty seat beside each group,
+    changes only this function. `size` may be an array.
+    """
     return size
 
 
 @hot_kernel
-def fits(free: np.ndarray, coach: int, legs: np.ndarray, size: int) -> bool:
+def fits(free: np.ndarray, coach: Any, legs: np.ndarray, size: int) -> bool:
     """Return whether this coach of `free` [leg, coach] has room for the group on all its legs."""
     need, short = seats_needed(size), False
     for leg in range(len(legs)):
@@ -36,7 +40,7 @@ def fits(free: np.ndarray, coach: int, legs: np.ndarray, size: int) -> bool:
 
 
 @hot_kernel
-def seat(free: np.ndarray, coach: int, legs: np.ndarray, size: int) -> None:
+def seat(free: np.ndarray, coach: Any, legs: np.ndarray, size: int) -> None:
     """Take the group's seats from this coach of `free` [leg, coach]. The group must fit there."""
     need = seats_needed(size)
     for leg in range(len(legs)):
@@ -44,7 +48,7 @@ def seat(free: np.ndarray, coach: int, legs: np.ndarray, size: int) -> None:
 
 
 @hot_kernel
-def release(free: np.ndarray, coach: int, legs: np.ndarray, size: int) -> None:
+def release(free: np.ndarray, coach: Any, legs: np.ndarray, size: int) -> None:
     """Give a seated group's seats back to its coach in `free` [leg, coach]."""
     need = seats_needed(size)
     for leg in range(len(legs)):

@@ -92,7 +92,10 @@ class _SeatingSearch:
             self.coaches, self.revenue = coaches, revenue
 
     def pack(self, choice: Choice, deadline: Deadline) -> None:
-        """Pack the chosen groups. Where that fails, mend the attempt into a plan."""
+        """Pack the groups that a relaxation chose into coaches, and keep the plan if it is best.
+
+        Where they do not all fit, the attempt is repaired into a feasible plan.
+        """
         coaches = np.full(len(self.price), -1)
         if len(choice.chosen):
             coaches[choice.chosen] = pack_nearly(

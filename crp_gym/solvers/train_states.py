@@ -25,7 +25,9 @@ UNLISTED = -1
 
 
 class TrainStates(NamedTuple):
-    """The numbering of a train's states. A coach is *open* if it is begun and not finished.
+    """The numbering of a small train's states of free seats, for the exact dynamic programme.
+
+    A coach is *open* if it has sold some seats and can still take a group.
 
     A *cell* is a coach's free seats on all legs, written as one number.
     """
@@ -48,7 +50,10 @@ class TrainStates(NamedTuple):
         return np.array([_find(self.slots, self.keys, key) for key in wanted])
 
     def within_limit(self, free: np.ndarray) -> np.ndarray:
-        """Return `free` [coach, leg], with no seats in the fullest coaches if too many are open."""
+        """Return `free` [coach, leg], changed if need be to a state that the programme lists.
+
+        If too many coaches are partly filled, the fullest of them count as having no seats.
+        """
         if self.find(free[None])[0] != UNLISTED:
             return free
         states = self.of_coaches(free)
@@ -60,14 +65,17 @@ class TrainStates(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """The states that seating a request can lead to. A *shape* is a set of legs with a size."""
+    """The dynamic programme's transitions: the states to which seating each request can lead.
+
+    A *shape* is a set of legs with a group size.
+    """
 
     after: np.ndarray  # [state, shape, k]: a state for each different coach; UNLISTED ends them
     shape: np.ndarray  # [type]
 
 
 def count_states(scenario: Scenario, most_open: int) -> int:
-    """Return an upper limit on the states that `list_states` lists, without listing them."""
+    """Return an upper limit on the dynamic programme's states, without listing them."""
     levels = _levels(scenario)
     models = [  # the states of such a coach, and how many such coaches there are
         (math.prod(map(bisect_right, levels, seats)), equal)
@@ -94,12 +102,15 @@ def count_cells(scenario: Scenario) -> int:
 
 
 def count_moves(scenario: Scenario, most_open: int) -> int:
-    """Return how many entries `Moves.after` has for each state."""
+    """Return how many transitions the dynamic programme stores for each state of the train."""
     return len(_shapes(scenario)[0]) * _choices(scenario, most_open)
 
 
 def list_states(scenario: Scenario, most_open: int) -> tuple[TrainStates, Moves]:
-    """List the states with at most `most_open` open coaches, and the moves among them."""
+    """List a small train's states and the transitions among them, for the exact dynamic programme.
+
+    Only states with at most `most_open` partly filled coaches are listed.
+    """
     levels, (sizes, shape) = _levels(scenario), _shapes(scenario)
     needs = (sizes > 0) * seats_needed(sizes)
     box = [len(leg) for leg in levels]
@@ -152,7 +163,7 @@ def _levels(scenario: Scenario) -> list[np.ndarray]:
 
 
 def _shapes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Return [shape, leg], the passengers on each leg; and [type], its shape."""
+    """Return the distinct demands for seats [shape, leg], and each type's index among them."""
     return np.unique(scenario.type_legs * scenario.type_size[:, None], axis=0, return_inverse=True)
 
 
@@ -164,7 +175,11 @@ def _choices(scenario: Scenario, most_open: int) -> int:
 def _multisets(
     free: np.ndarray, coach_state: np.ndarray, untouched: np.ndarray, most_open: int
 ) -> np.ndarray:
-    """List every train as [state, coach], its coaches' states rising. `free` is [cell, leg]."""
+    """List every state of the train as [state, coach], ignoring the order of the coaches.
+
+    Each row has its coaches' states in rising order. `free` [cell, leg] has the free seats of each
+    state that one coach can be in.
+    """
     trains, opened = np.zeros((1, 0), np.int32), np.zeros(1, np.int64)
     for start, equal in Counter(untouched.tolist()).items():
         reachable = np.unique(coach_state[(free <= free[start]).all(axis=1)])
@@ -198,9 +213,9 @@ def _find(slots: np.ndarray, keys: np.ndarray, key: np.uint64) -> int:
 
 @hot_kernel
 def _enter(slots: np.ndarray, keys: np.ndarray, trains: np.ndarray) -> bool:
-    """Fill the hash table, and tell whether a key always means the same multiset.
+    """Fill the hash table of the train's states. Return False if two different ones share a key.
 
-    Coaches of different sizes can swap their states, so a multiset may be listed twice.
+    Coaches of different sizes can swap their states, so the same state may be listed twice.
     """
     for state in range(len(keys)):
         slot = _slot(slots, keys, keys[state])
@@ -221,7 +236,11 @@ def _link(
     keys: np.ndarray,
     after: np.ndarray,
 ) -> None:
-    """Fill in `after`. `seated` [coach state, shape] is a coach's next state, if the group fits."""
+    """Fill in `after` [state, shape, k]: the states that seating a group in each coach leads to.
+
+    A shape is a set of legs with a group size. `seated` [coach state, shape] is a coach's next
+    state, if the group fits.
+    """
     for state in range(len(trains)):
         for shape in range(seated.shape[1]):
             count, previous = 0, UNLISTED

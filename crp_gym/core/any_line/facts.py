@@ -28,7 +28,10 @@ _TRIP = np.dtype(
 
 
 class LineFacts(NamedTuple):
-    """A scenario's seats, fares and expected demand, as arrays. Prices are in seat fares."""
+    """A scenario's seats, fares and expected demand, as arrays for `CRP-Lines-v0`'s observation.
+
+    Prices are in units of `seat_fare`, the mean price of one seat on one leg.
+    """
 
     seat_fare: float  # in money
     poisson: bool
@@ -91,7 +94,10 @@ def build_facts(scenario: Scenario) -> LineFacts:
 
 
 def _spans(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Cut the periods wherever a buy-up share changes. Return edges, and arrivals [span, type]."""
+    """Cut the booking horizon into spans of constant arrival rates and buy-up shares.
+
+    Returns their edges in days, and the requests expected [span, type].
+    """
     edges = periods = np.array(scenario.period_edges, float)
     for slices in {len(trip.buy_up) for trip in scenario.trips if scenario.poisson}:
         edges = np.union1d(edges, np.linspace(0, scenario.days, slices + 1))
@@ -106,7 +112,11 @@ def _streams(
     routes: np.ndarray,
     seat_fare: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Divide the demand into streams. Return their means [span, stream], trips and cells."""
+    """Break the expected demand into the parts that the observation's forecast adds up.
+
+    Each part is a *stream*, such as one trip's passengers at one fare level. Returns the streams'
+    means [span, stream], their trips, and the cells of the forecast that each adds to.
+    """
     trips, every_trip = len(routes), np.arange(len(routes))
     per_leg = scenario.type_price / (scenario.type_size * scenario.type_legs.sum(axis=1))
     # A fare that lies on a level, as a line's only fare does, must not fall below it by rounding.

@@ -76,7 +76,10 @@ _HIGHEST: dict[str, float] = dict.fromkeys(_SHARES | _FLAGS, 1) | {
 
 @dataclass(frozen=True)
 class Padding:
-    """The lengths to which the observation is padded. `max_trips=0` leaves out the trips."""
+    """The numbers of coaches, legs and trips to which `CRP-Lines-v0` pads its observation.
+
+    `max_trips=0` leaves out the table of trips.
+    """
 
     max_coaches: int = MAX_COACHES
     max_legs: int = MAX_LEGS

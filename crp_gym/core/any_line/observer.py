@@ -88,7 +88,7 @@ def note_request(
 
 @hot_kernel
 def _tabulate(facts: LineFacts, observer: Observer) -> None:
-    """Work out the forecast for the span of days in which the sale now stands."""
+    """Tabulate the forecast for the current span of days, so that a step only interpolates."""
     progress, edges = observer.progress[0], facts.edges
     while progress.span < len(edges) - 2 and edges[progress.span + 1] <= progress.day:
         progress.span += 1

@@ -63,7 +63,7 @@ class TrainState(NamedTuple):
 
 
 class _Variant(NamedTuple):
-    """The kernels that are compiled for the lines whose arrays have the same types."""
+    """The kernels that store and step the trains whose arrays have the same Numba types."""
 
     new_list: Callable[..., Any]
     put: Callable[..., None]
@@ -112,7 +112,10 @@ class Trains:
                 self._assign(i, scenario, state["_states"][i])
 
     def open(self, i: int, scenario: Scenario | None = None) -> None:
-        """Put train `i` on this line, or else on its next line. The action BEGIN must follow."""
+        """Give train `i` the scenario for its next episode: this one, or else one from the pool.
+
+        The episode starts when `play` is given the action BEGIN for that train.
+        """
         key = self.outcomes["key"].item(i)
         self._assign(i, scenario or self.pool.pick(key))
         self._episode_keys[i] = key
@@ -132,7 +135,10 @@ class Trains:
     def play(
         self, actions: np.ndarray, into: dict[str, np.ndarray] | None = None
     ) -> dict[str, np.ndarray]:
-        """Take each train's action, or BEGIN, SHOW or SKIP, and return the observations.
+        """Step every train with its action, and return the observations.
+
+        In place of a decision, BEGIN starts an episode, SHOW only writes the observation, and SKIP
+        leaves the train out.
 
         `into` are observations to write to. Their rows must be zero, unless they are skipped.
         """
@@ -144,7 +150,7 @@ class Trains:
         return padding.as_dict(out)
 
     def narrow(self, i: int, mask: np.ndarray) -> None:
-        """Give train `i` this mask of its own line's actions, for the request on show."""
+        """Replace train `i`'s action mask for the current request. `mask` is not padded."""
         self._states[i].state.mask[0] = mask
 
     def expect_begun(self) -> None:
@@ -251,7 +257,7 @@ def _play_each(
 def _advance(
     line: LineTables, train: TrainState, shaping: Any, action: int, padded_reject: int, outcome: Any
 ) -> None:
-    """Take one train's action, and show its observer the booking and the next request.
+    """Take one train's action, and record the booking and the next request for its forecast.
 
     `shaping` is passed apart from `train`, so that Numba drops its code where it is None.
     """

@@ -27,7 +27,7 @@ _MOST_ACTIONS = 250_000  # of one run on one line; the episodes of `intercity` h
 
 
 class _Mismatch(Exception):
-    """An entry's actions do not match the episodes of its track."""
+    """Raised when a benchmark entry's stored actions do not match the episodes of its track."""
 
 
 class _Replay:
@@ -116,7 +116,10 @@ def _by_seed(run: LineRun, packed: str, episodes: EpisodeSet) -> dict[int, np.nd
 def _fault(
     data: dict[str, Any], name: str, part: str, played: dict[LineRun, list[Outcome]]
 ) -> str | None:
-    """Say what is first found wrong with one policy's score on one part, or return None."""
+    """Compare a policy's stated results on one line or suite with their replay.
+
+    Returns a description of the first difference, or None if they agree.
+    """
     lines = lines_in(part)
     runs = {run: played[run] for run in played if run.policy == name and run.line in lines}
     if failure := first_failure(runs):

@@ -27,7 +27,7 @@ FAILED = "it failed"  # begins the reason for a missing score, where the policy 
 
 
 class LineRun(NamedTuple):
-    """Names the episodes that one training seed of one policy plays on one line."""
+    """Identifies one run in a benchmark entry: a policy, a line, and one of its training seeds."""
 
     policy: str
     line: str
@@ -112,7 +112,7 @@ def _declarations(steps: Any, uses: Any) -> dict[str, Any]:
 
 
 def _tasks(track: Track, part: str, name: str, policy: Any) -> Iterator[tuple[LineRun, Task]]:
-    """Make a policy for each line of a part, and yield the tasks that play it there."""
+    """Yield the tasks that play one policy on `part`, a line or a suite of the benchmark."""
     if isinstance(policy, Mapping):
         if track.name == "any-line":
             raise InputError(f"{name} is a dict, but on any-line one agent plays every line.")
@@ -152,7 +152,10 @@ def play_runs(
 def _results(
     track: Track, played: dict[LineRun, list[Outcome]], no_score: dict[str, dict[str, str]]
 ) -> dict[str, Any]:
-    """Return the entry's keys that hold results. Add to `no_score` where a policy failed."""
+    """Return the scores, revenues and actions that a benchmark entry stores, by their keys.
+
+    Where a policy failed, the reason is added to `no_score`.
+    """
     scores, revenue, actions = (defaultdict[str, Any](dict) for _ in range(3))
     for name in dict.fromkeys(run.policy for run in played):
         for part in track.parts:

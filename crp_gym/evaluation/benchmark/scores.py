@@ -12,9 +12,10 @@ Revenue = dict[str, list[list[float]]]  # for each line: [training seed, episode
 
 
 def episode_scores(part: str, revenue: Revenue) -> np.ndarray:
-    """Return a line's or suite's scores as `estimate` takes them: [training seed, unit, episode].
+    """Return the scores on a benchmark line or suite, as an array [training seed, unit, episode].
 
-    The independent units of a suite are its lines, and those of a single line are its episodes.
+    That is the shape that `estimate` takes. A *unit* is what was sampled independently: each line
+    of a suite, or each episode of a single line.
     """
     count = episodes_a_line(part)
     by_line = [percent_of(revenue[n], shipped(n)["optimum"][:count]) for n in lines_in(part)]

@@ -23,7 +23,7 @@ _EPISODES_OF_A_LINE, _EPISODES_IN_A_SUITE = 200, 20  # the latter on each of the
 
 
 class Track(NamedTuple):
-    """What a track scores on, and how many steps of training it allows."""
+    """One track of the benchmark: the lines that it scores on, and the training that it allows."""
 
     name: str
     steps: int = 1_000_000
@@ -32,7 +32,7 @@ class Track(NamedTuple):
     together: str | None = None  # as `CRP-Seats-v0` takes it; None sells coaches
 
     def episodes(self, part: str) -> dict[str, EpisodeSet]:
-        """Return the episodes that are played on each line of a part."""
+        """Return the episodes to play on each line of `part`, which names a line or a suite."""
         return _episodes(self, part)
 
     @property
@@ -89,7 +89,7 @@ def _episodes(track: Track, part: str) -> dict[str, EpisodeSet]:
 
 
 def shipped(line: str) -> dict[str, Any]:
-    """Return what the package knows of a line's episodes.
+    """Return the hindsight optima of a benchmark line's episodes, as the package ships them.
 
     `requests` and `optimum` are lists by episode. For an episode in `unproven`, the optimum is
     only a bound, and that dict has the `revenue` of the best plan found.

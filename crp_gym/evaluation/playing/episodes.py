@@ -31,7 +31,7 @@ _OURS = ("crp_gym", "crp_baselines", "crp_agents", "contextlib")
 
 
 class Task(NamedTuple):
-    """Some episodes for one policy to play."""
+    """A unit of work for a worker process: one policy, and some episodes for it to play."""
 
     policy: Pickled  # so that each task starts from the same state on every worker
     scenario: Scenario  # what the policy plans for
@@ -115,7 +115,10 @@ def _attempt(task: Task, episodes: list[_Episode]) -> list[Outcome]:
 
 
 def _outcome(task: Task, requests: Requests, played: Played) -> Outcome:
-    """Return the outcome of an audited episode. Raise if it shows the rule's `constrain` wrong."""
+    """Summarise an audited episode for the results.
+
+    Raises if the rule's `constrain` forbids what its `allows` let the policy do.
+    """
     if (rule := task.variant.rule) is not None and played.actions is not None:
         check_constrain(task.scenario, requests, rule, played.coaches, played.buy_ups)
     outcome = outcome_of(task.scenario, requests, played)

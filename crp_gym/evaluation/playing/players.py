@@ -47,7 +47,10 @@ def enter_rows(
     fairness: str,
     variant: Variant = PLAIN,
 ) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
-    """Make the listed policies for this line. Also return why any default one was left out."""
+    """Make the listed policies for this line, by row of the table of scores.
+
+    Also returns why any default policy was left out.
+    """
     rows, left_out = {}, {}
     listed = defaults(fairness) + seat_policies(fairness, variant) if policies is None else policies
     for name, given in named(listed).items():
@@ -65,7 +68,7 @@ def enter_rows(
 def enter_row(
     name: str, given: Any, scenario: Scenario, fairness: str, variant: Variant
 ) -> list[Entrant]:
-    """Make the entrants of one row of the table: one policy, or each of its training seeds."""
+    """Make and pickle one row of the table of scores: a policy, or one for each training seed."""
     seeds = given if type(given) in (list, tuple) else [given]
     if not seeds:
         raise InputError(f"{name} is an empty list. Give a policy for each training seed.")

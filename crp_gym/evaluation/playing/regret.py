@@ -15,7 +15,7 @@ from crp_gym.solvers.seating import seats_needed
 
 
 def has_regret(scenario: Scenario, fairness: str) -> bool:
-    """Return whether the best online policy can be computed, as measuring regret needs."""
+    """Return whether the best online policy can be computed here, so regret can be measured."""
     if scenario.variation or scenario.buys_up or scenario.cancels or fairness == "strict":
         return False
     try:

@@ -20,7 +20,7 @@ from .pickling import Pickled
 
 
 class Variant(NamedTuple):
-    """A user's rule and the seat numbers, either of which may be absent."""
+    """How a comparison departs from the plain problem: by a user's rule, seat numbers, or both."""
 
     pickled_rule: Pickled | None = None
     together: str | None = None  # as `CRP-Seats-v0` takes it; None sells coaches

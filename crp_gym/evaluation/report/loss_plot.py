@@ -70,7 +70,10 @@ def _draw_block(axes: Any, block: Block, scale: np.ndarray) -> None:
 
 
 def _blocks(data: dict[str, Any], lost: Losses, policies: int) -> dict[str, Block]:
-    """Return the picture's blocks by title, without those that have only one kind of request."""
+    """Return the rows of the plot of lost revenue, in blocks by trip, class, size and time.
+
+    The blocks are keyed by their titles. One that has only one kind of request is left out.
+    """
     line = data["scenario"]
     stations = [shorten(name, 14) for name in line["stations"]]
     trips = leg_names(stations, [divmod(key, len(stations)) for key in lost.by_trip])

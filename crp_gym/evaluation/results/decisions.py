@@ -21,7 +21,7 @@ _DAMAGED = "The stored actions do not match their episode. Restore the file from
 
 
 def source_of(real: Scenario, logs: list[Requests]) -> Data:
-    """Return what gives the episodes again: the scenario that drew them, and any replayed lists."""
+    """Return what stored results need to recreate their requests: the scenario and any logs."""
     lists = []
     for log in logs:
         log = completed(real, log)
@@ -66,7 +66,11 @@ class StoredEpisodes:
         return check_requests(requests, self.scenario)
 
     def answers(self, entry: Data, episode: int, requests: Requests) -> Answers:
-        """Return the answers of a policy's entry, of a training seed's, or of the optimum's."""
+        """Unpack from stored results what was done with each request of one episode.
+
+        `entry` is the part of the results for a policy, for one of its training seeds, or for the
+        hindsight optimum.
+        """
         if not entry.get("actions"):
             raise InputError("A policy was added by an earlier release, and lacks the actions.")
         buy_ups = np.zeros(len(requests), np.int64)

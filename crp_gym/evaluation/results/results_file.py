@@ -18,7 +18,7 @@ Interval = Annotated[list[float], _Pair]
 
 
 class Part(BaseModel):
-    """The base class for checking a piece of stored results, which coerces no value."""
+    """The base of the Pydantic models that validate stored results. It converts no value's type."""
 
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 

@@ -47,7 +47,11 @@ def estimate(scores: np.ndarray, less: np.ndarray | None = None) -> dict[str, An
 
 
 def _bootstrap(terms: list[np.ndarray]) -> np.ndarray:
-    """Return [resample]: the sum of the terms' means, with seeds, units and episodes redrawn.
+    """Return bootstrap replicates of a mean score, or of a paired difference of two mean scores.
+
+    Each of `terms` is a policy's scores [training seed, unit, episode], negated if it is to be
+    subtracted, and a replicate is the sum of their means. A *unit* is a line of a suite, or one
+    episode of a single line. Seeds, units and episodes are all resampled.
 
     Episodes are drawn within their unit, and for all the terms together, which keeps the pairing.
     A seed is drawn for all units at once, as one network plays them all. Drawing one seed and one
@@ -69,7 +73,10 @@ def _bootstrap(terms: list[np.ndarray]) -> np.ndarray:
 
 
 def _degrees_of_freedom(terms: list[np.ndarray], variance: float) -> float:
-    """Return Satterthwaite's degrees of freedom for a variance that comes from seeds and units."""
+    """Return Satterthwaite's degrees of freedom for the interval of a mean score.
+
+    Its variance has a part from the training seeds, and one from the sampled lines or episodes.
+    """
     seed_means = [term.mean(axis=(1, 2)) for term in terms if len(term) > 1]
     parts = [(means.var(ddof=1) / len(means), len(means) - 1) for means in seed_means]
     parts.append((max(variance - sum(part for part, _ in parts), 0), terms[0].shape[1] - 1))

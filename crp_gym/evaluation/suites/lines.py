@@ -33,7 +33,7 @@ SUITES = {
 
 
 class SuiteLine(NamedTuple):
-    """A line as a suite plays it."""
+    """One line of a suite, with the real demand under which it is played."""
 
     name: str  # no other line of the run has it
     number: int  # picks the seeds of its episodes

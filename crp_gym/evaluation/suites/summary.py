@@ -80,7 +80,7 @@ def summarise_suite(
 
 
 def _figures(data: Data, policy: Data, less: Data | None = None, key: str = "scores") -> Data:
-    """Return a policy's mean and interval over all the lines, and `by_kind` of line."""
+    """Return a policy's mean and interval over a suite's lines, and over each kind of line."""
     kinds = [line["kind"] for line in data["lines"]] + sorted(n["demand"] for n in data["lines"])
     by_kind = {k: over_lines(lines_of(data, k), policy, less, key) for k in dict.fromkeys(kinds)}
     overall = over_lines(lines_of(data), policy, less, key) or dict.fromkeys(("mean", "sd", "ci95"))

@@ -24,7 +24,7 @@ from .wrapping import name_of
 
 @dataclass(frozen=True)
 class Structured:
-    """A network and how to call it, before the line is known."""
+    """What `structured` returns: a network for `CRP-Lines-v0`, not yet made into a policy."""
 
     network: Any
     batched: bool

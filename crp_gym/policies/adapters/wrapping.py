@@ -27,7 +27,7 @@ _FOR_VECTOR_WRAPPERS = (
 
 @dataclass(frozen=True)
 class Wrapped:
-    """A policy and its wrappers, before the scenario is known."""
+    """What `wrapped` returns: a policy and its observation wrappers, not yet tied to a scenario."""
 
     policy: Any
     wrap: Wrap

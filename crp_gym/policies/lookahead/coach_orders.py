@@ -20,7 +20,7 @@ _CHECK_EVERY, _BEHIND = 8, 0.7
 
 
 class RequestLists(NamedTuple):
-    """Several sales of one train, joined end to end, on which orders are tried."""
+    """The requests of several sales of one train, as arrays on which to try orders of coaches."""
 
     seats: np.ndarray  # [leg, coach]: of the empty train
     routes: np.ndarray  # [route, leg]: whether it rides the leg
@@ -55,7 +55,10 @@ def join_requests(seats: np.ndarray, lists: list[Requests]) -> RequestLists:
 
 
 def starting_orders(lists: RequestLists) -> np.ndarray:
-    """Return the simple orders that earn most on these lists, as a start for `tune_orders`.
+    """Return for each route a simple order in which to try the coaches, to start `tune_orders`.
+
+    A route is the set of legs that a trip rides. The result is the candidate that earns most on
+    these lists of requests.
 
     One candidate is plain first fit. Each other has a leg whose riders fill the train from the
     front, while everybody else fills it from the back.
@@ -71,7 +74,9 @@ def starting_orders(lists: RequestLists) -> np.ndarray:
 
 @hot_kernel
 def play_orders(lists: RequestLists, number: int, orders: np.ndarray, plan: np.ndarray) -> float:
-    """Play the list of this `number` by first fit in the `orders`, and return its revenue.
+    """Return the revenue of one list of requests, if each group takes the first coach that fits.
+
+    Each route, or set of legs, tries the coaches in its own order, given by `orders` [route, rank].
 
     `plan` may be empty. Otherwise it names for each request a coach to try before the order, or -1,
     and is overwritten with the coach that the request gets, or -1.
@@ -105,7 +110,7 @@ def play_orders(lists: RequestLists, number: int, orders: np.ndarray, plan: np.n
 
 @kernel
 def _vary(orders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return a copy of the orders with one random change."""
+    """Return a copy of `orders`, in which each route tries the coaches, with one random change."""
     routes, coaches = orders.shape
     varied, route, move = orders.copy(), int(rng.random() * routes), rng.random()
     i, j = int(rng.random() * coaches), int(rng.random() * coaches)
@@ -155,7 +160,10 @@ def tune_orders(
     rng: np.random.Generator,
     temperature: float = 0.0,
 ) -> np.ndarray:
-    """Improve the `orders` by random changes, keeping those that earn more over all the lists.
+    """Improve the order in which each route tries the coaches under first fit, by local search.
+
+    A random change to `orders` [route, rank] is kept if it earns more over all the lists of
+    requests.
 
     It stops after it has played `plays` lists. With a `temperature`, in money, it anneals: a change
     that loses is kept by chance, less and less often.
@@ -186,7 +194,9 @@ def tune_orders(
 def polish_plan(
     lists: RequestLists, orders: np.ndarray, plays: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return a fair plan [request] for the first list that earns at least what the `orders` do.
+    """Improve by local search the seating that first fit in `orders` gives the first sale.
+
+    Returns each request's coach or -1. The plan keeps first come, first served, and earns no less.
 
     With hindsight, each of `plays` trials moves one group or swaps two. The other groups stay where
     they still fit.

@@ -66,7 +66,10 @@ PROGRESS = np.dtype(
 
 
 class DemandSamples(NamedTuple):
-    """The futures of one sale, each with its pooled LP."""
+    """Samples of the demand still to come in one sale, each with an LP that values the free seats.
+
+    A sample is called a *future*. Its LP pools all the coaches into one.
+    """
 
     lp: LegPrices  # a copy for each future
     prior: Prior  # the demand before any request
@@ -97,7 +100,10 @@ class DemandSamples(NamedTuple):
 
 
 def product_of_type(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Return each request type's product, and one type of each product, with trips kept apart."""
+    """Return the LP's product for each request type, and one request type of each product.
+
+    Here a *product* is the request types of one trip that pay the same fare per passenger.
+    """
     line = scenario
     return product_labels(line.type_legs, line.type_price, line.type_size, line.type_trip)
 
@@ -105,7 +111,9 @@ def product_of_type(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
 def build_demand_samples(
     scenario: Scenario, count: int, nobody: float = 0.1, rows: np.ndarray | None = None
 ) -> DemandSamples:
-    """Set up `count` futures of a scenario's demand, ready for a sale to begin.
+    """Set up `count` samples of a scenario's future demand and their LPs, ready for a sale.
+
+    A sample is called a *future*, and a *product* is a trip at one fare per passenger.
 
     To save time, a future leaves out each product that has under `nobody` passengers in it.
     The LP has a row for each leg, unless `rows` [type, row] says which other rows limit each type.
@@ -165,14 +173,16 @@ def build_demand_samples(
 
 
 def begin_sale(samples: DemandSamples) -> None:
-    """Forget the last sale: its requests, its futures and the bases of their LPs."""
+    """Reset the demand samples for a new sale: forget the requests, the draws and LP bases."""
     samples.seen[:], samples.sale["moment"], samples.sale["turn"] = 0, -1, 0
     forget(samples.lp)
 
 
 @cache
 def _quantiles(strata: int, stretch: float) -> np.ndarray:
-    """Tabulate [spread, stratum] the mean of a gamma distribution within equally likely strata.
+    """Tabulate a gamma distribution's mean within each of `strata` equally likely intervals.
+
+    The result is [spread, stratum], for stratified sampling of demand.
 
     The distribution's mean is 1, and a row's *spread* is cv / (1 + cv), before the `stretch`.
     """
@@ -184,7 +194,9 @@ def _quantiles(strata: int, stretch: float) -> np.ndarray:
 
 @hot_kernel
 def measure_capacity(samples: DemandSamples, free: np.ndarray, day: float) -> None:
-    """Bring the samples up to `day` and to a train's `free` seats [leg, coach].
+    """Update the samples of future demand, and their LPs' limits, to `day` and the `free` seats.
+
+    `free` is [leg, coach].
 
     It records what each route can still carry, and the demand to come that would fit. Call it
     before `displacement_cost` or `estimate_cost`.
@@ -227,7 +239,7 @@ def measure_capacity(samples: DemandSamples, free: np.ndarray, day: float) -> No
 
 @hot_kernel
 def _draw(samples: DemandSamples, day: float) -> None:
-    """Draw the futures anew, from what the requests seen by `day` say about this departure."""
+    """Redraw the samples of future demand from the posterior, given the requests seen by `day`."""
     prior, seen, expected, products = (
         samples.prior,
         samples.seen,
@@ -278,7 +290,9 @@ def _quantile(levels: np.ndarray, weights: np.ndarray, rank: float) -> float:
 
 @hot_kernel
 def displacement_cost(samples: DemandSamples, legs: np.ndarray, size: int) -> float:
-    """Return the revenue that later requests lose if a group is seated: a mean of the futures.
+    """Return the revenue that later requests lose if this group is seated, by the LP.
+
+    It is the mean over the samples of future demand.
 
     The group must fit the train that `measure_capacity` saw last.
     """
@@ -296,7 +310,9 @@ def displacement_cost(samples: DemandSamples, legs: np.ndarray, size: int) -> fl
 
 @hot_kernel
 def estimate_cost(samples: DemandSamples, taken: np.ndarray, price: float, fewest: int) -> float:
-    """Estimate what taking `taken` [leg] seats displaces, just enough to tell if `price` covers it.
+    """Estimate the future revenue lost by selling `taken` [leg] seats, to compare it with `price`.
+
+    A *future* is one sample of the coming demand, with its own LP.
 
     Each future's last leg prices give a guess. Futures are then solved in turn, and their mean
     error corrects the guess, until its standard error is small beside the distance to `price`,
@@ -322,7 +338,7 @@ def estimate_cost(samples: DemandSamples, taken: np.ndarray, price: float, fewes
 
 @hot_kernel
 def _at_last_prices(lp: LegPrices, future: int, taken: np.ndarray) -> float:
-    """Return what `taken` [leg] seats cost at the bid prices of one future's last solution."""
+    """Return what `taken` [leg] seats cost at the last bid prices of one demand sample's LP."""
     total = 0.0
     for leg in range(len(taken)):
         total += taken[leg] * lp.prices[future, leg]
@@ -331,7 +347,7 @@ def _at_last_prices(lp: LegPrices, future: int, taken: np.ndarray) -> float:
 
 @hot_kernel
 def _solve(samples: DemandSamples, future: int) -> int:
-    """Solve one future's LP for the free seats. Return how many products have demand in it."""
+    """Solve the LP of one sample of future demand, and count the products with demand in it."""
     lp, products, shares, count = samples.lp, samples.products, samples.shares[future], 0
     for k in samples.asked[future]:
         if k < 0:

@@ -25,7 +25,7 @@ trailing_zeros: Any = numbers.trailing_zeros
 
 
 class Traffic(NamedTuple):
-    """What a request type rides and pays, and where it is seated."""
+    """Each request type's legs, seats, price and order of coaches, for first-fit rollouts."""
 
     route: np.ndarray  # [type]: its row of the arrays by route
     need: np.ndarray  # [type]: its seats on a leg, cut to one more than the largest coach has
@@ -36,7 +36,7 @@ class Traffic(NamedTuple):
 
 
 def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
-    """Emit the address of `free[row]` as a vector, and a vector with `size` in every lane."""
+    """Emit code for the address of `free[row]` as a SIMD vector, and for a vector of `size`s."""
     array, row, size = signature.args[0], args[1], args[2]
     seat = context.get_data_type(array.dtype)
     vector = ir.VectorType(seat, LANES)
@@ -48,7 +48,7 @@ def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any
 
 @intrinsic
 def _with_room(_: Any, free: Any, row: Any, size: Any) -> Any:
-    """Return, as bits, the lanes in which `free[row]` is at least `size`."""
+    """Return a bit for each simulated train (a SIMD lane): whether `free[row]` has `size` seats."""
 
     def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, sizes = _vectors(context, builder, signature, args)
@@ -60,7 +60,7 @@ def _with_room(_: Any, free: Any, row: Any, size: Any) -> Any:
 
 @intrinsic
 def _take(_: Any, free: Any, row: Any, size: Any, lanes: Any) -> Any:
-    """Subtract `size` from `free[row]` in these lanes."""
+    """Subtract `size` seats from `free[row]` in the trains whose bits are set in `lanes`."""
 
     def write(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address, sizes = _vectors(context, builder, signature, args)
@@ -80,7 +80,9 @@ def play_lanes(
     free: np.ndarray,
     passed: np.ndarray,
 ) -> None:
-    """Play each future by first fit on every lane's train, and add the revenue to `earned`.
+    """Roll out first fit on up to 64 trains at once, and add each one's revenue to `earned`.
+
+    Each train is one *lane* of a SIMD vector, and all meet each of the sampled `futures`.
 
     `earned` is [future, lane]. `start` holds the trains' free seats, flattened from
     [leg, coach, LANES], and `free` is scratch like it. The scratch `passed` [route, size] counts

@@ -21,7 +21,7 @@ _WARM_CELLS = 4_000_000  # numbers in the LPs' tableaus, beyond which trains sha
 
 
 class SteadySamples(NamedTuple):
-    """The futures of a line whose demand does not vary, made once for all its sales."""
+    """Fixed samples of future demand, each with an LP, for a line whose departures are alike."""
 
     products: Products  # what the LP sells
     days: float  # on sale; the moments divide them evenly
@@ -40,7 +40,7 @@ class SteadySamples(NamedTuple):
 
 
 def build_steady_samples(scenario: Scenario, futures: int, trains: int = 1) -> SteadySamples:
-    """Set up so many `futures` of the demand of a line on which it does not vary.
+    """Set up `futures` samples of the coming demand and their LPs, where departures are all alike.
 
     `trains` says how many trains are valued in turn. Each keeps its own LPs, as memory allows, so
     that a solve can start from that train's last.
@@ -80,7 +80,10 @@ def build_steady_samples(scenario: Scenario, futures: int, trains: int = 1) -> S
 
 @hot_kernel
 def measure_steady_capacity(samples: SteadySamples, free: np.ndarray) -> None:
-    """Record in the samples what each route can still carry in the `free` seats [leg, coach]."""
+    """Record how many passengers each route can still carry in the `free` seats [leg, coach].
+
+    These are the limits of the LPs that `steady_displacement_cost` solves.
+    """
     fill_room(samples.products.routes, free, samples.room)
     for route in range(len(samples.room)):
         total = widest = 0
@@ -100,7 +103,9 @@ def measure_steady_capacity(samples: SteadySamples, free: np.ndarray) -> None:
 def steady_displacement_cost(
     samples: SteadySamples, train: int, day: float, legs: np.ndarray, size: int
 ) -> float:
-    """Return the revenue that later requests lose if a group is seated: a mean of the futures.
+    """Return the revenue that later requests lose if this group is seated, by the LP.
+
+    It is the mean over the fixed samples of future demand.
 
     The group must fit the seats that `measure_steady_capacity` saw last. `train` picks the LPs.
     """

@@ -11,7 +11,10 @@ from crp_gym.runtime.jit import hot_kernel
 
 @hot_kernel
 def count_gaps(free: np.ndarray, cabin: np.ndarray, counts: np.ndarray) -> None:
-    """Add each gap [u, v] of each seat to `counts` [cabin, u, v]."""
+    """Count the seats' gaps into `counts` [cabin, u, v].
+
+    A *gap* [u, v] is a longest run of legs, from u to v − 1, on which one seat is free.
+    """
     legs, seats = free.shape
     for seat in range(seats):
         start = 0
@@ -24,7 +27,11 @@ def count_gaps(free: np.ndarray, cabin: np.ndarray, counts: np.ndarray) -> None:
 
 @hot_kernel
 def gap_cost(worth: np.ndarray, free: np.ndarray, seat: int, legs: np.ndarray) -> float:
-    """Return what a seat's gaps lose of their `worth` [u, v] if one passenger rides on `legs`."""
+    """Return the value that a seat loses if it is sold on `legs`.
+
+    `worth` [u, v] is the value of a *gap*: a longest run of legs, from u to v − 1, on which a seat
+    is free. The sale shortens or splits the seat's gaps.
+    """
     cost, start, start_after = 0.0, 0, 0
     for leg in range(len(legs) + 1):
         taken = leg == len(legs) or not free[leg, seat]

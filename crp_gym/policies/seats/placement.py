@@ -32,7 +32,7 @@ _MOST_ROUTES = 100  # only the routes that earn most count for the losses 2 and 
 
 
 class Placement(NamedTuple):
-    """What the choice of seats knows of a line before the sale. Costs are in money."""
+    """A line's seat layout and costs, in money, from which `choose_seats` picks a group's seats."""
 
     edges: np.ndarray  # [coach + 1], as in the seat map
     cabin: np.ndarray  # [coach]
@@ -84,10 +84,10 @@ def build_placement(line: Scenario, together: str) -> Placement:
 
 
 def _group_routes(line: Scenario) -> tuple[np.ndarray, ...]:
-    """Return the routes that groups ride: their legs, cabin, requests by size, and *stake*.
+    """Return the routes of groups of two or more: their legs, cabin, requests by size and *stake*.
 
-    A route's stake is its fare, times its share of the passengers on its legs. So the stakes of
-    the routes that a gap can serve add up to about what the gap will earn.
+    A route is a set of legs. Its stake is its fare, times its share of the passengers on its legs.
+    So the stakes of the routes that a seat is free for add up to about what that seat will earn.
     """
     type_cabin, requests = line.class_cabin[line.type_class], line.arrivals.sum(axis=0)
     route_of, first = labels_of(line.type_legs, type_cabin)
@@ -135,9 +135,11 @@ def choose_seats(
     size: int,
     firsts: np.ndarray,
 ) -> Choice:
-    """Return the best choice among `firsts` [seat], which marks legal first seats and has some.
+    """Choose the seats for a group whose sale loses the least future revenue.
 
-    `worth` is the LP's [cabin, u, v], and `free` is [leg, seat].
+    `firsts` [seat] marks the seats at which the group may begin, and must mark some. `worth`
+    [cabin, u, v] is the LP's value of a seat that is free from leg u to v − 1. `free` is [leg,
+    seat].
     """
     edges, best, least = placement.edges, Choice(-1, 0.0, 0.0), np.inf
     need, seats = seats_needed(size), free.shape[1]
@@ -174,7 +176,9 @@ def choose_seats(
 def _added_waste(
     placement: Placement, coach: int, free: np.ndarray, legs: np.ndarray, taken: np.ndarray
 ) -> np.ndarray:
-    """Return [option]: the waste that each row of seats in `taken` would add to a coach.
+    """Return [option]: the revenue lost by leaving blocks of seats too small for later groups.
+
+    Each row of `taken` is one option for a group's seats in this coach.
 
     `free` is [leg, seat] for that coach alone, and `taken` counts seats through the whole train.
     """

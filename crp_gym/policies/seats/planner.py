@@ -71,7 +71,7 @@ class SeatPlanner:
         request, first = view.request, self._counter.previous is None
         self._counter.count(request, first and not self._layout.is_empty(view.coach_obs))
         stage = int(self._renewals * np.sqrt(self._line.demand_after(request.day).sum()))
-        free = np.count_nonzero(view.free)
+        free = int(np.count_nonzero(view.free))
         if stage != self._stage or abs(free - self._free_then) > _MUCH * self._free_then:
             self._stage, self._free_then = stage, free
             self._unsolved = self._gaps(view), request.day, self._counter.seen.copy()
@@ -82,7 +82,10 @@ class SeatPlanner:
         return (equivalence.request(view.request) if equivalence else view.request).price
 
     def choose(self, view: SeatView, firsts: np.ndarray) -> Choice:
-        """Return the best choice among `firsts`, which is some of `view.firsts`."""
+        """Return the seats for the current request that cost later requests least.
+
+        `firsts` marks the seats at which the group may begin, and is some of `view.firsts`.
+        """
         if self._prices and self._unsolved:
             self._worth, self._unsolved = self._prices.worth(*self._unsolved), None
         group = view.request.legs, view.request.size
@@ -94,7 +97,10 @@ class SeatPlanner:
             self._equivalence.book(self._bookings, view.request)
 
     def _gaps(self, view: SeatView) -> np.ndarray:
-        """Return [cabin, u, v]: the train's gaps, and those that cancellations should open."""
+        """Count the *gaps* [cabin, u, v]: the runs of legs u to v − 1 on which a seat is free.
+
+        It includes those that cancellations are expected to open.
+        """
         line, counts = self._line, np.zeros(self._worth.shape)
         count_gaps(view.free, line.coach_cabin[line.seat_map.coach], counts)
         if self._equivalence:
@@ -108,7 +114,10 @@ class SeatPlanner:
 
 
 def _effort(line: Scenario, decides: bool) -> tuple[int, float]:
-    """Return the futures and the renewals for a line, given whether the prices decide who rides."""
+    """Return how many demand samples to price seats with, and how often to renew the prices.
+
+    `decides` says whether the prices also decide who is accepted, and not only where they sit.
+    """
     if not decides:
         return FUTURES, _RENEWALS_TO_PLACE
     if len(line.legs) > _SHORT_LINE:  # each solve takes long

@@ -40,7 +40,9 @@ _SMALL_LP = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_
 
 
 class GapPrices:
-    """The LP of one line. It never changes, and each solve starts afresh, so copies share it.
+    """Prices each *gap*, a run of legs on which one seat is free, by the dual of an LP.
+
+    The object never changes, and each solve starts afresh, so copies of a policy share it.
 
     Args:
         line: the demand to plan for.
@@ -68,7 +70,9 @@ class GapPrices:
         return self
 
     def worth(self, counts: np.ndarray, day: float, seen: np.ndarray) -> np.ndarray:
-        """Return [cabin, u, v]: what the last of the gaps that `counts` [cabin, u, v] has is worth.
+        """Return [cabin, u, v]: the marginal value of a seat that is free from leg u to v − 1.
+
+        `counts` [cabin, u, v] is how many such gaps the train has.
 
         `seen` [trip] counts the requests up to `day`, from which a varying demand is learnt.
         """
@@ -76,7 +80,10 @@ class GapPrices:
         return _remembered_worth(self, gaps, day, requests)
 
     def _model(self) -> tuple[list[Row], np.ndarray]:
-        """Return the rows without their limits, and what each column earns. Sales come first."""
+        """Return the LP's rows without their limits, and each column's revenue.
+
+        The columns that sell a product come first, and then those that split a seat's free legs.
+        """
         line = self.line
         _, types = product_labels(line.type_legs, line.type_price, line.type_size, line.type_trip)
         cabins, routes = line.class_cabin[line.type_class[types]], line.type_legs[types]
@@ -99,7 +106,7 @@ class GapPrices:
         return rows, gains
 
     def _demand(self, day: float, seen: np.ndarray) -> np.ndarray:
-        """Return [future, product]: the passengers still to come."""
+        """Return [sample, product]: samples of the passengers still to come after `day`."""
         # The kernel writes to these parts of the samples, which must stay as they are.
         written: tuple[str, ...] = ("products", "sale", "expected", "grid", "shares", "asked")
         written += ("room", "capacity", "widest", "pooled")
@@ -110,7 +117,10 @@ class GapPrices:
         return np.where(demand.mean(axis=0) < _RARE, demand, np.rint(demand))
 
     def _solve(self, counts: np.ndarray, day: float, seen: np.ndarray) -> np.ndarray:
-        """Solve the futures in batches. Each batch starts from the last one's solution."""
+        """Solve the LP for each sample of future demand, and return its mean dual prices.
+
+        The samples are solved in batches, and each batch starts from the last one's solution.
+        """
         demand, columns = self._demand(day, seen), len(self._gains)
         most = max(_BATCH_ROWS // len(self._rows), 1)
         batch = max(size for size in range(1, most + 1) if len(demand) % size == 0)
@@ -122,7 +132,7 @@ class GapPrices:
             for copy in range(batch)
             for row, limit in zip(self._rows, limits, strict=True)
         )
-        upper, prices = np.full((batch, columns), np.inf), []
+        upper, prices = np.full((batch, columns), np.inf), list[np.ndarray]()
         for futures in np.split(demand, len(demand) // batch):
             upper[:, : demand.shape[1]] = futures
             lp.set_bounds(np.zeros(upper.size), upper.ravel())
@@ -135,17 +145,20 @@ class GapPrices:
 
 
 def can_price(line: Scenario) -> bool:
-    """Return whether the LP of this line's gaps is small enough to solve during a sale."""
+    """Return whether the LP for this line's seats is small enough to solve during a sale."""
     return _columns(line) <= _MOST_COLUMNS
 
 
 def _columns(line: Scenario) -> int:
-    """Return the LP's size: a column for each split in each cabin, and one for each product."""
+    """Return the number of columns in the LP that prices this line's seats.
+
+    It has one for each product, and in each cabin one for each way to split a run of free legs.
+    """
     splits = math.comb(len(line.legs) + 1, 3) * (int(line.class_cabin.max()) + 1)
     return splits + len(products_of(line).fare)
 
 
 @lru_cache(maxsize=16)
 def _remembered_worth(prices: GapPrices, counts: bytes, day: float, seen: bytes) -> np.ndarray:
-    """Solve once for all the copies of a policy that are asked about the same request."""
+    """Return the LP's prices of seats, cached so that copies of a policy solve a request once."""
     return prices._solve(np.frombuffer(counts), day, np.frombuffer(seen).copy())

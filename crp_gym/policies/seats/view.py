@@ -47,7 +47,10 @@ def view_of(
 
 @hot_kernel
 def _read_seats(obs: np.ndarray, edges: np.ndarray, free: np.ndarray, counts: np.ndarray) -> None:
-    """Fill in `free` [leg, seat], and add each coach's free seats to the first of `counts`."""
+    """Decode a `CRP-Seats-v0` observation into `free` [leg, seat], and count free seats by coach.
+
+    The counts are added to the start of `counts`, in the order of `CRP-v0`'s observation.
+    """
     legs = len(free)
     for coach in range(len(edges) - 1):
         for seat in range(edges[coach], edges[coach + 1]):

@@ -115,7 +115,7 @@ def _line(text: str, where: tuple[int | str, ...]) -> int | None:
     at = None
     for previous, step in zip(("", *where), where, strict=False):
         if isinstance(step, int):
-            starts = _entries(code, str(previous), at) if at is not None else []
+            starts: list[int] = [] if at is None else _entries(code, str(previous), at)
             at = starts[step] if step < len(starts) else at
             if at is not None and step < len(starts) and code[at] not in "{[":
                 break  # a bare value has no keys
@@ -128,12 +128,12 @@ def _line(text: str, where: tuple[int | str, ...]) -> int | None:
 
 
 def _blanked(match: re.Match[str]) -> str:
-    """Return spaces in place of a comment, and tildes in place of a string."""
+    """Mask a TOML comment with spaces or a string with tildes, so a search for keys skips it."""
     return (" " if match[0].startswith("#") else "~") * len(match[0])
 
 
 def _entries(code: str, key: str, at: int) -> list[int]:
-    """Return where each entry begins of the list `key`, which stands at `at` in the code."""
+    """Return the offset in TOML text of each entry of the list `key`, which begins at `at`."""
     if code.startswith("[[", at):
         tables = re.compile(rf"\[\[\s*{re.escape(key)}\s*\]\]").finditer(code, at)
         return [table.start() for table in tables]

@@ -50,7 +50,7 @@ def refuse_existing(path: Path) -> None:
 
 @contextmanager
 def hold_folder(folder: Path, marker: str, settings: dict[str, Any]) -> Iterator[None]:
-    """Claim `folder` as `claim_folder` does, and refuse any other run until the block ends.
+    """Reserve an output folder as `claim_folder` does, and lock other runs out during the block.
 
     The lock is the operating system's, so a process that is killed frees it. On a file system
     that has no locks, the block runs unlocked, with a warning.
@@ -64,9 +64,10 @@ def hold_folder(folder: Path, marker: str, settings: dict[str, Any]) -> Iterator
 
 
 def write_if_unchanged(path: Path, content: bytes, known: bytes | None, overwrite: bool) -> None:
-    """Write a file atomically, unless it exists and holds other than what the caller has `known`.
+    """Write a file atomically, but raise an error if that would lose someone else's changes.
 
-    A lock beside the file keeps two processes from both passing that test.
+    `known` is the content that the caller last read or wrote, or None if the file should be new.
+    `overwrite` skips the test. A lock beside the file keeps two processes from both passing it.
     """
     with _locked(path.with_name(f".{path.name}{_LOCK}"), path, seconds=_PATIENCE):
         if not overwrite and path.exists() and (known is None or read_bytes(path, 10**9) != known):
@@ -112,14 +113,20 @@ def _locked(lock_file: Path, guarded: Path, seconds: float) -> Iterator[None]:
 
 
 def claim_folder(folder: Path, marker: str, settings: dict[str, Any]) -> None:
-    """Reserve a new or empty folder for a run, or recognise the one that this run left."""
+    """Reserve an output folder for a run, by writing the run's `settings` to the file `marker`.
+
+    The folder must be new or empty, or hold a run with the same settings, which can then resume.
+    """
     if not _recognise(folder, marker, settings):
         text = json.dumps({"format": FORMAT} | settings, indent=2)
         write_atomically(folder / marker, text + "\n")
 
 
 def _recognise(folder: Path, marker: str, settings: dict[str, Any]) -> bool:
-    """Return whether `folder` holds this run. Refuse a folder that holds anything else."""
+    """Return True if `folder` holds a run with these `settings`, and False if it is new or empty.
+
+    If it holds anything else, raise an `InputError`.
+    """
     settings = json.loads(json.dumps({"format": FORMAT} | settings))
     taken = folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*")))
     if not taken:

@@ -13,9 +13,10 @@ _YEAR = 365.25  # days
 
 
 def about_the_log(fitted: Fitted, counted: list[Part]) -> dict[str, Any]:
-    """Return the key `log` of `assessment.json`.
+    """Describe the export's train, dates and size, for the key `log` of `assessment.json`.
 
-    Its revenue and its departures a year are those of the `counted` parts, as the gains are.
+    Its revenue and its departures a year cover only the `counted` parts (cabins on kinds of
+    departure), as the gains do.
     """
     bookings, parts, dates = fitted.bookings, fitted.parts, fitted.bookings.dates
     controlled = [part.bookings.trip_name(k) for part in parts for k in part.found.controlled]

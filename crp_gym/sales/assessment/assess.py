@@ -231,7 +231,7 @@ def _assessed(
 
 
 def _recapture(given: Any) -> float | None:
-    """Return the share of `--recapture`, from a number or from text such as "70%"."""
+    """Parse `--recapture`, the share of refused groups who take another train: 0.7 or "70%"."""
     if given is None:
         return None
     if len(shares := shares_in(given)) != 1 or not 0 <= shares[0] <= 1:
@@ -259,7 +259,7 @@ def _expect_enough(fitted: Fitted) -> None:
 def _played(
     entrants: Entrants, parts: list[Part], run: _Run, rng: np.random.Generator, effort: float = 1.0
 ) -> tuple[Simulation, dict[str, Bought]]:
-    """Draw departures of these parts, and return them with what each policy sold on them."""
+    """Simulate departures from the fitted demand, and return them with what each policy sold."""
     simulation = simulate(
         parts,
         rng,
@@ -291,7 +291,10 @@ def _if_a_third_buy_up(
 
 
 def _tables(parts: list[Part], rng: np.random.Generator, left_out: dict[str, str]) -> Tables:
-    """Tune each part's limits and bid prices. `left_out` is told why a table could not be made."""
+    """Tune tables of booking limits and of bid prices for each cabin and kind of departure.
+
+    If a table cannot be made, the reason is added to `left_out`.
+    """
     tables = {}
     try:
         tables["limits"] = {part.name: control_tables.nested_limits(part) for part in parts}

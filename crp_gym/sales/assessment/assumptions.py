@@ -8,7 +8,7 @@ from .simulation import kind_weights
 
 
 def assumptions(fitted: Fitted, parts: list[Part], recapture: float) -> list[str]:
-    """Return a sentence for each assumption behind the gain of these `parts`."""
+    """Return a sentence for each assumption behind the estimated gain, for the report to list."""
     texts = [_today(fitted), *_cabins(fitted), *_departures(fitted, parts), _cancellations(fitted)]
     if any((part.scenario.dearer >= 0).any() for part in parts):
         low, high = fitted.railway.buy_up or (0, 0)
@@ -59,7 +59,7 @@ def _cabins(fitted: Fitted) -> list[str]:
 
 
 def _departures(fitted: Fitted, parts: list[Part]) -> list[str]:
-    """Say how the kinds of departure are weighed, and that demand is taken to stay as it was."""
+    """Say how the kinds of departure (such as weekdays) are weighted, and that demand is steady."""
     shares = {part.kind: weight for part, weight in zip(parts, kind_weights(parts), strict=True)}
     listed = "; ".join(f"{kind} ({share:.0%})" for kind, share in shares.items())
     texts = [f"Unlike departures are assessed apart, and weighed: {listed}."] * (len(shares) > 1)

@@ -26,7 +26,10 @@ _BAND = 1.1  # each band of seats starts at so many times the last
 
 
 class BidPriceTable(NamedTuple):
-    """Sell to a group that fits if its fare a passenger covers the prices of its legs."""
+    """A table of bid prices, the least that a seat on a leg must earn, by time and seats left.
+
+    A group that fits is sold to if its fare for a passenger covers the prices of its legs.
+    """
 
     days_before: list[float]  # [stage]: its prices hold from then until the next stage
     seats_left: list[int]  # [band]: its prices hold from so many seats up to the next band
@@ -48,7 +51,7 @@ def is_long(scenario: Scenario) -> bool:
 
 
 def bid_price_table(part: Part) -> BidPriceTable:
-    """Return the part's bid prices by stage of the sale, leg and seats left.
+    """Compute a table of bid prices from a fitted demand, by time to departure, leg and seats left.
 
     Each leg is priced by itself. A *net fare* is a fare less the LP's dual prices of the trip's
     other legs. The last of x seats earns the highest net fare f at which x passengers still come:
@@ -83,10 +86,11 @@ def bid_price_table(part: Part) -> BidPriceTable:
 def _last_seat(
     scenario: Scenario, types: np.ndarray, fares: np.ndarray, coming: np.ndarray, left: np.ndarray
 ) -> np.ndarray:
-    """Return [stage, band]: what the last of the seats `left` [stage, band] on one leg would earn.
+    """Return the expected revenue of the last free seat on one leg, which is its bid price.
 
-    `types` ride the leg at these net `fares`, and `coming` [stage, type] has the requests to come.
-    The number of passengers is taken as normal.
+    The result and the seats `left` are [stage of the sale, band of seats left]. The request `types`
+    ride the leg at these `fares`, net of their other legs' dual prices, and `coming` [stage, type]
+    has the requests to come. The number of passengers is taken as normal.
     """
     order = np.argsort(-fares, kind="stable")
     types, fares, size = types[order], fares[order], scenario.type_size[types[order]]
@@ -103,7 +107,10 @@ def _last_seat(
 
 
 def _stage_days(scenario: Scenario) -> np.ndarray:
-    """Return the first day of each stage. Stages expect like revenues, and last whole days."""
+    """Split the sale into the stages of a table of bid prices, and return each one's first day.
+
+    The stages expect about equal revenues, and last whole days unless the sale is short.
+    """
     revenue = np.append(0, (scenario.arrivals @ scenario.type_price + 1e-9).cumsum())
     days = np.interp(np.arange(_STAGES) / _STAGES * revenue[-1], revenue, scenario.period_edges)
     before = (scenario.days - days[1:]).round(0 if scenario.days >= 10 else 3)
@@ -120,11 +127,12 @@ def _returning(scenario: Scenario, day: float) -> float:
 
 
 def mean_bid_prices(scenario: Scenario, customers: Customers, bought: np.ndarray) -> dict[str, Any]:
-    """Return a seat's mean worth [leg, moment] over the departures that a policy sold.
+    """Return what one more seat on each leg is worth as the sale goes on, on average.
 
-    On each, the worth is the dual price of the pooled LP, for the seats that are free or will be
-    given back, and the requests yet to come. `quiet` and `busy` are the means over a third of the
-    departures each, and `free` has the mean free seats.
+    `worth` is [leg, moment], over the departures that a policy sold. On each, it is the dual price
+    of the LP that pools all coaches, for the seats that are free or will be given back, and the
+    requests yet to come. `quiet` and `busy` are the means over the third of the departures with the
+    fewest and the most requests, and `free` has the mean free seats.
     """
     prices_for, seats = leg_pricer(products_of(scenario)), scenario.seats.sum(axis=0)
     count, kinds = len(customers.starts), len(scenario.type_size)

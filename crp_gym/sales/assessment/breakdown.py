@@ -52,7 +52,11 @@ def breakdown(simulation: Simulation, sold: dict[str, Bought]) -> dict[str, list
 
 
 def _figures(sample: Sample, sellers: list[np.ndarray], recapture: float) -> np.ndarray:
-    """Return [trip, size, figure]: the requests, and then each seller's revenue and refusals."""
+    """Return a mean departure's requests, revenue and refusals, as [trip, group size, figure].
+
+    The first figure is the requests. Revenue and refusals follow for each of the `sellers`, which
+    are the sales that each policy made on these simulated departures.
+    """
     customers, bookings = sample.customers, sample.part.bookings
     weights = sample.regression.weights
     shape = len(bookings.trips), len(bookings.sizes)

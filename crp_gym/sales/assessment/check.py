@@ -42,17 +42,18 @@ class _Prediction(NamedTuple):
 
 
 class FitCheck:
-    """Each part's later departures, as they were and as a fit to its earlier ones predicts them."""
+    """A hold-out test of the fit: how well do the earlier departures predict the later ones?"""
 
     def __init__(self, fitted: Fitted, rng: np.random.Generator) -> None:
         self._bookings = fitted.bookings
         self._predictions = {part.name: _predictions(part, rng) for part in fitted.parts}
 
     def of(self, parts: list[Part]) -> dict[str, Any]:
-        """Compare the real and the simulated figures of these parts together.
+        """Test the fit of these `parts` together, by their held-out real and simulated sales.
 
-        Returns the key `check` of `assessment.json`. Its `passed` is None where nothing disagrees,
-        but the range is too wide for that to mean much.
+        A part is one cabin on one kind of departure. Returns the key `check` of `assessment.json`.
+        Its `passed` is None where nothing disagrees, but the range is too wide for that to mean
+        much.
         """
         held, days = {part.kind: _held(part) for part in parts}, self._bookings.days
         later, by_kind = sum(held.values()), self._by_kind(parts)
@@ -89,7 +90,10 @@ class FitCheck:
         }
 
     def _by_kind(self, parts: list[Part]) -> dict[str, dict[Measure, np.ndarray]]:
-        """Add up the predictions of each kind's cabins. Selling out is judged by its first."""
+        """Add up the cabins' real and predicted figures, for each kind of departure.
+
+        The figures on selling out are not added: they are those of the first cabin.
+        """
         by_kind: dict[str, dict[Measure, Any]] = {}
         for part in parts:
             is_first = part.kind not in by_kind
@@ -102,14 +106,17 @@ class FitCheck:
 
 
 def _held(part: Part) -> int:
-    """Return how many of the part's last departures are held back from the fit."""
+    """Return how many of the latest departures are held out of the fit, to test it on."""
     return max(round(part.bookings.departures / _HELD_BACK), 1)
 
 
 def _pooled(
     by_kind: dict[str, dict[Measure, np.ndarray]], weights: dict[str, float]
 ) -> dict[Measure, _Prediction]:
-    """Return each measure's weighted mean over the kinds, whose errors are independent."""
+    """Average the real and predicted figures over the kinds of departure, with these `weights`.
+
+    The errors of different kinds are taken as independent.
+    """
     terms = defaultdict(list)
     for kind, predictions in by_kind.items():
         for measure, prediction in predictions.items():
@@ -132,7 +139,10 @@ def _with_range(prediction: _Prediction, margin: np.ndarray) -> dict[str, Any]:
 
 
 def _predictions(part: Part, rng: np.random.Generator) -> dict[Measure, _Prediction]:
-    """Fit the part's earlier departures, and predict each measure of its later ones."""
+    """Refit the demand to the earlier departures, and predict the sales of the held-out ones.
+
+    Each measure, such as revenue, gets its real mean, its simulated mean and their standard error.
+    """
     bookings, sales, held = part.bookings, part.log_kind.name == "sales", _held(part)
     if not sales and any(part.buy_up):  # the logged requests are replayed as asking once
         part = replace(part, buy_up=(0.0, 0.0))
@@ -184,12 +194,15 @@ def _all_dated(log: Bookings) -> Bookings:
 
 
 def _class_measure(name: str) -> Measure:
-    """Return the measure of the revenue of the class with this name."""
+    """Return the name and the unit under which the hold-out test lists one fare class's revenue."""
     return f"revenue, {name or 'no class'}", "money"
 
 
 def _figures(part: Part, tickets: Tickets) -> dict[Measure, np.ndarray]:
-    """Return each measure of the check, as these tickets give it on every departure."""
+    """Compute what the hold-out test compares, for each departure of these tickets.
+
+    That is the revenue (in all, by class and over time), the passengers, and when legs sold out.
+    """
     line, count = part.bookings, tickets.departures
 
     def revenue_by(column: np.ndarray, width: int) -> np.ndarray:

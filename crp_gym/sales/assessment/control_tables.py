@@ -23,14 +23,14 @@ _FACTORS = 1, 0.9, 1.1, 0.8, 1.2, 0.65, 1.4, 1.7, 2
 
 
 class Table(NamedTuple):
-    """One part's table of limits or of bid prices, for the file and for the simulator."""
+    """A table of booking limits or of bid prices, both as it is saved and as it is simulated."""
 
     written: dict[str, Any]  # as `assessment.json` holds it
     controls: Controls  # the same, as `sell` takes it
 
 
 def nested_limits(part: Part) -> Table:
-    """Return the part's table of nested limits, as the policy `limits` tunes them."""
+    """Return a table of nested booking limits by leg and class, tuned by the policy `limits`."""
     scenario = part.scenario
     order = np.array(cheapest_first(scenario))
     policy: Any = build_policy("limits", scenario, "none")
@@ -41,7 +41,7 @@ def nested_limits(part: Part) -> Table:
 
 
 def bid_prices(part: Part, rng: np.random.Generator) -> Table:
-    """Return the part's table of bid prices, scaled by the factor that earns most in simulation."""
+    """Return a table of bid prices, scaled by the multiplier that earns most in simulation."""
     scenario, table = part.scenario, bid_price_table(part)
     count = int(np.clip(_TUNING / (scenario.expected_requests + 20), 20, 1000))
     customers = departures_of(scenario, count, rng).customers

@@ -25,14 +25,22 @@ FIRST_FIT, SHORTFALL = range(2)  # the first two columns
 
 
 class ControlVariates:
-    """Computes the control variates of one part's simulated departures."""
+    """Computes cheap figures that predict a policy's gain on a simulated departure.
+
+    They serve as control variates, which lower the variance of the estimated mean gain.
+    """
 
     def __init__(self, part: Part) -> None:
         self._part = part
         self._table = bid_price_table(part).controls(part) if is_long(part.scenario) else None
 
     def of(self, customers: Customers, assumed: Assumed) -> np.ndarray:
-        """Return [departure, control variate], all on the scale of money."""
+        """Return the control variates of these departures, as [departure, variate], in money.
+
+        The first is first fit's revenue, and the second its shortfall from an LP bound (on a large
+        line, from selling by bid prices). Where they apply, the effects of today's rules and coach
+        order follow, and what was `assumed` of buying up and of the timing of cancellations.
+        """
         part = self._part
         earned = sold_under(first_fit(part), part, customers).revenue
         if self._table is None:
@@ -49,13 +57,19 @@ class ControlVariates:
 
 
 def varying(part: Part, assumed: Assumed) -> list[float]:
-    """Return those of the assumed values that differ between the part's possible demands."""
+    """Return the `assumed` values that vary between draws of the demand, as control variates.
+
+    Those are the buy-up shares if a range was stated, and the lateness of undated cancellations.
+    """
     buy_up = list(assumed.buy_up) if part.buy_up[0] < part.buy_up[1] else []
     return buy_up + [assumed.lateness] * part.cancellations.timing_assumed
 
 
 def pooled_values(scenario: Scenario, customers: Customers) -> np.ndarray:
-    """Return [departure]: the pooled LP's value, with each group at the most that it would pay."""
+    """Return an upper bound on each departure's revenue, from an LP that pools all coaches' seats.
+
+    Each group counts at the most that it would pay.
+    """
     products, size = products_of(scenario), customers.size
     # A group that buys up may have a size that its new trip lacks. Any of its products will do.
     product = np.zeros((len(scenario.trips), scenario.type_size.max() + 1), np.int64)

@@ -34,7 +34,7 @@ class Findings:
 
     @cached_property
     def simulation(self) -> Simulation:
-        """The simulation of the parts that the headline covers."""
+        """The simulation of the cabins and kinds of departure that the reported gain covers."""
         return self.all_parts.only(self.judgement.counted)
 
     @cached_property
@@ -95,7 +95,7 @@ class Findings:
         return self.simulation.gain(bought, self.simulation.today)
 
     def _table_gains(self, by_part: dict[str, Table]) -> dict[str, Any]:
-        """Return the revenue and the gains of selling each part by its table."""
+        """Return the revenue and the gains of selling by fixed tables of limits or bid prices."""
         simulation = self.simulation
         bought = simulation.sold(
             lambda part: (part.inventory_short_first, by_part[part.name].controls)
@@ -107,7 +107,10 @@ class Findings:
         }
 
     def _parts(self, tables: Tables) -> list[dict[str, Any]]:
-        """Return an entry for each scenario file. One of several cabins lists them as `cabins`."""
+        """Return the verdict, gain and tables of each fitted scenario, for `assessment.json`.
+
+        A scenario with several cabins also lists them one by one, under `cabins`.
+        """
 
         def tables_of(part: Part) -> dict[str, Any]:
             return {k: each[part.name].written for k, each in tables.items() if part.name in each}
@@ -126,9 +129,10 @@ class Findings:
         return entries
 
     def _outcome(self, parts: list[Part]) -> dict[str, Any]:
-        """Return the best policy's verdict and gain on those of these cabins that can be told.
+        """Return the best policy's verdict and gain over today, on these cabins of one train.
 
-        Without the first, which is the main cabin, the verdict on the whole is "cannot tell".
+        A cabin for which the sales cannot support an estimate is left out. If that is the first,
+        which is the main cabin, the verdict on the whole is "cannot tell".
         """
         told = [part for part in parts if not self.judgement.obstacles[part.name]]
         main_is_told = not self.judgement.obstacles[parts[0].name]
@@ -140,7 +144,10 @@ class Findings:
         }
 
     def _seat_worth(self) -> dict[str, Any]:
-        """Return the main cabin's mean bid prices under the best policy, over all kinds."""
+        """Return what one more seat on each leg of the main cabin is worth as departure nears.
+
+        It is the mean bid price under the best policy, over all kinds of departure.
+        """
         samples, bought = self.simulation.samples, self.sold[self.best]
         main = [each for each in samples if each.part.cabin is samples[0].part.cabin]
         found = [mean_bid_prices(x.part.scenario, x.customers, bought[x.part.name]) for x in main]

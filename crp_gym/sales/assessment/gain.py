@@ -22,7 +22,7 @@ _LEAST_KEPT = 0.25  # of the variance between demands, when the simulation's own
 
 
 class Mean(NamedTuple):
-    """An amount of money a departure, and how well it is known."""
+    """An estimate of a departure's mean revenue or gain, with what its interval is made from."""
 
     typical: float  # over the middle half of the possible demands
     predicted: np.ndarray  # [demand, departure]: by the control variates
@@ -30,10 +30,11 @@ class Mean(NamedTuple):
 
 
 class Regression:
-    """Carries a figure over from the played departures to all, by their control variates.
+    """Estimates a mean, such as a policy's revenue, by regression on control variates.
 
-    `variates` is [demand, departure, variate]. The first `each` departures of the first `demands`
-    demands were played.
+    `variates` is [draw of the demand, departure, variate], for many simulated departures. The
+    policies sold only the first `each` departures of the first `demands` draws, and the regression
+    extends their results to all.
     """
 
     def __init__(self, variates: np.ndarray, demands: int, each: int) -> None:
@@ -49,11 +50,15 @@ class Regression:
 
     @property
     def weights(self) -> np.ndarray:
-        """[played departure]: the weighted sum of any figure is its mean under a typical demand."""
+        """A weight for each departure that the policies sold, to average any figure over them.
+
+        The weighted sum is the regression's estimate of the mean under a typical demand, which is
+        the middle half of the demands drawn from the posterior.
+        """
         return 1 / len(self._played) + (self._typical - self._centre) @ self._to_slopes
 
     def mean(self, values: np.ndarray) -> Mean:
-        """Estimate the mean of a figure, from its `values` on the played departures."""
+        """Estimate a figure's mean, from its `values` on the departures that the policies sold."""
         slopes, (demands, each) = self._to_slopes @ values, self._shape
         predicted = values.mean() + (self._all - self._centre) @ slopes
         residuals = (values - values.mean() - self._played @ slopes).reshape(demands, each)
@@ -65,7 +70,7 @@ class Regression:
 
 
 def weighted_sum(terms: Iterable[tuple[float, Mean]]) -> Mean:
-    """Add up the weighted means of a train's parts, whose simulations have independent errors."""
+    """Return the weighted sum of estimated means, whose simulation errors are independent."""
     weights, means = zip(*terms, strict=True)
     typical, predicted, margins = map(np.array, zip(*means, strict=True))
     margin = float(np.linalg.norm(weights * margins))
@@ -86,9 +91,10 @@ def gain_of(extra: Mean, base: Mean) -> dict[str, Any]:
 
 
 def _linearised_ratio(gains: np.ndarray, earned: np.ndarray) -> np.ndarray:
-    """Return [demand, departure]: values whose row means are mean gain over mean revenue.
+    """Linearise the ratio of mean gain to mean revenue, to find an interval for the percentage.
 
-    They vary within a row as that ratio does, to first order.
+    All arrays are [draw of the demand, departure]. Each row of the result has that ratio as its
+    mean, and varies as the ratio does, to first order.
     """
     base = np.maximum(earned.mean(axis=1, keepdims=True), 1e-3 * earned.mean() + 1e-300)
     ratio = gains.mean(axis=1, keepdims=True) / base
@@ -96,7 +102,11 @@ def _linearised_ratio(gains: np.ndarray, earned: np.ndarray) -> np.ndarray:
 
 
 def _interval(estimate: float, values: np.ndarray, margin: float) -> list[float]:
-    """Return the central 95% of the row means of `values` [demand, departure], plus a `margin`."""
+    """Return a 95% interval round `estimate`, from how its mean varies between possible demands.
+
+    `values` is [draw of the demand, departure]. The central 95% of its row means is narrowed to
+    take out the simulation's noise, and the `margin` is added in quadrature.
+    """
     means = values.mean(axis=1)
     noise = values.var(axis=1, ddof=1).mean() / values.shape[1]
     kept = max(1 - noise / (means.var(ddof=1) + 1e-300), _LEAST_KEPT)

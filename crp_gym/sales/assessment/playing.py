@@ -27,7 +27,7 @@ Entrants = dict[str, list[Entrant]]  # by name, the policy as set up for each pa
 def policies_by_name(
     policies: Iterable[Any] | Mapping[str, Any] | None, fairness: str
 ) -> dict[str, Any]:
-    """Return the given or the default policies by name, less first fit, which is their base."""
+    """Return the policies to assess by name, without first fit, which gains are measured from."""
     by_name = named(_DEFAULTS[fairness] if policies is None else policies)
     if not (isinstance(base := by_name.pop(BASE, BASE), str) and base == BASE):
         raise InputError(f"{BASE} is what gains are measured from. Rename your policy.")
@@ -37,9 +37,10 @@ def policies_by_name(
 def entrants_of(
     policies: dict[str, Any], parts: list[Part], fairness: str, optional: bool
 ) -> tuple[Entrants, dict[str, str]]:
-    """Set up each policy for each part. Return them, and why any was left out.
+    """Build each policy for each fitted scenario. Return them, and why any was left out.
 
-    A policy that cannot play a part is left out if `optional`, and is otherwise an error.
+    A policy that cannot sell one of the scenarios is left out if `optional`, and is otherwise an
+    error.
     """
     entrants, left_out = {}, {}
     for name, given in policies.items():
@@ -55,7 +56,7 @@ def entrants_of(
 def play(
     entrants: Entrants, simulation: Simulation, fairness: str, workers: Workers, progress: bool
 ) -> dict[str, Bought]:
-    """Let each policy sell the simulated departures, and return what it sold, once audited."""
+    """Let each policy sell the simulated departures, check its sales, and return them by policy."""
     bought = {name: {k: np.empty_like(x) for k, x in simulation.today.items()} for name in entrants}
     places, tasks = [], []
     for name, by_part in entrants.items():
@@ -76,7 +77,10 @@ def play(
 
 
 def _sell(named_task: tuple[str, Task]) -> list[np.ndarray]:
-    """Play one task. Return for each episode [request]: the ask that got seats, or -1."""
+    """Let one policy sell a batch of departures, and return an array [request] for each.
+
+    An entry is how many classes the group bought up before it got seats, or -1 if it got none.
+    """
     name, task = named_task
     try:
         return [np.where(each.coaches >= 0, each.buy_ups or 0, -1) for each in audited(task)]

@@ -18,23 +18,27 @@ from crp_gym.seeds import TUNING
 
 
 class Assumed(NamedTuple):
-    """What one possible demand assumes of things that no log shows, each on a scale from 0 to 1."""
+    """What one draw of the demand assumes of buying up, and of when undated cancellations came.
+
+    Sales show neither, so each is varied between draws, on a scale from 0 to 1.
+    """
 
     buy_up: tuple[float, float]  # in the stated range, when sales open and at departure
     lateness: float  # of cancellations without a date, from mostly early to mostly late
 
 
 class Departures(NamedTuple):
-    """The same simulated requests in two forms."""
+    """The requests of simulated departures, in the environment's form and in the simulator's."""
 
     requests: Requests  # end to end, as an environment replays them
     customers: Customers  # as `sell` takes them
 
 
 def spread_evenly(demands: int, rng: np.random.Generator) -> list[Assumed]:
-    """Return assumptions for so many demands, which cover the range of each assumption evenly.
+    """Choose the buy-up and the timing of cancellations to assume, for each of `demands` draws.
 
-    All parts of a train share them, so that their errors add up.
+    The choices cover each range evenly. All cabins and kinds of departure share them, so that their
+    errors add up.
     """
     ranks, lateness = (rng.permutation(demands) + 0.5 for _ in Assumed._fields)
     lattice = np.column_stack([ranks / demands, ranks * (5**0.5 - 1) / 2 % 1])
@@ -45,9 +49,10 @@ def spread_evenly(demands: int, rng: np.random.Generator) -> list[Assumed]:
 def possible_departures(
     fitted: Scenario, part: Part, assumed: list[Assumed], each: int, rng: np.random.Generator
 ) -> Iterator[Departures]:
-    """For each of `assumed`, draw a demand that the fit leaves possible, and `each` departures.
+    """Yield batches of `each` simulated departures, each under a demand drawn from the posterior.
 
-    `fitted` gives the train, the fares and the request types.
+    There is a batch for each entry of `assumed`, which sets the buying up and the timing of
+    cancellations. `fitted` gives the train, the fares and the request types.
     """
     estimate, (low, high) = part.found.estimate, part.buy_up
     size_index = estimate.bookings.sizes.searchsorted(fitted.type_size)
@@ -120,7 +125,10 @@ def _with_behaviour(
 def _possible_shares(
     fitted: Shares, part: Part, buy_up: np.ndarray, lateness: float, rng: np.random.Generator
 ) -> Shares:
-    """Return shares with this `buy_up` [slice], and cancellations that the log leaves possible."""
+    """Return the chances of buying up and of cancelling, for one draw of the demand.
+
+    `buy_up` gives the former for each period of the sale. The latter are drawn from the posterior.
+    """
     cancel, curve = part.cancellations.draw(lateness, rng)
     return Shares(
         buy_up=np.append(1.0, buy_up),

@@ -30,7 +30,7 @@ Bought = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Sample:
-    """The simulated departures of one part that the policies play."""
+    """The simulated departures that the policies sell, for one cabin on one kind of departure."""
 
     part: Part
     episodes: list[Requests]
@@ -39,13 +39,17 @@ class Sample:
 
     @cached_property
     def today(self) -> np.ndarray:
-        """[request]: the ask at which today's way of selling gives it seats, or -1."""
+        """The outcome of each request under the railway's present rules.
+
+        An entry is how many classes the group buys up before it gets seats, or -1 if it gets none.
+        """
         return sell(self.part.inventory, self.customers, todays_rules(self.part))
 
     def earned(self, bought: np.ndarray, recapture: float) -> np.ndarray:
-        """Return [departure]: the revenue, with what the other trains earn more than today.
+        """Return each departure's revenue from the sales `bought`, allowing for other trains.
 
-        `recapture` is the share of those who leave without seats that take another train.
+        A share `recapture` of the groups left without seats take another of the railway's trains.
+        What those trains then earn more than under today's rules is added.
         """
         revenue = tickets_of(self.customers, bought).revenue
         moved = fares_lost(self.customers, bought) - fares_lost(self.customers, self.today)
@@ -54,20 +58,23 @@ class Sample:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Departures from many possible demands for some parts of a train, and their mean figures."""
+    """A train's simulated departures under many draws of its demand, and the means over them.
+
+    It has a `Sample` of departures for each part: one cabin on one kind of departure.
+    """
 
     samples: list[Sample]
     demands: int  # how many were drawn
     recapture: float  # the share of refused groups who take another of the railway's trains
 
     def only(self, parts: Iterable[Part]) -> "Simulation":
-        """Return the simulation of just these parts. Its means are over their kinds' departures."""
+        """Return the simulation of just these cabins and kinds of departure, with new weights."""
         names = {part.name for part in parts}
         return replace(self, samples=[each for each in self.samples if each.part.name in names])
 
     @cached_property
     def weights(self) -> list[float]:
-        """For each sample, its kind's share of the departures that are simulated."""
+        """The weight of each of `samples` in a mean: how common its kind of departure is."""
         return kind_weights([each.part for each in self.samples])
 
     @property
@@ -77,7 +84,7 @@ class Simulation:
 
     @property
     def today(self) -> Bought:
-        """What the railway's present way of selling sells."""
+        """The sales that the railway's present rules make on the simulated departures."""
         return {each.part.name: each.today for each in self.samples}
 
     @cached_property
@@ -86,7 +93,10 @@ class Simulation:
         return self.sold(lambda part: (part.inventory_as_listed, first_fit(part)))
 
     def sold(self, system: Callable[[Part], tuple[Inventory, Controls]]) -> Bought:
-        """Return what is sold with the coaches and the controls that `system` gives each part."""
+        """Sell the simulated departures by fixed rules, and return the outcome of each request.
+
+        `system` gives the coaches, and the limits or bid prices, for a cabin and kind of departure.
+        """
         bought = {}
         for each in self.samples:
             inventory, controls = system(each.part)
@@ -94,7 +104,7 @@ class Simulation:
         return bought
 
     def revenue(self, bought: Bought) -> float:
-        """Return the mean revenue of a departure under a typical demand."""
+        """Return a departure's mean revenue from these sales, under a typical demand."""
         return self._mean(self._earned(bought)).typical
 
     def gain(self, bought: Bought, over: Bought) -> dict[str, Any]:
@@ -122,28 +132,38 @@ class Simulation:
         return float(np.clip(100 * self._mean(filled).typical / seats, 0, 100))
 
     def _earned(self, bought: Bought) -> list[np.ndarray]:
-        """Return each sample's revenue [departure], net of recapture."""
+        """Return the revenue of every simulated departure, in an array for each cabin and kind.
+
+        It allows for the refused groups who take another of the railway's trains.
+        """
         return [each.earned(bought[each.part.name], self.recapture) for each in self.samples]
 
     def _extra(self, bought: Bought, over: Bought) -> list[np.ndarray]:
-        """Return each sample's gain [departure] of one way of selling `over` another."""
+        """Return how much more the sales `bought` earn than the sales `over`, on every departure.
+
+        There is an array for each cabin and kind of departure.
+        """
         pairs = zip(self._earned(bought), self._earned(over), strict=True)
         return [mine - theirs for mine, theirs in pairs]
 
     def _mean(self, values: list[np.ndarray]) -> Mean:
-        """Return the mean for a whole departure of a figure that each sample has [departure]."""
+        """Estimate the mean of a figure, such as revenue, for a departure of the whole train.
+
+        `values` has an array [departure] for each cabin and kind of departure. Cabins are added up,
+        and kinds are weighted by how common they are.
+        """
         terms = zip(self.weights, self.samples, values, strict=True)
         return weighted_sum((weight, each.regression.mean(x)) for weight, each, x in terms)
 
 
 def kind_weights(parts: list[Part]) -> list[float]:
-    """Return for each part its kind's share of the departures of these parts' kinds."""
+    """Return for each part how common its kind of departure is, among the kinds in `parts`."""
     total = sum({part.kind: part.weight for part in parts}.values())
     return [part.weight / total for part in parts]
 
 
 class _Sizes(NamedTuple):
-    """How many departures of each part are simulated."""
+    """How many departures the policies sell, and how many get only their control variates."""
 
     demands: int  # the first so many demands are played
     played: int  # departures of each of those
@@ -159,10 +179,11 @@ def simulate(
     progress: bool,
     effort: float = 1.0,
 ) -> Simulation:
-    """Draw departures for each part, from many demands that could have given the log.
+    """Draw the departures for the policies to sell, under many demands from the fit's posterior.
 
-    `episodes` is about how many each policy is to play, and None chooses by the line's size.
-    `effort` scales that choice, and the number of departures that are not played.
+    `episodes` is about how many each policy is to sell, and None chooses by the line's size.
+    `effort` scales that choice, and the number of further departures that are drawn only for their
+    control variates.
     """
     assumed, samples = spread_evenly(DEMANDS, rng), []
     sizes = _sizes(parts, episodes, effort, assumed[0])
@@ -186,7 +207,10 @@ def simulate(
 
 
 def _sizes(parts: list[Part], episodes: int | None, effort: float, assumed: Assumed) -> _Sizes:
-    """Share out the `episodes` and the control variates among the kinds and the demands."""
+    """Decide how many departures to simulate for each kind of departure and draw of the demand.
+
+    Each policy is to sell about `episodes` in all. More are drawn for their control variates.
+    """
     kinds, expected = (
         len({part.kind for part in parts}),
         [p.scenario.expected_requests for p in parts],
@@ -203,7 +227,7 @@ def _sizes(parts: list[Part], episodes: int | None, effort: float, assumed: Assu
 
 
 def _joined(batches: list[Customers]) -> Customers:
-    """Put several batches of departures end to end, padding those that have fewer asks."""
+    """Concatenate batches of departures, padding those whose groups can buy up fewer times."""
     asks = max(batch.trip.shape[1] for batch in batches)
 
     def by_ask(name: str, fill: float) -> np.ndarray:

@@ -25,7 +25,10 @@ class Tickets(NamedTuple):
 
 
 def tickets_of(customers: Customers, bought: np.ndarray) -> Tickets:
-    """Return the bookings that stand, given `bought` [request]: the ask that got seats, or -1."""
+    """Return the tickets that were sold and not cancelled, given the outcome of each request.
+
+    `bought` [request] is how many classes the group bought up to get seats, or -1 if it got none.
+    """
     rows = np.flatnonzero(bought >= 0)
     rows = rows[np.isinf(customers.cancel_day[rows, bought[rows]])]
     at = rows, bought[rows]
@@ -40,14 +43,18 @@ def tickets_of(customers: Customers, bought: np.ndarray) -> Tickets:
 
 
 def sold_under(controls: Controls, part: Part, customers: Customers) -> Tickets:
-    """Sell the part's seats under these controls, with the coaches filled in today's order."""
+    """Simulate selling to the `customers` under these limits or bid prices; return the tickets.
+
+    The coaches are filled in the order that the railway uses today.
+    """
     return tickets_of(customers, sell(part.inventory, customers, controls))
 
 
 def fares_lost(customers: Customers, bought: np.ndarray) -> np.ndarray:
-    """Return [request]: what a group that got no seats would pay and not get back on another train.
+    """Return for each request the revenue that was lost by giving it no seats.
 
-    That is the price of the class that it asked for first. It is 0 for a group that got seats.
+    That is the price of the class that it asked for first, which it would pay on another train. It
+    is 0 for a group that got seats, or that would have cancelled.
     """
     return np.asarray(customers.price[:, 0] * (bought < 0) * np.isinf(customers.cancel_day[:, 0]))
 
@@ -59,12 +66,12 @@ def departure_of(customers: Customers) -> np.ndarray:
 
 
 def first_fit(part: Part) -> Controls:
-    """Return controls for this part that sell to every group that fits."""
+    """Return the simulator's settings for first fit, which sells to every group that fits."""
     return no_controls(part.inventory)
 
 
 def todays_rules(part: Part) -> Controls:
-    """Return controls for this part with the limits and closing days that the user stated."""
+    """Return the simulator's settings for today's booking limits and closing days, as stated."""
     bookings, rules, controls = part.bookings, part.cabin.rules, first_fit(part)
     fare_class = bookings.trips[:, 2]
     for each, days in rules.advance.items():

@@ -16,7 +16,10 @@ ENOUGH = 20  # departures, for a firm answer
 
 
 class Judgement(NamedTuple):
-    """For which parts of a train the log can tell a gain, and why not for the others."""
+    """For which parts of a train the sales can support an estimate of the gain, and why not all.
+
+    A part is one cabin on one kind of departure.
+    """
 
     parts: list[Part]  # all of them
     obstacles: dict[str, list[Obstacle]]  # by the part's name; empty for a part that can be told
@@ -24,22 +27,25 @@ class Judgement(NamedTuple):
 
     @property
     def told(self) -> list[Part]:
-        """The parts that have no obstacle."""
+        """The cabins and kinds of departure for which the sales can support an estimate of gain."""
         return [part for part in self.parts if not self.obstacles[part.name]]
 
     @property
     def counted(self) -> list[Part]:
-        """The parts that the assessment's figures cover: those told, or all if none is."""
+        """The cabins and kinds of departure that the reported figures cover.
+
+        They are those for which the sales can support an estimate, or all if there are none.
+        """
         return self.told or self.parts
 
     @property
     def causes(self) -> list[Obstacle]:
-        """Why the verdict is "cannot tell". It is empty if some part can be told."""
+        """The reasons for the verdict "cannot tell"; none if any of the train can be assessed."""
         return [] if self.told else self._obstacles_of(self.parts)
 
     @property
     def left_out(self) -> dict[str, list[Obstacle]]:
-        """The obstacles of what is not counted, by the name of a whole kind, a cabin or a part."""
+        """Why some cabins or kinds of departure are left out of the figures, by their names."""
         missing = [part for part in self.parts if self.told and self.obstacles[part.name]]
         told_kinds, told_cabins = ({p.kind for p in self.told}, {p.cabin for p in self.told})
         by_name: dict[str, list[Part]] = {}
@@ -53,10 +59,11 @@ class Judgement(NamedTuple):
 
 
 def judge(fitted: Fitted, rng: np.random.Generator) -> Judgement:
-    """Check the fit, and set aside the parts that fail it or have an obstacle in the log.
+    """Decide for which cabins and kinds of departure the sales can support an estimate of gain.
 
-    The parts without an obstacle are checked together. If they fail, a part or cabin that fails
-    alone is set aside, or all such if one does not explain it. The rest must then pass together.
+    Those whose sales contradict the model are set aside. The others take the fit's hold-out test
+    together. If they fail, those that also fail alone are set aside, and the rest must then pass
+    together.
     """
     check, obstacles = FitCheck(fitted, rng), dict(fitted.obstacles_by_part)
     sound = [part for part in fitted.parts if not obstacles[part.name]]
@@ -93,7 +100,10 @@ def _suspects(
 
 
 def _failed_check(check: dict[str, Any], fitted: Fitted, alone: bool) -> Obstacle:
-    """Return the obstacle of a failed check. `alone` says that its parts have no other."""
+    """Explain to the user that the fit failed its hold-out test, and what to try.
+
+    `alone` says that nothing else was found wrong with these sales.
+    """
     missed = "; ".join(row["name"] for row in check["measures"] if not row["agrees"])
     cure = (
         "Demand or fares may have changed: assess alike departures together, with --kinds COLUMN "
@@ -112,10 +122,11 @@ def _failed_check(check: dict[str, Any], fitted: Fitted, alone: bool) -> Obstacl
 
 
 def verdict(told: bool, gains: list[dict[str, Any] | None], online: bool) -> str:
-    """Return "gain" if the best policy is `online`, and the interval of each gain lies above 0.
+    """Return the assessment's verdict: "gain", "no clear gain" or "cannot tell".
 
-    `gains` are that policy's over today, under each assumption that the verdict must not hang on.
-    Where the log cannot be `told`, the verdict is "cannot tell".
+    `gains` are the best policy's over today, under each assumption that the verdict must not hang
+    on. "gain" needs all their intervals above 0, and an `online` policy, which does not see the
+    future. `told` says that the sales can support an estimate; if not, it is "cannot tell".
     """
     if not told:
         return CANNOT_TELL

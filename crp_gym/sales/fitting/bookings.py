@@ -77,12 +77,15 @@ class Bookings:
         return sorted(set(self.trips[:, 2].tolist()), key=self.rank.item)
 
     def nest(self, fare_class: int) -> np.ndarray:
-        """Return [trip]: whether the trip counts towards this class's limit, as cheaper ones do."""
+        """Return a mask of the trips under this class's nested limit: its own and cheaper ones."""
         return self.rank[self.trips[:, 2]] <= self.rank[fare_class]
 
     @cached_property
     def cheaper(self) -> np.ndarray:
-        """[trip]: the same journey's trip in the next cheaper class of the same coaches, or -1."""
+        """For each trip, the trip between the same stations in the next cheaper class, or -1.
+
+        Only classes that sit in the same coaches count.
+        """
         fare_class = self.trips[:, 2]
         journey = np.column_stack([self.trips[:, :2], self.coach_set[fare_class]])
         order = np.lexsort((self.rank[fare_class], *journey.T))
@@ -149,7 +152,7 @@ class Bookings:
         return replace(kept, trips=self.trips[trips], trip=trip, sizes=np.unique(kept.size))
 
     def seated_by(self, is_open: np.ndarray) -> "Bookings":
-        """Return these bookings with their `coach_set` taken from `is_open` [class, coach]."""
+        """Return a copy that records which classes share coaches, from `is_open` [class, coach]."""
         return replace(self, coach_set=np.unique(is_open, axis=0, return_inverse=True)[1].ravel())
 
     def trip_name(self, trip: int) -> str:
@@ -213,7 +216,10 @@ def bookings_of(
 def _columns(
     log: Log, line: tuple[str, ...], classes: _Names, coaches: _Names, days: float
 ) -> np.ndarray:
-    """Return one log as [column, row], and add its new names to `classes` and `coaches`."""
+    """Return one log's requests as an array [field, request], with stations and names as numbers.
+
+    Any new names of classes and coaches are added to `classes` and `coaches`.
+    """
     origin, destination = trip_ends(log, line)
     fare_class = _numbered(*log.names("class"), classes)
     names, named = log.names("coach")
@@ -230,7 +236,10 @@ def _columns(
 
 
 def _numbered(names: list[str], index: np.ndarray, known: _Names) -> np.ndarray:
-    """Turn an `index` into one log's `names` into the numbers of the `known` names."""
+    """Renumber one log's classes or coaches, so that all logs use the same numbers.
+
+    `index` points into this log's `names`. `known` has the shared numbers, and gains any new name.
+    """
     numbers = [known.setdefault(name_key(name), (len(known), name))[0] for name in names]
     return np.array(numbers)[index]
 
@@ -238,7 +247,10 @@ def _numbered(names: list[str], index: np.ndarray, known: _Names) -> np.ndarray:
 def _ranks(
     origin: np.ndarray, destination: np.ndarray, named: np.ndarray, fare: np.ndarray, classes: int
 ) -> np.ndarray:
-    """Return [class]: its place by price, from a fit of fare = journey's level × class's level."""
+    """Rank the fare classes by price, from 0 for the cheapest.
+
+    The ranks come from a fit of fare = level of the pair of stations × level of the class.
+    """
     journey = np.unique(origin * limits.STATIONS + destination, return_inverse=True)[1]
     of_journey = (destination - origin).astype(float)  # orders classes that share no journey
     for _ in range(20):

@@ -15,7 +15,7 @@ CoachKeys = list[int | dict[str, Any]]  # the value of `coaches` in a scenario f
 
 
 class SalesRules(NamedTuple):
-    """When the railway closes a class today. The keys are indices of classes."""
+    """The railway's present booking limits and advance-purchase deadlines, by index of class."""
 
     limits: dict[int, int]  # the most passengers on a leg, of this class and the cheaper ones
     advance: dict[int, float]  # the class closes so many days before departure
@@ -26,7 +26,7 @@ class SalesRules(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StatedCabin:
-    """Coaches and classes that share neither with the rest of the train.
+    """A cabin as the user described it: a set of coaches, and the classes that sit only there.
 
     Attributes:
         name: its classes in words; "" where the train has one cabin.
@@ -54,7 +54,7 @@ class StatedCabin:
 
     @property
     def most_seats(self) -> int:
-        """The seats on the leg that has the most."""
+        """The cabin's number of seats, on the leg where it has the most."""
         return int(self.capacity.max())
 
     @property

@@ -52,7 +52,7 @@ def coach_seats(given: Seats, option: str) -> list[int]:
 
 
 def _runs(text: str, option: str) -> list[tuple[int, int]]:
-    """Return the number of coaches and their seats, for each item between the text's commas."""
+    """Parse text such as "44,2x68" into pairs of (coaches, seats in each): (1, 44) and (2, 68)."""
     runs = []
     for item in [each for each in text.split(",") if each.strip()] or [""]:
         if not (found := _RUN.fullmatch(item)):

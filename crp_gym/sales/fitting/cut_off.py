@@ -16,7 +16,10 @@ _FEWEST = 3  # whole departures, to show a usual sale
 
 
 def check_cut_off(choice: str | None) -> None:
-    """Refuse a value of `--cut-off` that is neither skip nor keep."""
+    """Raise an error unless `--cut-off` is "skip", "keep" or not given.
+
+    The option says what to do with departures of whose sale the export holds only a part.
+    """
     if choice not in (None, "skip", "keep"):
         raise InputError(f"--cut-off is skip or keep, not {choice!r}.")
 
@@ -35,7 +38,7 @@ def find_cut_off(logs: list[Log], departures: list[DepartureParts]) -> np.ndarra
 
 
 def _unseen(times: list[np.ndarray], limits: np.ndarray, edge: float) -> np.ndarray:
-    """Return [departure]: whether the export hides a part of its sale at one end.
+    """Return for each departure whether the export's range of dates cuts off one end of its sale.
 
     `times` has each departure's booking times, and the export cannot show those below its entry in
     `limits`. No sale has any below `edge`.
@@ -51,7 +54,7 @@ def _unseen(times: list[np.ndarray], limits: np.ndarray, edge: float) -> np.ndar
 
 
 def about_cut_off(logs: list[Log], departures: list[DepartureParts], skipped: bool) -> str:
-    """Return the warning that names these cut-off departures, and says if they were skipped."""
+    """Return a warning that names the departures of whose sale the export holds only a part."""
     names = [departure_name(logs[log].sheet, rows[0]) for (log, rows), *_ in departures]
     which = (
         f"{counted(len(names), 'departure')} ({'; '.join(names[:3] + ['...'] * (len(names) > 3))})"

@@ -36,7 +36,7 @@ from .scenario_files import ScenarioFile, scenario_files
 
 @dataclass(frozen=True)
 class Fitted:
-    """A train's demand, and how far to trust it."""
+    """The result of `fit_logs`: a train's estimated demand, with warnings and reasons for doubt."""
 
     parts: list[Part]  # by cabin, and within one from the commonest kind of departure
     railway: Railway
@@ -49,7 +49,7 @@ class Fitted:
 
     @property
     def summary(self) -> str:
-        """Two sentences: which kind of log it was taken for, and how much demand was inferred."""
+        """Two sentences: whether the log holds sales or requests, and how many were turned away."""
         return summary(self.parts)
 
     @property
@@ -59,7 +59,7 @@ class Fitted:
 
     @property
     def obstacles(self) -> list[Obstacle]:
-        """The obstacles of all parts, each once."""
+        """Every reason why no gain can be estimated for some of the train, each listed once."""
         return list(dict.fromkeys(each for own in self.obstacles_by_part.values() for each in own))
 
     @property
@@ -176,10 +176,11 @@ def _departures(
 def _obstacles(
     sold: Bookings, parts: list[Part], railway: Railway, log: Log, refusals: bool, kind_stated: bool
 ) -> dict[str, list[Obstacle]]:
-    """Return what keeps each of one cabin's `parts` from showing a gain, by the part's name.
+    """Find the reasons why one cabin's sales cannot support an estimate of the gain.
 
-    `sold` has the cabin's bookings. `refusals` says that the log marks rows as turned away, and
-    `kind_stated` that the user gave `--log-of`.
+    They are listed by the name of each of the `parts`, one for each kind of departure. `sold` has
+    the cabin's bookings. `refusals` says that the log marks rows as turned away, and `kind_stated`
+    that the user gave `--log-of`.
     """
     if not parts:
         return {}
@@ -206,7 +207,7 @@ def _about_trains(
 
 
 def _about_parts(parts: list[Part], ends_with_last_sale: bool) -> list[str]:
-    """Return the warnings about each part's demand, with the part's name in front."""
+    """Return warnings on demand that sales show poorly, for each cabin and kind of departure."""
     warnings = [
         f"{part.name}: {warning}" if part.name else warning
         for part in parts

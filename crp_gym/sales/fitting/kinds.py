@@ -26,9 +26,10 @@ Kinds = dict[str, np.ndarray]  # each kind's name, and the indices of its depart
 def kinds_of_departure(
     choice: str, bookings: Bookings, logs: list[Log], departures: list[DepartureParts]
 ) -> Kinds:
-    """Sort the departures into kinds. `choice` is "auto", "none" or a column's heading.
+    """Sort the departures into *kinds* with like demand, such as weekends, to be fitted apart.
 
-    Where all are alike, the one kind has the name "".
+    `choice` is "auto", "none" or a column's heading. Where all are alike, the one kind has the name
+    "".
     """
     if choice == "auto":
         kinds = _by_train_and_weekday(bookings, logs, departures)
@@ -38,7 +39,7 @@ def kinds_of_departure(
 
 
 def _by_column(heading: str, logs: list[Log], departures: list[DepartureParts]) -> Kinds:
-    """Make a kind of each value in the column with this heading."""
+    """Group the departures by their value in the export's column with this heading."""
     columns = [log.column(heading, "--kinds") for log in logs]
     kinds: dict[str, tuple[str, list[int]]] = {}
     for number, parts in enumerate(departures):
@@ -64,7 +65,10 @@ def _by_column(heading: str, logs: list[Log], departures: list[DepartureParts]) 
 
 
 def kinds_by_train(bookings: Bookings, logs: list[Log], departures: list[DepartureParts]) -> Kinds:
-    """Group the trains whose demand the log cannot tell apart. One group is named ""."""
+    """Group the departures by train, merging trains whose demand the log cannot tell apart.
+
+    If that leaves one group, its name is "".
+    """
     names, train = np.unique(_train_names(bookings, logs, departures), return_inverse=True)
     cell = train * len(WEEKDAYS) + _weekdays(bookings)
     if np.median(np.bincount(cell)[cell]) < _FEWEST:  # too few to allow for the weekdays
@@ -102,7 +106,7 @@ def _weekdays(bookings: Bookings) -> np.ndarray:
 def _by_train_and_weekday(
     bookings: Bookings, logs: list[Log], departures: list[DepartureParts]
 ) -> Kinds:
-    """Group the alike trains, and then the alike weekdays of each such group."""
+    """Group the departures that have like demand, first by train and then by weekday."""
     kinds = {}
     for trains, members in kinds_by_train(bookings, logs, departures).items():
         weekday = _weekdays(own := bookings.only(members))
@@ -114,7 +118,7 @@ def _by_train_and_weekday(
 
 
 def _alike_groups(bookings: Bookings, label: np.ndarray, cell: np.ndarray) -> list[tuple[int, ...]]:
-    """Sort the values of `label` [departure] into groups whose departures are alike.
+    """Cluster the trains or weekdays in `label` [departure] into groups that have like demand.
 
     The two most alike groups are merged until all pairs differ, by Hotelling's test. How much
     departures differ by chance is measured among those of one `cell` [departure].
@@ -151,9 +155,10 @@ def _alike_groups(bookings: Bookings, label: np.ndarray, cell: np.ndarray) -> li
 
 
 def _figures(bookings: Bookings) -> np.ndarray:
-    """Return [departure, figure]: early and late sales by class, and where people ride.
+    """Summarise each departure's sales in a few features, by which departures are compared.
 
-    Early sales show how busy a departure is even where all sell out.
+    The result is [departure, feature]: early and late sales by class, and the mean origin and
+    destination. Early sales show how busy a departure is even where all sell out.
     """
 
     def total(values: np.ndarray) -> np.ndarray:
@@ -171,7 +176,11 @@ def _figures(bookings: Bookings) -> np.ndarray:
 
 
 def _whitened(figures: np.ndarray, cell: np.ndarray, freedom: int) -> np.ndarray:
-    """Rescale `figures` [departure, figure] to unit covariance in a cell; drop constant ones."""
+    """Whiten the features [departure, feature], so that their covariance within groups is 1.
+
+    `cell` has each departure's group, and `freedom` is the degrees of freedom within groups.
+    Constant features are dropped.
+    """
     figures = figures[:, np.ptp(figures, axis=0) > 1e-9]
     figures = (figures - figures.mean(axis=0)) / figures.std(axis=0)
     within = figures - np.array([figures[cell == each].mean(axis=0) for each in cell])
@@ -180,7 +189,10 @@ def _whitened(figures: np.ndarray, cell: np.ndarray, freedom: int) -> np.ndarray
 
 
 def _any_differ(figures: np.ndarray, groups: int, freedom: int) -> bool:
-    """Return whether the groups' whitened figures differ: Wilks's test, as Bartlett put it."""
+    """Test whether groups of departures differ at all in the means of their whitened features.
+
+    This is Wilks's test, with Bartlett's approximation.
+    """
     count, width = figures.shape
     ratios = np.linalg.eigvalsh(figures.T @ figures / freedom).clip(1)
     statistic = (count - 1 - (width + groups) / 2) * np.log(ratios).sum()

@@ -19,14 +19,14 @@ _FULL_FOR_EACH_OVER = 3  # with so many departures full for each overfull one, t
 
 
 class LogKind(NamedTuple):
-    """Whether a log is taken for one of sales or of requests, and why."""
+    """Whether a log is taken to hold only the sales or every request, and the reason."""
 
     name: str  # one of `KINDS`
     reason: str  # a clause that follows "since"
 
 
 def check_kind(log_of: str | None) -> None:
-    """Refuse a value of `--log-of` that is neither kind of log."""
+    """Raise an error unless `--log-of` is "sales", "requests" or not given."""
     if log_of not in (None, *KINDS):
         raise InputError(f"--log-of is sales or requests, not {log_of!r}.")
 

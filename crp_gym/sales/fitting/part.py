@@ -28,7 +28,7 @@ _LONGEST_NAME = 200  # characters, as a scenario file allows
 
 @dataclass(frozen=True)
 class Part:
-    """The fitted demand of one cabin on one kind of departure.
+    """The fitted demand of one cabin on one kind of departure, such as first class at weekends.
 
     Parts share no seats and no buyers, so each is fitted and assessed by itself.
     """
@@ -61,17 +61,20 @@ class Part:
 
     @cached_property
     def inventory_as_listed(self) -> Inventory:
-        """The part's seats and trips, with the coaches in the order of their list."""
+        """The seats and trips for the simulator, with the coaches filled in the order listed."""
         return self.cabin.inventory(self.bookings, short_first=False)
 
     @cached_property
     def inventory_short_first(self) -> Inventory:
-        """The part's seats and trips, with the coaches that run the fewest legs first."""
+        """The seats and trips for the simulator, filling first the coaches that run fewest legs."""
         return self.cabin.inventory(self.bookings, short_first=True)
 
     @cached_property
     def closed(self) -> np.ndarray:
-        """[trip, slice]: the share of the trip's time on sale with the class below it closed."""
+        """The share of each trip's time on sale in which the next cheaper class was closed.
+
+        It is [trip, period of the sale]. In that time, the trip's sales include people who buy up.
+        """
         return closed_share(self.found)
 
     @cached_property
@@ -122,7 +125,7 @@ class Part:
         return CabinDemand(bookings, line, variation, self.cancellations, share, remarks)
 
     def _trip_remarks(self, demands: np.ndarray) -> list[str]:
-        """Return a comment for each trip, on how its entry in `demands` [trip] came about."""
+        """Return the scenario file's comment on each trip: how much demand was seen or inferred."""
         estimate, remarks = self.found.estimate, []
         silent = np.isin(np.arange(len(demands)), self.found.fell_silent)
         for trip, (seen, inferred) in enumerate(zip(self.seen, self.inferred, strict=True)):
@@ -137,7 +140,7 @@ class Part:
 
 
 def text_of(parts: list[Part], title: str, coaches: CoachKeys) -> str:
-    """Return one scenario file for these parts, which are cabins of one kind of departure.
+    """Return the text of one scenario file for these fitted cabins of one kind of departure.
 
     `title` says which of the log's sales they are, and is "" for all of them.
     """
@@ -156,9 +159,10 @@ def text_of(parts: list[Part], title: str, coaches: CoachKeys) -> str:
 
 
 def summary(parts: list[Part], weighted: bool = True) -> str:
-    """Say which kind of log these parts were taken for, and how much demand was inferred.
+    """Say whether the log was read as sales or requests, and how many refusals were inferred.
 
-    With `weighted`, each part counts by its kind's share of the departures, and otherwise in full.
+    With `weighted`, each of the `parts` counts by how common its kind of departure is, and
+    otherwise in full.
     """
     weights = np.array([part.weight if weighted else 1 for part in parts])
     seen, inferred = weights @ [(part.seen.sum(), part.inferred.sum()) for part in parts]

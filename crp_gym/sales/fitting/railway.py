@@ -25,7 +25,10 @@ _SHARES = re.compile(r"\s*(\d*\.?\d+)\s*(%?)\s*(?:[-–]\s*(\d*\.?\d+)\s*(%?)\s*
 
 @dataclass(frozen=True)
 class Railway:
-    """The options that describe the railway, checked. Classes go by the names that were typed."""
+    """What the user states of the railway: its coaches, booking limits, closing days and buy-up.
+
+    The values have been checked. Classes go by the names that were typed.
+    """
 
     coaches: CoachList  # those of `--coaches`
     whole_train: bool  # they came as a file, so all cabins are written as one scenario

@@ -9,7 +9,10 @@ from .railway import Railway
 
 
 class ScenarioFile(NamedTuple):
-    """One kind of departure: the whole train, or one of the cabins that `--cabin` states."""
+    """A scenario file that a fit writes, for one kind of departure, such as weekends.
+
+    It covers the whole train, or one of the cabins that `--cabin` states.
+    """
 
     kind: str  # "" where all departures are alike
     cabin: str  # "" for the whole train
@@ -18,12 +21,15 @@ class ScenarioFile(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Its kind and its cabin in words, as "Sat, Sun; First"."""
+        """The departures and the cabin that the file covers, in words, as "Sat, Sun; First"."""
         return "; ".join(filter(None, [self.kind, self.cabin]))
 
 
 def scenario_files(parts: list[Part], railway: Railway) -> list[ScenarioFile]:
-    """Return a file for each kind of departure if the coaches came in a file, or else each part."""
+    """Share out the fitted demands among the scenario files to be written.
+
+    Each kind of departure gets one file if the coaches came in a file, or else one for each cabin.
+    """
     if not railway.whole_train:
         return [ScenarioFile(part.kind, part.cabin.name, [part], part.text) for part in parts]
     files = []
@@ -39,6 +45,6 @@ def numbered_paths(first: Path, count: int) -> list[Path]:
 
 
 def warn_of_leftover(first: Path, count: int) -> None:
-    """Warn if the path after the `count` numbered ones exists, since it looks like one of them."""
+    """Warn of a leftover file, such as line-3.toml, that looks like one of this fit's `count`."""
     if (left := numbered_paths(first, count + 1)[-1]).exists():
         warnings.warn(f"{left} is not of this fit, and was left as it is.", stacklevel=3)

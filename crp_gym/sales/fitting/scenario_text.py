@@ -44,9 +44,10 @@ class CabinDemand(NamedTuple):
 
 
 def as_counted(bookings: Bookings, slices: int) -> LineDemand:
-    """Return the demand as the log's mean counts, with booking curves of so many slices.
+    """Return the demand as the log's plain mean counts, with nothing added for refusals.
 
-    The trips of a class share their sizes and their curve, unless a trip's own clearly differ.
+    Each booking curve splits the sale into `slices` periods. The trips of a class share their group
+    sizes and their curve, unless a trip's own clearly differ.
     """
     size, fare_class = bookings.size, bookings.fare_class
     moment = np.minimum(bookings.day / bookings.days * slices, slices - 1).astype(np.int64)
@@ -81,7 +82,11 @@ def as_counted(bookings: Bookings, slices: int) -> LineDemand:
 def as_estimated(
     bookings: Bookings, estimate: Estimate, demands: np.ndarray, curves: np.ndarray
 ) -> LineDemand:
-    """Combine `demands` [trip] and `curves` [trip, slice] with the estimate's group sizes."""
+    """Return an estimated demand, refusals included, in the form that a scenario file needs.
+
+    `demands` has each trip's requests a departure, and `curves` [trip, period of the sale] says
+    when they come. The group sizes are the `estimate`'s.
+    """
 
     def from_one(shares: np.ndarray) -> np.ndarray:
         return np.bincount(bookings.sizes - 1, shares)
@@ -143,14 +148,20 @@ def _coach_lines(coaches: CoachKeys, sold: list[str]) -> list[str]:
 
 
 def _pooled_variation(cabins: list[CabinDemand]) -> Variation:
-    """Return one variation for the cabins: the mean of their variances, weighted by their rows."""
+    """Return one figure for all cabins of how much demand varies between departures.
+
+    Their variances are averaged, weighted by their numbers of bookings.
+    """
     squares = [np.square([each.variation.departure, each.variation.trip]) for each in cabins]
     rows = [len(each.bookings.trip) for each in cabins]
     return Variation(*np.sqrt(np.average(squares, axis=0, weights=rows)).round(3).tolist())
 
 
 def _trip_lines(cabin: CabinDemand, line_sizes: list[float]) -> list[str]:
-    """Return a line for each of the cabin's trips, in a file whose group sizes are `line_sizes`."""
+    """Return a line of TOML for each of the cabin's trips, with its fare and its demand.
+
+    `line_sizes` are the file's default shares of group sizes, which a trip need not repeat.
+    """
     bookings, by_slice, cabin_sizes = cabin.bookings, cabin.buy_up, _shares(cabin.line.sizes)
     buy_up = [_short(share) for share in by_slice] if np.ptp(by_slice) else _short(by_slice[0])
     entries, priced, smallest = [], [], []

@@ -17,7 +17,7 @@ _TOTAL = re.compile(
 
 
 class Unreadable(str):
-    """A stand-in for a cell that could not be converted. It is refused only if a role reads it."""
+    """A stand-in for a cell that could not be converted. It is an error only in a column in use."""
 
     problem: str  # what is wrong with the cell, and the cure
 

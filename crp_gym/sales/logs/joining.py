@@ -23,10 +23,10 @@ DepartureParts = list[Part]  # in order of time
 
 
 def joined_departures(logs: list[Log]) -> list[DepartureParts]:
-    """List the departures of several logs, each as its parts in order of time.
+    """Match up the departures of several logs, and list each as its rows in each log, by time.
 
-    Parts with one date and train are one departure, if each ends before the next begins. Parts
-    whose sales overlap may be two trains, so they stay apart, with a warning.
+    Rows with one date and train are one departure, if each log's sales end before the next one's
+    begin. Sales that overlap may be of two trains, so they stay apart, with a warning.
     """
     by_name: dict[object, list[Part]] = defaultdict(list)
     for number, log in enumerate(logs):

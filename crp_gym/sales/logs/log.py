@@ -54,9 +54,10 @@ class Log:
     rows: int  # below the header, apart from empty ones
 
     def names(self, role: str) -> tuple[list[str], np.ndarray]:
-        """Return a role's distinct names as first spelt, and each request's index among them.
+        """Return the distinct names of a field such as "class", and each request's index in them.
 
-        The coach is "" where the log names none, and for a group that sits in several.
+        Each name is as first spelt. The coach is "" where the log names none, and for a group that
+        sits in several.
         """
         if role == "coach":
             return self.seating.coaches(self.sheet.lines)
@@ -85,12 +86,15 @@ class Log:
 
     @property
     def columns(self) -> dict[str, list[str]]:
-        """The headings of each role's columns. The size has "1" where each row is one traveller."""
+        """The headings of the columns that were read, by their meaning, such as "origin".
+
+        The size has "1" where each row is one traveller.
+        """
         return replace(self.sheet, roles=self.sheet.roles | self.seating.roles).headings_by_role
 
     @property
     def ignored(self) -> list[str]:
-        """The headings of the columns that no role reads. One without a heading is "#3"."""
+        """The headings of the export's columns that were not used. An unnamed third one is "#3"."""
         return replace(self.sheet, roles=self.sheet.roles | self.seating.roles).ignored_headings
 
     @property
@@ -162,7 +166,7 @@ def read_log(
 
 
 def _booking_rows(sheet: Sheet, reading: Reading, where: Where, line: trips.KnownLine) -> Sheet:
-    """Keep the rows that are bookings on the line, and find their roles and their departures."""
+    """Work out what each column means, keep the bookings on the line, and find their departures."""
     sheet = rows.without_headers(sheet)
     sheet = rows.without_hidden(sheet, reading)
     sheet = where.applied(sheet)

@@ -69,7 +69,10 @@ class Reading:
 
     @property
     def named(self) -> dict[str, list[str]]:
-        """The headings that the user gave for each role. An empty list means no column."""
+        """The headings that the user gave with `--column`, by their meaning, such as "origin".
+
+        An empty list means that no column is to be read for it.
+        """
         named = {}
         for role, given in (self.columns or {}).items():
             parts = given if isinstance(given, list | tuple) else [given]
@@ -78,7 +81,7 @@ class Reading:
         return named
 
     def names_any(self, *roles: str) -> bool:
-        """Tell whether the user has said which column plays any of these roles."""
+        """Tell whether the user named a column for any of these meanings, such as "price"."""
         return any(role in self.named for role in roles)
 
     @property

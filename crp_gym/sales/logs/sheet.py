@@ -92,7 +92,7 @@ class Column:
         return self.values[self.codes[row]]
 
     def used(self) -> list[int]:
-        """List the codes that the rows have, in order of first appearance."""
+        """List the indices in `values` of the cells that occur, in order of first appearance."""
         return self.codes[first_rows(self.codes) == np.arange(len(self.codes))].tolist()
 
     def distinct(self) -> list[Any]:
@@ -189,31 +189,34 @@ class Sheet:
         return [column.heading for column in self.columns]
 
     def of(self, role: str) -> list[Column]:
-        """List the columns that play a role: none, one, or several such as a date and a time."""
+        """List the columns that hold a field such as "origin": none, one, or a date and a time."""
         if role in self.derived:
             return [self.derived[role]]
         return [self.columns[position] for position in self.roles.get(role, [])]
 
     @property
     def ignored(self) -> list[int]:
-        """The positions of the columns that play no role."""
+        """The positions of the export's columns that are not read as any field of a booking."""
         used = {position for positions in self.roles.values() for position in positions}
         return [position for position in range(len(self.columns)) if position not in used]
 
     @property
     def headings_by_role(self) -> dict[str, list[str]]:
-        """The headings of each role's columns. The size has "1" where each row is one traveller."""
+        """The headings of the columns that are read, by their meaning, such as "origin".
+
+        The size has "1" where each row is one traveller.
+        """
         roles = [role for role in ROLES if role in self.roles and role not in self.derived]
         return {role: [self.headings[k] for k in self.roles[role]] or ["1"] for role in roles}
 
     @property
     def ignored_headings(self) -> list[str]:
-        """The headings of the columns that no role reads. One without a heading is "#3"."""
+        """The headings of the export's columns that are not read. An unnamed third one is "#3"."""
         columns = {k: self.columns[k] for k in self.ignored}
         return [c.heading or f"#{k + 1}" for k, c in columns.items() if c.heading or c.sample()]
 
     def key(self, *roles: str) -> np.ndarray:
-        """Return a number for each row, equal for rows that have the same names in these roles."""
+        """Return a number for each row, equal where these fields, such as "origin", agree."""
         return combined(*(self.column(role).names()[1] for role in roles))
 
     def having(self, **values: np.ndarray) -> "Sheet":
@@ -221,17 +224,23 @@ class Sheet:
         return replace(self, values=self.values | values)
 
     def recast(self, role: str, positions: list[int] | None) -> "Sheet":
-        """Return a copy in which the columns at `positions` play a role; with None, none does."""
+        """Return a copy that reads the field `role`, such as "price", from these columns.
+
+        If `positions` is None, the copy has no such field.
+        """
         roles = {name: at for name, at in self.roles.items() if name != role}
         return replace(self, roles=roles if positions is None else roles | {role: positions})
 
     def column(self, role: str) -> Column:
-        """Return a role's cells as one column. They are empty if the log lacks the role."""
+        """Return the cells of a field such as "origin" as one column, empty if the log lacks it."""
         parts = self.of(role)
         return joined(parts) if parts else Column(role, [""], np.zeros(len(self), np.int64))
 
     def only(self, rows: np.ndarray) -> "Sheet":
-        """Return a copy with only some rows, given by a mask or by indices. Nothing is counted."""
+        """Return a copy with only some rows, given by a mask or by indices.
+
+        Unlike `drop`, it does not report the others as left out.
+        """
         return replace(
             self,
             lines=self.lines[rows],
@@ -285,11 +294,11 @@ class Sheet:
         )
 
     def option(self, role: str, *positions: int) -> str:
-        """Return the `--column` option that gives a role to these columns."""
+        """Return the `--column` option that reads these columns as the field `role`, for advice."""
         return flag("column", f"{role}={self.label(positions)}")
 
     def without(self, role: str, row: int) -> str:
-        """Return the `--where` option that leaves out the rows with this row's cell in a role."""
+        """Return the `--where` option that leaves out rows with this row's value of a field."""
         return self.unlike(self.roles[role][-1], row)
 
     def unlike(self, position: int, row: int) -> str:
@@ -322,13 +331,13 @@ class Sheet:
         raise InputError(f"{self.place(row)}: {problem}")
 
     def require(self, good: np.ndarray, role: str, problem: str) -> None:
-        """Refuse the first row that is not `good`, quoting its cell in this role."""
+        """Raise an error at the first row that is not `good`, quoting its value of field `role`."""
         if not good.all():
             row = int(good.argmin())
             self.fail(row, f"{role} {quoted(self.column(role)[row])} {problem}")
 
     def require_filled(self, filled: np.ndarray, role: str) -> None:
-        """Refuse the first row that is not `filled`, as one that lacks this role's value."""
+        """Raise an error at the first row that is not `filled`, saying that it lacks `role`."""
         if not filled.all():
             row = int(filled.argmin())
             positions = self.roles[role]
@@ -347,14 +356,14 @@ class Sheet:
                 )
 
     def require_converted(self, column: Column) -> None:
-        """Refuse the first `Unreadable` cell of a column."""
+        """Raise an error at the first cell of a column whose value could not be converted."""
         if Unreadable in set(map(type, column.values)):
             for row in np.flatnonzero(column.each(lambda cell: type(cell) is Unreadable))[:1]:
                 cell = column[row]
                 self.fail(row, f"'{excerpt(cell)}' under {quoted(column.heading)} {cell.problem}")
 
     def read(self, role: str, column: Column, read: Callable[[Any], T]) -> dict[int, T]:
-        """Apply `read` to each distinct cell of a column, and return the results by code.
+        """Parse each distinct cell of a column with `read`, and return the results by its index.
 
         A `ValueError` of `read` becomes an `InputError` that names the cell's first row.
         """

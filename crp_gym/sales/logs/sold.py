@@ -109,7 +109,10 @@ def _bookings(log: Log, scenario: Scenario) -> Iterator[tuple[int, SoldBooking]]
 
 
 def _travellers_by_request(log: Log) -> list[list[Traveller]]:
-    """Share each group's travellers among its requests: those who stay, then those who cancel."""
+    """Return the travellers of each request, with their coaches and seats.
+
+    A group that cancelled in part is several requests: those who stay, then those who cancel.
+    """
     travellers, lines = log.seating.travellers, log.sheet.lines.tolist()
     refunds = defaultdict(list)
     for refund in log.refunds:
@@ -123,7 +126,10 @@ def _travellers_by_request(log: Log) -> list[list[Traveller]]:
 
 
 def _share(some: list[Traveller], party: list[Traveller]) -> float:
-    """Return the share of a party's price that some of it pay: by their rows, or else by heads."""
+    """Return the share of a group's price that `some` of its travellers pay.
+
+    It goes by their own prices if every traveller has one, and else by their number.
+    """
     if all(traveller.price > 0 for traveller in party):
         return math.fsum(t.price for t in some) / math.fsum(t.price for t in party)
     return len(some) / len(party)

@@ -24,7 +24,7 @@ _OUR_PACKAGES = ("crp_gym.", "crp_baselines.", "crp_agents.")
 
 
 class Saved(Document):
-    """All that a saved departure holds, but for its `format` and its `digest`."""
+    """The schema of a saved departure's JSON file, apart from its keys `format` and `digest`."""
 
     scenario: dict[str, Any]  # a snapshot, as sales opened
     policy: str  # a name that `is_bundled`, or else what the user's own was called

@@ -14,7 +14,10 @@ from .records import Reason
 
 
 class Requested(Document):
-    """A request came, and was answered. Without `asked`, the answer was not the policy's."""
+    """The record of one request and its answer, in a departure's history.
+
+    `asked` is false if the policy did not give the answer, as for a booking from an export.
+    """
 
     event: Literal["request"] = "request"
     reference: str
@@ -47,7 +50,10 @@ class Place(Document):
 
 
 class Reseated(Document):
-    """Bookings moved or were stranded, perhaps onto another train: a scenario's snapshot."""
+    """The record of a re-seating: which bookings moved, and which were left without seats.
+
+    If the coaches changed, `train` has the new scenario.
+    """
 
     event: Literal["reseat"] = "reseat"
     train: dict[str, Any] | None

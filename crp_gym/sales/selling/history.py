@@ -81,7 +81,10 @@ class History:
         )
 
     def record(self, event: Event) -> None:
-        """Let the event happen, or raise `InputError` and change nothing."""
+        """Apply a request, cancellation or re-seating to the train, and add it to the history.
+
+        If it is not possible, raise `InputError` and change nothing.
+        """
         if isinstance(event, Requested):
             self._answer(event)
         elif isinstance(event, Cancelled):

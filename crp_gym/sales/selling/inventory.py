@@ -41,7 +41,10 @@ class Inventory:
         self._seats = {key: at for at, key in enumerate(keys)}
 
     def first_seats(self, request: Request, allowed: np.ndarray | bool = True) -> np.ndarray:
-        """Return [seat], in int8: where the group's seats could begin, in the `allowed` coaches."""
+        """Return an int8 mask of the seats that could be the first of the group's seats.
+
+        Only the `allowed` coaches count.
+        """
         coaches = (self.scenario.open_coaches[request.class_row] & allowed).astype(np.int8)
         marks = np.empty(self.free.shape[1], np.int8)
         mark_free_seats(self.free, _legs(request), marks)
@@ -55,7 +58,7 @@ class Inventory:
         return seats.tolist()
 
     def train(self, day: float) -> Train:
-        """Return the train as a rule sees it."""
+        """Return the train's free seats and bookings on `day`, as a `Rule` is given them."""
         return Train(from_kernels(self._counts), day, tuple(self._seated.values()))
 
     def add(self, reference: str, request: Request, seats: Sequence[int]) -> None:
@@ -143,5 +146,5 @@ class SeatTakenError(InputError):
 
 
 def _legs(request: Request) -> np.ndarray:
-    """Return the request's legs in the one type for which the kernels are compiled."""
+    """Return the request's mask of legs as int8, the type that the compiled functions take."""
     return request.legs.astype(np.int8)

@@ -20,7 +20,7 @@ from .records import Booking, Move, ReseatingPlan
 
 
 class Newcomer(NamedTuple):
-    """A request to let in, and the reference to book it under, if any."""
+    """A request that a re-seating makes room for, and the reference to book it under, if any."""
 
     request: Request
     reference: str | None
@@ -108,7 +108,7 @@ def solve_seating(
 def plan_reseating(
     now: Inventory, train: Scenario, newcomer: Newcomer | None, rule: Rule | None, time_limit: float
 ) -> ReseatingPlan:
-    """Find new seats in `train` for the bookings that are `now` on sale, and for any newcomer."""
+    """Plan new seats in `train` for the bookings of the inventory `now`, and for any newcomer."""
     new = Inventory(train, now.together)
     places: list[Any] = [(each.request, each.coach, each.seats) for each in now.bookings.values()]
     places += [(newcomer.request, None, ())] if newcomer else []

@@ -23,7 +23,7 @@ from .records import Decision, Reason
 
 
 class Terms(NamedTuple):
-    """What a departure is sold by."""
+    """The settings with which a departure is sold: its policy, fairness, seed and rule."""
 
     policy: Any  # anything that `compare` takes as one online policy
     fairness: str
@@ -36,7 +36,7 @@ class Terms(NamedTuple):
 
 
 class Seller:
-    """A policy that has seen a departure's requests, in `CRP-Seats-v0`'s observations and masks."""
+    """Runs a policy for a live departure, showing it each request as `CRP-Seats-v0` would."""
 
     def __init__(self, terms: Terms, inventory: Inventory) -> None:
         """Make the policy for the inventory's train, before any request."""
@@ -50,9 +50,9 @@ class Seller:
 
     @classmethod
     def told_of(cls, terms: Terms, history: History, inventory: Inventory) -> "Seller":
-        """Make a policy that joins a sale late, and tell it of each request and where it sits now.
+        """Make a seller that takes over in mid-sale, by replaying every past request to it.
 
-        It is told that the bookings which are gone were never made.
+        Each is shown with the seats that it holds now. Bookings that are gone are shown as refused.
         """
         seller, filling = cls(terms, inventory), Inventory(inventory.scenario, inventory.together)
         for reference, request, shown, *_ in history.requests:
@@ -69,9 +69,10 @@ class Seller:
         return twin
 
     def after_events(self, history: History, events: list[Event], source: object) -> "Seller":
-        """Record a saved file's events in a new `history`, and return the seller that they leave.
+        """Replay a saved departure's events into `history`, and return the seller to go on with.
 
-        A new train or policy makes a new seller, so no seller needs to witness the events before.
+        A change of train or policy makes a new seller, so the events before the last such change
+        are only recorded.
         """
         starts = [
             at
@@ -92,9 +93,10 @@ class Seller:
         return seller
 
     def witness(self, history: History, event: Event) -> None:
-        """Record an event whose outcome is known, and show the policy any request in it.
+        """Replay a past event: record it, and show any request in it to the policy.
 
-        A request that the policy was asked about is shown just as it was then.
+        That lets a policy that learns catch up. A request that the policy was asked about is shown
+        just as it was then.
         """
         if isinstance(event, Requested):
             inventory, request = history.inventory, history.as_shown(history.request_of(event))
@@ -107,7 +109,10 @@ class Seller:
         history.record(event)
 
     def tell(self, inventory: Inventory, request: Request, seats: list[int]) -> None:
-        """Show the policy a request that gets these seats or none, with a mask of no choice."""
+        """Show the policy a request whose outcome is fixed, so that it can learn from it.
+
+        The action mask allows only these `seats`, or only a refusal if there are none.
+        """
         mask = np.zeros(inventory.free.shape[1] + 1, np.int8)
         mask[min(seats, default=-1)] = 1
         would_accept(self.policy, self._observation(inventory, request), mask)

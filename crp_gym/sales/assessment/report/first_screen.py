@@ -20,7 +20,7 @@ _NOTICEABLE = 2  # percentage points by which its refusals must change
 
 
 class Figure(NamedTuple):
-    """One of the large numbers of the first screen."""
+    """One of the headline numbers at the top of the HTML report, with its label and a note."""
 
     label: str
     value: str
@@ -28,7 +28,7 @@ class Figure(NamedTuple):
 
 
 class FirstScreen(NamedTuple):
-    """The texts of the first screen, from top to bottom."""
+    """The texts of the summary at the top of the HTML report, in the order shown."""
 
     train: str  # which train, and which dates
     verdict: str  # one sentence
@@ -39,7 +39,7 @@ class FirstScreen(NamedTuple):
 
 
 def first_screen(data: dict[str, Any]) -> FirstScreen:
-    """Return the first screen of this assessment."""
+    """Write the summary at the top of the HTML report: the verdict and the headline numbers."""
     if data["verdict"] == CANNOT_TELL:
         verdict = "These sales cannot tell whether selling the seats differently would earn more."
         points = [f"{_sentence(each['cause'])} {each['cure']}" for each in data["causes"]]
@@ -114,7 +114,10 @@ def _figures(data: dict[str, Any]) -> list[Figure]:
 
 
 def _by_kind(data: dict[str, Any]) -> str:
-    """Say what a departure gains on the few kinds that gain most, or "" if there is one kind."""
+    """Say what is gained on the few kinds of departure (such as Fridays) that gain most.
+
+    Return "" if all departures are of one kind.
+    """
     untold = {part["kind"] for part in data["parts"] if part.get("verdict") == CANNOT_TELL}
     told = [part for part in data["parts"] if part["kind"] not in untold]
     if len({part["kind"] for part in data["parts"]}) < 2:
@@ -160,7 +163,10 @@ def _turned_away(data: dict[str, Any]) -> str:
 
 
 def _loadable(data: dict[str, Any]) -> str:
-    """Say what the better of the two tables would earn, or return "" if neither surely gains."""
+    """Say what a fixed table of booking limits or of bid prices would gain, whichever is better.
+
+    Return "" if its interval does not lie above 0.
+    """
     if not (gains := [table["gain_today"] for table in data["tables"].values()]):
         return ""
     best = max(gains, key=lambda gain: gain["amount"])

@@ -58,7 +58,7 @@ def gains(data: dict[str, Any]) -> Figure:
 
 
 def _checked(data: dict[str, Any], key: str) -> tuple[Figure, Any]:
-    """Plot one of the check's curves, real and simulated. Return the figure and its axes."""
+    """Plot a real and a simulated curve of the fit's hold-out test. Return the figure and axes."""
     check, (figure, axes) = data["check"], new_figure(3.0)
     days, curve, blue = check["days_before"], check[key], COLOURS[0]
     lines = [

@@ -15,7 +15,7 @@ def spreadsheets(data: dict[str, Any]) -> dict[str, str]:
 
 
 def _gains(data: dict[str, Any]) -> Iterator[list[Any]]:
-    """Yield the headings, and a row for each policy and each trip, class and group size."""
+    """Yield the CSV rows of the gains: headings, then each policy by trip, class and group size."""
     amounts = "requests", "turned_away", "revenue", "gain", "gain_today"
     yield ["by", "name", "policy", *amounts, "verdict"]
     for view in VIEWS:
@@ -27,7 +27,7 @@ def _gains(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 
 def _mean_bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:
-    """Yield the headings, and a row for each leg and moment."""
+    """Yield the CSV rows of a seat's mean worth: headings, then each leg by days to departure."""
     seats = data["seats"]
     columns = {"free_seats": "free", "worth": "worth", "if_quiet": "quiet", "if_busy": "busy"}
     yield ["from", "to", "days_before", *columns]
@@ -38,7 +38,7 @@ def _mean_bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 
 def _limits(data: dict[str, Any]) -> Iterator[list[Any]]:
-    """Yield the headings, and a row for each part, leg and class, from the cheapest."""
+    """Yield the rows of `limits.csv`: the limit by kind of departure, cabin, leg and class."""
     yield ["kind", "cabin", "from", "to", "class", "limit"]
     for place, leg, table in _legs(data, "limits"):
         for pair in zip(table["classes"], table["passengers"][leg], strict=True):
@@ -46,7 +46,7 @@ def _limits(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 
 def _bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:
-    """Yield the headings, and a row for each part, leg, stage of the sale and band of seats."""
+    """Yield the rows of `bid-prices.csv`: a price by kind, cabin, leg, days left and seats left."""
     yield ["kind", "cabin", "from", "to", "days_before", "seats_left", "price"]
     for place, leg, table in _legs(data, "bid-prices"):
         for days, prices in zip(table["days_before"], table["prices"], strict=True):
@@ -55,7 +55,10 @@ def _bid_prices(data: dict[str, Any]) -> Iterator[list[Any]]:
 
 
 def _legs(data: dict[str, Any], name: str) -> Iterator[tuple[list[str], int, dict[str, Any]]]:
-    """For each cabin with this table and each leg, yield a row's first cells, leg and table."""
+    """Yield each leg of each cabin that has a table called `name`, of limits or of bid prices.
+
+    An item has the cells that begin the leg's CSV rows, the leg's index, and the table.
+    """
     for part in data["parts"]:
         for cabin in part.get("cabins") or [part]:
             if table := cabin["tables"].get(name):

@@ -179,7 +179,7 @@ class _HasToday(Part):
 
 
 class _WithVerdict(Part):
-    """What a file holds beside `_Assessment`, unless the first release wrote it."""
+    """The schema of the keys that `assessment.json` gained after the first release."""
 
     verdict: _Verdict
     causes: list[_Cause]
@@ -195,7 +195,7 @@ class _WithVerdict(Part):
 
 
 class _Recent(Part):
-    """The keys that the files of earlier releases lack, with the values that then hold."""
+    """The schema of the newest keys of `assessment.json`, with defaults for older files."""
 
     recapture: float | None = None
     if_half_recaptured: _Gain | None = None
@@ -228,7 +228,10 @@ def check_assessment(data: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def _in_step(added: _WithVerdict, stored: _Assessment) -> bool:
-    """Return whether the tables have the line's shape, and all keys name the same policies."""
+    """Return whether the keys of a stored assessment are consistent with each other.
+
+    Its tables must have a row for each leg, and all keys must name the same policies.
+    """
     legs, shapes = len(stored.log.stations) - 1, []
     for part in (each for whole in added.parts for each in (whole, *whole.cabins)):
         if limits := part.tables.limits:

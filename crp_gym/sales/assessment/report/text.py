@@ -18,7 +18,7 @@ _WHAT_IF = {
 
 
 def boards(data: dict[str, Any]) -> list[Leaderboard]:
-    """Return all the tables that are printed: the gains under the answer, the parts, the check."""
+    """Return the tables that `crp assess` prints: gains by policy and cabin, and the fit test."""
     title = "\n".join(filter(None, [answer(data), *what_if_lines(data)]))
     return [gain_table(data, title), *part_tables(data), check_table(data)]
 
@@ -46,7 +46,7 @@ def answer(data: dict[str, Any]) -> str:
 
 
 def leaving_out(data: dict[str, Any]) -> str:
-    """Return the end of a sentence that names the parts which cannot be told, or ""."""
+    """Return a clause that names the cabins or departures left out of the gain, or else ""."""
     names = " and ".join(f"“{name}”" for name in data["parts_left_out"])
     return f"; that leaves out {names}, for which the sales cannot tell" if names else ""
 
@@ -67,7 +67,10 @@ def reservations(data: dict[str, Any]) -> list[str]:
 
 
 def what_if_lines(data: dict[str, Any]) -> list[str]:
-    """Return the lines under the headline: the gain on other assumptions, or by simpler means."""
+    """Return the "what if" sentences that follow the main result, each with its own gain.
+
+    They give the gain under other assumptions, such as more buying up, or by simpler means.
+    """
     return [
         printable(
             f"{words}: about {amount_of(data, abs(gain['amount']))} "
@@ -92,7 +95,10 @@ def share_of(percent: float) -> str:
 
 
 def gain_table(data: dict[str, Any], title: str) -> Leaderboard:
-    """Return the table of revenues and gains. Under "cannot tell" it has the cures instead."""
+    """Return the table of each policy's revenue and gain.
+
+    If the verdict is "cannot tell", it has no gains, and its notes say what the user can try.
+    """
     revenue, log = data["revenue"], data["log"]
     largest, unit = max(revenue.values()), f", {data['currency']}" if data["currency"] else ""
     header = list(

@@ -25,10 +25,10 @@ _USUAL_RISE = 0.3, 0.7  # the means of the lower and the higher end that `assess
 def rising_shares(
     stated: tuple[float, float], slices: int, ends: tuple[float, float] = _USUAL_RISE
 ) -> np.ndarray:
-    """Return [slice]: the share of refused buyers who buy up, rising ever faster during the sale.
+    """Return the share of refused buyers who buy up, in each of `slices` periods of the sale.
 
-    `stated` is the user's range. `ends` are the first and the last share, as places from 0 to 1
-    within that range.
+    It rises ever faster. `stated` is the user's range. `ends` are the first and the last share, as
+    places from 0 to 1 within that range.
     """
     (low, high), (first, last) = stated, ends
     gone = (np.arange(slices) + 0.5) / slices
@@ -36,9 +36,10 @@ def rising_shares(
 
 
 def closed_share(found: Unconstrained) -> np.ndarray:
-    """Return [trip, slice]: the share of the trip's time on sale with the class below it closed.
+    """Return how much of each trip's time on sale the next cheaper class was closed.
 
-    Only limits and closing days count. It is 0 for the cheapest class of a journey.
+    That is when its sales include people who buy up. The result is a share, as [trip, period of the
+    sale]. Only booking limits and closing days count. It is 0 for the cheapest class.
     """
     estimate = found.estimate
     closed = np.zeros_like(estimate.rates)
@@ -66,9 +67,10 @@ def closed_share(found: Unconstrained) -> np.ndarray:
 def own_demand(
     demand: Demand, found: Unconstrained, closed: np.ndarray, share: np.ndarray
 ) -> Demand:
-    """Return the demand by the class that buyers ask for first, from that by the class bought.
+    """Move the demand of those who bought up back to the class that they asked for first.
 
-    `share` [slice] of the refused buy up, and `closed` comes from `closed_share`.
+    `demand` is by the class bought. In each period of the sale, a `share` of the refused buy up,
+    and `closed` comes from `closed_share`.
     """
     if not (share.any() and closed.any()):
         return demand

@@ -45,9 +45,9 @@ class Cancellations(NamedTuple):
         return self.timing is None and bool(self.cancelled.any())
 
     def draw(self, lateness: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Draw each class's share of cancellations, and a curve of their times, given the counts.
+        """Draw from the posterior each class's chance of cancelling, and when cancellations come.
 
-        Where the timing is assumed, `lateness` from 0 to 1 sets it: 0.5 is an even spread.
+        Where too few have a date, `lateness` from 0 to 1 sets their timing: 0.5 is an even spread.
         """
         shares = rng.beta(self.cancelled + 0.5, self.booked - self.cancelled + 0.5)
         if self.timing is None:

@@ -24,7 +24,10 @@ _ANY_ROOM = np.iinfo(np.int16).max
 
 
 class _Routes(NamedTuple):
-    """The routes to watch, for classes that share their coaches. A route is two stations."""
+    """The origin-destination pairs that a replay of the sales watches, to see when each sells out.
+
+    One such record covers the fare classes that share the same coaches.
+    """
 
     ends: np.ndarray  # [route, 2]: its origin and destination, sorted
     coaches: np.ndarray  # [coach]: whether those classes may use it
@@ -37,10 +40,12 @@ class _Routes(NamedTuple):
 def closing_rows(
     inventory: Inventory, sales: Customers, sizes: np.ndarray, seatings: Sequence[int], twice: bool
 ) -> np.ndarray:
-    """Return [departure, trip, size]: the first sale after which such a group had no room.
+    """Replay the sales, to find the one after which each trip had no room for each size of group.
 
-    The earliest under any of the `seatings` counts. Where there was always room, it is the number
-    of sales. With `twice` there must be room for two such groups, if the empty train has that.
+    The result is [departure, trip, size], as an index into `sales`, or their number where there was
+    always room. `seatings` are ways of choosing a coach, such as first fit, and the earliest result
+    under any counts. With `twice` there must be room for two such groups, if the empty train has
+    that.
     """
     shape, rows = (len(sales.starts) - 1, len(inventory.legs), len(sizes)), len(sales.day)
     origin = inventory.legs.argmax(axis=1)
@@ -72,7 +77,10 @@ def closing_rows(
 def _seat_again(
     inventory: Inventory, sales: Customers, trip_ends: np.ndarray, routes: _Routes, seating: int
 ) -> None:
-    """Seat every sale in one way, and lower `routes.closing` to the sales that used up the room."""
+    """Replay the sales under one way of choosing coaches, and record when each trip sold out.
+
+    An entry of `routes.closing` is lowered to the sale that used up the room, if that is earlier.
+    """
     coach_of, cancelled = np.full(len(sales.day), -1), no_cancellations(len(sales.day))
     rooms, plenty = np.full(len(routes.coaches), 0), 2 * routes.need.max()
     for departure in range(len(sales.starts) - 1):
@@ -139,7 +147,10 @@ def _hash(key: int) -> int:
 def _choose(
     free: np.ndarray, inventory: Inventory, trip: int, size: int, seating: int, row: int
 ) -> int:
-    """Return the coach that this way of `seating` gives the group, or -1 if none fits it."""
+    """Return the coach that a group gets in a replay of the sales, or -1 if none has room.
+
+    `seating` is the way of choosing: first fit, last fit, the roomiest coach, or at random.
+    """
     legs, is_open = inventory.legs[trip], inventory.is_open[trip]
     if seating == FIRST_FIT:
         return first_open_fit(free, is_open, legs, size)

@@ -18,7 +18,11 @@ _CLASS_LEVEL, _TRIP_LEVEL = 5.0, 2.0  # standard deviations: wide enough to say 
 
 
 class Shape(NamedTuple):
-    """How far a booking curve may bend, as standard deviations of its log rate's whole change."""
+    """A prior on a booking curve, which is the log rate of requests over the time of the sale.
+
+    The curve is a straight line plus a random walk. Each field is the standard deviation of the
+    change that one of them makes over the whole sale.
+    """
 
     tilt: float  # of the straight line
     roughness: float  # of the random walk
@@ -38,14 +42,18 @@ LOOSE: Shapes = Shape(3, 1.2), Shape(0.6, 0.4)  # to start from
 
 
 class Quadratic(NamedTuple):
-    """Log-likelihoods of log rates x, one for each row: `pull · x - x · precision · x / 2`."""
+    """A Gaussian approximation to the likelihood of log request rates, for each trip or class.
+
+    The log-likelihood of the rates x, one for each period of the sale, is `pull · x - x · precision
+    · x / 2`.
+    """
 
     precision: np.ndarray  # [row, slice, slice]
     pull: np.ndarray  # [row, slice]
 
 
 class _Blurred(NamedTuple):
-    """A quadratic in x = centre + Gaussian noise, with the noise integrated out."""
+    """The likelihood of a mean booking curve, with Gaussian deviations from it integrated out."""
 
     of_centre: Quadratic  # the likelihood of the centre
     covariance: np.ndarray  # [row, slice, slice]: of the noise, given the centre
@@ -53,7 +61,10 @@ class _Blurred(NamedTuple):
 
 
 class Curves:
-    """The Gaussian posterior of the log rates, for one pair of shapes."""
+    """The Gaussian posterior of each trip's log request rate in each period of the sale.
+
+    A trip's curve is its class's plus a deviation of its own. `shapes` are the priors of the two.
+    """
 
     def __init__(self, seen: Quadratic, fare_class: np.ndarray, shapes: Shapes) -> None:
         self._seen, self._class = seen, fare_class
@@ -64,20 +75,26 @@ class Curves:
 
     @property
     def mean(self) -> np.ndarray:
-        """[trip, slice]: the posterior mean of the log rates."""
+        """The posterior mean of the log request rates, as [trip, period of the sale]."""
         return self._given(self._curves)
 
     @property
     def variance(self) -> np.ndarray:
-        """[trip, slice]: the variance of the log rates, if the class's curve is taken as known."""
+        """The posterior variance of the log request rates, as [trip, period of the sale].
+
+        The booking curve of the trip's class is taken as known.
+        """
         return np.einsum("tkk->tk", self._trips.covariance)
 
     def variance_of_mean(self, weights: np.ndarray) -> np.ndarray:
-        """Return [trip]: the variance of its log rates' mean under `weights` [trip, slice]."""
+        """Return for each trip the posterior variance of a weighted mean of its log request rates.
+
+        `weights` is [trip, period of the sale].
+        """
         return (weights * _times(self._trips.covariance, weights)).sum(axis=1)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw log rates [trip, slice] from the posterior."""
+        """Draw log request rates from the posterior, as [trip, period of the sale]."""
         of_classes, of_trips = (_times(x, rng.standard_normal(x.shape[:2])) for x in self._roots)
         return self._given(self._curves + of_classes) + of_trips
 
@@ -87,14 +104,21 @@ class Curves:
         return _root(self._classes.covariance), _root(self._trips.covariance)
 
     def _given(self, curves: np.ndarray) -> np.ndarray:
-        """Return [trip, slice]: the mean log rates, given the classes' `curves` [class, slice]."""
+        """Return each trip's posterior mean log rates, given its class's booking curve.
+
+        `curves` is [class, period of the sale], and the result is [trip, period].
+        """
         centre = curves[self._class]
         unexplained = self._seen.pull - _times(self._seen.precision, centre)
         return centre + _times(self._trips.covariance, unexplained)
 
 
 def weigh_shapes(seen: Quadratic, fare_class: np.ndarray) -> dict[Shapes, float]:
-    """Return the posterior probability of each pair of shapes, for the classes and the trips."""
+    """Weigh the candidate priors on how steep and rough booking curves are, by the sales `seen`.
+
+    Returns the posterior probability of each pair: a prior for the classes' curves, and one for the
+    trips' deviations from them.
+    """
     scores = {}
     for of_trips, weight in _OF_TRIPS.items():
         trips = _blur(seen, _TRIP_LEVEL, of_trips)
@@ -107,7 +131,11 @@ def weigh_shapes(seen: Quadratic, fare_class: np.ndarray) -> dict[Shapes, float]
 
 
 def _blur(seen: Quadratic, level: float, shape: Shape) -> _Blurred:
-    """Integrate out of each row's likelihood a random curve of this `shape` and spread of level."""
+    """Integrate a random deviation out of each booking curve, to get the likelihood of its mean.
+
+    The deviation is Gaussian: a constant with the standard deviation `level`, plus a straight line
+    and a random walk as `shape` says.
+    """
     slices = seen.pull.shape[1]
     time = (np.arange(slices) + 0.5) / slices
     prior = level**2 + shape.tilt**2 * np.outer(time - 0.5, time - 0.5)

@@ -36,7 +36,7 @@ _WILDEST = 3.0  # a drawn log rate stays within this of the estimate
 
 
 class Demand(NamedTuple):
-    """The requests of a departure, whether or not they get a seat."""
+    """The distribution of a departure's requests by trip, time and size, refused ones included."""
 
     rates: np.ndarray  # [trip, slice]: requests a departure
     shares: np.ndarray  # [trip, size]: of its requests
@@ -44,7 +44,10 @@ class Demand(NamedTuple):
 
 
 class Estimate:
-    """A fit of the demand to the sales within each trip's time on sale, with its uncertainty."""
+    """A Bayesian fit of the demand to sales, which show it only while each trip was on sale.
+
+    The sale is split into `slices` equal periods, and each trip has a request rate in each.
+    """
 
     def __init__(self, bookings: Bookings, on_sale: OnSale, slices: int) -> None:
         self.bookings, self.on_sale, self.slices = bookings, on_sale, slices
@@ -69,12 +72,18 @@ class Estimate:
         self._centre = np.log(self.rates) - self._offset  # of the posterior, before `level_off`
 
     def _count(self, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-        """Count the sales within the time on sale, in a table with these `rows` and `columns`."""
+        """Cross-tabulate the bookings that were made while their trip counts as on sale.
+
+        `rows` and `columns` give each booking's cell, such as its trip and its group size.
+        """
         cells = (rows * shape[1] + columns)[self.on_sale.counted]
         return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
 
     def _solve(self) -> None:
-        """Update the factors, the rates and the group sizes in turn, until they settle."""
+        """Fit each departure's demand level, the request rates and the group sizes, in turn.
+
+        The updates are repeated until the rates settle.
+        """
         shapes = LOOSE
         for round in range(_ROUNDS):
             if round:
@@ -93,13 +102,20 @@ class Estimate:
                     break
 
     def _time_on_sale(self) -> np.ndarray:
-        """Return [departure, trip, slice]: the share of the slice on sale, averaged over sizes."""
+        """Return the share of each period of the sale for which each trip was on sale.
+
+        The result is [departure, trip, period], averaged over the sizes of group.
+        """
         ends = self.on_sale.until * self.slices
         each = [((ends - k).clip(0, 1) * self.shares).sum(axis=2) for k in range(self.slices)]
         return np.stack(each, axis=2)
 
     def _slices_with_demand(self) -> np.ndarray:
-        """Return [trip, slice]: false where the class was on sale and plainly found no buyer."""
+        """Return a mask [trip, period of the sale] that is false where demand is taken to be zero.
+
+        That is where the trip's whole class sold nothing although 10 or more sales were expected,
+        and in the periods that follow if it never sold again.
+        """
         time = self._exposure.sum(axis=0)
         usual = self._by_slice.sum(axis=1) / np.maximum(time.sum(axis=1), 1e-9)
         sold, expected = (self._of_class(x) for x in (self._by_slice, usual[:, None] * time))
@@ -120,7 +136,10 @@ class Estimate:
 
     @property
     def sales_ratio(self) -> np.ndarray:
-        """[departure]: its sales over those expected. Unlike `busyness`, it is not shrunk to 1."""
+        """For each departure, the ratio of its sales to those expected at average demand.
+
+        Unlike `busyness`, it is not shrunk towards 1.
+        """
         return (self.counts.sum(axis=1) + 0.5) / (self._expected().sum(axis=1) + 0.5)
 
     @property
@@ -130,7 +149,10 @@ class Estimate:
         return column * trip_factors(self.spread, self.counts, column * self._expected())
 
     def _update_rates(self, shapes: Shapes) -> None:
-        """Improve the rates by a Newton step, with the trips' factors integrated out."""
+        """Take one Newton step on each trip's log request rate in each period of the sale.
+
+        The random multiplier of a trip's demand on each departure is integrated out.
+        """
         means = self._exposure * (self.rates * self._selling) * self.busyness[:, None, None]
         total = means.sum(axis=2)
         weights = trip_factors(self.spread, self.counts, total)
@@ -148,7 +170,11 @@ class Estimate:
         self.rates = np.exp((now + step + self._lift).clip(-20, 12) + self._offset)
 
     def requests_by(self, moments: np.ndarray) -> np.ndarray:
-        """Return each trip's mean requests of all sizes up to `moments` [departure, trip, size]."""
+        """Return how many requests each trip expects from the opening of sales until `moments`.
+
+        `moments` are shares of the sale, as [departure, trip, size], and the result has that shape.
+        Each entry counts groups of all sizes, at average demand.
+        """
         rates = self.rates * self._selling
         position = moments * self.slices
         whole = np.minimum(position.astype(np.int64), self.slices - 1)
@@ -156,7 +182,10 @@ class Estimate:
         return (rates.cumsum(axis=1) - rates)[trip, whole] + (position - whole) * rates[trip, whole]
 
     def _update_shares(self) -> None:
-        """Refit the group sizes: the line's, or a class's or trip's own where those differ."""
+        """Refit each trip's distribution of group sizes.
+
+        It is the whole line's, unless the sizes of its class or its own clearly differ.
+        """
         chances = np.einsum("dt,dts->ts", self.factors, self.requests_by(self.on_sale.until))
         counts = self._by_size
         overall = _normalised((counts.sum(axis=0) + 1e-3) / (chances.sum(axis=0) + 1e-3))
@@ -170,7 +199,7 @@ class Estimate:
             self.shares[trips] = _own_shares(counts[trips], chances[trips], shared)
 
     def level_off(self, trips: np.ndarray) -> None:
-        """Keep these `trips` [trip] from rising further once none of their class is on sale.
+        """Stop the request rates of the masked `trips` from rising once their class has closed.
 
         Rules close a cheap class while its sales still grow, and that growth seldom lasts.
         """
@@ -179,35 +208,50 @@ class Estimate:
             self.rates[blind, k] = self.rates[blind, k - 1 : k + 1].min(axis=1)
 
     def expected_by(self, moments: np.ndarray) -> np.ndarray:
-        """Return [trip]: its requests on all departures up to `moments` [departure, trip, size]."""
+        """Return each trip's expected requests until `moments`, summed over the log's departures.
+
+        `moments` are shares of the sale, as [departure, trip, size].
+        """
         return np.einsum("dt,dts,ts->t", self.factors, self.requests_by(moments), self.shares)
 
     @cached_property
     def unseen(self) -> np.ndarray:
-        """[trip, slice]: where there may be demand, and the trip was hardly ever on sale."""
+        """A mask [trip, period of the sale] of where sales cannot show the demand.
+
+        There may be demand there, but the trip was hardly ever on sale.
+        """
         return (self._exposure.mean(axis=0) < _BLIND) & self._selling
 
     @cached_property
     def unseen_in_class(self) -> np.ndarray:
-        """[trip, slice]: where every trip of the trip's class was hardly ever on sale."""
+        """A mask [trip, period of the sale] of where no trip of its class shows the demand.
+
+        All of them were hardly ever on sale then.
+        """
         return self._of_class(~self.unseen) == 0
 
     @cached_property
     def _while_closed(self) -> np.ndarray:
-        """[trip]: the requests of all departures after it closed, by its own sales and curve."""
+        """For each trip, the requests expected after it went off sale, summed over departures.
+
+        This is before the correction by the other classes between its stations.
+        """
         until = self.on_sale.until
         return self.expected_by(np.ones_like(until)) - self.expected_by(until)
 
     @cached_property
     def _borrowed(self) -> np.ndarray:
-        """[trip]: a factor that corrects its unseen demand by its journey's other classes."""
+        """For each trip, a multiplier that corrects its estimated demand while it was off sale.
+
+        It moves that demand towards what the other classes between the same stations suggest.
+        """
         rates = self.rates * self._selling + 1e-12
         variance = self._curves.variance_of_mean(_normalised(rates))
         return borrowed(self.bookings.trips, rates.sum(axis=1), variance)
 
     @cached_property
     def turned_away(self) -> np.ndarray:
-        """[trip]: the requests of a mean departure that came once it had closed, and are lost."""
+        """For each trip, the requests lost on a mean departure because it was no longer on sale."""
         asked = self._while_closed * self._borrowed
         late = np.bincount(self.bookings.trip[~self.on_sale.counted], minlength=len(asked))
         return np.maximum(asked - late, 0) / self.bookings.departures
@@ -222,7 +266,11 @@ class Estimate:
 
     @cached_property
     def _sizes_by_class(self) -> tuple[np.ndarray, np.ndarray]:
-        """[class that has trips, size]: the groups seen, plus one. And each trip's row of that."""
+        """The counts from which each class's distribution of group sizes is drawn.
+
+        The first array is [class, size]: the groups seen, plus one. The second has each trip's row
+        in it.
+        """
         _, first, row = np.unique(self._class, return_index=True, return_inverse=True)
         return self._of_class(self._by_size)[first] + 1, row
 
@@ -232,7 +280,7 @@ class Estimate:
         return self._expected()
 
     def draw(self, rng: np.random.Generator) -> Demand:
-        """Draw a demand that could as well have given these sales."""
+        """Draw a demand from the posterior: request rates, group sizes and their variation."""
         shapes = list(self._shapes)[rng.choice(len(self._shapes), p=list(self._shapes.values()))]
         if shapes not in self._posteriors:
             self._posteriors[shapes] = Curves(self._seen, self._class, shapes)

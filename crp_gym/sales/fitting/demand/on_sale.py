@@ -27,18 +27,21 @@ _LARGEST_LIMIT = np.iinfo(np.int16).max  # passengers, as kernels count seats
 
 
 class OnSale(NamedTuple):
-    """Until when each trip was on sale to each size of group, and which rows came by then."""
+    """Until when each trip was on sale to each size of group, and which bookings came by then.
+
+    Up to that time sales equal requests. After it, the demand is censored.
+    """
 
     until: np.ndarray  # [departure, trip, size], as a share of the sale
     counted: np.ndarray  # [row]: whether it came within that time
 
     def within(self, other: "OnSale") -> "OnSale":
-        """Return the time in which the trips were on sale by both this and the `other`."""
+        """Combine two limits on how long the trips were on sale, by taking the earlier end."""
         return OnSale(np.minimum(self.until, other.until), self.counted & other.counted)
 
 
 def always(bookings: Bookings) -> OnSale:
-    """Return the time on sale of trips that never closed."""
+    """Return an `OnSale` with no censoring: every trip is on sale until the train leaves."""
     shape = bookings.departures, len(bookings.trips), len(bookings.sizes)
     return OnSale(np.ones(shape), np.ones(len(bookings.trip), bool))
 
@@ -49,10 +52,11 @@ def unseated_share(bookings: Bookings, inventory: Inventory) -> float:
 
 
 def with_filling_order(cabin: StatedCabin, sales: Bookings) -> StatedCabin:
-    """Return the cabin, with `short_coaches_first` set if only that order explains its sales.
+    """Infer from the sales whether the coaches that run only a part of the way are filled first.
 
-    A railway may well fill a coach that is detached on the way before the through coaches. What
-    that earns is then no gain of a policy's.
+    The cabin comes back with `short_coaches_first` set if only that order explains its sales. A
+    railway may well fill a coach that is detached on the way before the through coaches. What that
+    earns is then no gain of a policy's.
     """
     if cabin.seats.all() or not len(sales.trip):
         return cabin
@@ -61,18 +65,24 @@ def with_filling_order(cabin: StatedCabin, sales: Bookings) -> StatedCabin:
 
 
 def under_first_fit(bookings: Bookings, inventory: Inventory) -> OnSale:
-    """Return the time in which each trip had room. It is exact if first fit chose the coaches."""
+    """Return until when each trip had room, found by replaying the sales with first fit.
+
+    It is exact if the railway chose the coaches that way.
+    """
     return _replayed(bookings, as_customers(bookings), inventory, [FIRST_FIT], twice=False)
 
 
 def under_any_seating(bookings: Bookings, inventory: Inventory) -> OnSale:
-    """Return a cautious time on sale: while many ways of seating all leave room for two groups."""
+    """Return until when each trip surely had room, however the railway chose the coaches.
+
+    The sales are replayed under many ways of choosing, and all must leave room for two groups.
+    """
     seatings = range(AT_RANDOM + _RANDOM_SEATINGS)
     return _replayed(bookings, as_customers(bookings), inventory, seatings, twice=True)
 
 
 def under_rules(bookings: Bookings, rules: SalesRules) -> OnSale:
-    """Return the time in which today's limits and closing days allowed a sale, seats aside."""
+    """Return until when the booking limits and closing days let each trip be sold, seats aside."""
     until, counted = always(bookings)
     of_trip, of_row = bookings.trips[:, 2], bookings.fare_class
     for fare_class, days in rules.advance.items():
@@ -94,7 +104,7 @@ def under_rules(bookings: Bookings, rules: SalesRules) -> OnSale:
 
 
 def last_rows(bookings: Bookings, on_sale: OnSale) -> np.ndarray:
-    """Return [departure, trip]: the trip's last sale within its time on sale, as a row, or -1."""
+    """Return the index of each trip's last booking while on sale, as [departure, trip], or -1."""
     last = np.full(on_sale.until.shape[:2], -1)
     rows = np.flatnonzero(on_sale.counted)
     np.maximum.at(last, (bookings.departure[rows], bookings.trip[rows]), rows)
@@ -102,7 +112,7 @@ def last_rows(bookings: Bookings, on_sale: OnSale) -> np.ndarray:
 
 
 def until_last_sale(bookings: Bookings, on_sale: OnSale, trips: np.ndarray) -> OnSale:
-    """End the time on sale of these `trips`, which the railway closed itself, at their last sale.
+    """Treat these `trips`, which the railway seems to close, as on sale until their last sale.
 
     They were surely open until then. That sale marks the end and is not counted, which keeps sales
     over time unbiased.
@@ -116,7 +126,10 @@ def until_last_sale(bookings: Bookings, on_sale: OnSale, trips: np.ndarray) -> O
 
 
 def as_customers(bookings: Bookings) -> Customers:
-    """Return the rows as groups that ask once. An undated cancellation gives no seats back."""
+    """Convert logged bookings into the simulator's requests, so that they can be replayed.
+
+    Nobody buys up, and a cancellation without a date gives no seats back.
+    """
     cancelled = np.nan_to_num(bookings.moment_after(bookings.cancel_day), nan=np.inf, posinf=np.inf)
     by_ask = bookings.trip, bookings.price, cancelled * bookings.days
     return Customers(
@@ -130,7 +143,10 @@ def as_customers(bookings: Bookings) -> Customers:
 def _replayed(
     bookings: Bookings, sales: Customers, inventory: Inventory, seatings: Sequence[int], twice: bool
 ) -> OnSale:
-    """Seat the `sales` again, and return the time on sale that `closing_rows` finds."""
+    """Replay the `sales`, and return until when each trip had room for each size of group.
+
+    `seatings` and `twice` are as for `closing_rows`.
+    """
     closing = closing_rows(inventory, sales, bookings.sizes, seatings, twice)
     own_closing = closing[bookings.departure, bookings.trip, bookings.size_index]
     counted = np.arange(len(own_closing)) <= own_closing

@@ -18,10 +18,12 @@ _FEWEST = 10  # tickets a departure on a leg, for its variance to be judged
 
 
 def fell_silent(estimate: Estimate) -> np.ndarray:
-    """Return the trips whose last sales came too early for chance, alone or with their class.
+    """Return the indices of the trips that stopped selling, with seats left, too early for chance.
 
-    Given n sales, the share q of the expected ones that precede the last has q ** n uniform. So
-    -n log q is exponential whatever the factors, and its sum over departures is gamma.
+    The railway has likely closed them. Each trip is tested alone, and together with its class.
+
+    Given n sales, the share q of the expected ones that precede the last has q ** n uniform. So -n
+    log q is exponential however busy the departure is, and its sum over departures is gamma.
     """
     bookings, until = estimate.bookings, estimate.on_sale.until
     last = bookings.moment[last_rows(bookings, estimate.on_sale)]
@@ -44,10 +46,11 @@ def fell_silent(estimate: Estimate) -> np.ndarray:
 
 
 def held_back(estimate: Estimate) -> np.ndarray:
-    """Return the trips that the railway seems to open and close as the train fills.
+    """Return the indices of the trips that the railway seems to open and close as the train fills.
 
-    The sales of all classes may be too alike, or those of the classes up to some price. Among
-    them, seat control refuses first the trips that pay under the mean for such a leg.
+    The sign is a leg whose sales vary less between departures than chance would make them, in all
+    classes or in those up to some price. Of the trips on such a leg, those that pay no more than
+    the mean are returned, since seat control refuses them first.
     """
     bookings, found = estimate.bookings, np.zeros(0, np.int64)
     trips, rides = bookings.trips, bookings.trip_legs
@@ -75,7 +78,11 @@ def _surplus(estimate: Estimate) -> np.ndarray:
 def _too_alike(
     estimate: Estimate, surplus: np.ndarray, rides: np.ndarray, false_alarm: float
 ) -> np.ndarray:
-    """Return [leg]: whether the sales of the trips in `rides` [trip, leg] vary less than chance."""
+    """Return for each leg whether its sales vary less between departures than chance allows.
+
+    That is a sign of seat control. Only the trips in the mask `rides` [trip, leg] count, and
+    `false_alarm` is the level of the chi-squared test.
+    """
     bookings, departures = estimate.bookings, len(surplus)
     squares = np.bincount(bookings.trip, bookings.size**2 * estimate.on_sale.counted, len(rides))
     by_chance = np.maximum(squares @ rides / departures, 1e-9)

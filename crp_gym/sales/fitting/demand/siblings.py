@@ -13,9 +13,11 @@ _FEWEST = 4  # degrees of freedom; with fewer, no trip borrows
 
 
 def borrowed(trips: np.ndarray, demand: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Return [trip]: a factor that moves its `demand` towards what its journey's classes suggest.
+    """Return a multiplier for each trip that shrinks its `demand` towards a model of all trips.
 
-    `trips` has each origin, destination and class, and `variance` is that of the log demand.
+    In the model, log demand is an effect of the pair of stations plus one of the fare class, so an
+    uncertain trip borrows from its other classes. `trips` has each origin, destination and class,
+    and `variance` is that of the log demand.
     """
     journey = np.unique(trips[:, :2], axis=0, return_inverse=True)[1].ravel()
     classes = (trips[:, 2:] == np.unique(trips[:, 2])[1:]).astype(float)

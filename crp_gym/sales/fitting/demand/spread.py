@@ -17,14 +17,20 @@ _CLEAR = 2.7  # a gain in log-likelihood that chance gives once in a hundred tim
 
 
 class Spread(NamedTuple):
-    """The variances of the two random factors that multiply a trip's demand on a departure."""
+    """How much demand varies between departures, as the variances of two random multipliers.
+
+    Both are gamma with mean 1. One is shared by a departure's trips, and one is each trip's own.
+    """
 
     departure: float = _LEAST  # D is shared by all trips of a departure
     trip: float = _LEAST  # T is one trip's on one departure
 
 
 def departure_factors(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Return how busy each departure likeliest was, from its sales [departure, trip]."""
+    """Estimate the multiplier of each departure's demand: how much busier than usual it was.
+
+    It is the posterior mode, given the real and the `expected` sales, both [departure, trip].
+    """
     prior = 1 / spread.departure
     factors = (prior + counts.sum(axis=1)) / (prior + expected.sum(axis=1))
     for _ in range(30):
@@ -36,14 +42,18 @@ def departure_factors(spread: Spread, counts: np.ndarray, expected: np.ndarray) 
 
 
 def trip_factors(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Return [departure, trip]: the trip's own mean factor, if `expected` has the departure's."""
+    """Return the posterior mean of each trip's own demand multiplier, as [departure, trip].
+
+    `counts` are the sales, and `expected` must already allow for how busy each departure was.
+    """
     return (1 + spread.trip * counts) / (1 + spread.trip * expected)
 
 
 def fit_spread(counts: np.ndarray, expected: np.ndarray, start: Spread) -> Spread:
-    """Fit both variances to the `counts` [departure, trip] by maximum likelihood.
+    """Estimate by maximum likelihood how much demand varies between departures and their trips.
 
-    One departure shows neither. With one trip, all of the variance is put down to the departure.
+    `counts` are the sales [departure, trip]. One departure shows neither variance. With one trip,
+    all of the variance is put down to the departure.
     """
     departures, trips = counts.shape
     if departures < 2:
@@ -59,7 +69,10 @@ def fit_spread(counts: np.ndarray, expected: np.ndarray, start: Spread) -> Sprea
 
 
 def clear_variation(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> Variation:
-    """Return the spread as coefficients of variation, with 0 for one that chance could explain."""
+    """Convert the two variances of demand between departures to coefficients of variation.
+
+    One that is not significant by a likelihood-ratio test becomes 0.
+    """
     best, found = _log_likelihood(spread, counts, expected), {}
     for name, variance in spread._asdict().items():
         without = _log_likelihood(spread._replace(**{name: _LEAST}), counts, expected)
@@ -70,7 +83,10 @@ def clear_variation(spread: Spread, counts: np.ndarray, expected: np.ndarray) ->
 def draw_variation(
     spread: Spread, counts: np.ndarray, expected: np.ndarray, rng: np.random.Generator
 ) -> Variation:
-    """Draw a variation that the counts leave possible, by the error of a weighted mean square."""
+    """Draw how much demand varies between departures, from the uncertainty of its estimate.
+
+    Each variance in `spread` gets a normal error: the standard error of a weighted mean square.
+    """
     weights = expected / (1 + spread.trip * expected)
     total = weights.sum(axis=1)
     information = ((total / (1 + spread.departure * total)) ** 2).sum(), (weights**2).sum()
@@ -81,7 +97,11 @@ def draw_variation(
 def _slope_and_bend(
     spread: Spread, counts: np.ndarray, expected: np.ndarray, factors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log posterior's slope and downward bend in each departure's log factor."""
+    """Return the derivatives for a Newton step on the log of each departure's demand multiplier.
+
+    They are the log posterior's first derivative and its negated second, at the multipliers
+    `factors`.
+    """
     expected = expected * factors[:, None]
     mean = expected * trip_factors(spread, counts, expected)
     slope = (1 - factors) / spread.departure + (counts - mean).sum(axis=1)
@@ -89,7 +109,10 @@ def _slope_and_bend(
 
 
 def _log_likelihood(spread: Spread, counts: np.ndarray, expected: np.ndarray) -> float:
-    """Return this spread's log-likelihood, up to a constant, with the factors integrated out."""
+    """Return the log-likelihood of the variances in `spread`, given the sales `counts`.
+
+    The random multipliers of demand are integrated out, and a constant is dropped.
+    """
     factors = departure_factors(spread, counts, expected)
     bend = _slope_and_bend(spread, counts, expected, factors)[1]
     of_d, of_t = 1 / spread.departure, 1 / spread.trip

@@ -28,7 +28,7 @@ _FALSE_ALARM = 0.001  # the chance of taking fine slices where the usual ones ar
 
 
 class Unconstrained(NamedTuple):
-    """The demand behind some bookings, and the seat control that shows in them."""
+    """The demand estimated from sales, refusals included, and signs of unstated seat control."""
 
     estimate: Estimate
     by_rules: OnSale | None  # by the stated rules alone, where there are any
@@ -84,9 +84,10 @@ def _within_memory(bookings: Bookings, slices: int) -> Bookings:
 
 
 def _slices_too_coarse(estimate: Estimate) -> bool:
-    """Return whether a class's rate clearly changes within the slices (chi-squared).
+    """Return whether the sale must be split into shorter periods of constant request rate.
 
-    A trip that closes early in a slice would then be given the wrong rate for the rest of it.
+    It must if a class's rate clearly changes within the periods, by a chi-squared test. A trip that
+    closes early in one would then be given the wrong rate for the rest of it.
     """
     bookings, (until, counted) = estimate.bookings, estimate.on_sale
     edges = np.linspace(0, 1, FINE_SLICES + 1)
@@ -104,7 +105,11 @@ def _slices_too_coarse(estimate: Estimate) -> bool:
 
 
 def _last_seats_sold_slowly(estimate: Estimate, cautious: OnSale) -> bool:
-    """Return whether too little was sold while first fit had room and another seating had none."""
+    """Return whether the trips seem to have sold out earlier than a replay with first fit says.
+
+    The sign is too few sales in the time when first fit still had room, but the `cautious` replay,
+    under other ways of choosing coaches, had none.
+    """
     in_all, surely = (estimate.expected_by(x.until).sum() for x in (estimate.on_sale, cautious))
     expected = max(in_all - surely, 0)
     sold = (estimate.on_sale.counted & ~cautious.counted).sum()

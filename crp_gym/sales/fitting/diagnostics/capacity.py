@@ -15,7 +15,10 @@ _FEWEST, _SHARE = 5, 0.2
 
 
 def ceiling(bookings: Bookings) -> tuple[int, int] | None:
-    """Return a load at which many departures' fullest leg stops, and their number; or None."""
+    """Look for a cap on sales: a highest load on a leg that many departures reach exactly.
+
+    Return that number of passengers and how many departures reach it, or None.
+    """
     peaks = bookings.loads.max(axis=1)
     top = int(peaks.max())
     at_top, just_under = int((peaks == top).sum()), int((peaks == top - 1).sum())
@@ -48,9 +51,10 @@ def about_unused_coaches(railway: Railway, cabins: list[StatedCabin]) -> list[st
 def about_the_seats(
     bookings: Bookings, cabin: StatedCabin, kind: LogKind, option: str
 ) -> list[str]:
-    """Return a warning if the cabin's loads contradict its seats, or the kind of log.
+    """Return a warning if the numbers of passengers do not match the stated seats.
 
-    `option` is the flag that stated the seats.
+    It also warns if a log that is read as all requests looks like one of sales alone. `option` is
+    the flag that stated the seats.
     """
     loads = bookings.loads
     leg = int((loads.max(axis=0) / cabin.capacity.clip(1)).argmax())  # the fullest for its seats

@@ -17,7 +17,7 @@ _EXCEPTIONS = 0.02  # the share of a coach's bookings that may lie outside its s
 
 
 def detached_coaches(bookings: Bookings, cabin: StatedCabin) -> list[Obstacle]:
-    """Return an obstacle for each coach whose sales and stated run disagree, in one cabin."""
+    """Report each coach whose sales show that it runs on other legs than the user stated."""
     sold = bookings.where((bookings.coach >= 0) & ~bookings.refused)
     stated = {
         name_key(keys["name"]): seats > 0
@@ -43,7 +43,7 @@ def detached_coaches(bookings: Bookings, cabin: StatedCabin) -> list[Obstacle]:
 
 
 def unstated_cabins(bookings: Bookings, cabin: StatedCabin) -> list[Obstacle]:
-    """Return an obstacle if some of the cabin's classes never share a coach with the others."""
+    """Report classes that never share a coach with the others, though the user said they could."""
     sold = bookings.where((bookings.coach >= 0) & ~bookings.refused)
     if not len(sold.trip) or not cabin.is_open[cabin.classes].all():
         return []
@@ -67,9 +67,10 @@ def unstated_cabins(bookings: Bookings, cabin: StatedCabin) -> list[Obstacle]:
 
 
 def _unsold_ends(sold: Bookings, rows: np.ndarray) -> Iterator[tuple[str, int, int]]:
-    """Yield each end of the line to which one coach's `rows` never go, as other coaches' do.
+    """Yield signs that a coach is attached or detached on the way: its bookings stop at a station.
 
-    An end is given as the coach's key ("from" or "to"), its station, and the leg just past it.
+    `rows` are the coach's bookings, and those in other coaches must go further. A sign is given as
+    the coach's key ("from" or "to"), the station, and the leg just past it.
     """
     origin, destination = sold.trips[sold.trip, :2].T
     first, last = int(origin[rows].min()), int(destination[rows].max())

@@ -13,7 +13,7 @@ _LARGE = 5  # passengers in the mean row
 
 
 def daily_totals(bookings: Bookings, largest_coach: int) -> list[Obstacle]:
-    """Return an obstacle if the rows seem to be each day's totals, and not single bookings.
+    """Report an export whose rows seem to be each day's totals, and not single bookings.
 
     Tickets often share their day, trip and fare with another of their departure; totals never do.
     Chance gives half as many such pairs within a departure as between it and the next.

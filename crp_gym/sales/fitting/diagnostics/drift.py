@@ -32,7 +32,7 @@ def drift(parts: list[Part]) -> str | None:
 
 
 def about_drift(words: str | None) -> list[str]:
-    """Return the warning for the clause that `drift` gave, or no warning for None."""
+    """Return a warning that demand changes over the months, in these `words`; none for None."""
     if words is None:
         return []
     return [

@@ -31,7 +31,7 @@ def about_fares(bookings: Bookings, log: Log) -> list[str]:
 
 
 def moving_prices(bookings: Bookings, log: Log) -> list[Obstacle]:
-    """Return an obstacle if the price of one trip and group size depends on when it is bought."""
+    """Report prices that depend on when a trip is booked, since the fit assumes fixed fares."""
     request_type = bookings.trip * len(bookings.sizes) + bookings.size_index
     for fare_class, name in enumerate(bookings.classes):
         rows = (bookings.fare_class == fare_class) & (bookings.price > 0)
@@ -66,7 +66,10 @@ def _spread(kind: np.ndarray, price: np.ndarray) -> float:
 
 
 def _class_option(log: Log) -> str:
-    """Return a `--column class=` option, with an ignored column that explains the fares if any."""
+    """Suggest a `--column class=` option that would make each fare level a class of its own.
+
+    It names an unused column of the export that explains the prices, if there is one.
+    """
     sheet = log.sheet
     if log.price is not None:
         kind = combined(sheet.key(*ENDS, "class"), log.size)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Obstacle(NamedTuple):
-    """A reason why the log cannot show a gain for a part of a train, and what would settle it."""
+    """A reason why no gain can be estimated from the sales, with what the user can do about it."""
 
     cause: str  # a clause, as "prices move during the sale"
     cure: str  # sentences that name the option or the data that would settle it

@@ -14,7 +14,7 @@ _EXCEPTIONS, _FEWEST = 0.02, 10
 
 
 def odd_refusals(bookings: Bookings, cabin: StatedCabin, kind_stated: bool) -> list[Obstacle]:
-    """Return an obstacle if the cabin's marked refusals are too many or too few for its seats.
+    """Report a log that marks too many or too few requests as refused, for the seats and rules.
 
     `kind_stated` says that the user vouched for the log's holding every request.
     """

@@ -22,9 +22,10 @@ _CLOSES = "the railway seems to close trips by rules that it has not stated"
 
 
 def unstated_rules(bookings: Bookings, parts: list[Part], from_file: bool) -> list[Obstacle]:
-    """Return obstacles if one cabin's sales break a stated limit or closing day, or show another.
+    """Report sales that break a stated booking limit or closing day, or show an unstated one.
 
-    `parts` are that cabin's. `from_file` says that the coaches came as a file, which a cure names.
+    The `bookings` and the fitted `parts` are one cabin's. `from_file` says that the coaches came as
+    a file, which changes the advice.
     """
     cabin = parts[0].cabin
     of_sales = parts[0].log_kind.name == "sales"  # a request may well break a rule
@@ -42,9 +43,9 @@ def unstated_rules(bookings: Bookings, parts: list[Part], from_file: bool) -> li
 
 
 def unexplained_control(bookings: Bookings, part: Part) -> list[Obstacle]:
-    """Return an obstacle if some of the part's trips seem closed for no stated reason.
+    """Report trips that the railway seems to close for a reason that the user has not stated.
 
-    `bookings` are those of its whole cabin.
+    `part` is the fit of one cabin on one kind of departure, and `bookings` are the whole cabin's.
     """
     if not len(part.found.controlled):
         return []
@@ -61,7 +62,7 @@ def unexplained_control(bookings: Bookings, part: Part) -> list[Obstacle]:
 
 
 def _broken_rules(bookings: Bookings, cabin: StatedCabin) -> Iterator[Obstacle]:
-    """Yield an obstacle for each stated limit or closing day that the sales contradict."""
+    """Yield a report on each stated booking limit or closing day that the sales contradict."""
     for fare_class, limit in cabin.rules.limits.items():
         peaks = bookings.where(bookings.nest(fare_class)[bookings.trip]).loads.max(axis=1)
         if (peaks - limit).clip(0).sum() > _BROKEN * peaks.sum():
@@ -83,7 +84,11 @@ def _broken_rules(bookings: Bookings, cabin: StatedCabin) -> Iterator[Obstacle]:
 
 
 def _own_ceiling(bookings: Bookings, rows: np.ndarray) -> int | None:
-    """Return the load at which these rows stop on many departures, if the cabin's goes higher."""
+    """Return a cap on the passengers a leg that the bookings in the mask `rows` seem to have.
+
+    It is a load that many departures reach and none passes. Return None if there is none, or if the
+    whole cabin never carries more.
+    """
     found = ceiling(bookings.where(rows))
     return found[0] if found and found[0] < bookings.loads.max() else None
 
@@ -121,7 +126,7 @@ def _confined_class(bookings: Bookings, cabin: StatedCabin, from_file: bool) -> 
 
 
 def _limited_classes(bookings: Bookings, cabin: StatedCabin) -> Iterator[str]:
-    """Yield a sentence on each class whose load stops where no stated limit or coach stops it."""
+    """Yield a sentence on each class that seems to have a booking limit which was not stated."""
     classes = bookings.by_price
     for place, fare_class in enumerate(classes[:-1]):
         name = bookings.classes[fare_class]

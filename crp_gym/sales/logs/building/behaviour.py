@@ -19,9 +19,10 @@ def cancel_heading(ask: int) -> str:
 
 
 def with_behaviour_roles(sheet: Sheet) -> Sheet:
-    """Give the columns `would_buy_up` and `would_cancel_on` their roles, if the log has them.
+    """Find the columns `would_buy_up` and `would_cancel_on`, which `crp sample` writes, if any.
 
-    The second role has a column for each time that a customer may ask, in that order.
+    They are recorded in the sheet's `roles`. The second has a column for each class that a customer
+    may ask for, in that order.
     """
     position = {" ".join(words(sheet.headings[k])): k for k in sheet.ignored}
     if (found := position.get(" ".join(words(BUY_UP)))) is not None:
@@ -49,9 +50,10 @@ def stated_buy_ups(sheet: Sheet, most: np.ndarray) -> np.ndarray | None:
 
 
 def stated_cancel_days(sheet: Sheet, day: np.ndarray, days: float) -> np.ndarray | None:
-    """Return the day on which each customer would cancel, as [row, ask]; None if no column says.
+    """Read the day on which each customer would cancel; None if the log has no such column.
 
-    An empty cell means never, and is infinite. `day` has the days of booking.
+    The result is [row, classes bought up]. An empty cell means never, and is infinite. `day` has
+    the days of booking.
     """
     if CANCEL not in sheet.roles:
         return None

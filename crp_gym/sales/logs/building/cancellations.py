@@ -54,10 +54,10 @@ def _kind_of(heading: str) -> str:
 
 
 def with_marks(sheet: Sheet, reading: Reading) -> Sheet:
-    """Find the rows that a column marks as cancelled.
+    """Find the rows that a column of the export marks as cancelled.
 
-    The sheet gains how many of each row's travellers are so `marked`, and the time that they were
-    `cancelled_at`, counted as in a `Refund`.
+    The sheet gains two arrays: `marked`, how many of each row's travellers cancelled, and
+    `cancelled_at`, the time at which they did, counted as in a `Refund`.
     """
     marked, when = np.zeros(len(sheet), bool), np.full(len(sheet), np.nan)
     for position in sheet.ignored:
@@ -146,9 +146,10 @@ def _check_fees(sheet: Sheet, refunded: float, paid: float) -> None:
 
 
 def cancel_time(sheet: Sheet) -> np.ndarray:
-    """Return when each row was cancelled, in the days that its `time` counts; NaN if unknown.
+    """Return when each row was cancelled, in days, or NaN if that is not known.
 
-    No cancellation comes before its booking.
+    The days count as the log's times of booking do: since sales opened, or before departure. No
+    cancellation comes before its booking.
     """
     when, booked = sheet.values.get("cancelled_at"), sheet.values["time"]
     if when is None:

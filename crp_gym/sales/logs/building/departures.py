@@ -51,10 +51,11 @@ def order_of_dates(sheet: Sheet, reading: Reading) -> str:
 
 
 def with_departures(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
-    """Give each row the number of its departure, as `run`, and keep those that the user picks.
+    """Work out which departure each row is for, and keep those that `--departure` picks.
 
-    Where departures have dates, the sheet also gains when the run `leaves`, its `travel_day`, when
-    the row `boards`, whether that is `timed`, and how far its clock is `ahead` of UTC.
+    The sheet gains the departure's number, as `run`. Where departures have dates, it also gains
+    when the train `leaves`, its `travel_day`, when the row `boards`, whether that has a time of day
+    (`timed`), and how far its clock is `ahead` of UTC.
     """
     train = _trains(sheet)
     if not _has_labels(sheet) and (when := _boarding_moments(sheet, reading)) is not None:
@@ -157,7 +158,7 @@ def _departure_advice(sheet: Sheet) -> str:
 
 
 def _with_runs(sheet: Sheet, when: Moments, train: np.ndarray, line: KnownLine) -> Sheet:
-    """Sort the rows into runs by their trains and boarding times, and add when each run leaves."""
+    """Sort the rows into departures by train and boarding time, and add when each leaves."""
     if len(sheet.of("departure")) == 2 and not np.isnan(when.clock).all():
         sheet.require_filled(~np.isnan(when.clock), "departure")
     boards, timed = when.seconds(untimed=DAY), ~np.isnan(when.clock)
@@ -198,7 +199,10 @@ def _calling_order(
 
 
 def _dates_the_run(sheet: Sheet) -> bool:
-    """Tell whether the date is the run's own, as a "Service Date" is, and not that of boarding."""
+    """Tell whether the export's travel date is the day on which the train left its first station.
+
+    A "Service Date" is. Otherwise it is the day on which the passenger boards.
+    """
     day, clock = day_and_clock(sheet.of("departure"))
     return clock is not None and (day is None or bool(_OF_THE_RUN & set(words(day.heading))))
 

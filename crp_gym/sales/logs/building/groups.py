@@ -18,7 +18,7 @@ AT_ONCE = 60  # seconds; a system may stamp the rows of one booking or refund th
 
 
 def paid_role(sheet: Sheet) -> str | None:
-    """Return the role that gives what is paid: "price", "booking_total" or "fare"; or None."""
+    """Return which kind of price column the log has: "price", "booking_total", "fare" or None."""
     return next((role for role in PRICES if role in sheet.roles), None)
 
 
@@ -65,7 +65,9 @@ def arrival(sheet: Sheet) -> np.ndarray:
 
 
 def groups_and_tickets(sheet: Sheet, reading: Reading) -> tuple[Sheet, Sheet]:
-    """Join the rows with one reference, time, departure, trip and class into a group.
+    """Join the rows of each booking into one group, and return a sheet of groups and one of rows.
+
+    Rows are joined if they have the same reference, time, departure, trip and class.
 
     The first sheet has a row for each group. It gains the group's `price`, the number of its
     `rows`, and what a refund must `match`. Where cancellations are `marked`, the group has their
@@ -126,10 +128,10 @@ def _require_sizes(sheet: Sheet) -> None:
 
 
 def _booking_times(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndarray:
-    """Return each row's time of booking, with rows of one `kind` and minute given the same.
+    """Return each row's time of booking, made equal for one booking's rows within a minute.
 
-    A system may stamp a booking's rows some seconds apart. Only rows that are `named` by a
-    reference are joined so.
+    A system may stamp a booking's rows some seconds apart. Only rows with the same key `kind` are
+    joined so, and only those that the mask `named` says have a reference.
     """
     came = arrival(sheet)
     if not is_dated(sheet) or not named.any():
@@ -141,7 +143,10 @@ def _booking_times(sheet: Sheet, kind: np.ndarray, named: np.ndarray) -> np.ndar
 
 
 def _continues_above(sheet: Sheet, role: str, alike: np.ndarray) -> np.ndarray:
-    """Tell, for each row, whether a merged cell gives it and the row above one size or price."""
+    """Tell, for each row, whether it shares its size or price with the row above in a merged cell.
+
+    `role` is "size" or "price". Only rows with the same key `alike` can be of one booking.
+    """
     merged = np.zeros(len(sheet), bool)
     for position in sheet.roles.get(role, []):
         merged |= sheet.continues(position)

@@ -93,9 +93,10 @@ def _check_discounts(sheet: Sheet, rows: np.ndarray) -> None:
 def _shares(
     sheet: Sheet, row: int, groups: list[int], size: np.ndarray, price: np.ndarray
 ) -> list[tuple[int, float, float]] | None:
-    """Say what the refund in `row` takes from which of these groups; None if that is not clear.
+    """Decide which of these sold `groups` the refund in `row` is for; None if that is not clear.
 
-    Each entry has a group, its travellers and its money. `size` and `price` are what is left.
+    Each entry has a group, and the travellers and the money taken from it. `size` and `price` are
+    what earlier refunds have left of each group.
     """
     exact = [g for g in groups if size[g] == size[row] and abs(price[g] - price[row]) < _CENT]
     if sheet.values["unnamed"][row]:

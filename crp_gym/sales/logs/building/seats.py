@@ -45,14 +45,18 @@ class Seating:
         self._coach, self._seat = (self._column(role) for role in ("coach", "seat"))
 
     def _column(self, role: str) -> Column:
-        """Return a role's cells. Two columns make one name, as row 12 and letter A make 12A."""
+        """Return the column of coaches or of seats, as `role` says.
+
+        Two columns make one name, as row 12 and letter A make 12A.
+        """
         columns = [self.tickets.columns[position] for position in self.roles.get(role, [])]
         return joined(columns, "") if columns else self.tickets.column(role)
 
     def coaches(self, lines: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """Return the coaches' names, and an index into them for each group that `lines` names.
+        """Return the coaches' names, and for each group the index of its coach among them.
 
-        A group that has no coach, or sits in several, gets the name "".
+        `lines` has each group's first line in the export. A group that has no coach, or sits in
+        several, gets the name "".
         """
         names, named = self._coach.names()
         names = ["" if void(name) or _SEVERAL_COACHES.search(name) else name for name in names]
@@ -63,7 +67,7 @@ class Seating:
 
     @cached_property
     def travellers(self) -> dict[int, list[Traveller]]:
-        """The travellers of each group and each refund, by its line."""
+        """The travellers of each group and each refund, by its first line in the export."""
         for column in (self._coach, self._seat):
             self.tickets.require_saved(column)
             self.tickets.require_converted(column)
@@ -96,7 +100,11 @@ class Seating:
         return None if seats is None else [(coach, seat) for seat in seats]
 
     def _places_of_party(self, rows: list[int], size: int, odd: int) -> list[tuple[str, str]]:
-        """List a group's places where its rows repeat the party's seats, or share one size."""
+        """List a group's coaches and seats, where its rows do not each list their own travellers'.
+
+        Every row may repeat all the group's seats, or one row may give the size of the whole group.
+        If the seats still do not number `size`, the error names the row `odd`.
+        """
         for way in (0, 1):
             places = dict.fromkeys(
                 (self._coach_of(row), seat)
@@ -131,9 +139,10 @@ class SeatHolders:
         self._places = {line: list(map(_key, each)) for line, each in seating.travellers.items()}
 
     def __call__(self, refund: int, sales: list[int]) -> list[int]:
-        """Of a reference's sales, return those that a refund may be for. Each is given by its line.
+        """Return those of a booking's `sales` that a `refund` may be for, by the seats it names.
 
-        The seats that the refund names are then held no longer.
+        Each is given by its line number in the export. If one sale holds all those seats, they are
+        released, so that a later refund cannot match them.
         """
         named, held = self._places[refund], self._places
         for sale in sales if any(seat for _, seat in named) else []:

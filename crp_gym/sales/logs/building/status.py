@@ -36,7 +36,10 @@ _NO = {"no", "n", "false", "f", "0", "0.00", "0,00", "nein", "non"}
 
 
 def _candidates(sheet: Sheet, heading: re.Pattern[str] | None = None) -> dict[int, Column]:
-    """Return the ignored columns that have few values, by position; if given, with this heading."""
+    """Return the unused columns that have so few values that they could be a status, by position.
+
+    With `heading`, only those whose heading matches that pattern are returned.
+    """
     return {
         position: column
         for position in sheet.ignored
@@ -52,7 +55,10 @@ def _says(column: Column, pattern: re.Pattern[str], whole: bool = True) -> np.nd
 
 
 def marked_refunds(sheet: Sheet, negative: np.ndarray) -> np.ndarray:
-    """Tell, for each row, whether its type calls it a refund, in a log with no `negative` row."""
+    """Return a mask of the rows that a column such as "Transaction Type" calls refunds.
+
+    It is all false if any row is `negative`, since the log then shows its refunds by their sign.
+    """
     marked = np.zeros(len(sheet), bool)
     if "booking" in sheet.roles and not negative.any():
         for column in _candidates(sheet, _TYPE).values():

@@ -121,7 +121,10 @@ def check_clocks(sheet: Sheet) -> None:
 
 
 def with_one_time(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
-    """Keep one of the roles that give the time of booking, and refuse a log where they disagree."""
+    """Choose one column for the time of booking, and raise an error if several disagree.
+
+    A log may give it as a day of the sale, as days before departure, or as a date.
+    """
     first, *others = [role for role in TIMES if role in sheet.roles]
     horizon = line.days if isinstance(line, Scenario) else None
     for other in others:
@@ -148,7 +151,10 @@ def with_one_time(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
 def _if_times_agree(
     sheet: Sheet, reading: Reading, first: str, other: str, horizon: float | None
 ) -> Sheet | None:
-    """Return the sheet if the role `other` gives the same times as `first`, and else None."""
+    """Return the sheet if two ways of giving the time of booking agree, and else None.
+
+    `first` and `other` are each "day", "days_before" or "date". `horizon` is the sale's length.
+    """
     days = sheet.column(first).each(likely_number, float) * (1 if first == "day" else -1)
     run = sheet.values["run"]
     if other == "days_before":

@@ -41,7 +41,7 @@ def _growth(sheet: Sheet, paid: np.ndarray, least: int) -> int | None:
 
 
 def with_price_or_fare(sheet: Sheet, reading: Reading) -> Sheet:
-    """Keep one of the roles price and fare, where a log has both and they disagree.
+    """Choose between a column of group prices and one of fares a passenger, where they disagree.
 
     The price is read, unless its heading is the vaguer one.
     """

@@ -52,7 +52,10 @@ def check_copies(sheet: Sheet) -> None:
 
 
 def _in_a_stretch(first: np.ndarray, copy: np.ndarray, length: int) -> np.ndarray:
-    """Tell, for each row, whether it is among copies of `length` or more rows in their order."""
+    """Tell, for each row, whether it lies in a block of `length` or more rows that came before.
+
+    `copy` marks the rows that repeat an earlier one, and `first` has the index of that one.
+    """
     rank = np.unique(first, return_inverse=True)[1]
     step = np.diff(rank, prepend=-2)
     stretch = np.cumsum(~(copy & np.roll(copy, 1) & np.isin(step, (0, 1))))
@@ -104,7 +107,10 @@ def check_sizes(sheet: Sheet, reading: Reading) -> None:
 
 
 def check_tickets(sheet: Sheet, reading: Reading) -> None:
-    """Warn where many lone tickets share a time and a trip: groups that no reference joins."""
+    """Warn where many one-person rows share a time and a trip, and so may really be groups.
+
+    That happens in an export with a row for each traveller and no booking reference.
+    """
     if "booking" in {*sheet.roles, *reading.named} or not is_dated(sheet):
         return
     booked, at = sheet.values["booked"], sheet.roles["date"]

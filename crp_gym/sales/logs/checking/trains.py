@@ -44,9 +44,10 @@ _A_HOP = 3 * 3600  # seconds; a longer wait between two stations' times suggests
 
 
 def with_one_train_a_day(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
-    """Read a day's times as one train's stops, if no train is named and each station has one time.
+    """Decide whether a day's several departure times are just one train's times at its stations.
 
-    That is a guess, so it gets a warning.
+    They are read so if no train is named and each station has one time. That is a guess, so it gets
+    a warning.
     """
     at = sheet.roles.get("departure", [])
     if "train" in sheet.roles or "departure" in reading.named or not at or not len(sheet):
@@ -111,7 +112,7 @@ def check_merged_trains(sheet: Sheet, reading: Reading) -> None:
 
 
 def _splits_the_days(sheet: Sheet, column: Column) -> bool:
-    """Tell whether a column splits each day's rows in the same few ways, as the day's trains would.
+    """Tell whether a column may name the train, as it splits each day's rows in the same few ways.
 
     Its heading does not matter, unless it is known to mean something else.
     """
@@ -122,7 +123,7 @@ def _splits_the_days(sheet: Sheet, column: Column) -> bool:
 
 
 def _names_each_run(sheet: Sheet, column: Column, heading: str) -> bool:
-    """Tell whether a column looks like the id of a run: each value has many rows, all of one day.
+    """Tell whether a column looks like a departure's id: each value has many rows, all of one day.
 
     On very few days, any column passes that test. There the heading must speak of a run too.
     """
@@ -142,7 +143,7 @@ def _names_each_run(sheet: Sheet, column: Column, heading: str) -> bool:
 
 
 def _same_trains(sheet: Sheet) -> str:
-    """Name the option that keeps the trains as they are read now."""
+    """Return the `--column train=` option that confirms how trains are read now, for a warning."""
     at = sheet.roles.get("train")
     return sheet.option("train", *at) if at else "--column train= reads no train"
 
@@ -160,7 +161,10 @@ def _of_the_booking(column: Column) -> bool:
 
 
 def _splits_alike(run: np.ndarray, value: np.ndarray) -> bool:
-    """Tell whether many departures have several values, which recur, and each has several rows."""
+    """Tell whether a column's `value` splits the departures (`run`) as the names of trains would.
+
+    Many departures must have several values, which recur, and each value must have several rows.
+    """
     run = np.unique(run, return_inverse=True)[1]
     parts = np.unique(first_rows(combined(run, value)))
     ways = np.bincount(run[parts])
@@ -170,7 +174,10 @@ def _splits_alike(run: np.ndarray, value: np.ndarray) -> bool:
 
 
 def _follows_from_a_role(sheet: Sheet, value: np.ndarray) -> bool:
-    """Tell whether a value follows from the trip, size or price, as a distance or a tax does."""
+    """Tell whether a column's `value` follows from the trip, size or price, as a tax does.
+
+    Such a column does not name the train.
+    """
     keys = [
         sheet.key("origin", "destination", "class"),
         sheet.values["size"],
@@ -193,7 +200,11 @@ def _like_days(sheet: Sheet, position: int) -> bool:
 
 
 def check_split_trains(sheet: Sheet, reading: Reading) -> None:
-    """Warn of departures that may be the boarding times of one train, or its kinds of service."""
+    """Warn where one train may have been read as several departures.
+
+    Its boarding times at different stations can cause that, and so can a column of kinds of
+    service.
+    """
     run, origin = sheet.values["run"], sheet.key("origin")
     count, positions = len(np.unique(run)), sheet.roles.get("departure", [])
     if "train" in sheet.roles:

@@ -36,7 +36,7 @@ def sheet_of_text(path: str, pieces: Iterable[str], wanted: Wanted) -> Sheet:
 
 
 def _lines(path: str, pieces: Iterable[str], separator: str, most: int) -> Iterator[str]:
-    """Yield the lines of the text, and refuse one that is past the limits."""
+    """Yield the lines of CSV text, and raise an error if one is too long or there are too many."""
     before = 0
     for text in pieces:
         if long := re.search(rf"(?m)^.{{{_LINE}}}", text):

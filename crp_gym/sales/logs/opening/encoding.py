@@ -58,7 +58,10 @@ def _foreign_cells(text: str) -> list[str]:
 
 
 def _sense(page: str, cells: list[str], names: frozenset[str]) -> tuple[int, int]:
-    """Score a code page: by the cells that are known names or money, then by those like names."""
+    """Score how plausible a file's `cells` look when decoded with the code page `page`.
+
+    The score counts the cells that are known `names` or money, and then those that look like names.
+    """
     return (
         sum(name_key(cell) in names or bool(_MONEY.fullmatch(cell)) for cell in cells),
         sum(bool(_NAME[page].fullmatch(cell)) for cell in cells),

@@ -26,9 +26,10 @@ Rows = Iterator[Row]
 
 
 def find_header(head: list[Row], given: frozenset[str]) -> tuple[int, list[str], int]:
-    """Find the header among a file's first rows. Return its index, its headings and its score.
+    """Find the header among a file's first rows, and return its index, its headings and its score.
 
-    `given` are the keys of the names in the user's options. `roles_named` gives the score.
+    The score, from `roles_named`, says how much it looks like a header. `given` has the headings
+    and values that the user's options mention, normalised.
     """
     texts = [[text_of(cell) for cell in cells] for _, cells in head]
     headers = list(enumerate(texts))

@@ -79,7 +79,10 @@ def _files_in(folder: Path) -> list[_File]:
 
 
 def _partition(folders: tuple[str, ...]) -> dict[str, str]:
-    """Turn folders such as `train=N7` into cells. Other folders make the column "folder"."""
+    """Return the columns that a Parquet file's folders stand for: `train=N7` gives its train.
+
+    Folders without `=` make a column called "folder".
+    """
     pairs = [map(unquote, name.split("=", 1)) for name in folders if "=" in name]
     cells = {heading: "" if cell == _NULL_PARTITION else cell for heading, cell in pairs}
     others = "/".join(name for name in folders if "=" not in name)
@@ -168,7 +171,10 @@ def _cells(column: Any, field: Any, encoding: str) -> list[Any]:
 
 
 def _converted(values: Any, encoding: str) -> list[Any]:
-    """Convert each value. One that Python cannot hold does harm only if a role reads it."""
+    """Convert Arrow values to plain cells, with a marker for any that Python cannot hold.
+
+    Such a value is an error only if its column is used.
+    """
     import pyarrow
     from pyarrow import types
 

@@ -28,7 +28,7 @@ def condition(sheet: Sheet, text: str) -> tuple[int, bool, str]:
 
 @dataclass(frozen=True)
 class Where:
-    """The conditions that a row must meet."""
+    """The conditions of `--where`, which a row of the export must meet to be read."""
 
     conditions: list[str]  # as the user wrote them
     # Of a heading and a cell: whether its row stays, though it fails a condition on that column
@@ -115,7 +115,7 @@ def _reason(text: str) -> str:
 
 
 def _no_such_value(sheet: Sheet, column: Column, text: str, equal: bool, value: str) -> None:
-    """Answer a condition whose value no row has: refuse `=`, and warn of `!=`."""
+    """Handle a `--where` value that no row has: raise an error for `=`, and warn for `!=`."""
     known = list(dict.fromkeys(excerpt(text_of(cell)) for cell in column.values[:1000]))
     problem = f"{flag('where', text)}: no row has {value!r} under {quoted(column.heading)}."
     if equal:

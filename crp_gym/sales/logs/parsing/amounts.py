@@ -83,9 +83,9 @@ def holds_numbers(column: Column) -> bool:
 
 
 def numbers(sheet: Sheet, roles: list[str], decimal: str | None) -> dict[str, np.ndarray]:
-    """Read the numbers of these roles, all with one decimal mark. An empty cell is NaN.
+    """Parse the numeric columns named by `roles`, such as "size", all with one decimal mark.
 
-    A role with several columns, such as adults and children, has their sum.
+    An empty cell is NaN. Several columns for one of them, such as adults and children, are summed.
     """
     read = [(r, column, sheet.read(r, column, readings)) for r in roles for column in sheet.of(r)]
     mark = decimal or _decimal_mark(sheet, read)
@@ -163,9 +163,10 @@ def heading_currency(heading: str) -> str:
 
 
 def currency_of(sheet: Sheet, paid: str) -> str:
-    """Return the currency of the prices in the role `paid`, and refuse a log that has two.
+    """Return the currency of the log's prices, and raise an error if it has two.
 
-    It is told by the prices' signs, by their heading, or by a column of currencies.
+    `paid` is the kind of price column, such as "fare". The currency is told by the prices' signs,
+    by their heading, or by a column of currencies.
     """
     signs: dict[str, int] = {}  # with its first row
     for column in sheet.of(paid):

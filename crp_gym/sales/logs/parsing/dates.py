@@ -87,9 +87,9 @@ def stamp(cell: Any) -> Stamp:
 
 
 def stamps(cells: Iterable[Any]) -> Iterator[tuple[str | int, float | None, float | None]]:
-    """Yield the `stamp` of many cells quickly, by reading each hour only once.
+    """Split many cells quickly into their day, time of day and offset from UTC, as `stamp` does.
 
-    A faulty cell has no day.
+    Each hour is parsed only once. A faulty cell has no day.
     """
     hours: dict[tuple[str, str], Stamp | None] = {}
     pasts: dict[str, tuple[float, str] | None] = {}
@@ -109,7 +109,7 @@ def stamps(cells: Iterable[Any]) -> Iterator[tuple[str | int, float | None, floa
 
 
 def _stamp_or_blank(cell: Any) -> Stamp:
-    """Return a cell's `stamp`, or one without a day if the cell is faulty."""
+    """Split a cell into its day, time of day and offset from UTC; a faulty one gets no day."""
     try:
         return stamp(cell)
     except (ValueError, OverflowError):
@@ -202,7 +202,10 @@ def _zone(text: str) -> tuple[float | None, str]:
 
 @lru_cache(maxsize=16_384)
 def days_by_order(day: str | int) -> tuple[int | None, ...]:
-    """Read a written day in each of the `ORDERS`, as days since 2000; None where it is no date."""
+    """Read a date under each order of day, month and year in `ORDERS`, as days since 2000.
+
+    An order under which it is no date gives None.
+    """
     if isinstance(day, int):
         return (day if -36_524 <= day < 365_243 else None,) * 3  # the years 1900 to 2999
     day = re.sub(r"^(\d\d)(\d\d)(\d\d)$|^(\d{4})(\d\d)(\d\d)$", _with_dashes, day.strip("'=\" "))

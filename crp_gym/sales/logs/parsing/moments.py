@@ -49,7 +49,7 @@ class Moments(NamedTuple):
 
 
 class _Stamps(NamedTuple):
-    """The parts of each distinct cell of a column of dates."""
+    """The day, time of day and offset from UTC of each distinct cell in a column of dates."""
 
     days: list[str | int]  # the distinct ones, as written
     day: np.ndarray  # [code], into those
@@ -87,7 +87,7 @@ def _stamps(column: Column) -> _Stamps:
 
 
 def day_and_clock(columns: Sequence[Column]) -> tuple[Column | None, Column | None]:
-    """Sort a role's columns into the one with the day, and the one with the time of day."""
+    """Of the columns that together give a time, return that of the date and that of the hour."""
     clock = next((column for column in reversed(columns) if holds_clocks(column)), None)
     if clock is None and len(columns) == 2 and holds_dates(columns[0]):
         clock = columns[1]
@@ -96,9 +96,10 @@ def day_and_clock(columns: Sequence[Column]) -> tuple[Column | None, Column | No
 
 
 def date_order(sheet: Sheet, reading: Reading, roles: Sequence[str]) -> str:
-    """Return the order of day, month and year that reads the most dates of these roles.
+    """Infer the log's order of day, month and year, as the one that can read the most dates.
 
-    Rows that are left out count too. If two orders are as good and differ, the log is refused.
+    `roles` names the columns of dates, such as "departure". Rows that are left out count too. If
+    two orders are as good and differ, the log is refused.
     """
     if reading.date_order:
         return reading.date_order
@@ -134,7 +135,10 @@ def _refuse_unclear(sheet: Sheet, role: str, column: Column, one: str, other: st
 
 
 def moments(sheet: Sheet, role: str, order: str, day: int | None = None) -> Moments:
-    """Read the date and the time of each row in a role. `day` serves where it has only times."""
+    """Parse each row's date and time of booking (`role` "date") or of travel ("departure").
+
+    `order` is that of day, month and year. `day` is the date to use if the log has only times.
+    """
     dated, timed = day_and_clock(sheet.of(role))
     if dated is not None:
         found = _dated(sheet, role, dated, order)
@@ -212,6 +216,6 @@ def is_unclear(named: Any) -> bool:
 
 
 def shows_order(sheet: Sheet, roles: Sequence[str]) -> bool:
-    """Tell whether any date in these roles can be read only day first, or only month first."""
+    """Tell whether any date in these columns can be read only day first, or only month first."""
     days = (day for role in roles for column in sheet.of(role) for day in _stamps(column).days)
     return any(dates.days_by_order(day)[:2].count(None) == 1 for day in days)

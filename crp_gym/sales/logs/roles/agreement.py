@@ -17,9 +17,9 @@ _CENT = 0.011  # a cent, and a little for the rounding of floats
 
 
 def with_rivals_settled(sheet: Sheet, reading: Reading) -> Sheet:
-    """Compare each role's column with its rivals: the other columns that could play the role.
+    """Check each chosen column against any other that could mean the same, such as a second price.
 
-    A rival that disagrees stops the reading if its heading is as good, and else gets a warning.
+    If the two disagree, that is an error where their headings fit equally well, and else a warning.
     """
     for role, rivals in sheet.rivals.items():
         if role == "date" and any(time in sheet.roles for time in TIMES[:2]):
@@ -31,7 +31,11 @@ def with_rivals_settled(sheet: Sheet, reading: Reading) -> Sheet:
 
 
 def _settled(sheet: Sheet, reading: Reading, role: str, rival: int, as_likely: bool) -> Sheet:
-    """Compare one rival with a role's column. Keep the better of the two, warn, or refuse."""
+    """Compare the column chosen for `role`, such as "price", with a `rival` that could be it too.
+
+    The better of the two is kept. If they disagree and neither is clearly better, that is an error
+    where the rival's heading is `as_likely`, and else a warning.
+    """
     positions, holds = sheet.roles[role], ROLES[role].holds
     side = -1 if holds == "dates" and holds_clocks(sheet.columns[rival]) else 0
     own, theirs = positions[side], list(positions)

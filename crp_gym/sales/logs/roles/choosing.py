@@ -25,16 +25,17 @@ _MOST_HEADINGS = 40  # in a message
 
 
 class Candidate(NamedTuple):
-    """A column that may play a role."""
+    """A column that may hold some field of a booking, with how surely its heading says so."""
 
     standing: int  # a `Rank`, or `_UNSURE`
     position: int  # among the sheet's columns
 
 
 def with_roles(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
-    """Give each role its likeliest columns, and refuse a log that lacks a role that is needed.
+    """Work out which columns of an export hold the origin, the price and each other field (role).
 
-    Other columns that could play a role are noted as its rivals, and compared with it later.
+    A log that lacks a needed one is refused. Other columns that could hold a field are noted as its
+    `rivals`, and compared with the chosen one later.
     """
     named = {role: _named(sheet, role, parts) for role, parts in reading.named.items()}
     sheet = replace(sheet, roles={role: at for role, at in named.items() if at is not None})
@@ -60,7 +61,7 @@ def with_roles(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
 
 
 def _named(sheet: Sheet, role: str, parts: list[str]) -> list[int] | None:
-    """Return the positions of the columns that `--column` names for a role.
+    """Return the positions of the columns that `--column` names for a field, such as "origin".
 
     `size=1` gives an empty list, and an empty option gives None.
     """
@@ -81,14 +82,17 @@ def _require_header(sheet: Sheet) -> None:
 
 
 def _known_names(line: KnownLine) -> dict[str, set[str]]:
-    """Return the keys of the line's stations and classes, by the role that would hold them."""
+    """Return the line's normalised names of stations and classes, to recognise their columns by.
+
+    The keys are "origin", "destination" and "class".
+    """
     known = {end: set(map(name_key, stations_of(line))) for end in ENDS}
     classes = line.classes if isinstance(line, Scenario) else ()
     return known | {"class": set(map(name_key, classes)) - {""}}
 
 
 def _candidates(sheet: Sheet) -> dict[str, list[Candidate]]:
-    """List the columns that may play each role, the likeliest first."""
+    """List the columns that may hold each field, such as "origin", with the likeliest first."""
     found: dict[str, list[Candidate]] = {role: [] for role in ROLES}
     for position in sheet.ignored:
         column = sheet.columns[position]
@@ -101,7 +105,10 @@ def _candidates(sheet: Sheet) -> dict[str, list[Candidate]]:
 
 
 def _ranks(column: Column) -> dict[str, Rank]:
-    """Return the roles that a column's heading names, in the light of its note in brackets."""
+    """Return the fields, such as "price", that a column's heading may name, and how surely.
+
+    A note in brackets counts: "Price (per person)" is a fare.
+    """
     named = {r: rank for r, rank in meanings(column.heading).items() if rank < Rank.HINT}
     ranks = {as_noted(column.heading, role) or role: rank for role, rank in named.items()}
     if "day" in ranks:
@@ -116,7 +123,7 @@ def _is_a_word(cell: object) -> bool:
 
 
 def fits(role: str, rank: Rank, column: Column) -> bool:
-    """Tell whether a column's cells are of the kind that the role holds."""
+    """Tell whether a column's cells suit the field `role`, as numbers do for a price."""
     if not column.sample():
         return False
     if ROLES[role].holds == "dates":
@@ -137,7 +144,10 @@ def fits(role: str, rank: Rank, column: Column) -> bool:
 def _needless(
     sheet: Sheet, role: str, found: dict[str, list[Candidate]], free: list[Candidate]
 ) -> bool:
-    """Tell whether a role can go without a column, since another role says the same better."""
+    """Tell whether the field `role` needs no column, since another gives the same facts better.
+
+    For example, a route is needless beside an origin and a destination.
+    """
     if role == "route":
         return any(end in sheet.roles for end in ENDS)
     if role == "date" and not any(holds_dates(sheet.columns[each.position]) for each in free):
@@ -149,7 +159,10 @@ def _needless(
 
 
 def _with_best_columns(sheet: Sheet, role: str, free: list[Candidate], known: set[str]) -> Sheet:
-    """Give a role its best column, or its best date and its best time of day."""
+    """Choose the best of the `free` columns for the field `role`, and note the others as rivals.
+
+    A time may get two columns: the best date, and the best time of day.
+    """
 
     def familiar(each: Candidate) -> bool:
         return sheet.columns[each.position].mostly(lambda cell: name_key(text_of(cell)) in known)
@@ -227,12 +240,16 @@ def _with_bare_time(sheet: Sheet, closed: set[str]) -> Sheet:
 
 
 def _signs(sheet: Sheet, sign: str) -> list[int]:
-    """List the ignored columns whose heading is one of the `SIGNS` of this name."""
+    """List the unused columns whose heading hints at who travels.
+
+    With the `sign` "traveller" they describe one person, as a name or a seat does. With "people"
+    they count some, as "Adults" does.
+    """
     return [k for k in sheet.ignored if sign in meanings(sheet.headings[k])]
 
 
 def _could_count(column: Column) -> bool:
-    """Tell whether a column that no role reads could be the size under another name."""
+    """Tell whether an unused column holds small whole numbers, and so could be the group's size."""
     if "traveller" in meanings(column.heading) or not column.sample():
         return False
     counts = [likely_number(cell) for cell in column.sample()]
@@ -240,9 +257,9 @@ def _could_count(column: Column) -> bool:
 
 
 def _a_row_a_traveller(sheet: Sheet, passed_over: dict[str, list[int]]) -> bool:
-    """Tell whether references repeat, and no column could say how many travel.
+    """Tell whether each row is one traveller: references repeat, and no column could be the size.
 
-    `passed_over` has, by role, the columns that would play it but for an option. They still mean
+    `passed_over` has, by field, the columns that would be read but for an option. They still mean
     what their headings say, so naming one column changes nothing here.
     """
     if "booking" not in sheet.roles:
@@ -259,7 +276,10 @@ def _a_row_a_traveller(sheet: Sheet, passed_over: dict[str, list[int]]) -> bool:
 
 
 def hinted(sheet: Sheet, role: str) -> list[int]:
-    """List the ignored columns to suggest for a role, with a date before its time of day."""
+    """List the unused columns that a message can suggest for the field `role`, such as "origin".
+
+    A date comes before its time of day.
+    """
     found = [
         position
         for position in sheet.ignored
@@ -299,7 +319,7 @@ def _require_roles(sheet: Sheet, reading: Reading) -> None:
 
 
 def _refuse_missing(sheet: Sheet, missing: list[str], reading: Reading) -> NoReturn:
-    """Refuse a log that lacks these roles, with its headings and the options to try."""
+    """Raise an error with the `missing` columns, the log's headings and the options to try."""
     extras = [r for r in ("departure", "train", "price") if r not in {*sheet.roles, *reading.named}]
     options = []
     for role in missing + extras:

@@ -15,7 +15,7 @@ from crp_gym.lines.scenario_file import name_key
 
 
 class Rank(IntEnum):
-    """How surely a heading names a role."""
+    """How surely a column's heading shows what it holds: surely, as a fallback, or as a hint."""
 
     SURE = 0  # two such columns must agree
     FALLBACK = 1  # read if no sure column has the role
@@ -23,7 +23,10 @@ class Rank(IntEnum):
 
 
 class Role(NamedTuple):
-    """What a column may mean, and the phrases that head it, with a field for each `Rank`."""
+    """A field of a booking that a column may hold, such as its origin, with its usual headings.
+
+    The headings are listed apart by how surely they mean it, as `Rank` has it.
+    """
 
     meaning: str  # as `crp inspect` prints it
     holds: str  # "names", "numbers" or "dates"
@@ -241,7 +244,10 @@ def words(heading: str) -> list[str]:
 
 @cache
 def _phrases() -> dict[str, dict[str, Rank]]:
-    """Build the table from each known heading, its words joined in any order, to its roles."""
+    """Build the table from each known heading to the fields that it may mean, and how surely.
+
+    A key is the heading's words joined together, and there is one for every order of the words.
+    """
     lists = [(name, rank, role[2 + rank]) for name, role in ROLES.items() for rank in Rank]
     lists += [(name, Rank.HINT, phrases) for name, phrases in SIGNS.items()]
     known: dict[str, dict[str, Rank]] = {}
@@ -255,7 +261,10 @@ def _phrases() -> dict[str, dict[str, Rank]]:
 
 @lru_cache(maxsize=4096)
 def meanings(heading: str) -> dict[str, Rank]:
-    """Return the roles and `SIGNS` that a heading may name, each with how surely it does."""
+    """Return what a column with this heading may hold, such as "origin", each with how surely.
+
+    The keys are the fields of a booking, and the hints at who travels in `SIGNS`.
+    """
     found = words(heading)
     squeezed = re.sub(r"[\W_]", "", _NOTE.sub("", name_key(heading[:100])))
     for key in ("".join(found), squeezed, re.sub(r"(at|on)$|of", "", squeezed)):
@@ -270,9 +279,9 @@ def meanings(heading: str) -> dict[str, Rank]:
 
 
 def roles_named(headings: list[str], given: frozenset[str] = frozenset()) -> int:
-    """Score how much a row looks like a header, by the roles that its cells name.
+    """Score how much a row looks like a header, by the known headings among its cells.
 
-    `given` are the keys of the names in the user's options, which count too.
+    `given` has the normalised names that the user's options mention, which count too.
     """
     known = [meanings(heading) for heading in headings]
     roles = {next(iter(found)) for found in known if found and min(found.values()) < Rank.HINT}
@@ -298,7 +307,7 @@ _NOTES = {
 
 
 def as_noted(heading: str, role: str) -> str | None:
-    """Return the role that a heading has, given its note in brackets; None if that is unclear.
+    """Return what a column holds once the note in its heading's brackets is read; None if unclear.
 
     "Price (EUR)" is a price, "Price (per person)" is a fare, and "Price (cents)" is unclear.
     """

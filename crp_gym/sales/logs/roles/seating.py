@@ -29,10 +29,10 @@ _HEADINGS = {  # of a heading's words, written as one
 
 
 def seating_roles(sheet: Sheet, reading: Reading, required: bool) -> dict[str, list[int]]:
-    """Return the positions of the columns of `coach` and of `seat`, where the log has them.
+    """Find the columns that give the coach and the seat, and return their positions by those words.
 
-    Where two columns could play one of them and differ, neither does. If the roles are `required`,
-    the user is asked instead.
+    Where two columns could give one of them and differ, neither is read. If seats are `required`,
+    an error asks the user to choose instead.
     """
     roles = {role: sheet.roles[role] for role in SEATING if role in sheet.roles}
     for role in (role for role in SEATING if role not in reading.named):
@@ -50,7 +50,10 @@ def seating_roles(sheet: Sheet, reading: Reading, required: bool) -> dict[str, l
 
 
 def _plays(sheet: Sheet, role: str, column: Column) -> bool:
-    """Tell whether a column's heading and cells suit the role. "Window" or a count is no seat."""
+    """Tell whether a column's heading and cells suit the coach or the seat, as `role` asks.
+
+    "Window" or a count is no seat.
+    """
     said = words(column.heading)
     if not _HEADINGS[role].fullmatch("".join(said)) or not column.sample():
         return False
