@@ -7,7 +7,7 @@ import pytest
 from support import line, listed
 
 import crp_gym
-from crp_gym.evaluation.playing import episodes
+from crp_gym.evaluation.playing import variant
 from crp_gym.solvers.audit import AuditError, audit
 from crp_gym.solvers.groups import Refusals
 
@@ -68,8 +68,8 @@ def test_a_refusal_covers_only_groups_as_large_on_all_of_its_legs():
 
 
 def test_a_comparison_audits_what_the_environment_lets_pass(monkeypatch):
-    lax = episodes.CRPEnv
-    monkeypatch.setattr(episodes, "CRPEnv", lambda scenario, fairness: lax(scenario, "none"))
+    lax = variant.CRPEnv
+    monkeypatch.setattr(variant, "CRPEnv", lambda scenario, fairness, **_: lax(scenario, "none"))
     result = crp_gym.compare(
         {"unfair": lambda obs, mask: len(mask) - 1}, scenario="tiny", fairness="fcfs", episodes=1
     )
