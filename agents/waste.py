@@ -22,6 +22,7 @@ from crp_gym.runtime import hot_kernel
 
 # Seats. Beyond so many on both of two legs, or twice as many on one, waste hardly changes.
 _MOST = 31
+_SMALLEST_GROUPS = 8  # and beyond the seats of so many of the smallest groups; set by hand
 # The columns of `WasteTables.leg`. `Waste` explains each.
 BY_CHANCE, SHORT_WAIT, MEDIUM_WAIT, LONG_WAIT, UNDERPAID = range(5)
 # What it costs to let one group pass, in seats: a coach then waits through about 2, 10 or 50 groups
@@ -61,10 +62,14 @@ WASTE = len(Waste._fields)
 
 
 @lru_cache(maxsize=8)
-def build_waste_tables(scenario: Scenario) -> WasteTables:
-    """Work out the line's tables of waste from its group sizes and prices."""
+def build_waste_tables(scenario: Scenario, wide: bool = False) -> WasteTables:
+    """Work out the line's tables of waste from its group sizes and prices.
+
+    With `wide`, the table of one leg reaches further where even the smallest group is large.
+    """
     size, demand = scenario.type_size, scenario.arrivals.sum(axis=0) + 1e-12
-    sizes, most = np.unique(size), min(int(scenario.seats.max()), 2 * _MOST)
+    reach = max(2 * _MOST, _SMALLEST_GROUPS * int(size.min()) * wide)
+    sizes, most = np.unique(size), min(int(scenario.seats.max()), reach)
     shares = np.bincount(size, demand)[sizes] / demand.sum()
     trip, price = scenario.type_trip, scenario.type_price
     usual = np.bincount(trip, demand * price)[trip] / np.bincount(trip, demand * size)[trip]

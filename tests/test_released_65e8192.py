@@ -137,7 +137,9 @@ TO_ROUNDING = {"any_line": any_line, "regret_rewards": regret_rewards, "optima":
 
 
 def cases(kinds):
-    return [(kind, key) for kind in kinds for key in RELEASED[kind]]
+    """A pool of unlike lines compiles kernels of its own, so `make test-slow` has those cases."""
+    pairs = [(kind, key) for kind in kinds for key in RELEASED[kind]]
+    return [pytest.param(*p, marks=[pytest.mark.slow] * ('"lines": [' in p[1])) for p in pairs]
 
 
 @pytest.mark.parametrize(("kind", "key"), cases(EXACT))

@@ -148,7 +148,7 @@ def build_view(scenario: Scenario, config: Config) -> View:
         seats=for_kernels(scenario.seats),
         groups=groups,
         by_size=np.array([shares, shares.cumsum()]),
-        waste=build_waste_tables(scenario),
+        waste=build_waste_tables(scenario, config.wide),
         size_prices=build_size_prices(samples, shares, groups),
         sees_waste=config.waste,
         size_cap=cap,

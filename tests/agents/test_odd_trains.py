@@ -1,11 +1,11 @@
-"""Two trains on which `generalist` once lost about four points."""
+"""Trains on which `generalist` once lost several points."""
 
 import itertools
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import HERE, play
+from support import HERE, line, play
 
 import crp_gym
 
@@ -38,8 +38,8 @@ def single_seats(count, periods):
     return crp_gym.load_scenario({"days": 60, "trips": trips} | keys)
 
 
-def revenues(policy, line, episodes):
-    env = gym.make("CRP-v0", scenario=line)
+def revenues(policy, scenario, episodes):
+    env = gym.make("CRP-v0", scenario=scenario)
     policy = crp_gym.make_policy(policy, env)
     return np.array([play(env, policy, seed)[0] for seed in range(episodes)])
 
@@ -48,6 +48,13 @@ def revenues(policy, line, episodes):
 def test_it_keeps_room_for_parties_of_twenty(share):
     agent, rival = (revenues(name, with_parties(share), 40) for name in ("generalist", "resolve"))
     assert agent.mean() > 0.99 * rival.mean()
+
+
+def test_it_beats_first_fit_where_a_large_coach_holds_only_a_few_groups():
+    sizes = [1 / 3 * (size in (21, 31, 40)) for size in range(1, 41)]
+    coach = line([169], [("A", "B", 10, 28)], "AB", sizes)
+    agent, rival = (revenues(name, coach, 60) for name in ("generalist", "first-fit"))
+    assert agent.mean() > 1.01 * rival.mean()
 
 
 @pytest.mark.slow

@@ -55,6 +55,7 @@ def test_each_lane_earns_what_plain_first_fit_does(scenario):
     np.testing.assert_allclose(Rollouts(scenario, orders).play(trains, futures), expected)
 
 
+@pytest.mark.slow
 def test_tuned_orders_are_those_of_the_release():
     orders = tuned_orders(crp_gym.load_scenario("sleeper"))
     first = [int(orders[legs][0]) for legs in sorted(orders)]
