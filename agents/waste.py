@@ -22,7 +22,9 @@ from crp_gym.runtime import hot_kernel
 
 # Seats. Beyond so many on both of two legs, or twice as many on one, waste hardly changes.
 _MOST = 31
-_SMALLEST_GROUPS = 8  # and beyond the seats of so many of the smallest groups; set by hand
+# Where groups are large, it changes up to the seats of about so many of the smallest. With 8, the
+# agent still lost on a coach of 169 for groups of 21 to 40; 12 and 20 did equally well.
+_SMALLEST_GROUPS = 12
 # The columns of `WasteTables.leg`. `Waste` explains each.
 BY_CHANCE, SHORT_WAIT, MEDIUM_WAIT, LONG_WAIT, UNDERPAID = range(5)
 # What it costs to let one group pass, in seats: a coach then waits through about 2, 10 or 50 groups

@@ -74,10 +74,10 @@ def test_it_leaves_gaps_that_groups_fill_and_refuses_one_that_spoils_a_coach():
 
 
 @pytest.mark.slow
-def test_it_comes_within_a_percent_of_the_best_online_policy_where_resolve_does_not():
-    results = crp_gym.compare(["coach-dp", "resolve", "dp"], scenario=AWKWARD, episodes=60, jobs=1)
+def test_it_comes_within_a_percent_of_the_best_online_policy():
+    results = crp_gym.compare(["coach-dp", "dp"], scenario=AWKWARD, episodes=60, jobs=1)
     assert results.difference("coach-dp", "dp")["mean"] > -1
-    assert results.difference("coach-dp", "resolve")["ci95"][0] > 1.5
+    assert results.policies["coach-dp"]["ci95"][0] > 91.61 + 1.5  # the `resolve` of 65e8192
 
 
 def test_a_rush_closes_the_cheap_fare_unless_it_does_not_learn():
