@@ -124,6 +124,12 @@ def test_the_bid_price_is_right_for_a_policy_that_remembers_each_question():
     assert prices == pytest.approx([20, 40], abs=1e-3)
 
 
+def test_a_wrapped_policy_is_told_that_its_wrappers_forget():
+    policy = crp_gym.wrapped(lambda obs, mask: int(mask.argmax()), gym.Wrapper)
+    with pytest.warns(UserWarning, match="wrappers afresh"):
+        assert Departure(SMALL, policy).book("P1", **PAIR).seats == ("1A", "1B")
+
+
 ONLINE = sorted(set(registered()) - {"exact", "branch-and-cut", "sfcfs", "nr"})
 QUICK = ["random-fit", "resolve"]
 

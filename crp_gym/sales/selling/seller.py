@@ -1,13 +1,14 @@
 """The policy of a departure: what it has been shown, what it would answer, and its bid price."""
 
 import copy
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError
-from crp_gym.policies.adapters.wrapping import name_of
+from crp_gym.policies.adapters.wrapping import Wrapped, name_of
 from crp_gym.policies.encoding import observation_of
 from crp_gym.policies.registry import build_policy
 from crp_gym.policies.seats import copies_of, would_accept
@@ -45,6 +46,13 @@ class Seller:
         made = build_policy(terms.policy, line, terms.fairness, rule=terms.rule, together=together)
         if not hasattr(made, "reset"):
             raise InputError(f"{name_of(terms.policy)} has no reset(seed). Add one, even if empty.")
+        if isinstance(terms.policy, Wrapped):
+            warnings.warn(
+                "A departure starts a policy's wrappers afresh at each request. If one of them "
+                "remembers earlier steps, as a stack of frames does, the answers differ from "
+                "those of `compare`.",
+                stacklevel=3,
+            )
         self.policy = copies_of(made).copy()  # the user's own object stays as it is
         self.policy.reset(seed=terms.seed)
 
