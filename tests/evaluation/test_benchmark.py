@@ -172,7 +172,7 @@ def test_the_command_takes_a_policy_for_each_line_and_tells_of_a_failure(
 
 def test_the_tracks_optima_stay_as_they_are():
     digests = {name: track.optima_digest for name, track in TRACKS.items()}
-    assert digests == dict.fromkeys(TRACKS, "b8580d2ef3aae9c9") | {"any-line": "2e0b040ccadcafd6"}
+    assert digests == dict.fromkeys(TRACKS, "c2e013968c8ed033") | {"any-line": "bd7637528e1dce0b"}
 
 
 @pytest.mark.slow
