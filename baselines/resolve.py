@@ -23,7 +23,7 @@ from crp_gym.policies import (
     measure_capacity,
     most_level,
 )
-from crp_gym.runtime import BoundKernel, hot_kernel
+from crp_gym.runtime import BoundKernel, hot_kernel, inlined
 from crp_gym.scenario import STEADY
 from crp_gym.solvers import products_of
 
@@ -138,7 +138,7 @@ def _decide(model: _Model, free: np.ndarray, mask: np.ndarray, day: float, group
     return coach if accepted else -1
 
 
-@hot_kernel
+@inlined
 def _is_covered(model: _Model, day: float, price: float) -> bool:
     """Return whether `price` covers the future revenue that the LP loses without the group's seats.
 
@@ -150,7 +150,7 @@ def _is_covered(model: _Model, day: float, price: float) -> bool:
     return estimate_cost(model.samples, model.lost, affordable, model.fewest) <= affordable
 
 
-@hot_kernel
+@inlined
 def _mark_cheap(model: _Model, free: np.ndarray, mask: np.ndarray, group: _Group) -> None:
     """Mark the allowed coaches in which the group costs about the least, at the last bid prices."""
     lp, costs, least = model.samples.lp, model.costs, np.inf

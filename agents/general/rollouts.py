@@ -14,7 +14,7 @@ import numpy as np
 from crp_gym import Scenario
 from crp_gym.core import Shaping, build_shaping, clear_shaping, hindsight_value, sample_arrivals
 from crp_gym.policies import begin_sale, product_of_type
-from crp_gym.runtime import hot_kernel
+from crp_gym.runtime import hot_kernel, inlined
 from crp_gym.solvers import close_coaches, for_kernels, mark_fits, seat
 
 from .config import Config
@@ -168,7 +168,7 @@ def _play_sale(
     return at, row, revenue
 
 
-@hot_kernel
+@inlined
 def _potential(simulator: Simulator) -> float:
     """Return the reward shaping's potential: the LP value of the real future requests.
 
@@ -181,7 +181,7 @@ def _potential(simulator: Simulator) -> float:
     return hindsight_value(simulator.shaping, 0, samples.pooled, True)
 
 
-@hot_kernel
+@inlined
 def _noise(simulator: Simulator, t: int, potential: float, accepted: bool) -> float:
     """Return the part of a decision's reward that is luck, for use as a control variate.
 

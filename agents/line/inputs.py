@@ -17,7 +17,7 @@ from crp_gym.policies import (
     measure_steady_capacity,
     steady_displacement_cost,
 )
-from crp_gym.runtime import hot_kernel
+from crp_gym.runtime import hot_kernel, inlined
 from crp_gym.solvers import fits, for_kernels, products_of, seats_needed, unevenness_added
 
 # The context begins with log(residual capacity / passengers to come), for each leg and route.
@@ -146,7 +146,7 @@ def _fill(
             _margin(tables, samples, trains[i], request, size, rows[i, at:context])
 
 
-@hot_kernel
+@inlined
 def _train(tables: Tables, samples: SteadySamples, time_left: float, row: np.ndarray) -> int:
     """Write the inputs on the whole train into `row`, and return how many they are.
 
@@ -189,7 +189,7 @@ def _prices(tables: Tables, request: np.ndarray, size: int) -> tuple[float, floa
     return price, tables.seat_fare * size * ridden
 
 
-@hot_kernel
+@inlined
 def _request(tables: Tables, request: np.ndarray, size: int, row: np.ndarray) -> None:
     """Write the observed request's legs, class, size and price into `row`."""
     legs, (price, usual) = len(tables.free), _prices(tables, request, size)
@@ -202,7 +202,7 @@ def _request(tables: Tables, request: np.ndarray, size: int, row: np.ndarray) ->
     row[PRICE] = np.log(price / usual + 0.05)
 
 
-@hot_kernel
+@inlined
 def _margin(
     tables: Tables,
     samples: SteadySamples,
@@ -223,7 +223,7 @@ def _margin(
     row[WORTHWHILE] = 2 * worthwhile / len(samples.costs) - 1
 
 
-@hot_kernel
+@inlined
 def _coach(tables: Tables, ridden: np.ndarray, size: int, coach: int, row: np.ndarray) -> bool:
     """Write into `row` the coach as it would be with the group in it, and return whether it fits.
 

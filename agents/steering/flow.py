@@ -119,7 +119,7 @@ def add_flow(
     rank, where = np.empty(routes, np.int64), np.empty(routes, np.int64)
     rate, closes = np.zeros(routes), np.zeros(routes)
     for route in range(routes):
-        rank[route] = _next_rank(line, orders, fills, route, np.int64(0))  # type: ignore[arg-type]
+        rank[route] = _next_rank(line, orders, fills, route, 0)
         where[route] = orders[route, rank[route]] if rank[route] < coaches else -1
         closes[route] = SLICES if rank[route] < coaches else now
     due, due_leg = np.zeros(coaches), np.empty(coaches, np.int64)

@@ -1,17 +1,17 @@
 """How this project compiles with Numba."""
 
-import hashlib
-import inspect
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, wraps
-from pathlib import Path
+from functools import cached_property, update_wrapper, wraps
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload
+from numba import types
+from numba.extending import models, overload, register_model, typeof_impl
 
 from crp_gym.errors import InputError
+
+from .kernel_cache import enable_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,7 +25,7 @@ def kernel(function: F) -> F:
     The result is a *kernel*, which Python and other kernels can both call. `__wrapped__` is the
     function uncompiled.
     """
-    return _compile(function)
+    return cast(F, _Kernel(function))
 
 
 def hot_kernel(function: F) -> F:
@@ -33,7 +33,16 @@ def hot_kernel(function: F) -> F:
 
     The function must allocate no arrays.
     """
-    return _compile(function, **_HOT)
+    return cast(F, _Kernel(function, **_HOT))
+
+
+def inlined(function: F) -> F:
+    """Mark a function as a part of the one kernel that calls it, and compile it only with that.
+
+    A kernel's machine code holds that of all the kernels below it, so each level of calls adds to
+    the time of compiling. This saves a level. A test of an argument for None needs a kernel.
+    """
+    return cast(F, numba.njit(inline="always")(function))
 
 
 def formula(function: F) -> F:
@@ -50,7 +59,7 @@ def bind(function: F, *example: Any) -> F:
     The result skips Numba's check of its arguments, so they must have exactly those types.
     """
     _require_compiler()
-    dispatcher = cast(Any, function).dispatcher()
+    dispatcher = cast(Any, function).for_python
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, example))))
 
 
@@ -78,78 +87,49 @@ def _require_compiler() -> None:
         raise InputError("crp-gym runs only compiled. Unset the variable NUMBA_DISABLE_JIT.")
 
 
-def _compile(function: F, **options: Any) -> F:
-    options |= _OPTIONS
+class _Kernel:
+    """A function that is compiled on first use, in one form for Python and one for other kernels.
 
-    @cache
-    def dispatcher() -> Any:
-        _require_compiler()
-        return _cached(numba.njit(**options)(function), function)
+    The second form has no entry from Python, which would be half of its compiling. Each form has
+    its own files in the cache, so what one process has compiled, another need not.
+    """
 
-    @wraps(function)
-    def entry(*arguments: Any, **keywords: Any) -> Any:
-        return dispatcher()(*arguments, **keywords)
+    def __init__(self, function: Any, **options: Any) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options | _OPTIONS
 
-    # Other kernels call an overload. It has no entry from Python, which is half the compiling.
-    overload(entry, jit_options=cast(Any, options), strict=False)(lambda *_, **__: function)
-    cast(Any, entry).dispatcher = dispatcher
-    return cast(F, entry)
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.for_python(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return cast(str, self._function.__qualname__)
+
+    @cached_property
+    def for_python(self) -> Any:
+        # Inlining it into its entry from Python would compile the whole of it twice.
+        return _dispatcher(self._function, self._options | {"forceinline": False})
+
+    @cached_property
+    def for_kernels(self) -> Any:
+        function = self._function
+        twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
+        twin.__qualname__ += "_callee"  # which names its files in the cache
+        return _dispatcher(twin, self._options | {"no_cpython_wrapper": True})
 
 
-def _cached(dispatcher: Any, function: Any) -> Any:
-    with suppress(RuntimeError):  # no writable folder for the cache
-        dispatcher.enable_caching()
-        with suppress(ImportError, AttributeError, TypeError):  # Numba has moved a private name
-            dispatcher._cache = _safe_cache_class()(function)
+class _Callee(types.Dispatcher):
+    """Numba's type of a kernel that another calls. A constant argument gets no code of its own."""
+
+    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
+        return super().get_call_type(context, tuple(map(types.unliteral, args)), kws)
+
+
+register_model(_Callee)(models.OpaqueModel)
+typeof_impl.register(_Kernel)(lambda called, _: _Callee(called.for_kernels))
+
+
+def _dispatcher(function: Any, options: dict[str, Any]) -> Any:
+    _require_compiler()
+    dispatcher = numba.njit(**options)(function)
+    enable_cache(dispatcher, function)
     return dispatcher
-
-
-@cache
-def _safe_cache_class() -> Any:
-    from numba.core.caching import FunctionCache
-
-    plain_key = FunctionCache._index_key
-    plain_load, plain_save = FunctionCache.load_overload, FunctionCache.save_overload
-
-    class SafeCache(FunctionCache):
-        """Numba's cache, made safe to lose: what cannot be read or written is compiled again."""
-
-        def __init__(self, function: Any) -> None:
-            super().__init__(function)
-            self.function = function
-
-        def _index_key(self, *arguments: Any) -> Any:
-            # Numba watches only the kernel's own file, though it compiles in those of others.
-            return plain_key(self, *arguments), _digests(self.function)
-
-        def load_overload(self, *arguments: Any) -> Any:
-            try:
-                return plain_load(self, *arguments)
-            except Exception:  # unpickling a damaged file can raise anything
-                with suppress(OSError):
-                    self.flush()
-                return None
-
-        def save_overload(self, *arguments: Any) -> None:
-            with suppress(Exception):  # saving reads the index too
-                plain_save(self, *arguments)
-
-    return SafeCache
-
-
-def _digests(function: Any) -> tuple[str, ...]:
-    """Hash the source files of a function and of the compiled ones it calls, to detect edits."""
-    reached, waiting = {function}, [function]
-    while waiting:
-        caller = waiting.pop()
-        for name in caller.__code__.co_names:
-            callee = getattr(caller.__globals__.get(name), "__wrapped__", None)
-            if inspect.isfunction(callee) and callee not in reached:
-                reached.add(callee)
-                waiting.append(callee)
-    return tuple(sorted({_digest(each.__code__.co_filename) for each in reached}))
-
-
-@cache
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()

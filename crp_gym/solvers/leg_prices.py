@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.runtime.jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel, inlined
 
 from .paths import Paths, add_along, spread_over, sum_along
 from .simplex import dot
@@ -163,7 +163,7 @@ def _descend(lp: LegPrices, copy: int, count: int) -> float:
     return fall
 
 
-@hot_kernel
+@inlined
 def _search(lp: LegPrices, copy: int, count: int, slope: float) -> tuple[bool, int, float]:
     """Do the line search of one simplex step: move the legs' prices while the objective falls.
 
@@ -210,7 +210,7 @@ def _search(lp: LegPrices, copy: int, count: int, slope: float) -> tuple[bool, i
     return False, 0, 0.0
 
 
-@hot_kernel
+@inlined
 def _exchange(lp: LegPrices, copy: int, row: int, entering: int) -> None:
     """Pivot a product or a leg's slack into this `row` of the LP's basis, and update the prices.
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym.errors import UnsupportedError
-from crp_gym.runtime.jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel, inlined
 
 _TOLERANCE = 1e-9
 _MAX_CELLS = 60_000_000  # of all tableaux together: about half a gigabyte
@@ -75,7 +75,7 @@ def solve(lp: Simplex, copy: int, seats: np.ndarray, demand: np.ndarray) -> floa
         pivots += 1
 
 
-@hot_kernel
+@inlined
 def _pivot(
     tableau: np.ndarray,
     basis: np.ndarray,

@@ -55,7 +55,7 @@ def test_kernels_compile_where_no_folder_can_hold_a_cache(run, tmp_path):
         "NUMBA_CACHE_DIR": "file/cache",
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
-    assert run(f"{PRICE}; print(outer.price.dispatcher().stats.cache_path)", **nowhere) == "6\nNone"
+    assert run(f"{PRICE}; print(outer.price.for_python.stats.cache_path)", **nowhere) == "6\nNone"
 
 
 @pytest.mark.slow
@@ -68,8 +68,27 @@ def test_a_kernel_follows_an_edit_to_one_that_it_calls(run, tmp_path):
 @pytest.mark.slow
 def test_where_numba_has_moved_a_private_name_it_caches_in_its_own_way(run):
     moved = "import numba; numba.njit(lambda: 0)(); del numba.core.caching.FunctionCache"
-    code = f"{moved}; {PRICE}; print(outer.price.dispatcher().stats.cache_hits.total())"
+    code = f"{moved}; {PRICE}; print(outer.price.for_python.stats.cache_hits.total())"
     assert [run(code), run(code)] == ["6\n0", "6\n1"]
+
+
+@pytest.mark.slow
+def test_another_process_reuses_a_kernel_that_was_compiled_for_another_caller(run, tmp_path):
+    other = "from inner import fare\n@hot_kernel\ndef refund(size): return -size * fare()"
+    (tmp_path / "other.py").write_text(HEAD + other)
+    assert run(PRICE) == "6"
+    hits = "other.fare.for_kernels.stats.cache_hits.total()"
+    assert run(f"import other; print(other.refund(2), {hits})") == "-6 1"
+
+
+@pytest.mark.slow
+def test_code_that_is_filed_under_other_types_is_not_run(run, tmp_path):
+    both = "import outer; print(outer.price(2), outer.price(0.5))"
+    assert run(both) == "6 1.5"
+    first, second = tmp_path.rglob("outer.price*.nbc")
+    first_code, second_code = first.read_bytes(), second.read_bytes()
+    first.write_bytes(second_code), second.write_bytes(first_code)
+    assert run("import outer; print(outer.price(0.5))") == "1.5"
 
 
 def test_without_the_compiler_the_error_names_the_variable(monkeypatch):

@@ -263,7 +263,6 @@ def _advance(
     """
     params, facts, state, observer = line.params, line.facts, train.state, train.observer
     sale, reject = state.sales[0], len(facts.seats)
-    zero: Any = np.int64(0)  # a literal 0 would compile each kernel a second time
     shown, begins = params.offers[sale.offer], action == BEGIN
     lacking = reject <= action < padded_reject
     if lacking:  # a coach that only the padding has is illegal, and so it counts as a rejection
@@ -272,14 +271,14 @@ def _advance(
     if begins:
         sale.episodes = outcome.key
     elif shaping is not None:
-        remove_request(params, state, shaping, zero)
-    reward, outcome.terminated, taken = play(params, state, zero, action)
+        remove_request(params, state, shaping, 0)
+    reward, outcome.terminated, taken = play(params, state, 0, action)
     if shaping is not None:
         if begins:
-            count_coming(params, state, shaping, zero)
-            update_potential(params, state, shaping, zero)
+            count_coming(params, state, shaping, 0)
+            update_potential(params, state, shaping, 0)
         else:
-            reward += update_potential(params, state, shaping, zero)
+            reward += update_potential(params, state, shaping, 0)
     outcome.key, outcome.reward = sale.episodes, reward / line.reward_unit
     outcome.illegal = lacking or taken != action
 

@@ -20,7 +20,7 @@ from scipy.special import gammainc, gammaincinv
 
 from crp_gym.errors import UnsupportedError
 from crp_gym.lines.demand import Prior, expected_by, prior_of, trip_factor, weigh
-from crp_gym.runtime.jit import hot_kernel
+from crp_gym.runtime.jit import hot_kernel, inlined
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.leg_prices import (
     BASIC_DEMAND,
@@ -237,7 +237,7 @@ def measure_capacity(samples: DemandSamples, free: np.ndarray, day: float) -> No
         product.capacity = samples.capacity[path]
 
 
-@hot_kernel
+@inlined
 def _draw(samples: DemandSamples, day: float) -> None:
     """Redraw the samples of future demand from the posterior, given the requests seen by `day`."""
     prior, seen, expected, products = (
@@ -278,7 +278,7 @@ def _draw(samples: DemandSamples, day: float) -> None:
         samples.asked[future, asked] = -1
 
 
-@hot_kernel
+@inlined
 def _quantile(levels: np.ndarray, weights: np.ndarray, rank: float) -> float:
     """Return the quantile `rank` of evenly spaced `levels` that have these `weights`."""
     point = 0
