@@ -1,5 +1,7 @@
 """The paper's Fixed policy."""
 
+import numpy as np
+
 from crp_gym import Scenario
 from crp_gym.core import Request
 from crp_gym.solvers import modelling, with_cabin_legs
@@ -28,7 +30,7 @@ class Fixed(Baseline):
         prospects, is_open = prospects_from(scenario, 0), scenario.open_coaches[scenario.type_class]
         seats, groups = with_cabin_legs(scenario.seats, prospects.groups, is_open)
         self.plan = planner(seats, prospects._replace(groups=groups))
-        self.order = narrowest_first(scenario)
+        self.order, self._anywhere = narrowest_first(scenario), np.ones(scenario.coaches, bool)
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
@@ -40,5 +42,5 @@ class Fixed(Baseline):
             return None
         if (coach := take_planned(self.places, request.type, coaches.fits)) is not None:
             return coach
-        closed = take_planned(self.places, request.type, 1 - coaches.fits)
+        closed = take_planned(self.places, request.type, self._anywhere)
         return None if closed is None else first_in(self.order, coaches)

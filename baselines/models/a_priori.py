@@ -194,8 +194,9 @@ def take_planned(plan: np.ndarray, request_type: int | None, fits: np.ndarray) -
 
     Returns that coach, or None if the plan has no such place.
     """
-    if request_type is None or not len(coaches := (plan[request_type] * fits).nonzero()[0]):
-        return None
-    coach = coaches.item(0)
-    plan[request_type, coach] -= 1
-    return coach
+    if request_type is not None:
+        for coach in plan[request_type].nonzero()[0].tolist():
+            if fits.item(coach):
+                plan[request_type, coach] -= 1
+                return int(coach)
+    return None

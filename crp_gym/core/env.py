@@ -353,7 +353,11 @@ class CRPEnv(PlainSpec, gym.Env[np.ndarray, Any]):
     @property
     def buy_ups(self) -> list[int]:
         """For each request decided so far, how often it asked again in a dearer class."""
-        return [self._buy_ups.get(number, 0) for number in range(self._state.sales["number"][0])]
+        counts = [0] * self._state.sales["number"].item()
+        for number, count in self._buy_ups.items():
+            if number < len(counts):  # the group on show is not decided yet
+                counts[number] = count
+        return counts
 
     @property
     def repeats(self) -> int:
