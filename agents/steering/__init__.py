@@ -1,1 +1,1 @@
-"""Agents of format 3: under FCFS, a network that has learned from rollouts which coach to give."""
+"""The recipe `steering`: under FCFS, a network that learns from rollouts which coach to give."""

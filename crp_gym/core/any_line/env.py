@@ -58,7 +58,8 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
 
     Args:
         lines: `"standard"`, `"packing"` or `"hub"`: generated lines of that family, from training
-            seeds. `"all"` is the mix that `generalist` trained on. Or a list of scenarios.
+            seeds. `"all"` mixes them, as in `generalist`'s first stage of training. Or a list of
+            scenarios.
         num_lines: how many generated lines there are to meet: 1,000 by default.
         fairness: `"none"` or `"fcfs"`.
         on_illegal: as for `CRP-v0`.
