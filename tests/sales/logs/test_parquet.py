@@ -84,15 +84,17 @@ def test_a_value_that_cannot_be_converted_matters_only_where_it_is_read(column, 
         inspect_log(parquet({"From": column}))
 
 
-def test_text_in_another_encoding_is_read_once_that_is_named(parquet):
-    found = inspect_log(parquet({"From": LATIN}), encoding="cp1252")
+@pytest.mark.parametrize("stations", [LATIN, LATIN.view(pa.binary()), ["Zürich", "B"]])
+def test_a_named_encoding_reads_its_own_text_and_spoils_no_other(stations, parquet):
+    found = inspect_log(parquet({"From": stations}), encoding="cp1252")
     assert "from Zürich to C" in found["first_requests"][0]
 
 
-def test_an_id_of_raw_bytes_is_a_reference(parquet):
+@pytest.mark.parametrize("ids", [(b"\xff1", b"\xfe1"), (b"\1A", b"\2A"), (b"A\t", b"A\n")])
+def test_an_id_of_raw_bytes_is_a_reference(ids, parquet):
     same = {"Booked": ["2026-04-11"] * 2, "From": ["A", "A"]}
-    assert inspect_log(parquet(same | {"PNR": [b"\xff1", b"\xfe1"]}))["requests"] == 2
-    assert inspect_log(parquet(same | {"PNR": [b"\xff1", b"\xff1"]}))["requests"] == 1
+    assert inspect_log(parquet(same | {"PNR": ids}))["requests"] == 2
+    assert inspect_log(parquet(same | {"PNR": [ids[0]] * 2}))["requests"] == 1
 
 
 def test_a_folder_is_one_table_with_the_columns_that_its_folders_name(parquet, tmp_path):
@@ -103,6 +105,15 @@ def test_a_folder_is_one_table_with_the_columns_that_its_folders_name(parquet, t
     trains = [(each["departure"], each["requests"]) for each in found["by_departure"]]
     assert trains == [("2026-05-01, train RJ 861", 2), ("2026-05-01, train RJ 863", 2)]
     assert found["ignored"] == ["Agent"]
+
+
+def test_a_linked_folder_is_read_once(parquet, tmp_path):
+    parquet({}, "sales/Train=1/part-0.parquet")
+    (tmp_path / "sales/Train=2").symlink_to(parquet({}, "archive/part-0.parquet").parent)
+    assert inspect_log(tmp_path / "sales")["requests"] == 4
+    (tmp_path / "sales/latest").symlink_to("Train=1")
+    with pytest.raises(InputError, match="its rows would repeat"):
+        inspect_log(tmp_path / "sales")
 
 
 def test_a_fault_in_a_folder_names_its_part(parquet, tmp_path):

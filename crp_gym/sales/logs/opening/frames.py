@@ -13,6 +13,7 @@ from crp_gym.sales.logs.cells import Unreadable
 from .header import Rows
 
 _FLOAT32 = re.compile(r"[Ff]loat32|float\[pyarrow\]")  # as pandas and Polars name the type
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 def frame_rows(frame: Any, encoding: str | None) -> Rows:
@@ -67,10 +68,14 @@ def plain_cell(cell: Any, encoding: str = "utf-8") -> Any:
 
 
 def _decoded(cell: bytes, encoding: str) -> str:
+    """Return the text that some bytes hold, or a stand-in that keeps unlike bytes apart."""
     try:
-        return cell.decode(encoding)
+        text = cell.decode(encoding).rstrip("\0")  # a column of fixed width is padded so
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, cp1252 or cp932.") from None
     except UnicodeError:
         problem = f"is not {encoding} text. Name its encoding, as in --encoding cp1252."
         return Unreadable(repr(cell)[2:-1], problem)
+    if _CONTROL.search(text):  # a name drops such characters, so two ids could become one
+        return Unreadable(repr(cell)[2:-1], "is raw bytes. Export the column as text.")
+    return text

@@ -1,8 +1,9 @@
 """The rows of a Parquet file, or of a folder of Parquet parts, with the values as written."""
 
 import json
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from itertools import accumulate, count
@@ -36,7 +37,10 @@ class _File(NamedTuple):
 def sheet_of_parquet(
     path: str, source: Path | IO[bytes], wanted: Wanted, encoding: str | None
 ) -> Sheet:
-    """Read a Parquet file, or a folder of them, as one table. `encoding` is that of its text."""
+    """Read a Parquet file, or a folder of them, as one table.
+
+    `encoding` is that of its columns of bytes, and of any text that is not UTF-8.
+    """
     in_parts = isinstance(source, Path) and source.is_dir()
     files = _files_in(Path(path)) if in_parts else [_File(path, source, {})]
     headings: dict[tuple[str, int], None] = {}
@@ -55,7 +59,7 @@ def sheet_of_parquet(
 
 
 def _files_in(folder: Path) -> list[_File]:
-    """List a folder's parts. Names that begin with `_` or `.` are the writer's own records."""
+    """List the parts of the table in a folder, or refuse a folder that holds something else."""
     for marker, kind in _VERSIONED.items():
         if (folder / marker).exists():
             raise InputError(
@@ -63,19 +67,32 @@ def _files_in(folder: Path) -> list[_File]:
                 "current version as Parquet or CSV."
             )
     files = []
-    for file in sorted(folder.rglob("*")):
-        steps = file.relative_to(folder).parts
-        if any(step.startswith(("_", ".")) for step in steps) or file.is_dir():
-            continue
+    for file in _walk(folder, {}):
         if not is_parquet(file):
             raise InputError(
                 f"{file}: not a Parquet file. A folder is read as the Parquet parts of one table, "
                 "so move this file out of it, or name one file."
             )
-        files.append(_File(str(file), file, _partition(steps[:-1])))
+        files.append(_File(str(file), file, _partition(file.relative_to(folder).parts[:-1])))
     if not files:
         raise InputError(f"{folder}: a folder with no Parquet file. Name the export's file.")
     return files
+
+
+def _walk(folder: Path, seen: dict[Path, Path]) -> Iterator[Path]:
+    """Yield the files in and below a folder, by name. `seen` gains each folder, by its real path.
+
+    Names that begin with `_` or `.` are the writer's own records, and are passed over. `Path.rglob`
+    would also pass over a linked or an unreadable folder, and so lose its rows.
+    """
+    if (first := seen.setdefault(folder.resolve(), folder)) != folder:
+        raise InputError(f"{folder} is {first} again, so its rows would repeat. Remove the link.")
+    try:
+        names = sorted(os.listdir(folder))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot read: {error.strerror}.") from None
+    for path in (folder / name for name in names if not name.startswith(("_", "."))):
+        yield from _walk(path, seen) if os.path.isdir(path) else [path]
 
 
 def _partition(folders: tuple[str, ...]) -> dict[str, str]:
@@ -180,10 +197,10 @@ def _converted(values: Any, encoding: str) -> list[Any]:
 
     kind = values.type
     if types.is_string(kind) or types.is_large_string(kind):
-        values = values.cast(pyarrow.large_binary())  # a writer may not have checked its text
-    elif types.is_float32(kind):
+        return [_text(value, encoding) for value in values.cast(pyarrow.large_binary()).to_pylist()]
+    if types.is_float32(kind):
         return [plain_cell(widened(value)) for value in values.to_pylist()]
-    elif getattr(kind, "unit", None) == "ns":  # Python's times end at microseconds
+    if getattr(kind, "unit", None) == "ns":  # Python's times end at microseconds
         if types.is_timestamp(kind):
             values = values.cast(pyarrow.timestamp("us", kind.tz), safe=False)
         else:
@@ -194,6 +211,13 @@ def _converted(values: Any, encoding: str) -> list[Any]:
     except (ValueError, OverflowError, LookupError):
         found = list(map(_value_or_mark, values))
     return [plain_cell(value, encoding) for value in found]
+
+
+def _text(value: bytes | None, encoding: str) -> str:
+    """Decode a cell of a column of text. That is UTF-8, unless the writer has not checked it."""
+    with suppress(UnicodeError):
+        return (value or b"").decode()
+    return plain_cell(value, encoding)
 
 
 def _value_or_mark(value: Any) -> Any:
