@@ -158,7 +158,7 @@ def read_log(
         sheet = refunds.deducted(sheet, refunded)
     sheet = timing.with_days_before(sheet, reading)
     log = _log(sheet, currency, count, refunded, seating)
-    _check(sheet, reading, line)
+    _check(sheet, tickets, reading, line)
     logging.getLogger("crp_gym.logs").info("%s", log.summary)
     for warning in sheet.report.warnings:
         warnings.warn(f"{sheet.path}: {warning}", stacklevel=1)
@@ -226,13 +226,13 @@ def _log(sheet: Sheet, currency: str, count: int, refunded: list[Refund], seatin
     )
 
 
-def _check(sheet: Sheet, reading: Reading, line: trips.KnownLine) -> None:
+def _check(sheet: Sheet, tickets: Sheet, reading: Reading, line: trips.KnownLine) -> None:
     """Run every check that warns of a possible misreading."""
     if not len(sheet):
         sheet.warn("it holds no requests. Check the export.")
         return
     trips.check_directions(sheet, reading, line)
-    status.check_status(sheet, reading)
+    status.check_status(sheet, tickets, reading)
     status.check_ledger(sheet, reading)
     timing.check_swapped_dates(sheet)
     timing.check_clocks(sheet)

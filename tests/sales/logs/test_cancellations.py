@@ -97,3 +97,25 @@ def test_refunds_of_other_days_free_their_seats_apart():
 def test_one_refunded_group_of_two_is_fitted_as_a_half(command, write):
     log = write("log.csv", "\n".join(a_row_a_passenger()))
     assert "cancel = 0.5" in command("fit", log, "--coaches", "20").out
+
+
+def party(*statuses):
+    """A log with a row for each traveller of one group."""
+    rows = [f"K1,2026-04-11 12:00,2026-05-01 12:00,A,C,1,20,{each}" for each in statuses]
+    return [f"{HEAD},Status", *rows]
+
+
+def test_the_status_of_each_traveller_of_a_group_is_checked():
+    with pytest.warns(UserWarning, match="1 row like 'Expired'"):
+        read(*party("Issued", "Expired"))
+    with pytest.warns(UserWarning, match="1 row like 'Cancelled'"):
+        read_log(io.StringIO("\n".join(party("Issued", "Cancelled"))), Reading())
+
+
+def test_a_status_that_says_more_than_the_refunds_gets_a_warning():
+    refund = "K1,2026-04-21 12:00,2026-05-01 12:00,A,C,-1,-20,Issued"
+    agreeing = [*party("Issued", "Issued", "Cancelled"), refund]
+    assert read(*agreeing) == [(2, 40, False, NEVER), (1, 20, True, 10)]
+    assert read_log(io.StringIO("\n".join(agreeing)), Reading()).sheet.report.warnings == []
+    with pytest.warns(UserWarning, match="2 travellers marked as cancelled, and refunds for 1"):
+        read(*party("Issued", "Cancelled", "Cancelled"), refund)

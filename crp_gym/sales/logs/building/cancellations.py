@@ -122,6 +122,7 @@ def with_cancelled_parts(sheet: Sheet, refunds: list[Refund]) -> Sheet:
         else:
             price[group] = max(round(price[group] - money, 9), 0)
     _check_fees(sheet, sum(r.money for r in refunds if r.travellers), sum(p.price for p in gone))
+    _check_marks(sheet, sheet.values["size"] - size)
     # A booking may have both a refund row and a status. Then the refund says who cancelled.
     unrefunded = (sheet.values["marked"] > 0) & (size == sheet.values["size"])
     for group in np.flatnonzero(unrefunded).tolist():
@@ -134,6 +135,18 @@ def with_cancelled_parts(sheet: Sheet, refunds: list[Refund]) -> Sheet:
     rows, size, price, when, fee = table[order].T
     sheet = sheet.only(rows.astype(np.int64)).having(size=size, price=price, fee=fee.round(9))
     return sheet.having(cancelled=order >= len(staying), cancelled_at=when)
+
+
+def _check_marks(sheet: Sheet, refunded: np.ndarray) -> None:
+    """Warn where a status marks some of a group as cancelled, and fewer of them were `refunded`."""
+    marked = sheet.values["marked"]
+    odd = (refunded > 0) & (refunded < marked) & (marked < sheet.values["size"])
+    for row in np.flatnonzero(odd)[:1]:
+        sheet.warn(
+            f"the group in {sheet.line_name(row)} has {marked[row]:g} travellers marked as "
+            f"cancelled, and refunds for {refunded[row]:g} ({counted(odd.sum(), 'such group')}). "
+            "Only the refunded count as cancelled. If the others did too, add their refunds."
+        )
 
 
 def _check_fees(sheet: Sheet, refunded: float, paid: float) -> None:

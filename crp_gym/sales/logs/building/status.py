@@ -72,11 +72,13 @@ def turned_away(sheet: Sheet) -> np.ndarray:
     return np.logical_or.reduce([np.zeros(len(sheet), bool), *marks])
 
 
-def check_status(sheet: Sheet, reading: Reading) -> None:
+def check_status(groups: Sheet, tickets: Sheet, reading: Reading) -> None:
     """Warn of an ignored column that marks some bookings as cancelled or otherwise not valid.
 
-    A cancelled booking asked for seats too, so only the user can say whether it counts.
+    A cancelled booking asked for seats too, so only the user can say whether it counts. `groups`
+    has a row for each request, and `tickets` has the rows that were joined into those.
     """
+    sheet = _rows_to_check(groups, tickets)
     settled = {condition(sheet, text)[0] for text in reading.conditions}
     for position in sheet.ignored:
         column, heading = sheet.columns[position], " ".join(words(sheet.headings[position]))
@@ -89,8 +91,8 @@ def check_status(sheet: Sheet, reading: Reading) -> None:
                 cure = _keep_first(sheet, position, ~odd)
             elif few and STATUS.search(heading) and len(column.names()[0]) > 1:
                 odd = ~(_says(column, _STANDS) | _says(column, _TURNED_AWAY) | column.each(void))
-        if "cancelled" in sheet.values:  # those that were understood need no warning
-            odd &= ~np.isin(sheet.lines, sheet.lines[sheet.values["cancelled"]])
+        if "cancelled" in groups.values:  # those that were understood need no warning
+            odd &= ~np.isin(sheet.values["group"], groups.lines[groups.values["cancelled"]])
         if odd.any():
             row = int(odd.argmax())
             names, named = column.names()
@@ -101,6 +103,19 @@ def check_status(sheet: Sheet, reading: Reading) -> None:
                 f"request, with {counted(int(odd.sum()), 'row')} like {quoted(names[named[row]])}. "
                 f"To leave those out, pass {cure}."
             )
+
+
+def _rows_to_check(groups: Sheet, tickets: Sheet) -> Sheet:
+    """Return the rows whose status matters: all of a group's, as each traveller may have their own.
+
+    Of a group that refunds have made smaller, only the first row is returned. The status of the
+    others may just repeat what the refunds say.
+    """
+    group, size = tickets.values["group"], tickets.values["size"]
+    row_of = tickets.lines.searchsorted
+    booked = np.bincount(row_of(group), size)[row_of(groups.lines)]
+    whole = groups.lines[groups.values["size"] == booked]
+    return tickets.only(np.isin(group, whole) | np.isin(tickets.lines, groups.lines))
 
 
 def check_ledger(sheet: Sheet, reading: Reading) -> None:
