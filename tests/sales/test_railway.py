@@ -58,14 +58,15 @@ def test_weekdays_that_are_alike_stay_together(log):
 
 
 @pytest.mark.filterwarnings("always::UserWarning")
-@pytest.mark.parametrize("named", [True, False])
-def test_trains_that_differ_are_told_apart_by_name_or_else_by_time(named, write, command):
+@pytest.mark.parametrize(("named", "zone"), [(True, ""), (False, ""), (False, "-01:00")])
+def test_trains_that_differ_are_told_apart_by_name_or_else_by_time(named, zone, write, command):
     lines, kinds = [], ["IC 18, IC 20", "IC 19"] if named else ["18:00, 20:00", "19:00"]
     for hour, saver in ((18, 45), (19, 15), (20, 45)):
         column = {"Train": f"IC {hour}"} if named else {}
         departures = sold(shuttle(saver), range(100 * hour, 100 * hour + 12))
         head, *rows = dated_log(departures, more=lambda _, c=column: c).splitlines()
-        lines += [x.replace(" 18:00,", f" {hour}:00,").replace(",P", f",P{hour}x") for x in rows]
+        rows = [row.replace(" 18:00,", f" {hour}:00{zone},") for row in rows]
+        lines += [row.replace(",P", f",P{hour}x") for row in rows]
     path = write("log.csv", "\n".join([head, *lines]))
     assert [part.kind for part in fit([path], "2x25", kinds="auto").parts] == kinds
     assert "These trains differ in their demand" in command("fit", path, "--coaches=2x25").err

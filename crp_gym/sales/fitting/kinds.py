@@ -8,6 +8,7 @@ from scipy.special import chdtrc, fdtrc
 
 from crp_gym.errors import InputError
 from crp_gym.lines.scenario_file import name_key
+from crp_gym.sales.logs.building.departures import train_key
 from crp_gym.sales.logs.joining import DepartureParts, leaving_times
 from crp_gym.sales.logs.log import Log
 
@@ -87,13 +88,15 @@ def _train_names(
     names = []
     for (log, rows), *_ in departures:
         name = columns[log][0][columns[log][1][rows[0]]] if len(rows) else ""
-        names.append(spelt.setdefault(name_key(name), name or "(no train)"))
+        names.append(spelt.setdefault(train_key(name), name or "(no train)"))
     leaves, dates = leaving_times(logs, departures), bookings.dates
     if leaves is None or dates is None or len(set(dates)) == len(dates):
         return names
     if 1 < len(spelt) <= len(names) / 2:  # more names than that are ids of single departures
         return names
-    return [f"{minute // 60 % 24:02}:{minute % 60:02}" for minute in leaves.astype(int) // 60]
+    # A timetable keeps to the local clock, which moves against UTC in summer.
+    local = leaves + [logs[log].sheet.values["ahead"][rows[0]] for (log, rows), *_ in departures]
+    return [f"{minute // 60 % 24:02}:{minute % 60:02}" for minute in local.astype(int) // 60]
 
 
 def _weekdays(bookings: Bookings) -> np.ndarray:
