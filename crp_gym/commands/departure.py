@@ -111,10 +111,11 @@ def reseat(
         raise InputError("To make room for a group, give --from, --to, --size and --day.")
     if admit and save and reference is None:
         raise InputError("--save books the new group, and needs its --reference.")
-    if out is not None and out.resolve() in [each.resolve() for each in (file, save) if each]:
-        raise InputError(f"--out {out} would replace the departure. Choose another path.")
     # The departure's own file is replaced only while it is unchanged, whatever --overwrite says.
     in_place = save is not None and scenario is None and save.resolve() == file.resolve()
+    inputs = [file, coaches, scenario]
+    _refuse_replacing("--out", out, [*inputs, save])
+    _refuse_replacing("--save", None if in_place else save, inputs)
     for target in (out, None if in_place else save):
         if target is not None and not overwrite:
             refuse_existing(target)
@@ -129,8 +130,14 @@ def reseat(
         if save is not None:
             train.apply(plan)
             train.save(save, overwrite and not in_place)
-        if out is not None:
+    if out is not None:
+        try:
             write_atomically(out, csv_text(rows, names=True), overwrite=overwrite)
+        except InputError as error:
+            if save is None:
+                raise
+            _print_moves(rows)
+            raise InputError(f"The plan is saved, and its moves are above. {error}") from None
     if as_json:
         print(json.dumps(plan.as_dict()))
         return
@@ -142,8 +149,18 @@ def reseat(
         print("The new group is not admitted while others are stranded.")
     elif admit:
         print(f"No seating {'can admit' if plan.proven else 'was found for'} the new group.")
-    if len(rows) > 1:
+    if len(rows) > 1 and save and not out:
+        _print_moves(rows)
+    elif len(rows) > 1:
         print(f"The moves are in {out}." if out else "--out FILE or --json lists the moves.")
+
+
+def _refuse_replacing(option: str, target: Path | None, others: list[Path | str | None]) -> None:
+    """Raise an error if the file that an option writes is one that the command needs otherwise."""
+    if target is not None and target.resolve() in [Path(each).resolve() for each in others if each]:
+        raise InputError(
+            f"{option} {target} would replace another file of this command. Choose another path."
+        )
 
 
 def _open(
@@ -167,10 +184,8 @@ def _open(
 
 def _rows(train: "Departure", plan: "ReseatingPlan") -> list[list[str]]:
     """Return a re-seating plan as a table: the bookings that move, then those with no seats."""
-    rows, bookings = (
-        [["reference", "change", "old_coach", "old_seats", "coach", "seats"]],
-        train.bookings,
-    )
+    rows = [["reference", "change", "old_coach", "old_seats", "coach", "seats"]]
+    bookings = train.bookings
     for move in plan.moves:
         change = "seats" if move.coach == move.old_coach else "coach"
         places = move.old_coach, " ".join(move.old_seats), move.coach, " ".join(move.seats)
@@ -179,3 +194,11 @@ def _rows(train: "Departure", plan: "ReseatingPlan") -> list[list[str]]:
         old = bookings[reference]
         rows.append([reference, "stranded", old.coach, " ".join(old.seats), "", ""])
     return rows
+
+
+def _print_moves(rows: list[list[str]]) -> None:
+    """Print the moves of a plan that has been saved, since a second run would find none."""
+    for reference, change, old_coach, old_seats, coach, seats in rows[1:]:
+        old = f"coach {old_coach}, {old_seats}"
+        moved = f"moves from {old} to coach {coach}, {seats}"
+        print(printable(f"{reference} {f'loses {old}' if change == 'stranded' else moved}."))

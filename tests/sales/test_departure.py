@@ -377,6 +377,14 @@ def test_an_export_keeps_its_seats_as_sold(write, together):
     assert train.reseat().moves == ()
 
 
+def test_an_export_of_a_header_alone_is_an_empty_departure(write):
+    with pytest.warns(UserWarning, match="holds no requests"):
+        train = Departure.from_export(SMALL, write("sold.csv", HEAD), policy="first-fit")
+    assert not train.bookings
+    with pytest.raises(InputError, match="The file has no rows"):
+        Departure.from_export(SMALL, write("sold.csv", "a,b,c\n"), policy="first-fit")
+
+
 def test_an_export_without_seats_is_given_some_or_refused(write):
     rows = "day,from,to,size\n1,A,C,3\n2,A,C,2\n3,A,B,2\n"
     train = Departure.from_export(SMALL, write("sold.csv", rows), policy="first-fit")
@@ -473,3 +481,19 @@ def test_the_commands_quote_and_reseat(sold, command, tmp_path):
     assert Departure.load(path).bookings["=P2"].coach == "21"
     assert "exists" in command("reseat", path, *moves, status=2).err
     assert "--scenario" in command("quote", tmp_path / "moves.csv", *asked, 1, status=2).err
+
+
+@pytest.mark.parametrize("unwritable", [False, True])
+def test_the_moves_of_a_saved_plan_are_never_lost(unwritable, sold, command, tmp_path):
+    sold.save(path := tmp_path / "train.json")
+    out = ["--out", path / "moves.csv"] * unwritable
+    printed = command("reseat", path, "--without==22", "--save", path, *out, status=2 * unwritable)
+    assert "=P2 moves from coach =22, 11 12 to coach 21, 1C 1D." in printed.out.splitlines()
+
+
+@pytest.mark.parametrize("option", ["--out", "--save"])
+def test_reseat_replaces_none_of_its_inputs(option, command, write):
+    export, coaches = write("sold.csv", EXPORT), write("train.toml", "coaches = [4]")
+    flags = "--scenario=tiny", "--coaches", coaches, "--overwrite", option
+    for target in (export, coaches):
+        assert "would replace" in command("reseat", export, *flags, target, status=2).err

@@ -269,6 +269,8 @@ def _a_row_a_traveller(sheet: Sheet, passed_over: dict[str, list[int]]) -> bool:
     unexplained = set(sheet.ignored).difference(*passed_over.values())
     if any(_could_count(sheet.columns[position]) for position in unexplained):
         return False
+    if not len(sheet):  # it has no request of any size
+        return True
     roles = ("booking", "route", "departure", *ENDS, *TIMES)
     first = first_rows(combined(*(column.codes for role in roles for column in sheet.of(role))))
     again = first != range(len(sheet))
@@ -332,8 +334,9 @@ def _refuse_missing(sheet: Sheet, missing: list[str], reading: Reading) -> NoRet
     seen = ", ".join(headings[:_MOST_HEADINGS] + ["..."] * (len(headings) > _MOST_HEADINGS))
     lacks = ", ".join("date (or day, or days_before)" if r == "date" else r for r in missing)
     advice = " If each row is one traveller, pass --column size=1." * ("size" in missing)
+    empty = "" if len(sheet) else " The file has no rows, so check the export first."
     sheet.refuse(
-        f"no column {lacks}; the header has {seen or 'nothing'}. Say which is which, as in: "
+        f"no column {lacks}; the header has {seen or 'nothing'}.{empty} Say which is which, as in: "
         f"{' '.join(options)}.{advice}"
     )
 
