@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from crp_gym.errors import InputError, printable
+from crp_gym.solvers.deadline import RESEATING_TIME_LIMIT
 
 from . import options as o
 from .log_options import reads_logs
@@ -88,7 +89,7 @@ def reseat(
     save: Annotated[
         Path | None, Option(metavar="FILE", help="Apply the plan, and save the departure here.")
     ] = None,
-    time_limit: Annotated[float, Option(metavar="SECONDS")] = 20,
+    time_limit: Annotated[float, Option(metavar="SECONDS")] = RESEATING_TIME_LIMIT,
     scenario: _Scenario = None,
     policy: _Policy = None,
     rule: o.Rule = None,

@@ -2,6 +2,9 @@
 
 import time
 
+# Seconds, by default. It stands here so that a caller can name it without loading the solver.
+RESEATING_TIME_LIMIT = 20.0
+
 
 class Deadline:
     """The moment by which a search must end, so many `seconds` from now."""

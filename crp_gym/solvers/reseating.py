@@ -22,7 +22,7 @@ from crp_gym.requests import Requests
 from crp_gym.rule import Rule, Train, allowed_by
 from crp_gym.scenario import Scenario
 
-from .deadline import Deadline
+from .deadline import RESEATING_TIME_LIMIT, Deadline
 from .groups import labels_of, occupancy, places_for
 from .offline_formulation import has_constrain, one_ask_each
 from .reseating_audit import audit_reseating
@@ -31,7 +31,6 @@ from .rule_rows import RuleRows
 from .seat_numbers import Seats, free_seats, give_seats, take_seats
 from .seat_runs import check_together
 
-RESEATING_TIME_LIMIT = 20.0  # seconds, by default
 # Most coaches need no MIP for their seats, so one that does may take the time of so many.
 _COACHES_PER_MIP = 3
 

@@ -18,6 +18,7 @@ from crp_gym.policies.user_code import load_rule
 from crp_gym.requests import Request
 from crp_gym.runtime.files.storage import write_if_unchanged
 from crp_gym.scenario import Scenario
+from crp_gym.solvers.deadline import RESEATING_TIME_LIMIT
 from crp_gym.solvers.seat_runs import check_together
 
 from ..logs.opening.sources import Source
@@ -163,7 +164,7 @@ class Departure:
         without: Sequence[str] = (),
         coaches: str | Path | Sequence[Any] | None = None,
         admit: Mapping[str, Any] | None = None,
-        time_limit: float = 20.0,
+        time_limit: float = RESEATING_TIME_LIMIT,
     ) -> ReseatingPlan:
         """Plan a new seating for the bookings. It changes nothing until `apply`.
 
