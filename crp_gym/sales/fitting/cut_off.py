@@ -6,9 +6,9 @@ from crp_gym.errors import InputError
 from crp_gym.sales.logs.building.departures import departure_name
 from crp_gym.sales.logs.joining import DepartureParts, leaving_times
 from crp_gym.sales.logs.log import Log
+from crp_gym.sales.logs.parsing.dates import DAY
 from crp_gym.sales.logs.sheet import counted
 
-_DAY = 86_400  # seconds
 # Shares of a usual sale that are missing. Once one departure surely lacks a part, all that lack
 # even a slight part count as cut off.
 _SURELY, _SLIGHTLY = 0.1, 0.02
@@ -30,11 +30,11 @@ def find_cut_off(logs: list[Log], departures: list[DepartureParts]) -> np.ndarra
     if leaves is None or not all(log.counts_down for log in logs):
         return np.zeros(len(departures), bool)
     ahead = [np.hstack([logs[log].time[rows] for log, rows in parts]) for parts in departures]
-    first = min(day - each.max() for day, each in zip(leaves / _DAY, ahead, strict=True))
-    last = max(day - each.min() for day, each in zip(leaves / _DAY, ahead, strict=True))
-    still_on_sale = _unseen(ahead, leaves / _DAY - last, 0)
+    first = min(day - each.max() for day, each in zip(leaves / DAY, ahead, strict=True))
+    last = max(day - each.min() for day, each in zip(leaves / DAY, ahead, strict=True))
+    still_on_sale = _unseen(ahead, leaves / DAY - last, 0)
     longest = max(each.max() for each in ahead)
-    return still_on_sale | _unseen([-each for each in ahead], first - leaves / _DAY, -longest)
+    return still_on_sale | _unseen([-each for each in ahead], first - leaves / DAY, -longest)
 
 
 def _unseen(times: list[np.ndarray], limits: np.ndarray, edge: float) -> np.ndarray:

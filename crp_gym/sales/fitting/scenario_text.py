@@ -7,6 +7,7 @@ import numpy as np
 
 from crp_gym.coaches import name_key
 from crp_gym.errors import printable
+from crp_gym.sales.logs.keys import rows_of
 from crp_gym.scenario import Variation
 from crp_gym.trips import Trip, next_dearer
 
@@ -69,7 +70,7 @@ def as_counted(bookings: Bookings, slices: int) -> LineDemand:
         )
         for k in np.unique(fare_class)
     }
-    for rows in rows_by_trip(bookings):
+    for rows in rows_of(bookings.trip):
         class_sizes, class_curve = of_class[fare_class[rows[0]]]
         own = choose(sizes(rows), class_sizes)
         demand = len(rows) / bookings.departures
@@ -98,12 +99,6 @@ def as_estimated(
             for demand, own, c in zip(demands, estimate.shares, curves, strict=True)
         ],
     )
-
-
-def rows_by_trip(bookings: Bookings) -> list[np.ndarray]:
-    """Return the indices of each trip's rows."""
-    order = np.argsort(bookings.trip, kind="stable")
-    return np.split(order, 1 + np.flatnonzero(np.diff(bookings.trip[order])))
 
 
 def scenario_text(cabins: list[CabinDemand], head: dict[str, Any], remarks: list[str]) -> str:
@@ -166,7 +161,7 @@ def _trip_lines(cabin: CabinDemand, line_sizes: list[float]) -> list[str]:
     buy_up = [_short(share) for share in by_slice] if np.ptp(by_slice) else _short(by_slice[0])
     entries, priced, smallest = [], [], []
     for (origin, destination, fare_class), rows, trip in zip(
-        bookings.trips.tolist(), rows_by_trip(bookings), cabin.line.trips, strict=True
+        bookings.trips.tolist(), rows_of(bookings.trip), cabin.line.trips, strict=True
     ):
         shares = cabin_sizes if trip.sizes is None else _shares(trip.sizes)
         curve = [_short(x) for x in (trip.curve / trip.curve.mean()).tolist()]

@@ -15,7 +15,7 @@ from .building.trips import note_directions
 from .cells import text_of
 from .log import Log, read_log
 from .opening.sources import Source
-from .parsing.dates import shown
+from .parsing.dates import DAY, shown
 from .reading import Options, Reading
 from .roles.headings import ROLES
 from .roles.seating import SEATING
@@ -84,7 +84,7 @@ def _in_words(log: Log, row: int) -> str:
     if log.counts_down:
         when = f"{round(log.time[row], 1):g} days ahead"
     if is_dated(sheet):
-        when = f"on {shown(86_400 * sheet.values['booking_day'][row], timed=False)}, {when}"
+        when = f"on {shown(DAY * sheet.values['booking_day'][row], timed=False)}, {when}"
     parts = [f"{counted(log.size[row], 'traveller')} from {start} to {end}", fare_class]
     if log.price is not None:
         parts.append(f"{log.price[row]:,.2f} {log.currency}".strip() + " in all")

@@ -11,10 +11,11 @@ from crp_gym.errors import InputError, excerpt
 from crp_gym.scenario import Scenario
 
 from .building import behaviour, cancellations, groups, refunds, rows, status, timing, trips
-from .building.departures import is_dated, rows_of, with_departures
+from .building.departures import is_dated, with_departures
 from .building.refunds import Refund
 from .building.seats import SeatHolders, Seating
 from .checking import prices, sizes, trains
+from .keys import first_rows, rows_of
 from .opening.sources import Source, open_sheet
 from .opening.where import Where
 from .parsing.amounts import currency_of
@@ -22,8 +23,9 @@ from .reading import Reading
 from .roles.agreement import with_rivals_settled
 from .roles.choosing import with_roles
 from .roles.headings import TIMES
+from .roles.requiring import require_roles
 from .roles.seating import seating_roles
-from .sheet import Sheet, counted, first_rows
+from .sheet import Sheet, counted
 
 __all__ = ["Log", "Reading", "read_log"]
 
@@ -171,6 +173,7 @@ def _booking_rows(sheet: Sheet, reading: Reading, where: Where, line: trips.Know
     sheet = rows.without_hidden(sheet, reading)
     sheet = where.applied(sheet)
     sheet = with_roles(sheet, reading, line)
+    require_roles(sheet, reading)
     sheet = behaviour.with_behaviour_roles(sheet)
     sheet = timing.with_serial_dates_from_1900(sheet)
     sheet = trips.with_route_cut(sheet)

@@ -20,13 +20,14 @@ from crp_gym.runtime.files.spreadsheet import csv_text
 from crp_gym.scenario import Scenario, Trip
 
 from .building import behaviour, trips
-from .building.departures import departure_name, rows_of
+from .building.departures import departure_name
 from .cells import text_of
 from .joining import joined_departures
+from .keys import combined, first_rows, rows_of
 from .log import Log, read_log
 from .opening.sources import Source
 from .reading import Options, Reading
-from .sheet import combined, first_rows, flag
+from .sheet import flag
 
 _GOLDEN_RATIO = 1.618033988749895  # its multiples, less their whole parts, fill [0, 1) evenly
 
@@ -134,12 +135,12 @@ def _with_customers(log: Log, scenario: Scenario, marked: bool) -> Requests:
     dearer = (ladder_of(scenario, requests).trip[:, 1:] >= 0).sum(axis=1)
     cancel_day = behaviour.stated_cancel_days(log.sheet, day, scenario.days)
     if cancel_day is None and marked:
-        cancel_day = logged_cancel_days(log, scenario, day)
+        cancel_day = _logged_cancel_days(log, scenario, day)
     buy_up = behaviour.stated_buy_ups(log.sheet, dearer)
     return replace(requests, buy_up=buy_up, cancel_day=cancel_day)
 
 
-def logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.ndarray:
+def _logged_cancel_days(log: Log, scenario: Scenario, day: np.ndarray) -> np.ndarray:
     """Return the day on which each request was cancelled; infinite if it never was.
 
     Cancellations that the log does not date are spread evenly over the scenario's `cancel_curve`.

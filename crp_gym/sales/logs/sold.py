@@ -17,7 +17,7 @@ from .cells import text_of
 from .log import Log, read_log
 from .opening.sources import Source
 from .reading import Options, Reading
-from .request_file import logged_cancel_days, requests_of, require_one_departure
+from .request_file import requests_of, require_one_departure
 from .sheet import counted
 
 
@@ -32,7 +32,6 @@ class SoldBooking:
     fare_class: int  # an index into the scenario's classes; -1 for one that it lacks
     price: float  # for all the travellers
     day: float  # of the booking, since sales opened
-    cancel_day: float  # likewise; infinite if the booking stands
     coach: str | None  # as the export names it. It is not checked against the train
     seats: tuple[str, ...]  # likewise: one for each traveller, or none
     rows: str  # where the export has it, for a message: "lines 4, 5"
@@ -72,7 +71,6 @@ def read_sold(
 def _bookings(log: Log, scenario: Scenario) -> Iterator[tuple[int, SoldBooking]]:
     """Yield each request's number with its bookings: one for each coach that it sits in."""
     requests, travellers = requests_of(log, scenario), _travellers_by_request(log)
-    cancel_day = logged_cancel_days(log, scenario, requests.day)
     tickets, references, spread = log.seating.tickets, log.sheet.column("booking"), []
     for request in log.departures[0].tolist():
         party = travellers[request]
@@ -93,7 +91,6 @@ def _bookings(log: Log, scenario: Scenario) -> Iterator[tuple[int, SoldBooking]]
                 fare_class=int(requests.fare_class[request]),
                 price=round(float(requests.price[request]) * _share(together, party), 9),
                 day=float(requests.day[request]),
-                cancel_day=float(cancel_day[request]),
                 coach=together[0].coach or None,
                 seats=tuple(traveller.seat for traveller in together if traveller.seat),
                 rows=tickets.line_name(*sorted({traveller.row for traveller in together})),

@@ -1,7 +1,6 @@
 """The coach and the seats of each booking, and the bookings that stand on one departure."""
 
 import io
-import math
 import random
 from collections import Counter
 
@@ -32,9 +31,9 @@ def standing(*lines, **options):
 
 def test_one_passengers_refund_frees_that_seat():
     sold = read_sold(log(BY_PASSENGER, *PARTY, "K1,5,A,C,-20,21,12"), LINE)
-    stays = SoldBooking("K1", 0, 2, 2, 0, 40, 1, math.inf, "21", ("11", "13"), "lines 2, 4")
+    stays = SoldBooking("K1", 0, 2, 2, 0, 40, 1, "21", ("11", "13"), "lines 2, 4")
     assert sold.standing == [stays]
-    assert sold.cancelled == [SoldBooking("K1/1", 0, 2, 1, 0, 20, 1, 5, "21", ("12",), "line 3")]
+    assert sold.cancelled == [SoldBooking("K1/1", 0, 2, 1, 0, 20, 1, "21", ("12",), "line 3")]
 
 
 def test_one_passengers_status_frees_that_seat():

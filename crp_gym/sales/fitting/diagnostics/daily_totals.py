@@ -3,7 +3,7 @@
 import numpy as np
 
 from crp_gym.sales.fitting.bookings import Bookings
-from crp_gym.sales.logs.sheet import combined
+from crp_gym.sales.logs.keys import combined
 
 from .obstacle import Obstacle
 

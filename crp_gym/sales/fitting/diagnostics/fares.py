@@ -4,8 +4,8 @@ import numpy as np
 
 from crp_gym.sales.fitting.bookings import Bookings
 from crp_gym.sales.logs.building.trips import ENDS
+from crp_gym.sales.logs.keys import combined
 from crp_gym.sales.logs.log import Log
-from crp_gym.sales.logs.sheet import combined
 
 from .obstacle import Obstacle
 

@@ -7,6 +7,7 @@ import numpy as np
 from crp_gym.errors import InputError, excerpt
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.sales.logs.cells import quoted, text_of, void
+from crp_gym.sales.logs.keys import combined, first_rows, rows_of, splits
 from crp_gym.sales.logs.parsing.dates import DAY, shown
 from crp_gym.sales.logs.parsing.moments import (
     Moments,
@@ -20,7 +21,7 @@ from crp_gym.sales.logs.parsing.moments import (
 )
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import TIMES, meanings, words
-from crp_gym.sales.logs.sheet import Sheet, combined, first_rows, splits
+from crp_gym.sales.logs.sheet import Sheet
 
 from .runs import boarding_order, run_starts
 from .trips import ENDS, KnownLine, station_indices, stations_of
@@ -222,12 +223,6 @@ def _past_midnight(
         place[rows] = np.argsort(order)[np.searchsorted(np.sort(order), origin[rows])]
     first = _least(run, np.where(place == _least(run, place), boards, np.inf))
     return boards + DAY * (boards < first)
-
-
-def rows_of(key: np.ndarray) -> list[np.ndarray]:
-    """List the indices of the rows that have each value of a key, from the least value."""
-    order = np.argsort(key, kind="stable")
-    return np.split(order, 1 + np.flatnonzero(np.diff(key[order])))
 
 
 def _least(key: np.ndarray, values: np.ndarray) -> np.ndarray:

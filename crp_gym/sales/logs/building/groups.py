@@ -4,10 +4,11 @@ import numpy as np
 
 from crp_gym import limits
 from crp_gym.sales.logs.cells import void
+from crp_gym.sales.logs.keys import combined, first_rows, splits
 from crp_gym.sales.logs.parsing.amounts import numbers
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import PRICES, TIMES, words
-from crp_gym.sales.logs.sheet import Sheet, combined, first_rows, splits
+from crp_gym.sales.logs.sheet import Sheet
 
 from .departures import is_dated
 from .status import marked_refunds

@@ -8,12 +8,13 @@ import numpy as np
 from crp_gym.errors import InputError
 from crp_gym.runtime.files.text import CODE_PAGES
 from crp_gym.sales.logs.cells import UNSAVED, blank, says_total, text_of, void
+from crp_gym.sales.logs.columns import Column
 from crp_gym.sales.logs.opening.header import row_text
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.dates import is_date
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import PRICES, TIMES
-from crp_gym.sales.logs.sheet import Column, Sheet, counted
+from crp_gym.sales.logs.sheet import Sheet, counted
 
 _RULE = re.compile(r"[-=_+|\s]{3,}")
 _PAGE = re.compile(r"(?i)\W*(page|seite|página|pagina) \d+( ?(of|von|sur|de|di|/) ?\d+)?\W*")

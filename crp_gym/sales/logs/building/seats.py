@@ -11,7 +11,9 @@ import numpy as np
 from crp_gym import limits
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.sales.logs.cells import quoted, text_of, void
-from crp_gym.sales.logs.sheet import Column, Sheet, counted, first_rows, joined
+from crp_gym.sales.logs.columns import Column, joined
+from crp_gym.sales.logs.keys import first_rows
+from crp_gym.sales.logs.sheet import Sheet, counted
 
 from .refunds import Refund
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.sales.logs.cells import quoted, text_of, void
+from crp_gym.sales.logs.columns import Column
 from crp_gym.sales.logs.opening.where import condition
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import words
-from crp_gym.sales.logs.sheet import Column, Sheet, counted, flag
+from crp_gym.sales.logs.sheet import Sheet, counted, flag
 
 _FEW = 50  # values; a column with more is no status
 STATUS = re.compile(r"status|\bstate\b|zustand|statut|estado|stato|outcome|result|状態")

@@ -9,12 +9,14 @@ import numpy as np
 
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.cells import quoted, text_of
+from crp_gym.sales.logs.columns import Column
+from crp_gym.sales.logs.keys import first_rows
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.dates import DAY, ORDERS, days_by_order, is_date, names_zone, stamp
 from crp_gym.sales.logs.parsing.moments import Moments, holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import TIMES, Rank, meanings, words
-from crp_gym.sales.logs.sheet import Column, Sheet, counted, first_rows
+from crp_gym.sales.logs.sheet import Sheet, counted
 from crp_gym.scenario import Scenario
 
 from .departures import is_dated, order_of_dates

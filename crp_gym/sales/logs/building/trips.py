@@ -11,8 +11,9 @@ import numpy as np
 from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key, wrong_way
 from crp_gym.sales.logs.cells import quoted, text_of
+from crp_gym.sales.logs.columns import Column
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import Column, Sheet, counted
+from crp_gym.sales.logs.sheet import Sheet, counted
 from crp_gym.scenario import Scenario
 
 KnownLine = Scenario | Sequence[str]  # or its stations in order; none where it is not known

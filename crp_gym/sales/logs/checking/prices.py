@@ -7,13 +7,14 @@ import numpy as np
 from crp_gym.sales.logs.building.groups import paid_role
 from crp_gym.sales.logs.building.trips import ENDS
 from crp_gym.sales.logs.cells import quoted, text_of
+from crp_gym.sales.logs.keys import combined, splits
 from crp_gym.sales.logs.opening.where import condition
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.moments import holds_dates
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.choosing import hinted
 from crp_gym.sales.logs.roles.headings import CURRENCIES, PRICES, Rank, meanings, words
-from crp_gym.sales.logs.sheet import Sheet, combined, flag, splits
+from crp_gym.sales.logs.sheet import Sheet, flag
 
 _LIKE_A_PRICE = re.compile(r"price|fare|cost|amount|paid|revenue|preis|prix")
 _A_RETURN = re.compile(r"\b(?:return|round.?trip|aller.retour)$")

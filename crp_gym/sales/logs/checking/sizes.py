@@ -8,11 +8,12 @@ from crp_gym.sales.logs.building.departures import is_dated
 from crp_gym.sales.logs.building.groups import arrival
 from crp_gym.sales.logs.building.trips import ENDS
 from crp_gym.sales.logs.cells import quoted, text_of, void
+from crp_gym.sales.logs.keys import combined, first_rows
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import Rank, meanings, words
 from crp_gym.sales.logs.roles.seating import LARGEST_PARTY
-from crp_gym.sales.logs.sheet import Sheet, combined, counted, first_rows
+from crp_gym.sales.logs.sheet import Sheet, counted
 
 _ITEM = re.compile(r"item|product|article|type|category|description|artikel|leistung")
 _NO_TRAVELLER = re.compile(

@@ -8,12 +8,14 @@ from crp_gym.errors import InputError, excerpt
 from crp_gym.sales.logs.building.departures import train_key
 from crp_gym.sales.logs.building.trips import KnownLine, station_indices, stations_of
 from crp_gym.sales.logs.cells import quoted, text_of, void
+from crp_gym.sales.logs.columns import Column
+from crp_gym.sales.logs.keys import combined, first_rows, splits
 from crp_gym.sales.logs.parsing.amounts import holds_numbers
 from crp_gym.sales.logs.parsing.moments import holds_clocks, holds_dates, moments
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.choosing import may_be_duration
 from crp_gym.sales.logs.roles.headings import Rank, meanings, words
-from crp_gym.sales.logs.sheet import Column, Sheet, combined, first_rows, splits
+from crp_gym.sales.logs.sheet import Sheet
 
 _LIKE_A_TRAIN = re.compile(r"\btrain(?! class| type)|\bservice\b(?! fee| charge| class)|\bzug")
 _A_RUN = re.compile(

@@ -11,8 +11,9 @@ import numpy as np
 from crp_gym import limits
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.cells import blank, text_of
+from crp_gym.sales.logs.columns import Column
 from crp_gym.sales.logs.roles.headings import meanings, roles_named
-from crp_gym.sales.logs.sheet import Column, Sheet
+from crp_gym.sales.logs.sheet import Sheet
 
 from .where import Sieve, Where
 

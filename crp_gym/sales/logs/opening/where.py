@@ -13,8 +13,9 @@ import numpy as np
 from crp_gym.errors import InputError, excerpt, suggest
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.sales.logs.cells import UNSAVED, quoted, text_of
+from crp_gym.sales.logs.columns import Column
 from crp_gym.sales.logs.parsing.amounts import likely_number
-from crp_gym.sales.logs.sheet import Column, Sheet, flag
+from crp_gym.sales.logs.sheet import Sheet, flag
 
 
 def condition(sheet: Sheet, text: str) -> tuple[int, bool, str]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from crp_gym.errors import excerpt
 from crp_gym.sales.logs.cells import blank, quoted, void
+from crp_gym.sales.logs.columns import Column
 from crp_gym.sales.logs.roles.headings import CURRENCIES
-from crp_gym.sales.logs.sheet import Column, Sheet, flag
+from crp_gym.sales.logs.sheet import Sheet, flag
 
 # A currency sign or code before or after the digits
 _CURRENCY = (

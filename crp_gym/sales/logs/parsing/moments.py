@@ -10,9 +10,10 @@ import numpy as np
 
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.cells import quoted, void
+from crp_gym.sales.logs.columns import Column, joined
 from crp_gym.sales.logs.reading import Reading
 from crp_gym.sales.logs.roles.headings import words
-from crp_gym.sales.logs.sheet import Column, Sheet, joined
+from crp_gym.sales.logs.sheet import Sheet
 
 from . import dates
 from .dates import DAY, ORDERS, Stamp

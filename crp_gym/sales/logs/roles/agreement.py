@@ -5,11 +5,13 @@ import numpy as np
 from crp_gym.errors import InputError
 from crp_gym.sales.logs.building.trips import ENDS
 from crp_gym.sales.logs.cells import quoted
+from crp_gym.sales.logs.columns import Column
+from crp_gym.sales.logs.keys import combined, same_split
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.parsing.dates import ORDERS
 from crp_gym.sales.logs.parsing.moments import Moments, has_clock, holds_clocks, moments
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import Column, Sheet, combined, same_split
+from crp_gym.sales.logs.sheet import Sheet
 
 from .headings import ROLES, TIMES, words
 

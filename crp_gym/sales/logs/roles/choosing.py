@@ -2,18 +2,20 @@
 
 import re
 from dataclasses import replace
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
 from crp_gym.lines.scenario_file import name_key
 from crp_gym.sales.logs.building.trips import ENDS, KnownLine, route_ends, stations_of
-from crp_gym.sales.logs.cells import quoted, text_of
+from crp_gym.sales.logs.cells import text_of
+from crp_gym.sales.logs.columns import Column
+from crp_gym.sales.logs.keys import combined, first_rows, splits
 from crp_gym.sales.logs.parsing.amounts import holds_numbers, likely_number
 from crp_gym.sales.logs.parsing.dates import is_date
 from crp_gym.sales.logs.parsing.moments import has_clock, holds_clocks, holds_dates
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import Column, Sheet, combined, first_rows, flag, splits
+from crp_gym.sales.logs.sheet import Sheet
 from crp_gym.scenario import Scenario
 
 from .headings import PRICES, ROLES, TIMES, Rank, as_noted, meanings, words
@@ -21,7 +23,6 @@ from .headings import PRICES, ROLES, TIMES, Rank, as_noted, meanings, words
 _UNSURE = 3  # the standing of a sure heading over the wrong kind of cells
 _DURATION_WORDS = frozenset({"travel", "journey", "trip", "ride", "run"})
 _A_DIRECTION = re.compile(r"direction|richtung|\bsens\b|station|bahnhof")
-_MOST_HEADINGS = 40  # in a message
 
 
 class Candidate(NamedTuple):
@@ -34,8 +35,8 @@ class Candidate(NamedTuple):
 def with_roles(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
     """Work out which columns of an export hold the origin, the price and each other field (role).
 
-    A log that lacks a needed one is refused. Other columns that could hold a field are noted as its
-    `rivals`, and compared with the chosen one later.
+    Other columns that could hold a field are noted as its `rivals`, and compared with the chosen
+    one later.
     """
     named = {role: _named(sheet, role, parts) for role, parts in reading.named.items()}
     sheet = replace(sheet, roles={role: at for role, at in named.items() if at is not None})
@@ -53,11 +54,7 @@ def with_roles(sheet: Sheet, reading: Reading, line: KnownLine) -> Sheet:
     if "size" not in named and "size" not in sheet.roles:
         passed_over = {role: [each.position for each in found[role]] for role in closed}
         sheet = sheet.recast("size", [] if _a_row_a_traveller(sheet, passed_over) else None)
-    sheet = _with_the_only_trip(sheet, stations_of(line))
-    _require_roles(sheet, reading)
-    _require_units(sheet, reading)
-    _refuse_calendar(sheet, reading)
-    return sheet
+    return _with_the_only_trip(sheet, stations_of(line))
 
 
 def _named(sheet: Sheet, role: str, parts: list[str]) -> list[int] | None:
@@ -239,7 +236,7 @@ def _with_bare_time(sheet: Sheet, closed: set[str]) -> Sheet:
     return sheet
 
 
-def _signs(sheet: Sheet, sign: str) -> list[int]:
+def signs(sheet: Sheet, sign: str) -> list[int]:
     """List the unused columns whose heading hints at who travels.
 
     With the `sign` "traveller" they describe one person, as a name or a seat does. With "people"
@@ -264,7 +261,7 @@ def _a_row_a_traveller(sheet: Sheet, passed_over: dict[str, list[int]]) -> bool:
     """
     if "booking" not in sheet.roles:
         sheet = sheet.recast("booking", passed_over.get("booking", [])[:1] or None)
-    if "booking" not in sheet.roles or _signs(sheet, "people"):
+    if "booking" not in sheet.roles or signs(sheet, "people"):
         return False
     unexplained = set(sheet.ignored).difference(*passed_over.values())
     if any(_could_count(sheet.columns[position]) for position in unexplained):
@@ -310,67 +307,3 @@ def _with_the_only_trip(sheet: Sheet, stations: tuple[str, ...]) -> Sheet:
     rows = np.zeros(len(sheet), np.int64)
     derived = {end: Column(end, [name], rows) for end, name in zip(ENDS, stations, strict=True)}
     return replace(sheet, derived=derived, roles=sheet.roles | {end: [] for end in ENDS})
-
-
-def _require_roles(sheet: Sheet, reading: Reading) -> None:
-    have = set(sheet.roles) | (set(ENDS) if "route" in sheet.roles else set())
-    missing = [role for role in (*ENDS, "size") if role not in have]
-    missing += [] if have & set(TIMES) else ["date"]
-    if missing:
-        _refuse_missing(sheet, missing, reading)
-
-
-def _refuse_missing(sheet: Sheet, missing: list[str], reading: Reading) -> NoReturn:
-    """Raise an error with the `missing` columns, the log's headings and the options to try."""
-    extras = [r for r in ("departure", "train", "price") if r not in {*sheet.roles, *reading.named}]
-    options = []
-    for role in missing + extras:
-        ages = _signs(sheet, "people") if role == "size" else []
-        if positions := hinted(sheet, role) or ages:
-            options.append(sheet.option(role, *positions))
-        elif role in missing:
-            options.append(flag("column", f"{role}=HEADING"))
-    headings = [quoted(heading) for heading in sheet.headings if heading]
-    seen = ", ".join(headings[:_MOST_HEADINGS] + ["..."] * (len(headings) > _MOST_HEADINGS))
-    lacks = ", ".join("date (or day, or days_before)" if r == "date" else r for r in missing)
-    advice = " If each row is one traveller, pass --column size=1." * ("size" in missing)
-    empty = "" if len(sheet) else " The file has no rows, so check the export first."
-    sheet.refuse(
-        f"no column {lacks}; the header has {seen or 'nothing'}.{empty} Say which is which, as in: "
-        f"{' '.join(options)}.{advice}"
-    )
-
-
-def _require_units(sheet: Sheet, reading: Reading) -> None:
-    """Refuse a heading whose note may change the unit, such as "Price (cents)"."""
-    for role, positions in sheet.roles.items():
-        for position in positions:
-            heading = sheet.headings[position]
-            if role not in reading.named and as_noted(heading, role) is None:
-                sheet.refuse(
-                    f"the note in {quoted(heading)} may change what its values mean. Times must be "
-                    "in days, and prices in whole units of currency. If they are, pass "
-                    f"{sheet.option(role, position)}."
-                )
-
-
-def _refuse_calendar(sheet: Sheet, reading: Reading) -> None:
-    """Refuse a column "Day" beside a "Month", since it may be the day of the month.
-
-    Where the log has a date too, `timing.py` decides.
-    """
-    if "day" not in sheet.roles or "date" in sheet.roles or "day" in reading.named:
-        return
-    at = sheet.roles["day"]
-    said = words(sheet.headings[at[0]])
-    month, year = (
-        [k for k in sheet.ignored if words(sheet.headings[k]) == [*said[:-1], part]]
-        for part in ("month", "year")
-    )
-    days = sheet.columns[at[0]].each(likely_number, float)
-    if month and np.isin(days[~np.isnan(days)], range(1, 32)).all():
-        date = sheet.option("date", year[0], month[0], *at) if year else "--column date=HEADING"
-        sheet.refuse(
-            f"{sheet.label(at)!r} could be the day of the month, or count the days since sales "
-            f"opened. Pass {date} or {sheet.option('day', *at)}."
-        )

@@ -9,9 +9,10 @@ import re
 import numpy as np
 
 from crp_gym.sales.logs.cells import quoted, text_of
+from crp_gym.sales.logs.columns import Column
 from crp_gym.sales.logs.parsing.amounts import likely_number
 from crp_gym.sales.logs.reading import Reading
-from crp_gym.sales.logs.sheet import Column, Sheet
+from crp_gym.sales.logs.sheet import Sheet
 
 from .headings import words
 
