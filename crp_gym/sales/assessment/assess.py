@@ -37,7 +37,7 @@ _SIDE_EFFORT = 0.4  # that line is simulated with this share of the headline's d
 _MOST_EPISODES = 100_000
 
 
-class _Run(NamedTuple):
+class _SimulationSettings(NamedTuple):
     """The settings of the simulation, checked. They are `assess`'s arguments of the same names."""
 
     fairness: str
@@ -124,7 +124,7 @@ def assess(
         InputError: a log or a setting is wrong, or there are too few departures.
     """
     railway = Railway.stated(coaches, cabin, limit, advance, buy_up)
-    run = _Run(
+    settings = _SimulationSettings(
         fairness=check_fairness(fairness),
         episodes=episodes,
         recapture=_recapture(recapture),
@@ -158,7 +158,7 @@ def assess(
     _expect_enough(fitted)
     if out is not None:
         check_folder(Path(out), overwrite, len(fitted.files))
-    result = Assessment(_assessed(fitted, given, policies is None, run))
+    result = Assessment(_assessed(fitted, given, policies is None, settings))
     if out is not None:
         with activity("Writing the report"):
             result.save(out, overwrite=overwrite)
@@ -168,38 +168,38 @@ def assess(
 
 
 def _assessed(
-    fitted: Fitted, policies: dict[str, Any], optional: bool, run: _Run
+    fitted: Fitted, policies: dict[str, Any], optional: bool, settings: _SimulationSettings
 ) -> dict[str, Any]:
     """Check the fit, let the policies sell, and return the contents of `assessment.json`.
 
     With `optional`, a policy that cannot play the fitted line is left out, and is no error.
     """
-    checking, drawing, tuning, aside = np.random.default_rng(run.seed).spawn(4)
+    checking, drawing, tuning, aside = np.random.default_rng(settings.seed).spawn(4)
     with activity("Setting up the policies"):
-        entrants, left_out = entrants_of(policies, fitted.parts, run.fairness, optional)
+        entrants, left_out = entrants_of(policies, fitted.parts, settings.fairness, optional)
     if not entrants:
         why = " ".join(left_out.values()) or "Name one with --policies; `crp list` has them."
         raise InputError(f"There is no policy to hold against {BASE}. {why}")
     with activity("Checking the fit on the later departures"):
         judgement = judge(fitted, checking)
 
-    simulation, sold = _played(entrants, fitted.parts, run, drawing)
+    simulation, sold = _played(entrants, fitted.parts, settings, drawing)
     offline = [name for name, each in entrants.items() if each[0].offline]
     findings, told = Findings(fitted, judgement, simulation, sold, offline), judgement.told
     if_buy_up = None
     try:
         if told and not fitted.railway.buy_up:
             best = {findings.best: policies[findings.best]}
-            if_buy_up = _if_a_third_buy_up(told, best, run, aside)
+            if_buy_up = _if_a_third_buy_up(told, best, settings, aside)
     except InputError as error:  # the user did not ask this of the policy, so the rest stands
         left_out["buy-up"] = f"the gain if a third of refused buyers pay more. {error}"
     tables: Tables = {}
-    if run.fairness == "none" and told:  # the tables refuse groups that fit
+    if settings.fairness == "none" and told:  # the tables refuse groups that fit
         with activity("Tuning the limits and the bid prices"):
             tables = _tables(told, tuning, left_out)
 
     with activity("Working out the gains"):
-        asked_for_half = bool(told) and run.recapture is None
+        asked_for_half = bool(told) and settings.recapture is None
         return {
             "format": FORMAT,
             "kind": KIND,
@@ -211,9 +211,9 @@ def _assessed(
                 for name, obstacles in judgement.left_out.items()
             },
             "buy_up": fitted.railway.buy_up and list(fitted.railway.buy_up),
-            "recapture": run.recapture,
+            "recapture": settings.recapture,
             "currency": fitted.parts[0].scenario.currency,
-            "fairness": run.fairness,
+            "fairness": settings.fairness,
             "assumptions": assumptions(fitted, judgement.counted, simulation.recapture),
             "caveats": caveats(fitted, judgement),
             "offline": offline,
@@ -221,7 +221,7 @@ def _assessed(
             "log": about_the_log(fitted, judgement.counted),
             "check": judgement.check,
             "simulation": {
-                "seed": run.seed,
+                "seed": settings.seed,
                 "demands": simulation.demands,
                 "episodes": findings.simulation.episodes,
             },
@@ -257,22 +257,31 @@ def _expect_enough(fitted: Fitted) -> None:
 
 
 def _played(
-    entrants: Entrants, parts: list[Part], run: _Run, rng: np.random.Generator, effort: float = 1.0
+    entrants: Entrants,
+    parts: list[Part],
+    settings: _SimulationSettings,
+    rng: np.random.Generator,
+    effort: float = 1.0,
 ) -> tuple[Simulation, dict[str, Bought]]:
     """Simulate departures from the fitted demand, and return them with what each policy sold."""
     simulation = simulate(
         parts,
         rng,
-        episodes=run.episodes,
-        recapture=run.recapture or 0.0,
-        progress=run.progress,
+        episodes=settings.episodes,
+        recapture=settings.recapture or 0.0,
+        progress=settings.progress,
         effort=effort,
     )
-    return simulation, play(entrants, simulation, run.fairness, run.workers, run.progress)
+    return simulation, play(
+        entrants, simulation, settings.fairness, settings.workers, settings.progress
+    )
 
 
 def _if_a_third_buy_up(
-    parts: list[Part], policy: dict[str, Any], run: _Run, rng: np.random.Generator
+    parts: list[Part],
+    policy: dict[str, Any],
+    settings: _SimulationSettings,
+    rng: np.random.Generator,
 ) -> dict[str, Any] | None:
     """Return the policy's gain over today if a third of refused buyers took the next class.
 
@@ -280,12 +289,12 @@ def _if_a_third_buy_up(
     """
     if all((part.scenario.dearer < 0).all() for part in parts):
         return None
-    if run.fairness != "none" and not any(part.cabin.rules for part in parts):
+    if settings.fairness != "none" and not any(part.cabin.rules for part in parts):
         return None
     parts = [replace(part, buy_up=(A_THIRD, A_THIRD)) for part in parts]
     with activity("Setting up for buyers who pay more"):
-        entrants, _ = entrants_of(policy, parts, run.fairness, optional=False)
-    simulation, sold = _played(entrants, parts, run, rng, _SIDE_EFFORT)
+        entrants, _ = entrants_of(policy, parts, settings.fairness, optional=False)
+    simulation, sold = _played(entrants, parts, settings, rng, _SIDE_EFFORT)
     (bought,) = sold.values()
     return simulation.gain(bought, simulation.today)
 

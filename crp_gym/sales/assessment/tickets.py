@@ -20,7 +20,7 @@ class Tickets(NamedTuple):
 
     @property
     def revenue(self) -> np.ndarray:
-        """[departure]: what its tickets earned."""
+        """The revenue of each departure's tickets."""
         return np.bincount(self.departure, self.price, self.departures)
 
 

@@ -52,22 +52,22 @@ class Bookings:
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """[departure + 1]: the row at which each departure begins, and then the number of rows."""
+        """The row at which each departure begins, followed by the number of rows."""
         return self.departure.searchsorted(np.arange(self.departures + 1))
 
     @cached_property
     def size_index(self) -> np.ndarray:
-        """[row]: the place of the group's size in `sizes`."""
+        """The place of each row's group size in `sizes`."""
         return self.sizes.searchsorted(self.size)
 
     @cached_property
     def fare_class(self) -> np.ndarray:
-        """[row]: the index of the booking's class."""
+        """The index of each row's class."""
         return self.trips[self.trip, 2]
 
     @cached_property
     def trip_legs(self) -> np.ndarray:
-        """[trip, leg]: whether the trip rides the leg."""
+        """A mask [trip, leg] of the legs that each trip rides."""
         legs = np.arange(len(self.stations) - 1)
         return (self.trips[:, :1] <= legs) & (legs < self.trips[:, 1:2])
 
@@ -96,12 +96,12 @@ class Bookings:
 
     @cached_property
     def stands(self) -> np.ndarray:
-        """[row]: whether the booking was never cancelled."""
+        """A mask of the rows that were never cancelled."""
         return np.isposinf(self.cancel_day)
 
     @cached_property
     def loads(self) -> np.ndarray:
-        """[departure, leg]: the passengers who travelled."""
+        """The passengers who travelled on each leg, as [departure, leg]."""
         change = np.zeros((self.departures, len(self.stations)), np.int64)
         np.add.at(change, (self.departure, self.trips[self.trip, 0]), self.size * self.stands)
         np.add.at(change, (self.departure, self.trips[self.trip, 1]), -self.size * self.stands)
@@ -115,7 +115,7 @@ class Bookings:
 
     @cached_property
     def moment(self) -> np.ndarray:
-        """[row]: when it was booked, from 0 as sales open to 1 at departure.
+        """When each row was booked, from 0 as sales open to 1 at departure.
 
         Where the log gives whole days, the rows of one day are spread evenly over it.
         """

@@ -49,7 +49,7 @@ class StatedCabin:
 
     @cached_property
     def capacity(self) -> np.ndarray:
-        """[leg]: the seats of all its coaches together."""
+        """The seats of all the cabin's coaches together, on each leg."""
         return self.seats.sum(axis=0)
 
     @property

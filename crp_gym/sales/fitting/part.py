@@ -1,4 +1,4 @@
-"""The fit of one cabin on one kind of departure, and its scenario."""
+"""A *part* of a fit, which is one cabin on one kind of departure, and the scenario for it."""
 
 import textwrap
 from dataclasses import dataclass
@@ -36,9 +36,9 @@ class Part:
     kind: str  # of departure; "" where all are alike
     cabin: StatedCabin
     weight: float  # its kind's share of the departures
-    bookings: Bookings
-    found: Unconstrained
-    buy_up: tuple[float, float]  # the lowest and the highest share
+    bookings: Bookings  # the log's rows of this cabin and kind
+    found: Unconstrained  # the demand that was estimated from those
+    buy_up: tuple[float, float]  # the lowest and the highest share of refused buyers who pay more
     log_kind: LogKind
     slices: int | None  # of the booking curves, where the user gave them
     line_name: str
@@ -46,7 +46,7 @@ class Part:
 
     @property
     def name(self) -> str:
-        """Its kind and its cabin in words, as "Sat, Sun; First". It is "" for the only part."""
+        """The part's kind and cabin in words, as "Sat, Sun; First", or "" if there is one part."""
         return "; ".join(filter(None, [self.kind, self.cabin.name]))
 
     @cached_property
@@ -79,12 +79,15 @@ class Part:
 
     @cached_property
     def seen(self) -> np.ndarray:
-        """[trip]: the requests that the log holds, on a mean departure."""
+        """The number of requests that the log holds for each trip, on a mean departure."""
         return np.bincount(self.bookings.trip) / self.bookings.departures
 
     @property
     def inferred(self) -> np.ndarray:
-        """[trip]: the requests that were turned away and not logged, on a mean departure."""
+        """The estimated requests for each trip that the log lacks, since they were turned away.
+
+        Like `seen`, they are those of a mean departure.
+        """
         return self.found.estimate.turned_away
 
     @cached_property
@@ -185,4 +188,5 @@ def _without_classes(coach: int | dict[str, Any]) -> int | dict[str, Any]:
 
 
 def _count(requests: float) -> str:
+    """Write a number of requests to three digits, or as a whole number from 100 on."""
     return f"{requests:,.0f}" if requests >= 100 else f"{round(requests, 2):.3g}"

@@ -12,14 +12,14 @@ from .log import Log
 from .sheet import counted
 
 
-class Part(NamedTuple):
+class LogRows(NamedTuple):
     """The requests that one of several logs holds of one departure."""
 
     log: int  # its place among the logs
     rows: np.ndarray  # its requests
 
 
-DepartureParts = list[Part]  # in order of time
+DepartureParts = list[LogRows]  # in order of time
 
 
 def joined_departures(logs: list[Log]) -> list[DepartureParts]:
@@ -28,14 +28,14 @@ def joined_departures(logs: list[Log]) -> list[DepartureParts]:
     Rows with one date and train are one departure, if each log's sales end before the next one's
     begin. Sales that overlap may be of two trains, so they stay apart, with a warning.
     """
-    by_name: dict[object, list[Part]] = defaultdict(list)
+    by_name: dict[object, list[LogRows]] = defaultdict(list)
     for number, log in enumerate(logs):
         dated = len(logs) > 1 and log.leaves is not None and "departure" in log.columns
         for place, rows in enumerate(log.departures):
             key = departure_name(log.sheet, rows[0]) if dated else (number, place)
-            by_name[key].append(Part(number, rows))
+            by_name[key].append(LogRows(number, rows))
 
-    def moments(part: Part) -> np.ndarray:
+    def moments(part: LogRows) -> np.ndarray:
         log = logs[part.log]
         return log.time[part.rows] * (-1 if log.counts_down else 1)
 

@@ -25,10 +25,10 @@ from ..logs.opening.sources import Source
 from ..logs.reading import Options
 from .departure_file import Saved, file_text, is_bundled, policy_label, read_saved
 from .events import Cancelled, Event, Place, PolicyChanged, Requested, Reseated
-from .history import History
-from .inventory import Inventory
+from .history import SaleHistory
+from .inventory import SeatInventory
+from .policy_runner import PolicyRunner, Terms
 from .records import Booking, Decision, ReseatingPlan, details
-from .seller import Seller, Terms
 
 _LONG_AGO = 0.1  # of the sale. A request so much older than the latest is more likely a slip
 
@@ -60,11 +60,9 @@ class Departure:
     ) -> None:
         check_choice("fairness for seat numbers", fairness, ["none", "fcfs"])
         self._terms = Terms(policy, fairness, check_seed(seed), load_rule(rule))
-        self._history = History(load_scenario(scenario), check_together(together))
-        self._seller = Seller(self._terms, self._history.inventory)
-        self._on_disk: dict[
-            Path, bytes
-        ] = {}  # what each file held when it was last read or written
+        self._history = SaleHistory(load_scenario(scenario), check_together(together))
+        self._runner = PolicyRunner(self._terms, self._history.inventory)
+        self._on_disk: dict[Path, bytes] = {}  # what each file held when last read or written
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -139,7 +137,7 @@ class Departure:
                 return first.decision
             decision, policy = self._decide(request)
             history.record(_event(reference, request, decision, asked=True))
-            self._seller.policy = policy
+            self._runner.policy = policy
             return decision
 
     def cancel(self, reference: str, day: float | None = None) -> None:
@@ -202,10 +200,8 @@ class Departure:
             )
         if admit.get("reference") is not None:
             self._require_unused(admit["reference"])
-        ends, offer = (
-            (admit["origin"], admit["destination"]),
-            map(admit.get, ("fare_class", "price")),
-        )
+        ends = admit["origin"], admit["destination"]
+        offer = admit.get("fare_class"), admit.get("price")
         request = parse_request(self.scenario, ends, admit["size"], admit["day"], *offer)
         return request._replace(number=self._history.as_shown(request).number)
 
@@ -219,7 +215,7 @@ class Departure:
                 "count from the opening of sales.",
                 stacklevel=3,
             )
-        return self._seller.decide(self._history.inventory, shown)
+        return self._runner.decide(self._history.inventory, shown)
 
     def _require_unused(self, reference: str) -> None:
         if _checked_reference(reference) in self._history.answers:
@@ -244,17 +240,17 @@ class Departure:
             )
             # The policy may refuse the new train or raise, so a copy of it is told first.
             events, moved = list[Event]([event]), history.reseated(event)
-            seller = self._seller.copy()
+            runner = self._runner.copy()
             if event.train is not None:
-                seller = Seller.told_of(self._terms, history, moved)
+                runner = PolicyRunner.told_of(self._terms, history, moved)
             if (new := plan.newcomer) and plan.newcomer_reference is not None:
                 decision = Decision(True, new.coach, new.seats, new.request.price, "accepted", None)
                 events.append(_event(plan.newcomer_reference, new.request, decision, asked=False))
                 seats = moved.seat_numbers(new.coach, new.seats)
-                seller.tell(moved, history.as_shown(new.request), seats)
+                runner.tell(moved, history.as_shown(new.request), seats)
             for each in events:
                 history.record(each)
-            self._seller = seller
+            self._runner = runner
 
     @classmethod
     def from_export(
@@ -288,8 +284,8 @@ class Departure:
 
         train = cls(scenario, policy, together, fairness, seed, rule)
         sold = read_sold(path, train.scenario, **options)
-        for event in events_of(sold, Inventory(train.scenario, together), train._terms.rule):
-            train._seller.witness(train._history, event)
+        for event in events_of(sold, SeatInventory(train.scenario, together), train._terms.rule):
+            train._runner.witness(train._history, event)
         return train
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
@@ -332,7 +328,7 @@ class Departure:
         train = cls(saved.opening(path), policy, saved.together, saved.fairness, saved.seed, rule)
         same = (policy_label(policy), train._terms.rule_name) == (saved.policy, saved.rule)
         events: list[Event] = saved.events if same else [*saved.events, PolicyChanged()]
-        train._seller = train._seller.after_events(train._history, events, path)
+        train._runner = train._runner.after_events(train._history, events, path)
         train._on_disk[path.resolve()] = content
         return train
 

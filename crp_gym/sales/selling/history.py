@@ -10,7 +10,7 @@ from crp_gym.requests import Request, build_request
 from crp_gym.scenario import Scenario
 
 from .events import Cancelled, Event, Requested, Reseated
-from .inventory import Inventory
+from .inventory import SeatInventory
 from .records import Decision
 
 
@@ -24,7 +24,7 @@ class Answered(NamedTuple):
     asked: bool  # whether the policy made the decision, and not an export or a re-seating
 
 
-class History:
+class SaleHistory:
     """The state of a departure, apart from its policy. Only `record` changes it.
 
     Attributes:
@@ -37,7 +37,7 @@ class History:
     """
 
     def __init__(self, scenario: Scenario, together: str) -> None:
-        self.opening, self.inventory = scenario, Inventory(scenario, together)
+        self.opening, self.inventory = scenario, SeatInventory(scenario, together)
         self.events: list[Event] = []
         self.requests: list[Answered] = []
         self.answers: dict[str, Answered] = {}
@@ -111,14 +111,14 @@ class History:
         self.answers[event.reference] = self.requests[-1]
         self.day = shown.day
 
-    def reseated(self, event: Reseated) -> Inventory:
+    def reseated(self, event: Reseated) -> SeatInventory:
         """Return the inventory that a re-seating would leave, checked seat by seat."""
         self._require_bookings(*event.moves, *event.stranded)
         old = self.inventory
         train = old.scenario if event.train is None else load_scenario(event.train)
         if (train.legs, train.classes) != (old.scenario.legs, old.scenario.classes):
             raise InputError("the new train runs on another line.")
-        new, stranded = Inventory(train, old.together), set(event.stranded)
+        new, stranded = SeatInventory(train, old.together), set(event.stranded)
         for reference, booking in old.bookings.items():
             if reference not in stranded:
                 place = event.moves.get(reference) or booking

@@ -10,12 +10,12 @@ from crp_gym.scenario import Scenario
 
 from ..logs.sold import SoldBooking, SoldDeparture
 from .events import Requested
-from .inventory import Inventory, SeatTakenError
+from .inventory import SeatInventory, SeatTakenError
 from .records import details
 from .reseating import solve_seating
 
 
-def events_of(sold: SoldDeparture, train: Inventory, rule: Rule | None) -> list[Requested]:
+def events_of(sold: SoldDeparture, train: SeatInventory, rule: Rule | None) -> list[Requested]:
     """Return an event for each request of the export, in the order of their days.
 
     A standing booking keeps its coach and seats as sold. Those that the export lacks are chosen in
@@ -32,7 +32,7 @@ def events_of(sold: SoldDeparture, train: Inventory, rule: Rule | None) -> list[
     return events
 
 
-def _with_class(sold: SoldDeparture, train: Inventory, booking: SoldBooking) -> SoldBooking:
+def _with_class(sold: SoldDeparture, train: SeatInventory, booking: SoldBooking) -> SoldBooking:
     """Return a booking whose class settles where it may sit, by its coach if need be, or raise."""
     line = train.scenario
     if booking.fare_class >= 0 or not line.has_cabins:
@@ -57,7 +57,7 @@ def _request(scenario: Scenario, booking: SoldBooking) -> Request:
 
 
 def _places(
-    sold: SoldDeparture, train: Inventory, rule: Rule | None
+    sold: SoldDeparture, train: SeatInventory, rule: Rule | None
 ) -> dict[str, tuple[str, tuple[str, ...]]]:
     """Return the names of each standing booking's coach and seats, by its reference."""
     requests = [_request(train.scenario, booking) for booking in sold.standing]
@@ -68,7 +68,7 @@ def _places(
         return places
 
     wishes = [(r, b.coach, b.seats) for r, b in zip(requests, sold.standing, strict=True)]
-    found = solve_seating(Inventory(train.scenario, train.together), wishes, rule=rule)
+    found = solve_seating(SeatInventory(train.scenario, train.together), wishes, rule=rule)
     for booking, seats in zip(sold.standing, found.seats, strict=True):
         place = train.names(seats) if seats else None
         if (
@@ -86,7 +86,7 @@ def _places(
 
 
 def _add_as_sold(
-    sold: SoldDeparture, train: Inventory, booking: SoldBooking, request: Request
+    sold: SoldDeparture, train: SeatInventory, booking: SoldBooking, request: Request
 ) -> None:
     """Check a booking's coach, and give it its seats if the export names them."""
     coach = booking.coach or (

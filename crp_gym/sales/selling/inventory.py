@@ -16,7 +16,7 @@ from crp_gym.solvers.seating import for_kernels, from_kernels, release, seat, se
 from .records import Booking
 
 
-class Inventory:
+class SeatInventory:
     """The seats of one train and the bookings that hold them. No seat can be held twice.
 
     A seat is known by its action in `CRP-Seats-v0`, and a coach by its number from 0.
@@ -134,7 +134,7 @@ class Inventory:
 class SeatTakenError(InputError):
     """A booking was to get a seat that is not free. `holder` is the reference that has it."""
 
-    def __init__(self, inventory: Inventory, taken: int, request: Request) -> None:
+    def __init__(self, inventory: SeatInventory, taken: int, request: Request) -> None:
         holders = (
             reference
             for reference, seats in inventory.held.items()

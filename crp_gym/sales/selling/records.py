@@ -42,9 +42,8 @@ class Decision:
         def money(amount: float) -> str:
             return f"{amount:,.2f} {self.currency}".rstrip()
 
-        least = money(
-            math.ceil(round((self.bid_price or 0) * 100, 6)) / 100
-        )  # so that it is enough
+        # The bid price is rounded up, so that the amount shown is enough.
+        least = money(math.ceil(round((self.bid_price or 0) * 100, 6)) / 100)
         if self.accepted:
             seats = f"seat{'s' * (len(self.seats) > 1)} {', '.join(self.seats)}"
             enough = f" ({least} would do)" if (self.bid_price or 0) >= 0.01 else ""

@@ -15,7 +15,7 @@ from crp_gym.rule import Rule
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.reseating import Reseating, reseat
 
-from .inventory import Inventory
+from .inventory import SeatInventory
 from .records import Booking, Move, ReseatingPlan
 
 
@@ -26,7 +26,7 @@ class Newcomer(NamedTuple):
     reference: str | None
 
 
-def changed_train(now: Inventory, without: Any, coaches: Any) -> Scenario:
+def changed_train(now: SeatInventory, without: Any, coaches: Any) -> Scenario:
     """Return the train with its `coaches` replaced, and then `without` those of these names.
 
     A withdrawn coach keeps its place, with no seats, so that a rule's numbers still mean the same.
@@ -34,7 +34,7 @@ def changed_train(now: Inventory, without: Any, coaches: Any) -> Scenario:
     train = now.scenario
     if coaches is not None:
         train = _with_coaches(train, read_coaches(coaches))
-    seats, names = np.array(train.seats), Inventory(train, now.together)
+    seats, names = np.array(train.seats), SeatInventory(train, now.together)
     without = () if without is None else without
     listed = isinstance(without, Iterable) and not isinstance(without, str)
     for name in without if listed else [without]:
@@ -75,7 +75,9 @@ def _with_coaches(old: Scenario, coaches: CoachList) -> Scenario:
 
 
 def solve_seating(
-    train: Inventory, places: Sequence[tuple[Request, str | None, Sequence[str]]], **options: Any
+    train: SeatInventory,
+    places: Sequence[tuple[Request, str | None, Sequence[str]]],
+    **options: Any,
 ) -> Reseating:
     """Seat these requests in an empty train, as near as can be to their coaches and seats by name.
 
@@ -106,10 +108,14 @@ def solve_seating(
 
 
 def plan_reseating(
-    now: Inventory, train: Scenario, newcomer: Newcomer | None, rule: Rule | None, time_limit: float
+    now: SeatInventory,
+    train: Scenario,
+    newcomer: Newcomer | None,
+    rule: Rule | None,
+    time_limit: float,
 ) -> ReseatingPlan:
     """Plan new seats in `train` for the bookings of the inventory `now`, and for any newcomer."""
-    new = Inventory(train, now.together)
+    new = SeatInventory(train, now.together)
     places: list[Any] = [(each.request, each.coach, each.seats) for each in now.bookings.values()]
     places += [(newcomer.request, None, ())] if newcomer else []
     options = {"rule": rule, "replaced": _replaced(now.scenario, train), "time_limit": time_limit}

@@ -19,7 +19,7 @@ _COMMON = 0.03  # of all requests: a rarer trip, class or size is not named as t
 _NOTICEABLE = 2  # percentage points by which its refusals must change
 
 
-class Figure(NamedTuple):
+class HeadlineNumber(NamedTuple):
     """One of the headline numbers at the top of the HTML report, with its label and a note."""
 
     label: str
@@ -32,7 +32,7 @@ class FirstScreen(NamedTuple):
 
     train: str  # which train, and which dates
     verdict: str  # one sentence
-    figures: list[Figure]
+    figures: list[HeadlineNumber]
     beside: list[str]  # lines under the figures
     heading: str  # of the `points`
     points: list[str]  # the assumptions, or what keeps the log from telling
@@ -88,14 +88,14 @@ def _verdict(data: dict[str, Any]) -> str:
     return f"{means} shows no clear gain over today"
 
 
-def _figures(data: dict[str, Any]) -> list[Figure]:
+def _figures(data: dict[str, Any]) -> list[HeadlineNumber]:
     """Return the gain a departure and a year, the seats filled, and how often there is a loss."""
     gain, a_year = data["gain_today"][data["best"]], data["log"]["departures_a_year"]
 
-    def money(label: str, times: float) -> Figure:
+    def money(label: str, times: float) -> HeadlineNumber:
         low, high = (amount_of(data, times * end, "+") for end in gain["amount_ci95"])
         low, high = (end.removesuffix(data["currency"]).strip() for end in (low, high))
-        return Figure(
+        return HeadlineNumber(
             label, amount_of(data, times * gain["amount"], "+"), f"likely {low} to {high}"
         )
 
@@ -103,13 +103,15 @@ def _figures(data: dict[str, Any]) -> list[Figure]:
     if a_year:
         figures.append(money(f"a year, of {a_year:,.0f} departures", a_year))
     else:
-        figures.append(Figure("a year", "not known", "the log does not show how often it runs"))
+        figures.append(
+            HeadlineNumber("a year", "not known", "the log does not show how often it runs")
+        )
     if filled := data["seats_filled"]:
         today = f"{data['today']['seats_filled']:.0f}% today"
-        figures.append(Figure("seats filled", f"{filled[data['best']]:.0f}%", today))
+        figures.append(HeadlineNumber("seats filled", f"{filled[data['best']]:.0f}%", today))
     if (percent := data["percent_earning_less"]) is not None and not is_nothing(gain):
         note = "than they would today"
-        figures.append(Figure("departures that earn less", share_of(percent), note))
+        figures.append(HeadlineNumber("departures that earn less", share_of(percent), note))
     return figures
 
 

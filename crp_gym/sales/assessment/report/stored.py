@@ -26,7 +26,7 @@ class _Gain(Part):
     ci95: Interval
 
 
-class _Log(Part):
+class _StoredLog(Part):
     name: str
     kind: Literal["sales", "requests"]
     summary: str
@@ -71,20 +71,20 @@ class _Check(Part):
     sold_out_by_time: _Curve
 
 
-class _Row(Part):
+class _StoredRow(Part):
     name: str
     requests: float
     revenue: dict[str, float]
     turned_away: dict[str, float]
 
 
-_Rows = Annotated[list[_Row], Field(min_length=1)]
+_StoredRows = Annotated[list[_StoredRow], Field(min_length=1)]
 
 
 class _Views(Part):
-    trip: _Rows
-    fare_class: _Rows = Field(alias="class")
-    size: _Rows
+    trip: _StoredRows
+    fare_class: _StoredRows = Field(alias="class")
+    size: _StoredRows
 
 
 class _Seats(Part):
@@ -95,13 +95,13 @@ class _Seats(Part):
     free: list[list[float]]
 
 
-class _Simulation(Part):
+class _StoredSimulation(Part):
     seed: int
     demands: int
     episodes: int
 
 
-class _Assessment(Part):
+class _StoredAssessment(Part):
     gain: dict[str, _Gain]
     best: str
     revenue: dict[str, float]
@@ -110,11 +110,11 @@ class _Assessment(Part):
     caveats: list[str]
     offline: list[str]
     left_out: dict[str, str]
-    log: _Log
+    log: _StoredLog
     check: _Check
     by: _Views
     seats: _Seats
-    simulation: _Simulation
+    simulation: _StoredSimulation
     scenario: str
     versions: dict[str, str]
 
@@ -154,18 +154,18 @@ class _Tables(Part):
     bid_prices: _BidPrices | None = Field(None, alias="bid-prices")
 
 
-class _Cabin(Part):
+class _StoredCabin(Part):
     cabin: str
     verdict: _Verdict | None = None
     gain_today: _Gain
     tables: _Tables
 
 
-class _Part(_Cabin):
+class _StoredPart(_StoredCabin):
     kind: str
     weight: float
     departures: int
-    cabins: list[_Cabin] = Field(default_factory=list)
+    cabins: list[_StoredCabin] = Field(default_factory=list)
     scenario: str
 
 
@@ -190,7 +190,7 @@ class _WithVerdict(Part):
     buy_up: Interval | None
     assumptions: list[str]
     tables: dict[Literal["limits", "bid-prices"], _TableGain]
-    parts: list[_Part] = Field(min_length=1)
+    parts: list[_StoredPart] = Field(min_length=1)
     by: dict[str, list[_HasToday]]
 
 
@@ -208,7 +208,7 @@ def check_assessment(data: dict[str, Any], path: Path) -> dict[str, Any]:
     """Return the data read from `path` if it is a whole assessment, and raise an error if not."""
     if data.get("kind") != KIND:
         raise InputError(f"{path} is no assessment. Give the folder that `crp assess` wrote.")
-    stored = validate(_Assessment, data, path)
+    stored = validate(_StoredAssessment, data, path)
     validate(_Recent, data, path)
     rows = [*stored.by.trip, *stored.by.fare_class, *stored.by.size]
     by_policy = [stored.revenue, *(x for row in rows for x in (row.revenue, row.turned_away))]
@@ -227,7 +227,7 @@ def check_assessment(data: dict[str, Any], path: Path) -> dict[str, Any]:
     return data
 
 
-def _in_step(added: _WithVerdict, stored: _Assessment) -> bool:
+def _in_step(added: _WithVerdict, stored: _StoredAssessment) -> bool:
     """Return whether the keys of a stored assessment are consistent with each other.
 
     Its tables must have a row for each leg, and all keys must name the same policies.

@@ -36,7 +36,7 @@ class Cancellations(NamedTuple):
 
     @property
     def shares(self) -> np.ndarray:
-        """[class]: the share of its bookings that were cancelled."""
+        """The share of each class's bookings that were cancelled."""
         return self.cancelled / np.maximum(self.booked, 1)
 
     @property

@@ -1,10 +1,12 @@
-"""Demand as sales over time on sale.
+"""Estimating the demand for each trip from its sales, and from how long it was on sale.
 
-Groups of a size ask for a trip at the rate
+The sale is cut into equal periods, called *slices*. Groups of a size ask for a trip at the rate
 
     rate(trip, slice) · share(trip, size) · D(departure) · T(departure, trip)
 
-and the log counts them while the trip is on sale. Each part is updated in turn until all settle.
+where D and T are random multipliers with a mean of 1: how busy the departure is, and how busy the
+trip is on it. The log counts the groups only while the trip is on sale. The four terms are updated
+in turn until all settle.
 """
 
 from functools import cached_property
@@ -131,7 +133,7 @@ class Estimate:
         return total[self._class]
 
     def _expected(self) -> np.ndarray:
-        """Return [departure, trip]: the sales expected at average demand."""
+        """Return the sales that are expected at average demand, as [departure, trip]."""
         return np.einsum("dtk,tk->dt", self._exposure, self.rates * self._selling)
 
     @property
@@ -144,7 +146,7 @@ class Estimate:
 
     @property
     def factors(self) -> np.ndarray:
-        """[departure, trip]: how many times its usual demand the trip had on that departure."""
+        """How many times its usual demand each trip had on a departure, as [departure, trip]."""
         column = self.busyness[:, None]
         return column * trip_factors(self.spread, self.counts, column * self._expected())
 
@@ -276,7 +278,7 @@ class Estimate:
 
     @cached_property
     def _finally_expected(self) -> np.ndarray:
-        """[departure, trip]: the sales that the finished fit expects, kept for the draws."""
+        """The sales [departure, trip] that the finished fit expects, kept for the draws."""
         return self._expected()
 
     def draw(self, rng: np.random.Generator) -> Demand:

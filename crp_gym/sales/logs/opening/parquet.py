@@ -26,7 +26,7 @@ _PERIODS = {"h": "hours", "min": "minutes", "s": "seconds", "ms": "milliseconds"
 _PERIODS |= {"H": "hours", "T": "minutes", "S": "seconds", "L": "milliseconds"}  # older pandas
 
 
-class _File(NamedTuple):
+class _TableFile(NamedTuple):
     """One Parquet file of a table."""
 
     label: str  # what messages call it
@@ -42,7 +42,7 @@ def sheet_of_parquet(
     `encoding` is that of its columns of bytes, and of any text that is not UTF-8.
     """
     in_parts = isinstance(source, Path) and source.is_dir()
-    files = _files_in(Path(path)) if in_parts else [_File(path, source, {})]
+    files = _files_in(Path(path)) if in_parts else [_TableFile(path, source, {})]
     headings: dict[tuple[str, int], None] = {}
     sizes = []
     for file in files:
@@ -58,7 +58,7 @@ def sheet_of_parquet(
     return replace(sheet, parts=tuple(zip(accumulate([0, *sizes[:-1]]), names, strict=True)))
 
 
-def _files_in(folder: Path) -> list[_File]:
+def _files_in(folder: Path) -> list[_TableFile]:
     """List the parts of the table in a folder, or refuse a folder that holds something else."""
     for marker, kind in _VERSIONED.items():
         if (folder / marker).exists():
@@ -73,7 +73,7 @@ def _files_in(folder: Path) -> list[_File]:
                 f"{file}: not a Parquet file. A folder is read as the Parquet parts of one table, "
                 "so move this file out of it, or name one file."
             )
-        files.append(_File(str(file), file, _partition(file.relative_to(folder).parts[:-1])))
+        files.append(_TableFile(str(file), file, _partition(file.relative_to(folder).parts[:-1])))
     if not files:
         raise InputError(f"{folder}: a folder with no Parquet file. Name the export's file.")
     return files
@@ -118,7 +118,7 @@ def is_parquet(path: Path) -> bool:
 
 
 @contextmanager
-def _opened(file: _File) -> Iterator[Any]:
+def _opened(file: _TableFile) -> Iterator[Any]:
     """Open a file with pyarrow, and turn any damage that shows meanwhile into an `InputError`."""
     try:
         import pyarrow
@@ -140,7 +140,7 @@ def _opened(file: _File) -> Iterator[Any]:
         ) from None
 
 
-def _headings(file: _File, table: Any) -> list[str]:
+def _headings(file: _TableFile, table: Any) -> list[str]:
     """List a file's own headings, then those that only its folders give."""
     own = table.schema_arrow.names
     return [*own, *(heading for heading in file.partition if heading not in own)]
@@ -151,7 +151,7 @@ def _numbered(headings: list[str]) -> list[tuple[str, int]]:
     return [(heading, headings[:k].count(heading)) for k, heading in enumerate(headings)]
 
 
-def _rows(files: list[_File], headings: list[tuple[str, int]], encoding: str) -> Rows:
+def _rows(files: list[_TableFile], headings: list[tuple[str, int]], encoding: str) -> Rows:
     """Yield the headings, then all the files' rows. A column that a file lacks is empty there."""
     yield -1, [heading for heading, _ in headings]
     numbers = count()

@@ -26,7 +26,7 @@ _CURRENCY = re.compile(r'\[\$([^\]-]+)|" ?([A-Z]{3}|kr|zł|Kč) ?"|([€£¥₹]
 _LIKELY_LOG = 6  # a header that names three roles
 
 
-class _Layout:
+class _WorksheetLayout:
     """A worksheet's hidden rows, merged cells and unsaved formulas, read from its XML.
 
     openpyxl's streaming reader drops all three.
@@ -91,7 +91,7 @@ def sheet_of_workbook(path: str, content: bytes, name: str | None, wanted: Wante
             never_calculated = "xl/workbook.xml" in archive.namelist() and re.search(
                 rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")
             )
-            layout = _Layout(archive.read(tab._worksheet_path), bool(never_calculated))
+            layout = _WorksheetLayout(archive.read(tab._worksheet_path), bool(never_calculated))
             merged: defaultdict[int, list[int]] = defaultdict(list)
             currencies = set(map(_currency, _number_formats(archive))) - {""}
             rows = _rows(tab, with_currencies=len(currencies) > 1)
@@ -184,7 +184,7 @@ def _currency(number_format: str) -> str:
     return next(filter(None, found.groups())) if found else ""
 
 
-def _as_shown(rows: Rows, layout: _Layout, merged: defaultdict[int, list[int]]) -> Rows:
+def _as_shown(rows: Rows, layout: _WorksheetLayout, merged: defaultdict[int, list[int]]) -> Rows:
     """Yield the rows with a merged cell's value in each row that it spans.
 
     Those lines are added to `merged`, by column. An unsaved formula becomes `UNSAVED`.

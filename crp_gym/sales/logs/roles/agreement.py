@@ -109,9 +109,8 @@ def _same_names(sheet: Sheet, role: str, one: Column, other: Column) -> bool:
     keys = [column.names()[1] for column in (one, other)]
     if within:
         keys = [combined(key, sheet.key(*within)) for key in keys]
-    if role in (*ENDS, "currency") and _kind_of_names(one) == _kind_of_names(
-        other
-    ):  # two names, or two codes
+    # Two names, or two codes, must also be spelt alike.
+    if role in (*ENDS, "currency") and _kind_of_names(one) == _kind_of_names(other):
         return bool((one.each(_folded, object) == other.each(_folded, object)).all())
     return same_split(*keys)
 

@@ -18,8 +18,8 @@ from crp_gym.solvers.seating import legal_action
 
 from .bid_price import bid_price
 from .events import Event, PolicyChanged, Requested, Reseated
-from .history import History
-from .inventory import Inventory
+from .history import SaleHistory
+from .inventory import SeatInventory
 from .records import Decision, Reason
 
 
@@ -36,10 +36,10 @@ class Terms(NamedTuple):
         return None if self.rule is None else type(self.rule).__name__
 
 
-class Seller:
+class PolicyRunner:
     """Runs a policy for a live departure, showing it each request as `CRP-Seats-v0` would."""
 
-    def __init__(self, terms: Terms, inventory: Inventory) -> None:
+    def __init__(self, terms: Terms, inventory: SeatInventory) -> None:
         """Make the policy for the inventory's train, before any request."""
         self._terms, self._layout = terms, layout_of(inventory.scenario, seats=True)
         line, together = inventory.scenario, inventory.together
@@ -57,29 +57,36 @@ class Seller:
         self.policy.reset(seed=terms.seed)
 
     @classmethod
-    def told_of(cls, terms: Terms, history: History, inventory: Inventory) -> "Seller":
-        """Make a seller that takes over in mid-sale, by replaying every past request to it.
+    def told_of(
+        cls, terms: Terms, history: SaleHistory, inventory: SeatInventory
+    ) -> "PolicyRunner":
+        """Make a runner that takes over in mid-sale, by replaying every past request to it.
 
         Each is shown with the seats that it holds now. Bookings that are gone are shown as refused.
         """
-        seller, filling = cls(terms, inventory), Inventory(inventory.scenario, inventory.together)
+        runner, filling = (
+            cls(terms, inventory),
+            SeatInventory(inventory.scenario, inventory.together),
+        )
         for reference, request, shown, *_ in history.requests:
             seats = inventory.held[reference].tolist() if reference in inventory.held else []
-            seller.tell(filling, shown, seats)
+            runner.tell(filling, shown, seats)
             if seats:
                 filling.add(reference, request, seats)
-        return seller
+        return runner
 
-    def copy(self) -> "Seller":
-        """Return a seller that knows all that this one does, and changes apart from it."""
+    def copy(self) -> "PolicyRunner":
+        """Return a runner that knows all that this one does, and changes apart from it."""
         twin = copy.copy(self)
         twin.policy = copies_of(self.policy).copy()
         return twin
 
-    def after_events(self, history: History, events: list[Event], source: object) -> "Seller":
-        """Replay a saved departure's events into `history`, and return the seller to go on with.
+    def after_events(
+        self, history: SaleHistory, events: list[Event], source: object
+    ) -> "PolicyRunner":
+        """Replay a saved departure's events into `history`, and return the runner to go on with.
 
-        A change of train or policy makes a new seller, so the events before the last such change
+        A change of train or policy makes a new runner, so the events before the last such change
         are only recorded.
         """
         starts = [
@@ -87,20 +94,20 @@ class Seller:
             for at, event in enumerate(events)
             if isinstance(event, PolicyChanged) or (isinstance(event, Reseated) and event.train)
         ]
-        seller, start = self, max(starts, default=-1)
+        runner, start = self, max(starts, default=-1)
         for at, event in enumerate(events):
             try:
                 if at <= start:
                     history.record(event)
                 else:
-                    seller.witness(history, event)
+                    runner.witness(history, event)
             except InputError as error:
                 raise InputError(f"{source}, events[{at + 1}]: {error}") from None
             if at == start:
-                seller = Seller.told_of(self._terms, history, history.inventory)
-        return seller
+                runner = PolicyRunner.told_of(self._terms, history, history.inventory)
+        return runner
 
-    def witness(self, history: History, event: Event) -> None:
+    def witness(self, history: SaleHistory, event: Event) -> None:
         """Replay a past event: record it, and show any request in it to the policy.
 
         That lets a policy that learns catch up. A request that the policy was asked about is shown
@@ -116,7 +123,7 @@ class Seller:
                 self.tell(inventory, request, seats)
         history.record(event)
 
-    def tell(self, inventory: Inventory, request: Request, seats: list[int]) -> None:
+    def tell(self, inventory: SeatInventory, request: Request, seats: list[int]) -> None:
         """Show the policy a request whose outcome is fixed, so that it can learn from it.
 
         The action mask allows only these `seats`, or only a refusal if there are none.
@@ -125,7 +132,7 @@ class Seller:
         mask[min(seats, default=-1)] = 1
         would_accept(self.policy, self._observation(inventory, request), mask)
 
-    def decide(self, inventory: Inventory, request: Request) -> tuple[Decision, Any]:
+    def decide(self, inventory: SeatInventory, request: Request) -> tuple[Decision, Any]:
         """Return the answer to a request, and a copy of the policy that has given it."""
         copies, mask = copies_of(self.policy), self._mask(inventory, request)
         after = copies.copy()
@@ -150,10 +157,10 @@ class Seller:
             coach, seats = inventory.names(inventory.seats_from(request, action))
         return Decision(accepted, coach, seats, request.price, reason, least, currency), after
 
-    def _observation(self, inventory: Inventory, request: Request) -> np.ndarray:
+    def _observation(self, inventory: SeatInventory, request: Request) -> np.ndarray:
         return observation_of(self._layout, inventory.free.T, request)
 
-    def _mask(self, inventory: Inventory, request: Request) -> np.ndarray:
+    def _mask(self, inventory: SeatInventory, request: Request) -> np.ndarray:
         seats = inventory.first_seats(request)
         if self._terms.rule is not None and seats.any():
             allowed = allowed_by(self._terms.rule, request, inventory.train(request.day))
