@@ -259,6 +259,8 @@ def _a_row_a_traveller(sheet: Sheet, passed_over: dict[str, list[int]]) -> bool:
     `passed_over` has, by field, the columns that would be read but for an option. They still mean
     what their headings say, so naming one column changes nothing here.
     """
+    if not len(sheet):  # a log without rows needs no size
+        return True
     if "booking" not in sheet.roles:
         sheet = sheet.recast("booking", passed_over.get("booking", [])[:1] or None)
     if "booking" not in sheet.roles or signs(sheet, "people"):
@@ -266,8 +268,6 @@ def _a_row_a_traveller(sheet: Sheet, passed_over: dict[str, list[int]]) -> bool:
     unexplained = set(sheet.ignored).difference(*passed_over.values())
     if any(_could_count(sheet.columns[position]) for position in unexplained):
         return False
-    if not len(sheet):  # it has no request of any size
-        return True
     roles = ("booking", "route", "departure", *ENDS, *TIMES)
     first = first_rows(combined(*(column.codes for role in roles for column in sheet.of(role))))
     again = first != range(len(sheet))
