@@ -7,7 +7,7 @@ import sys
 from dataclasses import replace
 
 import pytest
-from support import HERE, case, without_times
+from support import HERE, case, listed, without_times
 
 import crp_gym
 from crp_gym import InputError, compare
@@ -127,6 +127,26 @@ def test_optima_serve_other_rules_and_policies_but_no_other_problem(tmp_path, so
         stored["content"]["bound"] *= 2
         path.write_text(json.dumps(stored))
     assert compare(["first-fit"], **SETTINGS, optima=tmp_path).optimum == fresh.optimum
+
+
+def test_an_optimum_does_not_serve_a_train_whose_coaches_take_other_classes(tmp_path):
+    def optimum(*classes):
+        trip = {"from": "A", "to": "B", "demand": 1}
+        train = crp_gym.load_scenario(
+            {
+                "days": 10,
+                "group_sizes": [1],
+                "stations": ["A", "B"],
+                "coaches": [{"seats": 1, "classes": each} for each in classes],
+                "trips": [trip | {"class": "x", "fare": 10}, trip | {"class": "y", "fare": 20}],
+            }
+        )
+        requests = listed(train, (0, 1, 1, 10), (0, 1, 1, 10))  # both in the class x
+        return compare("first-fit", scenario=train, requests=requests, optima=tmp_path).optimum
+
+    assert optimum(["x"], ["y"]) == [10]
+    assert optimum(["x", "y"], ["x", "y"]) == [20]
+    assert optimum(["y"], ["x"]) == [10]
 
 
 def test_an_unproven_optimum_is_solved_again_only_with_more_time(tmp_path, solved):

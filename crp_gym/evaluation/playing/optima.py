@@ -1,8 +1,8 @@
 """A folder of solved hindsight optima, which any number of runs may share.
 
-A file is named by a digest of the whole problem: the seats, and each request's legs, its size and
-the most that it would pay and not get back. So it cannot go stale, and serves under every kind of
-fairness. Its plan is audited at each use.
+A file is named by a digest of the whole problem: the seats, and each request's legs, its size, the
+coaches that take it, and the most that it would pay and not get back. So it cannot go stale, and
+serves under every kind of fairness. Its plan is audited at each use.
 """
 
 import hashlib
@@ -59,12 +59,10 @@ class Optima:
 
 
 def _digest(scenario: Scenario, requests: Requests) -> str:
+    arrays = [scenario.seats, np.packbits(requests.legs, axis=1), requests.size, requests.price]
+    if scenario.has_cabins:  # only then, so that the files of earlier releases keep their names
+        arrays.append(np.packbits(scenario.open_coaches[requests.fare_class], axis=1))
     digest = hashlib.sha256()
-    for array in (
-        scenario.seats,
-        np.packbits(requests.legs, axis=1),
-        requests.size,
-        requests.price,
-    ):
+    for array in arrays:
         digest.update(repr(array.shape).encode() + array.astype("<f8").tobytes())
     return digest.hexdigest()[:32]
