@@ -13,7 +13,7 @@ class CurveCallback(BaseCallback):
     """Records a Stable-Baselines3 model on a `LearningCurve` while it learns.
 
     It scores the model before its first update, then after the first update that follows each
-    multiple of `every` steps, and at the end. The model's logger gets `curve/score`.
+    multiple of `every` steps, and at the end. The model's logger gets each as `curve/score`.
 
     Args:
         curve: where the scores go.
@@ -57,3 +57,4 @@ class CurveCallback(BaseCallback):
         self._scored_at = self.model.num_timesteps
         policy = self.model if self.wrap is None else wrapped(self.model, self.wrap)
         self.logger.record("curve/score", self.curve.record(self._scored_at, policy))
+        self.logger.dump(self._scored_at)  # the model's own dump comes a rollout later, or never

@@ -39,8 +39,9 @@ def curve_seeds(episodes: int) -> range:
 class LearningCurve:
     """Scores a policy again and again while it trains, and draws that against the baselines.
 
-    Every score is on the same episodes, in percent of their hindsight optimum, which is solved
-    once. No published figure and no training of ours uses those episodes.
+    Every score is on the same episodes, in percent of their hindsight optimum. No published figure
+    and no training of ours uses those episodes. Their optima are solved once, except under a rule
+    with `constrain`, where each score takes the time to solve them again.
 
     Args:
         scenario: anything that `load_scenario` takes.
@@ -113,6 +114,11 @@ class LearningCurve:
 
     def score_of(self, revenues: ArrayLike) -> float:
         """Return the mean score of a policy that earned these revenues, one for each of `seeds`."""
+        if np.shape(revenues) != (len(self.seeds),):
+            raise InputError(
+                f"score_of needs one revenue for each of the {len(self.seeds)} episodes in "
+                f"`seeds`, not an array of the shape {np.shape(revenues)}."
+            )
         return float(percent_of(revenues, self._first_fit.optimum).mean())
 
     @cached_property

@@ -5,6 +5,7 @@ import gymnasium as gym
 import pytest
 from crp_agents import CurveCallback
 from sb3_contrib import MaskablePPO
+from stable_baselines3.common.logger import KVWriter, Logger
 
 import crp_gym
 from crp_gym.seeds import CHOOSING
@@ -59,6 +60,8 @@ def test_mistakes_are_named(curve):
         crp_gym.LearningCurve("tiny", episodes=0)
     with pytest.raises(crp_gym.InputError, match="every must be"):
         CurveCallback(curve, every=0)
+    with pytest.raises(crp_gym.InputError, match="one revenue for each of the 6"):
+        curve.score_of([50.0])
     assert curve.steps == []
 
 
@@ -106,6 +109,18 @@ def test_the_callback_scores_a_model_as_it_learns_and_changes_nothing(curve):
     assert curve.steps[-2:] == [160, 192]
     with pytest.raises(crp_gym.InputError, match="a new curve"):
         model.learn(32, callback=callback)
+
+
+def test_the_callback_logs_every_score_at_its_own_step(curve):
+    class Written(KVWriter, dict):
+        def write(self, key_values, key_excluded, step=0):
+            if "curve/score" in key_values:
+                self[step] = key_values["curve/score"]
+
+    model, written = model_for(gym.make("CRP-v0", scenario="tiny")), Written()
+    model.set_logger(Logger(None, [written]))
+    model.learn(64, callback=CurveCallback(curve, every=32))
+    assert written == dict(zip([0, 32, 64], curve.scores, strict=True))
 
 
 @pytest.mark.slow
