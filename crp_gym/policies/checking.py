@@ -13,6 +13,7 @@ from crp_gym.lines.scenario_file import load_scenario
 from crp_gym.requests import Request
 from crp_gym.solvers.seating import coaches_with_room
 
+from .encoding import mask_of
 from .new_sale import Decided, is_new_sale, moment_of
 from .observation_checks import SOUND, checked_observation, decision_fault
 from .seats.view import view_of
@@ -79,10 +80,8 @@ def masks_for(
         return masks
     if layout.has_seats and together is None:
         raise InputError("With seat numbers, predict needs action_masks. Pass the environment's.")
-    masks = np.array([_room(layout, obs, together) for obs in checked_observation(layout, rows)])
-    if fairness != "none":
-        masks[:, -1] = ~masks[:, :-1].any(axis=1)
-    return masks
+    rooms = (_room(layout, obs, together) for obs in checked_observation(layout, rows))
+    return np.array([mask_of(room, fairness) for room in rooms], bool)
 
 
 def _layout_for(policy: Any) -> Layout | None:
@@ -141,20 +140,20 @@ def _legal(layout: Layout, obs: np.ndarray, mask: Any) -> np.ndarray:
     if (legal != np.asarray(mask)).any():
         raise InputError(f"A mask holds 1 for a legal action and 0 for any other, not {mask}.")
     if not _is_usual(layout, obs, legal):
-        legal &= _room(layout, obs)
+        legal[:-1] &= _room(layout, obs)
         if not legal.any():
             raise InputError("The mask allows nothing that is possible. Allow the last, to reject.")
     return legal
 
 
 def _room(layout: Layout, obs: np.ndarray, together: str | None = None) -> np.ndarray:
-    """Return [action]: whether the request on show fits each coach, and then True for rejection."""
+    """Return whether the request on show fits each coach, or else can begin at each seat."""
     if (request := layout.request(obs)) is None:
-        return np.arange(len(layout.seats) + 1) == len(layout.seats)
+        return np.zeros(len(layout.seats), bool)
     if layout.has_seats and (view := view_of(layout, together or "coach", obs)):
-        return np.append(view.firsts == 1, True)
+        return view.firsts.astype(bool)
     is_open = _open_to(layout, request)
-    return np.append(coaches_with_room(layout.free(obs), request.legs, request.size, is_open), True)
+    return coaches_with_room(layout.free(obs), request.legs, request.size, is_open)
 
 
 def _open_to(layout: Layout, request: Request | None) -> np.ndarray:

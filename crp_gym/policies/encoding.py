@@ -68,8 +68,15 @@ def encode(
     number = int(_within("number", number, 0, limits.REQUESTS, whole=True))
     is_open = scenario.open_coaches[request.class_row]
     fits = coaches_with_room(seats, request.legs, request.size, is_open)
-    mask = np.append(fits, fairness == "none" or not fits.any()).astype(np.int8)
-    return observation_of(layout, seats, request._replace(number=number)), mask
+    return observation_of(layout, seats, request._replace(number=number)), mask_of(fits, fairness)
+
+
+def mask_of(fits: np.ndarray, fairness: str) -> np.ndarray:
+    """Return the int8 mask of a group that `fits` these coaches, or can begin at these seats.
+
+    Its last entry is for rejection, which fairness allows only if the group fits nowhere.
+    """
+    return np.append(fits, fairness == "none" or not fits.any()).astype(np.int8)
 
 
 def observation_of(layout: Layout, free: np.ndarray, request: Request) -> np.ndarray:
