@@ -67,7 +67,7 @@ class Rom(Baseline):
 
 
 class AdaptiveRom(Rom):
-    """As `rom`, but the LP's places for a type are used up only by the groups accepted."""
+    """Play as `rom` does, but let only the accepted groups use up the LP's places for a type."""
 
     def chance(self, kind: Kind) -> float:
         return self.history.served(*kind).kind - self.accepted[kind]

@@ -48,6 +48,9 @@ def offline(
     - Without fairness, a customer who buys up or cancels counts at the most that it would pay and
       keep. Under FCFS, cancellations are refused.
 
+    Where the scenario has such customers and the list does not say who they are, they are drawn,
+    just as in an environment that replays the list. `crp_gym.solve` draws none.
+
     Args:
         rule: a `Rule`, whose `constrain` is added. It may treat classes differently, so a group
             that would buy up then has a row for each class, of which at most one is accepted.

@@ -97,7 +97,7 @@ def decisions_in(data: Data, episode: int) -> list[Data]:
     requests = stored.requests(int(episode))
 
     def answered(entry: Data) -> Answers:
-        """For several training seeds, each field is [request, seed]."""
+        """Return one row's answers. With several training seeds, each field is [request, seed]."""
         if not entry.get("seeds"):
             return stored.answers(entry, episode, requests)
         return Answers._make(map(np.column_stack, zip(*map(answered, entry["seeds"]), strict=True)))
