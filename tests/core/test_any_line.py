@@ -204,7 +204,7 @@ def test_no_line_of_any_suite_is_among_the_training_lines(family):
         ({"lines": ["tiny"], "num_lines": 2}, "leave it out"),
         ({"num_lines": 0}, "whole number from 1"),
         ({"max_coaches": 2.5}, "whole number from 1"),
-        ({"max_coaches": 10**6, "max_legs": 10**4}, "max_coaches=1000000 is more than any line"),
+        ({"max_coaches": 10**6, "max_legs": 10**4}, "has 10,000,000,000 entries"),
         ({"max_legs": 10**4, "max_trips": 10**4}, "at most 10,000,000"),
         ({"fairness": "strict"}, "not .strict"),
         ({"reward": "money"}, "Unknown reward"),

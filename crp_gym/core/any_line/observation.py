@@ -19,11 +19,6 @@ LEVELS = 16  # columns of `demand`
 FARE_LEVELS = np.append(0.0, 2.0 ** ((np.arange(1, LEVELS) - 8) / 4))  # 0, then 0.30 to 3.36
 LARGEST = 1e9  # the bound of the entries that have no natural one
 _MOST_ENTRIES = 10**7  # of one train's observation, which then takes 40 MB at each step
-_LONGEST = {
-    "max_coaches": limits.COACHES,
-    "max_legs": limits.STATIONS**2,
-    "max_trips": limits.TYPE_CELLS,
-}
 
 
 class Entries(NamedTuple):
@@ -89,11 +84,6 @@ class Padding:
         for name, length in asdict(self).items():
             left_out = name == "max_trips" and length == 0
             object.__setattr__(self, name, 0 if left_out else check_count(name, length))
-            if length > _LONGEST[name]:
-                raise InputError(
-                    f"{name}={length} is more than any line can have. Give at most "
-                    f"{_LONGEST[name]:,}."
-                )
         if (entries := (self.max_coaches + self.max_trips) * self.max_legs) > _MOST_ENTRIES:
             raise InputError(
                 f"With {self.max_legs:,} legs for each of {self.max_coaches:,} coaches and "

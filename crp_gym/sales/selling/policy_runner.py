@@ -9,7 +9,7 @@ import numpy as np
 from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError
 from crp_gym.policies.adapters.wrapping import Wrapped, name_of
-from crp_gym.policies.encoding import observation_of
+from crp_gym.policies.encoding import mask_of, observation_of
 from crp_gym.policies.registry import build_policy
 from crp_gym.policies.seats import copies_of, would_accept
 from crp_gym.requests import Request
@@ -165,7 +165,7 @@ class PolicyRunner:
         if self._terms.rule is not None and seats.any():
             allowed = allowed_by(self._terms.rule, request, inventory.train(request.day))
             seats = inventory.first_seats(request, allowed)
-        return np.append(seats, np.int8(self._terms.fairness == "none" or not seats.any()))
+        return mask_of(seats, self._terms.fairness)
 
 
 def _checked(action: Any, mask: np.ndarray) -> int:
