@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+gc.set_threshold(50_000)  # Numba makes millions of objects, and each collection visits torch's too
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("CRP_QUIET", "1")  # or a slow machine adds lines to standard error
 settings.register_profile(

@@ -6,6 +6,7 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.optimize import linprog
 
 import crp_gym
@@ -120,3 +121,13 @@ def pooled_value(free, coming, capped):
         rows.append((coming.legs == coming.legs[k]).all(axis=1) & np.isclose(fare, fare[k]))
         limits.append(room.sum())
     return -linprog(-fare, np.array(rows, float), limits, bounds=[(0, m) for m in most]).fun
+
+
+def slow_with(words, cases):
+    """The cases of a test, of which those that hold any of the words are marked slow."""
+    marked = []
+    for case in cases:
+        case = case if isinstance(case, tuple) else (case,)
+        slow = any(word in " ".join(case) for word in words)
+        marked.append(pytest.param(*case, marks=[pytest.mark.slow] * slow))
+    return marked

@@ -13,6 +13,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
+from support import slow_with
 
 import crp_gym
 
@@ -84,7 +85,7 @@ def test_a_saved_spec_makes_the_same_environment():
     assert trace(env) == RELEASED["traces"]["single CRP-FCFS-v0 sleeper"]
 
 
-@pytest.mark.parametrize("key", RELEASED["revenues"])
+@pytest.mark.parametrize("key", slow_with(["sleeper", "tokaido"], RELEASED["revenues"]))
 def test_a_comparison_gives_the_same_revenues(key):
     expected = RELEASED["revenues"][key]
     found = revenues(key, [name for name in expected if name != "optimum"])
@@ -108,6 +109,7 @@ def test_new_results_have_every_released_key():
     assert set(RELEASED["result_keys"]) <= keys_of(data)
 
 
+@pytest.mark.slow
 def test_a_stored_agent_earns_the_same():
     assert stored_agent_revenues() == RELEASED["agent"]
 

@@ -15,6 +15,7 @@ import pulp
 import pytest
 import typer
 from crp_baselines import formulations
+from support import slow_with
 from test_released import FIXTURES, keys_of, scenario_of, trace
 from test_released_6a23184 import digest, first_fit, holds
 
@@ -137,9 +138,9 @@ TO_ROUNDING = {"any_line": any_line, "regret_rewards": regret_rewards, "optima":
 
 
 def cases(kinds):
-    """A pool of unlike lines compiles kernels of its own, so `make test-slow` has those cases."""
-    pairs = [(kind, key) for kind in kinds for key in RELEASED[kind]]
-    return [pytest.param(*p, marks=[pytest.mark.slow] * ('"lines": [' in p[1])) for p in pairs]
+    """The cases that compile kernels of their own are left to `make test-slow`."""
+    own_kernels = "any_line", "agent-5", "regret_rewards", "vector CRP-v0 holiday"
+    return slow_with(own_kernels, [(kind, key) for kind in kinds for key in RELEASED[kind]])
 
 
 @pytest.mark.parametrize(("kind", "key"), cases(EXACT))
@@ -152,7 +153,7 @@ def test_a_seed_gives_the_same_numbers(kind, key):
     assert TO_ROUNDING[kind](key) == pytest.approx(RELEASED[kind][key], rel=1e-7, abs=1e-9)
 
 
-@pytest.mark.parametrize("key", RELEASED["earned"])
+@pytest.mark.parametrize("key", slow_with(["coach-dp"], RELEASED["earned"]))
 def test_our_own_policies_earn_about_as_much_or_more(key):
     assert earned(key) >= 0.98 * RELEASED["earned"][key]
 
@@ -162,12 +163,13 @@ def test_a_formulation_keeps_its_variables_and_its_optimum(key):
     assert holds(formulated(key), RELEASED["formulated"][key])
 
 
-@pytest.mark.parametrize("name", RELEASED["suite_scores"])
+@pytest.mark.parametrize("name", slow_with(["exact"], RELEASED["suite_scores"]))
 def test_a_suite_plays_the_same_episodes(name):
     for line, scores in RELEASED["suite_scores"][name].items():
         assert suite_scores(name)[line] == pytest.approx(scores)
 
 
+@pytest.mark.slow
 def test_the_suite_exact_has_every_released_key():
     assert set(RELEASED["suite_keys"]) <= keys_of(suite_of("exact").data)
 

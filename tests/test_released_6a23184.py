@@ -12,6 +12,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from support import slow_with
 from test_released import assert_earns, keys_of, trace
 
 import crp_gym
@@ -123,7 +124,7 @@ def test_a_seed_gives_the_same_rewards(key):
     assert rewards(key) == pytest.approx(RELEASED["rewards"][key], rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("key", RELEASED["earned"])
+@pytest.mark.parametrize("key", slow_with(["agent-3"], RELEASED["earned"]))
 def test_a_policy_earns_the_same_or_keeps_to_its_floor(key):
     policy, _, line = key.split()
     assert_earns(policy, line, earned(key), RELEASED["earned"][key])
@@ -147,6 +148,7 @@ def test_a_stored_assessment_opens_whole():
 
 
 @pytest.mark.filterwarnings("ignore:12 departures are too few")
+@pytest.mark.slow
 def test_a_new_assessment_has_every_released_key():
     assert set(RELEASED["assessment_keys"]) <= keys_of(assessment().data)
 

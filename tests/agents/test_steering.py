@@ -15,7 +15,7 @@ from crp_agents.steering.config import Config
 from crp_agents.steering.flow import FluidDemand, add_flow, empty_flow
 from crp_agents.steering.seller import Seller
 from crp_agents.steering.tables import SLICES, build_tables
-from support import HERE, HUB, line, play
+from support import HERE, HUB, line, play, slow_with
 
 import crp_gym
 from crp_gym.core import sample_arrivals
@@ -118,6 +118,7 @@ def test_the_kernel_gives_the_scores_that_torch_does():
         np.testing.assert_allclose(scores, row[: len(scores)], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_flow_fills_the_coaches_in_order_and_prices_a_seat_at_the_fare_it_would_earn():
     scenario = line([4, 6], [("A", "B", 10, 24)], "AB")
     laid_out, flow = build_tables(scenario, np.array([[1, 0]])), empty_flow(2, 1, 1)
@@ -150,7 +151,7 @@ def test_what_it_has_seen_changes_its_choices_only_where_demand_varies():
     assert choices(VARIED, 0.0) != choices(VARIED, 30.0)
 
 
-@pytest.mark.parametrize("name", ["generalist", "rollout"])
+@pytest.mark.parametrize("name", slow_with(["generalist"], ["generalist", "rollout"]))
 def test_a_coach_that_the_mask_closes_is_never_given(name):
     env = gym.make("CRP-v0", scenario=VARIED, fairness="fcfs")
     policy, (obs, info) = crp_gym.make_policy(name, env), env.reset(seed=0)

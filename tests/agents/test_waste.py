@@ -44,6 +44,7 @@ def test_with_lone_travellers_alone_nothing_is_wasted_on_a_leg():
 
 
 @pytest.mark.parametrize(("sees_waste", "pooled"), [(True, [4, 24]), (False, [7, 24])])
+@pytest.mark.slow
 def test_the_lp_leaves_out_the_seats_that_no_group_can_take(sees_waste, pooled):
     view = build_view(THREES_AND_FOURS, Config(futures=4, waste=sees_waste))
     measure_train(view, np.array([[5, 2], [12, 12]], np.int16), on_the_first_leg(0.0, 3))

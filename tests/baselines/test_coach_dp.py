@@ -59,6 +59,7 @@ def test_legs_with_their_own_passengers_add_up():
     assert loss_at_full_prices(local, [3, 1, 2], [1, 1, 1]) == pytest.approx(last_seats, rel=0.02)
 
 
+@pytest.mark.slow
 def test_it_leaves_gaps_that_groups_fill_and_refuses_one_that_spoils_a_coach():
     policy = made(AWKWARD)
 
@@ -80,6 +81,7 @@ def test_it_comes_within_a_percent_of_the_best_online_policy():
     assert results.policies["coach-dp"]["ci95"][0] > 91.61 + 1.5  # the `resolve` of 65e8192
 
 
+@pytest.mark.slow
 def test_a_rush_closes_the_cheap_fare_unless_it_does_not_learn():
     trips = [("A", "B", 10, 10, 'class = "saver"'), ("A", "B", 30, 6, 'class = "flex"')]
     varied = replace(line([6] * 6, trips, "AB", [0, 1]), variation={"departure": 0.5})
@@ -95,6 +97,7 @@ def test_a_rush_closes_the_cheap_fare_unless_it_does_not_learn():
     assert last_action(made(varied, learn=False)) < varied.coaches
 
 
+@pytest.mark.slow
 def test_a_simulated_sale_is_one_that_the_environment_allows_and_pays_alike():
     env, policy = gym.make("CRP-v0", scenario="tiny"), made("tiny")
     simulator = Simulator(policy.scenario, policy.valuation)
@@ -106,11 +109,13 @@ def test_a_simulated_sale_is_one_that_the_environment_allows_and_pays_alike():
         assert sum(step[1] for step in steps) == pytest.approx(sale.price @ (chosen >= 0))
 
 
+@pytest.mark.slow
 def test_a_pickled_policy_plays_on_alike():
     env, policy = gym.make("CRP-v0", scenario=AWKWARD), made(AWKWARD)
     assert play(env, policy, 3) == play(env, pickle.loads(pickle.dumps(policy)), 3)
 
 
+@pytest.mark.slow
 def test_a_line_with_no_demand_or_no_fares_is_played():
     for scenario in (AWKWARD.scaled(0), line([4, 4], [("A", "C", 0, 3)])):
         shown = crp_gym.encode(

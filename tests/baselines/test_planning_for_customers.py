@@ -107,6 +107,7 @@ LINES = {
 
 
 @pytest.mark.parametrize("name", LINES)
+@pytest.mark.slow
 def test_resolve_is_within_two_percent_of_the_best_online_policy(name):
     best = Recursion(LINES[name])
     value, (earned, lost) = best.before(0, ()), shortfall(best, "resolve", 200)

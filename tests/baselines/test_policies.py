@@ -59,6 +59,7 @@ def test_the_offline_policy_changes_its_decisions_with_the_later_requests():
     assert play(env, policy, 0, listed(TINY, *cheap, *[(0, 2, 3, 9)] * 2))[1][:2] == [2, 2]
 
 
+@pytest.mark.slow
 def test_ppo_plays_unforeseen_requests():
     scenario = crp_gym.load_scenario("sleeper")
     odd = listed(scenario, (0, 6, 9, 1e9), (0, 1, 1, 0), (0, 6, 2, 1e4))
@@ -117,6 +118,7 @@ def test_a_priori_refills_the_seats_that_rounding_a_large_group_frees():
 
 
 @pytest.mark.parametrize("forced", [None, Groups(np.array([[True, True]]), np.array([4]))])
+@pytest.mark.slow
 def test_the_searched_plan_fits_and_is_worth_as_much_as_the_mips(forced):
     trips = [("A", "B", 10, 9), ("B", "C", 12, 7), ("A", "C", 19, 8)]
     scenario = line([4, 3] * 4, trips, sizes=[0.3, 0.4, 0.3])

@@ -73,6 +73,7 @@ def test_a_missing_column_lists_the_headings_and_the_options_to_try(command, wri
     ids=lambda words: words[0],
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_the_other_commands_take_the_options_and_say_how_they_read(words, command, write):
     said = command(*words, write("log.csv", LOG), *FLAGS).err
     (line,) = [line for line in said.splitlines() if "rows read" in line]

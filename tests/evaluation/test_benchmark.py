@@ -99,12 +99,14 @@ def figures(data):
         (lambda data: data.update(track="any-line"), "other optima"),
     ],
 )
+@pytest.mark.slow
 def test_the_check_fails_on_a_changed_entry(change, fault, write, command):
     change(data := json.loads(STORED.read_text()))
     args = "benchmark", "--check", write("entry.json", json.dumps(data)), "--jobs=1"
     assert re.search(f"FAILED.*{fault}", command(*args, status=1).out, re.DOTALL)
 
 
+@pytest.mark.slow
 def test_an_entry_that_refuses_groups_does_not_pass_as_fair():
     entry = benchmark("one-line", {"it": on_the_line(lambda obs, mask: len(mask) - 1)})
     assert entry.scores["it"][LINE]["mean"] == 0
@@ -157,6 +159,7 @@ class MadeFor(crp_gym.Policy):
         return {LINE: mask.argmax()}[self.line]
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_policy_for_each_line_and_tells_of_a_failure(
     command, tmp_path, monkeypatch
 ):

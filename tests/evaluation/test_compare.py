@@ -157,6 +157,7 @@ def test_a_class_gets_the_scenario_and_the_rule_only_where_it_asks():
         assert construct("mine", factory, tiny, "fcfs", {}) == expected
 
 
+@pytest.mark.slow
 def test_the_default_list_leaves_out_what_cannot_play_and_says_why(monkeypatch):
     def refuse(self, scenario, fairness):
         raise crp_gym.UnsupportedError("no dice.")

@@ -48,6 +48,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_figures_are_students_over_the_lines_own_comparisons(folder):
     suite = Suite.load(folder)
     alone = [

@@ -40,6 +40,7 @@ def test_steady_demand_learns_nothing():
 @pytest.mark.parametrize(
     ("departure", "trip", "day"), [(0.25, 0.3, 0), (0.25, 0.3, 1), (0.8, 0.1, 5), (0.1, 1, 0.2)]
 )
+@pytest.mark.slow
 def test_the_mean_is_unbiased_and_the_intervals_cover_as_often_as_they_say(departure, trip, day):
     scenario, sales = varied(departure, trip), 600
     errors, inside, strictly = [], np.zeros(2), np.zeros(2)

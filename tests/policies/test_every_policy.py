@@ -6,7 +6,7 @@ from functools import cache, partial
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import HERE, HUB, line, listed, play, random_scenario
+from support import HERE, HUB, line, listed, play, random_scenario, slow_with
 
 import crp_gym
 from crp_gym import InputError
@@ -22,7 +22,8 @@ del CLASSES["gap-price"]  # it chooses seats: see seats/test_seat_policies.py
 PAIRS = [(name, rule) for name, policy in CLASSES.items() for rule in policy.rules]
 PAIRS.remove(("ppo", "strict"))
 ONLINE = [(name, rule) for name, rule in PAIRS if not CLASSES[name].offline]
-every_online = pytest.mark.parametrize(("name", "rule"), ONLINE)
+SLOW = "coach-dp", "preassign", "generalist fcfs", "ppo fcfs"  # to compile, or to play
+every_online = pytest.mark.parametrize(("name", "rule"), slow_with(SLOW, ONLINE))
 
 
 @cache
@@ -114,7 +115,7 @@ def test_policies_that_peek_fail_that_test():
         assert peeks(env, cheat)
 
 
-@pytest.mark.parametrize(("name", "rule"), PAIRS)
+@pytest.mark.parametrize(("name", "rule"), slow_with(SLOW, PAIRS))
 def test_every_policy_plays_on_other_lines_and_unforeseen_requests(name, rule):
     scenario = line([4, 2], [("A", "B", 10, 3), ("B", "C", 5, 3)], sizes=[0.5, 0.5])
     odd = listed(
@@ -130,7 +131,7 @@ def test_every_policy_plays_on_other_lines_and_unforeseen_requests(name, rule):
 
 
 @pytest.mark.parametrize(
-    ("name", "rule"), [p for p in ONLINE if issubclass(CLASSES[p[0]], Controller)]
+    ("name", "rule"), slow_with(SLOW, [p for p in ONLINE if issubclass(CLASSES[p[0]], Controller)])
 )
 def test_under_the_environments_mask_no_baseline_needs_its_choice_put_right(
     name, rule, monkeypatch
@@ -182,7 +183,7 @@ def test_a_mask_of_another_type_or_with_a_batch_axis_gives_the_same_actions(name
         assert decisions(env, policy, 0, change=change) == expected
 
 
-@pytest.mark.parametrize(("name", "rule"), PAIRS)
+@pytest.mark.parametrize(("name", "rule"), slow_with(SLOW, PAIRS))
 def test_what_is_not_of_this_line_is_refused(name, rule):
     env, policy = made(name, rule)
     (obs, info), wrapped = env.reset(seed=0), DemandSoFar(env).reset(seed=0)[0]

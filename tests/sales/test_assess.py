@@ -63,6 +63,7 @@ def folder(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_the_interval_holds_a_gain_that_is_known_on_paper(folder):
     result, seats = Assessment.load(folder), np.arange(20)
     first_fit, flex = 20 * poisson.sf(seats, 30).sum(), 40 * poisson.sf(seats, 10).sum()
@@ -137,6 +138,7 @@ def test_each_table_earns_what_is_claimed_when_it_is_read_and_sold_by(folder):
         assert extra > 40
 
 
+@pytest.mark.slow
 def test_the_line_beside_the_headline_is_the_gain_with_a_third_buying_up(folder, tmp_path):
     result = Assessment.load(folder)
     # Refusing every saver sells flex to 10 + 20/3 buyers, as far as the 20 seats go.
@@ -148,6 +150,7 @@ def test_the_line_beside_the_headline_is_the_gain_with_a_third_buying_up(folder,
     assert repr(result).count("If a third of refused buyers pay the next fare up: about") == 1
 
 
+@pytest.mark.slow
 def test_a_gain_over_first_fit_is_no_gain_over_a_good_limit(tmp_path):
     trips = (
         ("A", "B", 10, 20, 'class = "saver"', "buy_up = 0.5"),
@@ -204,6 +207,7 @@ def test_only_those_who_do_not_buy_up_are_recaptured(tmp_path):
     assert result.data["percent_earning_less"] == 0
 
 
+@pytest.mark.slow
 def test_the_first_screen_says_who_is_turned_away_and_how_often_a_departure_earns_less(tmp_path):
     result = assess(tmp_path, sold(LINE, range(60)), policies={"flex": flex_only}, episodes=120)
     episodes = [crp_gym.sample_requests(LINE, seed).price for seed in range(500)]
@@ -221,6 +225,7 @@ def two_trains(busy, quiet):
     return log + later.replace(" 18:00,", " 19:00,").replace(",P", ",Q")
 
 
+@pytest.mark.slow
 def test_trains_are_told_apart_and_one_that_cannot_be_told_is_left_out_by_name(tmp_path):
     busy, quiet = sold(LINE, range(32)), sold(LINE.scaled(0.3), range(32, 64))
     both = assess(tmp_path, two_trains(busy, quiet), episodes=120)

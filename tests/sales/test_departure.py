@@ -187,6 +187,7 @@ def assert_no_seat_twice(train):
 @pytest.mark.filterwarnings("ignore:Coach .K1. takes no class")  # on one of the random trains
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["coach", "near"]), st.booleans())
+@pytest.mark.slow
 def test_no_seat_is_sold_twice_and_no_booking_lost(tmp_path_factory, seed, together, ruled):
     scenario, rng = real_train(seed, 25), random.Random(seed)
     path, rule = tmp_path_factory.mktemp("sale") / "train.json", TwoGroupsAtMost if ruled else None

@@ -29,6 +29,7 @@ def fit(*logs, **options):
 
 
 @pytest.mark.filterwarnings("always")
+@pytest.mark.slow
 def test_monthly_exports_fit_and_replay_as_the_whole_log_does(export, command, write):
     parts, whole = (
         (export("2026-05"), export(end="2026-04"), export("2026-04", "2026-05")),
@@ -52,6 +53,7 @@ def test_exports_that_overlap_are_not_joined_in_silence(export):
 
 
 @pytest.mark.parametrize("days", [("", "2026-09-18"), ("2026-03-01", "9")])
+@pytest.mark.slow
 def test_departures_sold_in_part_are_named_and_can_be_skipped(days, export):
     log = export(*days)
     assert any("Pass --cut-off skip" in warning for warning in fit(log).warnings)

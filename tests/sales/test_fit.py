@@ -36,6 +36,7 @@ def by_trip(scenario):
         *(pytest.param(name, marks=pytest.mark.slow) for name in ("intercity", "tokaido")),
     ],
 )
+@pytest.mark.slow
 def test_fit_recovers_a_scenario_from_50_departures(name, write):
     real = load_scenario(name)
     logs = [write(f"{k}.csv", requests_csv(crp_gym.sample_requests(real, k))) for k in range(50)]

@@ -59,6 +59,7 @@ def test_weekdays_that_are_alike_stay_together(log):
 
 @pytest.mark.filterwarnings("always::UserWarning")
 @pytest.mark.parametrize(("named", "zone"), [(True, ""), (False, ""), (False, "-01:00")])
+@pytest.mark.slow
 def test_trains_that_differ_are_told_apart_by_name_or_else_by_time(named, zone, write, command):
     lines, kinds = [], ["IC 18, IC 20", "IC 19"] if named else ["18:00, 20:00", "19:00"]
     for hour, saver in ((18, 45), (19, 15), (20, 45)):
@@ -129,6 +130,7 @@ def test_a_confined_class_is_noticed_and_each_cabin_fitted_on_its_own_coaches(lo
     assert found == pytest.approx({"Saver": 40, "Flex": 20, "First": 14}, rel=0.15)
 
 
+@pytest.mark.slow
 def test_demand_is_fitted_under_a_stated_limit_and_buy_up(log):
     real = shuttle(40, 10, saver_keys=["buy_up = 0.5"])
     logs = log(sold_by("limits:Saver=20", real, range(60)))
@@ -147,6 +149,7 @@ def test_demand_is_fitted_under_a_stated_limit_and_buy_up(log):
     assert by_class(unaware)["Flex"] == pytest.approx(20, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_class_that_closes_on_one_day_is_noticed_and_one_that_fades_is_not(log):
     asked = [crp_gym.sample_requests(shuttle(), seed) for seed in range(40)]
     logs = log([each[(each.fare_class == 1) | (each.day <= 6)] for each in asked])

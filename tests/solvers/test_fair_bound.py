@@ -44,6 +44,7 @@ def every_fair_choice(seats, requests):
 
 
 @pytest.mark.parametrize("seed", range(45))
+@pytest.mark.slow
 def test_no_fair_plan_breaks_a_row_or_passes_the_bound(seed):
     scenario, requests = small_case(seed)
     plans = every_fair_choice(scenario.seats, requests)

@@ -40,6 +40,7 @@ def test_each_future_costs_what_highs_says_as_a_train_fills(source):
     assert max(costs) > 0
 
 
+@pytest.mark.slow
 def test_a_cost_that_is_just_good_enough_decides_nearly_as_the_full_one_with_fewer_solves():
     scenario = crp_gym.load_scenario("intercity-varied")
     full, quick = build_demand_samples(scenario, 64), build_demand_samples(scenario, 64)

@@ -265,6 +265,7 @@ def test_a_file_over_the_limit_is_refused(tmp_path):
 @pytest.mark.filterwarnings("ignore:.*mutated.csv")
 @settings(max_examples=500)
 @given(st.sampled_from([CLEAN, SEMI, *DATED.values()]), st.data())
+@pytest.mark.slow
 def test_mutated_logs_meet_only_clean_errors(tmp_path_factory, text, data):
     path = tmp_path_factory.getbasetemp() / "mutated.csv"
     path.write_bytes(data.draw(mutated(text)))
