@@ -77,7 +77,7 @@ def benchmark(
         for part in chosen.parts:
             for name, policy in given.items():
                 try:
-                    tasks += list(_tasks(chosen, part, name, policy))
+                    tasks += list(tasks_for(chosen, part, name, policy))
                 except UnsupportedError as error:
                     no_score[name][part] = str(error)
                 advance(1)
@@ -111,7 +111,7 @@ def _declarations(steps: Any, uses: Any) -> dict[str, Any]:
     return {"steps": None if steps is None else int(steps), "uses": uses}
 
 
-def _tasks(track: Track, part: str, name: str, policy: Any) -> Iterator[tuple[LineRun, Task]]:
+def tasks_for(track: Track, part: str, name: str, policy: Any) -> Iterator[tuple[LineRun, Task]]:
     """Yield the tasks that play one policy on `part`, a line or a suite of the benchmark."""
     if isinstance(policy, Mapping):
         if track.name == "any-line":
