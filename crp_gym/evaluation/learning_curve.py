@@ -83,7 +83,7 @@ class LearningCurve:
             "optima": optima,
         }
         self._first_fit = self._compare(_FIRST_FIT)  # which checks the settings before any training
-        self.seeds = curve_seeds(episodes)
+        self.seeds = curve_seeds(len(self._first_fit.optimum))
 
     @property
     def steps(self) -> list[int]:
