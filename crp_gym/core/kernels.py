@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from crp_gym.runtime.jit import hot_kernel
+from crp_gym.runtime.loops import short_loop
 from crp_gym.solvers.seating import legal_action, seat
 
 from .arrivals import draw, fetch_ahead, open_sales
 from .customers import react, settle
-from .machine import claim, copy_rows, short_loop
+from .machine import claim, copy_rows
 from .showing import show, show_coach
 from .state import NO_REQUEST, EnvParams, EnvState
 

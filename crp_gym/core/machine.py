@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
 from crp_gym.runtime.jit import hot_kernel
-
-intrinsic: Any = extending.intrinsic  # its declared type counts the argument that Numba passes
+from crp_gym.runtime.loops import intrinsic, keep_loop
 
 _LANES = 16, 8, 4, 1  # how many coaches one instruction compares: the most that the train has
 _INDEX, _ZERO = cgutils.intp_t, cgutils.intp_t(0)
@@ -36,7 +35,7 @@ def mark_fitting(_: Any, free: Any, route: Any, size: Any, mask: Any) -> Any:
             wanted = _spread(builder, builder.icmp_signed(">", people, people.type(0)), lanes)
             fits = cgutils.alloca_once_value(builder, wanted)
             with cgutils.for_range(builder, legs) as leg:
-                _keep_loop(builder)
+                keep_loop(builder)
                 rides = builder.load(_address(context, builder, route, ridden, leg.index))
                 need = _spread(
                     builder, builder.mul(people, builder.zext(rides, people.type)), lanes
@@ -111,23 +110,6 @@ def prefetch(_: Any, address: Any) -> Any:
 @hot_kernel
 def prefetch_row(table: np.ndarray, row: int) -> None:
     prefetch(np.intp(table.ctypes.data) + row * table.strides[0])
-
-
-@intrinsic
-def short_loop(_: Any) -> Any:
-    """Do nothing, in a way that keeps the loop around it from being unrolled or vectorised.
-
-    For a loop of a few turns, those cost more than they save, both to compile and to run.
-    """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        _keep_loop(builder)
-
-    return types.void(), build
-
-
-def _keep_loop(builder: Any) -> None:
-    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, *index: Any) -> Any:

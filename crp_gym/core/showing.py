@@ -3,9 +3,10 @@
 import numpy as np
 
 from crp_gym.runtime.jit import hot_kernel
+from crp_gym.runtime.loops import short_loop
 from crp_gym.solvers.seating import close_coaches, seats_needed
 
-from .machine import mark_fitting, short_loop
+from .machine import mark_fitting
 from .state import EnvParams, EnvState
 
 

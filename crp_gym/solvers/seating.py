@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from crp_gym.runtime.jit import formula, hot_kernel
+from crp_gym.runtime.loops import short_loop
 
 _MOST_SEATS = np.iinfo(np.int16).max
 
@@ -44,6 +45,7 @@ def seat(free: np.ndarray, coach: Any, legs: np.ndarray, size: int) -> None:
     """Take the group's seats from this coach of `free` [leg, coach]. The group must fit there."""
     need = seats_needed(size)
     for leg in range(len(legs)):
+        short_loop()
         free[leg, coach] -= need * legs[leg]
 
 
