@@ -153,10 +153,21 @@ class Padding:
     def blank(self, trains: int) -> Entries:
         """Allocate the observations of so many trains.
 
-        The two largest arrays are left uncleared, since `write` clears them row by row.
+        The two largest arrays are left uncleared, since `write` clears them row by row. They share
+        one block of memory. As two blocks, the C library gives them back to the system after every
+        other step, and getting them again can double the time of a vector environment's step.
         """
+        coaches, legs = self.max_coaches, self.max_legs
+        block, cut = (
+            np.empty(trains * legs * (coaches + LEVELS), np.float32),
+            trains * legs * coaches,
+        )
+        largest = {
+            "free": block[:cut].reshape(trains, coaches, legs),
+            "demand": block[cut:].reshape(trains, legs, LEVELS),
+        }
         return Entries._make(
-            (np.empty if key in ("free", "demand") else np.zeros)((trains, *shape), np.float32)
+            largest[key] if key in largest else np.zeros((trains, *shape), np.float32)
             for key, shape in self.shapes.items()
         )
 
