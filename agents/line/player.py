@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from crp_gym import Policy, Scenario
-from crp_gym.core import layout_of
 from crp_gym.policies import checked_observation
 
 from .config import Config
@@ -45,7 +44,7 @@ class Player(Policy):
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        rows = np.atleast_2d(checked_observation(layout_of(self.scenario), observation))
+        rows = np.atleast_2d(checked_observation(self._own_layout(), observation))
         actions = self._decide(rows, self._masks(rows, action_masks))
         return actions.reshape(np.shape(observation)[:-1]), state
 

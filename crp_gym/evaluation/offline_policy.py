@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from crp_gym.core.observation import layout_of
 from crp_gym.errors import InputError, UnsupportedError
 from crp_gym.policy import Policy
 from crp_gym.requests import Requests
@@ -32,7 +31,7 @@ class OfflinePolicy(Policy):
     def act(self, obs: np.ndarray, mask: np.ndarray) -> int:
         if self.env is None:
             raise InputError("An offline policy acts only in the environment given to make_policy.")
-        request = layout_of(self.scenario).request(obs)
+        request = self._own_layout().request(obs)
         if request is None:
             return self.scenario.coaches
         if self._planned is None or self._planned[0] is not self.env.requests:

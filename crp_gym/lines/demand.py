@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.runtime.jit import hot_kernel, kernel
+from crp_gym.runtime.jit import hot_kernel, inlined, kernel
 from crp_gym.scenario import Scenario
 
 _POINTS = 256
@@ -190,7 +190,7 @@ def _log_density(prior: Prior, seen: np.ndarray, expected: np.ndarray, level: fl
     return total
 
 
-@hot_kernel
+@inlined
 def _mode(prior: Prior, seen: np.ndarray, expected: np.ndarray) -> tuple[float, float]:
     """Return the posterior mode of the log of the departure's demand multiplier, and the sd there.
 

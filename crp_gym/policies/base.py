@@ -3,15 +3,15 @@
 import copy
 import inspect
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from crp_gym.core.observation import layout_of
+from crp_gym.core.observation import Layout
 from crp_gym.errors import UnsupportedError
 from crp_gym.scenario import KINDS_OF_FAIRNESS, Scenario, check_fairness
 
-from .checking import checked_act, masks_for, noted_reset
+from .checking import checked_act, layout_for, masks_for, noted_reset
 from .new_sale import Decided
 
 _POLICY_STREAM = 1  # keeps a policy's draws apart from the requests of the same seed
@@ -117,7 +117,10 @@ class Policy(ABC):
             self._players.append(player)
         return self._players[index]
 
+    def _own_layout(self) -> Layout:
+        """Return the layout of this policy's observations, quickly enough for every step."""
+        return cast(Layout, layout_for(self))
+
     def _masks(self, rows: np.ndarray, given: np.ndarray | None) -> np.ndarray:
         """Return [row, action]: the masks as given, or else as the observations imply them."""
-        layout = layout_of(self.scenario, self.chooses_seats)
-        return masks_for(layout, self.fairness, self.together, rows, given)
+        return masks_for(self._own_layout(), self.fairness, self.together, rows, given)

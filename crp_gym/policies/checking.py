@@ -29,7 +29,7 @@ def checked_act(act: Callable[..., int], refuses_wrapped: bool) -> Callable[...,
     def checked(policy: Any, *given: Any, **named: Any) -> int:
         if len(given) < 2:
             given += tuple(named.pop(name) for name in names[len(given) :] if name in named)
-        if len(given) < 2 or (layout := _layout_for(policy)) is None:
+        if len(given) < 2 or (layout := layout_for(policy)) is None:
             return act(policy, *given, **named)  # a subclass that goes its own way
 
         obs, mask, *more = given
@@ -84,7 +84,7 @@ def masks_for(
     return np.array([mask_of(room, fairness) for room in rooms], bool)
 
 
-def _layout_for(policy: Any) -> Layout | None:
+def layout_for(policy: Any) -> Layout | None:
     """Return the layout of the policy's observations, which is cached on the policy for speed."""
     scenario: Any = getattr(policy, "scenario", None)
     if scenario is not policy._checked_against[0]:

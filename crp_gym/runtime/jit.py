@@ -36,13 +36,21 @@ def hot_kernel(function: F) -> F:
     return cast(F, _Kernel(function, **_HOT))
 
 
+def large_kernel(function: F) -> F:
+    """Compile a function as `hot_kernel` does, but keep one copy of it for all its calls.
+
+    A hot kernel is copied into each place that calls it, which for a long one slows compiling.
+    """
+    return cast(F, _Kernel(function, **_HOT | {"forceinline": False}))
+
+
 def inlined(function: F) -> F:
-    """Mark a function as a part of the one kernel that calls it, and compile it only with that.
+    """Mark a function as a part of the kernels that call it, and compile it only with those.
 
     A kernel's machine code holds that of all the kernels below it, so each level of calls adds to
     the time of compiling. This saves a level. A test of an argument for None needs a kernel.
     """
-    return cast(F, numba.njit(inline="always")(function))
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def formula(function: F) -> F:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crp_gym.runtime.jit import hot_kernel, inlined
+from crp_gym.runtime.jit import hot_kernel, inlined, large_kernel
 
 from .paths import Paths, add_along, spread_over, sum_along
 from .simplex import dot
@@ -103,7 +103,7 @@ def place(lp: LegPrices, count: int, product: int, demand: float) -> int:
     return count + (demand > 0)
 
 
-@hot_kernel
+@inlined
 def value(lp: LegPrices, copy: int, count: int, seats: np.ndarray) -> float:
     """Solve one copy of the LP for these `seats` [leg], and return its revenue.
 
@@ -125,7 +125,7 @@ def value(lp: LegPrices, copy: int, count: int, seats: np.ndarray) -> float:
     return (total - _descend(lp, copy, count)) * lp.unit
 
 
-@hot_kernel
+@inlined
 def loss(lp: LegPrices, copy: int, count: int, legs: np.ndarray, size: int) -> float:
     """Return the revenue that the LP just solved by `value` loses if a group takes its seats."""
     total = 0.0
@@ -135,7 +135,7 @@ def loss(lp: LegPrices, copy: int, count: int, legs: np.ndarray, size: int) -> f
     return (total + _descend(lp, copy, count)) * lp.unit
 
 
-@hot_kernel
+@large_kernel
 def _descend(lp: LegPrices, copy: int, count: int) -> float:
     """Move the legs' prices until they are optimal, and return the fall in the objective."""
     basis, inverse = lp.basis[copy], lp.inverse[copy]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crp_gym.errors import UnsupportedError
-from crp_gym.runtime.jit import hot_kernel, inlined
+from crp_gym.runtime.jit import hot_kernel, inlined, large_kernel
 
 _TOLERANCE = 1e-9
 _MAX_CELLS = 60_000_000  # of all tableaux together: about half a gigabyte
@@ -46,7 +46,7 @@ def build_simplex(legs: np.ndarray, fare: np.ndarray, copies: int = 1) -> Simple
     )
 
 
-@hot_kernel
+@large_kernel
 def solve(lp: Simplex, copy: int, seats: np.ndarray, demand: np.ndarray) -> float:
     """Solve one copy of the LP and return its revenue. `lp.x[copy]` has the passengers served."""
     tableau, basis, served, x = lp.tableau[copy], lp.basis[copy], lp.served[copy], lp.x[copy]

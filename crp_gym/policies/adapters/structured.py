@@ -131,7 +131,7 @@ class StructuredPolicy(Policy):
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        rows = np.atleast_2d(checked_observation(layout_of(self.scenario), observation))
+        rows = np.atleast_2d(checked_observation(self._own_layout(), observation))
         masks = np.array(self._masks(rows, action_masks), np.int8, order="C")
         starts = np.broadcast_to(
             False if episode_start is None else episode_start, len(rows)

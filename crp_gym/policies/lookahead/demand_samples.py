@@ -308,7 +308,7 @@ def displacement_cost(samples: DemandSamples, legs: np.ndarray, size: int) -> fl
     return total
 
 
-@hot_kernel
+@inlined
 def estimate_cost(samples: DemandSamples, taken: np.ndarray, price: float, fewest: int) -> float:
     """Estimate the future revenue lost by selling `taken` [leg] seats, to compare it with `price`.
 
@@ -345,7 +345,7 @@ def _at_last_prices(lp: LegPrices, future: int, taken: np.ndarray) -> float:
     return total * lp.unit
 
 
-@hot_kernel
+@inlined
 def _solve(samples: DemandSamples, future: int) -> int:
     """Solve the LP of one sample of future demand, and count the products with demand in it."""
     lp, products, shares, count = samples.lp, samples.products, samples.shares[future], 0

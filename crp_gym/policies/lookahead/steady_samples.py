@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from crp_gym.runtime.jit import hot_kernel
+from crp_gym.runtime.jit import inlined
 from crp_gym.scenario import Scenario
 from crp_gym.solvers.products import Products, by_product, products_of
 from crp_gym.solvers.seating import fill_room, seats_needed
@@ -78,7 +78,7 @@ def build_steady_samples(scenario: Scenario, futures: int, trains: int = 1) -> S
     )
 
 
-@hot_kernel
+@inlined
 def measure_steady_capacity(samples: SteadySamples, free: np.ndarray) -> None:
     """Record how many passengers each route can still carry in the `free` seats [leg, coach].
 
@@ -99,7 +99,7 @@ def measure_steady_capacity(samples: SteadySamples, free: np.ndarray) -> None:
         samples.pooled[leg] = total
 
 
-@hot_kernel
+@inlined
 def steady_displacement_cost(
     samples: SteadySamples, train: int, day: float, legs: np.ndarray, size: int
 ) -> float:
