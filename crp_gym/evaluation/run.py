@@ -255,9 +255,13 @@ def _solved(bound: _Player) -> Outcomes:
 
 
 def play(runs: Sequence[Run], workers: Workers, progress: bool) -> None:
-    """Play all the tasks that these open runs have left, on one set of workers."""
-    waiting = [(run, *key) for run in runs for key in run.tasks]
-    tasks = [task for run in runs for task in run.tasks.values()]
+    """Play all the tasks that these open runs have left, on one set of workers.
+
+    In each run, every policy's first task goes ahead of the rest. Different workers then compile
+    different policies, and find each other's machine code on disk afterwards.
+    """
+    waiting = [(run, *key) for run in runs for key in sorted(run.tasks, key=lambda k: k[1] > 0)]
+    tasks = [run.tasks[player, first] for run, player, first in waiting]
     if not tasks:
         return
     total = sum(len(run.players) * len(run.episodes.logs) for run in runs)
