@@ -62,7 +62,8 @@ def _draw_block(axes: Any, block: Block, scale: np.ndarray) -> None:
     for (row, column), value in np.ndenumerate(values):
         colour = PAPER if abs(value) > 0.7 * scale[column] else INK
         text = f"{round(value, 1) + 0.0:.1f}".replace("-", "−")
-        axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
+        cell = axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
+        cell.set_in_layout(False)  # it lies within the panel, and measuring it is slow
     name_rows(axes, [name for name, _ in block], 8)
     axes.set_xticks([])
     axes.tick_params(length=0)
