@@ -378,6 +378,14 @@ def test_an_export_keeps_its_seats_as_sold(write, together):
     assert train.reseat().moves == ()
 
 
+def test_a_booking_of_an_export_can_be_cancelled_however_long_its_reference(write):
+    long = "K" * 300
+    sold = write("sold.csv", EXPORT.replace("K2", long))
+    train = Departure.from_export(SMALL, sold, policy="first-fit")
+    train.cancel(long)
+    assert set(train.bookings) == {"K1", "K3"}
+
+
 def test_an_export_of_a_header_alone_is_an_empty_departure(write):
     with pytest.warns(UserWarning, match="holds no requests"):
         train = Departure.from_export(SMALL, write("sold.csv", HEAD), policy="first-fit")

@@ -150,7 +150,8 @@ class Departure:
         with self._lock:
             history = self._history
             day = history.day if day is None else check_day(self.scenario, day)
-            if (first := history.answers.get(_checked_reference(reference))) is None:
+            # An export's references may be longer than a new one can be.
+            if not isinstance(reference, str) or (first := history.answers.get(reference)) is None:
                 raise InputError(f"No booking has the reference {reference!r}. Check its spelling.")
             if not first.decision.accepted and first.asked:
                 raise InputError(f"{reference!r} was refused, so it has no seats to give back.")
