@@ -15,6 +15,8 @@ from .single_seats import SeatedByGapPrices, has_single_seats
 
 SHIPPED = Path(__file__).parent / "shipped"
 _GENERALISTS = {"none": "generalist", "fcfs": "generalist-fcfs"}
+# The generalist scores higher than these lines' own agents. They ship for runs to begin from.
+_OUTSCORED = ("intercity",)
 
 
 class Agent(Policy):
@@ -67,14 +69,19 @@ class Generalist(Agent):
         super().__init__(scenario, fairness, shipped_for(None, fairness))
 
 
-def shipped_for(scenario: Scenario | None, fairness: str) -> Path:
-    """Return the folder of the agent that ships for this very line, or else the generalist's."""
+def shipped_for(scenario: Scenario | None, fairness: str, *, outscored: bool = False) -> Path:
+    """Return the folder of the agent that ships for this very line, or else the generalist's.
+
+    A line's own agent that scores below the generalist counts only with `outscored`.
+    """
     if fairness not in _GENERALISTS:
         raise UnsupportedError(
             f"no agent is shipped for fairness {fairness!r}. "
             "Every policy earns the same under strict fairness: use sfcfs."
         )
     for folder in sorted(SHIPPED.iterdir()) if scenario else ():
+        if folder.name in _OUTSCORED and not outscored:
+            continue
         card = read_card(folder)
         if scenario and (card.fingerprint, card.config.fairness) == (
             scenario.fingerprint,

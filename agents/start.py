@@ -18,7 +18,7 @@ RANDOM = "random"  # as a start: untrained weights, and no teacher
 # The digests of agents that those names once stood for. A run that began from one may still go on.
 _REPLACED = (
     *("c1b507de44d2f55e", "91c88c94aa79702f", "0289a5861efd8f06", "b3b36bb5a2d60cc3"),
-    *("8b3075b14b91d26c", "0b96a0139685d202"),
+    "0b96a0139685d202",
 )
 
 
@@ -69,6 +69,24 @@ def _without_teacher(settings: dict[str, Any], source: object, text: str) -> Any
     return config.model_copy(update=config.UNTAUGHT)
 
 
+def _shipped_start(scenario: Scenario | None, fairness: str, settings: dict[str, Any]) -> Path:
+    """Return the folder of the best shipped agent, or the line's own if the settings are for it.
+
+    They are if they name its recipe, or else hold a key or an inherited value that only it has.
+    """
+    best, own = shipped_for(scenario, fairness), shipped_for(scenario, fairness, outscored=True)
+    if own == best:
+        return best
+    its, other = (read_card(folder).config.model_dump(by_alias=True) for folder in (own, best))
+    if "recipe" in settings:
+        return own if settings["recipe"] == read_card(own).config.recipe else best
+    only_its = (
+        key not in other or (key in _INHERITED and its[key] == settings[key] != other[key])
+        for key in settings.keys() & its.keys()
+    )
+    return own if any(only_its) else best
+
+
 def _begin_from(
     start: str, scenario: Scenario | None, settings: dict[str, Any], source: object, text: str
 ) -> tuple[Any, Checkpoint]:
@@ -78,7 +96,7 @@ def _begin_from(
     """
     fairness = settings.get("fairness", "none")
     if start in SHIPPED_NAMES:
-        folder = shipped_for(scenario if start == "ppo" else None, fairness)
+        folder = _shipped_start(scenario if start == "ppo" else None, fairness, settings)
     elif not (folder := Path(start)).is_dir():
         cure = suggest(start, (*SHIPPED_NAMES, RANDOM))
         raise InputError(f"start: {start!r} is no agent's folder, and no shipped agent. {cure}")

@@ -2,8 +2,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from crp_agents.agent import SHIPPED
-from crp_agents.folder import read_card
+from crp_agents.folder import digest, read_card, read_weights
 from crp_agents.recipes import make_config
+from crp_agents.start import begin
 from support import HERE, ROOT, play
 
 import crp_gym
@@ -40,10 +41,29 @@ def test_ppo_is_the_lines_own_agent_or_else_the_generalist(scenario, own):
     assert np.array_equal(ppo["trunk1"], generalist["trunk1"]) != own
 
 
+@pytest.mark.filterwarnings("ignore:.*Say recipe = 'line'")
+@pytest.mark.parametrize(
+    ("settings", "agent"),
+    [
+        ({"recipe": "line"}, "intercity"),
+        ({"shaped": False}, "intercity"),
+        ({"futures": 16}, "intercity"),
+        ({}, "generalist"),
+        ({"steps": 1000, "envs": 8, "futures": 24}, "generalist"),
+        ({"recipe": "general"}, "generalist"),
+    ],
+)
+def test_a_run_from_ppo_on_intercity_begins_from_the_agent_that_its_settings_fit(settings, agent):
+    line = crp_gym.load_scenario("intercity")
+    config, _, origin = begin("ppo", {}, line, settings | {"scenario": "intercity"}, "training", "")
+    assert origin == digest(read_weights(SHIPPED / agent))
+    assert config.recipe == read_card(SHIPPED / agent).config.recipe
+
+
 @pytest.mark.slow
-def test_a_copy_of_the_agent_that_once_shipped_for_intercity_plays_as_it_did():
+def test_intercitys_own_agent_plays_as_it_did():
     env = gym.make("CRP-v0", scenario="intercity")
-    policy = crp_gym.make_policy(HERE / "fixtures/agent-1-intercity", env)
+    policy = crp_gym.make_policy(SHIPPED / "intercity", env)
     assert [play(env, policy, seed)[0] for seed in range(2)] == pytest.approx([85281.0, 81511.0])
 
 
