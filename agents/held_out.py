@@ -30,7 +30,8 @@ _MOST_EPISODES = 50  # on a line
 _STEPS_A_SECOND = 500_000  # steps of training, for each second that all the optima may take
 _LEAST_SECONDS = 1.0
 # `coach-dp` takes up to ten seconds to set up, and is about level with `resolve` unless few people
-# travel alone. So it is a rival only in a run of so many steps, or below this share of lone ones.
+# travel alone. So it is a rival only in a run of so many steps for each line that is scored, or if
+# every such line is below this share of lone travellers.
 _LONG_RUN, _FEW_ALONE = 2_000_000, 0.1
 
 
@@ -59,15 +60,10 @@ class HeldOutScores:
         lines, fairness = _episodes(run), run.config.fairness
         seconds = max(run.config.steps / _STEPS_A_SECOND, _LEAST_SECONDS) / len(lines)
         self._subject = run.scenario.name if run.scenario else f"{_LINES} generated lines", fairness
+        rivals = _rivals(run.config, [line for line, _ in lines])
         self._curves = [
-            LearningCurve(
-                line,
-                fairness,
-                episodes=episodes,
-                time_limit=seconds / episodes,
-                rivals=_rivals(run.config, line),
-            )
-            for line, episodes in lines
+            LearningCurve(line, fairness, episodes=count, time_limit=seconds / count, rivals=rivals)
+            for line, count in lines
         ]
 
     def points(self, checkpoint: Checkpoint) -> dict[int, float]:
@@ -107,13 +103,17 @@ def _episodes(run: Segment) -> list[tuple[Scenario, int]]:
     return [(line, min(max(n, 1), _MOST_EPISODES)) for line, n in zip(lines, counts, strict=True)]
 
 
-def _rivals(config: Any, line: Scenario) -> list[str] | None:
+def _rivals(config: Any, lines: list[Scenario]) -> list[str] | None:
     """Return the baselines that the run can afford to draw, or None for all the usual ones."""
-    requests = line.arrivals.sum(axis=0)
-    hard_to_pack = requests[line.type_size == 1].sum() < _FEW_ALONE * requests.sum()
-    if config.fairness != "none" or config.steps >= _LONG_RUN or hard_to_pack:
+    is_long = config.steps >= _LONG_RUN * len(lines)
+    if config.fairness != "none" or is_long or all(map(_is_hard_to_pack, lines)):
         return None
     return ["resolve"]
+
+
+def _is_hard_to_pack(line: Scenario) -> bool:
+    requests = line.arrivals.sum(axis=0)
+    return bool(requests[line.type_size == 1].sum() < _FEW_ALONE * requests.sum())
 
 
 def _revenues(config: Any, weights: Checkpoint, line: Scenario, episodes: int) -> np.ndarray:
