@@ -1,5 +1,6 @@
 """A run's folder: two runs at once, damaged parts, and optima that runs share."""
 
+import itertools
 import json
 import re
 import subprocess
@@ -75,7 +76,13 @@ def test_a_folder_of_other_files_is_refused_and_left_as_it_was(tmp_path):
 
 def test_a_damaged_part_is_played_again(tmp_path, monkeypatch):
     settings = {"policies": ["random-fit", Hooked], "scenario": "tiny", "episodes": 40}
-    set_hook(monkeypatch, interrupt)
+    episodes = itertools.count(1)
+
+    def interrupt_the_last_episode():
+        if next(episodes) == settings["episodes"]:
+            interrupt()
+
+    set_hook(monkeypatch, interrupt_the_last_episode)
     with pytest.raises(KeyboardInterrupt):
         compare(**settings, out=tmp_path)
     parts = sorted((tmp_path / "parts").iterdir())
