@@ -35,11 +35,12 @@ class Recipe(NamedTuple):
     fairness: tuple[str, ...]  # the kinds of fairness that it trains under
     any_line: bool  # whether its inputs mean the same on every line
     plans: bool  # whether its agent follows the demand seen, and customers who buy up or cancel
+    pools: bool = False  # whether it trains as if each coach of a cabin took all its classes
 
 
 # Under each fairness, the first that can train is the default.
 RECIPES = {
-    "steering": Recipe(("fcfs",), any_line=True, plans=True),
+    "steering": Recipe(("fcfs",), any_line=True, plans=True, pools=True),
     "general": Recipe(("none",), any_line=True, plans=True),
     "line": Recipe(("none", "fcfs"), any_line=False, plans=False),
 }

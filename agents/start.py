@@ -124,4 +124,10 @@ def _begin_from(
     config = make_config(adapting | inherited | settings, source, text)
     if not weights_fit(config, weights, scenario):
         raise InputError(f"{unfit} with a network of another shape. Use the keys of its config.")
+    if getattr(card.config, "wide", False) and not config.wide:
+        warnings.warn(
+            f"start: {start} was trained with wide = true. Without that, its inputs on groups of "
+            "over 12 and on waste mean something else, and it may begin worse than it is.",
+            stacklevel=4,
+        )
     return config, weights

@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from importlib.util import find_spec
@@ -18,6 +17,7 @@ from crp_gym.runtime import Workers, hold_folder, parse_toml, progress_bar, read
 
 from .agent import weights_fit
 from .board import Board
+from .cautions import warn_of_blind_inputs, warn_of_kept_settings, warn_of_pooled_coaches
 from .folder import (
     CARD,
     WEIGHTS,
@@ -36,7 +36,6 @@ from .recipes import (
     Checkpoint,
     Figures,
     Segment,
-    customer_reactions,
     recipe_module,
     weights_in,
 )
@@ -101,7 +100,11 @@ def train(
             each = _begun_with(begun) | settings | own
             made, weights, origin = begin(start, begun, scenario, each, config or "training", text)
             held.enter_context(hold_folder(folder, RUN, _identity(made, scenario, origin)))
-            _warn_of_blind_inputs(scenario, made)
+            warn_of_blind_inputs(scenario, made)
+            warn_of_pooled_coaches(scenario, made)
+            if begun and not origin:  # a trained start brings its own recipe and inputs
+                chosen = {k: v for k, v in _begun_with(begun).items() if k in (*begun, "recipe")}
+                warn_of_kept_settings(folder, chosen, settings)
             if not _finished(folder, scenario):
                 runs[folder] = Segment(made, scenario, _checkpoint(folder), weights, 1)
                 if origin and not (weights or runs[folder].checkpoint):
@@ -130,21 +133,6 @@ def _beside(config: Path, settings: dict[str, Any]) -> dict[str, Any]:
     ):
         settings = settings | {"start": str(config.parent / start)}
     return scenario_beside(config, settings)
-
-
-def _warn_of_blind_inputs(scenario: Scenario | None, config: Any) -> None:
-    """Warn if the line has varying demand or reacting customers that the recipe's inputs ignore."""
-    if scenario is None or RECIPES[config.recipe].plans:
-        return
-    ignored = ["does not learn how busy a departure is"] if scenario.variation else []
-    if reactions := customer_reactions(scenario, config.fairness):
-        ignored.append(f"has no input on customers who {reactions}")
-    if ignored:
-        warnings.warn(
-            f"The recipe {config.recipe!r} plans for the mean demand, and {' and '.join(ignored)}. "
-            "Leave `recipe` and that recipe's keys out to train an agent that allows for it.",
-            stacklevel=3,
-        )
 
 
 def _begun_with(stored: dict[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
-from crp_agents import train
+from crp_agents import train, training
 from crp_agents.recipes import make_config, planned_lines
 from crp_agents.start import begin
 from safetensors.numpy import load_file, save_file
@@ -219,3 +219,45 @@ def test_a_start_that_does_not_fit_is_refused(settings, cause, tmp_path):
     with pytest.raises(crp_gym.InputError, match=cause):
         train(tmp_path / "run", **{"start": HERE / "fixtures/agent-1"} | settings)
     assert not (tmp_path / "run").exists()
+
+
+def stopped_before_training(monkeypatch, folder, **settings):
+    """Call `train` up to the point at which it would begin to learn."""
+
+    def stop(runs):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(training, "_held_out_scores", stop)
+    with pytest.raises(KeyboardInterrupt):
+        train(folder, **settings)
+
+
+@pytest.mark.parametrize("dropped", [{"waste": False}, {"wide": False}, {"recipe": "line"}])
+def test_a_run_says_when_it_keeps_a_setting_that_was_dropped(dropped, tmp_path, monkeypatch):
+    for _ in range(2):  # the same call resumes in silence
+        stopped_before_training(monkeypatch, tmp_path, scenario="tiny", **dropped)
+    ((key, value),) = dropped.items()
+    with pytest.warns(UserWarning, match=f"began with {key} = {value!r}, and keeps that"):
+        stopped_before_training(monkeypatch, tmp_path, scenario="tiny")
+
+
+def test_steering_warns_only_where_classes_share_part_of_their_coaches(tmp_path, monkeypatch):
+    def on(middle):
+        coaches = [{"seats": 6, "classes": each} for each in (["first"], middle, ["second"])]
+        trips = [
+            {"from": "A", "to": "B", "class": name, "fare": fare, "demand": 9}
+            for name, fare in (("second", 10), ("first", 20))
+        ]
+        keys = {"days": 1, "stations": ["A", "B"], "group_sizes": [1]}
+        scenario = crp_gym.load_scenario(keys | {"coaches": coaches, "trips": trips})
+        folder = tmp_path / "-".join(middle)
+        stopped_before_training(monkeypatch, folder, scenario=scenario, fairness="fcfs")
+
+    on(["second"])
+    with pytest.warns(UserWarning, match="trains as if they shared them all"):
+        on(["first", "second"])
+
+
+def test_a_wide_agent_that_goes_on_with_narrow_inputs_is_warned_of():
+    with pytest.warns(UserWarning, match="trained with wide = true"):
+        begin("generalist", {}, None, {"scenario": "generated", "wide": False}, "training", "")
