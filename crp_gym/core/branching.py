@@ -52,7 +52,10 @@ def continued_with_customers(
     booked, real_days = np.flatnonzero(coaches >= 0), asks_of(scenario, asked)[2]
     gone = booked[real_days[booked, 0] <= day]
     cancel_day[gone] = real_days[gone]
-    pending = np.setdiff1d(booked[fresh.cancelled[booked]], gone)
+    standing = np.setdiff1d(booked, gone)
+    # A booking of the sale's last instant is cancelled at once or never, and these were not.
+    cancel_day[standing[fresh_days[standing, 0] <= day]] = np.inf
+    pending = standing[fresh.cancelled[standing] & (fresh_days[standing, 0] > day)]
     return with_columns(requests, made + further, cancel_day), pending
 
 

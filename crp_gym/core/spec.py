@@ -1,8 +1,9 @@
 """An environment's spec that survives JSON, as Minari and `EnvSpec.to_json` need."""
 
+import copy
 from dataclasses import replace
 from enum import Enum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -49,6 +50,11 @@ class PlainSpec:
         if spec is not None:
             spec = replace(spec, kwargs={k: self._plain(k, v) for k, v in spec.kwargs.items()})
         self._spec, self._source = spec, None
+
+    def __copy__(self) -> Self:
+        """Return a copy that shares only what no step changes, so that each can play on alone."""
+        shared = (getattr(self, name, None) for name in ("_scenario", "_source", "_spec", "_rule"))
+        return copy.deepcopy(self, {id(each): each for each in shared})
 
     def _restore(self, state: dict[str, Any]) -> None:
         """Set the attributes of a pickle one by one. Touching `__dict__` would slow every read."""

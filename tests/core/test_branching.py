@@ -98,3 +98,36 @@ def test_a_branch_needs_an_episode_and_keeps_its_end():
         env.branch(0).step(0)
     with pytest.raises(crp_gym.InputError, match="whole number from 0"):
         env.branch(-1)
+
+
+def test_a_booking_of_the_last_instant_that_still_stands_is_never_cancelled():
+    scenario = line([2], [("A", "B", 10, 3, "cancel = 0.5")], "AB", sizes=[1])
+    requests = listed(scenario, *[(0, 1, 1, 10)] * 4)
+    requests = replace(requests, day=np.full(4, 10.0), cancel_day=np.full(4, np.inf))
+    env = gym.make("CRP-v0", scenario=scenario).unwrapped
+    env.reset(options={"requests": requests})
+    env.step(0)
+    assert [env.branch(seed).step(1)[4]["refund"] for seed in range(12)] == [0] * 12
+
+
+class TwoGroupsACoach(crp_gym.Rule):
+    def allows(self, request, train):
+        return np.bincount([each.coach for each in train.seated], minlength=len(train.free)) < 2
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gym.make("CRP-v0", scenario=STEADY, reward="regret"),
+        lambda: gym.make("CRP-v0", scenario=STEADY, rule=TwoGroupsACoach()),
+        lambda: gym.make("CRP-Seats-v0", scenario=STEADY),
+    ],
+)
+def test_a_shallow_copy_plays_on_without_touching_the_original(make):
+    env, alone = make().unwrapped, make().unwrapped
+    env.reset(seed=0), alone.reset(seed=0)
+    copy.copy(env).step(0)
+    finish(copy.copy(env))
+    for _ in range(5):
+        np.testing.assert_equal(env.step(1), alone.step(1))
+    assert env.seating == alone.seating

@@ -1,6 +1,5 @@
 """The Gymnasium environment `CRP-Lines-v0`."""
 
-import copy
 import operator
 from typing import Any
 
@@ -107,8 +106,6 @@ class CRPLinesEnv(PlainSpec, gym.Env[Observation, Any]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._restore(state)
-        self._trains, self._unreplayed = copy.copy(self._trains), list(self._unreplayed)
-        self._replay = copy.copy(self._replay)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

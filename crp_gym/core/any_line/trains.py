@@ -104,7 +104,7 @@ class Trains:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        for name in ("outcomes", "mask", "_episode_keys"):  # shared, or read-only
+        for name in ("outcomes", "mask", "_episode_keys"):  # they may be read-only
             setattr(self, name, state[name].copy())
         self._forget_lines()
         for i, scenario in enumerate(state["_lines"]):

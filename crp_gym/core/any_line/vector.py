@@ -1,6 +1,5 @@
 """`CRP-Lines-v0`'s native vector environment."""
 
-import copy
 from functools import partial
 from typing import Any
 
@@ -40,7 +39,6 @@ class CRPLinesVectorEnv(NativeVectorEnv):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._restore(state)
-        self._trains = copy.copy(self._trains)
         self._steps, self._ended = self._steps.copy(), self._ended.copy()
         self._connect()
 
