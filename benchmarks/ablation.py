@@ -2,7 +2,7 @@
 
 It trains the recipe as it is, without the LP's inputs, and without those on waste, each from
 nothing, for the same number of steps and on two seeds. It then scores them on two suites of the
-benchmark's track `any-line`, and prints a table. That takes about 45 minutes of one core. The same
+benchmark's track `any-line`, and prints a table. That takes about 50 minutes of one core. The same
 command resumes, and trains no finished run again.
 """
 
