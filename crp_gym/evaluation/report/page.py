@@ -28,11 +28,14 @@ def table_html(board: Leaderboard) -> str:
 
 
 def svg(figure: "Figure") -> str:
+    """Return a figure as SVG text. It takes over the figure's canvas, so give it a fresh figure."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
     from crp_gym.core.rendering.style import house_style
 
     text = io.StringIO()
-    with house_style():
-        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    with house_style():  # `savefig` gives the same text, but draws the figure twice
+        FigureCanvasSVG(figure).print_svg(text, metadata={"Date": None, "Creator": None})
     return text.getvalue().replace("'DejaVu Sans'", "'DejaVu Sans', Verdana, sans-serif")
 
 
