@@ -97,13 +97,15 @@ def train(
     with ExitStack() as held:
         for folder, own in folders.items():
             begun = read_json(folder / RUN) if (folder / RUN).is_file() else {}
-            each = _begun_with(begun) | settings | own
+            kept = _begun_with(begun)
+            each = kept | settings | own
             made, weights, origin = begin(start, begun, scenario, each, config or "training", text)
             held.enter_context(hold_folder(folder, RUN, _identity(made, scenario, origin)))
             warn_of_blind_inputs(scenario, made)
             warn_of_pooled_coaches(scenario, made)
             if begun and not origin:  # a trained start brings its own recipe and inputs
-                chosen = {k: v for k, v in _begun_with(begun).items() if k in (*begun, "recipe")}
+                # A switch that the file lacks did not exist then, so nobody chose its value.
+                chosen = {k: v for k, v in kept.items() if k == "recipe" or k in begun}
                 warn_of_kept_settings(folder, chosen, settings)
             if not _finished(folder, scenario):
                 runs[folder] = Segment(made, scenario, _checkpoint(folder), weights, 1)

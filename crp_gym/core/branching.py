@@ -55,7 +55,7 @@ def continued_with_customers(
     standing = np.setdiff1d(booked, gone)
     # A booking of the sale's last instant is cancelled at once or never, and these were not.
     cancel_day[standing[fresh_days[standing, 0] <= day]] = np.inf
-    pending = standing[fresh.cancelled[standing] & (fresh_days[standing, 0] > day)]
+    pending = standing[np.isfinite(cancel_day[standing, 0])]
     return with_columns(requests, made + further, cancel_day), pending
 
 
