@@ -20,9 +20,10 @@ _INDEX, _ZERO = cgutils.intp_t, cgutils.intp_t(0)
 
 @intrinsic
 def mark_fitting(_: Any, free: Any, route: Any, size: Any, mask: Any) -> Any:
-    """For each coach, `mask[coach] = size > 0 and all(free[:, coach] >= size * route)`.
+    """Mark the coaches with `size` free seats on each leg of `route`, and return whether any has.
 
-    Returns whether any is marked. `free` is int16 [leg, coach]; `route` and `mask` are int8.
+    That is, `mask[coach] = size > 0 and all(free[:, coach] >= size * route)`.
+    `free` is int16 [leg, coach]; `route` and `mask` are int8.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

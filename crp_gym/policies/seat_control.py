@@ -155,7 +155,7 @@ def first_open_fit(free: np.ndarray, is_open: np.ndarray, legs: np.ndarray, size
 
 
 class CancellationLists(NamedTuple):
-    """For each request, a linked list of the bookings that are cancelled just before it comes."""
+    """A sale's cancellations. Each request has a linked list of those that come just before it."""
 
     first: np.ndarray  # [request]: the first booking of its list, or -1
     next: np.ndarray  # [booking]: the one after it in the same list, or -1

@@ -75,9 +75,9 @@ class Entry:
 
     @property
     def scores(self) -> dict[str, dict[str, dict[str, Any]]]:
-        """For each policy, and each line or suite, the `mean` score, its `ci95`, and `seeds`.
+        """The entry's scores, by policy and then by line or suite.
 
-        `seeds` has the mean of each training seed.
+        Each has the `mean`, its 95% interval `ci95`, and in `seeds` each training seed's mean.
         """
         return self.data["scores"]
 

@@ -16,7 +16,7 @@ ENOUGH = 20  # departures, for a firm answer
 
 
 class Judgement(NamedTuple):
-    """For which parts of a train the sales can support an estimate of the gain, and why not all.
+    """A verdict on each part of a train: whether its sales can support an estimate of the gain.
 
     A part is one cabin on one kind of departure.
     """

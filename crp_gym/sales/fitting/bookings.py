@@ -82,9 +82,9 @@ class Bookings:
 
     @cached_property
     def cheaper(self) -> np.ndarray:
-        """For each trip, the trip between the same stations in the next cheaper class, or -1.
+        """The number [trip] of the trip between the same stations in the next cheaper class.
 
-        Only classes that sit in the same coaches count.
+        It is -1 where there is none. Only classes that sit in the same coaches count.
         """
         fare_class = self.trips[:, 2]
         journey = np.column_stack([self.trips[:, :2], self.coach_set[fare_class]])

@@ -243,7 +243,7 @@ class Estimate:
 
     @cached_property
     def _borrowed(self) -> np.ndarray:
-        """For each trip, a multiplier that corrects its estimated demand while it was off sale.
+        """The factor [trip] that corrects each trip's estimated demand for its time off sale.
 
         It moves that demand towards what the other classes between the same stations suggest.
         """
@@ -253,7 +253,7 @@ class Estimate:
 
     @cached_property
     def turned_away(self) -> np.ndarray:
-        """For each trip, the requests lost on a mean departure because it was no longer on sale."""
+        """The mean number of requests [trip] that a departure lost while the trip was off sale."""
         asked = self._while_closed * self._borrowed
         late = np.bincount(self.bookings.trip[~self.on_sale.counted], minlength=len(asked))
         return np.maximum(asked - late, 0) / self.bookings.departures

@@ -88,7 +88,7 @@ def _stamps(column: Column) -> _Stamps:
 
 
 def day_and_clock(columns: Sequence[Column]) -> tuple[Column | None, Column | None]:
-    """Of the columns that together give a time, return that of the date and that of the hour."""
+    """Split the columns that give a moment into a column of dates and one of times of day."""
     clock = next((column for column in reversed(columns) if holds_clocks(column)), None)
     if clock is None and len(columns) == 2 and holds_dates(columns[0]):
         clock = columns[1]
